@@ -1,0 +1,169 @@
+import { checkVersion, MheError } from './errors.js'
+
+const encoder = new TextEncoder()
+const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
+
+export const utf8 = (text: string): Uint8Array => encoder.encode(text)
+
+export const dataView = (bytes: Uint8Array): DataView =>
+  new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+
+export function concat(parts: readonly Uint8Array[]): Uint8Array {
+  const whole = new Uint8Array(parts.reduce((length, part) => length + part.length, 0))
+  let offset = 0
+  for (const part of parts) {
+    whole.set(part, offset)
+    offset += part.length
+  }
+  return whole
+}
+
+/** Builds our binary formats: little-endian numbers, and a u32 length before everything else. */
+export class Writer {
+  /** What has been written, in pieces and uncopied. */
+  readonly parts: Uint8Array[] = []
+
+  /** Every stored or sent format starts with its name and version. */
+  static format(name: string, version: number): Writer {
+    return new Writer().text(name).u32(version)
+  }
+
+  raw(bytes: Uint8Array): this {
+    this.parts.push(bytes)
+    return this
+  }
+
+  u32(value: number): this {
+    const bytes = new Uint8Array(4)
+    dataView(bytes).setUint32(0, value, true)
+    return this.raw(bytes)
+  }
+
+  u64(value: number | bigint): this {
+    const bytes = new Uint8Array(8)
+    dataView(bytes).setBigUint64(0, BigInt(value), true)
+    return this.raw(bytes)
+  }
+
+  f64(value: number): this {
+    const bytes = new Uint8Array(8)
+    dataView(bytes).setFloat64(0, value, true)
+    return this.raw(bytes)
+  }
+
+  bytes(bytes: Uint8Array): this {
+    return this.u32(bytes.length).raw(bytes)
+  }
+
+  text(text: string): this {
+    return this.bytes(utf8(text))
+  }
+
+  list<T>(items: readonly T[], write: (item: T) => void): this {
+    this.u32(items.length)
+    for (const item of items) write(item)
+    return this
+  }
+
+  /** A record of strings, sorted by key. */
+  record(record: Readonly<Record<string, string>>): this {
+    return this.list(sortedEntries(record), ([key, value]) => this.text(key).text(value))
+  }
+
+  finish(): Uint8Array {
+    return concat(this.parts)
+  }
+}
+
+export const sortedEntries = <T>(record: Readonly<Record<string, T>>): [string, T][] =>
+  Object.entries(record).sort(([a], [b]) => (a < b ? -1 : 1))
+
+const MAX_LIST_ITEMS = 65_536
+const MAX_TEXT_BYTES = 1 << 20
+
+/** Reads what a Writer wrote. It returns views, and checks every length before it allocates. */
+export class Reader {
+  readonly #bytes: Uint8Array
+  readonly #what: string
+  #offset = 0
+
+  constructor(bytes: Uint8Array, what: string) {
+    if (!(bytes instanceof Uint8Array))
+      throw new MheError('INVALID_ARGUMENT', `The ${what} must be a Uint8Array.`)
+    this.#bytes = bytes
+    this.#what = what
+  }
+
+  static format(bytes: Uint8Array, name: string, version: number): Reader {
+    const reader = new Reader(bytes, name)
+    if (reader.text() !== name) reader.fail('it is some other kind of data')
+    checkVersion(name, reader.u32(), version)
+    return reader
+  }
+
+  get remaining(): number {
+    return this.#bytes.length - this.#offset
+  }
+
+  fail(reason: string): never {
+    throw new MheError('MALFORMED', `The ${this.#what} is malformed: ${reason}.`)
+  }
+
+  raw(length: number): Uint8Array {
+    if (length > this.remaining) this.fail('it ends too early')
+    this.#offset += length
+    return this.#bytes.subarray(this.#offset - length, this.#offset)
+  }
+
+  u8(): number {
+    return dataView(this.raw(1)).getUint8(0)
+  }
+
+  u32(): number {
+    return dataView(this.raw(4)).getUint32(0, true)
+  }
+
+  u64(): bigint {
+    return dataView(this.raw(8)).getBigUint64(0, true)
+  }
+
+  f64(): number {
+    return dataView(this.raw(8)).getFloat64(0, true)
+  }
+
+  bytes(): Uint8Array {
+    return this.raw(this.u32())
+  }
+
+  text(): string {
+    const bytes = this.bytes()
+    if (bytes.length > MAX_TEXT_BYTES) this.fail(`a text is longer than ${MAX_TEXT_BYTES} bytes`)
+    try {
+      return decoder.decode(bytes)
+    } catch {
+      return this.fail('a text is not UTF-8')
+    }
+  }
+
+  list<T>(read: () => T): T[] {
+    const length = this.u32()
+    if (length > Math.min(this.remaining, MAX_LIST_ITEMS)) this.fail('a list is too long')
+    return Array.from({ length }, read)
+  }
+
+  record(): Record<string, string> {
+    const entries = this.list((): [string, string] => [this.text(), this.text()])
+    if (!isAscending(entries.map(([key]) => key))) this.fail('its names are not in order')
+    return Object.fromEntries(entries)
+  }
+
+  /** Returns `value` if nothing is left to read. */
+  end<T>(value: T): T {
+    if (this.remaining > 0) this.fail(`${this.remaining} bytes follow its end`)
+    return value
+  }
+}
+
+/** Sorted, with no repeats. */
+export const isAscending = (names: readonly string[]): boolean =>
+  names.every((name, i) => i === 0 || (names[i - 1] ?? '') < name)

@@ -1,0 +1,101 @@
+/** Stable codes. Messages may be reworded; codes are not. */
+export const errorCodes = [
+  // What the caller gave us.
+  'INVALID_ARGUMENT',
+  'INVALID_PARAMETERS',
+  'INVALID_SESSION',
+  'INVALID_SIGNATURE',
+  'INVALID_CIRCUIT',
+  'INVALID_JOB',
+  'INVALID_DATA',
+  'MALFORMED',
+  'TOO_LARGE',
+  'UNSUPPORTED_VERSION',
+  'NOT_FOUND',
+  'EXPIRED',
+  // The cryptography.
+  'INSUFFICIENT_MARGIN',
+  'DECRYPTION_FAILED',
+  // Other nodes.
+  'REFUSED',
+  'LEDGER_CONFLICT',
+  'FORBIDDEN',
+  'FAULTY_PEER',
+  'INVALID_EVIDENCE',
+  'MEMBERS_MISSING',
+  'UNAVAILABLE',
+  'NOT_LEADER',
+  'TIMEOUT',
+  // This node.
+  'WRONG_PASSWORD',
+  'DAMAGED',
+  'DISK_FULL',
+  'IN_USE',
+  'ALREADY_EXISTS',
+  'STORE_FAILED',
+  'CANCELLED',
+  'CLOSED',
+  'INTERNAL',
+] as const
+
+export type MheErrorCode = (typeof errorCodes)[number]
+
+/** The one error class of the package. */
+export class MheError extends Error {
+  override readonly name: string = 'MheError'
+  readonly code: MheErrorCode
+
+  constructor(code: MheErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options)
+    this.code = code
+  }
+
+  /** An MheError as it is; anything else wrapped under `code`. */
+  static from(error: unknown, code: MheErrorCode = 'INTERNAL'): MheError {
+    if (error instanceof MheError) return error
+    return new MheError(code, error instanceof Error ? error.message : String(error), { cause: error })
+  }
+}
+
+/** Rebuilds an error that crossed a thread, the network or a store. */
+export function reviveError(code: string, message: string): MheError {
+  return new MheError(errorCodes.find((known) => known === code) ?? 'INTERNAL', message)
+}
+
+/** Text from outside, made fit for a message: short, quoted, and free of control characters. */
+export function quote(text: unknown, maxLength = 60): string {
+  const whole = String(text)
+  return `"${printable(whole.length > maxLength ? `${whole.slice(0, maxLength)}…` : whole)}"`
+}
+
+/** Escapes whatever a terminal would obey and not show: control, format and line-break characters. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (c) => `\\u{${c.codePointAt(0)?.toString(16)}}`)
+}
+
+export function checkInteger(
+  name: string,
+  value: unknown,
+  min: number,
+  max: number,
+  code: MheErrorCode = 'INVALID_ARGUMENT',
+): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return value
+  throw new MheError(code, `${name} must be a whole number from ${min} to ${max}, not ${quote(value)}.`)
+}
+
+export function checkVersion(what: string, version: unknown, supported: number): void {
+  if (version === supported) return
+  throw new MheError(
+    'UNSUPPORTED_VERSION',
+    `The ${what} has format version ${quote(version)}, and this release reads version ${supported}. Upgrade mhe-executor.`,
+  )
+}
+
+/** `list[index]`, for an index that the code around it keeps in range. */
+export function at<T>(list: ArrayLike<T>, index: number): T {
+  const item = list[index]
+  if (item === undefined)
+    throw new MheError('INTERNAL', `Index ${index} is outside a list of ${list.length}.`)
+  return item
+}

@@ -1,0 +1,82 @@
+import { MheError, quote } from './errors.js'
+import { deriveKey, type Field, frame } from './hash.js'
+import * as platform from './platform.js'
+
+/** A node's public identity. Keys are hex; the certificate is base64 DER. */
+export interface Card {
+  readonly id: string
+  /** Ed25519: signs shares. */
+  readonly signingKey: string
+  /** X25519: agrees on a pair key with each other member. */
+  readonly exchangeKey: string
+  /** The self-signed TLS certificate. */
+  readonly certificate: string
+}
+
+export function checkNodeId(id: unknown): string {
+  if (typeof id === 'string' && /^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/.test(id)) return id
+  throw new MheError(
+    'INVALID_ARGUMENT',
+    `${quote(id)} is not a node name. Use up to 64 of A-Z, a-z, 0-9, ".", "_" and "-", starting with a letter or digit.`,
+  )
+}
+
+/** A node's secrets, all derived from one 32-byte seed. They are private fields, so they never print. */
+export class Identity {
+  readonly id: string
+  readonly signingKey: string
+  readonly exchangeKey: string
+  readonly #seed: Uint8Array
+  readonly #signing: platform.PrivateKey
+  readonly #exchange: platform.PrivateKey
+
+  /** Copies the seed. Without one, it draws a new seed that is lost with the process. */
+  constructor(id: string, seed?: Uint8Array) {
+    if (seed !== undefined && (!(seed instanceof Uint8Array) || seed.length !== 32)) {
+      throw new MheError('INVALID_ARGUMENT', 'An identity seed is a Uint8Array of 32 bytes.')
+    }
+    this.id = checkNodeId(id)
+    this.#seed = seed ? Uint8Array.from(seed) : platform.randomBytes(32)
+    this.#signing = this.privateKey('ed25519', 'signing-key')
+    this.#exchange = this.privateKey('x25519', 'exchange-key')
+    this.signingKey = platform.toHex(platform.publicKeyOf(this.#signing))
+    this.exchangeKey = platform.toHex(platform.publicKeyOf(this.#exchange))
+  }
+
+  /** @internal A 32-byte secret for one purpose. The caller wipes it. */
+  derive(label: string, ...fields: Field[]): Uint8Array {
+    return deriveKey(this.#seed, label, ...fields)
+  }
+
+  /** @internal */
+  privateKey(curve: platform.Curve, label: string): platform.PrivateKey {
+    const raw = this.derive(label)
+    const key = platform.importPrivateKey(curve, raw)
+    raw.fill(0)
+    return key
+  }
+
+  /** @internal A copy of the seed, for a worker thread. The receiver wipes it. */
+  exportSeed(): Uint8Array {
+    return this.#seed.slice()
+  }
+
+  /** @internal */
+  sign(label: string, ...fields: Field[]): Uint8Array {
+    return platform.sign(this.#signing, frame(label, fields).finish())
+  }
+
+  /** @internal The secret that this node shares with one other, or with itself. The caller wipes it. */
+  pairKey(peer: Card): Uint8Array {
+    if (peer.id === this.id) return this.derive('own-pair-key')
+    const point = platform.agree(this.#exchange, platform.fromHex(peer.exchangeKey))
+    const key = deriveKey(point, 'pair-key', ...[this.exchangeKey, peer.exchangeKey].sort())
+    point.fill(0)
+    return key
+  }
+}
+
+/** Whether the holder of `card` made `signature` with `Identity.sign(label, ...fields)`. */
+export function isSignedBy(card: Card, signature: Uint8Array, label: string, ...fields: Field[]): boolean {
+  return platform.verify(platform.fromHex(card.signingKey), frame(label, fields).finish(), signature)
+}

@@ -1,0 +1,23 @@
+import { MheError } from '../errors.js'
+import { keyStream } from '../platform.js'
+
+/** A 32-byte key, expanded with AES-256-CTR. Make one polynomial from it and no more. */
+export class Prg {
+  #key: Uint8Array | undefined
+
+  /** Takes the key over: `wipe` zeroes it. */
+  constructor(key: Uint8Array) {
+    this.#key = key
+  }
+
+  /** One of 2^32 independent streams, from its start. Each call of the result gives the next bytes. */
+  stream(lane = 0): (length: number) => Uint8Array {
+    if (!this.#key) throw new MheError('INTERNAL', 'This randomness was wiped when its protocol step ended.')
+    return keyStream(this.#key, lane)
+  }
+
+  wipe(): void {
+    this.#key?.fill(0)
+    this.#key = undefined
+  }
+}

@@ -1,0 +1,89 @@
+// The JSON forms of a card and a session.
+import { z } from 'zod'
+import { checkVersion, MheError, printable } from './errors.js'
+import type { Card } from './identity.js'
+import { checkCard, MAX_GENERATIONS, MAX_POINTS, Session } from './session.js'
+
+const VERSION = 1
+export const MAX_SESSION_BYTES = 32 << 20
+
+const text = z.string().trim()
+const card = z.strictObject({ id: text, signingKey: text, exchangeKey: text, certificate: text })
+// JSON numbers stop being exact at 2^53.
+const big = text.regex(/^\d{1,20}$/, 'expected digits in quotes').transform(BigInt)
+const generation = z.strictObject({
+  id: text,
+  coordinator: card,
+  addresses: z.array(text),
+  members: z.array(card.extend({ weight: z.number() })).max(MAX_POINTS),
+  threshold: z.number(),
+  parameters: z.strictObject({
+    scheme: z.enum(['bfv', 'bgv', 'ckks']),
+    degree: z.number(),
+    primes: z.array(big),
+    plainModulus: big,
+  }),
+  seed: text,
+  /** What became of the key of the session before, if there is one. */
+  key: z.enum(['same', 'fresh']).optional(),
+})
+/** `earlier` lists the sessions before this one, oldest first. */
+const sessionFile = generation.extend({ earlier: z.array(generation).max(MAX_GENERATIONS) })
+
+function parseFile<T>(json: string, kind: 'card' | 'session', schema: z.ZodType<T>): T {
+  const invalid = (reason: string): MheError =>
+    new MheError(
+      'INVALID_SESSION',
+      `This is not a valid ${kind} file: ${printable(reason.slice(0, 300))}. Get a new copy of it.`,
+    )
+  if (json.length > MAX_SESSION_BYTES) {
+    throw new MheError('TOO_LARGE', `A ${kind} file has at most ${MAX_SESSION_BYTES} bytes.`)
+  }
+  let data: unknown
+  try {
+    data = JSON.parse(json.trim())
+  } catch (error) {
+    throw invalid(`it is not JSON (${MheError.from(error).message})`)
+  }
+  const envelope = z.looseObject({ format: z.literal(`mhe-${kind}`), version: z.number() }).safeParse(data)
+  if (!envelope.success) throw invalid(`it lacks "format": "mhe-${kind}" and a version number`)
+  const { format: _, version, ...rest } = envelope.data
+  checkVersion(`${kind} file`, version, VERSION)
+  const result = schema.safeParse(rest)
+  if (result.success) return result.data
+  throw invalid(result.error.issues.map(({ path, message }) => `${path.join('.')}: ${message}`).join('; '))
+}
+
+function formatFile(kind: 'card' | 'session', data: object): string {
+  const digits = (_key: string, value: unknown): unknown =>
+    typeof value === 'bigint' ? String(value) : value
+  return `${JSON.stringify({ format: `mhe-${kind}`, version: VERSION, ...data }, digits, 2)}\n`
+}
+
+export const parseCard = (json: string): Card => checkCard(parseFile(json, 'card', card))
+
+export const formatCard = (value: Card): string => formatFile('card', checkCard(value))
+
+function buildSession(previous: Session | undefined, data: z.output<typeof generation>): Session {
+  const session = new Session({
+    ...data,
+    follows: previous && data.key && { session: previous, key: data.key },
+  })
+  if (session.id === data.id) return session
+  throw new MheError(
+    'INVALID_SESSION',
+    'The session file was changed after it was made: its contents do not match its id. Get a new copy of it; to change a session, create one that follows it.',
+  )
+}
+
+export function parseSession(json: string): Session {
+  const { earlier, ...last } = parseFile(json, 'session', sessionFile)
+  return buildSession(earlier.reduce(buildSession, undefined), last)
+}
+
+export function formatSession(session: Session): string {
+  const plain = ({ follows, ...fields }: Session): object => ({ ...fields, key: follows?.key })
+  const earlier: object[] = []
+  for (let old = session.follows?.session; old; old = old.follows?.session) earlier.unshift(plain(old))
+  return formatFile('session', { ...plain(session), earlier })
+}

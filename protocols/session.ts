@@ -1,0 +1,203 @@
+import { Writer } from './bytes.js'
+import { checkInteger, MheError, quote } from './errors.js'
+import { hash, isDigest } from './hash.js'
+import { type Card, checkNodeId } from './identity.js'
+import { type Parameters, type ParametersLike, resolveParameters } from './parameters.js'
+import { randomBytes, toHex } from './platform.js'
+import { writeParameters } from './seal/write.js'
+
+export interface Member extends Card {
+  /** How many Shamir points the member holds. The threshold counts points. */
+  readonly weight: number
+}
+
+export interface SessionOptions {
+  readonly coordinator: Card
+  /** `HOST:PORT` of the coordinator and its standbys. None for a session in one process. */
+  readonly addresses?: readonly string[]
+  readonly members: readonly (Card & { readonly weight?: number })[]
+  readonly threshold: number
+  /** Default: those of the session that this one follows, or else `bfv-8192`. */
+  readonly parameters?: ParametersLike
+  /** The public seed, 64 hex digits. Default: a random one. */
+  readonly seed?: string
+  /** The session before this one, and whether this one keeps its key or starts a fresh one. */
+  readonly follows?: { readonly session: SessionOptions; readonly key: 'same' | 'fresh' }
+}
+
+export const MAX_POINTS = 10_000
+const MAX_ADDRESSES = 16
+/** A session holds all those before it. */
+export const MAX_GENERATIONS = 100
+
+function invalid(message: string): never {
+  throw new MheError('INVALID_SESSION', message)
+}
+
+/** Who takes part and under which parameters: immutable and public. */
+export class Session implements SessionOptions {
+  /** The digest of everything below. Organisations compare it by another channel. */
+  readonly id: string
+  readonly coordinator: Card
+  readonly addresses: readonly string[]
+  /** Sorted by id. */
+  readonly members: readonly Member[]
+  readonly threshold: number
+  readonly parameters: Parameters
+  readonly seed: string
+  readonly follows: { readonly session: Session; readonly key: 'same' | 'fresh' } | undefined
+  readonly #cards = new Map<string, Card>()
+  readonly #points = new Map<string, number[]>()
+  readonly #generation: number
+
+  constructor(options: SessionOptions) {
+    const { follows } = options
+    this.follows = follows && Object.freeze({ session: Session.from(follows.session), key: follows.key })
+    const previous = this.follows?.session
+    this.#generation = previous ? previous.#generation + 1 : 1
+    this.coordinator = Object.freeze(checkCard(options.coordinator))
+    this.addresses = Object.freeze((options.addresses ?? []).map(checkAddress))
+    this.members = Object.freeze(options.members.map(checkMember).sort((a, b) => (a.id < b.id ? -1 : 1)))
+    this.parameters = resolveParameters(options.parameters ?? previous?.parameters ?? 'bfv-8192')
+    this.seed = options.seed ?? toHex(randomBytes(32))
+    if (!isDigest(this.seed)) invalid('The public seed must be 64 lower-case hex digits.')
+    checkInteger('The number of addresses', this.addresses.length, 0, MAX_ADDRESSES, 'INVALID_SESSION')
+    if (this.members.length < 2) invalid('A session needs at least two members.')
+
+    let points = 0
+    for (const { id, weight } of this.members) {
+      if (points + weight > MAX_POINTS) invalid(`The members' weights may add up to ${MAX_POINTS} at most.`)
+      this.#points.set(
+        id,
+        Array.from({ length: weight }, () => ++points),
+      )
+    }
+    this.threshold = checkInteger('The threshold', options.threshold, 2, points, 'INVALID_SESSION')
+    const alone = this.members.find(({ weight }) => weight >= this.threshold)
+    if (alone) invalid(`${alone.id} could decrypt alone. Keep every weight below the threshold.`)
+
+    this.#addCards()
+    this.#checkFollows()
+    this.id = hash('session', this.#encode())
+    Object.freeze(this)
+  }
+
+  /** A Session as it is, or one built from plain data. */
+  static from(options: SessionOptions): Session {
+    return options instanceof Session ? options : new Session(options)
+  }
+
+  /** SEAL's EncryptionParameters, as bytes. */
+  get sealParameters(): Uint8Array {
+    return writeParameters(this.parameters)
+  }
+
+  /** The most ternary secrets that the key is a sum of. Noise bounds grow with it. */
+  get dealers(): number {
+    if (this.follows?.key === 'same') return this.follows.session.dealers
+    return Math.min(this.threshold, this.members.length)
+  }
+
+  /** Everyone who may connect: the coordinator, the members, and the members of the session before. */
+  get nodes(): Card[] {
+    return [...this.#cards.values()]
+  }
+
+  card(id: string): Card {
+    const card = this.#cards.get(id)
+    if (card) return card
+    throw new MheError('NOT_FOUND', `${quote(id)} is not a node of this session.`)
+  }
+
+  /** The Shamir points of a member, numbered from 1; none for anyone else. */
+  points(id: string): readonly number[] {
+    return this.#points.get(id) ?? []
+  }
+
+  /** Whether these nodes together reach the threshold. */
+  isQuorum(ids: Iterable<string>): boolean {
+    let points = 0
+    for (const id of ids) points += this.points(id).length
+    return points >= this.threshold
+  }
+
+  #addCards(): void {
+    const leavers = (this.follows?.session.members ?? []).filter((old) => {
+      const current = this.members.find(({ id }) => id === old.id)
+      if (current && credentials(current).join() !== credentials(old).join()) {
+        invalid(`${old.id} has other keys than in the session before. Give a new identity a new name.`)
+      }
+      return !current
+    })
+    const owners = new Map<string, string>()
+    for (const card of [this.coordinator, ...this.members, ...leavers]) {
+      if (this.#cards.has(card.id)) {
+        invalid(
+          `The name ${card.id} is used twice. The coordinator and each member need an identity of their own.`,
+        )
+      }
+      for (const credential of credentials(card)) {
+        if (owners.has(credential)) invalid(`${owners.get(credential)} and ${card.id} have the same key.`)
+        owners.set(credential, card.id)
+      }
+      this.#cards.set(card.id, card)
+    }
+  }
+
+  #checkFollows(): void {
+    if (!this.follows) return
+    if (!['same', 'fresh'].includes(this.follows.key)) invalid('follows.key is "same" or "fresh".')
+    if (this.#generation > MAX_GENERATIONS)
+      invalid(`At most ${MAX_GENERATIONS} sessions may follow one another.`)
+    if (toHex(this.sealParameters) !== toHex(this.follows.session.sealParameters)) {
+      invalid('A session must have the parameters of the one it follows. Leave them out to inherit them.')
+    }
+  }
+
+  #encode(): Uint8Array {
+    const { scheme, degree, primes, plainModulus } = this.parameters
+    const writer = new Writer()
+    const card = (node: Card): Writer =>
+      writer.list([node.id, ...credentials(node)], (text) => writer.text(text))
+    return card(this.coordinator)
+      .list(this.addresses, (address) => writer.text(address))
+      .list(this.members, (member) => card(member).u32(member.weight))
+      .u32(this.threshold)
+      .text(scheme)
+      .u32(degree)
+      .list(primes, (prime) => writer.u64(prime))
+      .u64(plainModulus)
+      .text(this.seed)
+      .text(this.follows?.session.id ?? '')
+      .text(this.follows?.key ?? '')
+      .finish()
+  }
+}
+
+const credentials = (card: Card): string[] => [card.signingKey, card.exchangeKey, card.certificate]
+
+export function checkCard({ id, signingKey, exchangeKey, certificate }: Card): Card {
+  checkNodeId(id)
+  if (!isDigest(signingKey) || !isDigest(exchangeKey) || !/^[A-Za-z0-9+/]{1,4096}={0,2}$/.test(certificate)) {
+    invalid(`The card of ${id} has a damaged key or certificate. Ask for the card again.`)
+  }
+  return { id, signingKey, exchangeKey, certificate }
+}
+
+function checkMember(member: Card & { readonly weight?: number }): Member {
+  const card = checkCard(member)
+  const weight = checkInteger(
+    `The weight of ${card.id}`,
+    member.weight ?? 1,
+    1,
+    MAX_POINTS,
+    'INVALID_SESSION',
+  )
+  return Object.freeze({ ...card, weight })
+}
+
+function checkAddress(address: string): string {
+  const port = Number(/^(?:[A-Za-z0-9._-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\]):(\d{1,5})$/.exec(address)?.[1])
+  if (port >= 1 && port <= 65535) return address
+  return invalid(`${quote(address)} is not an address. Write HOST:PORT, such as mhe.example.org:7400.`)
+}
