@@ -1,0 +1,46 @@
+// A node's TLS key and its self-signed certificate, both fixed by its name and seed.
+import { createPublicKey, type KeyObject, webcrypto } from 'node:crypto'
+import type { Card, Identity } from '../protocols/identity.js'
+
+/** The host name in every certificate. Peers are told apart by the whole certificate, never by a name. */
+export const TLS_NAME = 'mhe'
+
+const ALGORITHM = { name: 'Ed25519' }
+const NOT_BEFORE = new Date('2000-01-01T00:00:00Z')
+/** RFC 5280, section 4.1.2.5: the date that stands for no expiry. */
+const NOT_AFTER = new Date('9999-12-31T23:59:59Z')
+
+export const tlsKey = (identity: Identity): KeyObject => identity.privateKey('ed25519', 'tls-key')
+
+/** The public card of an identity. Ed25519 signs without randomness, so a recovered seed gives the same card. */
+export async function createCard(identity: Identity): Promise<Card> {
+  // Loaded here, because a running node needs neither. The library fails to load without the polyfill.
+  await import('reflect-metadata')
+  const x509 = await import('@peculiar/x509')
+
+  const key = tlsKey(identity)
+  const pkcs8 = key.export({ format: 'der', type: 'pkcs8' })
+  const signingKey = await webcrypto.subtle.importKey('pkcs8', pkcs8, ALGORITHM, false, ['sign'])
+  pkcs8.fill(0)
+  const name = [{ CN: [identity.id] }]
+  const certificate = await x509.X509CertificateGenerator.create({
+    serialNumber: '01',
+    subject: name,
+    issuer: name,
+    notBefore: NOT_BEFORE,
+    notAfter: NOT_AFTER,
+    publicKey: createPublicKey(key).export({ format: 'der', type: 'spki' }),
+    signingKey,
+    signingAlgorithm: ALGORITHM,
+    extensions: [
+      new x509.BasicConstraintsExtension(false, undefined, true),
+      new x509.SubjectAlternativeNameExtension([{ type: 'dns', value: TLS_NAME }]),
+    ],
+  })
+  return {
+    id: identity.id,
+    signingKey: identity.signingKey,
+    exchangeKey: identity.exchangeKey,
+    certificate: certificate.toString('base64'),
+  }
+}
