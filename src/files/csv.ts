@@ -1,9 +1,9 @@
 // Reads tables as people save them, in bounded memory. What has two readings is refused.
 import { at, MheError, quote } from '../../protocols/errors.js'
 import { foldName } from './dialect.js'
-import { type Decimal, isNumber } from './numbers.js'
+import { type Decimal, isMissingNumber, isMissingText, looksLikeNumber } from './numbers.js'
 import { invalidData } from './rows.js'
-import { isMissingNumber, isMissingText, Table, type TableOptions } from './table.js'
+import { Table, type TableOptions } from './table.js'
 import { TotalsGuard } from './totals.js'
 
 export { type Decimal, foldName, type TableOptions }
@@ -97,7 +97,7 @@ export interface ColumnSurvey {
   decimals: number
   /** Why it is not numeric, with the place. */
   reason?: string
-  /** Cells that look like numbers, ambiguous ones included. Missing cells count nowhere. */
+  /** Cells that look like numbers, even if ambiguous or like $12. Missing cells count nowhere. */
   numbers: number
   others: number
 }
@@ -128,7 +128,7 @@ export async function surveyTable(
           survey.decimals = Math.max(survey.decimals, value.scale)
           totals.add(survey.column, value)
         } else if (!isMissingNumber(text)) {
-          survey[!word && isNumber(text) ? 'numbers' : 'others']++
+          survey[!word && looksLikeNumber(text) ? 'numbers' : 'others']++
           survey.reason ??= table.whyNoNumber(row, survey.column)
         }
       }

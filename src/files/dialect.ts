@@ -1,6 +1,6 @@
 // Finds a table's delimiter and header from its first lines.
 import { MheError, quote } from '../../protocols/errors.js'
-import { isNumber } from './numbers.js'
+import { isMissingText, isNumber } from './numbers.js'
 import { invalidData, MAX_ROW_LENGTH, type Row, RowParser } from './rows.js'
 
 /** The header is among this many first lines. */
@@ -8,10 +8,16 @@ const HEAD_LINES = 200
 /** Where two fit equally, the earlier wins: a comma is the likeliest to be part of a cell. */
 const DELIMITERS = ['\t', ';', '|', ',']
 
-/** The key by which names and categories are compared: blind to case, spacing and Unicode form. */
+/** The key for comparing names and categories: blind to case, spaces or underscores, and Unicode form. */
 export function foldName(text: string): string {
   const visible = text.normalize('NFKC').replace(/\p{Cf}/gu, '')
-  return visible.toLowerCase().toUpperCase().toLowerCase().replace(/\s+/g, ' ').trim().normalize('NFC')
+  return visible
+    .toLowerCase()
+    .toUpperCase()
+    .toLowerCase()
+    .replace(/[\s_]+/g, ' ')
+    .trim()
+    .normalize('NFC')
 }
 
 export interface Layout {
@@ -43,7 +49,7 @@ function guessHeader(rows: readonly Row[]): Row | undefined {
   const width = mostCommon(rows.slice(rows.length >> 1).map(extent))
   const wide = rows.filter((row) => extent(row) >= width)
   const isTitle = (row: Row, next: Row | undefined): boolean => {
-    if (!next || hasValues(next)) return false
+    if (!next || hasValues(next) || next.cells.some((cell) => cell && isMissingText(cell))) return false
     if (isComment(row) || hasValues(row)) return true
     if (hasNumbers(next) || !wide.some(hasNumbers)) return false
     const filled = ({ cells }: Row): number => cells.filter((cell) => cell !== '').length
@@ -73,7 +79,8 @@ function tryDelimiter(rows: readonly Row[], delimiter: string, keys: readonly st
   for (const row of rows) {
     if (matches === keys.length) break
     const count = matchesOf(row)
-    if (count > matches) [header, matches] = [row, count]
+    // One name alone may be a value in a record.
+    if (count > matches && (count > 1 || !hasValues(row))) [header, matches] = [row, count]
   }
   const names = header.cells.slice(0, extent(header)).map((cell) => cell.trim().normalize('NFC'))
   const body = rows.slice(rows.indexOf(header) + 1)

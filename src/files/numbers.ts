@@ -1,4 +1,4 @@
-// Numbers as people write them, read exactly.
+// Numbers as people write them, read exactly, and the ways to say that a value is missing.
 
 /** digits / 10^scale, where scale ≥ 0 and the fraction has no trailing zeros. */
 export interface Decimal {
@@ -65,3 +65,15 @@ export const hasMark = (text: string): boolean => /[.,．，]/.test(text)
 
 export const isNumber = (text: string): boolean =>
   (parseDecimal(text, '.') ?? parseDecimal(text, ',')) !== undefined
+
+/** A number, or one dressed as in accounts: (12), 12-, $12 or 12%. */
+export const looksLikeNumber = (text: string): boolean =>
+  isNumber(text.replace(/^[-(\p{Sc}\s]{1,4}|[-)%\p{Sc}\s]{1,4}$/gu, ''))
+
+/** "Na", "Nan" and "None" are left out, as they are names and answers too. */
+export const isMissingText = (text: string): boolean =>
+  /^(|NA|na|#?N\/A|n\/a|N\.A\.|n\.a\.|<NA>|NaN|nan|NULL|null|\\N)$/.test(text)
+
+/** A dash is left out: it means zero in accounts and "unknown" elsewhere. */
+export const isMissingNumber = (text: string): boolean =>
+  isMissingText(text) || /^(na|n\/a|nan|null|none|nil|missing|#nv|\.|\?)$/i.test(text)

@@ -5,6 +5,7 @@ import {
   type Decimal,
   type DecimalMark,
   hasMark,
+  isMissingNumber,
   isNumber,
   MAX_EXPONENT,
   MAX_NUMBER_LENGTH,
@@ -23,14 +24,6 @@ export interface TableOptions {
 
 /** Evidence of the decimal mark is weighed over at least this many rows. */
 const EVIDENCE_ROWS = 1000
-
-/** "Na", "Nan" and "None" are left out, as they are names and answers too. */
-export const isMissingText = (text: string): boolean =>
-  /^(|NA|na|#?N\/A|n\/a|N\.A\.|n\.a\.|<NA>|NaN|nan|NULL|null|\\N)$/.test(text)
-
-/** A dash is left out: it means zero in accounts and "unknown" elsewhere. */
-export const isMissingNumber = (text: string): boolean =>
-  isMissingText(text) || /^(na|n\/a|nan|null|none|nil|missing|#nv|\.|\?)$/i.test(text)
 
 export class Table {
   readonly file: string
@@ -67,7 +60,8 @@ export class Table {
   async *batches(): AsyncGenerator<Row[]> {
     const { delimiter, header, names } = this.layout
     // Files joined end to end repeat their header.
-    const isHeader = ({ cells }: Row): boolean => names.every((_, i) => cells[i]?.trim() === names[i])
+    const isHeader = ({ cells }: Row): boolean =>
+      names.length > 1 && names.every((_, i) => cells[i]?.trim() === names[i])
     for await (const batch of readRows(this.#source(), this.file, delimiter, header.lastLine)) {
       const rows = batch.filter((row) => !isHeader(row))
       const ragged = rows.find((row) => row.cells.length !== names.length && !this.#isPadded(row))
@@ -152,6 +146,6 @@ export class Table {
     }
     return /^[-+]?[\d.,]+e[-+]?\d{3,}$/i.test(text) || /^[-+\d.,]{100,}$/.test(text)
       ? `${start} is out of range: a number has at most ${MAX_NUMBER_LENGTH} characters and an exponent within ±${MAX_EXPONENT}. Correct the cell.`
-      : `${start} is not a number. Write a plain number with no unit or symbol, or leave the cell empty or NA if the value is missing.`
+      : `${start} is not a number. Write it like -12.5, with no unit, symbol or brackets, or leave the cell empty or NA if the value is missing.`
   }
 }
