@@ -1,0 +1,31 @@
+// X → X^g in NTT form, where it only moves slots. The indices depend on g alone, which is public.
+
+/** The low `bits` bits of x, in reverse. */
+function reverse(x: u32, bits: u32): u32 {
+  let y = ((x & 0x5555) << 1) | ((x >> 1) & 0x5555)
+  y = ((y & 0x3333) << 2) | ((y >> 2) & 0x3333)
+  y = ((y & 0x0f0f) << 4) | ((y >> 4) & 0x0f0f)
+  return (((y & 0xff) << 8) | (y >> 8)) >> (16 - bits)
+}
+
+/**
+ * Slot i holds the value at ψ^e with e = 2·rev(i) + 1, and takes the one at ψ^(e·g). The table has the
+ * byte offset of that source for each even i. Slots i and i ^ 1 hold the values at opposite points,
+ * and an odd g keeps them opposite, so the odd slots need no entry.
+ */
+export function tabulatePermutation(table: usize, degree: u32, element: u32): void {
+  const bits = ctz(degree)
+  for (let i: u32 = 0; i < degree; i += 2) {
+    const exponent = ((2 * reverse(i, bits) + 1) * element) & (2 * degree - 1)
+    store<u32>(table + 2 * i, 8 * reverse(exponent >> 1, bits))
+  }
+}
+
+/** `out` must not be `row`. */
+export function permute(out: usize, row: usize, table: usize, degree: u32): void {
+  for (let i: u32 = 0; i < degree; i += 2) {
+    const source = load<u32>(table + 2 * i)
+    store<u64>(out + 8 * i, load<u64>(row + source))
+    store<u64>(out + 8 * i, load<u64>(row + (source ^ 8)), 8)
+  }
+}

@@ -1,0 +1,6 @@
+export type { KernelName } from './kernel.js'
+/** @internal */
+export { activeKernel, heapBytes, useKernel } from './kernel.js'
+export { type Form, Poly, writePacked, writeWords } from './poly.js'
+export { Prg } from './prg.js'
+export { Ring } from './ring.js'

@@ -1,0 +1,92 @@
+import { MheError } from '../errors.js'
+import { discardMachine, type IntegerKernel, type Machine, machine } from './kernel.js'
+
+const PAGE_BYTES = 1 << 16
+/** A heap that grew beyond this is not kept for the next evaluation. */
+const MAX_KEPT_BYTES = 32 << 20
+const MAX_HEAP_BYTES = 1 << 30
+/** The kernels read and write up to seven words past the end of a block. */
+const SLACK_BYTES = 64
+
+/** The WebAssembly memory of one evaluation. Nothing in it outlives the evaluation. */
+export class Scratch {
+  readonly #machine: Machine = machine()
+  readonly integer: IntegerKernel = this.#machine.integer
+  /** Bytes enter and leave through this block. It holds a row of words, or more. */
+  readonly staging: number
+  readonly stagingBytes: number
+  readonly #rowBytes: number
+  readonly #freeRows: number[] = []
+  #heap: Uint8Array = new Uint8Array(this.#machine.memory.buffer)
+  #top = 0
+
+  private constructor(degree: number) {
+    this.#rowBytes = 8 * degree
+    this.stagingBytes = Math.max(this.#rowBytes, 4096)
+    this.staging = this.allocate(this.stagingBytes)
+  }
+
+  /** Runs `work` with zeroed memory for rows of up to `degree` words, and wipes it however that ends. */
+  static use<T>(degree: number, work: (scratch: Scratch) => T): T {
+    const scratch = new Scratch(degree)
+    try {
+      return work(scratch)
+    } finally {
+      scratch.clear(0, scratch.#top)
+      if (scratch.#top > MAX_KEPT_BYTES) discardMachine()
+    }
+  }
+
+  /** The address of a new block of zeros, aligned to a cache line. */
+  allocate(bytes: number): number {
+    const address = this.#top
+    const top = address + Math.ceil(bytes / 64) * 64 + SLACK_BYTES
+    if (top > MAX_HEAP_BYTES) {
+      throw new MheError(
+        'TOO_LARGE',
+        'This expression needs more than 1 GiB to evaluate. Call cache() on parts of it.',
+      )
+    }
+    if (top > this.#heap.length) {
+      this.#machine.memory.grow(Math.ceil((top - this.#heap.length) / PAGE_BYTES))
+      this.#heap = new Uint8Array(this.#machine.memory.buffer)
+    }
+    this.#top = top
+    return address
+  }
+
+  /** Room for a row: the one freed last, which is the likeliest to be in cache. */
+  takeRow(): number {
+    return this.#freeRows.pop() ?? this.allocate(this.#rowBytes)
+  }
+
+  freeRow(address: number): void {
+    this.#freeRows.push(address)
+  }
+
+  clear(address: number, bytes: number): void {
+    this.#heap.fill(0, address, address + bytes)
+  }
+
+  /** Where to stage `bytes`. V8 copies shared memory byte by byte unless both ends are aligned alike. */
+  stagingFor(bytes: Uint8Array): number {
+    return this.staging + (bytes.buffer instanceof ArrayBuffer ? 0 : bytes.byteOffset % 8)
+  }
+
+  /** Copies bytes in, and returns their address. */
+  put(bytes: Uint8Array, address: number = this.stagingFor(bytes)): number {
+    this.#heap.set(bytes, address)
+    return address
+  }
+
+  /** Copies bytes in, and wipes the original. */
+  move(bytes: Uint8Array): number {
+    const address = this.put(bytes)
+    bytes.fill(0)
+    return address
+  }
+
+  get(address: number, out: Uint8Array): void {
+    out.set(this.#heap.subarray(address, address + out.length))
+  }
+}
