@@ -1,0 +1,114 @@
+// A throw-away PostgreSQL cluster on a free loopback port.
+import { execFile, execFileSync } from 'node:child_process'
+import { once } from 'node:events'
+import {
+  appendFileSync,
+  chownSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs'
+import { createServer } from 'node:net'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { promisify } from 'node:util'
+import pg from 'pg'
+
+const ROOT = '/usr/lib/postgresql'
+export const PASSWORD = 'made-up/p@ssword'
+
+function program(name) {
+  const versions = existsSync(ROOT) ? readdirSync(ROOT).sort((a, b) => b - a) : []
+  const path = versions.map((version) => join(ROOT, version, 'bin', name)).find(existsSync)
+  if (!path) throw new Error(`There is no ${ROOT}/*/bin/${name}. Install the package postgresql.`)
+  return path
+}
+
+/** PostgreSQL refuses to run as root. */
+function owner() {
+  const id = (flag) => Number(execFileSync('id', [flag, 'postgres']))
+  return process.getuid() === 0 ? { uid: id('-u'), gid: id('-g') } : {}
+}
+
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const { port } = server.address()
+  await once(server.close(), 'close')
+  return port
+}
+
+/** Starts a cluster. Call `destroy` when done. */
+export async function startPostgres() {
+  const user = owner()
+  const directory = mkdtempSync(join(tmpdir(), 'mhe-postgres-'))
+  const [data, passwordFile] = [join(directory, 'data'), join(directory, 'password')]
+  if (user.uid) chownSync(directory, user.uid, user.gid)
+  writeFileSync(passwordFile, PASSWORD)
+  if (user.uid) chownSync(passwordFile, user.uid, user.gid)
+  const run = (name, ...args) =>
+    promisify(execFile)(program(name), ['-D', data, ...args], { ...user, cwd: directory })
+  await run(
+    'initdb',
+    '-U',
+    'mhe',
+    '-A',
+    'scram-sha-256',
+    '--pwfile',
+    passwordFile,
+    '-E',
+    'UTF8',
+    '--no-locale',
+    '--no-sync',
+  )
+
+  const port = await freePort()
+  // The last three are defaults under which a careless client loses writes or fails.
+  appendFileSync(
+    join(data, 'postgresql.conf'),
+    `port = ${port}
+    listen_addresses = '127.0.0.1'
+    unix_socket_directories = ''
+    synchronous_commit = off
+    wal_writer_delay = 10s
+    default_transaction_isolation = serializable\n`,
+  )
+  const urlOf = (database) => `postgres://mhe:${encodeURIComponent(PASSWORD)}@127.0.0.1:${port}/${database}`
+  let databases = 0
+
+  const server = {
+    port,
+    start: () => run('pg_ctl', '-w', '-l', join(directory, 'log'), 'start'),
+    /** `immediate` is a crash: the next start replays the log. */
+    stop: (mode = 'fast') => run('pg_ctl', '-w', '-m', mode, 'stop'),
+    async restart(mode = 'fast') {
+      await server.stop(mode)
+      await server.start()
+    },
+    /** The URL of a new, empty database. */
+    async createDatabase() {
+      const name = `test${++databases}`
+      await query(urlOf('postgres'), `CREATE DATABASE ${name}`)
+      return urlOf(name)
+    },
+    async destroy() {
+      if (existsSync(join(data, 'postmaster.pid'))) await server.stop('immediate')
+      rmSync(directory, { recursive: true, force: true })
+    },
+  }
+  await server.start()
+  return server
+}
+
+/** The rows of one statement, over a connection of its own. */
+export async function query(url, sql) {
+  const client = new pg.Client(url)
+  await client.connect()
+  try {
+    return (await client.query(sql)).rows
+  } finally {
+    await client.end()
+  }
+}
