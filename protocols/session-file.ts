@@ -46,12 +46,14 @@ function parseFile<T>(json: string, kind: 'card' | 'session', schema: z.ZodType<
     throw invalid(`it is not JSON (${MheError.from(error).message})`)
   }
   const envelope = z.looseObject({ format: z.literal(`mhe-${kind}`), version: z.number() }).safeParse(data)
-  if (!envelope.success) throw invalid(`it lacks "format": "mhe-${kind}" and a version number`)
+  if (!envelope.success) throw invalid(`it needs "format": "mhe-${kind}" and a "version" that is a number`)
   const { format: _, version, ...rest } = envelope.data
   checkVersion(`${kind} file`, version, VERSION)
   const result = schema.safeParse(rest)
   if (result.success) return result.data
-  throw invalid(result.error.issues.map(({ path, message }) => `${path.join('.')}: ${message}`).join('; '))
+  throw invalid(
+    result.error.issues.map(({ path, message }) => `${path.join('.') || kind}: ${message}`).join('; '),
+  )
 }
 
 function formatFile(kind: 'card' | 'session', data: object): string {

@@ -66,9 +66,9 @@ export const hasMark = (text: string): boolean => /[.,．，]/.test(text)
 export const isNumber = (text: string): boolean =>
   (parseDecimal(text, '.') ?? parseDecimal(text, ',')) !== undefined
 
-/** A number, or one dressed as in accounts: (12), 12-, $12 or 12%. */
+/** A number, or one dressed as in accounts: (12), 12-, $12, 12% or 12 kg. */
 export const looksLikeNumber = (text: string): boolean =>
-  isNumber(text.replace(/^[-(\p{Sc}\s]{1,4}|[-)%\p{Sc}\s]{1,4}$/gu, ''))
+  isNumber(text.replace(/^[-(\p{Sc}\s]{1,4}|[-)%\p{Sc}\s]{1,4}$|\s[\p{L}°/]{1,5}$/gu, ''))
 
 /** "Na", "Nan" and "None" are left out, as they are names and answers too. */
 export const isMissingText = (text: string): boolean =>

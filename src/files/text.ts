@@ -49,6 +49,12 @@ function evidentEncoding(bytes: Uint8Array, subject: string): Encoding | undefin
   return undefined
 }
 
+/**
+ * What other encodings become when read as Windows-1252: UTF-8's accents and punctuation, a byte
+ * with no meaning, or a run of non-ASCII characters, as Cyrillic, Greek and East Asian words give.
+ */
+const GARBLED = /Ã[¡-¿]|â€|\ufffd|([¡-\uffff])(?!\1)[¡-\uffff]{3}/
+
 /** Takes the pieces of a file in order, and then `undefined`. */
 type Decoder = (piece?: Uint8Array) => string
 
@@ -60,8 +66,7 @@ function strictDecoder(encoding: Encoding): Decoder {
   // Node 20's TextDecoder reads this encoding as Latin-1, which has no euro sign or curly quotes.
   return (piece = new Uint8Array()) => {
     const text = iconv.decode(Buffer.from(piece), encoding)
-    // What UTF-8's accented letters and punctuation become when they are read as Windows-1252.
-    if (/Ã[¡-¿]|â€/.test(text)) throw new TypeError('Part of the text is UTF-8.')
+    if (GARBLED.test(text)) throw new TypeError('The text is not Windows-1252.')
     return text
   }
 }

@@ -113,7 +113,7 @@ test('"NA" and "Total" are values where they are listed or common, and "None" al
 
 test('a survey tells a column with a typo from text, and says where', async () => {
   expect(
-    await survey(',name,pay,fee,none,x,X\n0,a,1,$1,,1,1\n1,b,2O,(2),,2,2\n2,c,3,3,,3,3\n'),
+    await survey(',name,pay,fee,none,x,X\n0,a,1,$1,,1,1\n1,b,2O,(2),,2,2\n2,c,3,3 kg,,3,3\n'),
   ).toMatchObject([
     { name: 'name', numeric: false, numbers: 0, others: 3 },
     {

@@ -39,6 +39,7 @@ test.each([
   [Buffer.from('PK\x03\x04'), /\.xlsx.*CSV UTF-8/],
   [Buffer.from('a,b\n1,\0\0\n'), /binary/],
   [Buffer.concat([Buffer.from('é\n'), Buffer.from('é\n', 'latin1')]), /mix of encodings/],
+  [Buffer.from('city\n\xcc\xee\xf1\xea\xe2\xe0\n', 'latin1'), /unknown one.*UTF-8/],
   [utf16(`\ufeff${text}`).subarray(0, -1), /cut short/],
 ])('what is not text in one encoding is refused (%#)', async (bytes, message) => {
   expect(() => decodeText(bytes)).toThrow(message)
