@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { PoolClient } from 'pg'
 import type { Change, Store } from '../../executor/store.js'
-import { concat } from '../../protocols/bytes.js'
 import { MheError, quote } from '../../protocols/errors.js'
 import type { Lease } from './postgres-lease.js'
 import type { Link } from './postgres-link.js'
@@ -37,7 +37,7 @@ export class PostgresStore implements Store {
       (client) => client.query<{ bytes: Uint8Array }>(sql, [key]),
       this.#lease.lost,
     )
-    return rows.length > 0 ? concat(rows.map(({ bytes }) => bytes)) : undefined
+    return rows.length > 0 ? join(rows.map(({ bytes }) => bytes)) : undefined
   }
 
   async write(changes: readonly Change[]): Promise<void> {
@@ -94,6 +94,18 @@ export class PostgresStore implements Store {
       throw error
     }
   }
+}
+
+/** Copies a part per turn of the event loop: renewing the lease must not wait for a large value. */
+async function join(parts: readonly Uint8Array[]): Promise<Uint8Array> {
+  const whole = new Uint8Array(parts.reduce((length, part) => length + part.length, 0))
+  let offset = 0
+  for (const part of parts) {
+    if (offset > 0) await nextTurn()
+    whole.set(part, offset)
+    offset += part.length
+  }
+  return whole
 }
 
 /** The rows of a batch, a statement's worth at a time. An empty value has one empty part. */
