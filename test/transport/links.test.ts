@@ -5,12 +5,17 @@ import { MheError } from '../../protocols/errors.js'
 import { MAX_FRAME_BYTES } from '../../transport/frames.js'
 import { CHUNK_BYTES, MAX_QUEUED_MESSAGES } from '../../transport/link.js'
 import { MemoryNetwork } from '../../transport/memory.js'
+import { dialler, standby } from './grpc-support.js'
 import { done, NO_BODY, never, noise, ping, watch } from './support.js'
 
 const networks = {
   memory: async () => {
     const network = new MemoryNetwork()
     return { coordinator: network.transport('coordinator'), node: (id) => network.transport(id) }
+  },
+  gRPC: async () => {
+    const coordinator = await standby()
+    return { coordinator, node: (id) => dialler(id, [coordinator.port]) }
   },
 }
 

@@ -1,0 +1,168 @@
+// The dialling end: one connection for each address, of which the first to a leader is kept.
+import { createSecureContext } from 'node:tls'
+import { type ChannelCredentials, type ChannelOptions, Client, status } from '@grpc/grpc-js'
+import PQueue from 'p-queue'
+import { MheError, printable } from '../protocols/errors.js'
+import type { Identity } from '../protocols/identity.js'
+import type { Session } from '../protocols/session.js'
+import { dialCancelled, greet } from './greeting.js'
+import {
+  asBuffer,
+  type Connection,
+  GrpcPipe,
+  LINK_PATH,
+  sharedOptions,
+  type Traffic,
+  WINDOW_BYTES,
+} from './grpc-pipe.js'
+import { PinnedCredentials, SOCKET_OPTION, SOCKET_TARGET, WRONG_CERTIFICATE } from './grpc-socket.js'
+import { parseAddress, withTlsOptions } from './grpc-tls.js'
+import type { FramedLink } from './link.js'
+
+export const DIAL_TIMEOUT_MS = 10_000
+/** With standbys, a frozen address holds up the next try, which may find a new leader. */
+export const FAILOVER_TIMEOUT_MS = 4000
+
+const clientOptions: ChannelOptions = {
+  ...sharedOptions,
+  'grpc-node.flow_control_window': WINDOW_BYTES,
+  'grpc.use_local_subchannel_pool': 1,
+  'grpc.enable_http_proxy': 0,
+  'grpc.enable_retries': 0,
+  // A write that fits the retry buffer counts as done before it is sent, even with retries off.
+  'grpc.per_rpc_retry_buffer_size': 0,
+}
+
+/** What a call's status says of an address. */
+function explain(code: status, details: string): MheError {
+  if (code === status.PERMISSION_DENIED) return new MheError('FORBIDDEN', printable(details.slice(0, 300)))
+  const cause = /Last error: (?:Error: )?(.*?)\.? Resolution note/s.exec(details)?.[1] ?? details
+  if (cause.includes(WRONG_CERTIFICATE)) {
+    return new MheError('FORBIDDEN', `${WRONG_CERTIFICATE}. Check the address and the session file.`)
+  }
+  if (cause.includes('ECONNREFUSED')) {
+    return new MheError('UNAVAILABLE', 'The connection was refused. Is the coordinator running?')
+  }
+  return new MheError('UNAVAILABLE', `The connection failed (${printable(cause.slice(0, 300))}).`)
+}
+
+class ClientConnection implements Connection {
+  readonly side = 'client'
+  readonly ended: Promise<void>
+  readonly pipe: GrpcPipe
+  /** Resolves once the coordinator has proved who it is and has taken the stream. */
+  readonly ready: Promise<void>
+  readonly destroy: () => void
+
+  constructor(address: string, credentials: ChannelCredentials, traffic: Traffic) {
+    const socket = new AbortController()
+    const client = new Client(SOCKET_TARGET, credentials, {
+      ...clientOptions,
+      [SOCKET_OPTION]: { ...parseAddress(address), signal: socket.signal },
+    })
+    const call = client.makeBidiStreamRequest(LINK_PATH, asBuffer, asBuffer)
+    this.destroy = () => {
+      call.cancel()
+      client.close()
+      socket.abort()
+    }
+    // Every error is followed by a status.
+    call.on('error', () => {})
+    this.ready = new Promise((resolve, reject) => {
+      call.once('metadata', () => resolve())
+      call.once('status', ({ code, details }) => reject(explain(code, details)))
+    })
+    this.ended = new Promise((resolve) => call.once('status', resolve)).then(this.destroy)
+    this.pipe = new GrpcPipe(call, this, traffic)
+  }
+}
+
+export class Dialler {
+  readonly #coordinator: string
+  readonly #credentials: ChannelCredentials
+  readonly #traffic: Traffic
+  /** Each open connection, with its link if it has one. */
+  readonly #connections = new Map<ClientConnection, FramedLink | undefined>()
+
+  constructor(session: Session, identity: Identity, traffic: Traffic) {
+    const context = withTlsOptions(session, identity, createSecureContext)
+    this.#coordinator = session.coordinator.id
+    this.#credentials = new PinnedCredentials(context, session.coordinator)
+    this.#traffic = traffic
+  }
+
+  async dial(addresses: readonly string[], signal: AbortSignal): Promise<FramedLink> {
+    if (signal.aborted) throw dialCancelled(signal)
+    const tries = addresses.map((address) => ({ address, connection: this.#connect(address) }))
+    let winner: ClientConnection | undefined
+    const dropOthers = (): void => {
+      for (const { connection } of tries) if (connection !== winner) connection.destroy()
+    }
+    const timeoutMs = addresses.length > 1 ? FAILOVER_TIMEOUT_MS : DIAL_TIMEOUT_MS
+    let timeout: MheError | undefined
+    const timer = setTimeout(() => {
+      timeout = new MheError('UNAVAILABLE', `No answer came within ${timeoutMs / 1000} s.`)
+      dropOthers()
+    }, timeoutMs)
+    signal.addEventListener('abort', dropOthers)
+
+    // One greeting at a time, so that a leader with two addresses never accepts two links.
+    const greetings = new PQueue({ concurrency: 1 })
+    const failures: MheError[] = []
+    const reach = async (connection: ClientConnection): Promise<FramedLink> => {
+      await connection.ready
+      return greetings.add(async () => {
+        const link = await greet(this.#coordinator, connection.pipe)
+        if (this.#connections.has(connection)) this.#connections.set(connection, link)
+        winner = connection
+        dropOthers()
+        return link
+      })
+    }
+    try {
+      return await Promise.any(
+        tries.map(({ address, connection }, i) =>
+          reach(connection).catch((error) => {
+            const { code, message } = timeout ?? MheError.from(error)
+            failures[i] = new MheError(code, `At ${address}: ${message}`)
+            throw error
+          }),
+        ),
+      )
+    } catch {
+      throw signal.aborted ? dialCancelled(signal) : summarize(failures)
+    } finally {
+      clearTimeout(timer)
+      signal.removeEventListener('abort', dropOthers)
+    }
+  }
+
+  /** Closes every link and dial, and resolves once their sockets are gone. */
+  async close(reason: MheError): Promise<void> {
+    const connections = [...this.#connections]
+    for (const [connection, link] of connections) {
+      if (link) link.close(reason)
+      else connection.destroy()
+    }
+    await Promise.all(connections.map(([{ ended }]) => ended))
+  }
+
+  #connect(address: string): ClientConnection {
+    const connection = new ClientConnection(address, this.#credentials, this.#traffic)
+    this.#connections.set(connection, undefined)
+    void connection.ended.then(() => this.#connections.delete(connection))
+    return connection
+  }
+}
+
+/** FORBIDDEN only if no address leaves hope that a later try will do better. */
+function summarize(failures: readonly MheError[]): MheError {
+  const message = `No coordinator took the link. ${failures.map((failure) => failure.message).join(' ')}`
+  if (failures.some(({ code }) => code === 'UNSUPPORTED_VERSION')) {
+    return new MheError('UNSUPPORTED_VERSION', message)
+  }
+  return new MheError(
+    failures.every(({ code }) => code === 'FORBIDDEN') ? 'FORBIDDEN' : 'UNAVAILABLE',
+    message,
+  )
+}
