@@ -1,6 +1,7 @@
 // Everything that protocols/ and executor/ need from Node. Another runtime replaces this file.
 import * as crypto from 'node:crypto'
 import { setFlagsFromString } from 'node:v8'
+import { MessageChannel, type MessagePort } from 'node:worker_threads'
 import { inflateSync } from 'node:zlib'
 
 export const randomBytes = (length: number): Uint8Array => crypto.randomFillSync(new Uint8Array(length))
@@ -25,6 +26,22 @@ export function keyStream(key: Uint8Array, lane: number): (length: number) => Ui
     if (zeros.length < length) zeros = new Uint8Array(length)
     return cipher.update(zeros.subarray(0, length))
   }
+}
+
+let closedPort: MessagePort | undefined
+
+/**
+ * Wipes and frees a piece of key stream now, by transferring it to a closed port. The next piece then reuses
+ * its memory, in cache; left to the garbage collector, every piece would fault in fresh pages.
+ */
+export function discard(bytes: Uint8Array): void {
+  bytes.fill(0)
+  if (!(bytes.buffer instanceof ArrayBuffer) || bytes.length !== bytes.buffer.byteLength) return
+  if (!closedPort) {
+    closedPort = new MessageChannel().port1
+    closedPort.close()
+  }
+  closedPort.postMessage(undefined, [bytes.buffer])
 }
 
 export type Curve = 'ed25519' | 'x25519'

@@ -7,6 +7,8 @@ const ring = fileURLToPath(new URL('../protocols/ring/', import.meta.url))
 
 // The kernels share one imported memory, so neither may have a runtime or static data of its own.
 const options = ['-O3', '--noAssert', '--runtime', 'stub', '--importMemory', '--noExportMemory']
+// This warns of vectors in any file's exports, though none of them reaches JavaScript.
+options.push('--disableWarning', '112')
 
 async function compile(name, features) {
   let binary

@@ -7,6 +7,8 @@ export class Prg {
 
   /** Takes the key over: `wipe` zeroes it. */
   constructor(key: Uint8Array) {
+    if (!(key instanceof Uint8Array) || key.length !== 32)
+      throw new MheError('INVALID_ARGUMENT', 'The key of a Prg must be a Uint8Array of 32 bytes.')
     this.#key = key
   }
 

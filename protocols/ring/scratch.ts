@@ -1,4 +1,5 @@
 import { MheError } from '../errors.js'
+import { discard } from '../platform.js'
 import { discardMachine, type IntegerKernel, type Machine, machine } from './kernel.js'
 
 const PAGE_BYTES = 1 << 16
@@ -79,10 +80,10 @@ export class Scratch {
     return address
   }
 
-  /** Copies bytes in, and wipes the original. */
+  /** Copies a piece of key stream in, and wipes and frees the original. */
   move(bytes: Uint8Array): number {
     const address = this.put(bytes)
-    bytes.fill(0)
+    discard(bytes)
     return address
   }
 

@@ -1,3 +1,4 @@
+import SEAL from 'node-seal'
 import { beforeEach, describe, expect, it } from 'vitest'
 import { findPrimes } from '../../protocols/parameters.js'
 import { Ring, useKernel } from '../../protocols/ring/index.js'
@@ -79,6 +80,18 @@ describe.each(kernels)('the %s kernel', (kernel) => {
       coefficients[i] = (((q * 15n) / 32n + BigInt(i)) * reference.power(root, BigInt(2 * degree - i), q)) % q
     const [slots] = toRows(Ring.of(degree, [q]).fromBigInts(coefficients).toNtt())
     for (const i of range(4)) expect(slots[i]).toBe(reference.slot(coefficients, i, root, q))
+  })
+
+  it("turns the slots of SEAL's own secret key back into ternary coefficients", async () => {
+    const seal = await SEAL()
+    const primeBits = [49, 46]
+    const parameters = seal.EncryptionParameters(seal.SchemeType.ckks)
+    parameters.setPolyModulusDegree(4096)
+    parameters.setCoeffModulus(seal.CoeffModulus.Create(4096, Int32Array.from(primeBits)))
+    const key = seal.KeyGenerator(seal.Context(parameters)).secretKey().saveArray(seal.ComprModeType.none)
+    const ring = Ring.of(4096, findPrimes(4096, primeBits))
+    const coefficients = ring.fromWords(key.subarray(-ring.wordBytes), 'ntt').toBigInts()
+    expect(new Set(coefficients)).toEqual(new Set([-1n, 0n, 1n]))
   })
 
   it('substitutes X^g for X, for every Galois element', () => {

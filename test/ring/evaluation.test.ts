@@ -2,7 +2,7 @@ import { inspect } from 'node:util'
 import fc from 'fast-check'
 import { beforeEach, describe, expect, it, vi } from 'vitest'
 import { findPrimes } from '../../protocols/parameters.js'
-import { heapBytes, Ring, useKernel, writePacked, writeWords } from '../../protocols/ring/index.js'
+import { heapBytes, Prg, Ring, useKernel, writePacked, writeWords } from '../../protocols/ring/index.js'
 import { machine } from '../../protocols/ring/kernel.js'
 import { centred, kernels, negacyclic, power, prg, range, toRows } from './reference.js'
 
@@ -170,6 +170,7 @@ it.each([
   [/no NTT/, () => Ring.of(16, [65536n]).zero('coefficients').toNtt()],
   [/no NTT/, () => Ring.of(16, [33n]).zero('ntt').toCoefficients()],
   [/form is/, () => ring.zero('NTT')],
+  [/32 bytes/, () => new Prg(new Uint8Array(16))],
   [/Prg/, () => ring.error(new Uint8Array(32))],
   [/bound/, () => ring.bounded(prg(1), -1n)],
   [/bound/, () => ring.bounded(prg(1), 2n ** 1024n)],

@@ -12,13 +12,18 @@ export function readWords(row: usize, words: usize): bool {
   const largest = i64x2.splat(q - 1)
   const shift = f64x2.splat(TWO_52)
   const end = rowBytes
+  let i: usize = 0
   let signs = i64x2.splat(0)
-  for (let i: usize = 0; i < end; i += 16) {
+  do {
     const x = v128.load(words + i)
+    const y = v128.load(words + i, 16)
     // x ≥ q sets the top bit of q − 1 − x, unless x ≥ 2^63, and then x has it set.
     signs = v128.or(signs, v128.or(x, i64x2.sub(largest, x)))
+    signs = v128.or(signs, v128.or(y, i64x2.sub(largest, y)))
     v128.store(row + i, FLOAT ? f64x2.sub(v128.or(x, shift), shift) : x)
-  }
+    v128.store(row + i, FLOAT ? f64x2.sub(v128.or(y, shift), shift) : y, 16)
+    i += 32
+  } while (i < end)
   return i64x2.bitmask(signs) === 0
 }
 
@@ -28,11 +33,13 @@ export function writeWords(words: usize, row: usize): void {
   const shift = f64x2.splat(TWO_52)
   const zero = f64x2.splat(0)
   const end = rowBytes
-  for (let i: usize = 0; i < end; i += 16) {
+  let i: usize = 0
+  do {
     let x = v128.load(row + i)
     if (FLOAT) x = v128.xor(f64x2.add(f64x2.add(x, shift), v128.and(modulus, f64x2.lt(x, zero))), shift)
     v128.store(words + i, x)
-  }
+    i += 16
+  } while (i < end)
 }
 
 /**
@@ -42,18 +49,36 @@ export function writeWords(words: usize, row: usize): void {
 export function unpack(row: usize, packed: usize, count: u32, bits: u32): u32 {
   const modulus = q
   const mask = (u64(1) << bits) - 1
+  const end = packed + (count >> 3) * bits
   let next = row
-  for (let bit: u32 = 0, end = count * bits; bit < end; bit += bits) {
-    const address = packed + (bit >> 3)
-    let x = load<u64>(address) >> (bit & 7)
-    // A field of more than 57 bits can reach a ninth byte.
-    if (!FLOAT) x |= (u64(load<u8>(address, 8)) << 1) << (63 - (bit & 7))
-    x &= mask
-    if (FLOAT) store<f64>(next, f64(i64(x)))
-    else store<u64>(next, x)
-    next += usize((x - modulus) >> 63) << 3
-  }
+  let group = packed
+  // Eight fields fill `bits` bytes, so their offsets and shifts are the same in every group.
+  do {
+    next = keep(next, field(group, 0) & mask, modulus)
+    next = keep(next, field(group, bits) & mask, modulus)
+    next = keep(next, field(group, 2 * bits) & mask, modulus)
+    next = keep(next, field(group, 3 * bits) & mask, modulus)
+    next = keep(next, field(group, 4 * bits) & mask, modulus)
+    next = keep(next, field(group, 5 * bits) & mask, modulus)
+    next = keep(next, field(group, 6 * bits) & mask, modulus)
+    next = keep(next, field(group, 7 * bits) & mask, modulus)
+    group += bits
+  } while (group < end)
   return u32(next - row) >> 3
+}
+
+/** The bits from position `bit` on: at least 57, and for the integer kernel 64, from a ninth byte. */
+function field(bytes: usize, bit: u32): u64 {
+  const address = bytes + (bit >> 3)
+  const x = load<u64>(address) >> (bit & 7)
+  return FLOAT ? x : x | ((u64(load<u8>(address, 8)) << 1) << (63 - (bit & 7)))
+}
+
+/** Stores x, and moves on only if it is below the modulus. */
+function keep(next: usize, x: u64, modulus: u64): usize {
+  if (FLOAT) store<f64>(next, f64(i64(x)))
+  else store<u64>(next, x)
+  return next + (usize(x < modulus) << 3)
 }
 
 /** Packs a row of words to `bits` bits each. `packed` may be `words`: writing never overtakes reading. */

@@ -1,4 +1,6 @@
 // The current row's modulus, and exact scalar arithmetic for it. Any 2 ≤ q < 2^60 will do.
+//
+// Hot loops in the kernels test at the bottom: V8 moves the set-up of any other loop into its body.
 
 export let q: u64 = 0
 /** Bytes in a row: eight to a coefficient. */
