@@ -167,3 +167,13 @@ export class Reader {
 /** Sorted, with no repeats. */
 export const isAscending = (names: readonly string[]): boolean =>
   names.every((name, i) => i === 0 || (names[i - 1] ?? '') < name)
+
+export function encodeList(items: readonly Uint8Array[]): Uint8Array {
+  const writer = new Writer()
+  return writer.list(items, (item) => writer.bytes(item)).finish()
+}
+
+export function decodeList(bytes: Uint8Array, what: string): Uint8Array[] {
+  const reader = new Reader(bytes, what)
+  return reader.end(reader.list(() => reader.bytes()))
+}

@@ -24,11 +24,9 @@ export function checkNodeId(id: unknown): string {
 /** A node's secrets, all derived from one 32-byte seed. They are private fields, so they never print. */
 export class Identity {
   readonly id: string
-  readonly signingKey: string
-  readonly exchangeKey: string
   readonly #seed: Uint8Array
-  readonly #signing: platform.PrivateKey
-  readonly #exchange: platform.PrivateKey
+  readonly #keys: Partial<Record<platform.Curve, platform.PrivateKey>> = {}
+  #exchangeKey: string | undefined
 
   /** Copies the seed. Without one, it draws a new seed that is lost with the process. */
   constructor(id: string, seed?: Uint8Array) {
@@ -37,10 +35,26 @@ export class Identity {
     }
     this.id = checkNodeId(id)
     this.#seed = seed ? Uint8Array.from(seed) : platform.randomBytes(32)
-    this.#signing = this.privateKey('ed25519', 'signing-key')
-    this.#exchange = this.privateKey('x25519', 'exchange-key')
-    this.signingKey = platform.toHex(platform.publicKeyOf(this.#signing))
-    this.exchangeKey = platform.toHex(platform.publicKeyOf(this.#exchange))
+  }
+
+  get signingKey(): string {
+    return platform.toHex(platform.publicKeyOf(this.#signing))
+  }
+
+  get exchangeKey(): string {
+    this.#exchangeKey ??= platform.toHex(platform.publicKeyOf(this.#exchange))
+    return this.#exchangeKey
+  }
+
+  // Importing a key takes about as long as a small share, so it waits for the first use.
+  get #signing(): platform.PrivateKey {
+    this.#keys.ed25519 ??= this.privateKey('ed25519', 'signing-key')
+    return this.#keys.ed25519
+  }
+
+  get #exchange(): platform.PrivateKey {
+    this.#keys.x25519 ??= this.privateKey('x25519', 'exchange-key')
+    return this.#keys.x25519
   }
 
   /** @internal A 32-byte secret for one purpose. The caller wipes it. */
@@ -57,8 +71,13 @@ export class Identity {
   }
 
   /** @internal A copy of the seed, for a worker thread. The receiver wipes it. */
-  exportSeed(): Uint8Array {
+  exportSeed(): Uint8Array<ArrayBuffer> {
     return this.#seed.slice()
+  }
+
+  /** @internal For a worker's copy, which is not used again. */
+  wipe(): void {
+    this.#seed.fill(0)
   }
 
   /** @internal */

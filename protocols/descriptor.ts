@@ -1,0 +1,95 @@
+import { isAscending, Reader, sortedEntries, Writer } from './bytes.js'
+import { MheError } from './errors.js'
+import { hash, isDigest } from './hash.js'
+import { checkNodeId } from './identity.js'
+import { Signature, shortId } from './signature.js'
+
+const VERSION = 1
+
+/** What a descriptor builds on, by id or digest. */
+export type Uses = {
+  /** The id of the result that dealt this session's key shares. */
+  readonly key?: string
+  /** The same for the session before. */
+  readonly previousKey?: string
+  /** The digest of the output of the round before. */
+  readonly input?: string
+}
+
+export interface DescriptorFields {
+  readonly sessionId: string
+  readonly signature: Signature
+  readonly participants: readonly string[]
+  readonly aggregator: string
+  readonly uses?: Uses
+}
+
+/** A signature, plus who computes it and on what. Its id covers everything that a share depends on. */
+export class Descriptor implements DescriptorFields {
+  readonly sessionId: string
+  readonly signature: Signature
+  /** Sorted. */
+  readonly participants: readonly string[]
+  readonly aggregator: string
+  readonly uses: Uses
+  readonly id: string
+
+  constructor({ sessionId, signature, participants, aggregator, uses = {} }: DescriptorFields) {
+    const used = sortedEntries(uses).filter(([, value]) => value !== undefined)
+    this.sessionId = sessionId
+    this.signature = signature
+    this.participants = Object.freeze(participants.map(checkNodeId).sort())
+    this.aggregator = checkNodeId(aggregator)
+    this.uses = Object.freeze(Object.fromEntries(used))
+    if (!isAscending(this.participants))
+      throw new MheError('INVALID_ARGUMENT', 'A participant is listed twice.')
+    if (
+      !isDigest(sessionId) ||
+      !used.every(([name, id]) => /^(key|previousKey|input)$/.test(name) && isDigest(id))
+    ) {
+      throw new MheError(
+        'INVALID_ARGUMENT',
+        'A descriptor names its session, keys and input by 64 hex digits each.',
+      )
+    }
+    this.id = hash('descriptor', this.toBytes())
+    Object.freeze(this)
+  }
+
+  static fromBytes(bytes: Uint8Array): Descriptor {
+    const reader = Reader.format(bytes, 'descriptor', VERSION)
+    const fields = {
+      sessionId: reader.text(),
+      signature: Signature.fromBytes(reader.bytes()),
+      participants: reader.list(() => reader.text()),
+      aggregator: reader.text(),
+      uses: reader.record(),
+    }
+    if (!isAscending(fields.participants)) reader.fail('its participants are not in order')
+    return new Descriptor(reader.end(fields))
+  }
+
+  /** The short form of the id, for people. */
+  get hid(): string {
+    return shortId(this.id)
+  }
+
+  /** The digests of all the bytes that it computes on. */
+  get inputs(): string[] {
+    return [...this.signature.inputs, ...(this.uses.input ? [this.uses.input] : [])]
+  }
+
+  equals(other: Descriptor): boolean {
+    return this.id === other.id
+  }
+
+  toBytes(): Uint8Array {
+    const writer = Writer.format('descriptor', VERSION).text(this.sessionId).bytes(this.signature.toBytes())
+    writer.list(this.participants, (id) => writer.text(id))
+    return writer.text(this.aggregator).record(this.uses).finish()
+  }
+
+  toString(): string {
+    return `${this.signature} by ${this.participants.join(',')} for ${this.aggregator} [${this.hid}]`
+  }
+}

@@ -1,0 +1,46 @@
+import { at } from './errors.js'
+import { lagrange } from './modular.js'
+import type { Poly } from './ring/index.js'
+import { keyRing } from './rings.js'
+import type { Session } from './session.js'
+
+/** A member's Shamir shares of the secret key, one for each of its points. They never print. */
+export class KeyShare {
+  /** The id of the result that dealt it. A descriptor names it in `uses`. */
+  readonly keyId: string
+  #words: Uint8Array
+
+  /** @internal Takes the words over. */
+  constructor(keyId: string, words: Uint8Array) {
+    this.keyId = keyId
+    this.#words = words
+  }
+
+  /** @internal Moves the words into memory that worker threads share, so that one wipe clears them all. */
+  sharedWords(): Uint8Array {
+    if (this.#words.buffer instanceof SharedArrayBuffer) return this.#words
+    const shared = new Uint8Array(new SharedArrayBuffer(this.#words.length))
+    shared.set(this.#words)
+    this.wipe()
+    this.#words = shared
+    return shared
+  }
+
+  /** @internal sᵢ = Σ λₖ·shareₖ over the member's points, with λ for all the participants' points at 0. */
+  additive(session: Session, member: string, participants: readonly string[]): Poly {
+    const ring = keyRing(session.parameters)
+    const own = session.points(member)
+    const weights = lagrange(
+      participants.flatMap((id) => session.points(id)),
+      own,
+      ring.modulus,
+    )(0)
+    const share = (k: number): Poly =>
+      ring.viewWords(this.#words.subarray(k * ring.wordBytes, (k + 1) * ring.wordBytes), 'ntt')
+    return own.map((_, k) => share(k).scale(at(weights, k))).reduce((sum, term) => sum.add(term))
+  }
+
+  wipe(): void {
+    this.#words.fill(0)
+  }
+}

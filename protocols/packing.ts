@@ -1,0 +1,32 @@
+// Lists of polynomials on the wire, packed to their primes' widths.
+import type { Reader } from './bytes.js'
+import { type Form, type Poly, type Ring, writePacked } from './ring/index.js'
+
+/** The type of one polynomial in a list. */
+export interface Slot {
+  readonly ring: Ring
+  readonly form: Form
+}
+
+export const packedBytes = (shape: readonly Slot[]): number =>
+  shape.reduce((sum, { ring }) => sum + ring.packedBytes, 0)
+
+/** Evaluates the polynomials straight into one buffer, after `head`. */
+export function packPolys(head: Uint8Array, polys: readonly Poly[]): Uint8Array {
+  const whole = new Uint8Array(head.length + packedBytes(polys))
+  whole.set(head)
+  let end = head.length
+  const places = polys.map(({ ring }) => {
+    end += ring.packedBytes
+    return whole.subarray(end - ring.packedBytes, end)
+  })
+  writePacked(polys, places)
+  return whole
+}
+
+/** Reads to the end, and checks that every value is in range. */
+export function unpackPolys(reader: Reader, shape: readonly Slot[]): Poly[] {
+  if (reader.remaining !== packedBytes(shape))
+    reader.fail('its polynomials are not of the expected number and size')
+  return shape.map(({ ring, form }) => ring.fromPacked(reader.raw(ring.packedBytes), form))
+}

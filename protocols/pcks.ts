@@ -1,0 +1,36 @@
+// PCKS: re-encryption to an outsider's public key. The flood fills the result, so it is for
+// decrypting and not for more computing.
+import { arg } from './arguments.js'
+import { codec } from './codec.js'
+import { defineProtocol } from './define.js'
+import { checkFlood, ciphertextArgs, decryptionShare } from './flooding.js'
+import type { Ciphertext } from './seal/layout.js'
+import { writeCiphertext } from './seal/write.js'
+
+export const pcks = defineProtocol({
+  name: 'PCKS',
+  kind: 'compute',
+  args: { ...ciphertextArgs, publicKey: arg.publicKey },
+  input: codec.none,
+  output: codec.bytes,
+  check: checkFlood,
+  shape: ({ args }) => [
+    { ring: args.ciphertext.ring, form: 'ntt' },
+    { ring: args.ciphertext.ring, form: 'ntt' },
+  ],
+  share(context) {
+    const { ring } = context.args.ciphertext
+    const { c0: pk0, c1: pk1 } = context.args.publicKey
+    const u = ring.ternary(context.privateRandom()).toNtt()
+    // (sᵢ·c1 + flood + uᵢ·pk0, e + uᵢ·pk1)
+    return [
+      decryptionShare(context).add(u.mul(pk0.reduce(ring))),
+      context.error({ ring, form: 'ntt' }).add(u.mul(pk1.reduce(ring))),
+    ]
+  },
+  finalize({ args: { ciphertext } }, [sum0, sum1]): Ciphertext {
+    const { c0 } = ciphertext
+    // (c0 + sum0, sum1)
+    return writeCiphertext({ ...ciphertext, c0: c0.add(sum0.toForm(c0.form)), c1: sum1.toForm(c0.form) })
+  },
+})

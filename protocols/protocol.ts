@@ -1,0 +1,324 @@
+import { abortable } from './abort.js'
+import type { ArgumentSource } from './arguments.js'
+import type { Context, MemberContext, ProtocolDefinition, Report } from './define.js'
+import { Descriptor, type DescriptorFields, type Uses } from './descriptor.js'
+import { at, MheError } from './errors.js'
+import { digest } from './hash.js'
+import type { Identity } from './identity.js'
+import { KeyShare } from './key-share.js'
+import { asMember, type Secrets, sharePolys } from './member.js'
+import type { Slot } from './packing.js'
+import { Quorum } from './quorum.js'
+import { publicRandom } from './randomness.js'
+import { type Inputs, Registry, receiverOf, roundType, type SignatureLike, type Step } from './registry.js'
+import { Result } from './result.js'
+import type { Prg } from './ring/index.js'
+import { keyRing } from './rings.js'
+import { assemble } from './seal/write.js'
+import type { Session } from './session.js'
+import { decodeShare, encodeShare, shareBytes } from './share.js'
+import { referent, Signature } from './signature.js'
+import { Sum } from './sum.js'
+
+export interface ProtocolOptions {
+  readonly session: Session
+  readonly signature: SignatureLike
+  readonly participants: readonly string[]
+  /** The `keyId` of the key shares to use, and of those in the session before. */
+  readonly keyId?: string | undefined
+  readonly previousKeyId?: string | undefined
+  readonly protocols?: readonly ProtocolDefinition[] | undefined
+}
+
+/** The descriptor of round `index`, given that of any other round of the same run. */
+export function describeRound(
+  definition: ProtocolDefinition,
+  other: DescriptorFields,
+  index: number,
+  input?: string,
+): Descriptor {
+  const signature = new Signature(roundType(definition, index), other.signature.args)
+  return new Descriptor({ ...other, signature, uses: { ...other.uses, input } })
+}
+
+/** The step that a descriptor names. It refuses one that an honest coordinator would not make. */
+export function checkDescriptor(registry: Registry, session: Session, descriptor: Descriptor): Step {
+  const { signature, uses } = descriptor
+  const step = registry.step(signature.type)
+  const { definition, index } = step
+  const whole = new Signature(definition.name, signature.args)
+  const needs: Record<keyof Uses, boolean> = {
+    key: definition.keys.includes('current'),
+    previousKey: definition.keys.includes('previous'),
+    input: index > 0,
+  }
+  const invalid = (reason: string): never => {
+    throw new MheError('INVALID_ARGUMENT', `The descriptor ${descriptor.hid} ${reason}.`)
+  }
+  if (descriptor.sessionId !== session.id) invalid('is of another session')
+  if (descriptor.aggregator !== session.coordinator.id)
+    invalid('has an aggregator other than the coordinator')
+  if (!registry.resolve(session, whole).signature.equals(whole))
+    invalid('has arguments that are not canonical')
+  for (const [name, isNeeded] of Object.entries(needs)) {
+    if (isNeeded !== Object.hasOwn(uses, name))
+      invalid(`must ${isNeeded ? '' : 'not '}name the ${name} that it builds on`)
+  }
+  new Quorum(session, definition, receiverOf(definition, whole)).check(descriptor.participants)
+  return step
+}
+
+/** One round of a protocol for one descriptor, with no executor and no I/O: the caller carries the shares. */
+export class Protocol {
+  readonly descriptor: Descriptor
+  /** The member who alone gets the output, if there is one. It sends no share. */
+  readonly receiver: string | undefined
+  /** The participants whose shares the aggregator adds. */
+  readonly senders: readonly string[]
+  readonly report: Report
+  /** @internal */
+  readonly step: Step
+  /** @internal */
+  readonly inputs: Inputs
+  readonly #registry: Registry
+  readonly #context: Context
+  readonly #shape: readonly Slot[]
+  readonly #sum = new Sum()
+
+  private constructor(registry: Registry, step: Step, context: Context, inputs: Inputs) {
+    this.descriptor = context.descriptor
+    this.receiver = step.isLast ? receiverOf(step.definition, this.descriptor.signature) : undefined
+    this.senders = this.descriptor.participants.filter((id) => id !== this.receiver)
+    this.report = step.round.check?.(context) ?? {}
+    this.step = step
+    this.inputs = inputs
+    this.#registry = registry
+    this.#context = context
+    this.#shape = step.round.shape(context)
+  }
+
+  /** The first round of a signature. */
+  static async create({
+    session,
+    participants,
+    keyId,
+    previousKeyId,
+    ...options
+  }: ProtocolOptions): Promise<Protocol> {
+    const registry = new Registry(options.protocols)
+    const { signature, inputs } = registry.resolve(session, options.signature)
+    const fields = {
+      sessionId: session.id,
+      aggregator: session.coordinator.id,
+      signature,
+      participants,
+      uses: { key: keyId, previousKey: previousKeyId },
+    }
+    return Protocol.load(
+      registry,
+      session,
+      describeRound(registry.step(signature.type).definition, fields, 0),
+      inputs,
+    )
+  }
+
+  /** The round that a descriptor names, given the bytes that it computes on. */
+  static async fromDescriptor(
+    session: Session,
+    descriptor: Descriptor,
+    {
+      inputs = [],
+      protocols,
+    }: { inputs?: readonly Uint8Array[]; protocols?: readonly ProtocolDefinition[] } = {},
+  ): Promise<Protocol> {
+    return Protocol.load(
+      new Registry(protocols),
+      session,
+      descriptor,
+      new Map(inputs.map((bytes) => [digest(bytes), bytes])),
+    )
+  }
+
+  /** @internal The caller has checked `inputs` against their digests. */
+  static async load(
+    registry: Registry,
+    session: Session,
+    descriptor: Descriptor,
+    inputs: Inputs,
+  ): Promise<Protocol> {
+    const step = checkDescriptor(registry, session, descriptor)
+    const { parameters } = session
+    const { signature, uses } = descriptor
+    const bytes = (name = ''): Uint8Array => {
+      const found = inputs.get(name)
+      if (found) return found
+      throw new MheError('NOT_FOUND', `${signature.type} needs the input with digest ${name}.`)
+    }
+    const source: ArgumentSource = { session, signature, load: (text) => bytes(referent(text)) }
+    const args: Record<string, unknown> = {}
+    for (const [name, argument] of Object.entries(step.round.args)) {
+      const text = Object.hasOwn(signature.args, name) ? signature.args[name] : undefined
+      args[name] = text === undefined ? undefined : await argument.decode(text, source)
+    }
+    const input =
+      uses.input === undefined ? undefined : step.round.input.decode(bytes(uses.input), parameters)
+    const context: Context = {
+      session,
+      parameters,
+      descriptor,
+      args,
+      input,
+      ring: keyRing(parameters),
+      publicRandom: (label) => publicRandom(session, descriptor, label),
+    }
+    return new Protocol(registry, step, context, inputs)
+  }
+
+  get contributors(): string[] {
+    return this.#sum.senders
+  }
+
+  get missing(): string[] {
+    return this.senders.filter((id) => !this.#sum.has(id))
+  }
+
+  get isComplete(): boolean {
+    return this.missing.length === 0
+  }
+
+  /** Whether this participant's share is in the sum. */
+  has(sender: string): boolean {
+    return this.#sum.has(sender)
+  }
+
+  publicRandom(label: string | number): Prg {
+    return this.#context.publicRandom(label)
+  }
+
+  /** A participant's share. The same descriptor always gives the same bytes. */
+  makeShare(secrets: Secrets): Uint8Array {
+    const { id } = secrets.identity
+    if (!this.senders.includes(id))
+      throw new MheError('FORBIDDEN', `${id} sends no share in ${this.descriptor.hid}.`)
+    return this.#asMember(secrets, (context) =>
+      encodeShare(this.descriptor.id, {
+        senders: [id],
+        polys: sharePolys(this.step.round, this.#shape, context),
+      }),
+    )
+  }
+
+  /** @internal The exact size of this sender's share. */
+  shareBytes(sender: string): number {
+    return shareBytes(this.descriptor.id, [sender], this.#shape)
+  }
+
+  /**
+   * Adds a share, or an aggregate of several; with `from`, only that sender's own. Returns false for
+   * a repeat. A malformed share throws and changes nothing. Do not change the bytes afterwards.
+   */
+  add(share: Uint8Array, from?: string): boolean {
+    const allowed = this.senders.filter((id) => from === undefined || id === from)
+    return this.#sum.add(decodeShare(share, this.descriptor.id, allowed, this.#shape))
+  }
+
+  /** Adds shares as they arrive, until the sum is complete. */
+  async aggregate(
+    shares: AsyncIterable<Uint8Array>,
+    { signal }: { signal?: AbortSignal } = {},
+  ): Promise<void> {
+    const iterator = shares[Symbol.asyncIterator]()
+    try {
+      while (!this.isComplete) {
+        const next = await abortable(iterator.next(), signal)
+        if (next.done) this.#checkComplete()
+        else this.add(next.value)
+      }
+    } finally {
+      // Not awaited: a generator that is waiting for a share returns only when that wait ends.
+      iterator.return?.().catch(() => {})
+    }
+  }
+
+  /** The sum so far, as a share of its contributors. */
+  encodeAggregate(): Uint8Array {
+    if (this.contributors.length === 0) this.#checkComplete()
+    return encodeShare(this.descriptor.id, this.#sum)
+  }
+
+  /** The output, as bytes. Where there is a receiver, it takes the receiver's secrets. */
+  output(secrets?: Secrets): Uint8Array {
+    this.#checkComplete()
+    const { round } = this.step
+    const finalize = (sum: Sum['polys']): Uint8Array =>
+      round.output.encode(round.finalize(this.#context, sum))
+    if (this.receiver === undefined) return finalize(this.#sum.polys)
+    if (secrets?.identity.id !== this.receiver)
+      throw new MheError('FORBIDDEN', `This output is for ${this.receiver} alone.`)
+    return this.#asMember(secrets, (context) =>
+      finalize(sharePolys(round, this.#shape, context).map((own, i) => at(this.#sum.polys, i).add(own))),
+    )
+  }
+
+  /** The next round of a chain, or undefined after the last. */
+  async nextRound(output: Uint8Array = this.output()): Promise<Protocol | undefined> {
+    const { definition, index, isLast } = this.step
+    if (isLast) return undefined
+    const input = digest(output)
+    const descriptor = describeRound(definition, this.descriptor, index + 1, input)
+    return Protocol.load(
+      this.#registry,
+      this.#context.session,
+      descriptor,
+      new Map([...[...this.inputs].filter(([name]) => descriptor.inputs.includes(name)), [input, output]]),
+    )
+  }
+
+  /** A member's key share, from a complete SKG or RESHARE. */
+  keyShare(identity: Identity): KeyShare {
+    const { result, objects } = this.seal()
+    const parcel = objects.get(result.parcels.get(identity.id) ?? '')
+    return new KeyShare(result.id, this.openKeyShare(identity, parcel))
+  }
+
+  /** @internal The record of the complete sum, and the parcels that it names. */
+  seal(): { result: Result; objects: Inputs } {
+    this.#checkComplete()
+    const { session } = this.#context
+    const { dealing } = this.step.round
+    const owners = dealing
+      ? session.members.map(({ id }) => id)
+      : [this.receiver ?? this.descriptor.aggregator]
+    const parcels = owners.map((owner) => {
+      const polys = dealing?.slots(session, owner).map((slot) => at(this.#sum.polys, slot)) ?? this.#sum.polys
+      const bytes = encodeShare(this.descriptor.id, { senders: this.senders, polys })
+      return { owner, bytes, name: digest(bytes) }
+    })
+    return {
+      result: new Result(this.descriptor, new Map(parcels.map(({ owner, name }) => [owner, name]))),
+      objects: new Map(parcels.map(({ name, bytes }) => [name, bytes])),
+    }
+  }
+
+  /** @internal The words of a member's key share, from its own parcel alone. */
+  openKeyShare(identity: Identity, parcel: Uint8Array | undefined): Uint8Array {
+    const { dealing } = this.step.round
+    if (!dealing || !parcel)
+      throw new MheError('INVALID_ARGUMENT', `${this.descriptor.hid} deals no key share to ${identity.id}.`)
+    const shape = dealing.slots(this.#context.session, identity.id).map((slot) => at(this.#shape, slot))
+    const { polys } = decodeShare(parcel, this.descriptor.id, this.senders, shape)
+    return this.#asMember({ identity }, (context) => assemble(dealing.open(context, polys)))
+  }
+
+  #asMember<T>(secrets: Secrets, use: (context: MemberContext) => T): T {
+    return asMember(this.#context, describeRound(this.step.definition, this.descriptor, 0), secrets, use)
+  }
+
+  #checkComplete(): void {
+    if (this.isComplete) return
+    throw new MheError(
+      'MEMBERS_MISSING',
+      `${this.descriptor.signature.type} lacks the shares of ${this.missing.join(', ')}.`,
+    )
+  }
+}

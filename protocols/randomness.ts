@@ -1,0 +1,55 @@
+// Every random value in a share is a function of a seed and the descriptor id, which covers every
+// input. So a share that is made again is the same share, and no two descriptors share randomness.
+import type { Descriptor } from './descriptor.js'
+import { deriveKey, type Field } from './hash.js'
+import type { Identity } from './identity.js'
+import { fromHex } from './platform.js'
+import { Prg } from './ring/index.js'
+import type { Session } from './session.js'
+
+export const publicRandom = (session: Session, descriptor: Descriptor, label: string | number): Prg =>
+  new Prg(deriveKey(fromHex(session.seed), 'public-random', descriptor.id, label))
+
+/** One node's secret randomness for one descriptor. */
+export class PrivateRandomness {
+  readonly #session: Session
+  readonly #descriptor: Descriptor
+  readonly #identity: Identity
+  readonly #pairKeys = new Map<string, Uint8Array>()
+  readonly #handedOut: Prg[] = []
+  #count = 0
+
+  constructor(session: Session, descriptor: Descriptor, identity: Identity) {
+    this.#session = session
+    this.#descriptor = descriptor
+    this.#identity = identity
+  }
+
+  /** Numbered, so that no protocol can reuse a label by mistake. */
+  next(): Prg {
+    return this.#track(this.#identity.derive('private-random', this.#descriptor.id, this.#count++))
+  }
+
+  chain(firstRound: Descriptor, label: string): Prg {
+    return this.#track(this.#identity.derive('chain-random', firstRound.id, label))
+  }
+
+  /** The direction counts: from → to and to → from are unrelated. */
+  pair(from: string, to: string, ...label: Field[]): Prg {
+    const peer = from === this.#identity.id ? to : from
+    const key = this.#pairKeys.get(peer) ?? this.#identity.pairKey(this.#session.card(peer))
+    this.#pairKeys.set(peer, key)
+    return this.#track(deriveKey(key, 'pair-random', this.#descriptor.id, from, to, ...label))
+  }
+
+  wipe(): void {
+    for (const prg of this.#handedOut) prg.wipe()
+    for (const key of this.#pairKeys.values()) key.fill(0)
+  }
+
+  #track(key: Uint8Array): Prg {
+    const prg = new Prg(key)
+    this.#handedOut.push(prg)
+    return prg
+  }
+}

@@ -1,0 +1,29 @@
+// The rings that a set of parameters works in.
+import { at } from './errors.js'
+import type { Parameters } from './parameters.js'
+import { type Form, type Poly, Ring } from './ring/index.js'
+
+export const ringAt = ({ degree, primes }: Parameters, primeCount: number): Ring =>
+  Ring.of(degree, primes.slice(0, primeCount))
+
+/** Keys live modulo all the primes. */
+export const keyRing = (parameters: Parameters): Ring => ringAt(parameters, parameters.primes.length)
+
+/** Fresh ciphertexts live modulo all but the special prime. */
+export const topRing = (parameters: Parameters): Ring => ringAt(parameters, parameters.primes.length - 1)
+
+export const plainRing = ({ degree, plainModulus }: Parameters): Ring => Ring.of(degree, [plainModulus])
+
+export const ciphertextForm = ({ scheme }: Parameters): Form => (scheme === 'bfv' ? 'coefficients' : 'ntt')
+
+/** BGV keeps its message in the low bits, so all its noise is a multiple of t. */
+export const noiseFactor = ({ scheme, plainModulus }: Parameters): bigint =>
+  scheme === 'bgv' ? plainModulus : 1n
+
+/** A key-switching key has one part for each data prime. This makes part j with `make(j)`. */
+export const eachPart = <T>({ primes }: Parameters, make: (j: number) => T): T[] =>
+  primes.slice(0, -1).map((_, j) => make(j))
+
+/** gⱼ·x, where gⱼ is the special prime in row j and zero in the other rows. */
+export const gadget = (x: Poly, j: number): Poly =>
+  x.onlyRow(j).scale(at(x.ring.moduli, x.ring.moduli.length - 1))

@@ -1,0 +1,79 @@
+// Parses and range-checks SEAL objects from outside, so that SEAL's own loader never sees them unchecked.
+import { Reader } from '../bytes.js'
+import { at, MheError } from '../errors.js'
+import type { Parameters } from '../parameters.js'
+import { toHex } from '../platform.js'
+import type { Form, Poly, Ring } from '../ring/index.js'
+import { ciphertextForm, keyRing, ringAt } from '../rings.js'
+import { parmsId } from './layout.js'
+import { readObject, unwrap } from './unwrap.js'
+
+/** A ciphertext or public key, parsed. */
+export interface CiphertextData {
+  readonly parameters: Parameters
+  readonly ring: Ring
+  readonly c0: Poly
+  readonly c1: Poly
+  /** CKKS: the scale. Otherwise 1. */
+  readonly scale: number
+  /** BGV: what the message has been multiplied by, modulo t. Otherwise 1. */
+  readonly correction: bigint
+}
+
+/** Room for three polynomials, so that a missing relinearization gets its own error. */
+const maxBytes = (parameters: Parameters): number => 3 * keyRing(parameters).wordBytes + 1024
+
+/** `accepted` lists the parameters that the object may be for; they differ in the plaintext modulus only. */
+function parsePair(reader: Reader, accepted: readonly Parameters[], isKey: boolean): CiphertextData {
+  const id = toHex(reader.raw(32))
+  const formByte = reader.u8()
+  const [size, degree, primeCount] = [reader.u64(), Number(reader.u64()), Number(reader.u64())]
+  const [scale, correction] = [reader.f64(), reader.u64()]
+
+  const all = at(accepted, 0).primes.length
+  const parameters = accepted.find(
+    (p) =>
+      degree === p.degree && primeCount >= 1 && primeCount <= all && id === toHex(parmsId(p, primeCount)),
+  )
+  if (!parameters) {
+    throw new MheError(
+      'INVALID_ARGUMENT',
+      `The ${isKey ? 'public key' : 'ciphertext'} was not made with this session's parameters. Load them from session.sealParameters, or "mhe session show --seal-parameters".`,
+    )
+  }
+  if (isKey !== (primeCount === all)) reader.fail(isKey ? 'it is a ciphertext' : 'it is a public key')
+  if (size === 3n)
+    throw new MheError('INVALID_ARGUMENT', 'The ciphertext has three parts. Relinearize it first.')
+  const form: Form = isKey ? 'ntt' : ciphertextForm(parameters)
+  if (formByte !== Number(form === 'ntt'))
+    reader.fail(`it must ${form === 'ntt' ? '' : 'not '}be in NTT form`)
+  const { scheme, plainModulus } = parameters
+  if (scheme === 'ckks' ? !(scale >= 1 && Number.isFinite(scale)) : scale !== 1)
+    reader.fail('its scale is impossible')
+  if (scheme === 'bgv' ? correction < 1n || correction >= plainModulus : correction !== 1n) {
+    reader.fail('its correction factor is impossible')
+  }
+
+  const ring = ringAt(parameters, primeCount)
+  const array = new Reader(readObject(reader), 'array of coefficients')
+  if (reader.remaining > 0)
+    reader.fail('data follows it. Save the object itself, not its seeded Serializable form')
+  if (size !== 2n || array.u64() !== BigInt(2 * degree * primeCount))
+    reader.fail('it does not have two polynomials')
+  const poly = (): Poly => ring.fromWords(array.raw(ring.wordBytes), form)
+  return array.end({ parameters, ring, c0: poly(), c1: poly(), scale, correction })
+}
+
+export async function readCiphertext(
+  saved: Uint8Array | string,
+  parameters: Parameters,
+): Promise<CiphertextData> {
+  return parsePair(await unwrap(saved, 'ciphertext', maxBytes(parameters)), [parameters], false)
+}
+
+export async function readPublicKey(
+  saved: Uint8Array | string,
+  ...accepted: [Parameters, ...Parameters[]]
+): Promise<CiphertextData> {
+  return parsePair(await unwrap(saved, 'public key', maxBytes(accepted[0])), accepted, true)
+}

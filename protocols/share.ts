@@ -1,0 +1,42 @@
+// The bytes of a share. An aggregate is a share with several senders.
+import { isAscending, Reader, Writer } from './bytes.js'
+import { packedBytes, packPolys, type Slot, unpackPolys } from './packing.js'
+import type { Poly } from './ring/index.js'
+
+const VERSION = 1
+
+export interface Share {
+  readonly senders: readonly string[]
+  readonly polys: readonly Poly[]
+}
+
+function head(descriptorId: string, senders: readonly string[]): Uint8Array {
+  const writer = Writer.format('share', VERSION).text(descriptorId)
+  return writer.list(senders, (id) => writer.text(id)).finish()
+}
+
+export const shareBytes = (
+  descriptorId: string,
+  senders: readonly string[],
+  shape: readonly Slot[],
+): number => head(descriptorId, senders).length + packedBytes(shape)
+
+export const encodeShare = (descriptorId: string, { senders, polys }: Share): Uint8Array =>
+  packPolys(head(descriptorId, senders), polys)
+
+/** Checks all of it: the descriptor, that the senders are among `allowed`, the shape and every value. */
+export function decodeShare(
+  bytes: Uint8Array,
+  descriptorId: string,
+  allowed: readonly string[],
+  shape: readonly Slot[],
+): Share {
+  const reader = Reader.format(bytes, 'share', VERSION)
+  if (reader.text() !== descriptorId) reader.fail('it was made for another descriptor')
+  const senders = reader.list(() => reader.text())
+  const known = new Set(allowed)
+  if (senders.length === 0 || !isAscending(senders) || !senders.every((id) => known.has(id))) {
+    reader.fail('it names a sender that it may not')
+  }
+  return { senders, polys: unpackPolys(reader, shape) }
+}

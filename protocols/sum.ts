@@ -1,0 +1,47 @@
+import { at, MheError } from './errors.js'
+import type { Slot } from './packing.js'
+import { type Poly, writeWords } from './ring/index.js'
+import type { Share } from './share.js'
+
+/** A running sum of shares that records whom it is from. It holds one share's worth of memory. */
+export class Sum implements Share {
+  readonly #senders = new Set<string>()
+  #polys: readonly Poly[] = []
+  #words: Uint8Array[] | undefined
+
+  get senders(): string[] {
+    return [...this.#senders].sort()
+  }
+
+  get polys(): readonly Poly[] {
+    return this.#polys
+  }
+
+  has(sender: string): boolean {
+    return this.#senders.has(sender)
+  }
+
+  /** Returns false for a repeat, which changes nothing. */
+  add({ senders, polys }: Share): boolean {
+    const repeats = senders.filter((id) => this.has(id))
+    if (repeats.length === senders.length) return false
+    if (repeats.length > 0) {
+      throw new MheError(
+        'INVALID_ARGUMENT',
+        `This aggregate cannot be added: the sum already has ${repeats.join(', ')}.`,
+      )
+    }
+    if (this.#senders.size === 0) this.#polys = polys
+    else {
+      const words = this.#words ?? polys.map(({ ring }: Slot) => new Uint8Array(ring.wordBytes))
+      writeWords(
+        polys.map((poly, i) => at(this.#polys, i).add(poly)),
+        words,
+      )
+      this.#polys = polys.map(({ ring, form }, i) => ring.viewWords(at(words, i), form))
+      this.#words = words
+    }
+    for (const id of senders) this.#senders.add(id)
+    return true
+  }
+}
