@@ -10,11 +10,11 @@ type Empty = Record<never, never>
 export interface Calls {
   /** Either end: are you there? */
   ping: Empty
-  /** The dialling end's first call. `keyResult` is the key result that a member accepted, or empty. */
+  /** The dialling end's first call. `keyResult` lists the key results that a member has accepted. */
   hello: { sessionId: string; keyResult: Uint8Array }
   /** To the coordinator: the events after this number. The reply waits a while if there are none. */
   events: { after: bigint }
-  /** To the coordinator: the result of a signature or descriptor id. The reply is empty if there is none. */
+  /** To the coordinator: the result of a signature, a descriptor, or (its key) a session. The reply is empty if there is none. */
   lookup: { id: string }
   /** To the coordinator: an input or aggregate of a descriptor. */
   fetch: { descriptorId: string; digest: string }

@@ -1,0 +1,143 @@
+// What the coordinator stores, and under which keys.
+//
+//   pending/SIGNATURE    an accepted run that has not ended
+//   results/DESCRIPTOR   a Result
+//   setup/SIGNATURE      the descriptor that completed a setup signature
+//   compute/SIGNATURE    the same for a compute signature, with the digest of its output
+//   objects/DIGEST       parcels and inputs of setup results; those of compute results expire
+//
+// It keeps aggregates and not outputs: they are smaller, and any node that may have one can finish it.
+import { Reader, Writer } from '../protocols/bytes.js'
+import type { Descriptor } from '../protocols/descriptor.js'
+import { type Inputs, keySignature } from '../protocols/registry.js'
+import { Result } from '../protocols/result.js'
+import type { Session } from '../protocols/session.js'
+import { Signature } from '../protocols/signature.js'
+import { Expiring } from './expiring.js'
+import { keyedSessions, type Node } from './node.js'
+import { type Change, type Store, scope } from './store.js'
+
+const VERSION = 1
+
+/** A run as it is accepted. */
+export interface Order {
+  readonly signature: Signature
+  readonly deadlineMs?: number | undefined
+  /** Exactly these, in place of the executor's choice. */
+  readonly participants?: readonly string[] | undefined
+}
+
+export interface Completion {
+  readonly result: Result
+  /** Empty where the coordinator never had the output, or keeps it for good. */
+  readonly outputDigest: string
+}
+
+async function readCompletion(store: Store, key: string): Promise<Completion | undefined> {
+  const bytes = await store.get(key)
+  if (!bytes) return undefined
+  const reader = Reader.format(bytes, 'completion', VERSION)
+  return reader.end({ result: Result.fromBytes(reader.bytes()), outputDigest: reader.text() })
+}
+
+export class Archive {
+  readonly expiring: Expiring
+  readonly #node: Node
+  readonly #store: Store
+  readonly #keys = new Map<string, Result>()
+
+  constructor(node: Node) {
+    this.#node = node
+    this.#store = node.store
+    this.expiring = new Expiring(node.store, node.limits)
+  }
+
+  async accept({ signature, deadlineMs = 0, participants = [] }: Order, inputs: Inputs): Promise<void> {
+    const writer = Writer.format('order', VERSION).bytes(signature.toBytes()).u32(deadlineMs)
+    const value = writer.list(participants, (id) => writer.text(id)).finish()
+    const stored = [...inputs].flatMap(([name, bytes]) => this.expiring.put(name, bytes))
+    await this.#store.write([...stored, { key: `pending/${signature.id}`, value }])
+  }
+
+  abandon(signature: Signature): Promise<void> {
+    return this.#store.write([{ key: `pending/${signature.id}` }])
+  }
+
+  async *pending(): AsyncIterable<Order> {
+    for await (const key of this.#store.keys('pending/')) {
+      const bytes = await this.#store.get(key)
+      if (!bytes) continue
+      const reader = Reader.format(bytes, 'order', VERSION)
+      const [signature, deadlineMs] = [Signature.fromBytes(reader.bytes()), reader.u32()]
+      const participants = reader.end(reader.list(() => reader.text()))
+      yield {
+        signature,
+        deadlineMs: deadlineMs || undefined,
+        participants: participants.length > 0 ? participants : undefined,
+      }
+    }
+  }
+
+  /** The changes that complete a signature. `objects` are the result's parcels and its descriptor's inputs. */
+  complete({ result, outputDigest }: Completion, objects: Inputs): Change[] {
+    const { descriptor } = result
+    const { kind } = this.#node.registry.step(descriptor.signature.type).definition
+    const completion = Writer.format('completion', VERSION).bytes(result.toBytes()).text(outputDigest)
+    // A compute run stored its arguments when it was accepted.
+    const stored = [...objects].flatMap(([name, value]) => {
+      if (kind === 'setup') return [{ key: `objects/${name}`, value }]
+      return descriptor.signature.inputs.includes(name) ? [] : this.expiring.put(name, value)
+    })
+    return [
+      ...stored,
+      { key: `results/${descriptor.id}`, value: result.toBytes() },
+      { key: `${kind}/${descriptor.signature.id}`, value: completion.finish() },
+      { key: `pending/${descriptor.signature.id}` },
+    ]
+  }
+
+  async completion(signatureId: string): Promise<Completion | undefined> {
+    return (
+      (await readCompletion(this.#store, `setup/${signatureId}`)) ??
+      readCompletion(this.#store, `compute/${signatureId}`)
+    )
+  }
+
+  /** The result that dealt the key shares of this session or the one before. */
+  async key(session: Session): Promise<Result | undefined> {
+    const result =
+      this.#keys.get(session.id) ??
+      (await readCompletion(this.#storeOf(session), `setup/${keySignature(session).id}`))?.result
+    if (result) this.#keys.set(session.id, result)
+    return result
+  }
+
+  /** By the id of a signature, of a descriptor, or of a session for its key. */
+  async result(id: string): Promise<Result | undefined> {
+    for (const session of keyedSessions(this.#node.session)) {
+      const key = await this.key(session)
+      if (id === session.id || id === key?.descriptor.id) return key
+    }
+    const bytes = await this.#store.get(`results/${id}`)
+    return bytes ? Result.fromBytes(bytes) : (await this.completion(id))?.result
+  }
+
+  /** An input or parcel of a descriptor of this session, or of the key of the one before. */
+  async object({ sessionId }: Pick<Descriptor, 'sessionId'>, name: string): Promise<Uint8Array | undefined> {
+    return (await this.#storeOf({ id: sessionId }).get(`objects/${name}`)) ?? this.expiring.get(name)
+  }
+
+  /** The descriptors of all completed setup signatures. */
+  async setups(): Promise<Descriptor[]> {
+    const found: Descriptor[] = []
+    for await (const key of this.#store.keys('setup/')) {
+      const completion = await readCompletion(this.#store, key)
+      if (completion) found.push(completion.result.descriptor)
+    }
+    return found
+  }
+
+  #storeOf({ id }: Pick<Session, 'id'>): Store {
+    return scope(this.#node.options.store, id)
+  }
+}

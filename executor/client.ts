@@ -1,0 +1,58 @@
+import { encodeList } from '../protocols/bytes.js'
+import { MheError } from '../protocols/errors.js'
+import type { Session } from '../protocols/session.js'
+import { Connection } from './connection.js'
+import { defaults } from './options.js'
+import { MAX_BODY_BYTES, type Transport } from './transport.js'
+
+export interface ClientOptions {
+  readonly session: Session
+  /** Must carry the coordinator's identity. */
+  readonly transport: Transport
+  /** How long to wait for a coordinator at first. Default 10 s. */
+  readonly connectTimeoutMs?: number | undefined
+  /** How long to wait for one after losing the link, as in a restart or failover. Default 60 s. */
+  readonly reconnectTimeoutMs?: number | undefined
+  readonly onDisconnect?: ((reason: MheError) => void) | undefined
+}
+
+/** The operator's way into a running coordinator. A request is repeated after a restart or failover. */
+export class CoordinatorClient {
+  readonly #life = new AbortController()
+  readonly #connection: Connection
+  readonly #options: ClientOptions
+  readonly #maintained: Promise<void>
+  #wasConnected = false
+
+  constructor(options: ClientOptions) {
+    const { session, transport, onDisconnect } = options
+    this.#options = options
+    this.#connection = new Connection(
+      {
+        nodeId: session.coordinator.id,
+        transport,
+        heartbeatMs: defaults.heartbeatMs,
+        handlers: {},
+        maxBodyBytes: () => 0,
+        notice: () => {},
+        hello: async () => ({ case: 'hello', value: { sessionId: session.id, keyResult: encodeList([]) } }),
+        disconnected: (reason) => this.#wasConnected && onDisconnect?.(reason),
+      },
+      this.#life.signal,
+    )
+    this.#maintained = this.#connection.maintain()
+  }
+
+  async request(name: string, body: Uint8Array, signal?: AbortSignal): Promise<Uint8Array> {
+    const { connectTimeoutMs = 10_000, reconnectTimeoutMs = defaults.deadlineMs } = this.#options
+    if (!this.#wasConnected) await this.#connection.peer(connectTimeoutMs, signal)
+    this.#wasConnected = true
+    const options = { body, signal, maxReplyBytes: MAX_BODY_BYTES }
+    return this.#connection.call({ case: 'service', value: { name } }, reconnectTimeoutMs, options)
+  }
+
+  async close(): Promise<void> {
+    this.#life.abort(new MheError('CLOSED', 'The client was closed.'))
+    await this.#maintained
+  }
+}

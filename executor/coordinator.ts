@@ -1,0 +1,187 @@
+// The coordinator's role: it accepts links, and decides what each peer may ask for.
+import { onAbort } from '../protocols/abort.js'
+import { decodeList } from '../protocols/bytes.js'
+import { MheError, quote } from '../protocols/errors.js'
+import { isDigest } from '../protocols/hash.js'
+import { Result } from '../protocols/result.js'
+import { Aggregator } from './aggregation.js'
+import { Archive } from './archive.js'
+import { EventLog } from './event-log.js'
+import type { Node } from './node.js'
+import { expired, type Outcome } from './output.js'
+import { EMPTY, type Handlers, type Incoming, Peer } from './peer.js'
+import { type MemberStatus, Roster } from './roster.js'
+import type { RunStatus } from './run.js'
+import { Scheduler } from './scheduler.js'
+import type { Calls, Link, Listener } from './transport.js'
+
+const MAX_OPERATOR_LINKS = 256
+const SWEEP_INTERVAL_MS = 60_000
+
+export interface Status {
+  readonly sessionId: string
+  readonly members: readonly MemberStatus[]
+  /** The completed setup signatures. */
+  readonly keys: readonly string[]
+  readonly runs: readonly RunStatus[]
+}
+
+/** Something built on the executor, such as jobs, that other nodes reach over their links. */
+export interface Service {
+  /** A request may come twice, after a lost link. See `Incoming` for the signal. */
+  handle(peerId: string, body: Uint8Array, signal: AbortSignal): Promise<Uint8Array>
+  readonly maxBodyBytes: number
+  /** Otherwise only the coordinator's own identity may use it. */
+  readonly isForMembers?: boolean | undefined
+}
+
+export class Coordinator {
+  readonly archive: Archive
+  readonly roster: Roster
+  readonly scheduler: Scheduler
+  readonly services = new Map<string, Service>()
+  readonly #node: Node
+  readonly #log: EventLog
+  readonly #aggregator: Aggregator
+  readonly #peers = new Set<Peer>()
+  readonly #greeted = new WeakSet<Peer>()
+  #listener: Listener | undefined
+
+  constructor(node: Node) {
+    const [archive, roster, log] = [new Archive(node), new Roster(node), new EventLog(node)]
+    this.#node = node
+    this.archive = archive
+    this.roster = roster
+    this.#log = log
+    this.#aggregator = new Aggregator(node, roster, log)
+    this.scheduler = new Scheduler({ node, archive, roster, log, aggregator: this.#aggregator })
+  }
+
+  async start(): Promise<void> {
+    const { options, limits, closed } = this.#node
+    await Promise.all([this.#log.load(), this.archive.expiring.load()])
+    await this.scheduler.resume()
+    const timer = setInterval(() => this.#sweep(), Math.min(limits.retentionMs, SWEEP_INTERVAL_MS))
+    onAbort(closed, () => clearInterval(timer))
+    this.#listener = await options.transport.listen((link) => this.#accept(link))
+  }
+
+  async stop(reason: MheError): Promise<void> {
+    await Promise.all([this.scheduler.stop(reason), this.#listener?.close()])
+    await this.#log.flush()
+  }
+
+  async status(): Promise<Status> {
+    const keys = (await this.archive.setups()).map(({ signature }) => String(signature)).sort()
+    const members = this.roster.members.map(({ status }) => status)
+    return { sessionId: this.#node.session.id, members, keys, runs: this.scheduler.runs }
+  }
+
+  result(id: string): Promise<Result | undefined> {
+    return this.archive.result(id)
+  }
+
+  output(result: Result): Promise<Outcome> {
+    return this.scheduler.output(result)
+  }
+
+  #sweep(): void {
+    const changes = this.archive.expiring.sweep()
+    if (changes.length === 0) return
+    this.#node.store.write(changes).catch((error: unknown) => {
+      this.#node.emit('notice', { message: `expired data was not deleted: ${MheError.from(error).message}` })
+    })
+  }
+
+  #accept(link: Link): void {
+    const { identity, limits, closed, emit } = this.#node
+    const isOperator = link.peer === identity.id
+    const others = [...this.#peers].filter(({ id }) => id === link.peer)
+    // A member has one link. An older one is half-open, or belongs to a second copy of the node.
+    if (others.length >= (isOperator ? MAX_OPERATOR_LINKS : 1)) {
+      others[0]?.close(
+        new MheError('IN_USE', `A newer link with the identity of ${link.peer} took its place.`),
+      )
+    }
+    const peer: Peer = new Peer(link, {
+      heartbeatMs: limits.heartbeatMs,
+      handlers: isOperator ? this.#operatorHandlers : this.#memberHandlers,
+      maxBodyBytes: (content) =>
+        (content.case === 'service' && this.#service(peer, content.value.name)?.maxBodyBytes) || 0,
+      notice: (message) => emit('notice', { peer: link.peer, message }),
+    })
+    this.#peers.add(peer)
+    const off = onAbort(closed, (reason) => peer.close(reason))
+    onAbort(peer.closed, () => {
+      off()
+      this.#peers.delete(peer)
+    })
+  }
+
+  #service(peer: Peer, name: string): Service | undefined {
+    const service = this.services.get(name)
+    return service?.isForMembers || peer.id === this.#node.identity.id ? service : undefined
+  }
+
+  /** A peer that has not shown the same session gets nothing. */
+  #afterHello<T>(handler: (call: T, incoming: Incoming) => Promise<Uint8Array>): typeof handler {
+    return async (call, incoming) => {
+      if (!this.#greeted.has(incoming.peer))
+        throw new MheError('UNAVAILABLE', 'The first call on a link is hello.')
+      return handler(call, incoming)
+    }
+  }
+
+  readonly #operatorHandlers: Handlers = {
+    hello: async (call, { peer }) => this.#greet(call, peer),
+    service: this.#afterHello(async ({ name }, { peer, body, signal }) => {
+      const service = this.#service(peer, name)
+      if (!service)
+        throw new MheError('FORBIDDEN', `The coordinator offers ${peer.id} no service ${quote(name)}.`)
+      return service.handle(peer.id, body, signal)
+    }),
+  }
+
+  readonly #memberHandlers: Handlers = {
+    ...this.#operatorHandlers,
+    events: this.#afterHello(({ after }, { signal }) => this.#log.after(Number(after), signal)),
+    lookup: this.#afterHello(async ({ id }) => (isDigest(id) && (await this.result(id))?.toBytes()) || EMPTY),
+    fetch: this.#afterHello((call, { peer }) => this.#fetch(peer.id, call)),
+    offer: this.#afterHello((receipt, incoming) =>
+      this.#aggregator.offered(receipt, incoming).then(() => EMPTY),
+    ),
+  }
+
+  #greet({ sessionId, keyResult }: Calls['hello'], peer: Peer): Uint8Array {
+    const { session, identity, limits } = this.#node
+    if (sessionId !== session.id) {
+      throw new MheError(
+        'INVALID_SESSION',
+        `The coordinator serves another session, ${session.id}. Get its session file.`,
+      )
+    }
+    const keys = decodeList(keyResult, 'list of key results').slice(0, 2).map(Result.fromBytes)
+    this.#greeted.add(peer)
+    if (peer.id === identity.id) return EMPTY
+    this.roster.join(peer, keys)
+    peer.ping(limits.deadlineMs)
+    return EMPTY
+  }
+
+  /** A member gets the inputs of a round that it is in, its own parcels, and public keys. Nothing else. */
+  async #fetch(member: string, { descriptorId, digest }: Calls['fetch']): Promise<Uint8Array> {
+    const running = this.#aggregator.running(descriptorId)
+    const input = running?.descriptor.participants.includes(member) && running.inputs.get(digest)
+    if (input) return input
+    const result = isDigest(descriptorId) ? await this.result(descriptorId) : undefined
+    if (result) {
+      const { descriptor, parcels } = result
+      const isPublic = this.#node.registry.step(descriptor.signature.type).definition.kind === 'setup'
+      const parcel = parcels.get(member) ?? (isPublic ? parcels.get(descriptor.aggregator) : undefined)
+      if (parcel && [parcel, ...descriptor.inputs].includes(digest)) {
+        return (await this.archive.object(descriptor, digest)) ?? Promise.reject(expired(descriptor))
+      }
+    }
+    throw new MheError('FORBIDDEN', `${member} has no need of that object.`)
+  }
+}

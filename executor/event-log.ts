@@ -1,0 +1,88 @@
+// The coordinator's numbered log. Members pull from it at their own pace, so a slow one holds up
+// nobody and needs no buffer.
+import { encodeList } from '../protocols/bytes.js'
+import { MheError } from '../protocols/errors.js'
+import { encodeEvent, type ProtocolEvent } from './events.js'
+import type { Node } from './node.js'
+import type { Change } from './store.js'
+import { Condition, scoped } from './waiting.js'
+
+const MAX_EVENTS = 4096
+const MAX_BATCH_BYTES = 1 << 20
+/** A request for events is answered within this time, if only with none. */
+export const POLL_MS = 15_000
+
+const PREFIX = 'events/'
+const keyOf = (sequence: number): string => PREFIX + String(sequence).padStart(16, '0')
+
+type NewEvent = Pick<ProtocolEvent, 'type' | 'descriptor'> &
+  Partial<Pick<ProtocolEvent, 'error' | 'faulters'>>
+
+export class EventLog {
+  readonly #node: Node
+  readonly #events: { sequence: number; bytes: Uint8Array }[] = []
+  readonly #grown = new Condition()
+  #lastSequence = 0
+  #published: Promise<unknown> = Promise.resolve()
+
+  constructor(node: Node) {
+    this.#node = node
+  }
+
+  async load(): Promise<void> {
+    for await (const key of this.#node.store.keys(PREFIX)) {
+      const bytes = await this.#node.store.get(key)
+      this.#lastSequence = Number(key.slice(PREFIX.length))
+      if (bytes) this.#events.push({ sequence: this.#lastSequence, bytes })
+    }
+  }
+
+  /** Stores the event and `changes` in one write, and only then announces the event. */
+  append(fields: NewEvent, changes: readonly Change[] = []): Promise<void> {
+    const sequence = ++this.#lastSequence
+    const event: ProtocolEvent = { faulters: [], ...fields, sequence, time: Date.now() }
+    const bytes = encodeEvent(event)
+    const trim = sequence > MAX_EVENTS ? [{ key: keyOf(sequence - MAX_EVENTS) }] : []
+    const written = this.#node.store.write([...changes, { key: keyOf(sequence), value: bytes }, ...trim])
+    const published = Promise.all([written, this.#published]).then(() => {
+      if (this.#events.push({ sequence, bytes }) > MAX_EVENTS) this.#events.shift()
+      this.#grown.notify()
+      this.#node.emit(event.type, event)
+    })
+    this.#published = Promise.allSettled([published, this.#published]).then(() => {})
+    return published
+  }
+
+  /** For an event that nothing waits for. */
+  note(fields: NewEvent): void {
+    this.append(fields).catch((error: unknown) => {
+      this.#node.emit('notice', { message: `an event was not logged: ${MheError.from(error).message}` })
+    })
+  }
+
+  /** Resolves once every event so far is stored. */
+  async flush(): Promise<void> {
+    await this.#published
+  }
+
+  /** The next events after `sequence`. A reader that is ahead of the log, which was lost, starts again. */
+  async after(sequence: number, signal: AbortSignal): Promise<Uint8Array> {
+    const from = sequence > this.#lastSequence ? 0 : sequence
+    await scoped([signal], (scope) => {
+      scope.deadline(POLL_MS, () => new MheError('TIMEOUT', 'There are no new events.'))
+      return this.#grown
+        .until(() => (this.#events.at(-1)?.sequence ?? 0) > from || undefined, scope.signal)
+        .catch(() => {})
+    })
+    const batch: Uint8Array[] = []
+    let size = 0
+    for (const { bytes } of this.#events.slice(
+      this.#events.findLastIndex((event) => event.sequence <= from) + 1,
+    )) {
+      batch.push(bytes)
+      size += bytes.length
+      if (size > MAX_BATCH_BYTES) break
+    }
+    return encodeList(batch)
+  }
+}

@@ -1,0 +1,79 @@
+import { Reader, Writer } from '../protocols/bytes.js'
+import { Descriptor } from '../protocols/descriptor.js'
+import { type MheError, printable, reviveError } from '../protocols/errors.js'
+import type { Signature } from '../protocols/signature.js'
+
+const VERSION = 1
+
+export interface Faulter {
+  readonly id: string
+  readonly reason: string
+  /** For `verifyEvidence`, where the fault can be proved. On the coordinator only: the log leaves it out. */
+  readonly evidence?: Uint8Array | undefined
+}
+
+const types = ['started', 'executing', 'completed', 'failed'] as const
+
+/** An entry of the coordinator's log, which every node sees. It is about one try at one round. */
+export interface ProtocolEvent {
+  /** `started`: the participants are chosen. `executing`: the first share is in. */
+  readonly type: (typeof types)[number]
+  /** Rises from 1. */
+  readonly sequence: number
+  /** In milliseconds since 1970, on the coordinator's clock. */
+  readonly time: number
+  readonly descriptor: Descriptor
+  /** Why it failed. The run may go on with other participants. */
+  readonly error?: MheError | undefined
+  readonly faulters: readonly Faulter[]
+}
+
+export interface ExecutorEvents {
+  started: [ProtocolEvent]
+  executing: [ProtocolEvent]
+  completed: [ProtocolEvent]
+  failed: [ProtocolEvent]
+  /** Coordinator: a run is over, after all its rounds and tries. */
+  settled: [{ signature: Signature; attempts: number; durationMs: number; error?: MheError | undefined }]
+  /** Coordinator: a member misbehaved, during a round or after it. */
+  fault: [Faulter & { descriptor: Descriptor }]
+  /** A member came or went; on a participant, the coordinator did, or a try to reach it failed. */
+  presence: [{ id: string; online: boolean; reason?: MheError | undefined }]
+  /** Something for the log, such as a late, repeated or unexpected message. Work goes on. */
+  notice: [{ message: string; peer?: string | undefined }]
+}
+
+export function encodeEvent({
+  type,
+  sequence,
+  time,
+  descriptor,
+  error,
+  faulters,
+}: ProtocolEvent): Uint8Array {
+  const writer = Writer.format('event', VERSION)
+    .text(type)
+    .u64(sequence)
+    .u64(time)
+    .bytes(descriptor.toBytes())
+  writer.text(error?.code ?? '').text(error?.message ?? '')
+  return writer.list(faulters, ({ id, reason }) => writer.text(id).text(reason)).finish()
+}
+
+export function decodeEvent(bytes: Uint8Array): ProtocolEvent {
+  const reader = Reader.format(bytes, 'event', VERSION)
+  const name = reader.text()
+  const type = types.find((known) => known === name) ?? reader.fail('its type is unknown')
+  const [sequence, time] = [Number(reader.u64()), Number(reader.u64())]
+  const descriptor = Descriptor.fromBytes(reader.bytes())
+  const [code, message] = [reader.text(), printable(reader.text())]
+  const faulters = reader.list(() => ({ id: printable(reader.text()), reason: printable(reader.text()) }))
+  return reader.end({
+    type,
+    sequence,
+    time,
+    descriptor,
+    error: code ? reviveError(code, message) : undefined,
+    faulters,
+  })
+}

@@ -1,0 +1,94 @@
+// A participant's share of one session's key. It stores the key result and its own padded parcel,
+// which are no more secret than the coordinator's copies, and opens them in memory.
+import PQueue from 'p-queue'
+import { throwIfAborted } from '../protocols/abort.js'
+import { MheError } from '../protocols/errors.js'
+import { KeyShare } from '../protocols/key-share.js'
+import { keySignature } from '../protocols/registry.js'
+import { Result } from '../protocols/result.js'
+import type { Session } from '../protocols/session.js'
+import { type Claim, Ledger } from './ledger.js'
+import type { Node } from './node.js'
+import type { Remote } from './remote.js'
+import { type Store, scope } from './store.js'
+
+export class Keyring {
+  readonly session: Session
+  readonly #node: Node
+  readonly #store: Store
+  readonly #ledger: Ledger
+  readonly #turns = new PQueue({ concurrency: 1 })
+  #share: KeyShare | undefined
+
+  constructor(node: Node, session: Session) {
+    this.session = session
+    this.#node = node
+    this.#store = scope(node.options.store, session.id)
+    this.#ledger = new Ledger(this.#store)
+  }
+
+  async accepted(): Promise<Result | undefined> {
+    const bytes = await this.#store.get('key/result')
+    return bytes && Result.fromBytes(bytes)
+  }
+
+  /** The key share, fetched and accepted first if need be. None while the session has no key. */
+  open(remote: Remote): Promise<KeyShare | undefined> {
+    return this.#turns.add(async () => {
+      this.#share ??= await this.#load(remote)
+      if (this.#node.closed.aborted) this.wipe()
+      throwIfAborted(this.#node.closed)
+      return this.#share
+    })
+  }
+
+  /** The key share that a descriptor builds on. */
+  async require(keyId: string, remote: Remote): Promise<KeyShare> {
+    const share = await this.open(remote)
+    if (share?.keyId === keyId) return share
+    if (share) throw new MheError('LEDGER_CONFLICT', this.#claim(keyId).conflict)
+    throw new MheError(
+      'NOT_FOUND',
+      'This node has no key share, and the coordinator has none for it. Reshare the key in a following session.',
+    )
+  }
+
+  wipe(): void {
+    this.#share?.wipe()
+    this.#share = undefined
+  }
+
+  #claim(keyId: string): Claim {
+    const conflict = "This node has accepted another key for this session. Restore the coordinator's store."
+    return { name: 'key', value: keyId, conflict }
+  }
+
+  async #load(remote: Remote): Promise<KeyShare | undefined> {
+    const { identity } = this.#node
+    const { session } = this
+    const result = (await this.accepted()) ?? (await remote.result(session.id))
+    if (!result) return undefined
+    const { descriptor } = result
+    if (!descriptor.signature.equals(keySignature(session)))
+      throw new MheError('MALFORMED', 'The coordinator sent a result that deals no key.')
+    const parcel =
+      (await this.#store.get('key/parcel')) ??
+      (await remote.object(descriptor, result.parcels.get(identity.id) ?? ''))
+    const work = { step: 'keyShare', parcel, secrets: { identity } } as const
+    const { bytes } = await this.#node.perform({ session, descriptor, inputs: new Map(), work })
+    const dealers = descriptor.participants.join(', ')
+    await this.#ledger.record(
+      this.#claim(result.id),
+      {
+        type: 'key',
+        summary: `accepted a key share from ${descriptor.signature} by ${dealers}`,
+        details: { descriptor: descriptor.id, key: result.id },
+      },
+      [
+        { key: 'key/result', value: result.toBytes() },
+        { key: 'key/parcel', value: parcel },
+      ],
+    )
+    return new KeyShare(result.id, bytes)
+  }
+}

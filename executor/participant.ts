@@ -1,0 +1,120 @@
+// The participant's role: it dials the coordinator, answers its requests, and follows its log.
+import { decodeList, encodeList } from '../protocols/bytes.js'
+import { MheError } from '../protocols/errors.js'
+import type { Result } from '../protocols/result.js'
+import { Connection } from './connection.js'
+import { POLL_MS } from './event-log.js'
+import { decodeEvent } from './events.js'
+import type { Node } from './node.js'
+import { type Outcome, readOutput } from './output.js'
+import { Participation } from './participation.js'
+import type { Call, Peer } from './peer.js'
+import { Remote } from './remote.js'
+import { MAX_BODY_BYTES } from './transport.js'
+
+export class Participant {
+  readonly participation: Participation
+  readonly #node: Node
+  readonly #connection: Connection
+  #maintained: Promise<void> | undefined
+  #lastSequence = 0
+
+  constructor(node: Node) {
+    const { identity, session, options, limits, emit } = node
+    const participation = new Participation(node)
+    const coordinator = session.coordinator.id
+    this.participation = participation
+    this.#node = node
+    this.#connection = new Connection(
+      {
+        nodeId: identity.id,
+        transport: options.transport,
+        heartbeatMs: limits.heartbeatMs,
+        handlers: {
+          participate: ({ descriptor }, incoming) => participation.participate(descriptor, incoming),
+          pull: async ({ digest }) => participation.pull(digest),
+          open: ({ descriptor }, incoming) => participation.open(descriptor, incoming),
+        },
+        maxBodyBytes: (content) => (content.case === 'open' ? MAX_BODY_BYTES : 0),
+        notice: (message) => emit('notice', { peer: coordinator, message }),
+        hello: () => this.#hello(),
+        connected: (peer) => this.#follow(peer),
+        disconnected: (reason) => emit('presence', { id: coordinator, online: false, reason }),
+      },
+      node.closed,
+    )
+  }
+
+  async start(): Promise<void> {
+    // A store that cannot be read stops the node here, and not in the middle of a run.
+    await this.#hello()
+    this.#maintained = this.#connection.maintain()
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([this.#maintained, this.participation.idle()])
+    for (const keyring of this.participation.keyrings) keyring.wipe()
+  }
+
+  result(id: string, signal: AbortSignal, waitMs?: number): Promise<Result | undefined> {
+    return this.#remote(signal, waitMs).result(id)
+  }
+
+  output(result: Result, signal: AbortSignal): Promise<Outcome> {
+    const { descriptor } = result
+    const remote = this.#remote(signal)
+    return readOutput(
+      this.#node,
+      result,
+      (name) => remote.object(descriptor, name),
+      () => this.participation.secrets(descriptor, remote),
+    )
+  }
+
+  request(name: string, body: Uint8Array, signal: AbortSignal): Promise<Uint8Array> {
+    const options = { body, signal, maxReplyBytes: MAX_BODY_BYTES }
+    return this.#connection.call({ case: 'service', value: { name } }, this.#node.limits.deadlineMs, options)
+  }
+
+  #remote(signal: AbortSignal, waitMs: number = this.#node.limits.deadlineMs): Remote {
+    return new Remote((content, options) => this.#connection.call(content, waitMs, { ...options, signal }))
+  }
+
+  async #hello(): Promise<Call> {
+    const results = await Promise.all(this.participation.keyrings.map((keyring) => keyring.accepted()))
+    const keyResult = encodeList(results.flatMap((result) => result?.toBytes() ?? []))
+    return { case: 'hello', value: { sessionId: this.#node.session.id, keyResult } }
+  }
+
+  async #follow(peer: Peer): Promise<void> {
+    const { registry, emit } = this.#node
+    emit('presence', { id: peer.id, online: true })
+    this.#fetchKeys(peer)
+    for (;;) {
+      const batch = await peer.call(
+        { case: 'events', value: { after: BigInt(this.#lastSequence) } },
+        { timeoutMs: 4 * POLL_MS },
+      )
+      for (const event of decodeList(batch, 'list of events').map(decodeEvent)) {
+        const { type } = event.descriptor.signature
+        this.#lastSequence = event.sequence
+        if (event.type === 'completed' && registry.has(type) && registry.step(type).round.dealing)
+          this.#fetchKeys(peer)
+        emit(event.type, event)
+      }
+    }
+  }
+
+  /** Takes its key share as soon as there is one, so that it does not depend on the coordinator's disk. */
+  #fetchKeys(peer: Peer): void {
+    const remote = new Remote((content, options) => peer.call(content, options))
+    for (const keyring of this.participation.keyrings) {
+      keyring.open(remote).catch((error: unknown) => {
+        if (peer.closed.aborted) return
+        this.#node.emit('notice', {
+          message: `the key share was not fetched: ${MheError.from(error).message}`,
+        })
+      })
+    }
+  }
+}

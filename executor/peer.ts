@@ -1,0 +1,212 @@
+// Calls, answers and heartbeats over a link.
+import PQueue from 'p-queue'
+import { abortable, abortReason, onAbort } from '../protocols/abort.js'
+import { MheError, printable, reviveError } from '../protocols/errors.js'
+import type { Calls, Content, Link, Message } from './transport.js'
+import { inTurn, scoped } from './waiting.js'
+
+export const EMPTY: Uint8Array = new Uint8Array(0)
+
+const MAX_OPEN_CALLS = 2048
+/** A fetch holds its object in memory until the network has taken it. */
+const MAX_OPEN_FETCHES = 2
+const DEFAULT_REPLY_BYTES = 4 << 20
+const MAX_FAILURE_LENGTH = 2000
+/** A peer is gone after this many heartbeats with no byte from it. */
+const SILENT_BEATS = 5
+
+export interface Incoming {
+  readonly peer: Peer
+  readonly body: Uint8Array
+  /** Aborts with CANCELLED if the caller cancels, and with another code if the link closes. */
+  readonly signal: AbortSignal
+}
+
+export type Handlers = {
+  readonly [Case in keyof Calls]?: (call: Calls[Case], incoming: Incoming) => Promise<Uint8Array>
+}
+
+export interface PeerOptions {
+  readonly heartbeatMs: number
+  readonly handlers: Handlers
+  /** The largest body that may come with this call. */
+  maxBodyBytes(content: Content): number
+  /** Reports a late, repeated or unexpected message. */
+  notice(message: string): void
+}
+
+export interface CallOptions {
+  readonly body?: Uint8Array | undefined
+  readonly signal?: AbortSignal | undefined
+  readonly timeoutMs?: number | undefined
+  readonly maxReplyBytes?: number | undefined
+}
+
+export type Call = Extract<Content, { case: keyof Calls }>
+
+interface Awaited {
+  readonly maxReplyBytes: number
+  resolve(body: Uint8Array): void
+  reject(error: MheError): void
+}
+
+export class Peer {
+  readonly id: string
+  /** The last round trip. */
+  latencyMs: number | undefined
+  readonly #link: Link
+  readonly #options: PeerOptions
+  readonly #life = new AbortController()
+  readonly #awaited = new Map<number, Awaited>()
+  readonly #answering = new Map<number, (reason: MheError) => void>()
+  readonly #fetches = new PQueue({ concurrency: MAX_OPEN_FETCHES })
+  #lastId = 0
+  #silentBeats = 0
+
+  constructor(link: Link, options: PeerOptions) {
+    this.id = link.peer
+    this.#link = link
+    this.#options = options
+    const timer = setInterval(() => this.#beat(), options.heartbeatMs)
+    onAbort(this.closed, () => clearInterval(timer))
+    link.attach({
+      admit: (head, bodyBytes) => this.#admit(head, bodyBytes),
+      receive: (message) => this.#receive(message),
+      heard: () => {
+        this.#silentBeats = 0
+      },
+      closed: (reason) => this.#life.abort(this.#lost(reason)),
+    })
+  }
+
+  /** Aborts when the link closes, always with the code UNAVAILABLE. */
+  get closed(): AbortSignal {
+    return this.#life.signal
+  }
+
+  close(reason: MheError): void {
+    this.#life.abort(this.#lost(reason))
+    this.#link.close(reason)
+  }
+
+  call(content: Call, options: CallOptions = {}): Promise<Uint8Array> {
+    const {
+      body = EMPTY,
+      timeoutMs = Number.POSITIVE_INFINITY,
+      maxReplyBytes = DEFAULT_REPLY_BYTES,
+    } = options
+    this.#lastId = (this.#lastId + 1) >>> 0
+    const id = this.#lastId
+    return scoped([this.closed, options.signal], async ({ signal, deadline }) => {
+      deadline(timeoutMs, () => new MheError('TIMEOUT', `${this.id} did not answer within ${timeoutMs} ms.`))
+      const answer = new Promise<Uint8Array>((resolve, reject) =>
+        this.#awaited.set(id, { maxReplyBytes, resolve, reject }),
+      )
+      this.#send(id, content, body)
+      try {
+        return await abortable(answer, signal)
+      } finally {
+        if (this.#awaited.delete(id)) this.#send(id, { case: 'cancel', value: {} })
+      }
+    })
+  }
+
+  #lost(cause: MheError): MheError {
+    const why = printable(cause.message.slice(0, MAX_FAILURE_LENGTH))
+    return new MheError('UNAVAILABLE', `The link to ${this.id} closed: ${why}`, { cause })
+  }
+
+  async #send(id: number, content: Content, body: Uint8Array = EMPTY): Promise<void> {
+    if (!this.closed.aborted) await this.#link.send({ id, content, body })
+  }
+
+  // Counting beats, and not the clock, keeps a node that was itself paused from blaming its peers.
+  #beat(): void {
+    const timeoutMs = SILENT_BEATS * this.#options.heartbeatMs
+    if (++this.#silentBeats > SILENT_BEATS) {
+      this.close(new MheError('TIMEOUT', `Nothing was heard for ${timeoutMs} ms.`))
+    } else this.ping(timeoutMs)
+  }
+
+  /** Measures the round trip. A ping that fails needs no handling: silence closes the link. */
+  async ping(timeoutMs: number): Promise<void> {
+    const sent = performance.now()
+    try {
+      await this.call({ case: 'ping', value: {} }, { timeoutMs })
+      this.latencyMs = performance.now() - sent
+    } catch {}
+  }
+
+  #admit({ id, content }: Omit<Message, 'body'>, bodyBytes: number): boolean {
+    const awaited = content.case === 'reply' ? this.#awaited.get(id) : undefined
+    const limit = awaited?.maxReplyBytes ?? this.#options.maxBodyBytes(content)
+    if (bodyBytes <= limit) return true
+    const { code, message } = new MheError(
+      'TOO_LARGE',
+      `A ${content.case} of ${bodyBytes} bytes passes the limit of ${limit}.`,
+    )
+    if (awaited) awaited.reject(new MheError(code, message))
+    else if (content.case === 'reply') this.#options.notice('a late or repeated reply was skipped')
+    else this.#send(id, { case: 'failure', value: { code, message } })
+    return false
+  }
+
+  #receive({ id, content, body }: Message): void {
+    this.#silentBeats = 0
+    if (this.closed.aborted) return
+    if (content.case === 'cancel')
+      this.#answering.get(id)?.(new MheError('CANCELLED', `${this.id} cancelled.`))
+    else if (content.case === 'reply' || content.case === 'failure') {
+      // An answer that crosses our cancel is routine, so one that nobody awaits is dropped quietly.
+      const awaited = this.#awaited.get(id)
+      this.#awaited.delete(id)
+      if (content.case === 'reply') awaited?.resolve(body)
+      else
+        awaited?.reject(
+          reviveError(content.value.code, printable(content.value.message.slice(0, MAX_FAILURE_LENGTH))),
+        )
+    } else if (this.#answering.has(id)) this.#options.notice(`a repeated ${content.case} was ignored`)
+    else if (this.#answering.size < MAX_OPEN_CALLS) this.#answer(id, content, body)
+    else this.close(new MheError('TOO_LARGE', `More than ${MAX_OPEN_CALLS} calls were open at once.`))
+  }
+
+  async #answer(id: number, call: Call, body: Uint8Array): Promise<void> {
+    try {
+      await scoped([this.closed], ({ signal, abort }) => {
+        this.#answering.set(id, abort)
+        const reply = async (): Promise<void> => {
+          const answer = await this.#handle(call.case, call.value, { peer: this, body, signal })
+          if (signal.aborted) throw abortReason(signal)
+          await this.#send(id, { case: 'reply', value: {} }, answer)
+        }
+        return call.case === 'fetch' ? inTurn(this.#fetches, signal, reply) : reply()
+      })
+    } catch (error) {
+      // Another error's text may hold anything, so it stays on this node.
+      if (!(error instanceof MheError))
+        this.#options.notice(`a ${call.case} failed here: ${MheError.from(error).message}`)
+      const { code, message } =
+        error instanceof MheError
+          ? error
+          : new MheError('INTERNAL', 'An internal error occurred; see the log of that node.')
+      await this.#send(id, {
+        case: 'failure',
+        value: { code, message: message.slice(0, MAX_FAILURE_LENGTH) },
+      })
+    } finally {
+      this.#answering.delete(id)
+    }
+  }
+
+  async #handle<Case extends keyof Calls>(
+    name: Case,
+    call: Calls[Case],
+    incoming: Incoming,
+  ): Promise<Uint8Array> {
+    if (name === 'ping') return EMPTY
+    const handler = this.#options.handlers[name]
+    if (handler) return handler(call, incoming)
+    this.#options.notice(`an unexpected ${name} was refused`)
+    throw new MheError('FORBIDDEN', `${this.id} may not call ${name} here.`)
+  }
+}

@@ -1,0 +1,37 @@
+import type { Descriptor } from '../protocols/descriptor.js'
+import { MheError } from '../protocols/errors.js'
+import { digest } from '../protocols/hash.js'
+import { Result } from '../protocols/result.js'
+import type { Call, CallOptions } from './peer.js'
+import { MAX_BODY_BYTES } from './transport.js'
+
+const LOOKUP_TIMEOUT_MS = 30_000
+const FETCH_TIMEOUT_MS = 600_000
+
+/** The coordinator's archive, as a member reads it. */
+export class Remote {
+  readonly #call: (content: Call, options: CallOptions) => Promise<Uint8Array>
+
+  constructor(call: (content: Call, options: CallOptions) => Promise<Uint8Array>) {
+    this.#call = call
+  }
+
+  async result(id: string): Promise<Result | undefined> {
+    const bytes = await this.#call({ case: 'lookup', value: { id } }, { timeoutMs: LOOKUP_TIMEOUT_MS })
+    if (bytes.length === 0) return undefined
+    const result = Result.fromBytes(bytes)
+    const { descriptor } = result
+    if ([descriptor.id, descriptor.signature.id, descriptor.sessionId].includes(id)) return result
+    throw new MheError('MALFORMED', 'The coordinator sent another result than was asked for.')
+  }
+
+  async object(descriptor: Descriptor, name: string): Promise<Uint8Array> {
+    const value = { descriptorId: descriptor.id, digest: name }
+    const bytes = await this.#call(
+      { case: 'fetch', value },
+      { timeoutMs: FETCH_TIMEOUT_MS, maxReplyBytes: MAX_BODY_BYTES },
+    )
+    if (digest(bytes) === name) return bytes
+    throw new MheError('MALFORMED', `The coordinator sent other bytes than ${descriptor.hid} names.`)
+  }
+}

@@ -1,0 +1,272 @@
+// One signature, from accepted to completed: its prerequisites, its tries, and the rounds of each try.
+import type PQueue from 'p-queue'
+import { throwIfAborted } from '../protocols/abort.js'
+import type { ProtocolDefinition } from '../protocols/define.js'
+import type { Descriptor, Uses } from '../protocols/descriptor.js'
+import { at, MheError } from '../protocols/errors.js'
+import { describeRound, Protocol } from '../protocols/protocol.js'
+import { Quorum } from '../protocols/quorum.js'
+import { type Inputs, keySignature, receiverOf } from '../protocols/registry.js'
+import type { Aggregator } from './aggregation.js'
+import type { Archive, Completion, Order } from './archive.js'
+import type { EventLog } from './event-log.js'
+import type { Faulter } from './events.js'
+import type { Node } from './node.js'
+import type { Outcome } from './output.js'
+import type { Roster } from './roster.js'
+import { Selection, Setback } from './selection.js'
+import { backoffMs, inTurn, scoped, sleep } from './waiting.js'
+
+export interface RunStatus {
+  readonly signature: string
+  /** The short id of the descriptor that is running, or else of the signature. */
+  readonly hid: string
+  /** `queued`: for a free place. `key`: for SKG or RESHARE. `members`: for enough of them. `shares`: for theirs. */
+  readonly state: 'queued' | 'key' | 'members' | 'shares'
+  readonly waitingFor: readonly string[]
+  readonly attempts: number
+  readonly ageMs: number
+}
+
+export interface RunServices {
+  readonly node: Node
+  readonly archive: Archive
+  readonly roster: Roster
+  readonly log: EventLog
+  readonly aggregator: Aggregator
+  readonly aggregations: PQueue
+  /** Runs a prerequisite. */
+  require(order: Order, signal: AbortSignal): Promise<unknown>
+}
+
+export class Run {
+  attempts = 0
+  readonly began = Date.now()
+  readonly #services: RunServices
+  readonly #order: Order
+  readonly #signal: AbortSignal
+  readonly #definition: ProtocolDefinition
+  readonly #quorum: Quorum
+  readonly #selection: Selection
+  #state: RunStatus['state'] = 'queued'
+  #protocol: Protocol | undefined
+  /** An earlier result of this signature, whose stored bytes have expired. */
+  #earlier: Completion | undefined
+
+  constructor(services: RunServices, order: Order, signal: AbortSignal) {
+    const { session, registry } = services.node
+    this.#services = services
+    this.#order = order
+    this.#signal = signal
+    this.#definition = registry.step(order.signature.type).definition
+    this.#quorum = new Quorum(session, this.#definition, receiverOf(this.#definition, order.signature))
+    if (order.participants) this.#quorum.check(order.participants)
+    this.#selection = new Selection(this.#quorum, services.roster, order.participants)
+  }
+
+  get status(): RunStatus {
+    const { signature } = this.#order
+    const protocol = this.#state === 'shares' ? this.#protocol : undefined
+    const unanswered = protocol?.isComplete && protocol.receiver ? [protocol.receiver] : protocol?.missing
+    return {
+      signature: String(signature),
+      hid: (protocol?.descriptor ?? signature).hid,
+      state: this.#state,
+      waitingFor: unanswered ?? (this.#state === 'queued' ? [] : this.#selection.offline),
+      attempts: this.attempts,
+      ageMs: Date.now() - this.began,
+    }
+  }
+
+  /** Refuses bad arguments before anything is stored or waited for, by loading a round that never runs. */
+  async check(inputs: Inputs): Promise<void> {
+    const { session, registry } = this.#services.node
+    const set = this.#order.participants ?? this.#quorum.select(this.#quorum.candidates) ?? []
+    await Protocol.load(
+      registry,
+      session,
+      this.#describe(set, { key: session.id, previousKey: session.id }),
+      inputs,
+    )
+  }
+
+  async complete(inputs: Inputs, earlier?: Completion): Promise<Outcome> {
+    const { aggregations } = this.#services
+    this.#earlier = earlier
+    this.#selection.prefer(earlier?.result.descriptor.participants ?? [])
+    const key = await this.#key()
+    for (;;) {
+      await this.#waitForSet()
+      this.#state = 'queued'
+      const outcome = await inTurn(aggregations, this.#signal, () => this.#attempt(inputs, key))
+      if (outcome) return outcome
+      await sleep(
+        this.attempts > 1 ? backoffMs(this.attempts - 2, this.#order.signature.id) : 0,
+        this.#signal,
+      )
+    }
+  }
+
+  #deadlineMs(index: number): number {
+    return (
+      this.#order.deadlineMs ??
+      at(this.#definition.rounds, index).deadlineMs ??
+      this.#services.node.limits.deadlineMs
+    )
+  }
+
+  #describe(participants: readonly string[], { key, previousKey }: Uses): Descriptor {
+    const { id, coordinator } = this.#services.node.session
+    const { keys } = this.#definition
+    const uses = {
+      key: keys.includes('current') ? key : undefined,
+      previousKey: keys.includes('previous') ? previousKey : undefined,
+    }
+    const fields = {
+      sessionId: id,
+      aggregator: coordinator.id,
+      signature: this.#order.signature,
+      participants,
+      uses,
+    }
+    return describeRound(this.#definition, fields, 0)
+  }
+
+  async #key(): Promise<string | undefined> {
+    const { node, archive, require } = this.#services
+    if (!this.#definition.keys.includes('current')) return undefined
+    this.#state = 'key'
+    if (!(await archive.key(node.session))) {
+      await require({ signature: keySignature(node.session), deadlineMs: this.#order.deadlineMs }, this
+        .#signal)
+    }
+    return (await archive.key(node.session))?.id
+  }
+
+  async #previousKey(): Promise<string | undefined> {
+    const { node, archive, roster } = this.#services
+    const previous = node.session.follows?.session
+    if (!previous || !this.#definition.keys.includes('previous')) return undefined
+    const key = (await archive.key(previous)) ?? roster.agreedKey(previous)
+    if (key) return key.id
+    throw new MheError(
+      'NOT_FOUND',
+      'Neither this coordinator nor enough members online hold the key of the session before. Start its members with their old homes.',
+    )
+  }
+
+  async #waitForSet(): Promise<void> {
+    const ms = this.#deadlineMs(0)
+    this.#state = 'members'
+    await scoped([this.#signal], ({ signal, deadline }) => {
+      deadline(ms, () => this.#selection.missing(this.#order.signature.type, ms))
+      return this.#services.roster.changed.until(() => this.#selection.pick(), signal)
+    })
+  }
+
+  /** One try with one set. It gives nothing if the run should try again. */
+  async #attempt(inputs: Inputs, key: string | undefined): Promise<Outcome | undefined> {
+    const { node, roster } = this.#services
+    const adopted = await this.#adoptKey()
+    if (adopted) return adopted
+    const previousKey = await this.#previousKey()
+    const set = this.#selection.pick()
+    if (!set) return undefined
+    this.attempts++
+    for (const id of set) roster.get(id).load++
+    try {
+      return await this.#rounds(this.#describe(set, { key, previousKey }), inputs)
+    } catch (error) {
+      if (!(error instanceof Setback)) throw error
+      if (roster.agreedKey(node.session) && this.#dealsKey) return undefined
+      this.#selection.learn(set, error)
+      if (this.attempts < node.limits.maxAttempts) return undefined
+      throw new MheError(error.code, `${error.message} That was the last of ${this.attempts} tries.`)
+    } finally {
+      for (const id of set) roster.get(id).load--
+    }
+  }
+
+  get #dealsKey(): boolean {
+    return this.#order.signature.equals(keySignature(this.#services.node.session))
+  }
+
+  /** There is one key. A coordinator that has lost its store takes the members' word for which. */
+  async #adoptKey(): Promise<Outcome | undefined> {
+    const { node, roster, archive, log } = this.#services
+    const result = this.#dealsKey ? roster.agreedKey(node.session) : undefined
+    if (!result) return undefined
+    const { descriptor } = result
+    await log.append(
+      { type: 'completed', descriptor },
+      archive.complete({ result, outputDigest: '' }, new Map()),
+    )
+    return { descriptor, output: undefined, report: {} }
+  }
+
+  async #rounds(first: Descriptor, inputs: Inputs): Promise<Outcome> {
+    const { node, archive } = this.#services
+    let protocol = await Protocol.load(node.registry, node.session, first, inputs)
+    for (;;) {
+      const stored = protocol.step.isLast
+        ? undefined
+        : await archive.expiring.get(`round/${protocol.descriptor.id}`)
+      const outcome = stored
+        ? { descriptor: protocol.descriptor, output: stored, report: {} }
+        : await this.#round(protocol)
+      const next = outcome.output && (await protocol.nextRound(outcome.output))
+      if (!next) return outcome
+      protocol = next
+    }
+  }
+
+  async #round(protocol: Protocol): Promise<Outcome> {
+    const { log, aggregator } = this.#services
+    const { descriptor, step } = protocol
+    const faulters: Faulter[] = []
+    const options = {
+      deadlineMs: this.#deadlineMs(step.index),
+      isPatient: this.#selection.needsAll,
+      signal: this.#signal,
+      faulters,
+    }
+    throwIfAborted(this.#signal)
+    this.#state = 'shares'
+    this.#protocol = protocol
+    log.note({ type: 'started', descriptor })
+    try {
+      return await this.#commit(protocol, await aggregator.collect(protocol, options))
+    } catch (cause) {
+      const error = MheError.from(cause)
+      log.note({ type: 'failed', descriptor, error, faulters })
+      throw error.code === 'DECRYPTION_FAILED' ? new Setback('suspect', protocol.senders, error) : error
+    } finally {
+      this.#protocol = undefined
+    }
+  }
+
+  /** Finishes a complete sum, and makes it durable before anyone hears of it. */
+  async #commit(protocol: Protocol, { result, objects }: ReturnType<Protocol['seal']>): Promise<Outcome> {
+    const { node, archive, log } = this.#services
+    const { descriptor, inputs, step, report } = protocol
+    const parcel = objects.get(result.parcels.get(node.identity.id) ?? '')
+    const made =
+      parcel &&
+      (await node.perform({ session: node.session, descriptor, inputs, work: { step: 'output', parcel } }))
+    throwIfAborted(this.#signal)
+    const outputDigest = made?.digest ?? ''
+    if (step.isLast && this.#earlier && this.#earlier.outputDigest !== outputDigest) {
+      const before = this.#earlier.result.descriptor.participants.join(', ')
+      throw new MheError(
+        'EXPIRED',
+        `This result has expired, and only ${before} together can make the same one again. Start them.`,
+      )
+    }
+    const changes =
+      made && !step.isLast
+        ? archive.expiring.put(`round/${descriptor.id}`, made.bytes)
+        : archive.complete({ result, outputDigest }, new Map([...inputs, ...objects]))
+    await log.append({ type: 'completed', descriptor }, changes)
+    return { descriptor, output: made?.bytes, report }
+  }
+}

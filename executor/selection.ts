@@ -1,0 +1,93 @@
+// The choice of participants for one run, and what its failed tries have taught.
+import { MheError } from '../protocols/errors.js'
+import type { Quorum } from '../protocols/quorum.js'
+import type { Roster } from './roster.js'
+
+/** A try that failed in a way that another try, or other participants, may mend. */
+export class Setback extends MheError {
+  /**
+   * `left`: may be asked again. `excluded`: refused or misbehaved, and is out of this run.
+   * `suspect`: was late, or may have sent rubbish; this very set is not tried again.
+   */
+  readonly kind: 'left' | 'excluded' | 'suspect'
+  readonly members: readonly string[]
+
+  constructor(
+    kind: Setback['kind'],
+    members: readonly string[],
+    { code, message }: Pick<MheError, 'code' | 'message'>,
+  ) {
+    super(code, message)
+    this.kind = kind
+    this.members = members
+  }
+}
+
+export class Selection {
+  readonly #quorum: Quorum
+  readonly #roster: Roster
+  readonly #suspicion = new Map<string, number>()
+  readonly #spentSets = new Map<string, Setback>()
+  readonly #exclusions: Setback[] = []
+  #candidates: readonly string[]
+
+  constructor(quorum: Quorum, roster: Roster, only?: readonly string[]) {
+    this.#quorum = quorum
+    this.#roster = roster
+    this.#candidates = only ?? quorum.candidates
+  }
+
+  /** Whether the run needs every candidate, as in N-of-N. Then it waits for each in turn. */
+  get needsAll(): boolean {
+    return this.#quorum.select(this.#candidates)?.length === this.#candidates.length
+  }
+
+  get offline(): string[] {
+    return this.#candidates.filter((id) => !this.#roster.get(id).peer)
+  }
+
+  /** Chooses these members before all others. */
+  prefer(ids: readonly string[]): void {
+    for (const id of ids) this.#suspicion.set(id, -1)
+  }
+
+  /** The set to try now; none while too few are online. It throws when no set is left to try. */
+  pick(): string[] | undefined {
+    const available = this.needsAll
+      ? this.#candidates
+      : this.#candidates.filter((id) => this.#roster.get(id).peer)
+    const set = this.#quorum.select(this.#roster.rank(available, (id) => this.#suspicion.get(id) ?? 0))
+    const spent = set && this.#spentSets.get(set.join())
+    if (spent) throw this.#explain(spent)
+    return set
+  }
+
+  /**
+   * Takes in a failed try, and throws if the run cannot succeed. Rubbish makes a whole set suspect,
+   * so each next set leaves out whoever has been in the most failed ones.
+   */
+  learn(set: readonly string[], setback: Setback): void {
+    const { kind, members, code } = setback
+    if (code !== 'DECRYPTION_FAILED' && code !== 'REFUSED')
+      for (const id of members) this.#roster.get(id).rest()
+    if (kind === 'suspect') {
+      this.#spentSets.set(set.join(), setback)
+      for (const id of members) this.#suspicion.set(id, (this.#suspicion.get(id) ?? 0) + 1)
+    } else if (kind === 'excluded') {
+      this.#exclusions.push(setback)
+      this.#candidates = this.#candidates.filter((id) => !members.includes(id))
+      if (!this.#quorum.isMetBy(this.#candidates)) throw this.#explain(setback)
+    }
+  }
+
+  /** The error for a run that found no set in time. */
+  missing(what: string, waitedMs: number): MheError {
+    const message = `${what} found too few members within ${waitedMs / 1000} s. Missing: ${this.offline.join(', ')}. Start them, or allow more time.`
+    return this.#explain(new MheError('MEMBERS_MISSING', message))
+  }
+
+  #explain(last: MheError): MheError {
+    const others = this.#exclusions.filter((setback) => setback !== last).slice(-10)
+    return new MheError(last.code, [last, ...others].map(({ message }) => message).join(' '))
+  }
+}

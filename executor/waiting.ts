@@ -1,0 +1,98 @@
+// Waits that a signal can end, and that leave no timer or listener behind.
+import type PQueue from 'p-queue'
+import { onAbort, throwIfAborted } from '../protocols/abort.js'
+import { MheError } from '../protocols/errors.js'
+import { hash } from '../protocols/hash.js'
+
+type Signals = readonly (AbortSignal | undefined)[]
+
+export interface Scope {
+  /** Aborts with any of the parents, and when the work ends. */
+  readonly signal: AbortSignal
+  abort(reason: MheError): void
+  /** Aborts after a time, unless the work has ended. */
+  deadline(ms: number, reason: () => MheError): void
+}
+
+const ended = new MheError('CANCELLED', 'The work that this belonged to has ended.')
+
+export async function scoped<T>(parents: Signals, work: (scope: Scope) => Promise<T>): Promise<T> {
+  const controller = new AbortController()
+  const abort = (reason: MheError): void => controller.abort(reason)
+  const cleanups = parents.map((parent) => onAbort(parent, abort))
+  const deadline = (ms: number, reason: () => MheError): void => {
+    if (!Number.isFinite(ms)) return
+    const timer = setTimeout(() => abort(reason()), ms)
+    cleanups.push(() => clearTimeout(timer))
+  }
+  try {
+    throwIfAborted(controller.signal)
+    return await work({ signal: controller.signal, abort, deadline })
+  } finally {
+    for (const cleanup of cleanups) cleanup()
+    abort(ended)
+  }
+}
+
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => {
+      off()
+      resolve()
+    }, ms)
+    const off = onAbort(signal, (reason) => {
+      clearTimeout(timer)
+      reject(reason)
+    })
+  })
+}
+
+/** Doubles from 50 ms to 2 s, less up to a half that depends on `who`, so that nodes spread out. */
+export function backoffMs(failures: number, who: string): number {
+  const jitter = Number.parseInt(hash('jitter', who, failures).slice(0, 4), 16) / 2 ** 17
+  return Math.min(50 * 2 ** failures, 2000) * (1 - jitter)
+}
+
+/** Runs `work` in its turn. The signal ends the wait only: work that has begun keeps its place until it ends. */
+export async function inTurn<T>(queue: PQueue, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+  const waiting = new AbortController()
+  const off = onAbort(signal, (reason) => waiting.abort(reason))
+  const begin = (): Promise<T> => {
+    off()
+    return work()
+  }
+  return queue.add(begin, { signal: waiting.signal }).finally(off)
+}
+
+/** Lets callers wait for a state of something that changes. */
+export class Condition {
+  readonly #checks = new Set<() => void>()
+
+  notify(): void {
+    for (const check of [...this.#checks]) check()
+  }
+
+  /** Resolves with the first value of `probe` that is not undefined, now or after a `notify`. */
+  until<T>(probe: () => T | undefined, signal: AbortSignal): Promise<T> {
+    return scoped(
+      [signal],
+      (scope) =>
+        new Promise<T>((resolve, reject) => {
+          const check = (): void => {
+            try {
+              const value = probe()
+              if (value !== undefined) resolve(value)
+            } catch (error) {
+              reject(error)
+            }
+          }
+          this.#checks.add(check)
+          onAbort(scope.signal, (reason) => {
+            this.#checks.delete(check)
+            reject(reason)
+          })
+          check()
+        }),
+    )
+  }
+}
