@@ -1,0 +1,50 @@
+// One pool of worker threads for the whole process. Idle threads end, and keep no process alive.
+import { createRequire } from 'node:module'
+import { availableParallelism } from 'node:os'
+import type { Transferable } from 'node:worker_threads'
+import type { Piscina } from 'piscina'
+import { MheError, reviveError } from '../protocols/errors.js'
+import type { Job, JobOutcome } from './pool-worker.js'
+
+const MAX_THREADS = 8
+const IDLE_MS = 30_000
+
+const built = (file: string): string => createRequire(import.meta.url).resolve(`#dist/${file}`)
+
+let pool: Promise<Piscina> | undefined
+
+async function createPool(): Promise<Piscina> {
+  const { Piscina } = await import('piscina')
+  return new Piscina({
+    filename: built('src/pool-worker.js'),
+    minThreads: 0,
+    maxThreads: Math.min(availableParallelism(), MAX_THREADS),
+    idleTimeout: IDLE_MS,
+    // A thread that blocks while idle runs no garbage collection, and so keeps its last buffers.
+    atomics: 'disabled',
+    recordTiming: false,
+    // The parent's flags, such as --input-type or a test runner's, may not suit a worker.
+    execArgv: [],
+  })
+}
+
+/**
+ * Calls the export `name` of `file` (a path in dist/) on a worker. Buffers in `transfer` move there.
+ * The result moves back where it is a Uint8Array or has one as `bytes`. The callers' own limits bound the queue.
+ */
+export async function runInWorker<Output>(
+  file: string,
+  name: string,
+  input: unknown,
+  transfer: Transferable[] = [],
+): Promise<Output> {
+  pool ??= createPool()
+  const job: Job = { file: built(file), name, input }
+  const outcome: JobOutcome<Output> = await (await pool)
+    .run(job, { transferList: transfer })
+    .catch((error: unknown) => {
+      throw MheError.from(error)
+    })
+  if ('code' in outcome) throw reviveError(outcome.code, outcome.message)
+  return outcome.output
+}

@@ -1,0 +1,35 @@
+// The entry `mhe-executor/testing`: make one step of one node misbehave.
+import type { Executor } from '../../executor/executor.js'
+import { abortable } from '../../protocols/abort.js'
+import type { Descriptor } from '../../protocols/descriptor.js'
+
+/** Gets the honest share, and returns what the node signs and sends in its place: one share, or several. */
+export type Misbehaviour = (
+  share: Uint8Array,
+  descriptor: Descriptor,
+) => Uint8Array | readonly Uint8Array[] | Promise<Uint8Array | readonly Uint8Array[]>
+
+/** Overrides a participant's share in one round, such as `DEC` or `RKG1`. The result undoes it. */
+export function misbehave(node: Executor, round: string, misbehaviour: Misbehaviour): () => void {
+  const { overrides } = node.participant.participation
+  node.node.registry.step(round)
+  overrides.set(round, async (share, descriptor, signal) =>
+    [await abortable(Promise.resolve(misbehaviour(share, descriptor)), signal)].flat(),
+  )
+  return () => void overrides.delete(round)
+}
+
+/** A share ends in its last values. */
+const withTail = (share: Uint8Array, byte: number): Uint8Array => share.slice().fill(byte, -16)
+
+/** A value is out of range. */
+export const malformed: Misbehaviour = (share) => withTail(share, 0xff)
+
+/** Well-formed, but wrong. */
+export const rubbish: Misbehaviour = (share) => withTail(share, 0)
+
+/** The honest share, and another. */
+export const equivocate: Misbehaviour = (share) => [share, withTail(share, 0)]
+
+/** Never answers, though the node stays online. */
+export const stall: Misbehaviour = () => new Promise(() => {})

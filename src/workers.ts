@@ -1,0 +1,90 @@
+// Runs the executor's tasks on the pool. The first half runs on the caller's thread, the second on a worker.
+import { deserialize, serialize } from 'node:v8'
+import { perform, type Task, type TaskOutput, type Workers } from '../executor/tasks.js'
+import { Descriptor } from '../protocols/descriptor.js'
+import { Identity } from '../protocols/identity.js'
+import { KeyShare } from '../protocols/key-share.js'
+import type { Secrets } from '../protocols/member.js'
+import { type Inputs, Registry } from '../protocols/registry.js'
+import { Session } from '../protocols/session.js'
+import { runInWorker } from './pool.js'
+
+const MAX_CACHED_SESSIONS = 8
+
+type PlainKeyShare = { readonly keyId: string; readonly words: Uint8Array } | undefined
+
+interface PlainTask {
+  readonly session: Uint8Array
+  readonly descriptor: Uint8Array
+  readonly inputs: Inputs
+  readonly step: Task['work']['step']
+  readonly parcel: Uint8Array
+  readonly secrets:
+    | { id: string; seed: Uint8Array; keyShare: PlainKeyShare; previousKeyShare: PlainKeyShare }
+    | undefined
+}
+
+function shared(bytes: Uint8Array): Uint8Array {
+  const copy = new Uint8Array(new SharedArrayBuffer(bytes.length))
+  copy.set(bytes)
+  return copy
+}
+
+const sharedSessions = new WeakMap<Session, Uint8Array>()
+
+const plainKeyShare = (share: KeyShare | undefined): PlainKeyShare =>
+  share && { keyId: share.keyId, words: share.sharedWords() }
+
+/** Computes on worker threads, one for each core up to eight. Pass it as an executor's `workers`. */
+export const workerPool: Workers = {
+  perform({ session, descriptor, inputs, work }: Task): Promise<TaskOutput> {
+    const plainSession = sharedSessions.get(session) ?? shared(serialize(session))
+    sharedSessions.set(session, plainSession)
+    const secrets = work.secrets && {
+      id: work.secrets.identity.id,
+      seed: work.secrets.identity.exportSeed(),
+      keyShare: plainKeyShare(work.secrets.keyShare),
+      previousKeyShare: plainKeyShare(work.secrets.previousKeyShare),
+    }
+    const parcel = 'parcel' in work ? work.parcel : new Uint8Array()
+    const task: PlainTask = {
+      session: plainSession,
+      descriptor: descriptor.toBytes(),
+      inputs,
+      step: work.step,
+      parcel,
+      secrets,
+    }
+    return runInWorker('src/workers.js', 'performPlain', task, secrets ? [secrets.seed.buffer] : [])
+  },
+}
+
+const registry = new Registry()
+const sessions = new Map<string, Session>()
+
+export async function performPlain({
+  inputs,
+  step,
+  parcel,
+  secrets: plain,
+  ...task
+}: PlainTask): Promise<TaskOutput> {
+  const descriptor = Descriptor.fromBytes(task.descriptor)
+  if (sessions.size >= MAX_CACHED_SESSIONS) sessions.clear()
+  const session = sessions.get(descriptor.sessionId) ?? new Session(deserialize(task.session))
+  sessions.set(session.id, session)
+  if (!plain) return perform(registry, { session, descriptor, inputs, work: { step: 'output', parcel } })
+  const keyShare = (share: PlainKeyShare): KeyShare | undefined =>
+    share && new KeyShare(share.keyId, share.words)
+  const secrets: Secrets = {
+    identity: new Identity(plain.id, plain.seed),
+    keyShare: keyShare(plain.keyShare),
+    previousKeyShare: keyShare(plain.previousKeyShare),
+  }
+  try {
+    return await perform(registry, { session, descriptor, inputs, work: { step, parcel, secrets } })
+  } finally {
+    plain.seed.fill(0)
+    secrets.identity.wipe()
+  }
+}
