@@ -34,13 +34,13 @@ export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
 
 /**
- * Node's HTTP/2 stops reading its socket while a write is under way. With windows larger than the kernel's
- * buffers, two ends that send at once then wait for each other for ever, and a reset can go unseen.
- * This stream stands between and keeps reading: a whole window, with room for HTTP/2's own bytes.
+ * Stands between TCP and TLS. Node's HTTP/2 stops reading while a write is under way, and if that write
+ * fails it may never learn that the connection is gone. This stream sees the failure, and it goes on
+ * reading until it holds `bufferBytes`.
  */
-export function readAhead(socket: Socket): Duplex {
+export function readAhead(socket: Socket, bufferBytes: number): Duplex {
   const stream = new Duplex({
-    readableHighWaterMark: 2 * WINDOW_BYTES,
+    readableHighWaterMark: bufferBytes,
     read: () => socket.resume(),
     writev: (writes, done) => {
       socket.cork()

@@ -3,7 +3,7 @@
 import { once } from 'node:events'
 import type { ServerHttp2Session } from 'node:http2'
 import { Server as NetServer, type Socket } from 'node:net'
-import { createServer, type TLSSocket, type Server as TlsServer } from 'node:tls'
+import { createServer, type TLSSocket } from 'node:tls'
 import { type handleBidiStreamingCall, Metadata, Server, ServerCredentials, status } from '@grpc/grpc-js'
 import { MheError } from '../protocols/errors.js'
 import type { Identity } from '../protocols/identity.js'
@@ -26,6 +26,7 @@ const SILENCE_MS = 15_000
 /** Time enough for a stranger to hear that it is one. */
 const STRANGER_MS = 3000
 const KEEPALIVE_MS = 60_000
+const READ_AHEAD_BYTES = 256 << 10
 const MAX_STREAMS = 4
 const CONNECTIONS_PER_NODE = 4
 /** For the operator's commands, health checks and strangers. */
@@ -71,7 +72,7 @@ const refuseStranger: LinkHandler = (call) => {
 
 export class Port {
   readonly #options: PortOptions
-  readonly #tls: TlsServer
+  readonly #tcp = new NetServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEPALIVE_MS })
   /** Node names by certificate. */
   readonly #pins: Map<string, string>
   /** Every TCP connection, from before its handshake. */
@@ -83,39 +84,37 @@ export class Port {
     const { session, identity } = options
     this.#options = options
     this.#pins = new Map(session.nodes.map(({ certificate, id }) => [certificate, id]))
-    this.#tls = withTlsOptions(session, identity, (context) =>
+    const tls = withTlsOptions(session, identity, (context) =>
       createServer({
         ...context,
-        noDelay: true,
         ALPNProtocols: ['h2'],
         handshakeTimeout: SILENCE_MS,
-        keepAlive: true,
-        keepAliveInitialDelay: KEEPALIVE_MS,
         // TLS proves that the client holds its certificate's key, and the pins decide the rest. As a list
         // of authorities, they would let in whatever a member signs, and would not fit in a handshake.
         requestCert: true,
         rejectUnauthorized: false,
       }),
     )
-    this.#tls.maxConnections = CONNECTIONS_PER_NODE * this.#pins.size + SPARE_CONNECTIONS
-    this.#tls.on('connection', (socket: Socket) => {
+    this.#tcp.maxConnections = CONNECTIONS_PER_NODE * this.#pins.size + SPARE_CONNECTIONS
+    this.#tcp.on('connection', (socket) => {
       this.#sockets.add(socket)
       socket.once('close', () => this.#sockets.delete(socket))
+      tls.emit('connection', readAhead(socket, READ_AHEAD_BYTES))
     })
-    this.#tls.on('tlsClientError', (_error, socket) => socket.destroy())
-    this.#tls.on('secureConnection', (socket) => this.#serve(socket))
+    tls.on('tlsClientError', (_error, socket) => socket.destroy())
+    tls.on('secureConnection', (socket) => this.#serve(socket))
     // Once the port is open, an error is one failed accept, and that client tries again.
-    this.#tls.on('error', () => {})
+    this.#tcp.on('error', () => {})
   }
 
   get number(): number | undefined {
-    const address = this.#tls.address()
+    const address = this.#tcp.address()
     return typeof address === 'object' ? address?.port : undefined
   }
 
   async open({ host, port }: BindAddress): Promise<void> {
     try {
-      await once(this.#tls.listen({ host, port, backlog: this.#tls.maxConnections }), 'listening')
+      await once(this.#tcp.listen({ host, port, backlog: this.#tcp.maxConnections }), 'listening')
     } catch (cause) {
       const where = `port ${port} of ${host ?? 'this machine'}`
       const remedy = 'choose another address with --listen HOST:PORT'
@@ -129,7 +128,7 @@ export class Port {
 
   /** Call it after the links are closed: it lets them say why, and then drops every connection. */
   async close(): Promise<void> {
-    const closed = new Promise((resolve) => this.#tls.close(resolve))
+    const closed = new Promise((resolve) => this.#tcp.close(resolve))
     await Promise.all(this.#linked)
     for (const socket of this.#sockets) socket.destroy()
     await closed
@@ -158,7 +157,7 @@ export class Port {
       this.#options.health.addTo(server)
       raiseReceiveWindows(server)
     }
-    injector.injectConnection(peer === undefined ? socket : readAhead(socket))
+    injector.injectConnection(socket)
   }
 
   #linkHandler(peer: string, socket: TLSSocket, ended: Promise<void>): LinkHandler {

@@ -4,7 +4,14 @@ import { connect, type SecureContext } from 'node:tls'
 import { CallCredentials, ChannelCredentials, type ChannelOptions, experimental } from '@grpc/grpc-js'
 import type { Card } from '../protocols/identity.js'
 import { TLS_NAME } from './certificate.js'
-import { readAhead } from './grpc-pipe.js'
+import { readAhead, WINDOW_BYTES } from './grpc-pipe.js'
+
+/**
+ * Windows are larger than the kernel's buffers, so two ends that write at once and do not read would wait
+ * for each other for ever. This end takes in a whole window, with room for the headers of HTTP/2 and TLS,
+ * and so the coordinator's writes always finish.
+ */
+const READ_AHEAD_BYTES = 4 * WINDOW_BYTES
 
 const SCHEME = 'mhe'
 /** A channel to this target connects to the host and port in its `SOCKET_OPTION`. */
@@ -78,7 +85,7 @@ export class PinnedCredentials extends ChannelCredentials {
   #connect(tcp: Socket): Promise<experimental.SecureConnectResult> {
     return new Promise((resolve, reject) => {
       const socket = connect({
-        socket: readAhead(tcp),
+        socket: readAhead(tcp, READ_AHEAD_BYTES),
         secureContext: this.#context,
         servername: TLS_NAME,
         ALPNProtocols: ['h2'],

@@ -112,6 +112,8 @@ export class GrpcTransport implements Transport {
       if (this.#bound === bound) this.#bound = undefined
       throw error
     }
+    // The listener before may have given the port up meanwhile.
+    if (this.#bound !== bound) await this.#bind()
   }
 
   #openPort(): { port: Port; opened: Promise<void> } {
