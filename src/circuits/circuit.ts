@@ -1,0 +1,126 @@
+// A circuit as data: what tracing makes, what a job's id covers, and what the planner reads.
+import { z } from 'zod'
+import { at, MheError, quote } from '../../protocols/errors.js'
+
+export const MAX_LENGTH = 1 << 24
+export const MAX_NODES = 20_000
+export const MAX_OUTPUTS = 256
+
+const name = z.string().regex(/^[A-Za-z][\w-]{0,63}$/, 'expected up to 64 letters, digits, "_" and "-"')
+const member = z.string().max(64)
+const index = z.int().nonnegative()
+/** An integer beyond 2^53 is written as its digits. */
+const scalar = z.union([z.number(), z.string().regex(/^-?\d{1,300}$/)])
+
+const input = z.strictObject({
+  op: z.literal('input'),
+  name,
+  /** One member's vector, or the sum or product of every contributor's. */
+  from: z.union([z.strictObject({ member }), z.enum(['sum', 'product'])]),
+  length: z.int().min(1).max(MAX_LENGTH),
+  min: scalar,
+  max: scalar,
+})
+
+/** `a` and `b` number earlier nodes. */
+const node = z.discriminatedUnion('op', [
+  input,
+  z.strictObject({ op: z.enum(['add', 'subtract', 'multiply']), a: index, b: index }),
+  z.strictObject({ op: z.enum(['addPlain', 'multiplyPlain']), a: index, values: z.array(scalar).min(1) }),
+  z.strictObject({ op: z.literal('rotate'), a: index, step: z.int() }),
+  z.strictObject({ op: z.literal('sum'), a: index }),
+])
+
+const receiver = z.union([
+  z.literal('coordinator'),
+  z.strictObject({ member }),
+  z.strictObject({ publicKey: z.base64() }),
+])
+
+export const circuitSchema = z.strictObject({
+  nodes: z.array(node).max(MAX_NODES),
+  outputs: z
+    .array(z.strictObject({ name, node: index, to: receiver }))
+    .min(1)
+    .max(MAX_OUTPUTS),
+  /** Set if an approximate result will not do, which rules out CKKS. */
+  exact: z.boolean(),
+})
+
+export type Scalar = z.output<typeof scalar>
+export type InputNode = z.output<typeof input>
+export type CircuitNode = z.output<typeof node>
+export type Receiver = z.output<typeof receiver>
+export type Circuit = z.output<typeof circuitSchema>
+
+export function invalidCircuit(message: string): never {
+  throw new MheError('INVALID_CIRCUIT', message)
+}
+
+export const inputsOf = (circuit: Circuit): InputNode[] => circuit.nodes.filter((each) => each.op === 'input')
+
+export const ownerOf = ({ from }: InputNode): string | undefined =>
+  typeof from === 'object' ? from.member : undefined
+
+export function toInteger(value: Scalar): bigint {
+  if (typeof value === 'string' || Number.isSafeInteger(value)) return BigInt(value)
+  return invalidCircuit(
+    `BFV and BGV compute on whole numbers, and ${quote(value)} is not an exact one. Scale it up, write it as a bigint, or use a ckks-16384 session.`,
+  )
+}
+
+/** A vector's length, and an interval that holds each of its values. */
+export interface Shape {
+  readonly length: number
+  readonly min: number
+  readonly max: number
+}
+
+/** Doubles round from 2^53 on. Rounding outward keeps the interval true. */
+function shape(length: number, ends: readonly number[]): Shape {
+  const slack = (end: number): number => (Math.abs(end) < 2 ** 53 ? 0 : Math.abs(end) * 2 ** -40)
+  const min = ends.reduce((a, b) => Math.min(a, b))
+  const max = ends.reduce((a, b) => Math.max(a, b))
+  if (!(max - min < 2 ** 1000)) {
+    invalidCircuit("Values in this circuit may pass 2^1000. Narrow the inputs' ranges, or multiply less.")
+  }
+  return { length, min: min - slack(min), max: max + slack(max) }
+}
+
+export function joinLengths(a: number, b: number): number {
+  if (a === b || a === 1 || b === 1) return Math.max(a, b)
+  return invalidCircuit(`Vectors of ${a} and ${b} values do not combine: the lengths must be equal, or 1.`)
+}
+
+function combine(op: CircuitNode['op'], a: Shape, b: Shape): Shape {
+  const length = joinLengths(a.length, b.length)
+  if (op === 'subtract') return shape(length, [a.min - b.max, a.max - b.min])
+  if (op === 'add' || op === 'addPlain') return shape(length, [a.min + b.min, a.max + b.max])
+  return shape(length, [a.min * b.min, a.min * b.max, a.max * b.min, a.max * b.max])
+}
+
+/** The shape of every node, true for any number of contributors from 1 to `sites`. */
+export function shapesOf(circuit: Circuit, sites: number): Shape[] {
+  const shapes: Shape[] = []
+  const next = (each: CircuitNode): Shape => {
+    if (each.op === 'input') {
+      const one = shape(each.length, [Number(each.min), Number(each.max)])
+      let all = one
+      for (let i = 1; i < sites && typeof each.from === 'string'; i++) {
+        const more = combine(each.from === 'sum' ? 'add' : 'multiply', all, one)
+        all = shape(each.length, [all.min, all.max, more.min, more.max])
+      }
+      return all
+    }
+    const a = at(shapes, each.a)
+    if (each.op === 'rotate') return a
+    if (each.op === 'sum') return shape(1, [a.min * a.length, a.max * a.length])
+    return combine(
+      each.op,
+      a,
+      'b' in each ? at(shapes, each.b) : shape(each.values.length, each.values.map(Number)),
+    )
+  }
+  for (const each of circuit.nodes) shapes.push(next(each))
+  return shapes
+}

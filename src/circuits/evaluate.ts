@@ -1,0 +1,158 @@
+// Encrypts, evaluates and decodes with SEAL. Evaluation draws no randomness, so that two machines
+// get the same bytes. Every SEAL object given to these functions has passed our own readers.
+import { at } from '../../protocols/errors.js'
+import { mod } from '../../protocols/modular.js'
+import type { Parameters } from '../../protocols/parameters.js'
+import { type CipherText, type PlainText, type SealScope, withSeal } from '../../protocols/seal/library.js'
+import { type Scalar, toInteger } from './circuit.js'
+import { slotCount } from './layout.js'
+import { freshScale, type Slots, type Step, schedule } from './program.js'
+
+/** The slots of one plaintext: residues under BFV and BGV, real numbers under CKKS. */
+export type SlotValues = BigUint64Array | Float64Array
+
+export interface EvaluationKeys {
+  readonly relinearization: Uint8Array | undefined
+  readonly rotations: Uint8Array | undefined
+}
+
+export function toSlotValues(
+  { scheme, plainModulus }: Parameters,
+  slots: readonly (Scalar | bigint)[],
+): SlotValues {
+  if (scheme === 'ckks') return Float64Array.from(slots, Number)
+  return BigUint64Array.from(slots, (value) =>
+    mod(typeof value === 'bigint' ? value : toInteger(value), plainModulus),
+  )
+}
+
+function encode(scope: SealScope, values: SlotValues, scale: number): PlainText {
+  const plain = scope.own(scope.seal.PlainText())
+  if ('ckks' in scope.encoder)
+    scope.encoder.ckks.encode(Float64Array.from<number | bigint>(values, Number), scale, plain)
+  else scope.encoder.batch.encode(BigUint64Array.from<number | bigint>(values, BigInt), plain)
+  return plain
+}
+
+export function encrypt(
+  parameters: Parameters,
+  publicKey: Uint8Array,
+  values: SlotValues,
+): Promise<Uint8Array> {
+  return withSeal(parameters, (scope) => {
+    const { seal, context } = scope
+    const encryptor = scope.own(seal.Encryptor(context, scope.load(seal.PublicKey(), publicKey)))
+    const ciphertext = scope.own(seal.CipherText())
+    encryptor.encrypt(encode(scope, values, freshScale(parameters)), ciphertext)
+    return scope.save(ciphertext)
+  })
+}
+
+export function decode(parameters: Parameters, plaintext: Uint8Array): Promise<SlotValues> {
+  return withSeal(parameters, (scope) => {
+    const plain = scope.load(scope.seal.PlainText(), plaintext)
+    if ('ckks' in scope.encoder) return scope.encoder.ckks.decode(plain)
+    return new BigUint64Array(scope.encoder.batch.decodeBigInt(plain, false).buffer)
+  })
+}
+
+function addUp(scope: SealScope, terms: readonly Uint8Array[]): CipherText {
+  const total = scope.load(scope.seal.CipherText(), at(terms, 0))
+  for (const bytes of terms.slice(1)) {
+    const term = scope.load(scope.seal.CipherText(), bytes)
+    scope.evaluator.add(total, term, total)
+    scope.free(term)
+  }
+  return total
+}
+
+export const add = (parameters: Parameters, terms: readonly Uint8Array[]): Promise<Uint8Array> =>
+  withSeal(parameters, (scope) => scope.save(addUp(scope, terms)))
+
+/** Computes `roots`. `loads` has the terms of each load step, in the order of `schedule`. */
+export function evaluate(
+  parameters: Parameters,
+  roots: readonly Step[],
+  keys: EvaluationKeys,
+  loads: readonly (readonly Uint8Array[])[],
+): Promise<Uint8Array[]> {
+  const { scheme, plainModulus } = parameters
+  return withSeal(parameters, (scope) => {
+    const { seal, evaluator } = scope
+    const relinKeys = scope.own(seal.RelinKeys())
+    const galoisKeys = scope.own(seal.GaloisKeys())
+    if (keys.relinearization) scope.load(relinKeys, keys.relinearization)
+    if (keys.rotations) scope.load(galoisKeys, keys.rotations)
+
+    function plainFor(a: CipherText, slots: Slots): PlainText {
+      const list = typeof slots === 'function' ? slots() : Array<Scalar>(slotCount(parameters)).fill(slots)
+      const plain = encode(scope, toSlotValues(parameters, list), a.scale)
+      if (scheme === 'ckks') evaluator.plainModSwitchTo(plain, scope.own(a.parmsId), plain)
+      return plain
+    }
+
+    function multiplyPlain(a: CipherText, slots: Slots, result: CipherText): void {
+      // SEAL multiplies by a constant polynomial as it stands in [0, t). The noise bound is for the
+      // nearer way round, so −1 must be a negation and not a factor t − 1.
+      const factor =
+        scheme === 'ckks' || typeof slots === 'function' ? 0n : mod(toInteger(slots), plainModulus)
+      const isNegative = 2n * factor > plainModulus
+      const plain = plainFor(a, isNegative ? String(plainModulus - factor) : slots)
+      evaluator.multiplyPlain(a, plain, result)
+      if (isNegative) evaluator.negate(result, result)
+      scope.free(plain)
+    }
+
+    let loaded = 0
+    function run({ operation }: Step, operands: readonly CipherText[]): CipherText {
+      if (operation.op === 'load') return addUp(scope, at(loads, loaded++))
+      const a = at(operands, 0)
+      const result = scope.own(seal.CipherText())
+      switch (operation.op) {
+        case 'add':
+          evaluator.add(a, at(operands, 1), result)
+          break
+        case 'subtract':
+          evaluator.sub(a, at(operands, 1), result)
+          break
+        case 'multiply':
+          evaluator.multiply(a, at(operands, 1), result)
+          evaluator.relinearize(result, relinKeys, result)
+          break
+        case 'drop':
+          evaluator.cipherModSwitchToNext(a, result)
+          break
+        case 'rescale':
+          evaluator.rescaleToNext(a, result)
+          break
+        case 'rotate':
+          if (scheme === 'ckks') evaluator.rotateVector(a, operation.step, galoisKeys, result)
+          else if (operation.step === 0) evaluator.rotateColumns(a, galoisKeys, result)
+          else evaluator.rotateRows(a, operation.step, galoisKeys, result)
+          break
+        case 'multiplyPlain':
+          multiplyPlain(a, operation.slots, result)
+          break
+        case 'addPlain': {
+          const plain = plainFor(a, operation.slots)
+          evaluator.addPlain(a, plain, result)
+          scope.free(plain)
+        }
+      }
+      return result
+    }
+
+    const steps = schedule(roots)
+    const positions = new Map(steps.map((step, position) => [step, position]))
+    const lastUse = new Map<Step, Step | undefined>()
+    for (const step of steps) for (const operand of step.operands) lastUse.set(operand, step)
+    for (const root of roots) lastUse.delete(root)
+    const values: CipherText[] = []
+    const resultOf = (step: Step): CipherText => at(values, positions.get(step) ?? -1)
+    for (const step of steps) {
+      values.push(run(step, step.operands.map(resultOf)))
+      for (const operand of step.operands) if (lastUse.get(operand) === step) scope.free(resultOf(operand))
+    }
+    return roots.map((root) => scope.save(resultOf(root)))
+  })
+}

@@ -1,0 +1,159 @@
+// From a circuit on vectors of any length to a program on ciphertexts.
+import { at } from '../../protocols/errors.js'
+import { type Circuit, type CircuitNode, type InputNode, ownerOf, type Scalar, shapesOf } from './circuit.js'
+import { chunkCount, positionAt, repeats, slotCount, spread } from './layout.js'
+import type { Setting } from './noise.js'
+import { ProgramBuilder, type Step } from './program.js'
+
+/** One ciphertext that a site supplies, for each plaintext modulus. */
+export interface Wire {
+  /** The input that it is a chunk of. Without one it is a blind: random values whose sum is zero. */
+  readonly input: string | undefined
+  /** The one member who supplies it. Without one, every contributor does. */
+  readonly owner: string | undefined
+  readonly length: number
+  readonly chunk: number
+}
+
+export interface LoweredOutput {
+  readonly steps: readonly Step[]
+  /** Of the vector in the steps. */
+  readonly length: number
+  /** Whether the answer is the sum of that vector, which is otherwise random. */
+  readonly blinded: boolean
+  readonly min: number
+  readonly max: number
+}
+
+export interface Lowered {
+  readonly builder: ProgramBuilder
+  readonly wires: readonly Wire[]
+  readonly outputs: readonly LoweredOutput[]
+}
+
+/** Ranges are those of `siteCount` sites, whoever the contributors are. */
+export function lower(
+  circuit: Circuit,
+  setting: Setting,
+  siteCount: number,
+  contributors: readonly string[],
+): Lowered {
+  const builder = new ProgramBuilder(setting)
+  const slots = slotCount(setting.parameters)
+  const row = setting.parameters.degree / 2
+  const shapes = shapesOf(circuit, siteCount)
+  const sizeOf = (node: number): number => Math.max(-at(shapes, node).min, at(shapes, node).max)
+  const wires: Wire[] = []
+  const vectors: Step[][] = []
+  const chunks = (length: number, make: (chunk: number) => Step): Step[] =>
+    Array.from({ length: chunkCount(length, slots) }, (_, chunk) => make(chunk))
+  const addAll = (steps: readonly Step[]): Step => steps.reduce((a, b) => builder.add('add', a, b))
+
+  function input(node: InputNode, size: number): Step[] {
+    const owner = ownerOf(node)
+    return chunks(node.length, (chunk) => {
+      const wire = wires.push({ input: node.name, owner, length: node.length, chunk }) - 1
+      const tree = (sites: readonly string[]): Step => {
+        if (sites.length === 1 || node.from === 'sum') return builder.load(wire, sites)
+        const half = sites.length >> 1
+        return builder.multiply(tree(sites.slice(0, half)), tree(sites.slice(half)), size, size)
+      }
+      return tree(owner === undefined ? contributors : [owner])
+    })
+  }
+
+  /** A chunk of a node, stretched to `length`. A term of a sum must have zeros in the padding. */
+  function chunkOf(node: number, length: number, chunk: number, isTerm: boolean): Step {
+    if (at(shapes, node).length === length) return at(at(vectors, node), chunk)
+    const everywhere = at(at(vectors, node), 0)
+    if (!isTerm || positionAt(length, slots, chunk, slots - 1) >= 0) return everywhere
+    return builder.multiplyPlain(everywhere, () => spread(length, slots, chunk, () => 1), 1)
+  }
+
+  function plain(
+    op: 'addPlain' | 'multiplyPlain',
+    a: number,
+    values: readonly Scalar[],
+    length: number,
+  ): Step[] {
+    const size = values.reduce<number>((most, value) => Math.max(most, Math.abs(Number(value))), 0)
+    return chunks(length, (chunk) => {
+      const step = chunkOf(a, length, chunk, op === 'addPlain')
+      const list = (): Scalar[] =>
+        spread(length, slots, chunk, (position) => at(values, position % values.length))
+      if (op === 'addPlain') return builder.addPlain(step, list)
+      return builder.multiplyPlain(step, values.length === 1 ? at(values, 0) : list, size)
+    })
+  }
+
+  /** Sorts a chunk's slots by the move that brings each its value, then masks and adds the moved copies. */
+  function rotate(source: readonly Step[], length: number, step: number): Step[] {
+    const shift = ((step % length) + length) % length
+    if (shift === 0) return [...source]
+    if (repeats(length, row)) return [builder.rotate(at(source, 0), shift)]
+    return chunks(length, (chunk) => {
+      // A move is (source chunk, whether the rows swap, steps within a row), as one number.
+      const moveTo = (slot: number): number => {
+        const position = positionAt(length, slots, chunk, slot)
+        if (position < 0) return -1
+        const from = (position + shift) % length
+        const swaps = from % slots < row === slot < row ? 0 : 1
+        return (Math.floor(from / slots) * 2 + swaps) * row + ((from - slot + slots) % row)
+      }
+      const moves = new Set(Array.from({ length: slots }, (_, slot) => moveTo(slot)))
+      const copies = [...moves]
+        .filter((move) => move >= 0)
+        .map((move) => {
+          let copy = at(source, Math.floor(move / (2 * row)))
+          if (move % (2 * row) >= row) copy = builder.rotate(copy, 0)
+          if (move % row > 0) copy = builder.rotate(copy, move % row)
+          const mask = (): Scalar[] =>
+            Array.from({ length: slots }, (_, slot) => (moveTo(slot) === move ? 1 : 0))
+          return moves.size === 1 ? copy : builder.multiplyPlain(copy, mask, 1)
+        })
+      return addAll(copies)
+    })
+  }
+
+  /** Every slot ends with the whole sum, and none with a part of it. */
+  function sum(source: readonly Step[], length: number): Step {
+    let total = addAll(source)
+    for (let step = 1; step < (repeats(length, slots) ? length : slots); step *= 2) {
+      total = builder.add('add', total, builder.rotate(total, step % row))
+    }
+    return total
+  }
+
+  function lowerNode(node: CircuitNode, index: number): Step[] {
+    const { length } = at(shapes, index)
+    if (node.op === 'input') return input(node, Math.max(1, sizeOf(index)))
+    if (node.op === 'rotate') return rotate(at(vectors, node.a), length, node.step)
+    if (node.op === 'sum') return [sum(at(vectors, node.a), at(shapes, node.a).length)]
+    if ('values' in node) return plain(node.op, node.a, node.values, length)
+    const { op, a, b } = node
+    return chunks(length, (chunk) => {
+      const left = chunkOf(a, length, chunk, op !== 'multiply')
+      const right = chunkOf(b, length, chunk, op !== 'multiply')
+      return op === 'multiply'
+        ? builder.multiply(left, right, sizeOf(a), sizeOf(b))
+        : builder.add(op, left, right)
+    })
+  }
+
+  for (const [index, node] of circuit.nodes.entries()) vectors.push(lowerNode(node, index))
+
+  const outputs = circuit.outputs.map(({ node: index, to }): LoweredOutput => {
+    const node = at(circuit.nodes, index)
+    const isOutside = typeof to === 'object' && 'publicKey' in to
+    if (node.op !== 'sum' || isOutside || setting.parameters.scheme === 'ckks') {
+      return { ...at(shapes, index), steps: at(vectors, index), blinded: false }
+    }
+    // A sum that is only decrypted needs no rotations, their keys or their noise. Each contributor
+    // adds a blind, after which the slots are uniform but for their sum, and the receiver adds them.
+    const length = Math.min(at(shapes, node.a).length, slots)
+    const blind = wires.push({ input: undefined, owner: undefined, length, chunk: 0 }) - 1
+    const steps = [addAll([...at(vectors, node.a), builder.load(blind, contributors)])]
+    return { ...at(shapes, index), length, steps, blinded: true }
+  })
+  return { builder, wires, outputs }
+}

@@ -1,0 +1,126 @@
+// How noise grows. All figures are base-2 logarithms.
+//
+// A ciphertext satisfies c0 + c1·s = (Q/t)·m + e under BFV, m + t·e under BGV and scale·m + e under
+// CKKS. We follow a bound on the standard deviation of e's coefficients. Deviations add linearly,
+// which holds however the terms are correlated. Like every practical noise estimate, this one is
+// statistical: it treats ciphertexts and encoded constants as random polynomials.
+import { at } from '../../protocols/errors.js'
+import { log2, type Parameters, product } from '../../protocols/parameters.js'
+
+/** What a plan depends on, of a session. */
+export interface Setting {
+  readonly parameters: Parameters
+  /** The key is a sum of this many ternary secrets. */
+  readonly dealers: number
+  /** The most members in one protocol run. */
+  readonly participants: number
+}
+
+/** The least margin of one party's flood over the noise. */
+export const SMUDGING_BITS = 40
+/** A Gaussian passes 10 deviations with a probability below 2^−75. */
+const TAIL = Math.log2(10)
+/** A random polynomial's square at one root passes 20 times its mean with probability e^−20. */
+const PEAK = Math.log2(20) / 2
+/** Of the centred binomial errors. */
+const ERROR_VARIANCE = 10.5
+
+/** log₂ of a sum, from the logarithms of its terms. */
+export function plus(...terms: number[]): number {
+  const top = Math.max(...terms)
+  if (!Number.isFinite(top)) return top
+  return top + Math.log2(terms.reduce((sum, term) => sum + 2 ** (term - top), 0))
+}
+
+const root = (variance: number): number => Math.log2(variance) / 2
+
+export class NoiseModel {
+  /** What dividing by a prime leaves behind. */
+  readonly rounding: number
+  readonly fresh: number
+  readonly #setting: Setting
+  readonly #n: number
+  readonly #t: number
+  readonly #secretVariance: number
+  readonly #keyVariance: number
+
+  constructor(setting: Setting) {
+    const { scheme, degree, primes, plainModulus } = setting.parameters
+    this.#setting = setting
+    this.#n = Math.log2(degree)
+    this.#t = scheme === 'ckks' ? 0 : log2(plainModulus)
+    this.#secretVariance = (2 / 3) * setting.dealers
+    this.#keyVariance = ERROR_VARIANCE * setting.participants
+    // r0 + r1·s with r in ±1/2. Under BGV r is in [0, 1), and its mean falls on a few roots.
+    this.rounding = root((1 + degree * this.#secretVariance) / 12) + (scheme === 'bgv' ? 2.5 : 0)
+    // SEAL encrypts modulo all primes, then divides by the last.
+    const encryption = root(degree * (this.#keyVariance + ERROR_VARIANCE * this.#secretVariance))
+    this.fresh = plus(this.rounding, encryption - this.primeBits(primes.length), 0)
+  }
+
+  /** The size of the last of `level` primes. */
+  primeBits(level: number): number {
+    return log2(at(this.#setting.parameters.primes, level - 1))
+  }
+
+  #modulusBits(level: number): number {
+    return log2(product(this.#setting.parameters.primes.slice(0, level)))
+  }
+
+  /** Σ digitⱼ·errorⱼ / P. The digits are in [0, qⱼ), and their mean falls on a few roots: 2 bits more. */
+  #keySwitch(level: number, keyVariance: number): number {
+    const { degree, primes } = this.#setting.parameters
+    const digits = primes.slice(0, level).reduce((sum, q) => sum + Number(q) ** 2 / 3, 0)
+    return plus(root(degree * digits * keyVariance) - this.primeBits(primes.length) + 2, this.rounding)
+  }
+
+  rotate(noise: number, level: number): number {
+    return plus(noise, this.#keySwitch(level, this.#keyVariance))
+  }
+
+  /** A product, relinearized. `sizeA` and `sizeB` bound scale·m under CKKS. */
+  multiply(a: number, b: number, level: number, sizeA: number, sizeB: number): number {
+    const { parameters, participants } = this.#setting
+    // The relinearization key's error is s·e0 + u·e1 + e2.
+    const spread = parameters.degree * (this.#secretVariance + (2 / 3) * participants) + 1
+    const relinearization = this.#keySwitch(level, spread * this.#keyVariance)
+    if (parameters.scheme === 'bgv') return plus(this.#t + this.#n + a + b, relinearization)
+    if (parameters.scheme === 'ckks') return plus(a + sizeB, b + sizeA, this.#n + a + b, relinearization)
+    // Each error is multiplied by t·(c0 + c1·s)/Q of the other ciphertext.
+    return plus(this.#t + this.#n / 2 + this.rounding + PEAK + plus(a, b), relinearization)
+  }
+
+  /** Under BFV and BGV: by one integer of this size, or else by a vector, whose coefficients fill ±t/2. */
+  multiplyPlain(noise: number, scalarBits: number | undefined): number {
+    const factor = scalarBits === undefined ? this.#t + root(2 ** this.#n / 12) + PEAK : scalarBits
+    return plus(noise, 0) + Math.max(0, factor)
+  }
+
+  /** BGV multiplies two terms by up to 2·√t in all, to give them one correction factor. */
+  balance(a: number, b: number): number {
+    return Math.max(a, b) + this.#t / 2 + 1
+  }
+
+  divide(noise: number, level: number): number {
+    return plus(noise - this.primeBits(level), this.rounding)
+  }
+
+  /** The `noiseBits` of DEC and PCKS: no coefficient of e is larger. */
+  bound(noise: number): number {
+    return Math.ceil(noise + TAIL)
+  }
+
+  /** The bits to spare once the result is flooded; negative if it does not fit. `size` is as in `multiply`. */
+  room(noise: number, level: number, size: number): number {
+    const floods = this.bound(noise) + SMUDGING_BITS + Math.log2(this.#setting.participants)
+    const needed = this.#setting.parameters.scheme === 'ckks' ? plus(size, floods) : this.#t + floods
+    // The floods may reach Q/(8t). The hundredth of a bit covers rounding in this arithmetic.
+    return this.#modulusBits(level) - 3 - needed - 0.01
+  }
+
+  /** Under CKKS: a bound on what the floods add to a slot, before it is divided by the scale. */
+  floodInSlot(noise: number): number {
+    const terms = this.#setting.parameters.degree * this.#setting.participants
+    return this.bound(noise) + SMUDGING_BITS + root(terms / 6) + TAIL
+  }
+}

@@ -1,0 +1,249 @@
+// The planner: which plaintext moduli, which keys, how much noise, and whether it all fits.
+import { at, MheError } from '../../protocols/errors.js'
+import {
+  bitLength,
+  log2,
+  type Parameters,
+  type PresetName,
+  presets,
+  product,
+  resolveParameters,
+  withPlainModulus,
+} from '../../protocols/parameters.js'
+import { isPrime } from '../../protocols/platform.js'
+import { type Circuit, inputsOf, type Receiver, shapesOf, toInteger } from './circuit.js'
+import { type Lowered, lower, type Wire } from './lower.js'
+import type { Setting } from './noise.js'
+import { type Step, schedule } from './program.js'
+
+export interface PlannedOutput {
+  readonly name: string
+  readonly to: Receiver
+  /** Of the vector that is decrypted. */
+  readonly length: number
+  /** Whether the answer is the sum of that vector. */
+  readonly blinded: boolean
+  /** No value of the answer is lower. */
+  readonly min: number
+  /** Under CKKS, the most that flooding adds to a value. Otherwise 0. */
+  readonly error: number
+}
+
+/** One ciphertext to decrypt. */
+export interface Release {
+  readonly output: number
+  readonly chunk: number
+  readonly modulus: bigint
+  readonly noiseBits: number
+}
+
+/** Steps that share nothing with the rest, under one modulus: one task for a worker. */
+export interface Part {
+  /** Which group of steps. */
+  readonly group: number
+  readonly modulus: bigint
+  /** The ciphertexts that it starts from: each is the sum of some sites' for one wire. */
+  readonly loads: readonly { readonly wire: number; readonly sites: readonly string[] }[]
+  /** What it makes, as positions in the plan's releases. */
+  readonly releases: readonly number[]
+}
+
+/** Plain data. The moduli and the wires are the same whoever contributes. */
+export interface Plan {
+  /** The circuit runs once modulo each. Their product exceeds every output's range. CKKS has [0n]. */
+  readonly moduli: readonly bigint[]
+  readonly depth: number
+  readonly relinearizes: boolean
+  /** The steps that need a key; 0 is the row swap. */
+  readonly rotations: readonly number[]
+  readonly wires: readonly Wire[]
+  readonly outputs: readonly PlannedOutput[]
+  readonly releases: readonly Release[]
+  readonly parts: readonly Part[]
+}
+
+export interface PlanRequest {
+  readonly circuit: Circuit
+  readonly setting: Setting
+  /** Everyone who may contribute. */
+  readonly sites: readonly string[]
+  readonly contributors: readonly string[]
+}
+
+const MAX_MODULI = 24
+const MAX_MODULUS_BITS = 59
+/** Under CKKS, flooding may add this share of an output's range at most. */
+const MAX_RELATIVE_ERROR = 2 ** -8
+
+const sizeOf = ({ min, max }: { min: number; max: number }): number => Math.max(-min, max)
+
+const errorOf = ({ builder }: Lowered, step: Step): number =>
+  2 ** builder.model.floodInSlot(step.noise) / step.scale
+
+/** The `count` smallest primes from `floor` up that allow batching. */
+function primesFrom(floor: bigint, count: number, { degree, primes }: Parameters): bigint[] {
+  const step = BigInt(2 * degree)
+  const found: bigint[] = []
+  for (let t = ((floor + step - 2n) / step) * step + 1n; found.length < count; t += step) {
+    if (isPrime(t) && !primes.includes(t)) found.push(t)
+  }
+  return found
+}
+
+/** Sets of moduli that tell `span` values apart, the cheapest first. */
+function* candidates(span: bigint, parameters: Parameters, isFree: boolean): Generator<bigint[]> {
+  const t = parameters.plainModulus
+  if (t >= span && t % BigInt(2 * parameters.degree) === 1n && isPrime(t)) yield [t]
+  for (let count = 1; isFree && count <= MAX_MODULI; count++) {
+    const bits = log2(span) / count
+    if (bits > MAX_MODULUS_BITS) continue
+    const moduli = primesFrom(BigInt(Math.ceil(2 ** bits * (1 + 1e-9))), count, parameters)
+    if (bitLength(at(moduli, count - 1)) < bitLength(product(parameters.primes.slice(0, -1)))) yield moduli
+    // Smaller primes do not exist, so more of them would not help.
+    if (bits < Math.log2(parameters.degree)) return
+  }
+}
+
+function lowerUnder(
+  { circuit, setting, sites }: PlanRequest,
+  moduli: readonly bigint[],
+  contributors: readonly string[],
+): Lowered {
+  const parameters = withPlainModulus(setting.parameters, at(moduli, moduli.length - 1))
+  return lower(circuit, { ...setting, parameters }, sites.length, contributors)
+}
+
+/** The moduli under which the circuit fits with every site contributing, or the reason that there are none. */
+function chooseModuli(request: PlanRequest): bigint[] | string {
+  const { circuit, setting, sites } = request
+  const { scheme, plainModulus } = setting.parameters
+  const fits = (lowered: Lowered): boolean =>
+    lowered.outputs.every((output) =>
+      output.steps.every((step) => lowered.builder.room(step, sizeOf(output)) >= 0),
+    )
+  const noisy = `with ${sites.length} sites, its noise leaves too little room to decrypt it safely`
+
+  if (scheme === 'ckks') {
+    if (circuit.exact) return 'it needs exact arithmetic, and CKKS is approximate'
+    const lowered = lowerUnder(request, [0n], sites)
+    if (!fits(lowered)) return 'it multiplies too often, or its values grow too large'
+    const isPrecise = lowered.outputs.every((output) =>
+      output.steps.every(
+        (step) => errorOf(lowered, step) <= MAX_RELATIVE_ERROR * Math.max(1, sizeOf(output)),
+      ),
+    )
+    return isPrecise ? [0n] : noisy
+  }
+
+  for (const { min, max } of inputsOf(circuit)) [min, max].forEach(toInteger)
+  for (const node of circuit.nodes) if ('values' in node) node.values.forEach(toInteger)
+  const shapes = shapesOf(circuit, sites.length)
+  const spans = circuit.outputs.map(
+    ({ node }) => BigInt(at(shapes, node).max) - BigInt(at(shapes, node).min) + 1n,
+  )
+  const span = at(
+    spans.sort((a, b) => Number(b - a)),
+    0,
+  )
+  // BGV's keys, and an outsider's, are bound to the session's modulus. BFV's serve any.
+  const isFree =
+    scheme === 'bfv' && !circuit.outputs.some(({ to }) => typeof to === 'object' && 'publicKey' in to)
+  let reason = isFree
+    ? `its results may need ${bitLength(span)} bits, which is too many`
+    : `it needs a prime plaintext modulus that is 1 modulo ${2 * setting.parameters.degree} and at least ${span}, and the session's is ${plainModulus}`
+  for (const moduli of candidates(span, setting.parameters, isFree)) {
+    if (fits(lowerUnder(request, moduli, sites))) return moduli
+    reason = noisy
+  }
+  return reason
+}
+
+function refuse(request: PlanRequest, reason: string): never {
+  const { circuit, setting } = request
+  const staysReal = setting.parameters.scheme === 'ckks' && !circuit.exact
+  const isPreset = (name: string): name is PresetName => Object.hasOwn(presets, name)
+  const preset = Object.keys(presets)
+    .filter(isPreset)
+    .filter((name) => presets[name].scheme === (staysReal ? 'ckks' : 'bfv'))
+    .find((name) =>
+      Array.isArray(
+        chooseModuli({ ...request, setting: { ...setting, parameters: resolveParameters(name) } }),
+      ),
+    )
+  const remedy = preset
+    ? `A session with the parameters ${preset} would fit it.`
+    : "No preset fits it: multiply less, narrow the inputs' ranges, or choose parameters of your own."
+  throw new MheError(
+    'INSUFFICIENT_MARGIN',
+    `The session's parameters cannot run this job: ${reason}. ${remedy}`,
+  )
+}
+
+/** Groups the roots that share a step, by union and find. */
+function connect(roots: readonly Step[]): number[][] {
+  const parents = new Map<Step, Step>()
+  const find = (step: Step): Step => {
+    let top = step
+    for (let up = parents.get(top); up; up = parents.get(top)) top = up
+    if (top !== step) parents.set(step, top)
+    return top
+  }
+  for (const step of schedule(roots)) {
+    for (const operand of step.operands)
+      if (find(operand) !== find(step)) parents.set(find(step), find(operand))
+  }
+  const groups = new Map<Step, number[]>()
+  for (const [index, root] of roots.entries()) {
+    const group = groups.get(find(root)) ?? []
+    groups.set(find(root), group)
+    group.push(index)
+  }
+  return [...groups.values()]
+}
+
+/** The plan, and for each group the steps that it releases. Refuses a circuit that does not fit. */
+export function compile(request: PlanRequest): { plan: Plan; groups: Step[][] } {
+  const moduli = chooseModuli(request)
+  if (typeof moduli === 'string') refuse(request, moduli)
+  const lowered = lowerUnder(request, moduli, request.contributors)
+  const { builder, wires } = lowered
+  const finals = lowered.outputs.flatMap((each, output) =>
+    each.steps.map((step, chunk) => ({ output, chunk, step: builder.shrink(step, sizeOf(each)) })),
+  )
+  const roots = finals.map(({ step }) => step)
+  const members = connect(roots)
+  const groups = members.map((group) => group.map((index) => at(roots, index)))
+  const operations = schedule(roots).map(({ operation }) => operation)
+  const isReal = request.setting.parameters.scheme === 'ckks'
+  const plan: Plan = {
+    moduli,
+    depth: roots.reduce((most, { depth }) => Math.max(most, depth), 0),
+    relinearizes: operations.some(({ op }) => op === 'multiply'),
+    rotations: [...new Set(operations.flatMap((each) => (each.op === 'rotate' ? [each.step] : [])))].sort(
+      (a, b) => a - b,
+    ),
+    wires,
+    outputs: lowered.outputs.map(({ length, blinded, min, steps }, index) => {
+      const { name, to } = at(request.circuit.outputs, index)
+      const error = isReal ? Math.max(...steps.map((step) => errorOf(lowered, step))) : 0
+      return { name, to, length, blinded, min, error }
+    }),
+    releases: moduli.flatMap((modulus) =>
+      finals.map(({ output, chunk, step }) => ({
+        output,
+        chunk,
+        modulus,
+        noiseBits: builder.model.bound(step.noise),
+      })),
+    ),
+    parts: moduli.flatMap((modulus, round) =>
+      groups.map((steps, group) => ({
+        group,
+        modulus,
+        loads: schedule(steps).flatMap(({ operation }) => (operation.op === 'load' ? [operation] : [])),
+        releases: at(members, group).map((index) => round * roots.length + index),
+      })),
+    ),
+  }
+  return { plan, groups }
+}

@@ -1,0 +1,160 @@
+// Turns a plain function into a Circuit, by calling it once with vectors that record what is done to them.
+import { checkInteger, quote } from '../../protocols/errors.js'
+import { toBase64 } from '../../protocols/platform.js'
+import {
+  type Circuit,
+  type CircuitNode,
+  type InputNode,
+  invalidCircuit,
+  joinLengths,
+  MAX_LENGTH,
+  MAX_NODES,
+  type Receiver,
+  type Scalar,
+} from './circuit.js'
+
+/** A public value: one number for every position, or one for each. */
+export type Constant = number | bigint | ArrayLike<number | bigint>
+
+/** What an input may hold. Each site checks its values against this, and the planner relies on it. */
+export interface InputOptions {
+  /** Default: 1. */
+  readonly length?: number
+  /** Default: −max. */
+  readonly min?: number | bigint
+  readonly max: number | bigint
+}
+
+/** Where a circuit gets its encrypted vectors. */
+export interface CircuitInputs {
+  /** One member's vector. */
+  from(member: string, name: string, options: InputOptions): Vector
+  /** The sum of every contributor's vector, position by position. */
+  sumOfAll(name: string, options: InputOptions): Vector
+  /** Their product. Its depth is log₂ of the number of sites. */
+  productOfAll(name: string, options: InputOptions): Vector
+}
+
+/** A vector with a receiver other than the coordinator. */
+export interface Addressed {
+  readonly vector: Vector
+  readonly receiver: string | { readonly publicKey: Uint8Array }
+}
+
+/** Returns the outputs by name. A bare vector goes to the coordinator. */
+export type CircuitFunction<Name extends string = string> = (
+  inputs: CircuitInputs,
+) => Record<Name, Vector | Addressed>
+
+function toScalar(value: unknown): Scalar {
+  if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : String(value)
+  if (typeof value === 'number' && Number.isFinite(value)) return value
+  return invalidCircuit(`${quote(value)} is not a finite number or a bigint.`)
+}
+
+const toList = (constant: Constant): (number | bigint)[] =>
+  typeof constant === 'object' && constant !== null ? Array.from(constant) : [constant]
+
+/** An encrypted vector in a circuit. Operations work position by position; a length of 1 fits any length. */
+export class Vector {
+  readonly length: number
+  readonly #nodes: CircuitNode[]
+  readonly #index: number
+
+  /** @internal */
+  constructor(nodes: CircuitNode[], node: CircuitNode, length: number) {
+    if (nodes.length >= MAX_NODES) invalidCircuit(`A circuit has at most ${MAX_NODES} operations.`)
+    this.length = length
+    this.#nodes = nodes
+    this.#index = nodes.push(node) - 1
+  }
+
+  add(other: Vector | Constant): Vector {
+    return other instanceof Vector ? this.#binary('add', other) : this.#plain('addPlain', toList(other))
+  }
+
+  subtract(other: Vector | Constant): Vector {
+    if (other instanceof Vector) return this.#binary('subtract', other)
+    return this.add(toList(other).map((value) => -value))
+  }
+
+  multiply(other: Vector | Constant): Vector {
+    if (other instanceof Vector) return this.#binary('multiply', other)
+    return this.#plain('multiplyPlain', toList(other))
+  }
+
+  /** Position i gets the value at i + step, wrapping around. It is cheapest if the length is a power of two. */
+  rotate(step: number): Vector {
+    checkInteger('A rotation step', step, -MAX_LENGTH, MAX_LENGTH, 'INVALID_CIRCUIT')
+    return new Vector(this.#nodes, { op: 'rotate', a: this.#index, step }, this.length)
+  }
+
+  /** The sum of all positions, as a vector of length 1. */
+  sum(): Vector {
+    return new Vector(this.#nodes, { op: 'sum', a: this.#index }, 1)
+  }
+
+  /** Addresses an output to a member, or to the holder of a SEAL public key. */
+  to(receiver: Addressed['receiver']): Addressed {
+    return { vector: this, receiver }
+  }
+
+  /** @internal */
+  indexIn(nodes: readonly CircuitNode[]): number {
+    return nodes === this.#nodes ? this.#index : invalidCircuit('This vector belongs to another circuit.')
+  }
+
+  #binary(op: 'add' | 'subtract' | 'multiply', other: Vector): Vector {
+    const node = { op, a: this.#index, b: other.indexIn(this.#nodes) }
+    return new Vector(this.#nodes, node, joinLengths(this.length, other.length))
+  }
+
+  #plain(op: 'addPlain' | 'multiplyPlain', values: readonly (number | bigint)[]): Vector {
+    checkInteger('The length of a constant', values.length, 1, MAX_LENGTH, 'INVALID_CIRCUIT')
+    const node = { op, a: this.#index, values: values.map(toScalar) }
+    return new Vector(this.#nodes, node, joinLengths(this.length, values.length))
+  }
+}
+
+function toReceiver(receiver: Addressed['receiver']): Receiver {
+  if (typeof receiver === 'string') return { member: receiver }
+  if (receiver?.publicKey instanceof Uint8Array) return { publicKey: toBase64(receiver.publicKey) }
+  return invalidCircuit("A receiver is a member's name, or { publicKey } with the key's bytes.")
+}
+
+export interface Traced<Name extends string> {
+  readonly circuit: Circuit
+  /** Of the outputs, in order. */
+  readonly names: readonly Name[]
+}
+
+export function trace<Name extends string>(circuit: CircuitFunction<Name>, exact = false): Traced<Name> {
+  const nodes: CircuitNode[] = []
+  const input = (from: InputNode['from'], name: string, options: InputOptions): Vector => {
+    if (options?.max === undefined)
+      invalidCircuit(`Input ${quote(name)} needs a range, such as { max: 1000 }.`)
+    const { length = 1, max, min = -max } = options
+    checkInteger(`The length of ${quote(name)}`, length, 1, MAX_LENGTH, 'INVALID_CIRCUIT')
+    if (min > max) invalidCircuit(`The range of ${quote(name)} is empty: ${min} is above ${max}.`)
+    return new Vector(
+      nodes,
+      { op: 'input', name, from, length, min: toScalar(min), max: toScalar(max) },
+      length,
+    )
+  }
+  const results = circuit({
+    from: (member, name, options) => input({ member }, name, options),
+    sumOfAll: (name, options) => input('sum', name, options),
+    productOfAll: (name, options) => input('product', name, options),
+  })
+  const misshapen = (): never => invalidCircuit('A circuit returns its vectors by name, such as { total }.')
+  const names: Name[] = []
+  for (const name in results) names.push(name)
+  const outputs = names.map((name): Circuit['outputs'][number] => {
+    const result: Vector | Addressed = results[name]
+    if (result instanceof Vector) return { name, node: result.indexIn(nodes), to: 'coordinator' }
+    if (!(result?.vector instanceof Vector)) misshapen()
+    return { name, node: result.vector.indexIn(nodes), to: toReceiver(result.receiver) }
+  })
+  return outputs.length > 0 ? { circuit: { nodes, outputs, exact }, names } : misshapen()
+}
