@@ -18,6 +18,7 @@ export interface ClientOptions {
 
 /** The operator's way into a running coordinator. A request is repeated after a restart or failover. */
 export class CoordinatorClient {
+  readonly session: Session
   readonly #life = new AbortController()
   readonly #connection: Connection
   readonly #options: ClientOptions
@@ -26,6 +27,7 @@ export class CoordinatorClient {
 
   constructor(options: ClientOptions) {
     const { session, transport, onDisconnect } = options
+    this.session = session
     this.#options = options
     this.#connection = new Connection(
       {

@@ -36,5 +36,22 @@ export { formatSession, parseCard, parseSession } from '../protocols/session-fil
 export { Signature } from '../protocols/signature.js'
 export { createCard } from '../transport/certificate.js'
 export { GrpcTransport } from '../transport/grpc.js'
+// Jobs: circuits on the members' private data.
+export {
+  type CircuitInputs,
+  defineJob,
+  type Inputs,
+  type Job,
+  type JobProgress,
+  type JobResult,
+  JobSite,
+  loadJob,
+  planJob,
+  runJob,
+  runLocalJob,
+  serveJobs,
+  type TableJob,
+  type Vector,
+} from './jobs/index.js'
 export { type FollowOptions, LocalCluster, type LocalClusterOptions } from './local-cluster.js'
 export { workerPool } from './workers.js'

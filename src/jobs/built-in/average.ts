@@ -1,0 +1,106 @@
+// The weighted mean of one long vector a site, in fixed point. Each site sends weight·value, rounded
+// to `decimals`, and its weight; the receiver divides the sums.
+import { z } from 'zod'
+import { at, MheError, printable, quote } from '../../../protocols/errors.js'
+import { readTable, type TableColumn } from '../../files/csv.js'
+import { invalidData } from '../../files/rows.js'
+import { divideRounded, Fraction, powerOfTen, table } from '../render.js'
+import { type Recipe, text, whole } from './kind.js'
+
+const MAX_VALUES = 1 << 22
+const ROWS_SHOWN = 20
+
+export const averageFields = z.strictObject({
+  column: text,
+  length: whole(1, MAX_VALUES),
+  weightColumn: text.optional(),
+  decimals: whole(0, 18).default(6),
+  maxValue: whole(1, 1e15).default(1000),
+  maxWeight: whole(1, 1e15).default(1e6),
+})
+
+export function average(settings: z.output<typeof averageFields>): Recipe {
+  const { column, length, weightColumn, decimals, maxValue, maxWeight } = settings
+  const unit = powerOfTen(decimals)
+  const max = BigInt(maxValue) * BigInt(weightColumn ? maxWeight : 1) * unit
+  const meanAt = (values: readonly bigint[], i: number): Fraction =>
+    new Fraction(divideRounded(at(values, i), at(values, length)), unit)
+
+  return {
+    settings,
+    reveals: weightColumn
+      ? `the mean of the contributing sites' vectors of ${length} values in the column ${quote(column)}, weighted by ${quote(weightColumn)}, and the sum of their weights`
+      : `the mean of the contributing sites' vectors of ${length} values in the column ${quote(column)}`,
+    circuit: (inputs) => ({ sums: inputs.sumOfAll('terms', { length: length + 1, max }) }),
+    exact: false,
+
+    async read(path, options) {
+      const terms: bigint[] = []
+      let weight = weightColumn ? undefined : 1n
+      const wanted = [column, ...(weightColumn ? [weightColumn] : [])].map(
+        (name): TableColumn => ({ name, type: 'number' }),
+      )
+      await readTable(
+        path,
+        wanted,
+        ([value, given], place) => {
+          if (typeof given === 'object') {
+            if (given.scale > 0 || given.digits < 1n || given.digits > maxWeight) {
+              throw invalidData(
+                place(1),
+                `the weight must be a whole number from 1 to ${maxWeight}. Correct it, or raise "maxWeight" in the job file.`,
+              )
+            }
+            weight ??= given.digits
+            if (given.digits !== weight)
+              throw invalidData(
+                place(1),
+                'a site has one weight. Give it in the first row, and repeat it or leave the cell empty below.',
+              )
+          }
+          if (weight === undefined) throw invalidData(place(1), "the first row must give the site's weight.")
+          if (typeof value !== 'object')
+            throw invalidData(place(0), 'the value is missing, and a vector needs all of its values.')
+          if (terms.length === length)
+            throw invalidData(
+              place(0),
+              `the job's vector has only ${length} values. Check "length" in the job file.`,
+            )
+          const divisor = powerOfTen(value.scale)
+          if ((value.digits < 0n ? -value.digits : value.digits) > BigInt(maxValue) * divisor) {
+            throw invalidData(
+              place(0),
+              `the value is beyond ±${maxValue}. Correct it, or raise "maxValue" in the job file.`,
+            )
+          }
+          terms.push(divideRounded(weight * value.digits * unit, divisor))
+        },
+        options,
+      )
+      if (terms.length < length || weight === undefined) {
+        throw new MheError(
+          'INVALID_DATA',
+          `${printable(path)} has ${terms.length} value(s), and the job's vector has ${length}. Give one in each row.`,
+        )
+      }
+      terms.push(weight)
+      return { inputs: { terms }, notes: [`Read ${length} value(s), with the weight ${weight}.`] }
+    },
+
+    text(values) {
+      const rows = Array.from({ length: Math.min(length, ROWS_SHOWN) }, (_, i) => [
+        String(i + 1),
+        meanAt(values, i).toFixed(decimals),
+      ])
+      const rest =
+        length > ROWS_SHOWN ? [`${length - ROWS_SHOWN} more values follow; --json prints them all.`] : []
+      return [...table(['row', `mean of ${column}`], rows, 0), ...rest, `Total weight: ${values[length]}`]
+    },
+
+    json: (values) => ({
+      column,
+      weight: new Fraction(at(values, length)),
+      mean: Array.from({ length }, (_, i) => meanAt(values, i)),
+    }),
+  }
+}

@@ -1,0 +1,151 @@
+// Count, sum, mean and sample variance, exactly. Each site sends its count, sum and sum of squares,
+// as integers in units of 10^−decimals; the planner splits them into residues modulo several primes.
+import { z } from 'zod'
+import { at, quote } from '../../../protocols/errors.js'
+import { readTable, type TableColumn } from '../../files/csv.js'
+import { invalidData } from '../../files/rows.js'
+import { Fraction, type Json, powerOfTen, table } from '../render.js'
+import { indexByName, LeftOut, maxRows, names, quoteAll, type Recipe, text, whole } from './kind.js'
+
+export const statsFields = z
+  .strictObject({
+    columns: names(1000),
+    groupBy: text.optional(),
+    groups: names(1000).optional(),
+    decimals: whole(0, 100).default(20),
+    digits: whole(1, 100).default(18),
+    maxRows,
+  })
+  .refine(
+    ({ groupBy, groups }) => !groupBy === !groups,
+    'groupBy names a column and groups lists its values: give both or neither',
+  )
+
+/** Sums in units of 10^−scale. The scale grows with the data, which keeps the numbers small. */
+class Totals {
+  count = 0
+  sum = 0n
+  squares = 0n
+  #scale = 0
+
+  rescale(scale: number): void {
+    const factor = powerOfTen(scale - this.#scale)
+    this.sum *= factor
+    this.squares *= factor * factor
+    this.#scale = scale
+  }
+
+  add(digits: bigint, scale: number): void {
+    if (scale > this.#scale) this.rescale(scale)
+    const value = scale === this.#scale ? digits : digits * powerOfTen(this.#scale - scale)
+    this.count++
+    this.sum += value
+    this.squares += value * value
+  }
+}
+
+type Summary = { count: Fraction; sum: Fraction; mean: Fraction | null; variance: Fraction | null }
+
+export function stats(settings: z.output<typeof statsFields>): Recipe {
+  const { columns, groupBy, groups, decimals, digits, maxRows } = settings
+  const cells = columns.length * (groups?.length ?? 1)
+  const unit = powerOfTen(decimals)
+  const max = BigInt(maxRows) * powerOfTen(2 * (digits + decimals))
+
+  function summary(values: readonly bigint[], group: number, column: number): Summary {
+    const start = 3 * (group * columns.length + column)
+    const [n, sum, squares] = [at(values, start), at(values, start + 1), at(values, start + 2)]
+    return {
+      count: new Fraction(n),
+      sum: new Fraction(sum, unit),
+      mean: n > 0n ? new Fraction(sum, n * unit) : null,
+      variance: n > 1n ? new Fraction(n * squares - sum * sum, n * (n - 1n) * unit * unit) : null,
+    }
+  }
+
+  return {
+    settings,
+    reveals:
+      `the count, sum, mean and variance of ${quoteAll(columns)}, over the rows of all contributing sites together` +
+      (groups ? `, for each ${quote(groupBy)} among ${quoteAll(groups)}` : '') +
+      '. Where only one or two rows have a value, those figures give the values away',
+    circuit: (inputs) => ({ totals: inputs.sumOfAll('totals', { length: 3 * cells, max }) }),
+    exact: true,
+
+    async read(path, options) {
+      const totals = Array.from({ length: cells }, () => new Totals())
+      const groupOf = indexByName(groups ?? [])
+      const leftOut = new LeftOut()
+      const wanted = columns.map((name): TableColumn => ({ name, type: 'number' }))
+      if (groupBy) wanted.push({ name: groupBy, type: 'text', categories: groups })
+      const { rows } = await readTable(
+        path,
+        wanted,
+        (row, place) => {
+          const label = row[columns.length]
+          const group = groups ? (typeof label === 'string' ? groupOf(label) : undefined) : 0
+          if (group === undefined) return leftOut.add(() => place(columns.length))
+          for (let column = 0; column < columns.length; column++) {
+            const cell = row[column]
+            if (typeof cell !== 'object') continue
+            if (cell.scale > decimals) {
+              throw invalidData(
+                place(column),
+                `the number has ${cell.scale} decimals, and the job allows ${decimals}. Round it, or raise "decimals" in the job file.`,
+              )
+            }
+            if ((cell.digits < 0n ? -cell.digits : cell.digits) >= powerOfTen(digits + cell.scale)) {
+              throw invalidData(
+                place(column),
+                `the number has more than ${digits} digits before the point. Correct it, or raise "digits" in the job file.`,
+              )
+            }
+            const total = at(totals, group * columns.length + column)
+            total.add(cell.digits, cell.scale)
+            if (total.count > maxRows)
+              throw invalidData(
+                place(column),
+                `the job allows ${maxRows} rows a site. Raise "maxRows" in the job file.`,
+              )
+          }
+        },
+        options,
+      )
+      for (const total of totals) total.rescale(decimals)
+      return {
+        inputs: { totals: totals.flatMap(({ count, sum, squares }) => [BigInt(count), sum, squares]) },
+        notes: [`Read ${rows} row(s).`, ...leftOut.notes('are in no listed group and are left out')],
+      }
+    },
+
+    text(values) {
+      const rows = (groups ?? ['']).flatMap((label, group) =>
+        columns.map((name, column) => {
+          const { count, sum, mean, variance } = summary(values, group, column)
+          return [
+            ...(groups ? [label] : []),
+            name,
+            `${count}`,
+            `${sum}`,
+            mean?.toShort() ?? '-',
+            variance?.toShort() ?? '-',
+          ]
+        }),
+      )
+      return table(
+        [...(groupBy ? [groupBy] : []), 'column', 'count', 'sum', 'mean', 'variance'],
+        rows,
+        groupBy ? 2 : 1,
+      )
+    },
+
+    json(values) {
+      const ofGroup = (group: number): Record<string, Json> => ({
+        columns: Object.fromEntries(columns.map((name, column) => [name, summary(values, group, column)])),
+      })
+      return groups
+        ? { groups: Object.fromEntries(groups.map((label, group) => [label, ofGroup(group)])) }
+        : ofGroup(0)
+    },
+  }
+}

@@ -1,0 +1,115 @@
+// The operator's side: run a job, follow it, and fetch its result.
+import { MheError, printable, reviveError } from '../../protocols/errors.js'
+import { digest } from '../../protocols/hash.js'
+import { randomBytes, toHex } from '../../protocols/platform.js'
+import type { Session } from '../../protocols/session.js'
+import { Engine } from './engine.js'
+import { type Job, listNames } from './job.js'
+import { formats, type JobProgress, type Requester, services } from './messages.js'
+import { gatherResult, isOutside, type JobResult } from './result.js'
+
+export interface RunJobOptions {
+  /** Ends the wait. The coordinator goes on with the job, and a later run gets its result. */
+  readonly signal?: AbortSignal | undefined
+  readonly onProgress?: ((progress: JobProgress) => void) | undefined
+  /** In place of the job's own. */
+  readonly waitSeconds?: number | undefined
+}
+
+/** Every change in a job's progress. Undefined means that the coordinator does not know the job. */
+export async function* watch(
+  requester: Requester,
+  job: string,
+  signal?: AbortSignal,
+): AsyncGenerator<JobProgress | undefined, never> {
+  for (let seen = ''; ; ) {
+    const bytes = await requester.request(services.watch, formats.watch.encode({ job, seen }), signal)
+    if (digest(bytes) !== seen) yield bytes.length > 0 ? formats.progress.decode(bytes) : undefined
+    seen = digest(bytes)
+  }
+}
+
+/**
+ * Runs a job through a `CoordinatorClient`, or through what `serveJobs` returns, and gives the
+ * coordinator's outputs. A job runs once: running it again gives the same result, or tries again
+ * after a failure.
+ */
+export async function runJob<Name extends string>(
+  coordinator: Requester,
+  job: Job<Name>,
+  options: RunJobOptions = {},
+): Promise<JobResult<Name>> {
+  const { signal, onProgress, waitSeconds = job.waitSeconds } = options
+  const { session } = coordinator
+  const { plan } = await Engine.open(session, job.bytes)
+  const id = job.id(session)
+  await coordinator.request(
+    services.start,
+    formats.start.encode({ attempt: toHex(randomBytes(32)), waitSeconds }, job.bytes),
+    signal,
+  )
+  for (const changes = watch(coordinator, id, signal); ; ) {
+    const { value: progress } = await changes.next()
+    if (!progress || progress.phase === 'submitted')
+      throw new MheError('NOT_FOUND', 'The coordinator no longer knows this job. Run it again.')
+    onProgress?.(progress)
+    if (progress.error) throw reviveError(progress.error.code, progress.error.message)
+    if (progress.phase !== 'done') continue
+    return gatherResult(
+      job.outputs,
+      plan,
+      progress,
+      (output) => output.to === 'coordinator' || isOutside(output),
+      (index) => coordinator.request(services.output, formats.item.encode({ job: id, index }), signal),
+    )
+  }
+}
+
+/** Every job that the coordinator holds something of. */
+export async function listJobs(coordinator: Requester, signal?: AbortSignal): Promise<JobProgress[]> {
+  return formats.list.decode(await coordinator.request(services.list, new Uint8Array(), signal))
+}
+
+/** One line, such as "waiting for the input of b and c (1 of 3 in)". */
+export function describeProgress({ phase, contributors, missing, done, total, error }: JobProgress): string {
+  const lines: Record<JobProgress['phase'], string> = {
+    submitted: `not run yet; inputs from ${listNames(contributors) || 'no site'}`,
+    collecting:
+      missing.length > 0
+        ? `waiting for the input of ${listNames(missing)} (${done} of ${total} in)`
+        : 'all inputs are in',
+    keys: total > 0 ? `making keys (${done} of ${total})` : 'no more keys are needed',
+    evaluating: `computing on the encrypted inputs (${done} of ${total})`,
+    decrypting: `decrypting the result (${done} of ${total})`,
+    done: `done, over ${listNames(contributors)}${missing.length > 0 ? `, without ${listNames(missing)}` : ''}`,
+    failed: `failed: ${printable(error?.message ?? '')}`,
+  }
+  return lines[phase]
+}
+
+/** What a job takes in a session. */
+export interface JobPlan {
+  /** Signatures of the keys that it needs beside the public key. */
+  readonly keys: readonly string[]
+  /** Multiplications of two ciphertexts in a row. */
+  readonly depth: number
+  /** The circuit runs once modulo each. None under CKKS. */
+  readonly plainModuli: readonly bigint[]
+  /** `noiseBits` is what its decryption states. `maxError` is the most that flooding adds to a CKKS value. */
+  readonly outputs: Readonly<Record<string, { readonly noiseBits: number; readonly maxError: number }>>
+}
+
+/** Plans a job without running anything. One that does not fit is refused, with a preset that would. */
+export async function planJob(job: Job, session: Session): Promise<JobPlan> {
+  const { plan, keys } = await Engine.open(session, job.bytes)
+  const outputs = plan.outputs.map(({ name, error }, index) => {
+    const bounds = plan.releases.flatMap(({ output, noiseBits }) => (output === index ? [noiseBits] : []))
+    return [name, { noiseBits: Math.max(...bounds), maxError: error }] as const
+  })
+  return {
+    keys,
+    depth: plan.depth,
+    plainModuli: plan.moduli.filter(Boolean),
+    outputs: Object.fromEntries(outputs),
+  }
+}

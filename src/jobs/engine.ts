@@ -1,0 +1,231 @@
+// A planned job, as the coordinator and the sites both use it. The heavy work goes to the worker pool.
+import PQueue from 'p-queue'
+import { inTurn, scoped, sleep } from '../../executor/waiting.js'
+import { throwIfAborted } from '../../protocols/abort.js'
+import { at, MheError } from '../../protocols/errors.js'
+import { digest } from '../../protocols/hash.js'
+import { type Parameters, withPlainModulus } from '../../protocols/parameters.js'
+import { fromBase64 } from '../../protocols/platform.js'
+import type { Session } from '../../protocols/session.js'
+import { reference, Signature } from '../../protocols/signature.js'
+import { SMUDGING_BITS } from '../circuits/noise.js'
+import type { Plan } from '../circuits/plan.js'
+import { runInWorker } from '../pool.js'
+import type { Roster } from './job.js'
+import { MAX_CIPHERTEXTS, type Manifest, wiresOf } from './messages.js'
+import type * as tasks from './worker.js'
+
+type Tasks = typeof tasks
+
+/** Keys, and the inputs of one part, are in a worker's memory at once. */
+const MAX_KEY_BYTES = 512 << 20
+const MAX_PART_BYTES = 1 << 30
+/** More sites than this are added up in batches, so that memory does not grow with them. */
+const BATCH = 16
+/** Sending bytes to a worker copies them on this thread. Past this size they are shared, piece by piece. */
+const MAX_COPIED_BYTES = 16 << 20
+
+export function inWorker<Name extends keyof Tasks>(
+  name: Name,
+  input: globalThis.Parameters<Tasks[Name]>[0],
+): Promise<Awaited<ReturnType<Tasks[Name]>>> {
+  return runInWorker('src/jobs/worker.js', name, input)
+}
+
+/** Works through a list, a few items at a time. The first failure stops the rest. */
+export function forEach<T>(
+  items: readonly T[],
+  concurrency: number,
+  signal: AbortSignal,
+  work: (item: T, index: number, signal: AbortSignal) => Promise<void>,
+): Promise<void> {
+  const queue = new PQueue({ concurrency })
+  return scoped([signal], async (scope) => {
+    await Promise.all(
+      items.map((item, index) => inTurn(queue, scope.signal, () => work(item, index, scope.signal))),
+    )
+  })
+}
+
+export const ciphertextBytes = ({ degree, primes }: Parameters): number => 16 * degree * (primes.length - 1)
+
+function share(bytes: Uint8Array): Uint8Array {
+  const shared = new Uint8Array(new SharedArrayBuffer(bytes.length))
+  shared.set(bytes)
+  return shared
+}
+
+function checkSize(plan: Plan, roster: Roster, parameters: Parameters): void {
+  const refuse = (need: string, remedy: string): never => {
+    throw new MheError('TOO_LARGE', `The job needs ${need}. ${remedy}`)
+  }
+  const size = ciphertextBytes(parameters)
+  const sent = plan.moduli.length * Math.max(...roster.sites.map((site) => wiresOf(plan, site).length))
+  if (Math.max(sent, plan.releases.length) > MAX_CIPHERTEXTS) {
+    refuse(
+      `more than ${MAX_CIPHERTEXTS} ciphertexts from one site, or in its result`,
+      'Split it into several jobs.',
+    )
+  }
+  if (plan.rotations.length * size * parameters.primes.length > MAX_KEY_BYTES) {
+    refuse(
+      `keys for ${plan.rotations.length} rotations, over ${MAX_KEY_BYTES >> 20} MiB`,
+      'Rotate by a few steps repeatedly, in place of many different steps.',
+    )
+  }
+  if (plan.parts.some((part) => termCount(part) * size > MAX_PART_BYTES)) {
+    refuse(
+      `over ${MAX_PART_BYTES >> 20} MiB of inputs in memory at once`,
+      'Use shorter vectors, or split it into several jobs.',
+    )
+  }
+}
+
+const termCount = ({ loads }: Plan['parts'][number]): number =>
+  loads.reduce((sum, { sites }) => sum + Math.min(sites.length, BATCH), 0)
+
+export class Engine {
+  readonly name: string
+  readonly roster: Roster
+  readonly plan: Plan
+  readonly #task: tasks.PlanTask
+
+  private constructor(task: tasks.PlanTask, { name, roster, plan }: tasks.PlannedJob) {
+    this.#task = task
+    this.name = name
+    this.roster = roster
+    this.plan = plan
+  }
+
+  /** Plans a job, for all its sites unless `contributors` are given. Refuses one that does not fit. */
+  static async open(
+    session: Session,
+    definition: Uint8Array,
+    contributors?: readonly string[],
+  ): Promise<Engine> {
+    const { parameters, dealers, threshold, members } = session
+    // A key from an earlier session has the errors of that session's participants.
+    const participants = Math.max(dealers, Math.min(threshold, members.length))
+    const task = {
+      definition: definition.length > MAX_COPIED_BYTES ? share(definition) : definition,
+      setting: { parameters, dealers, participants },
+      members: members.map(({ id }) => id),
+      contributors,
+    }
+    const planned = await inWorker('plan', task)
+    checkSize(planned.plan, planned.roster, parameters)
+    return new Engine(task, planned)
+  }
+
+  parametersUnder(modulus: bigint): Parameters {
+    return withPlainModulus(this.#task.setting.parameters, modulus)
+  }
+
+  /** The keys that evaluation needs, as signatures. */
+  get keys(): string[] {
+    const { relinearizes, rotations } = this.plan
+    return [...(relinearizes ? ['RKG'] : []), ...rotations.map((step) => `RTG(step=${step})`)]
+  }
+
+  async loadKeys(
+    get: (signature: string, signal: AbortSignal) => Promise<Uint8Array>,
+    signal: AbortSignal,
+  ): Promise<tasks.Keys> {
+    const keys: Uint8Array[] = []
+    await forEach(this.keys, 4, signal, async (signature, index, signal) => {
+      keys[index] = share(await get(signature, signal))
+    })
+    return { relinearization: this.plan.relinearizes ? keys.shift() : undefined, rotations: keys }
+  }
+
+  /** The ciphertexts that one part releases. `fetch` gives a site's ciphertext by its digest. */
+  async evaluate(
+    part: number,
+    keys: tasks.Keys,
+    manifests: readonly Manifest[],
+    fetch: (site: string, digest: string, signal: AbortSignal) => Promise<Uint8Array>,
+    signal: AbortSignal,
+  ): Promise<Uint8Array[]> {
+    const { plan } = this
+    const { modulus, loads } = at(plan.parts, part)
+    const parameters = this.parametersUnder(modulus)
+    const isLarge = termCount(at(plan.parts, part)) * ciphertextBytes(parameters) > MAX_COPIED_BYTES
+    const bySite = new Map(
+      manifests.map(({ site, ciphertexts }) => [site, { ciphertexts, wires: wiresOf(plan, site) }]),
+    )
+    const digestOf = (site: string, wire: number): string => {
+      const { ciphertexts = [], wires = [] } = bySite.get(site) ?? {}
+      return at(ciphertexts, plan.moduli.indexOf(modulus) * wires.length + wires.indexOf(wire))
+    }
+    const terms: Uint8Array[][] = []
+    for (const { wire, sites } of loads) {
+      let batch: Uint8Array[] = []
+      for (let next = 0; next < sites.length; ) {
+        if (next > 0) batch = [await inWorker('add', { parameters, terms: batch })]
+        const taken = sites.slice(next, next + BATCH - batch.length)
+        next += taken.length
+        // Sums modulo the primes do not depend on the order of their terms.
+        await forEach(taken, 4, signal, async (site, _, signal) => {
+          const bytes = await fetch(site, digestOf(site, wire), signal)
+          batch.push(isLarge ? share(bytes) : bytes)
+        })
+      }
+      terms.push(batch)
+    }
+    throwIfAborted(signal)
+    return inWorker('evaluate', { ...this.#task, part, keys, loads: terms })
+  }
+
+  /** The outside key that a release is re-encrypted to, if it is. */
+  outsideKey(release: number): Uint8Array | undefined {
+    const { to } = at(this.plan.outputs, at(this.plan.releases, release).output)
+    return typeof to === 'object' && 'publicKey' in to ? fromBase64(to.publicKey) : undefined
+  }
+
+  /** The one signature by which a release may be opened, given its ciphertext's digest. */
+  signature(release: number, ciphertext: string): Signature {
+    const { output, modulus, noiseBits } = at(this.plan.releases, release)
+    const { to } = at(this.plan.outputs, output)
+    const publicKey = this.outsideKey(release)
+    return new Signature(publicKey ? 'PCKS' : 'DEC', {
+      ciphertext: reference(ciphertext),
+      noiseBits: String(noiseBits),
+      smudgingBits: String(SMUDGING_BITS),
+      ...(modulus !== this.#task.setting.parameters.plainModulus && { plainModulus: String(modulus) }),
+      ...(typeof to === 'object' && 'member' in to && { target: to.member }),
+      ...(publicKey && { publicKey: reference(digest(publicKey)) }),
+    })
+  }
+
+  /** The slots of a release's plaintext, as bytes. */
+  async decode(release: number, plaintext: Uint8Array): Promise<Uint8Array> {
+    const parameters = this.parametersUnder(at(this.plan.releases, release).modulus)
+    const { buffer, byteOffset, byteLength } = await inWorker('decode', { parameters, plaintext })
+    return new Uint8Array(buffer, byteOffset, byteLength)
+  }
+}
+
+const RETRY_MS = 500
+
+/** Faults of the moment: of the network, of the store, or members who are away. */
+export const isPassing = (error: unknown): boolean =>
+  ['UNAVAILABLE', 'MEMBERS_MISSING', 'TIMEOUT', 'NOT_LEADER', 'STORE_FAILED'].includes(
+    MheError.from(error).code,
+  )
+
+/** Repeats `work` after a passing fault, for as long as `goesOn` says so. */
+export async function persist<T>(
+  work: () => Promise<T>,
+  goesOn: (error: MheError) => boolean,
+  signal: AbortSignal,
+): Promise<T> {
+  for (;;) {
+    try {
+      return await work()
+    } catch (error) {
+      throwIfAborted(signal)
+      if (!isPassing(error) || !goesOn(MheError.from(error))) throw error
+      await sleep(RETRY_MS, signal)
+    }
+  }
+}

@@ -1,0 +1,151 @@
+// The coordinator's store of inputs. Sites may send them before the coordinator knows the job.
+//
+//   offers/JOB/SITE              a site's manifest, and whether all its ciphertexts have come
+//   data/JOB/inputs/SITE/DIGEST  a ciphertext
+//   sets/JOB                     the manifests that the job runs over; written once, kept for good
+import PQueue from 'p-queue'
+import type { Change, Store } from '../../executor/store.js'
+import { at, MheError } from '../../protocols/errors.js'
+import { withPlainModulus } from '../../protocols/parameters.js'
+import type { Session } from '../../protocols/session.js'
+import { ciphertextBytes, inWorker } from './engine.js'
+import { formats, isAuthentic, type Manifest, manifestDigest, modulusAt } from './messages.js'
+
+/** What one site may have waiting for jobs that have not finished. */
+const MAX_OPEN_JOBS = 64
+const MAX_OPEN_BYTES = 16 * 2 ** 30
+
+type Offer = ReturnType<typeof formats.offer.decode>
+
+const inputKey = (job: string, site: string, digest: string): string => `data/${job}/inputs/${site}/${digest}`
+
+export async function deletions(store: Store, prefix: string): Promise<Change[]> {
+  const changes: Change[] = []
+  for await (const key of store.keys(prefix)) changes.push({ key })
+  return changes
+}
+
+export class Inbox {
+  readonly #session: Session
+  readonly #store: Store
+  readonly #offers = new Map<string, Map<string, Offer>>()
+  /** Taking an offer and fixing a set exclude each other. */
+  readonly #turns = new PQueue({ concurrency: 1 })
+
+  constructor(session: Session, store: Store) {
+    this.#session = session
+    this.#store = store
+  }
+
+  async load(): Promise<void> {
+    for await (const key of this.#store.keys('offers/')) {
+      const bytes = await this.#store.get(key)
+      if (bytes) this.#remember(formats.offer.decode(bytes))
+    }
+  }
+
+  get jobs(): string[] {
+    return [...this.#offers.keys()]
+  }
+
+  offers(job: string): Offer[] {
+    return [...(this.#offers.get(job)?.values() ?? [])]
+  }
+
+  /** The manifests whose ciphertexts have all come, by site. */
+  complete(job: string): Manifest[] {
+    const manifests = this.offers(job).flatMap(({ manifest, isComplete }) => (isComplete ? [manifest] : []))
+    return manifests.sort((a, b) => (a.site < b.site ? -1 : 1))
+  }
+
+  /** Takes a manifest, and says what the site still has to send. A new one replaces the site's last. */
+  async offer(site: string, manifest: Manifest): Promise<{ missing: number[]; isLate: boolean }> {
+    if (manifest.site !== site || !isAuthentic(this.#session, manifest)) {
+      throw new MheError('FORBIDDEN', `The job input does not carry the signature of ${site}.`)
+    }
+    const { job, ciphertexts } = manifest
+    return this.#turns.add(async () => {
+      const set = await this.set(job)
+      if (set)
+        return { missing: [], isLate: !set.some((each) => manifestDigest(each) === manifestDigest(manifest)) }
+      this.#checkRoom(manifest)
+      const keys = ciphertexts.map((digest) => inputKey(job, site, digest))
+      const stored = await deletions(this.#store, inputKey(job, site, ''))
+      const [present, wanted] = [new Set(stored.map(({ key }) => key)), new Set(keys)]
+      const missing = keys.flatMap((key, index) => (present.has(key) ? [] : [index]))
+      const offer = { manifest, isComplete: missing.length === 0, timeMs: Date.now() }
+      const outdated = stored.filter(({ key }) => !wanted.has(key))
+      await this.#store.write([
+        ...outdated,
+        { key: `offers/${job}/${site}`, value: formats.offer.encode(offer) },
+      ])
+      this.#remember(offer)
+      return { missing, isLate: false }
+    })
+  }
+
+  /** Stores a ciphertext, if it is well-formed and is the one that the site's manifest names. */
+  async put(job: string, site: string, index: number, bytes: Uint8Array): Promise<void> {
+    const manifest = this.#offers.get(job)?.get(site)?.manifest
+    // The job may have finished meanwhile. The site learns that when it offers again.
+    if (!manifest || index >= manifest.ciphertexts.length) return
+    const parameters = withPlainModulus(this.#session.parameters, modulusAt(manifest, index))
+    const digest = await inWorker('inspect', { parameters, bytes })
+    if (digest !== at(manifest.ciphertexts, index) || bytes.length > ciphertextBytes(parameters) + 1024) {
+      throw new MheError('MALFORMED', `Ciphertext ${index} of ${site} is not the one that it signed.`)
+    }
+    if (this.#offers.has(job)) await this.#store.write([{ key: inputKey(job, site, digest), value: bytes }])
+  }
+
+  async input(job: string, site: string, digest: string): Promise<Uint8Array> {
+    const bytes = await this.#store.get(inputKey(job, site, digest))
+    if (bytes) return bytes
+    throw new MheError(
+      'EXPIRED',
+      `The input of ${site} to this job is no longer stored. Give the job a new name.`,
+    )
+  }
+
+  async set(job: string): Promise<Manifest[] | undefined> {
+    const bytes = await this.#store.get(`sets/${job}`)
+    return bytes && formats.inputSet.decode(bytes)
+  }
+
+  /** Fixes for good the set that `choose` gives, if it gives one and there is none yet. */
+  fix(job: string, choose: () => Manifest[] | undefined): Promise<Manifest[] | undefined> {
+    return this.#turns.add(async () => {
+      const fixed = await this.set(job)
+      const chosen = fixed ? undefined : choose()
+      if (chosen) await this.#store.write([{ key: `sets/${job}`, value: formats.inputSet.encode(chosen) }])
+      return fixed ?? chosen
+    })
+  }
+
+  /** Deletes a job's offers and ciphertexts, in one write with `changes`. */
+  clear(job: string, changes: readonly Change[]): Promise<void> {
+    return this.#turns.add(async () => {
+      const lists = [
+        await deletions(this.#store, `offers/${job}/`),
+        await deletions(this.#store, `data/${job}/inputs/`),
+      ]
+      await this.#store.write([...lists.flat(), ...changes])
+      this.#offers.delete(job)
+    })
+  }
+
+  #remember(offer: Offer): void {
+    const { job, site } = offer.manifest
+    this.#offers.set(job, (this.#offers.get(job) ?? new Map()).set(site, offer))
+  }
+
+  #checkRoom({ job, site, ciphertexts }: Manifest): void {
+    const others = [...this.#offers].flatMap(([id, offers]) => (id === job ? [] : (offers.get(site) ?? [])))
+    const count = others.reduce((sum, { manifest }) => sum + manifest.ciphertexts.length, ciphertexts.length)
+    if (others.length < MAX_OPEN_JOBS && count * ciphertextBytes(this.#session.parameters) <= MAX_OPEN_BYTES)
+      return
+    throw new MheError(
+      'TOO_LARGE',
+      `A site may have inputs to ${MAX_OPEN_JOBS} unfinished jobs, of ${MAX_OPEN_BYTES / 2 ** 30} GiB in all, at the coordinator. Run those jobs, or wait until they expire.`,
+    )
+  }
+}

@@ -1,0 +1,182 @@
+// A job: a circuit, a name, and who contributes. Its id covers all that, and the session.
+import { z } from 'zod'
+import { utf8 } from '../../protocols/bytes.js'
+import { checkVersion, MheError, printable, quote } from '../../protocols/errors.js'
+import { digest, hash } from '../../protocols/hash.js'
+import { MAX_POINTS, type Session } from '../../protocols/session.js'
+import { circuitSchema, inputsOf, invalidCircuit, ownerOf } from '../circuits/circuit.js'
+import { type CircuitFunction, type Traced, trace } from '../circuits/trace.js'
+
+/** It also covers how a definition is planned and laid out in slots: all nodes must do that alike. */
+const VERSION = 1
+export const MAX_DEFINITION_BYTES = 64 << 20
+export const MAX_WAIT_SECONDS = 7 * 24 * 3600
+
+export interface JobOptions {
+  /** A job runs once. To run it again on new data, give it a new name, such as `payroll-march`. */
+  readonly name: string
+  /** The members who contribute to `sumOfAll` and `productOfAll`. Default: all. */
+  readonly sites?: readonly string[] | undefined
+  /** With this many sites, the job goes ahead once the wait is over. Default: every site. */
+  readonly minContributors?: number | undefined
+  /** How long a run waits for inputs. Default: 600, or 60 with `minContributors`. Not part of the id. */
+  readonly waitSeconds?: number | undefined
+}
+
+export const jobName = z
+  .string()
+  .regex(
+    /^[\p{L}\p{N}][\p{L}\p{M}\p{N} ._:/-]{0,99}$/u,
+    'expected up to 100 letters, digits, spaces and ._:/-',
+  )
+
+const definitionSchema = z.strictObject({
+  version: z.literal(VERSION),
+  name: jobName,
+  sites: z.array(z.string().max(64)).min(1).max(MAX_POINTS).optional(),
+  minContributors: z.int().min(2).max(MAX_POINTS).optional(),
+  /** For a job from a file: the digest of what its inputs mean. */
+  meaning: z.string().max(64).optional(),
+  circuit: circuitSchema,
+})
+
+export type Definition = z.output<typeof definitionSchema>
+
+export function invalidJob(message: string): never {
+  throw new MheError('INVALID_JOB', message)
+}
+
+export const explainIssues = ({ issues }: z.ZodError): string =>
+  printable(
+    issues
+      .slice(0, 3)
+      .map(({ path, message }) => (path.length > 0 ? `${path.join('.')}: ${message}` : message))
+      .join('; ')
+      .slice(0, 500),
+  )
+
+function checkDefinition(data: unknown): Definition {
+  const parsed = definitionSchema.safeParse(data)
+  if (!parsed.success) invalidJob(`The job is not valid: ${explainIssues(parsed.error)}.`)
+  const { circuit, sites = [] } = parsed.data
+  if (new Set(sites).size < sites.length) invalidJob('The job lists a site twice.')
+  const owners = new Map<string, (string | undefined)[]>()
+  for (const input of inputsOf(circuit)) {
+    const [owner, others = []] = [ownerOf(input), owners.get(input.name)]
+    if (others.some((other) => other === undefined || owner === undefined || other === owner)) {
+      invalidCircuit(
+        `The input ${quote(input.name)} is declared twice for one site. Use the first vector again.`,
+      )
+    }
+    owners.set(input.name, [...others, owner])
+  }
+  return parsed.data
+}
+
+export function parseDefinition(bytes: Uint8Array): Definition {
+  let data: { version?: unknown } | null
+  try {
+    data = JSON.parse(new TextDecoder().decode(bytes))
+  } catch {
+    return invalidJob("The job's definition is not JSON.")
+  }
+  checkVersion('job', data?.version, VERSION)
+  return checkDefinition(data)
+}
+
+/** Made by `defineJob` or from a job file. Every node must be given the same one. */
+export class Job<Name extends string = string> {
+  readonly name: string
+  readonly outputs: readonly Name[]
+  readonly waitSeconds: number
+  /** @internal */
+  readonly definition: Definition
+  /** @internal */
+  readonly bytes: Uint8Array
+  /** @internal What the outputs tell their receiver, in plain words, where the circuit alone does not say. */
+  readonly reveals: string | undefined
+
+  /** @internal */
+  constructor(
+    options: JobOptions,
+    { circuit, names }: Traced<Name>,
+    about?: { meaning: string; reveals: string },
+  ) {
+    const { name, minContributors, waitSeconds = minContributors === undefined ? 600 : 60 } = options
+    if (!(waitSeconds >= 0 && waitSeconds <= MAX_WAIT_SECONDS)) {
+      invalidJob(`waitSeconds must be from 0 to ${MAX_WAIT_SECONDS}, not ${quote(waitSeconds)}.`)
+    }
+    const sites = options.sites?.toSorted()
+    const meaning = about?.meaning
+    this.definition = checkDefinition({ version: VERSION, name, sites, minContributors, meaning, circuit })
+    this.bytes = utf8(JSON.stringify(this.definition))
+    if (this.bytes.length > MAX_DEFINITION_BYTES) {
+      throw new MheError(
+        'TOO_LARGE',
+        `A job, with its constants, takes ${MAX_DEFINITION_BYTES} bytes at most.`,
+      )
+    }
+    this.name = name
+    this.outputs = names
+    this.waitSeconds = waitSeconds
+    this.reveals = about?.reveals
+  }
+
+  /** The job's id in a session. */
+  id(session: Session): string {
+    return jobId(session, this.bytes)
+  }
+}
+
+export const jobId = (session: Session, definition: Uint8Array): string =>
+  hash('job', session.id, digest(definition))
+
+/** Makes a job of a circuit of your own. The function is called once, here. */
+export function defineJob<Name extends string>(
+  options: JobOptions & { readonly circuit: CircuitFunction<Name> },
+): Job<Name> {
+  if (typeof options?.circuit !== 'function')
+    invalidJob('defineJob needs { name, circuit }, where circuit is a function.')
+  return new Job(options, trace(options.circuit))
+}
+
+/** Who contributes to a job. */
+export interface Roster {
+  /** Sorted. */
+  readonly sites: readonly string[]
+  /** Sites with an input of their own, without whom the job cannot run. */
+  readonly required: readonly string[]
+  readonly minContributors: number
+}
+
+export function rosterOf(definition: Definition, members: readonly string[]): Roster {
+  const inputs = inputsOf(definition.circuit)
+  const required = [...new Set(inputs.flatMap((input) => ownerOf(input) ?? []))].sort()
+  const receivers = definition.circuit.outputs.flatMap(({ to }) =>
+    typeof to === 'object' && 'member' in to ? to.member : [],
+  )
+  const stranger = [...required, ...receivers, ...(definition.sites ?? [])].find(
+    (id) => !members.includes(id),
+  )
+  if (stranger !== undefined) {
+    invalidJob(
+      `The job names ${quote(stranger)}, who is not a member of this session. The members are ${listNames(members)}.`,
+    )
+  }
+  const pooled = inputs.some((input) => ownerOf(input) === undefined) ? (definition.sites ?? members) : []
+  const sites = [...new Set([...required, ...pooled])].sort()
+  const { minContributors = sites.length } = definition
+  if (minContributors > sites.length) {
+    invalidJob(`minContributors is ${minContributors}, but only ${sites.length} sites contribute to the job.`)
+  }
+  return { sites, required, minContributors }
+}
+
+export const isEnough = ({ required, minContributors }: Roster, contributors: readonly string[]): boolean =>
+  contributors.length >= minContributors && required.every((site) => contributors.includes(site))
+
+/** "a, b and c", cut short after `most`. */
+export function listNames(names: readonly string[], most = 20): string {
+  const shown = names.length > most ? [...names.slice(0, most), `${names.length - most} more`] : names
+  return shown.length < 2 ? shown.join('') : `${shown.slice(0, -1).join(', ')} and ${shown.at(-1)}`
+}

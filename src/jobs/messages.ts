@@ -1,0 +1,181 @@
+// What the nodes of a job send and store: a format's name and version, JSON, then bulk bytes.
+import { z } from 'zod'
+import { Reader, Writer } from '../../protocols/bytes.js'
+import { at } from '../../protocols/errors.js'
+import { hash, isDigest } from '../../protocols/hash.js'
+import { type Identity, isSignedBy } from '../../protocols/identity.js'
+import { fromHex, toHex } from '../../protocols/platform.js'
+import { MAX_POINTS, type Session } from '../../protocols/session.js'
+import type { Plan } from '../circuits/plan.js'
+import { explainIssues, jobName, MAX_WAIT_SECONDS } from './job.js'
+
+const VERSION = 1
+/** The most ciphertexts from one site for one job, and the most that one job decrypts. */
+export const MAX_CIPHERTEXTS = 4096
+
+export interface Format<T> {
+  encode(value: T, bulk?: Uint8Array): Uint8Array
+  decode(bytes: Uint8Array): T
+  /** The bytes after the JSON. */
+  bulk(bytes: Uint8Array): Uint8Array
+}
+
+export function format<T>(name: string, schema: z.ZodType<T>): Format<T> {
+  const open = (bytes: Uint8Array): [Reader, Uint8Array] => {
+    const reader = Reader.format(bytes, name, VERSION)
+    return [reader, reader.bytes()]
+  }
+  return {
+    encode: (value, bulk = new Uint8Array()) =>
+      Writer.format(name, VERSION).text(JSON.stringify(value)).raw(bulk).finish(),
+    decode(bytes) {
+      const [reader, json] = open(bytes)
+      let data: unknown
+      try {
+        data = JSON.parse(new TextDecoder().decode(json))
+      } catch {
+        reader.fail('it is not JSON')
+      }
+      const parsed = schema.safeParse(data)
+      return parsed.success ? parsed.data : reader.fail(explainIssues(parsed.error))
+    },
+    bulk(bytes) {
+      const [reader] = open(bytes)
+      return reader.raw(reader.remaining)
+    },
+  }
+}
+
+const digest = z.string().refine(isDigest)
+const site = z.string().regex(/^[\w.-]{1,64}$/)
+const sites = z.array(site).max(MAX_POINTS)
+const index = z.int().min(0).max(MAX_CIPHERTEXTS)
+
+const manifestSchema = z.strictObject({
+  job: digest,
+  name: jobName,
+  site,
+  moduli: z
+    .array(z.string().regex(/^\d{1,19}$/))
+    .min(1)
+    .max(64),
+  /** For each modulus in turn, one for each of the site's wires. */
+  ciphertexts: z.array(digest).min(1).max(MAX_CIPHERTEXTS),
+  signature: z.string().regex(/^[0-9a-f]{128}$/),
+})
+
+/** A site's signed word that these ciphertexts are its input to this job. */
+export type Manifest = z.output<typeof manifestSchema>
+
+export const manifestDigest = ({
+  job,
+  name,
+  site,
+  moduli,
+  ciphertexts,
+}: Omit<Manifest, 'signature'>): string =>
+  hash('job-manifest', job, name, site, moduli.join(), ciphertexts.join())
+
+export const signManifest = (identity: Identity, fields: Omit<Manifest, 'signature'>): Manifest => ({
+  ...fields,
+  signature: toHex(identity.sign('job-input', manifestDigest(fields))),
+})
+
+export const isAuthentic = (session: Session, manifest: Manifest): boolean =>
+  isSignedBy(session.card(manifest.site), fromHex(manifest.signature), 'job-input', manifestDigest(manifest))
+
+export const modulusAt = ({ moduli, ciphertexts }: Manifest, position: number): bigint =>
+  BigInt(at(moduli, Math.floor((position * moduli.length) / ciphertexts.length)))
+
+/** The wires that a site supplies, as positions in the plan. */
+export const wiresOf = (plan: Plan, id: string): number[] =>
+  plan.wires.flatMap(({ owner = id }, wire) => (owner === id ? [wire] : []))
+
+export const fitsPlan = (manifest: Manifest, plan: Plan): boolean =>
+  manifest.moduli.join() === plan.moduli.join() &&
+  manifest.ciphertexts.length === plan.moduli.length * wiresOf(plan, manifest.site).length
+
+const progressSchema = z.strictObject({
+  id: digest,
+  name: jobName,
+  /** `submitted` means that sites have sent inputs, and nobody has run the job yet. */
+  phase: z.enum(['submitted', 'collecting', 'keys', 'evaluating', 'decrypting', 'done', 'failed']),
+  /** The sites whose input is in; from `keys` on, those whose input counts. */
+  contributors: sites,
+  /** The sites whose input is not. */
+  missing: sites,
+  /** Steps of this phase. */
+  done: z.int(),
+  total: z.int(),
+  /** When the wait for inputs ends, or the job ended, in milliseconds since 1970. */
+  timeMs: z.number().optional(),
+  error: z.strictObject({ code: z.string(), message: z.string() }).optional(),
+})
+
+/** Where a job stands. */
+export type JobProgress = z.output<typeof progressSchema>
+
+const manifests = z.array(manifestSchema).min(1).max(MAX_POINTS)
+const statementSchema = z.strictObject({ manifests, outputs: z.array(digest).max(MAX_CIPHERTEXTS) })
+
+/** The coordinator's claim that these inputs evaluate to ciphertexts with these digests. */
+export type Statement = z.output<typeof statementSchema>
+
+export const formats = {
+  manifest: format('job manifest', manifestSchema),
+  /** The answer to a manifest: the ciphertexts still to send, or that the job went ahead without it. */
+  receipt: format('job receipt', z.strictObject({ missing: z.array(index), isLate: z.boolean() })),
+  /** Names a job, or one of its ciphertexts or results. */
+  item: format(
+    'job item',
+    z.strictObject({
+      job: digest,
+      site: site.optional(),
+      ciphertext: digest.optional(),
+      index: index.optional(),
+    }),
+  ),
+  /** With the definition as its bulk. `attempt` is the same in a repeat of one request. */
+  start: format(
+    'job start',
+    z.strictObject({ attempt: digest, waitSeconds: z.number().min(0).max(MAX_WAIT_SECONDS) }),
+  ),
+  /** `seen` is the digest of the progress that the caller has. */
+  watch: format('job watch', z.strictObject({ job: digest, seen: z.string().max(64) })),
+  progress: format('job progress', progressSchema),
+  /** What the coordinator stores of a manifest, and of a job that has been run. */
+  offer: format(
+    'job offer',
+    z.strictObject({ manifest: manifestSchema, isComplete: z.boolean(), timeMs: z.number() }),
+  ),
+  record: format(
+    'job record',
+    z.strictObject({ progress: progressSchema, attempt: digest, deadlineMs: z.number() }),
+  ),
+  /** What a site stores. `inputs` is a keyed digest of its values. */
+  submission: format(
+    'job submission',
+    z.strictObject({ manifest: manifestSchema, inputs: digest, timeMs: z.number() }),
+  ),
+  list: format('job list', z.array(progressSchema)),
+  inputSet: format('job input set', manifests),
+  statement: format('job statement', statementSchema),
+}
+
+export const services = {
+  key: 'job.key',
+  offer: 'job.offer',
+  put: 'job.put',
+  statement: 'job.statement',
+  input: 'job.input',
+  start: 'job.start',
+  watch: 'job.watch',
+  output: 'job.output',
+  list: 'job.list',
+} as const
+
+/** A way to the coordinator's services: a member's Executor, a CoordinatorClient or a JobCoordinator. */
+export interface Requester {
+  readonly session: Session
+  request(name: string, body: Uint8Array, signal?: AbortSignal): Promise<Uint8Array>
+}

@@ -1,0 +1,92 @@
+// Exact numbers, tables and JSON, for results.
+import { printable } from '../../protocols/errors.js'
+
+const SHORT_DIGITS = 6
+/** More than a double holds. */
+const LONG_DIGITS = 20
+
+const powers: bigint[] = []
+
+export function powerOfTen(exponent: number): bigint {
+  powers[exponent] ??= 10n ** BigInt(exponent)
+  return powers[exponent]
+}
+
+/** To the nearest integer, halves away from zero. The divisor is positive. */
+export const divideRounded = (a: bigint, b: bigint): bigint => (2n * a + (a < 0n ? -b : b)) / (2n * b)
+
+export class Fraction {
+  readonly #top: bigint
+  readonly #bottom: bigint
+
+  constructor(top: bigint, bottom = 1n) {
+    this.#top = top
+    this.#bottom = bottom
+  }
+
+  toFixed(decimals: number): string {
+    const scaled = divideRounded(this.#top * powerOfTen(decimals), this.#bottom)
+    const digits = String(scaled < 0n ? -scaled : scaled).padStart(decimals + 1, '0')
+    const point = digits.length - decimals
+    return `${scaled < 0n ? '-' : ''}${digits.slice(0, point)}${decimals > 0 ? '.' : ''}${digits.slice(point)}`
+  }
+
+  /** Six decimals, or more where zeros follow the point. */
+  toShort(): string {
+    return this.toFixed(SHORT_DIGITS + this.#leadingZeros())
+  }
+
+  /** Every digit if they end, or else 20 decimals after any zeros that follow the point. */
+  toString(): string {
+    // A divisor 2^a·5^b needs max(a, b) decimals, and has more bits than that.
+    const enough = this.#bottom.toString(2).length
+    const ends = (this.#top * powerOfTen(enough)) % this.#bottom === 0n
+    return ends
+      ? this.toFixed(enough).replace(/\.?0*$/, '')
+      : this.toFixed(LONG_DIGITS + this.#leadingZeros())
+  }
+
+  #leadingZeros(): number {
+    const size = this.#top < 0n ? -this.#top : this.#top
+    return size === 0n ? 0 : String(this.#bottom / size).length - 1
+  }
+}
+
+export type Json = string | number | null | Fraction | readonly Json[] | { readonly [key: string]: Json }
+
+/** One line of JSON, in which a Fraction is a number with all its digits and nothing controls a terminal. */
+export function formatJson(value: Json): string {
+  if (value instanceof Fraction) return value.toString()
+  if (Array.isArray(value)) return `[${value.map(formatJson).join(', ')}]`
+  if (typeof value === 'object' && value !== null) {
+    return `{${Object.entries(value)
+      .map(([key, item]) => `${formatJson(key)}: ${formatJson(item)}`)
+      .join(', ')}}`
+  }
+  const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
+  return JSON.stringify(value).replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (c) =>
+    c.split('').map(escaped).join(''),
+  )
+}
+
+/** Terminal columns: none for a combining mark, two for East Asian letters. */
+const widthOf = (text: string): number =>
+  [...text.replace(/\p{M}/gu, '').replace(/[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}]/gu, '..')]
+    .length
+
+/** Aligned lines. The first `labels` columns are set left, and the others right. */
+export function table(
+  header: readonly string[],
+  rows: readonly (readonly string[])[],
+  labels: number,
+): string[] {
+  const lines = [header, ...rows].map((row) => row.map(printable))
+  const widths = header.map((_, column) =>
+    lines.reduce((most, row) => Math.max(most, widthOf(row[column] ?? '')), 0),
+  )
+  const pad = (cell: string, column: number): string => {
+    const space = ' '.repeat((widths[column] ?? 0) - widthOf(cell))
+    return column < labels ? cell + space : space + cell
+  }
+  return lines.map((row) => row.map(pad).join('  '))
+}

@@ -1,0 +1,169 @@
+// One job on the coordinator, from waiting for inputs to the last decryption. Each step stores what
+// it made, and is skipped if that is there: a run after a crash takes up where the last one was.
+//
+//   data/JOB/definition   data/JOB/outputs/RELEASE   data/JOB/statement   data/JOB/opened/RELEASE
+import type { Executor } from '../../executor/executor.js'
+import type { Store } from '../../executor/store.js'
+import { type Condition, scoped } from '../../executor/waiting.js'
+import { at, MheError } from '../../protocols/errors.js'
+import { digest } from '../../protocols/hash.js'
+import { Engine, forEach } from './engine.js'
+import type { Inbox } from './inbox.js'
+import { isEnough, listNames } from './job.js'
+import { fitsPlan, formats, type JobProgress, type Manifest } from './messages.js'
+
+const PARTS_AT_ONCE = 2
+const DECRYPTIONS_AT_ONCE = 4
+
+export interface RunContext {
+  readonly id: string
+  readonly executor: Executor
+  readonly store: Store
+  readonly inbox: Inbox
+  /** Notified when an input has come. */
+  readonly changed: Condition
+  readonly deadlineMs: number
+  readonly signal: AbortSignal
+  report(progress: Partial<JobProgress>): void
+}
+
+export async function readData(store: Store, job: string, name: string): Promise<Uint8Array> {
+  const bytes = await store.get(`data/${job}/${name}`)
+  if (bytes) return bytes
+  throw new MheError(
+    'NOT_FOUND',
+    `The coordinator does not have "${name}" of this job: it is not that far, or it has expired.`,
+  )
+}
+
+function missingError(
+  { id, inbox }: RunContext,
+  { name, roster }: Engine,
+  missing: readonly string[],
+): MheError {
+  const namesakes = inbox.jobs
+    .flatMap((job) => (job === id ? [] : inbox.complete(job)))
+    .filter((manifest) => manifest.name === name && missing.includes(manifest.site))
+  const others = [...new Set(namesakes.map(({ site }) => site))]
+  const hint =
+    others.length > 0
+      ? ` ${listNames(others)} sent input to another job of this name: compare the job files.`
+      : ''
+  const need =
+    roster.minContributors < roster.sites.length ? `, and the job needs ${roster.minContributors} sites` : ''
+  return new MheError(
+    'MEMBERS_MISSING',
+    `No input has come from ${listNames(missing)}${need}.${hint} Start them with this job and their data, then run it again; the inputs that have come are kept.`,
+  )
+}
+
+/** Waits for every site or for the deadline, and fixes the set. */
+async function collect(context: RunContext, engine: Engine): Promise<Manifest[]> {
+  const { id, inbox, changed, deadlineMs, report } = context
+  const { roster, plan } = engine
+  let reported = ''
+  const survey = (): { manifests: Manifest[]; contributors: string[]; missing: string[] } => {
+    const manifests = inbox
+      .complete(id)
+      .filter((each) => roster.sites.includes(each.site) && fitsPlan(each, plan))
+    const contributors = manifests.map(({ site }) => site)
+    const missing = roster.sites.filter((site) => !contributors.includes(site))
+    if (reported !== `${contributors.length} ${contributors}`) {
+      reported = `${contributors.length} ${contributors}`
+      report({
+        phase: 'collecting',
+        contributors,
+        missing,
+        done: contributors.length,
+        total: roster.sites.length,
+      })
+    }
+    return { manifests, contributors, missing }
+  }
+  const late = new MheError('TIMEOUT', 'The wait for inputs is over.')
+  await scoped([context.signal], ({ signal, deadline }) => {
+    deadline(Math.max(0, deadlineMs - Date.now()), () => late)
+    return changed.until(() => survey().missing.length === 0 || undefined, signal)
+  }).catch((error: unknown) => {
+    if (error !== late) throw error
+  })
+  const set = await inbox.fix(id, () => {
+    const { manifests, contributors } = survey()
+    return isEnough(roster, contributors) ? manifests : undefined
+  })
+  if (set) return set
+  throw missingError(context, engine, survey().missing)
+}
+
+/** Reports a phase, and gives the function that counts its steps. */
+function begin({ report }: RunContext, phase: JobProgress['phase'], total: number): () => void {
+  let done = 0
+  report({ phase, done, total })
+  return () => report({ done: ++done })
+}
+
+/** The digests of the ciphertexts to decrypt. */
+async function evaluate(context: RunContext, engine: Engine, manifests: Manifest[]): Promise<string[]> {
+  const { id, executor, store, inbox, signal } = context
+  const stated = await store.get(`data/${id}/statement`)
+  if (stated) return formats.statement.decode(stated).outputs
+
+  const keyMade = begin(context, 'keys', engine.keys.length)
+  const keys = await engine.loadKeys(async (signature, signal) => {
+    const { output = new Uint8Array() } = await executor.submit(signature, { signal })
+    keyMade()
+    return output
+  }, signal)
+
+  const { parts } = engine.plan
+  const partDone = begin(context, 'evaluating', parts.length)
+  const outputs: string[] = []
+  await forEach(parts, PARTS_AT_ONCE, signal, async ({ releases }, part, signal) => {
+    const ciphertexts = await engine.evaluate(
+      part,
+      keys,
+      manifests,
+      (site, name) => inbox.input(id, site, name),
+      signal,
+    )
+    for (const [index, value] of ciphertexts.entries()) {
+      await store.write([{ key: `data/${id}/outputs/${at(releases, index)}`, value }])
+      outputs[at(releases, index)] = digest(value)
+    }
+    partDone()
+  })
+  await store.write([
+    { key: `data/${id}/statement`, value: formats.statement.encode({ manifests, outputs }) },
+  ])
+  return outputs
+}
+
+async function decrypt(context: RunContext, engine: Engine, outputs: readonly string[]): Promise<void> {
+  const { id, executor, store } = context
+  const opened = begin(context, 'decrypting', outputs.length)
+  await forEach(outputs, DECRYPTIONS_AT_ONCE, context.signal, async (name, release, signal) => {
+    const key = `data/${id}/opened/${release}`
+    if (!(await store.get(key))) {
+      const { type, args } = engine.signature(release, name)
+      const publicKey = engine.outsideKey(release)
+      const ciphertext = await readData(store, id, `outputs/${release}`)
+      const bytes = { ciphertext, ...(publicKey && { publicKey }) }
+      const { output } = await executor.submit({ type, args: { ...args, ...bytes } }, { signal })
+      // A member's output is not here: that member fetches it from the executor.
+      const value = output && !publicKey ? await engine.decode(release, output) : output
+      await store.write([{ key, value: value ?? new Uint8Array() }])
+    }
+    opened()
+  })
+}
+
+export async function runOnCoordinator(context: RunContext): Promise<void> {
+  const { id, executor, store, inbox, report } = context
+  const definition = await readData(store, id, 'definition')
+  const manifests =
+    (await inbox.set(id)) ?? (await collect(context, await Engine.open(executor.session, definition)))
+  const contributors = manifests.map(({ site }) => site)
+  const engine = await Engine.open(executor.session, definition, contributors)
+  report({ contributors, missing: engine.roster.sites.filter((site) => !contributors.includes(site)) })
+  await decrypt(context, engine, await evaluate(context, engine, manifests))
+}

@@ -1,0 +1,122 @@
+// A site encrypts its inputs once, stores the ciphertexts, and only then signs and sends them.
+// It never signs two inputs to one job: results over both would reveal their difference.
+//
+//   submissions/JOB   the manifest        sent/JOB/INDEX   a ciphertext
+import type { Executor } from '../../executor/executor.js'
+import { type Store, scope } from '../../executor/store.js'
+import { at, MheError, quote } from '../../protocols/errors.js'
+import { digest, hash } from '../../protocols/hash.js'
+import { toHex } from '../../protocols/platform.js'
+import { type Inputs, slotsFor, vectorOf } from '../circuits/values.js'
+import { type Engine, forEach, inWorker } from './engine.js'
+import { deletions } from './inbox.js'
+import { formats, type Manifest, services, signManifest, wiresOf } from './messages.js'
+
+const PIECE = 8192
+/** Offers of one manifest in a row. The second normally finds nothing missing. */
+const MAX_OFFERS = 5
+
+/** A keyed digest, by which a site notices that its data has changed. */
+function fingerprint({ node }: Executor, id: string, inputs: Inputs): string {
+  let chain = ''
+  for (const name of Object.keys(inputs).sort()) {
+    const values = vectorOf(inputs, name)
+    for (let start = 0; start < values.length; start += PIECE) {
+      const piece = Array.from(
+        { length: Math.min(PIECE, values.length - start) },
+        (_, i) => values[start + i],
+      )
+      chain = hash('job-values', chain, name, piece.join())
+    }
+  }
+  return toHex(node.identity.derive('job-values', id, chain))
+}
+
+async function encrypt(
+  executor: Executor,
+  store: Store,
+  id: string,
+  engine: Engine,
+  inputs: Inputs,
+  signal: AbortSignal,
+): Promise<Manifest> {
+  const { plan, name } = engine
+  const {
+    nodeId: site,
+    session: { parameters },
+  } = executor
+  await executor.request(services.key, new Uint8Array(), signal)
+  const publicKey = await executor.getOutput(await executor.waitForCompleted('CKG', { signal }), { signal })
+  const items = plan.moduli.flatMap((modulus) => wiresOf(plan, site).map((wire) => ({ modulus, wire })))
+  const ciphertexts: string[] = []
+  await forEach(items, 2, signal, async ({ modulus, wire }, index) => {
+    const values = slotsFor(engine.parametersUnder(modulus), at(plan.wires, wire), inputs)
+    const value = await inWorker('encrypt', { parameters, modulus, publicKey, values })
+    await store.write([{ key: `sent/${id}/${index}`, value }])
+    ciphertexts[index] = digest(value)
+  })
+  return signManifest(executor.node.identity, {
+    job: id,
+    name,
+    site,
+    moduli: plan.moduli.map(String),
+    ciphertexts,
+  })
+}
+
+/** Deletes the ciphertexts of other jobs once the retention time is over. Manifests stay. */
+async function sweep(store: Store, current: string, retentionMs: number): Promise<void> {
+  for await (const key of store.keys('submissions/')) {
+    const bytes = await store.get(key)
+    const old = bytes && formats.submission.decode(bytes)
+    if (!old || old.manifest.job === current || Date.now() - old.timeMs < retentionMs) continue
+    const changes = await deletions(store, `sent/${old.manifest.job}/`)
+    if (changes.length > 0) await store.write(changes)
+  }
+}
+
+/** Resolves once the coordinator has stored the input, or has gone ahead without it. */
+export async function submit(
+  executor: Executor,
+  id: string,
+  engine: Engine,
+  inputs: Inputs,
+  signal: AbortSignal,
+): Promise<'submitted' | 'late'> {
+  const store = scope(executor.node.store, 'jobs')
+  const values = fingerprint(executor, id, inputs)
+  const stored = await store.get(`submissions/${id}`)
+  const earlier = stored && formats.submission.decode(stored)
+  if (earlier && earlier.inputs !== values) {
+    throw new MheError(
+      'ALREADY_EXISTS',
+      `This site has already given other data to the job ${quote(engine.name)}, and a job takes one input from a site. Start it with the same data as before, or agree on a new name for the job.`,
+    )
+  }
+  const manifest = earlier?.manifest ?? (await encrypt(executor, store, id, engine, inputs, signal))
+  if (!earlier) {
+    const value = formats.submission.encode({ manifest, inputs: values, timeMs: Date.now() })
+    await store.write([{ key: `submissions/${id}`, value }])
+    await sweep(store, id, executor.node.limits.retentionMs)
+  }
+
+  for (let offers = 0; offers < MAX_OFFERS; offers++) {
+    const { missing, isLate } = formats.receipt.decode(
+      await executor.request(services.offer, formats.manifest.encode(manifest), signal),
+    )
+    if (missing.length === 0) return isLate ? 'late' : 'submitted'
+    await forEach(missing, 4, signal, async (index, _, signal) => {
+      const ciphertext = await store.get(`sent/${id}/${index}`)
+      if (!ciphertext)
+        throw new MheError(
+          'EXPIRED',
+          `This site's input to ${quote(engine.name)} is no longer stored. Agree on a new name for the job.`,
+        )
+      await executor.request(services.put, formats.item.encode({ job: id, index }, ciphertext), signal)
+    })
+  }
+  throw new MheError(
+    'FAULTY_PEER',
+    "The coordinator does not keep this site's input. Ask its operator to check its log.",
+  )
+}

@@ -1,0 +1,172 @@
+// A site's decision whether a request decrypts an output of its job, and nothing else.
+import PQueue from 'p-queue'
+import type { Executor } from '../../executor/executor.js'
+import type { Claim } from '../../executor/ledger.js'
+import { inTurn, scoped } from '../../executor/waiting.js'
+import { isAscending } from '../../protocols/bytes.js'
+import { at, MheError, quote } from '../../protocols/errors.js'
+import { digest, hash } from '../../protocols/hash.js'
+import { referent, type Signature, shortId } from '../../protocols/signature.js'
+import { Engine } from './engine.js'
+import { isEnough, type Job, listNames } from './job.js'
+import { fitsPlan, formats, isAuthentic, manifestDigest, type Statement, services } from './messages.js'
+import type { Keys } from './worker.js'
+
+/** A statement whose inputs are in order. Its outputs are checked part by part, as they are asked for. */
+export interface Accepted extends Statement {
+  readonly engine: Engine
+}
+
+function refuse(message: string): never {
+  throw new MheError('REFUSED', message)
+}
+
+/** Shares one run of `make` among callers, and forgets it if it fails. */
+function remember<T>(cache: Map<string, Promise<T>>, key: string, make: () => Promise<T>): Promise<T> {
+  const known = cache.get(key)
+  if (known) return known
+  const made = make()
+  cache.set(key, made)
+  made.catch(() => cache.delete(key))
+  return made
+}
+
+export class Verifier {
+  readonly #executor: Executor
+  readonly #job: Job
+  readonly #id: string
+  readonly #trustCoordinator: boolean
+  readonly #turns = new PQueue({ concurrency: 2 })
+  readonly #keys = new Map<string, Promise<Keys>>()
+  /** The digests that a part gives over a set of inputs. */
+  readonly #evaluated = new Map<string, Promise<string[]>>()
+  /** The statement that the ledger has. */
+  #recorded: Accepted | undefined
+
+  constructor(executor: Executor, job: Job, trustCoordinator: boolean) {
+    this.#executor = executor
+    this.#job = job
+    this.#id = job.id(executor.session)
+    this.#trustCoordinator = trustCoordinator
+  }
+
+  /** Resolves if this site may help with the signature, which is then in the ledger. */
+  async check(signature: Signature, signal: AbortSignal): Promise<void> {
+    const { name } = this.#job
+    const foreign = (): never =>
+      refuse(
+        `It helps only to decrypt the result of the job ${quote(name)} (${shortId(this.#id)}), as planned, and this is something else.`,
+      )
+    const ciphertext = referent(signature.args.ciphertext ?? '') ?? foreign()
+    const statement = this.#recorded?.outputs.includes(ciphertext)
+      ? this.#recorded
+      : await this.statement(signal).catch((error: unknown) =>
+          MheError.from(error).code === 'NOT_FOUND' ? foreign() : Promise.reject(error),
+        )
+    const { engine, manifests, outputs } = statement
+    const release = outputs.findIndex(
+      (output, index) => output === ciphertext && engine.signature(index, output).equals(signature),
+    )
+    if (release < 0) foreign()
+
+    const contributors = manifests.map(({ site }) => site)
+    const inputs = hash('job-inputs', ...manifests.map(manifestDigest))
+    const claim: Claim = {
+      name: `job/${this.#id}`,
+      value: hash('job-statement', inputs, ...outputs),
+      conflict: `It has already helped with the job ${quote(name)} over another set of inputs, or with another result. Two results would reveal their difference.`,
+    }
+    const { ledger } = this.#executor.participant.participation
+    await ledger.holds(claim)
+    if (!this.#trustCoordinator && (await this.#recompute(statement, inputs, release)) !== ciphertext) {
+      refuse(
+        `It repeated the calculation of the job ${quote(name)} on the signed inputs, and the result is not this ciphertext.`,
+      )
+    }
+    await ledger.record(claim, {
+      type: 'job',
+      summary: `agreed to decrypt the job ${quote(name, 100)} (${shortId(this.#id)}) over the inputs of ${listNames(contributors)}`,
+      details: {
+        job: this.#id,
+        name,
+        contributors: contributors.join(),
+        inputs,
+        recomputed: String(!this.#trustCoordinator),
+      },
+    })
+    this.#recorded = statement
+  }
+
+  /** The coordinator's statement, if its inputs are signed, for this job, and from enough sites. */
+  async statement(signal: AbortSignal): Promise<Accepted> {
+    const { session } = this.#executor
+    const reply = await this.#executor.request(
+      services.statement,
+      formats.item.encode({ job: this.#id }),
+      signal,
+    )
+    const { manifests, outputs } = formats.statement.decode(reply)
+    const contributors = manifests.map(({ site }) => site)
+    const { roster, plan } = await Engine.open(session, this.#job.bytes)
+    if (!isAscending(contributors) || !contributors.every((site) => roster.sites.includes(site))) {
+      refuse("The inputs are not one each from the job's sites.")
+    }
+    if (!isEnough(roster, contributors)) {
+      const absent = roster.sites.filter((site) => !contributors.includes(site))
+      refuse(
+        `The job ${quote(this.#job.name)} may not run over too few sites, and this is without ${listNames(absent)}.`,
+      )
+    }
+    const forged = manifests.find(
+      (each) => each.job !== this.#id || !fitsPlan(each, plan) || !isAuthentic(session, each),
+    )
+    if (forged) refuse(`The input of ${forged.site} is not one that it signed for this job.`)
+    if (outputs.length !== plan.releases.length)
+      refuse('The result does not have the shape that the job gives.')
+    return { manifests, outputs, engine: await Engine.open(session, this.#job.bytes, contributors) }
+  }
+
+  /** The digest of a release by our own evaluation. It outlives the request, so a retry need not start over. */
+  async #recompute({ engine, manifests }: Accepted, inputs: string, release: number): Promise<string> {
+    const { closed } = this.#executor.node
+    const part = engine.plan.parts.findIndex(({ releases }) => releases.includes(release))
+    const digests = await remember(this.#evaluated, `${inputs}/${part}`, () =>
+      inTurn(this.#turns, closed, async () => {
+        const keys = await remember(this.#keys, engine.keys.join(), () =>
+          engine.loadKeys((name, signal) => this.#key(name, signal), closed),
+        )
+        const ciphertexts = await engine.evaluate(
+          part,
+          keys,
+          manifests,
+          (...item) => this.#input(...item),
+          closed,
+        )
+        return ciphertexts.map(digest)
+      }),
+    )
+    return at(digests, at(engine.plan.parts, part).releases.indexOf(release))
+  }
+
+  async #key(signature: string, parent: AbortSignal): Promise<Uint8Array> {
+    const descriptor = await scoped([parent], ({ signal, deadline }) => {
+      deadline(
+        this.#executor.node.limits.deadlineMs,
+        () => new MheError('TIMEOUT', `The coordinator has not made the key ${signature}.`),
+      )
+      return this.#executor.waitForCompleted(signature, { signal })
+    })
+    return this.#executor.getOutput(descriptor, { signal: parent })
+  }
+
+  async #input(site: string, ciphertext: string, signal: AbortSignal): Promise<Uint8Array> {
+    const bytes = await this.#executor.request(
+      services.input,
+      formats.item.encode({ job: this.#id, site, ciphertext }),
+      signal,
+    )
+    return digest(bytes) === ciphertext
+      ? bytes
+      : refuse(`The input of ${site} is not the ciphertext that it signed.`)
+  }
+}

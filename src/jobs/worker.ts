@@ -1,0 +1,136 @@
+// The tasks of a job that run on a worker thread: all that plans, parses ciphertexts or calls SEAL.
+// Bytes from other nodes pass our own readers here before SEAL's loader sees them. Keys and
+// plaintexts need no check: every node finishes them itself, from an aggregate that it has checked.
+import { at, MheError } from '../../protocols/errors.js'
+import { digest, hash } from '../../protocols/hash.js'
+import { type Parameters, withPlainModulus } from '../../protocols/parameters.js'
+import { fromBase64 } from '../../protocols/platform.js'
+import { mergeGaloisKeys, restampKeys, restampPublicKey } from '../../protocols/seal/keys.js'
+import { readCiphertext, readPublicKey } from '../../protocols/seal/read.js'
+import { writeCiphertext, writeParameters } from '../../protocols/seal/write.js'
+import * as seal from '../circuits/evaluate.js'
+import type { Setting } from '../circuits/noise.js'
+import { compile, type Plan } from '../circuits/plan.js'
+import { freshScale } from '../circuits/program.js'
+import { parseDefinition, type Roster, rosterOf } from './job.js'
+
+export interface PlanTask {
+  readonly definition: Uint8Array
+  readonly setting: Setting
+  readonly members: readonly string[]
+  /** Default: all the job's sites. */
+  readonly contributors: readonly string[] | undefined
+}
+
+export interface PlannedJob {
+  readonly name: string
+  readonly roster: Roster
+  readonly plan: Plan
+}
+
+type Compiled = PlannedJob & ReturnType<typeof compile>
+
+/** The parts of one job come in a row, so one is enough. */
+let latest: { key: string; compiled: Compiled } | undefined
+
+function compileOnce({ definition, setting, members, contributors }: PlanTask): Compiled {
+  const { parameters, dealers, participants } = setting
+  const key = hash(
+    'plan',
+    definition,
+    writeParameters(parameters),
+    dealers,
+    participants,
+    members.join(),
+    String(contributors),
+  )
+  if (latest?.key === key) return latest.compiled
+  const parsed = parseDefinition(definition)
+  const roster = rosterOf(parsed, members)
+  const request = {
+    circuit: parsed.circuit,
+    setting,
+    sites: roster.sites,
+    contributors: contributors ?? roster.sites,
+  }
+  latest = { key, compiled: { name: parsed.name, roster, ...compile(request) } }
+  return latest.compiled
+}
+
+export async function plan(task: PlanTask): Promise<PlannedJob> {
+  const { name, roster, plan } = compileOnce(task)
+  for (const { to } of plan.outputs) {
+    if (typeof to === 'object' && 'publicKey' in to)
+      await readPublicKey(fromBase64(to.publicKey), task.setting.parameters)
+  }
+  return { name, roster, plan }
+}
+
+export async function encrypt(task: {
+  parameters: Parameters
+  modulus: bigint
+  publicKey: Uint8Array
+  values: seal.SlotValues
+}): Promise<Uint8Array> {
+  const parameters = withPlainModulus(task.parameters, task.modulus)
+  return seal.encrypt(parameters, restampPublicKey(task.publicKey, parameters), task.values)
+}
+
+/** A site's ciphertext, if it is as encryption leaves it, written again by us. */
+async function readInput(bytes: Uint8Array, parameters: Parameters): Promise<Uint8Array> {
+  const data = await readCiphertext(bytes, parameters)
+  if (
+    data.ring.moduli.length === parameters.primes.length - 1 &&
+    data.scale === freshScale(parameters) &&
+    data.correction === 1n
+  ) {
+    return writeCiphertext(data)
+  }
+  throw new MheError(
+    'MALFORMED',
+    'An input must be a fresh ciphertext: at the top level, with the first scale.',
+  )
+}
+
+/** The digest of a well-formed input. */
+export async function inspect(task: { parameters: Parameters; bytes: Uint8Array }): Promise<string> {
+  await readInput(task.bytes, task.parameters)
+  return digest(task.bytes)
+}
+
+async function readInputs(terms: readonly Uint8Array[], parameters: Parameters): Promise<Uint8Array[]> {
+  const checked: Uint8Array[] = []
+  for (const term of terms) checked.push(await readInput(term, parameters))
+  return checked
+}
+
+export async function add(task: {
+  parameters: Parameters
+  terms: readonly Uint8Array[]
+}): Promise<Uint8Array> {
+  return seal.add(task.parameters, await readInputs(task.terms, task.parameters))
+}
+
+export interface Keys {
+  readonly relinearization: Uint8Array | undefined
+  readonly rotations: readonly Uint8Array[]
+}
+
+export async function evaluate(
+  task: PlanTask & { part: number; keys: Keys; loads: readonly (readonly Uint8Array[])[] },
+): Promise<Uint8Array[]> {
+  const { plan, groups } = compileOnce(task)
+  const { group, modulus } = at(plan.parts, task.part)
+  const parameters = withPlainModulus(task.setting.parameters, modulus)
+  const { relinearization, rotations } = task.keys
+  const keys = {
+    relinearization: relinearization && restampKeys(relinearization, parameters),
+    rotations: rotations.length > 0 ? restampKeys(mergeGaloisKeys(rotations), parameters) : undefined,
+  }
+  const loads: Uint8Array[][] = []
+  for (const terms of task.loads) loads.push(await readInputs(terms, parameters))
+  return seal.evaluate(parameters, at(groups, group), keys, loads)
+}
+
+export const decode = (task: { parameters: Parameters; plaintext: Uint8Array }): Promise<seal.SlotValues> =>
+  seal.decode(task.parameters, task.plaintext)
