@@ -58,6 +58,7 @@ export class Peer {
   readonly #options: PeerOptions
   readonly #life = new AbortController()
   readonly #awaited = new Map<number, Awaited>()
+  readonly #cancelled = new Set<number>()
   readonly #answering = new Map<number, (reason: MheError) => void>()
   readonly #fetches = new PQueue({ concurrency: MAX_OPEN_FETCHES })
   #lastId = 0
@@ -106,9 +107,20 @@ export class Peer {
       try {
         return await abortable(answer, signal)
       } finally {
-        if (this.#awaited.delete(id)) this.#send(id, { case: 'cancel', value: {} })
+        if (this.#awaited.delete(id)) this.#cancel(id)
       }
     })
+  }
+
+  #cancel(id: number): void {
+    if (this.#cancelled.size >= MAX_OPEN_CALLS) this.#cancelled.clear()
+    this.#cancelled.add(id)
+    this.#send(id, { case: 'cancel', value: {} })
+  }
+
+  /** A cancelled call still gets its one answer. Any other that nobody awaits is worth a report. */
+  #stray(id: number): void {
+    if (!this.#cancelled.delete(id)) this.#options.notice('a repeated or unexpected answer was ignored')
   }
 
   #lost(cause: MheError): MheError {
@@ -146,7 +158,7 @@ export class Peer {
       `A ${content.case} of ${bodyBytes} bytes passes the limit of ${limit}.`,
     )
     if (awaited) awaited.reject(new MheError(code, message))
-    else if (content.case === 'reply') this.#options.notice('a late or repeated reply was skipped')
+    else if (content.case === 'reply') this.#stray(id)
     else this.#send(id, { case: 'failure', value: { code, message } })
     return false
   }
@@ -157,12 +169,12 @@ export class Peer {
     if (content.case === 'cancel')
       this.#answering.get(id)?.(new MheError('CANCELLED', `${this.id} cancelled.`))
     else if (content.case === 'reply' || content.case === 'failure') {
-      // An answer that crosses our cancel is routine, so one that nobody awaits is dropped quietly.
       const awaited = this.#awaited.get(id)
       this.#awaited.delete(id)
-      if (content.case === 'reply') awaited?.resolve(body)
+      if (!awaited) this.#stray(id)
+      else if (content.case === 'reply') awaited.resolve(body)
       else
-        awaited?.reject(
+        awaited.reject(
           reviveError(content.value.code, printable(content.value.message.slice(0, MAX_FAILURE_LENGTH))),
         )
     } else if (this.#answering.has(id)) this.#options.notice(`a repeated ${content.case} was ignored`)

@@ -89,7 +89,9 @@ export class Roster {
     const member = this.get(peer.id)
     if (member.link === peer || peer.closed.aborted) return
     member.link = peer
-    member.keys = keys
+    // A key result lists every member, so all who hold the same one share one copy.
+    const claimed = this.#claimedKeys()
+    member.keys = keys.map((key) => claimed.get(key.id) ?? key)
     this.#node.emit('presence', { id: peer.id, online: true })
     onAbort(peer.closed, (reason) => {
       member.link = undefined
@@ -121,9 +123,12 @@ export class Roster {
   agreedKey(session: Session): Result | undefined {
     const holders = (key: Result): string[] =>
       this.members.filter(({ keys }) => keys.some(({ id }) => id === key.id)).map(({ id }) => id)
-    const claimed = new Map(this.members.flatMap(({ keys }) => keys.map((key) => [key.id, key])))
-    return [...claimed.values()].find(
+    return [...this.#claimedKeys().values()].find(
       (key) => key.descriptor.sessionId === session.id && session.isQuorum(holders(key)),
     )
+  }
+
+  #claimedKeys(): Map<string, Result> {
+    return new Map(this.members.flatMap(({ keys }) => keys.map((key) => [key.id, key])))
   }
 }

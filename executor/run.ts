@@ -178,7 +178,7 @@ export class Run {
       return await this.#rounds(this.#describe(set, { key, previousKey }), inputs)
     } catch (error) {
       if (!(error instanceof Setback)) throw error
-      if (roster.agreedKey(node.session) && this.#dealsKey) return undefined
+      if (this.#dealsKey && roster.agreedKey(node.session)) return undefined
       this.#selection.learn(set, error)
       if (this.attempts < node.limits.maxAttempts) return undefined
       throw new MheError(error.code, `${error.message} That was the last of ${this.attempts} tries.`)

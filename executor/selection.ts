@@ -1,7 +1,16 @@
 // The choice of participants for one run, and what its failed tries have taught.
 import { MheError } from '../protocols/errors.js'
+import { hash } from '../protocols/hash.js'
 import type { Quorum } from '../protocols/quorum.js'
 import type { Roster } from './roster.js'
+
+const MAX_SHUFFLES = 64
+
+const shuffle = (ids: readonly string[], seed: number): string[] =>
+  ids
+    .map((id) => hash('shuffle', seed, id) + id)
+    .sort()
+    .map((keyed) => keyed.slice(64))
 
 /** A try that failed in a way that another try, or other participants, may mend. */
 export class Setback extends MheError {
@@ -56,10 +65,15 @@ export class Selection {
     const available = this.needsAll
       ? this.#candidates
       : this.#candidates.filter((id) => this.#roster.get(id).peer)
-    const set = this.#quorum.select(this.#roster.rank(available, (id) => this.#suspicion.get(id) ?? 0))
-    const spent = set && this.#spentSets.get(set.join())
-    if (spent) throw this.#explain(spent)
-    return set
+    let ranked = this.#roster.rank(available, (id) => this.#suspicion.get(id) ?? 0)
+    for (let shuffles = 0; ; shuffles++) {
+      const set = this.#quorum.select(ranked)
+      const spent = set && this.#spentSets.get(set.join())
+      if (!spent) return set
+      // With several bad members the ranking can come back to a spent set, though others are untried.
+      if (spent.code !== 'DECRYPTION_FAILED' || shuffles === MAX_SHUFFLES) throw this.#explain(spent)
+      ranked = shuffle(available, shuffles)
+    }
   }
 
   /**
