@@ -83,8 +83,11 @@ async function simulate(seed: number) {
       ...limits,
       ...io,
     })
-    node.on('completed', ({ descriptor }) => {
-      if (descriptor.signature.type !== 'RKG1') oneWay(`the result of ${descriptor.signature}`, descriptor.id)
+    node.on('completed', async ({ descriptor }) => {
+      if (descriptor.signature.type === 'RKG1') return
+      oneWay(`the result of ${descriptor.signature}`, descriptor.id)
+      const stored = await world.disks.get('coordinator').get(`${session.id}/results/${descriptor.id}`)
+      if (!stored) violations.push(`${descriptor} was announced before it was stored`)
     })
     node.on('fault', ({ id, reason }) => violations.push(`the honest ${id} was blamed: ${reason}`))
     node.start().catch(() => {})
