@@ -1,0 +1,52 @@
+import { onTestFinished } from 'vitest'
+import { createCard, Executor, Identity, JobSite, MemoryStore, Session, serveJobs } from '../../src/index.js'
+import { MemoryNetwork } from '../../transport/memory.js'
+
+/** Nodes with their real policies on an in-memory network. A node that starts again keeps its store. */
+export async function network(names, threshold, limits = {}) {
+  const homes = Object.fromEntries(
+    ['hub', ...names].map((id, i) => [
+      id,
+      { identity: new Identity(id, new Uint8Array(32).fill(i)), store: new MemoryStore() },
+    ]),
+  )
+  const [coordinator, ...members] = await Promise.all(
+    Object.values(homes).map(({ identity }) => createCard(identity)),
+  )
+  const session = new Session({ coordinator, members, threshold })
+  const wires = new MemoryNetwork()
+  const running = new Map()
+  onTestFinished(() => Promise.all([...running.values()].map((node) => node.close())))
+  const stop = (id) => running.get(id)?.close()
+  const launch = async (id, options) => {
+    await stop(id)
+    running.set(
+      id,
+      new Executor({ ...homes[id], ...limits, ...options, session, transport: wires.transport(id) }),
+    )
+    return running.get(id)
+  }
+  return {
+    session,
+    homes,
+    stop,
+    transport: (id) => wires.transport(id),
+    async coordinator() {
+      const executor = await launch('hub')
+      const jobs = serveJobs(executor)
+      await executor.start()
+      return { executor, jobs }
+    },
+    async site(id, job, inputs, trustCoordinator) {
+      const site = await JobSite.prepare({ session, id, job, inputs, trustCoordinator })
+      const executor = await launch(id, { approve: site.approve })
+      return { site, executor, outcome: await site.start(executor) }
+    },
+  }
+}
+
+export async function keysOf(store, part) {
+  const keys = []
+  for await (const key of store.keys('')) if (key.includes(part)) keys.push(key)
+  return keys
+}
