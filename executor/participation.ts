@@ -1,6 +1,7 @@
 // A member's side of one round: check the request, ask the policy, write the ledger, and only then answer.
 import PQueue from 'p-queue'
 import { abortable, throwIfAborted } from '../protocols/abort.js'
+import { needsApproval } from '../protocols/define.js'
 import { Descriptor } from '../protocols/descriptor.js'
 import { MheError } from '../protocols/errors.js'
 import { signReceipt } from '../protocols/evidence.js'
@@ -114,13 +115,13 @@ export class Participation {
       this.secrets(descriptor, remote),
     ])
     const receiver = receiverOf(step.definition, descriptor.signature) ?? descriptor.aggregator
-    const needsApproval = step.definition.rounds.some((round) => round.needsApproval !== false)
-    if (needsApproval) await this.#approve(descriptor, receiver, inputs, signal)
+    const isGuarded = needsApproval(step.definition)
+    if (isGuarded) await this.#approve(descriptor, receiver, inputs, signal)
     throwIfAborted(signal)
     const output = await perform({ session, descriptor, inputs, work: work(secrets) })
     throwIfAborted(signal)
     if (step.index > 0) await this.#recordRound(descriptor, step)
-    if (needsApproval) await this.#recordApproval(descriptor, receiver)
+    if (isGuarded) await this.#recordApproval(descriptor, receiver)
     return output
   }
 

@@ -18,6 +18,7 @@ export interface ArgumentSource {
 export interface Argument<Given = unknown, Value = unknown> {
   readonly optional?: boolean
   readonly isReceiver?: boolean
+  readonly isCiphertext?: boolean
   /** The canonical text, or bytes to store by digest. It also takes the text of a string signature. */
   encode(given: Given | string, session: Session): string | Uint8Array
   decode(text: string, source: ArgumentSource): Value | Promise<Value>
@@ -104,6 +105,7 @@ const bytes: Argument<Uint8Array | string, Uint8Array> = {
 }
 
 const ciphertext: Argument<Uint8Array | string, CiphertextData> = {
+  isCiphertext: true,
   encode: encodeBytes,
   decode: (value, source) => readCiphertext(source.load(value), parametersOf(source)),
 }

@@ -3,7 +3,7 @@ import { arg } from './arguments.js'
 import { codec } from './codec.js'
 import { defineProtocol } from './define.js'
 import { checkFlood, ciphertextArgs, decryptionShare } from './flooding.js'
-import { decode } from './plaintext.js'
+import { finishDecryption } from './plaintext.js'
 import type { Plaintext } from './seal/layout.js'
 import { writePlaintext } from './seal/write.js'
 
@@ -18,5 +18,5 @@ export const dec = defineProtocol({
   // sᵢ·c1 + flood, and the mask that every compute round gets
   share: (context) => [decryptionShare(context)],
   finalize: ({ args: { ciphertext } }, [sum]): Plaintext =>
-    writePlaintext(ciphertext.parameters, decode(ciphertext, sum), ciphertext.scale),
+    writePlaintext(ciphertext.parameters, finishDecryption(ciphertext, sum), ciphertext.scale),
 })

@@ -32,7 +32,7 @@ export interface MemberContext<Args = Arguments, Input = unknown> extends Contex
   readonly previousSecret: Poly
   /** Private, and new at each call. */
   privateRandom(): Prg
-  /** Private, and the same in every round of a chain for the same label. */
+  /** Private, and the same in every round of a chain for the same label. Give each value its own label. */
   chainRandom(label: string): Prg
   /** A new error polynomial, times t under BGV. In NTT form and in `ring`, unless `like` says otherwise. */
   error(like?: Slot): Poly
@@ -55,7 +55,7 @@ export interface Round<Args = Arguments, Input = unknown, Output = unknown, Shap
   readonly name: string
   /**
    * `setup` makes something public that is kept for good, such as a key. `compute` works on data:
-   * its shares are masked, its output goes to the coordinator or a receiver alone, and it expires.
+   * its output goes to the coordinator or a receiver alone, and it expires.
    */
   readonly kind: 'setup' | 'compute'
   readonly args: Args
@@ -66,7 +66,10 @@ export interface Round<Args = Arguments, Input = unknown, Output = unknown, Shap
   readonly deadlineMs?: number
   /** Whose secrets the shares use; the participants reach the threshold of each. Default `['current']`. */
   readonly keys?: readonly ('current' | 'previous')[]
-  /** Participants ask their `approve` policy, unless a setup round sets this to false. */
+  /**
+   * Participants ask their `approve` policy and mask their shares, unless every round sets this to false.
+   * A setup round may, if it multiplies its secret only by randomness that is new for the descriptor.
+   */
   readonly needsApproval?: boolean
   /** Rewrites the arguments' texts, so that equal requests get equal signatures. */
   canonical?(args: Readonly<Record<string, string>>, session: Session): Record<string, string>
@@ -101,6 +104,10 @@ export interface ProtocolDefinition<Args = Arguments, Input = unknown, Output = 
   readonly rounds: readonly Round[]
 }
 
+/** @internal */
+export const needsApproval = ({ rounds }: ProtocolDefinition): boolean =>
+  rounds.some((round) => round.needsApproval !== false)
+
 export const MAX_DEADLINE_MS = 2 ** 31 - 1
 
 function invalid(message: string): never {
@@ -115,6 +122,8 @@ export function defineProtocol<Args extends Arguments, Input, Output, Shape exte
   if (kind !== 'setup' && kind !== 'compute') invalid(`The kind of ${name} must be "setup" or "compute".`)
   if (kind === 'compute' && round.needsApproval === false)
     invalid(`${name} computes on data, so it needs approval.`)
+  if (kind === 'setup' && Object.values(args).some(({ isCiphertext }) => isCiphertext))
+    invalid(`${name} takes a ciphertext, so its kind must be "compute": a setup output is public for good.`)
   if (Object.values(args).filter(({ isReceiver }) => isReceiver).length > Number(kind === 'compute')) {
     invalid(`${name} has too many receivers: a compute round may have one, and a setup round none.`)
   }

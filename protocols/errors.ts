@@ -64,7 +64,8 @@ export function reviveError(code: string, message: string): MheError {
 
 /** Text from outside, made fit for a message: short, quoted, and free of control characters. */
 export function quote(text: unknown, maxLength = 60): string {
-  const whole = String(text)
+  // Bytes given in the wrong place may be a secret.
+  const whole = ArrayBuffer.isView(text) ? `<${text.byteLength} bytes>` : String(text)
   return `"${printable(whole.length > maxLength ? `${whole.slice(0, maxLength)}…` : whole)}"`
 }
 

@@ -3,7 +3,7 @@
 import { type ArgumentValues, arg } from './arguments.js'
 import type { Context, MemberContext, Report } from './define.js'
 import { MheError } from './errors.js'
-import { log2 } from './parameters.js'
+import { bitLength } from './parameters.js'
 import type { Poly } from './ring/index.js'
 import { noiseFactor } from './rings.js'
 
@@ -42,11 +42,11 @@ interface Flood {
 function exactFlood({ args, descriptor }: Context<CiphertextArgs>): Flood {
   const { ring, parameters } = args.ciphertext
   const bound = ring.modulus / (8n * parameters.plainModulus * BigInt(descriptor.participants.length))
-  const floodBits = bound > 0n ? Math.floor(log2(bound)) : 0
+  const floodBits = bitLength(bound) - 1
   const needed = (args.noiseBits ?? 0) + smudgingBitsOf(args)
   if (bound < 1n << BigInt(needed)) {
     refuseMargin(
-      `At this ciphertext's level there is room for a flood of ${floodBits} bits, but ${args.noiseBits ?? 'any'} bits of noise and ${smudgingBitsOf(args)} of smudging need ${needed} or more. Keep more primes, compute less deep, or use a larger preset.`,
+      `At this ciphertext's level there is room for a flood of ${floodBits} bits, but noiseBits and smudgingBits (${smudgingBitsOf(args)}) together need at least ${needed}. Keep more primes, compute less deep, or use a larger preset.`,
     )
   }
   return { bound, report: args.noiseBits === undefined ? {} : { marginBits: floodBits - args.noiseBits } }
@@ -87,12 +87,15 @@ const planFlood = (context: Context<CiphertextArgs>): Flood =>
 export const checkFlood = (context: Context<CiphertextArgs>): Report => planFlood(context).report
 
 /**
- * sᵢ·c1 + flood, in NTT form, where damage to any one value spreads to every coefficient.
- * The Lagrange weight is already in sᵢ: applied to the flood
- * as well, it would blow the flood up.
+ * sᵢ·c1 + flood, in NTT form, where damage to any one value spreads to every coefficient. The Lagrange
+ * weight is already in sᵢ: applied to the flood as well, it would blow the flood up.
+ * Another `c1` must be at the level of the argument `ciphertext`.
  */
-export function decryptionShare(context: MemberContext<CiphertextArgs>, secret: Poly = context.secret): Poly {
-  const { ring, c1, parameters } = context.args.ciphertext
+export function decryptionShare(
+  context: MemberContext<CiphertextArgs>,
+  { secret = context.secret, c1 = context.args.ciphertext.c1 }: { secret?: Poly; c1?: Poly } = {},
+): Poly {
+  const { ring, parameters } = context.args.ciphertext
   const flood = ring.bounded(context.privateRandom(), planFlood(context).bound).scale(noiseFactor(parameters))
   return secret.reduce(ring).mul(c1.toNtt()).add(flood.toNtt())
 }

@@ -88,10 +88,19 @@ export class Identity {
   /** @internal The secret that this node shares with one other, or with itself. The caller wipes it. */
   pairKey(peer: Card): Uint8Array {
     if (peer.id === this.id) return this.derive('own-pair-key')
-    const point = platform.agree(this.#exchange, platform.fromHex(peer.exchangeKey))
+    const point = this.#agree(peer)
     const key = deriveKey(point, 'pair-key', ...[this.exchangeKey, peer.exchangeKey].sort())
     point.fill(0)
     return key
+  }
+
+  #agree({ id, exchangeKey }: Card): Uint8Array {
+    try {
+      return platform.agree(this.#exchange, platform.fromHex(exchangeKey))
+    } catch (cause) {
+      const message = `The card of ${id} has an exchange key that keeps no secret. Create a session with a new card.`
+      throw new MheError('INVALID_SESSION', message, { cause })
+    }
   }
 }
 

@@ -1,4 +1,4 @@
-import { at } from './errors.js'
+import { at, MheError } from './errors.js'
 import { lagrange } from './modular.js'
 import type { Poly } from './ring/index.js'
 import { keyRing } from './rings.js'
@@ -9,6 +9,7 @@ export class KeyShare {
   /** The id of the result that dealt it. A descriptor names it in `uses`. */
   readonly keyId: string
   #words: Uint8Array
+  #isWiped = false
 
   /** @internal Takes the words over. */
   constructor(keyId: string, words: Uint8Array) {
@@ -18,16 +19,18 @@ export class KeyShare {
 
   /** @internal Moves the words into memory that worker threads share, so that one wipe clears them all. */
   sharedWords(): Uint8Array {
+    this.#checkNotWiped()
     if (this.#words.buffer instanceof SharedArrayBuffer) return this.#words
     const shared = new Uint8Array(new SharedArrayBuffer(this.#words.length))
     shared.set(this.#words)
-    this.wipe()
+    this.#words.fill(0)
     this.#words = shared
     return shared
   }
 
   /** @internal sᵢ = Σ λₖ·shareₖ over the member's points, with λ for all the participants' points at 0. */
   additive(session: Session, member: string, participants: readonly string[]): Poly {
+    this.#checkNotWiped()
     const ring = keyRing(session.parameters)
     const own = session.points(member)
     const weights = lagrange(
@@ -42,5 +45,11 @@ export class KeyShare {
 
   wipe(): void {
     this.#words.fill(0)
+    this.#isWiped = true
+  }
+
+  /** A share made from zeros is the bare noise and masks of the true share, and the two give away the key. */
+  #checkNotWiped(): void {
+    if (this.#isWiped) throw new MheError('CLOSED', 'This key share has been wiped. Open it again.')
   }
 }

@@ -1,11 +1,12 @@
 // A member's side of a round: its secrets, and the masks on its share.
-import type { Context, MemberContext, Round } from './define.js'
+import { type Context, type MemberContext, needsApproval } from './define.js'
 import type { Descriptor } from './descriptor.js'
 import { MheError } from './errors.js'
 import type { Identity } from './identity.js'
 import type { KeyShare } from './key-share.js'
 import type { Slot } from './packing.js'
 import { PrivateRandomness } from './randomness.js'
+import type { Step } from './registry.js'
 import type { Poly } from './ring/index.js'
 import { noiseFactor } from './rings.js'
 import type { Session } from './session.js'
@@ -89,8 +90,15 @@ function mask({ nodeId, descriptor, pairRandom }: MemberContext, poly: Poly, slo
     )
 }
 
-/** The member's share, checked against the round's shape. Every share of a compute round is masked. */
-export function sharePolys(round: Round, shape: readonly Slot[], context: MemberContext): readonly Poly[] {
+/**
+ * The member's share, checked against the round's shape. Whatever needs approval is masked in every round,
+ * since a ciphertext can also come as bytes or from the round before. A dealing has pads of its own.
+ */
+export function sharePolys(
+  { definition, round }: Step,
+  shape: readonly Slot[],
+  context: MemberContext,
+): readonly Poly[] {
   const polys = round.share(context)
   if (
     polys.length !== shape.length ||
@@ -101,5 +109,7 @@ export function sharePolys(round: Round, shape: readonly Slot[], context: Member
       `The share of ${round.name} does not have the rings and forms that its shape declares.`,
     )
   }
-  return round.kind === 'compute' ? polys.map((poly, slot) => mask(context, poly, slot)) : polys
+  return needsApproval(definition) && !round.dealing
+    ? polys.map((poly, slot) => mask(context, poly, slot))
+    : polys
 }

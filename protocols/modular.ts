@@ -3,6 +3,8 @@ import { MheError } from './errors.js'
 
 export const mod = (value: bigint, modulus: bigint): bigint => ((value % modulus) + modulus) % modulus
 
+export const gcd = (a: bigint, b: bigint): bigint => (b === 0n ? a : gcd(b, a % b))
+
 export function inverse(value: bigint, modulus: bigint): bigint {
   let [r, nextR, x, nextX] = [modulus, mod(value, modulus), 0n, 1n]
   while (nextR !== 0n) {

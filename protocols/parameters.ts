@@ -58,7 +58,7 @@ const maxModulusBits: ReadonlyMap<number, number> = new Map([
 ])
 const MIN_PRIME_BITS = 20
 const MAX_PRIME_BITS = 60
-const MAX_PRIMES = 43
+export const MAX_PRIMES = 43
 
 export const bitLength = (value: bigint): number => value.toString(2).length
 
@@ -102,6 +102,8 @@ export function resolveParameters(like: ParametersLike): Parameters {
   if (!maxBits)
     invalid(`The degree is one of ${[...maxModulusBits.keys()].join(', ')}, not ${quote(degree)}.`)
 
+  if ('primes' in like && !(Array.isArray(like.primes) && like.primes.every((q) => typeof q === 'bigint')))
+    invalid('primes must be a list of bigints. To give their sizes, use primeBits.')
   const sizes = 'primes' in like ? like.primes.map(bitLength) : like.primeBits
   if (!Array.isArray(sizes))
     invalid('primeBits must list the size of each prime, such as [43, 43, 43, 42, 43].')

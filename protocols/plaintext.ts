@@ -23,7 +23,7 @@ export function encode(message: Poly, { parameters, ring, correction }: Encoding
  * noise budget or a rubbish share makes it uniform, and then all N coefficients stay below Q/4
  * with probability 2^−N.
  */
-export function decode(ciphertext: CiphertextData, sum: Poly): Poly {
+export function finishDecryption(ciphertext: CiphertextData, sum: Poly): Poly {
   const { parameters, ring, c0, correction } = ciphertext
   const { scheme, plainModulus: t } = parameters
   // BFV: t·phase = Q·m + t·e, so modulo Q only the noise is left; and modulo t, it is −Q·m.

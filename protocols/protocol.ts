@@ -203,7 +203,7 @@ export class Protocol {
     return this.#asMember(secrets, (context) =>
       encodeShare(this.descriptor.id, {
         senders: [id],
-        polys: sharePolys(this.step.round, this.#shape, context),
+        polys: sharePolys(this.step, this.#shape, context),
       }),
     )
   }
@@ -256,7 +256,7 @@ export class Protocol {
     if (secrets?.identity.id !== this.receiver)
       throw new MheError('FORBIDDEN', `This output is for ${this.receiver} alone.`)
     return this.#asMember(secrets, (context) =>
-      finalize(sharePolys(round, this.#shape, context).map((own, i) => at(this.#sum.polys, i).add(own))),
+      finalize(sharePolys(this.step, this.#shape, context).map((own, i) => at(this.#sum.polys, i).add(own))),
     )
   }
 

@@ -6,7 +6,7 @@ import { type Context, defineProtocol, type MemberContext, type Round } from './
 import { checkFlood, ciphertextArgs, decryptionShare, refuseMargin, smudgingBitsOf } from './flooding.js'
 import type { Slot } from './packing.js'
 import { log2 } from './parameters.js'
-import { decode, encode } from './plaintext.js'
+import { encode, finishDecryption } from './plaintext.js'
 import type { Poly } from './ring/index.js'
 import { ciphertextForm, plainRing, topRing } from './rings.js'
 import type { Ciphertext } from './seal/layout.js'
@@ -65,7 +65,7 @@ export function refreshRound(
       const ring = topRing(context.parameters)
       // (sᵢ·c1 + flood − Mᵢ, Mᵢ + e − s′ᵢ·a)
       return [
-        decryptionShare(context, from(context)).sub(encode(m, context.args.ciphertext).toNtt()),
+        decryptionShare(context, { secret: from(context) }).sub(encode(m, context.args.ciphertext).toNtt()),
         atTop(m, context)
           .add(context.error({ ring, form: 'coefficients' }))
           .toNtt()
@@ -76,7 +76,7 @@ export function refreshRound(
       const { ciphertext } = context.args
       const form = ciphertextForm(context.parameters)
       // ((m − ΣMᵢ) + sum1, a)
-      const c0 = atTop(decode(ciphertext, sum0), context).toForm(form).add(sum1.toForm(form))
+      const c0 = atTop(finishDecryption(ciphertext, sum0), context).toForm(form).add(sum1.toForm(form))
       return writeCiphertext({ ...ciphertext, c0, c1: a(context).toForm(form), correction: 1n })
     },
   }

@@ -2,10 +2,32 @@
 import { z } from 'zod'
 import { checkVersion, MheError, printable } from './errors.js'
 import type { Card } from './identity.js'
-import { checkCard, MAX_GENERATIONS, MAX_POINTS, Session } from './session.js'
+import { MAX_PRIMES } from './parameters.js'
+import { checkCard, MAX_ADDRESSES, MAX_GENERATIONS, MAX_POINTS, Session } from './session.js'
 
 const VERSION = 1
 export const MAX_SESSION_BYTES = 32 << 20
+
+/** Unlike z.array, it stops at the first bad item: a report for each of millions would fill the memory. */
+const list = <T>(item: z.ZodType<T>, max: number): z.ZodType<T[]> =>
+  z
+    .custom<unknown[]>(
+      (value) => Array.isArray(value) && value.length <= max,
+      `expected a list of up to ${max}`,
+    )
+    .transform((values, context) => {
+      const items: T[] = []
+      for (const [index, value] of values.entries()) {
+        const { success, data, error } = item.safeParse(value)
+        if (!success) {
+          for (const { path, message } of error.issues)
+            context.addIssue({ code: 'custom', path: [index, ...path], message })
+          return z.NEVER
+        }
+        items.push(data)
+      }
+      return items
+    })
 
 const text = z.string().trim()
 const card = z.strictObject({ id: text, signingKey: text, exchangeKey: text, certificate: text })
@@ -14,13 +36,13 @@ const big = text.regex(/^\d{1,20}$/, 'expected digits in quotes').transform(BigI
 const generation = z.strictObject({
   id: text,
   coordinator: card,
-  addresses: z.array(text),
-  members: z.array(card.extend({ weight: z.number() })).max(MAX_POINTS),
+  addresses: list(text, MAX_ADDRESSES),
+  members: list(card.extend({ weight: z.number() }), MAX_POINTS),
   threshold: z.number(),
   parameters: z.strictObject({
     scheme: z.enum(['bfv', 'bgv', 'ckks']),
     degree: z.number(),
-    primes: z.array(big),
+    primes: list(big, MAX_PRIMES),
     plainModulus: big,
   }),
   seed: text,
@@ -28,7 +50,7 @@ const generation = z.strictObject({
   key: z.enum(['same', 'fresh']).optional(),
 })
 /** `earlier` lists the sessions before this one, oldest first. */
-const sessionFile = generation.extend({ earlier: z.array(generation).max(MAX_GENERATIONS) })
+const sessionFile = generation.extend({ earlier: list(generation, MAX_GENERATIONS) })
 
 function parseFile<T>(json: string, kind: 'card' | 'session', schema: z.ZodType<T>): T {
   const invalid = (reason: string): MheError =>
@@ -36,6 +58,7 @@ function parseFile<T>(json: string, kind: 'card' | 'session', schema: z.ZodType<
       'INVALID_SESSION',
       `This is not a valid ${kind} file: ${printable(reason.slice(0, 300))}. Get a new copy of it.`,
     )
+  if (typeof json !== 'string') throw invalid('it must be given as text')
   if (json.length > MAX_SESSION_BYTES) {
     throw new MheError('TOO_LARGE', `A ${kind} file has at most ${MAX_SESSION_BYTES} bytes.`)
   }

@@ -26,7 +26,7 @@ export interface SessionOptions {
 }
 
 export const MAX_POINTS = 10_000
-const MAX_ADDRESSES = 16
+export const MAX_ADDRESSES = 16
 /** A session holds all those before it. */
 export const MAX_GENERATIONS = 100
 

@@ -17,20 +17,26 @@ export {
   defineProtocol,
   type MemberContext,
   type ProtocolDefinition,
+  type Report,
 } from '../protocols/define.js'
 // Sessions, signatures and descriptors.
 export { Descriptor } from '../protocols/descriptor.js'
 export { MheError, type MheErrorCode } from '../protocols/errors.js'
 export { type Verdict, verifyEvidence } from '../protocols/evidence.js'
+export { checkFlood, ciphertextArgs, decryptionShare } from '../protocols/flooding.js'
 export { digest } from '../protocols/hash.js'
 export { type Card, Identity } from '../protocols/identity.js'
 export type { KeyShare } from '../protocols/key-share.js'
+export type { Slot } from '../protocols/packing.js'
 export { type Parameters, type ParametersLike, type PresetName, presets } from '../protocols/parameters.js'
+export { finishDecryption } from '../protocols/plaintext.js'
 export { Protocol } from '../protocols/protocol.js'
 export { isCompute, isSetup, type SignatureLike } from '../protocols/registry.js'
 export { type Poly, type Prg, Ring } from '../protocols/ring/index.js'
-export { mergeGaloisKeys } from '../protocols/seal/keys.js'
+export { mergeGaloisKeys, writePublicKey } from '../protocols/seal/keys.js'
 export type { Ciphertext, GaloisKeys, Plaintext, PublicKey, RelinKeys } from '../protocols/seal/layout.js'
+export type { CiphertextData } from '../protocols/seal/read.js'
+export { writeCiphertext, writePlaintext } from '../protocols/seal/write.js'
 export { Session, type SessionOptions } from '../protocols/session.js'
 export { formatSession, parseCard, parseSession } from '../protocols/session-file.js'
 export { Signature } from '../protocols/signature.js'

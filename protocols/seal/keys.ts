@@ -1,5 +1,5 @@
 // RelinKeys and GaloisKeys: a table of slots, each empty or holding one key-switching key.
-import { Reader } from '../bytes.js'
+import { Reader, Writer } from '../bytes.js'
 import { MheError } from '../errors.js'
 import type { Parameters } from '../parameters.js'
 import { toHex } from '../platform.js'
@@ -66,9 +66,28 @@ export const writeRelinKeys = (parameters: Parameters, parts: Parts): RelinKeys 
 export const writeGaloisKeys = (parameters: Parameters, element: number, parts: Parts): GaloisKeys =>
   writeKeys(parameters, parameters.degree, (element - 1) / 2, parts)
 
+/**
+ * Refuses a key that is not laid out as ours are. Whether its values are below their primes is left
+ * to SEAL, since the bytes do not name the primes.
+ */
+function checkGaloisKey({ id, slotCount: degree }: Table<Uint8Array>, parts: readonly Uint8Array[]): void {
+  const primeCount = parts.length + 1
+  const head = toHex(
+    new Writer().raw(id).raw(Uint8Array.of(1)).u64(2).u64(degree).u64(primeCount).f64(1).u64(1).finish(),
+  )
+  for (const part of parts) {
+    const reader = new Reader(part, 'Galois key')
+    if (toHex(reader.raw(head.length / 2)) !== head) reader.fail('a part does not fit its table')
+    const array = new Reader(reader.end(readObject(reader)), 'Galois key')
+    const words = 2 * degree * primeCount
+    if (array.u64() !== BigInt(words) || array.remaining !== 8 * words)
+      array.fail('a part has the wrong size')
+  }
+}
+
 /** Joins the outputs of several RTG runs, or of earlier merges, into one GaloisKeys. */
 export function mergeGaloisKeys(keys: readonly GaloisKeys[]): GaloisKeys {
-  const tables = keys.map(readTable)
+  const tables = Array.isArray(keys) ? keys.map(readTable) : []
   const [first] = tables
   if (
     !first ||
@@ -83,6 +102,7 @@ export function mergeGaloisKeys(keys: readonly GaloisKeys[]): GaloisKeys {
   }
   const slots = new Map<number, Piece[][]>()
   for (const [slot, parts] of tables.flatMap((table) => [...table.slots])) {
+    checkGaloisKey(first, parts)
     slots.set(
       slot,
       parts.map((body) => object([body])),

@@ -1,6 +1,7 @@
 // Parses and range-checks SEAL objects from outside, so that SEAL's own loader never sees them unchecked.
 import { Reader } from '../bytes.js'
 import { at, MheError } from '../errors.js'
+import { gcd } from '../modular.js'
 import type { Parameters } from '../parameters.js'
 import { toHex } from '../platform.js'
 import type { Form, Poly, Ring } from '../ring/index.js'
@@ -50,7 +51,9 @@ function parsePair(reader: Reader, accepted: readonly Parameters[], isKey: boole
   const { scheme, plainModulus } = parameters
   if (scheme === 'ckks' ? !(scale >= 1 && Number.isFinite(scale)) : scale !== 1)
     reader.fail('its scale is impossible')
-  if (scheme === 'bgv' ? correction < 1n || correction >= plainModulus : correction !== 1n) {
+  if (
+    scheme === 'bgv' ? correction >= plainModulus || gcd(correction, plainModulus) > 1n : correction !== 1n
+  ) {
     reader.fail('its correction factor is impossible')
   }
 
