@@ -67,7 +67,7 @@ export class Aggregator {
     return this.#rounds.get(descriptorId)?.protocol
   }
 
-  /** Resolves when the sum is complete and any receiver has opened it. Otherwise it rejects, mostly with a Setback. */
+  /** @internal Resolves when the sum is complete and any receiver has opened it. Otherwise it rejects, mostly with a Setback. */
   collect(protocol: Protocol, options: RoundOptions): Promise<ReturnType<Protocol['seal']>> {
     const { descriptor, senders, receiver } = protocol
     return scoped([options.signal], async (scope) => {

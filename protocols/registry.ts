@@ -46,7 +46,7 @@ export interface Step {
   readonly isLast: boolean
 }
 
-/** The signature type of a protocol's round: RKG1, then RKG. */
+/** @internal The signature type of a protocol's round: RKG1, then RKG. */
 export const roundType = ({ name, rounds }: ProtocolDefinition, index: number): string =>
   index === rounds.length - 1 ? name : `${name}${index + 1}`
 
