@@ -8,7 +8,8 @@ import { type Circuit, type Receiver, shapesOf } from '../circuits/circuit.js'
 import { type Job, listNames, type Roster } from './job.js'
 
 function nameOf(to: Receiver, session: Session): string {
-  if (to === 'coordinator') return `The coordinator (${session.coordinator.id})`
+  const { id } = session.coordinator
+  if (to === 'coordinator') return id === 'coordinator' ? 'The coordinator' : `The coordinator, ${id},`
   if ('member' in to) return `The member ${to.member}`
   return `The holder of the outside key ${shortId(digest(fromBase64(to.publicKey)))}`
 }

@@ -27,7 +27,7 @@ const GRACE_MS = 20_000
 
 type JobRecord = ReturnType<typeof formats.record.decode>
 
-export const isOver = ({ phase }: JobProgress): boolean => phase === 'done' || phase === 'failed'
+const isOver = ({ phase }: JobProgress): boolean => phase === 'done' || phase === 'failed'
 
 class JobCoordinator implements Requester {
   readonly session: Session

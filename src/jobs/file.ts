@@ -5,7 +5,7 @@ import { at, checkVersion, MheError, printable, quote } from '../../protocols/er
 import { hash } from '../../protocols/hash.js'
 import { MAX_POINTS } from '../../protocols/session.js'
 import { trace } from '../circuits/trace.js'
-import type { TableOptions } from '../files/csv.js'
+import { foldName, type TableOptions } from '../files/csv.js'
 import { readTextFile } from '../files/text.js'
 import { average, averageFields } from './built-in/average.js'
 import { histogram, histogramFields } from './built-in/histogram.js'
@@ -98,7 +98,14 @@ export class TableJob extends Job {
 }
 
 /** `min_contributors` and `MinContributors` are `minContributors`. */
-const foldKey = (key: string): string => key.toLowerCase().replace(/[\s_-]/g, '')
+const foldKey = (key: string): string => foldName(key).replace(/[\s_-]/g, '')
+
+/** Evens out line ends and spaces, and blanks the lines that are `//` comments or Markdown fences. */
+const tidy = (source: string): string =>
+  source
+    .replace(/\r\n?/g, '\n')
+    .replace(/\p{Zs}/gu, ' ')
+    .replace(/^[ \t]*(\/\/|```).*$/gm, '')
 
 /** Reads the text of a job file. `subject` names it in errors. */
 export function parseJob(source: string, subject = 'The job file'): TableJob {
@@ -106,9 +113,7 @@ export function parseJob(source: string, subject = 'The job file'): TableJob {
   let data: unknown
   try {
     // JSON is YAML too. The failsafe schema leaves every value as text.
-    const document = parseDocument(source.replace(/\r\n?/g, '\n').replace(/\p{Zs}/gu, ' '), {
-      schema: 'failsafe',
-    })
+    const document = parseDocument(tidy(source), { schema: 'failsafe' })
     const [problem] = [...document.errors, ...document.warnings]
     if (problem) throw problem
     data = document.toJS()
@@ -127,7 +132,7 @@ export function parseJob(source: string, subject = 'The job file'): TableJob {
   const fieldOf = (name: string): string =>
     String(given.find(([key]) => foldKey(key) === name)?.[1] ?? '').trim()
   if (fieldOf('version')) checkVersion('job file', Number(fieldOf('version')) || fieldOf('version'), VERSION)
-  const type = fieldOf('type').toLowerCase()
+  const type = foldName(fieldOf('type'))
   const chosen =
     kinds.get(type) ?? invalid(`"type" must be one of ${[...kinds.keys()].join(', ')}, not ${quote(type)}`)
 

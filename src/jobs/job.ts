@@ -25,10 +25,7 @@ export interface JobOptions {
 
 export const jobName = z
   .string()
-  .regex(
-    /^[\p{L}\p{N}][\p{L}\p{M}\p{N} ._:/-]{0,99}$/u,
-    'expected up to 100 letters, digits, spaces and ._:/-',
-  )
+  .regex(/^[^\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]{1,100}$/u, 'expected one line of up to 100 visible characters')
 
 const definitionSchema = z.strictObject({
   version: z.literal(VERSION),
@@ -170,6 +167,11 @@ export function rosterOf(definition: Definition, members: readonly string[]): Ro
     invalidJob(`minContributors is ${minContributors}, but only ${sites.length} sites contribute to the job.`)
   }
   return { sites, required, minContributors }
+}
+
+export function absentFrom({ sites }: Roster, contributors: readonly string[]): string[] {
+  const present = new Set(contributors)
+  return sites.filter((site) => !present.has(site))
 }
 
 export const isEnough = ({ required, minContributors }: Roster, contributors: readonly string[]): boolean =>

@@ -9,7 +9,7 @@ import { at, MheError } from '../../protocols/errors.js'
 import { digest } from '../../protocols/hash.js'
 import { Engine, forEach } from './engine.js'
 import type { Inbox } from './inbox.js'
-import { isEnough, listNames } from './job.js'
+import { absentFrom, isEnough, listNames } from './job.js'
 import { fitsPlan, formats, type JobProgress, type Manifest } from './messages.js'
 
 const PARTS_AT_ONCE = 2
@@ -61,15 +61,14 @@ function missingError(
 async function collect(context: RunContext, engine: Engine): Promise<Manifest[]> {
   const { id, inbox, changed, deadlineMs, report } = context
   const { roster, plan } = engine
-  let reported = ''
+  const sites = new Set(roster.sites)
+  let reported: string | undefined
   const survey = (): { manifests: Manifest[]; contributors: string[]; missing: string[] } => {
-    const manifests = inbox
-      .complete(id)
-      .filter((each) => roster.sites.includes(each.site) && fitsPlan(each, plan))
+    const manifests = inbox.complete(id).filter((each) => sites.has(each.site) && fitsPlan(each, plan))
     const contributors = manifests.map(({ site }) => site)
-    const missing = roster.sites.filter((site) => !contributors.includes(site))
-    if (reported !== `${contributors.length} ${contributors}`) {
-      reported = `${contributors.length} ${contributors}`
+    const missing = absentFrom(roster, contributors)
+    if (reported !== contributors.join()) {
+      reported = contributors.join()
       report({
         phase: 'collecting',
         contributors,
@@ -164,6 +163,6 @@ export async function runOnCoordinator(context: RunContext): Promise<void> {
     (await inbox.set(id)) ?? (await collect(context, await Engine.open(executor.session, definition)))
   const contributors = manifests.map(({ site }) => site)
   const engine = await Engine.open(executor.session, definition, contributors)
-  report({ contributors, missing: engine.roster.sites.filter((site) => !contributors.includes(site)) })
+  report({ contributors, missing: absentFrom(engine.roster, contributors) })
   await decrypt(context, engine, await evaluate(context, engine, manifests))
 }

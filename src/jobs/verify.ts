@@ -8,12 +8,12 @@ import { at, MheError, quote } from '../../protocols/errors.js'
 import { digest, hash } from '../../protocols/hash.js'
 import { referent, type Signature, shortId } from '../../protocols/signature.js'
 import { Engine } from './engine.js'
-import { isEnough, type Job, listNames } from './job.js'
+import { absentFrom, isEnough, type Job, listNames } from './job.js'
 import { fitsPlan, formats, isAuthentic, manifestDigest, type Statement, services } from './messages.js'
 import type { Keys } from './worker.js'
 
 /** A statement whose inputs are in order. Its outputs are checked part by part, as they are asked for. */
-export interface Accepted extends Statement {
+interface Accepted extends Statement {
   readonly engine: Engine
 }
 
@@ -112,7 +112,7 @@ export class Verifier {
       refuse("The inputs are not one each from the job's sites.")
     }
     if (!isEnough(roster, contributors)) {
-      const absent = roster.sites.filter((site) => !contributors.includes(site))
+      const absent = absentFrom(roster, contributors)
       refuse(
         `The job ${quote(this.#job.name)} may not run over too few sites, and this is without ${listNames(absent)}.`,
       )

@@ -66,8 +66,8 @@ export function histogram({
   return {
     settings: { column, categories, bins: edges.map(String), maxRows },
     reveals:
-      `how many rows, of all contributing sites together, have a ${quote(column)} ` +
-      `${categories ? `of ${quoteAll(labels)}` : `in ${listNames(labels)}`}, each counted apart, and how many have another value`,
+      `how many rows, of all contributing sites together, have their ${quote(column)} in each of ` +
+      `${categories ? quoteAll(labels) : listNames(labels)}, and how many have another value`,
     circuit: (inputs) => ({
       counts: inputs.sumOfAll('counts', { length: labels.length + 1, min: 0, max: maxRows }),
     }),
