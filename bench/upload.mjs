@@ -1,20 +1,16 @@
-// Large bodies between a participant and the coordinator. Run it after a build: node bench/upload.mjs
+// Large bodies between a participant and the coordinator.
 import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
-import { monitorEventLoopDelay } from 'node:perf_hooks'
-import { fileURLToPath } from 'node:url'
 import { Identity } from '../dist/protocols/identity.js'
 import { randomBytes } from '../dist/protocols/platform.js'
 import { Session } from '../dist/protocols/session.js'
 import { createCard } from '../dist/transport/certificate.js'
 import { GrpcTransport } from '../dist/transport/grpc.js'
-import { MemoryNetwork } from '../dist/transport/memory.js'
+import { median, row } from './measure.mjs'
 
 const ROUND_TRIP_MS = 50
 const BODY_BYTES = 20e6
 const RUNS = 5
-const SHARE_BYTES = 7e6
-const SHARES = 30
 
 /** A loopback proxy that holds back every byte for half the round trip, each way. */
 async function delayingProxy(port) {
@@ -34,20 +30,20 @@ async function delayingProxy(port) {
 }
 
 /** Gives `use` the participant's and the coordinator's end of a new link over mutual TLS. */
-async function withGrpcLink({ isDelayed }, use) {
+async function withGrpcLink(use) {
   const identities = ['coordinator', 'p0', 'p1'].map((id) => new Identity(id))
   const [card, ...members] = await Promise.all(identities.map(createCard))
   const session = new Session({ coordinator: card, members, threshold: 2 })
   const coordinator = new GrpcTransport({ session, identity: identities[0], listen: '127.0.0.1:0' })
   await coordinator.bind()
-  const proxy = isDelayed ? await delayingProxy(coordinator.port) : undefined
-  const addresses = [`127.0.0.1:${proxy?.address().port ?? coordinator.port}`]
+  const proxy = await delayingProxy(coordinator.port)
+  const addresses = [`127.0.0.1:${proxy.address().port}`]
   const participant = new GrpcTransport({ session, identity: identities[1], addresses })
   try {
     return await withLink(coordinator, participant, use)
   } finally {
     await Promise.all([participant.close(), coordinator.close()])
-    proxy?.close()
+    proxy.close()
   }
 }
 
@@ -85,7 +81,7 @@ async function measureRate(direction) {
   const body = randomBytes(BODY_BYTES)
   const rates = []
   for (let run = 0; run < RUNS; run++) {
-    await withGrpcLink({ isDelayed: true }, async (near, far) => {
+    await withGrpcLink(async (near, far) => {
       const carry = direction === 'up' ? carrier(near, far) : carrier(far, near)
       const startMs = performance.now()
       const received = await carry(body)
@@ -93,38 +89,11 @@ async function measureRate(direction) {
       if (Buffer.compare(received, body) !== 0) throw new Error('The body arrived changed.')
     })
   }
-  return { mibPerSecond: rates.sort((a, b) => a - b)[RUNS >> 1] }
+  return median(rates)
 }
 
-export const measureUpload = () => measureRate('up')
-export const measureDownload = () => measureRate('down')
-
-/** The processor time of both ends together for one share, and the delays of their common event loop. */
-async function measureCost(near, far) {
-  const carry = carrier(near, far)
-  const body = randomBytes(SHARE_BYTES)
-  for (let warmUp = 0; warmUp < 3; warmUp++) await carry(body)
-  const delays = monitorEventLoopDelay({ resolution: 1 })
-  delays.enable()
-  const before = process.cpuUsage()
-  for (let share = 0; share < SHARES; share++) await carry(body)
-  const { user, system } = process.cpuUsage(before)
-  delays.disable()
-  const [cpuMs, p99Ms, maxMs] = [
-    (user + system) / 1e3 / SHARES,
-    delays.percentile(99) / 1e6,
-    delays.max / 1e6,
-  ]
-  return `${cpuMs.toFixed(1)} ms of CPU; event loop delay p99 ${p99Ms.toFixed(1)} ms, longest ${maxMs.toFixed(1)} ms`
-}
-
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
+export default async function* () {
   const route = `${BODY_BYTES / 1e6} MB, ${ROUND_TRIP_MS} ms round trip`
-  console.log(`upload, ${route}: ${(await measureUpload()).mibPerSecond.toFixed(1)} MiB/s`)
-  console.log(`download, ${route}: ${(await measureDownload()).mibPerSecond.toFixed(1)} MiB/s`)
-  const network = new MemoryNetwork()
-  const share = `one body of ${SHARE_BYTES / 1e6} MB`
-  const inMemory = await withLink(network.transport('coordinator'), network.transport('p0'), measureCost)
-  console.log(`${share}, in memory: ${inMemory}`)
-  console.log(`${share}, over gRPC: ${await withGrpcLink({ isDelayed: false }, measureCost)}`)
+  yield row(`upload, ${route}`, await measureRate('up'), 'MiB/s', { atLeast: 40 })
+  yield row(`download, ${route}`, await measureRate('down'), 'MiB/s')
 }

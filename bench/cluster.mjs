@@ -1,0 +1,51 @@
+// Whole runs on a 5-of-8 LocalCluster, with encoding and signing, on every core.
+import { LocalCluster } from 'mhe-executor'
+import { against, median, ratioRow, row, sealFor, timeMs } from './measure.mjs'
+
+const RUNS = 5
+const DECRYPTIONS = 100
+
+async function* measurePreset(parameters) {
+  const start = () => LocalCluster.start({ parties: 8, threshold: 5, parameters })
+  const first = { SKG: [], CKG: [], RKG: [] }
+  for (let run = 0; run < RUNS; run++) {
+    const fresh = await start()
+    for (const [type, times] of Object.entries(first))
+      times.push(await timeMs(() => fresh.coordinator.runSignature(type)))
+    await fresh.close()
+  }
+
+  const cluster = await start()
+  const { coordinator } = cluster
+  const { baseline, encryptor, check } = sealFor(cluster.session)
+  const encrypt = encryptor((await coordinator.runSignature('CKG')).output)
+  let step = 0
+  const rtgs = await against(baseline, RUNS, () =>
+    Promise.all(
+      Array.from({ length: 16 }, () => coordinator.runSignature({ type: 'RTG', args: { step: ++step } })),
+    ),
+  )
+  yield ratioRow(`${parameters} 16 RTGs`, rtgs, 30)
+  const asRatio = (ms) => ({ ms, ratio: ms / rtgs.baselineMs })
+  for (const [type, times] of Object.entries(first))
+    yield ratioRow(`${parameters} ${type} run`, asRatio(median(times)))
+
+  const decrypt = async (ciphertext, value) =>
+    check((await coordinator.runSignature({ type: 'DEC', args: { ciphertext } })).output, value)
+  const ciphertexts = () => Array.from({ length: DECRYPTIONS }, (_, value) => encrypt(value))
+  const single = []
+  for (const [value, ciphertext] of ciphertexts().slice(0, 21).entries())
+    single.push(await timeMs(() => decrypt(ciphertext, value)))
+  yield ratioRow(`${parameters} DEC run`, asRatio(median(single)))
+  const batch = ciphertexts()
+  yield row(
+    `${parameters} decryptions`,
+    (1000 * DECRYPTIONS) / (await timeMs(() => Promise.all(batch.map(decrypt)))),
+    'a second',
+  )
+  await cluster.close()
+}
+
+export default async function* () {
+  for (const parameters of ['bfv-8192', 'bfv-16384']) yield* measurePreset(parameters)
+}
