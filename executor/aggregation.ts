@@ -1,6 +1,6 @@
 // The coordinator's side of one round: ask for shares, check each, and add it as it arrives.
 import PQueue from 'p-queue'
-import { abortReason } from '../protocols/abort.js'
+import { abortReason, onAbort, throwIfAborted } from '../protocols/abort.js'
 import type { Descriptor } from '../protocols/descriptor.js'
 import { MheError, type MheErrorCode } from '../protocols/errors.js'
 import {
@@ -14,6 +14,7 @@ import {
   WRONG_SIZE,
 } from '../protocols/evidence.js'
 import { digest } from '../protocols/hash.js'
+import { release } from '../protocols/platform.js'
 import type { Protocol } from '../protocols/protocol.js'
 import type { EventLog } from './event-log.js'
 import type { Faulter } from './events.js'
@@ -84,12 +85,14 @@ export class Aggregator {
         const value = { descriptor: descriptor.toBytes() }
         for (const id of senders) this.#askForShare(round, id, { case: 'participate', value })
         await round.added.until(() => protocol.isComplete || undefined, scope.signal)
+        throwIfAborted(scope.signal)
         const sealed = protocol.seal()
         const [parcel] = sealed.objects.values()
         if (receiver) await this.#ask(round, receiver, { case: 'open', value }, parcel)
         return sealed
       } finally {
         this.#rounds.delete(descriptor.id)
+        protocol.release()
       }
     })
   }
@@ -168,7 +171,7 @@ export class Aggregator {
   }
 
   async #pull(
-    { protocol, added }: LiveRound,
+    { protocol, added, scope }: LiveRound,
     peer: Peer,
     receipt: Receipt,
     signal: AbortSignal,
@@ -186,8 +189,12 @@ export class Aggregator {
     if (protocol.has(peer.id) || signal.aborted) return
     const reason = addOrBlame(protocol, share, peer.id)
     if (reason) throw this.#blame(descriptor, peer.id, reason, { ...proof, share })
-    if (protocol.missing.length === protocol.senders.length - 1)
+    if (protocol.missing.length < protocol.senders.length - 1) release(share)
+    else {
+      // The sum is a view of its first share.
+      onAbort(scope.signal, () => release(share))
       this.#log.note({ type: 'executing', descriptor })
+    }
     added.notify()
   }
 

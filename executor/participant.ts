@@ -11,6 +11,10 @@ import { Participation } from './participation.js'
 import type { Call, Peer } from './peer.js'
 import { Remote } from './remote.js'
 import { MAX_BODY_BYTES } from './transport.js'
+import { sleep } from './waiting.js'
+
+/** The pause between two requests for events, in which a burst gathers into one reply. */
+const BATCH_MS = 100
 
 export class Participant {
   readonly participation: Participation
@@ -32,7 +36,7 @@ export class Participant {
         heartbeatMs: limits.heartbeatMs,
         handlers: {
           participate: ({ descriptor }, incoming) => participation.participate(descriptor, incoming),
-          pull: async ({ digest }) => participation.pull(digest),
+          pull: async ({ digest }, incoming) => participation.pull(digest, incoming),
           open: ({ descriptor }, incoming) => participation.open(descriptor, incoming),
         },
         maxBodyBytes: (content) => (content.case === 'open' ? MAX_BODY_BYTES : 0),
@@ -102,6 +106,7 @@ export class Participant {
           this.#fetchKeys(peer)
         emit(event.type, event)
       }
+      await sleep(BATCH_MS, peer.closed)
     }
   }
 

@@ -52,7 +52,9 @@ export class Participation {
       const descriptor = Descriptor.fromBytes(encoded)
       const honest = await this.#work(descriptor, incoming, (secrets) => ({ step: 'share', secrets }))
       const replaced = await this.overrides.get(descriptor.signature.type)?.(honest.bytes, descriptor, signal)
-      const shares = replaced?.map((bytes) => ({ bytes, digest: digest(bytes) })) ?? [honest]
+      const shares = replaced?.map((bytes) => ({ bytes: new Uint8Array(bytes), digest: digest(bytes) })) ?? [
+        honest,
+      ]
       await Promise.all(
         shares.map(async (share) => {
           const value = signReceipt(this.#node.identity, descriptor.id, share.digest, share.bytes.length)
@@ -64,10 +66,13 @@ export class Participation {
     })
   }
 
-  pull(name: string): Uint8Array {
+  /** Hands a share over, once. */
+  pull(name: string, { releaseReply }: Incoming): Uint8Array {
     const share = [...this.#offered].find((offered) => offered.digest === name)
-    if (share) return share.bytes
-    throw new MheError('UNAVAILABLE', 'That share is no longer on offer.')
+    if (!share) throw new MheError('UNAVAILABLE', 'That share is no longer on offer.')
+    this.#offered.delete(share)
+    releaseReply()
+    return share.bytes
   }
 
   /** As the receiver, tries the sum of the others' shares. The coordinator learns only whether it opened. */

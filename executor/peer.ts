@@ -1,7 +1,8 @@
 // Calls, answers and heartbeats over a link.
 import PQueue from 'p-queue'
-import { abortable, abortReason, onAbort } from '../protocols/abort.js'
+import { abortReason, onAbort, throwIfAborted } from '../protocols/abort.js'
 import { MheError, printable, reviveError } from '../protocols/errors.js'
+import { release } from '../protocols/platform.js'
 import type { Calls, Content, Link, Message } from './transport.js'
 import { inTurn, scoped } from './waiting.js'
 
@@ -20,6 +21,8 @@ export interface Incoming {
   readonly body: Uint8Array
   /** Aborts with CANCELLED if the caller cancels, and with another code if the link closes. */
   readonly signal: AbortSignal
+  /** Has the reply's body freed once it is sent. */
+  releaseReply(): void
 }
 
 export type Handlers = {
@@ -90,26 +93,30 @@ export class Peer {
     this.#link.close(reason)
   }
 
-  call(content: Call, options: CallOptions = {}): Promise<Uint8Array> {
-    const {
-      body = EMPTY,
-      timeoutMs = Number.POSITIVE_INFINITY,
-      maxReplyBytes = DEFAULT_REPLY_BYTES,
-    } = options
+  async call(content: Call, options: CallOptions = {}): Promise<Uint8Array> {
+    const { body, signal, timeoutMs, maxReplyBytes = DEFAULT_REPLY_BYTES } = options
+    for (const ended of [signal, this.closed]) throwIfAborted(ended)
     this.#lastId = (this.#lastId + 1) >>> 0
     const id = this.#lastId
-    return scoped([this.closed, options.signal], async ({ signal, deadline }) => {
-      deadline(timeoutMs, () => new MheError('TIMEOUT', `${this.id} did not answer within ${timeoutMs} ms.`))
-      const answer = new Promise<Uint8Array>((resolve, reject) =>
-        this.#awaited.set(id, { maxReplyBytes, resolve, reject }),
+    const answer = new Promise<Uint8Array>((resolve, reject) =>
+      this.#awaited.set(id, { maxReplyBytes, resolve, reject }),
+    )
+    const fail = (error: MheError): void => this.#awaited.get(id)?.reject(error)
+    const timer =
+      timeoutMs &&
+      setTimeout(
+        () => fail(new MheError('TIMEOUT', `${this.id} did not answer within ${timeoutMs} ms.`)),
+        timeoutMs,
       )
-      this.#send(id, content, body)
-      try {
-        return await abortable(answer, signal)
-      } finally {
-        if (this.#awaited.delete(id)) this.#cancel(id)
-      }
-    })
+    const cleanups = [onAbort(signal, fail), onAbort(this.closed, fail)]
+    this.#send(id, content, body)
+    try {
+      return await answer
+    } finally {
+      clearTimeout(timer)
+      for (const cleanup of cleanups) cleanup()
+      if (this.#awaited.delete(id)) this.#cancel(id)
+    }
   }
 
   #cancel(id: number): void {
@@ -187,9 +194,14 @@ export class Peer {
       await scoped([this.closed], ({ signal, abort }) => {
         this.#answering.set(id, abort)
         const reply = async (): Promise<void> => {
-          const answer = await this.#handle(call.case, call.value, { peer: this, body, signal })
+          let isOurs = false
+          const releaseReply = (): void => {
+            isOurs = true
+          }
+          const answer = await this.#handle(call.case, call.value, { peer: this, body, signal, releaseReply })
           if (signal.aborted) throw abortReason(signal)
           await this.#send(id, { case: 'reply', value: {} }, answer)
+          if (isOurs) release(answer)
         }
         return call.case === 'fetch' ? inTurn(this.#fetches, signal, reply) : reply()
       })

@@ -43,7 +43,7 @@ export interface Message {
   /** The caller's number for a call, below 2^32. Its `reply`, `failure` and `cancel` repeat it. */
   readonly id: number
   readonly content: Content
-  /** The bulk data; empty in most messages. Nobody changes it after sending. */
+  /** The bulk data; empty in most messages. The sender leaves it alone until it is sent; the receiver gets a copy of its own. */
   readonly body: Uint8Array
 }
 

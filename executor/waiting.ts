@@ -55,6 +55,8 @@ export function backoffMs(failures: number, who: string): number {
 
 /** Runs `work` in its turn. The signal ends the wait only: work that has begun keeps its place until it ends. */
 export async function inTurn<T>(queue: PQueue, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+  throwIfAborted(signal)
+  if (queue.pending + queue.size < queue.concurrency) return queue.add(work)
   const waiting = new AbortController()
   const off = onAbort(signal, (reason) => waiting.abort(reason))
   const begin = (): Promise<T> => {
@@ -74,25 +76,24 @@ export class Condition {
 
   /** Resolves with the first value of `probe` that is not undefined, now or after a `notify`. */
   until<T>(probe: () => T | undefined, signal: AbortSignal): Promise<T> {
-    return scoped(
-      [signal],
-      (scope) =>
-        new Promise<T>((resolve, reject) => {
-          const check = (): void => {
-            try {
-              const value = probe()
-              if (value !== undefined) resolve(value)
-            } catch (error) {
-              reject(error)
-            }
-          }
-          this.#checks.add(check)
-          onAbort(scope.signal, (reason) => {
-            this.#checks.delete(check)
-            reject(reason)
-          })
-          check()
-        }),
-    )
+    let check = (): void => {}
+    const found = new Promise<T>((resolve, reject) => {
+      check = () => {
+        try {
+          throwIfAborted(signal)
+          const value = probe()
+          if (value !== undefined) resolve(value)
+        } catch (error) {
+          reject(error)
+        }
+      }
+    })
+    const off = onAbort(signal, check)
+    this.#checks.add(check)
+    check()
+    return found.finally(() => {
+      off()
+      this.#checks.delete(check)
+    })
   }
 }

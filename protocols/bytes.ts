@@ -18,37 +18,45 @@ export function concat(parts: readonly Uint8Array[]): Uint8Array {
   return whole
 }
 
-/** Builds our binary formats: little-endian numbers, and a u32 length before everything else. */
+/** Longer bytes are kept as they are until the end. */
+const MAX_COPIED_BYTES = 1024
+const number = new DataView(new ArrayBuffer(8))
+
+/** Builds our binary formats: little-endian numbers, and a u32 length before everything else. Not for secrets. */
 export class Writer {
-  /** What has been written, in pieces and uncopied. */
-  readonly parts: Uint8Array[] = []
+  readonly #parts: Uint8Array[] = []
+  /** Short fields gather here: a typed array for each would cost far more than its bytes. */
+  #short: number[] = []
 
   /** Every stored or sent format starts with its name and version. */
   static format(name: string, version: number): Writer {
     return new Writer().text(name).u32(version)
   }
 
+  /** What has been written, in pieces. */
+  get parts(): readonly Uint8Array[] {
+    return this.#flush()
+  }
+
   raw(bytes: Uint8Array): this {
-    this.parts.push(bytes)
+    if (bytes.length <= MAX_COPIED_BYTES) for (const byte of bytes) this.#short.push(byte)
+    else this.#flush().push(bytes)
     return this
   }
 
   u32(value: number): this {
-    const bytes = new Uint8Array(4)
-    dataView(bytes).setUint32(0, value, true)
-    return this.raw(bytes)
+    this.#short.push(value & 255, (value >>> 8) & 255, (value >>> 16) & 255, value >>> 24)
+    return this
   }
 
   u64(value: number | bigint): this {
-    const bytes = new Uint8Array(8)
-    dataView(bytes).setBigUint64(0, BigInt(value), true)
-    return this.raw(bytes)
+    number.setBigUint64(0, BigInt(value), true)
+    return this.u32(number.getUint32(0, true)).u32(number.getUint32(4, true))
   }
 
   f64(value: number): this {
-    const bytes = new Uint8Array(8)
-    dataView(bytes).setFloat64(0, value, true)
-    return this.raw(bytes)
+    number.setFloat64(0, value, true)
+    return this.u64(number.getBigUint64(0, true))
   }
 
   bytes(bytes: Uint8Array): this {
@@ -56,7 +64,10 @@ export class Writer {
   }
 
   text(text: string): this {
-    return this.bytes(utf8(text))
+    if (/[^ -~]/.test(text)) return this.bytes(utf8(text))
+    this.u32(text.length)
+    for (let i = 0; i < text.length; i++) this.#short.push(text.charCodeAt(i))
+    return this
   }
 
   list<T>(items: readonly T[], write: (item: T) => void): this {
@@ -71,7 +82,13 @@ export class Writer {
   }
 
   finish(): Uint8Array {
-    return concat(this.parts)
+    return this.#parts.length === 0 ? new Uint8Array(this.#short) : concat(this.parts)
+  }
+
+  #flush(): Uint8Array[] {
+    if (this.#short.length > 0) this.#parts.push(new Uint8Array(this.#short))
+    this.#short = []
+    return this.#parts
   }
 }
 
@@ -120,7 +137,7 @@ export class Reader {
   }
 
   u32(): number {
-    return dataView(this.raw(4)).getUint32(0, true)
+    return this.raw(4).reduceRight((value, byte) => value * 256 + byte, 0)
   }
 
   u64(): bigint {

@@ -13,6 +13,14 @@ export interface Card {
   readonly certificate: string
 }
 
+/** @internal */
+export interface LentIdentity {
+  readonly id: string
+  readonly seed: Uint8Array<ArrayBuffer>
+  readonly exchange: platform.PrivateKey
+  readonly exchangeKey: string
+}
+
 export function checkNodeId(id: unknown): string {
   if (typeof id === 'string' && /^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/.test(id)) return id
   throw new MheError(
@@ -70,9 +78,23 @@ export class Identity {
     return key
   }
 
-  /** @internal A copy of the seed, for a worker thread. The receiver wipes it. */
+  /** @internal A copy of the seed. The caller wipes it. */
   exportSeed(): Uint8Array<ArrayBuffer> {
     return this.#seed.slice()
+  }
+
+  /** @internal What a worker thread needs to stand in for this identity. */
+  lend(): LentIdentity {
+    return { id: this.id, seed: this.exportSeed(), exchange: this.#exchange, exchangeKey: this.exchangeKey }
+  }
+
+  /** @internal */
+  static borrow({ id, seed, exchange, exchangeKey }: LentIdentity): Identity {
+    const identity = new Identity(id, seed)
+    seed.fill(0)
+    identity.#keys.x25519 = exchange
+    identity.#exchangeKey = exchangeKey
+    return identity
   }
 
   /** @internal For a worker's copy, which is not used again. */

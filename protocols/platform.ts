@@ -31,18 +31,25 @@ export function keyStream(key: Uint8Array, lane: number): (length: number) => Ui
 let closedPort: MessagePort | undefined
 
 /**
- * Wipes and frees a piece of key stream now, by transferring it to a closed port. The next piece then reuses
- * its memory, in cache; left to the garbage collector, every piece would fault in fresh pages.
+ * Frees bytes that fill their buffer now, by transferring it to a closed port. The next buffer then reuses
+ * the memory, in cache. Left to the garbage collector, every 64 MB of buffers would cost a full collection.
  */
-export function discard(bytes: Uint8Array): void {
-  bytes.fill(0)
-  if (!(bytes.buffer instanceof ArrayBuffer) || bytes.length !== bytes.buffer.byteLength) return
+export function release(bytes: Uint8Array): void {
+  if (
+    !(bytes.buffer instanceof ArrayBuffer) ||
+    bytes.length !== bytes.buffer.byteLength ||
+    bytes.length === 0
+  )
+    return
   if (!closedPort) {
     closedPort = new MessageChannel().port1
     closedPort.close()
   }
   closedPort.postMessage(undefined, [bytes.buffer])
 }
+
+/** Wipes and frees a secret. */
+export const discard = (bytes: Uint8Array): void => release(bytes.fill(0))
 
 export type Curve = 'ed25519' | 'x25519'
 export type PrivateKey = crypto.KeyObject

@@ -300,6 +300,11 @@ export class Protocol {
     }
   }
 
+  /** @internal Frees the sum, once it is sealed or given up. */
+  release(): void {
+    this.#sum.release()
+  }
+
   /** @internal The words of a member's key share, from its own parcel alone. */
   openKeyShare(identity: Identity, parcel: Uint8Array | undefined): Uint8Array {
     const { dealing } = this.step.round

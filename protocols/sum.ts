@@ -1,5 +1,6 @@
 import { at, MheError } from './errors.js'
 import type { Slot } from './packing.js'
+import { release } from './platform.js'
 import { type Poly, writeWords } from './ring/index.js'
 import type { Share } from './share.js'
 
@@ -19,6 +20,11 @@ export class Sum implements Share {
 
   has(sender: string): boolean {
     return this.#senders.has(sender)
+  }
+
+  /** Frees the polynomials. */
+  release(): void {
+    for (const words of this.#words ?? []) release(words)
   }
 
   /** Returns false for a repeat, which changes nothing. */

@@ -2,7 +2,7 @@
 import { deserialize, serialize } from 'node:v8'
 import { perform, type Task, type TaskOutput, type Workers } from '../executor/tasks.js'
 import { Descriptor } from '../protocols/descriptor.js'
-import { Identity } from '../protocols/identity.js'
+import { Identity, type LentIdentity } from '../protocols/identity.js'
 import { KeyShare } from '../protocols/key-share.js'
 import type { Secrets } from '../protocols/member.js'
 import { type Inputs, Registry } from '../protocols/registry.js'
@@ -20,7 +20,7 @@ interface PlainTask {
   readonly step: Task['work']['step']
   readonly parcel: Uint8Array
   readonly secrets:
-    | { id: string; seed: Uint8Array; keyShare: PlainKeyShare; previousKeyShare: PlainKeyShare }
+    | { identity: LentIdentity; keyShare: PlainKeyShare; previousKeyShare: PlainKeyShare }
     | undefined
 }
 
@@ -41,8 +41,7 @@ export const workerPool: Workers = {
     const plainSession = sharedSessions.get(session) ?? shared(serialize(session))
     sharedSessions.set(session, plainSession)
     const secrets = work.secrets && {
-      id: work.secrets.identity.id,
-      seed: work.secrets.identity.exportSeed(),
+      identity: work.secrets.identity.lend(),
       keyShare: plainKeyShare(work.secrets.keyShare),
       previousKeyShare: plainKeyShare(work.secrets.previousKeyShare),
     }
@@ -55,7 +54,7 @@ export const workerPool: Workers = {
       parcel,
       secrets,
     }
-    return runInWorker('src/workers.js', 'performPlain', task, secrets ? [secrets.seed.buffer] : [])
+    return runInWorker('src/workers.js', 'performPlain', task, secrets ? [secrets.identity.seed.buffer] : [])
   },
 }
 
@@ -77,14 +76,13 @@ export async function performPlain({
   const keyShare = (share: PlainKeyShare): KeyShare | undefined =>
     share && new KeyShare(share.keyId, share.words)
   const secrets: Secrets = {
-    identity: new Identity(plain.id, plain.seed),
+    identity: Identity.borrow(plain.identity),
     keyShare: keyShare(plain.keyShare),
     previousKeyShare: keyShare(plain.previousKeyShare),
   }
   try {
     return await perform(registry, { session, descriptor, inputs, work: { step, parcel, secrets } })
   } finally {
-    plain.seed.fill(0)
     secrets.identity.wipe()
   }
 }

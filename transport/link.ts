@@ -3,6 +3,7 @@ import { setImmediate } from 'node:timers/promises'
 import PQueue from 'p-queue'
 import { type Link, MAX_BODY_BYTES, type Message, type Receiver } from '../executor/transport.js'
 import { MheError } from '../protocols/errors.js'
+import { release } from '../protocols/platform.js'
 import { decodeFrame, encodeChunk, encodeClose, encodeFrame, malformed, reviveClose } from './frames.js'
 import type { Head } from './gen/mhe_pb.js'
 
@@ -130,6 +131,7 @@ export class FramedLink implements Link {
       const [next] = queue
       if (!next) break
       const frame = takeFrame(next)
+      const frameBytes = frame.length
       await this.#pipe.write(frame)
       if (next.sentBytes === next.body.length) {
         queue.shift()
@@ -137,7 +139,7 @@ export class FramedLink implements Link {
         this.#queuedBodyBytes -= next.body.length
         next.resolve()
       }
-      await this.#paceWrites(frame.length)
+      await this.#paceWrites(frameBytes)
     }
     this.#isWriting = false
   }
@@ -146,9 +148,10 @@ export class FramedLink implements Link {
     const pace = pacer()
     while (!this.#isClosed) {
       const bytes = await this.#pipe.read()
-      if (!this.#isClosed) receiver.heard(bytes.length)
+      const frameBytes = bytes.length
+      if (!this.#isClosed) receiver.heard(frameBytes)
       if (!this.#isClosed) this.#handle(bytes, receiver)
-      await pace(bytes.length)
+      await pace(frameBytes)
     }
   }
 
@@ -157,7 +160,9 @@ export class FramedLink implements Link {
     if (frame.case === 'close') throw reviveClose(frame.value)
     if (frame.case === 'greeting') throw malformed('a second greeting')
     if (frame.case === 'head') this.#handleHead(frame.value, receiver)
-    if (frame.case === 'chunk') this.#handleChunk(frame.value, receiver)
+    if (frame.case !== 'chunk') return
+    this.#handleChunk(frame.value, receiver)
+    release(bytes)
   }
 
   #handleHead({ id, content, bodyBytes }: Head, receiver: Receiver): void {

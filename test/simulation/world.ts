@@ -81,7 +81,8 @@ export class World {
   #link(from, peer, life, own, other) {
     own.shut = (reason) => this.#ends.delete(own) && own.receiver?.closed(reason)
     this.#ends.add(own)
-    const deliver = (message) => {
+    const deliver = (sent) => {
+      const message = { ...sent, body: sent.body.slice() }
       const isLate = this.random() < this.weather.late
       if (isLate) this.counts.delayed++
       setTimeout(
