@@ -72,8 +72,9 @@ export interface PlanRequest {
 
 const MAX_MODULI = 24
 const MAX_MODULUS_BITS = 59
-/** Under CKKS, flooding may add this share of an output's range at most. */
-const MAX_RELATIVE_ERROR = 2 ** -8
+
+/** Under CKKS, the most that flooding may add to values of this size. DEC itself refuses more than 1/16. */
+const tolerance = (size: number): number => Math.min(2 ** -4, 2 ** -8 * Math.max(1, size))
 
 const sizeOf = ({ min, max }: { min: number; max: number }): number => Math.max(-min, max)
 
@@ -128,11 +129,9 @@ function chooseModuli(request: PlanRequest): bigint[] | string {
     const lowered = lowerUnder(request, [0n], sites)
     if (!fits(lowered)) return 'it multiplies too often, or its values grow too large'
     const isPrecise = lowered.outputs.every((output) =>
-      output.steps.every(
-        (step) => errorOf(lowered, step) <= MAX_RELATIVE_ERROR * Math.max(1, sizeOf(output)),
-      ),
+      output.steps.every((step) => errorOf(lowered, step) <= tolerance(sizeOf(output))),
     )
-    return isPrecise ? [0n] : noisy
+    return isPrecise ? [0n] : 'the flooding that makes decryption safe would leave too little precision'
   }
 
   for (const { min, max } of inputsOf(circuit)) [min, max].forEach(toInteger)

@@ -78,7 +78,7 @@ export function describeProgress({ phase, contributors, missing, done, total, er
       missing.length > 0
         ? `waiting for the input of ${listNames(missing)} (${done} of ${total} in)`
         : 'all inputs are in',
-    keys: total > 0 ? `making keys (${done} of ${total})` : 'no more keys are needed',
+    keys: total > 0 ? `making keys (${done} of ${total})` : 'the set of inputs is fixed',
     evaluating: `computing on the encrypted inputs (${done} of ${total})`,
     decrypting: `decrypting the result (${done} of ${total})`,
     done: `done, over ${listNames(contributors)}${missing.length > 0 ? `, without ${listNames(missing)}` : ''}`,

@@ -154,12 +154,26 @@ class JobCoordinator implements Requester {
     for await (const key of this.#store.keys('records/')) {
       const bytes = await this.#store.get(key)
       const record = bytes && formats.record.decode(bytes)
-      if (record) this.#records.set(record.progress.id, record)
+      if (!record) continue
+      const { id, name, contributors, missing } = record.progress
+      if (!isOver(record.progress)) {
+        record.progress = await this.#opening(id, name, [...contributors, ...missing].sort())
+        record.deadlineMs = Math.max(record.deadlineMs, Date.now() + GRACE_MS)
+      }
+      this.#records.set(id, record)
     }
-    for (const record of this.#records.values()) {
-      if (!isOver(record.progress))
-        this.#run({ ...record, deadlineMs: Math.max(record.deadlineMs, Date.now() + GRACE_MS) })
-    }
+    for (const record of this.#records.values()) if (!isOver(record.progress)) this.#run(record)
+  }
+
+  /** How a job stands as a run begins or resumes. */
+  async #opening(id: string, name: string, sites: readonly string[]): Promise<JobProgress> {
+    const set = await this.#inbox.set(id)
+    const present = new Set((set ?? this.#inbox.complete(id)).map(({ site }) => site))
+    const contributors = sites.filter((site) => present.has(site))
+    const step = set
+      ? ({ phase: 'keys', done: 0, total: 0 } as const)
+      : ({ phase: 'collecting', done: contributors.length, total: sites.length } as const)
+    return { id, name, contributors, missing: sites.filter((site) => !present.has(site)), ...step }
   }
 
   /** Begins a job, or begins it again after a failure. A running or finished one is left alone. */
@@ -182,15 +196,7 @@ class JobCoordinator implements Requester {
       ) {
         throw new MheError('TOO_LARGE', `${MAX_RUNNING_JOBS} jobs are running. Wait until one ends.`)
       }
-      const progress: JobProgress = {
-        id,
-        name,
-        phase: 'collecting',
-        contributors: [],
-        missing: [...roster.sites],
-        done: 0,
-        total: roster.sites.length,
-      }
+      const progress = await this.#opening(id, name, roster.sites)
       const record = { progress, attempt, deadlineMs: Date.now() + 1000 * waitSeconds }
       await this.#store.write([{ key: `data/${id}/definition`, value: definition }, this.#save(record)])
       this.#run(record)

@@ -1,5 +1,5 @@
-// One job on the coordinator, from waiting for inputs to the last decryption. Each step stores what
-// it made, and is skipped if that is there: a run after a crash takes up where the last one was.
+// One job on the coordinator, from waiting for inputs to the last decryption. The set of inputs,
+// the evaluation as a whole and each decryption are stored, and a run after a crash skips those.
 //
 //   data/JOB/definition   data/JOB/outputs/RELEASE   data/JOB/statement   data/JOB/opened/RELEASE
 import type { Executor } from '../../executor/executor.js'

@@ -2,6 +2,7 @@
 // It never signs two inputs to one job: results over both would reveal their difference.
 //
 //   submissions/JOB   the manifest        sent/JOB/INDEX   a ciphertext
+import { setImmediate as breathe } from 'node:timers/promises'
 import type { Executor } from '../../executor/executor.js'
 import { type Store, scope } from '../../executor/store.js'
 import { at, MheError, quote } from '../../protocols/errors.js'
@@ -17,7 +18,7 @@ const PIECE = 8192
 const MAX_OFFERS = 5
 
 /** A keyed digest, by which a site notices that its data has changed. */
-function fingerprint({ node }: Executor, id: string, inputs: Inputs): string {
+async function fingerprint({ node }: Executor, id: string, inputs: Inputs): Promise<string> {
   let chain = ''
   for (const name of Object.keys(inputs).sort()) {
     const values = vectorOf(inputs, name)
@@ -27,6 +28,7 @@ function fingerprint({ node }: Executor, id: string, inputs: Inputs): string {
         (_, i) => values[start + i],
       )
       chain = hash('job-values', chain, name, piece.join())
+      await breathe()
     }
   }
   return toHex(node.identity.derive('job-values', id, chain))
@@ -84,7 +86,7 @@ export async function submit(
   signal: AbortSignal,
 ): Promise<'submitted' | 'late'> {
   const store = scope(executor.node.store, 'jobs')
-  const values = fingerprint(executor, id, inputs)
+  const values = await fingerprint(executor, id, inputs)
   const stored = await store.get(`submissions/${id}`)
   const earlier = stored && formats.submission.decode(stored)
   if (earlier && earlier.inputs !== values) {

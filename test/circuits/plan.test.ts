@@ -74,6 +74,8 @@ test('a circuit that does not fit is refused, with the preset that would', () =>
   expect(() => plan(power(40))).toThrow(/No preset fits/)
   expect(() => plan(overlap, { parties: 9 })).toThrow(/with 9 sites.*bfv-16384/)
   expect(() => plan(power(4), { parameters: 'ckks-16384' })).toThrow(/multiplies too often/)
+  const large = (inputs) => ({ y: inputs.productOfAll('x', { max: 1000 }) })
+  expect(() => plan(large, { parameters: 'ckks-16384' })).toThrow(/too little precision/)
   const wide = (inputs) => ({ y: inputs.sumOfAll('x', { max: 1e9 }) })
   expect(() => plan(wide, { parameters: 'bgv-8192' })).toThrow(/session's is 65537.*bfv-8192/)
 })

@@ -16,15 +16,18 @@ export const averageFields = z.strictObject({
   weightColumn: text.optional(),
   decimals: whole(0, 18).default(6),
   maxValue: whole(1, 1e15).default(1000),
-  maxWeight: whole(1, 1e15).default(1e6),
+  maxWeight: whole(1, 1e12).default(1e6),
 })
 
 export function average(settings: z.output<typeof averageFields>): Recipe {
   const { column, length, weightColumn, decimals, maxValue, maxWeight } = settings
   const unit = powerOfTen(decimals)
-  const max = BigInt(maxValue) * BigInt(weightColumn ? maxWeight : 1) * unit
+  // The weight is sent as large as the terms can be, so that CKKS's rounding of those does not reach it.
+  const weightUnit = BigInt(maxValue) * unit
+  const max = weightUnit * BigInt(weightColumn ? maxWeight : 1)
+  const weightOf = (values: readonly bigint[]): bigint => divideRounded(at(values, length), weightUnit)
   const meanAt = (values: readonly bigint[], i: number): Fraction =>
-    new Fraction(divideRounded(at(values, i), at(values, length)), unit)
+    new Fraction(divideRounded(at(values, i), weightOf(values)), unit)
 
   return {
     settings,
@@ -83,7 +86,7 @@ export function average(settings: z.output<typeof averageFields>): Recipe {
           `${printable(path)} has ${terms.length} value(s), and the job's vector has ${length}. Give one in each row.`,
         )
       }
-      terms.push(weight)
+      terms.push(weight * weightUnit)
       return { inputs: { terms }, notes: [`Read ${length} value(s), with the weight ${weight}.`] }
     },
 
@@ -94,12 +97,12 @@ export function average(settings: z.output<typeof averageFields>): Recipe {
       ])
       const rest =
         length > ROWS_SHOWN ? [`${length - ROWS_SHOWN} more values follow; --json prints them all.`] : []
-      return [...table(['row', `mean of ${column}`], rows, 0), ...rest, `Total weight: ${values[length]}`]
+      return [...table(['row', `mean of ${column}`], rows, 0), ...rest, `Total weight: ${weightOf(values)}`]
     },
 
     json: (values) => ({
       column,
-      weight: new Fraction(at(values, length)),
+      weight: new Fraction(weightOf(values)),
       mean: Array.from({ length }, (_, i) => meanAt(values, i)),
     }),
   }

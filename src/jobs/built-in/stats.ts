@@ -20,6 +20,7 @@ export const statsFields = z
     ({ groupBy, groups }) => !groupBy === !groups,
     'groupBy names a column and groups lists its values: give both or neither',
   )
+  .refine(({ decimals, digits }) => decimals + digits <= 130, 'decimals and digits may add up to 130 at most')
 
 /** Sums in units of 10^−scale. The scale grows with the data, which keeps the numbers small. */
 class Totals {
