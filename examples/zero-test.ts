@@ -14,7 +14,6 @@ import {
   defineProtocol,
   finishDecryption,
   MheError,
-  type Plaintext,
   type Poly,
   Ring,
   type Slot,
@@ -63,12 +62,12 @@ const reveal = defineProtocol({
   // `noiseBits` bounds the noise of the product, which is about log2(t·√N) bits above the ciphertext's.
   args: { ...ciphertextArgs, target: arg.optional(arg.receiver) },
   input: codec.polys,
-  output: codec.bytes,
+  output: codec.seal<'Plaintext'>(),
   check: checkFlood,
   shape: (context) => [slot(context)],
   // sᵢ·c1 + flood
   share: (context) => [decryptionShare(context, { c1: blinded(context.input).c1 })],
-  finalize: ({ args: { ciphertext }, input }, [sum]): Plaintext =>
+  finalize: ({ args: { ciphertext }, input }, [sum]) =>
     writePlaintext(ciphertext.parameters, finishDecryption({ ...ciphertext, ...blinded(input) }, sum)),
 })
 

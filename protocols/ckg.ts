@@ -3,7 +3,6 @@ import { codec } from './codec.js'
 import { type Context, defineProtocol } from './define.js'
 import type { Poly } from './ring/index.js'
 import { writePublicKey } from './seal/keys.js'
-import type { PublicKey } from './seal/layout.js'
 
 const a = ({ ring, publicRandom }: Context): Poly => ring.uniform(publicRandom('a'))
 
@@ -13,10 +12,10 @@ export const ckg = defineProtocol({
   needsApproval: false,
   args: {},
   input: codec.none,
-  output: codec.bytes,
+  output: codec.seal<'PublicKey'>(),
   shape: ({ ring }) => [{ ring, form: 'ntt' }],
   // e − a·sᵢ
   share: (context) => [context.error().sub(a(context).mul(context.secret))],
   // (e − a·s, a)
-  finalize: (context, [sum]): PublicKey => writePublicKey(context.parameters, sum, a(context)),
+  finalize: (context, [sum]) => writePublicKey(context.parameters, sum, a(context)),
 })

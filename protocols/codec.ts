@@ -5,6 +5,7 @@ import { packPolys, type Slot, unpackPolys } from './packing.js'
 import type { Parameters } from './parameters.js'
 import type { Poly } from './ring/index.js'
 import { ringAt } from './rings.js'
+import type { SealBytes } from './seal/layout.js'
 
 export interface Codec<T> {
   /** Two rounds chain only if the first's output and the second's input have the same name. */
@@ -17,6 +18,9 @@ export interface Codec<T> {
 const none: Codec<undefined> = { name: 'none', encode: () => new Uint8Array(0), decode: () => undefined }
 
 const bytes: Codec<Uint8Array> = { name: 'bytes', encode: (value) => value, decode: (value) => value }
+
+/** The same bytes, which the compiler knows as one of SEAL's objects, such as `codec.seal<'PublicKey'>()`. */
+const seal = <Type extends string>(): Codec<SealBytes<Type>> => bytes
 
 /** Polynomials over the session's first few primes, or all of them. */
 const polys: Codec<readonly Poly[]> = {
@@ -52,4 +56,4 @@ const json = <T>(check: (value: unknown) => T): Codec<T> => ({
   },
 })
 
-export const codec = { none, bytes, polys, json }
+export const codec = { none, bytes, seal, polys, json }

@@ -4,7 +4,6 @@ import { codec } from './codec.js'
 import { defineProtocol } from './define.js'
 import { checkFlood, ciphertextArgs, decryptionShare } from './flooding.js'
 import { finishDecryption } from './plaintext.js'
-import type { Plaintext } from './seal/layout.js'
 import { writePlaintext } from './seal/write.js'
 
 export const dec = defineProtocol({
@@ -12,11 +11,11 @@ export const dec = defineProtocol({
   kind: 'compute',
   args: { ...ciphertextArgs, target: arg.optional(arg.receiver) },
   input: codec.none,
-  output: codec.bytes,
+  output: codec.seal<'Plaintext'>(),
   check: checkFlood,
   shape: ({ args }) => [{ ring: args.ciphertext.ring, form: 'ntt' }],
   // sᵢ·c1 + flood, and the mask that every compute round gets
   share: (context) => [decryptionShare(context)],
-  finalize: ({ args: { ciphertext } }, [sum]): Plaintext =>
+  finalize: ({ args: { ciphertext } }, [sum]) =>
     writePlaintext(ciphertext.parameters, finishDecryption(ciphertext, sum), ciphertext.scale),
 })

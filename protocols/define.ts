@@ -77,9 +77,9 @@ export interface Round<Args = Arguments, Input = unknown, Output = unknown, Shap
   check?(context: NoInfer<Context<Args, Input>>): Report | undefined
   /** The type of a share: the ring and form of each polynomial. */
   shape(context: NoInfer<Context<Args, Input>>): Shape
-  share(context: NoInfer<MemberContext<Args, Input>>): Polys<NoInfer<Shape>>
+  share(context: NoInfer<MemberContext<Args, Input>>): NoInfer<Polys<Shape>>
   /** Must be deterministic. Throwing DECRYPTION_FAILED makes the executor try other participants. */
-  finalize(context: NoInfer<Context<Args, Input>>, sum: Polys<NoInfer<Shape>>): Output
+  finalize(context: NoInfer<Context<Args, Input>>, sum: NoInfer<Polys<Shape>>): Output
   /** @internal Present in the rounds that deal key shares. */
   readonly dealing?: Dealing
 }

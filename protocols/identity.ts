@@ -13,7 +13,6 @@ export interface Card {
   readonly certificate: string
 }
 
-/** @internal */
 export interface LentIdentity {
   readonly id: string
   readonly seed: Uint8Array<ArrayBuffer>

@@ -4,7 +4,6 @@ import { arg } from './arguments.js'
 import { codec } from './codec.js'
 import { defineProtocol } from './define.js'
 import { checkFlood, ciphertextArgs, decryptionShare } from './flooding.js'
-import type { Ciphertext } from './seal/layout.js'
 import { writeCiphertext } from './seal/write.js'
 
 export const pcks = defineProtocol({
@@ -12,7 +11,7 @@ export const pcks = defineProtocol({
   kind: 'compute',
   args: { ...ciphertextArgs, publicKey: arg.publicKey },
   input: codec.none,
-  output: codec.bytes,
+  output: codec.seal<'Ciphertext'>(),
   check: checkFlood,
   shape: ({ args }) => [
     { ring: args.ciphertext.ring, form: 'ntt' },
@@ -28,7 +27,7 @@ export const pcks = defineProtocol({
       context.error({ ring, form: 'ntt' }).add(u.mul(pk1.reduce(ring))),
     ]
   },
-  finalize({ args: { ciphertext } }, [sum0, sum1]): Ciphertext {
+  finalize({ args: { ciphertext } }, [sum0, sum1]) {
     const { c0 } = ciphertext
     // (c0 + sum0, sum1)
     return writeCiphertext({ ...ciphertext, c0: c0.add(sum0.toForm(c0.form)), c1: sum1.toForm(c0.form) })

@@ -7,7 +7,6 @@ import type { Slot } from './packing.js'
 import type { Poly } from './ring/index.js'
 import { eachPart, gadget } from './rings.js'
 import { writeRelinKeys } from './seal/keys.js'
-import type { RelinKeys } from './seal/layout.js'
 
 /** The ephemeral secret uᵢ, the same in both rounds. */
 const ephemeral = ({ ring, chainRandom }: MemberContext): Poly => ring.ternary(chainRandom('u')).toNtt()
@@ -42,7 +41,7 @@ const roundTwo = defineProtocol({
   needsApproval: false,
   args: {},
   input: codec.polys,
-  output: codec.bytes,
+  output: codec.seal<'RelinKeys'>(),
   check(context) {
     const { input, ring } = context
     if (
@@ -64,7 +63,7 @@ const roundTwo = defineProtocol({
     )
   },
   // (gⱼ·s² − s·h1ⱼ + noise, h1ⱼ)
-  finalize: ({ parameters, input: h }, sum): RelinKeys =>
+  finalize: ({ parameters, input: h }, sum) =>
     writeRelinKeys(
       parameters,
       sum.map((b, j) => [b, at(h, 2 * j + 1)]),

@@ -7,7 +7,6 @@ import type { Slot } from './packing.js'
 import type { Poly } from './ring/index.js'
 import { eachPart, gadget } from './rings.js'
 import { writeGaloisKeys } from './seal/keys.js'
-import type { GaloisKeys } from './seal/layout.js'
 
 /** As in SEAL, a positive step rotates left, and step 0 swaps the rows (under CKKS, conjugates). */
 function stepToElement(step: number, degree: number): number {
@@ -44,7 +43,7 @@ export const rtg = defineProtocol({
     galoisElement: arg.optional(arg.integer(3, 2 ** 16)),
   },
   input: codec.none,
-  output: codec.bytes,
+  output: codec.seal<'GaloisKeys'>(),
   canonical: ({ step, galoisElement, ...others }, { parameters }) => ({
     ...others,
     galoisElement: String(elementOf({ step, galoisElement }, parameters.degree)),
@@ -56,7 +55,7 @@ export const rtg = defineProtocol({
     // e − aⱼ·sᵢ + gⱼ·π(sᵢ)
     return eachPart(parameters, (j) => context.error().sub(a(context, j).mul(secret)).add(gadget(rotated, j)))
   },
-  finalize(context, sum): GaloisKeys {
+  finalize(context, sum) {
     const { parameters, args } = context
     const parts = sum.map((b, j) => [b, a(context, j)] as const)
     return writeGaloisKeys(parameters, elementOf(args, parameters.degree), parts)

@@ -1,5 +1,5 @@
 // Every protocol, under every scheme, T-of-N and N-of-N, at every level. node-seal checks each result.
-import { beforeAll, describe, expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { mergeGaloisKeys } from '../../src/index.js'
 import { raw, seal, workbench } from '../support/seal.js'
 import { Committee } from './committee.js'
@@ -22,11 +22,33 @@ const rows = schemes.flatMap((scheme) => [
   { ...scheme, parties: 2, threshold: 2, participants: ['p0', 'p1'] },
 ])
 
-describe.each(rows)('$parameters, $threshold-of-$parties', (row) => {
+describe.each(rows)('$parameters, $threshold-of-$parties', async (row) => {
   const { parameters, parties, threshold, participants, levels, values } = row
   const isCkks = parameters.startsWith('ckks')
-  let committee, reshared, fresh, bench, publicKey, outsider, decryptors
   const ciphertexts = new Map()
+  const committee = await Committee.create({ parameters, parties, threshold })
+  const next = { previous: committee, parties: ['p0', 'q1', 'q2'].slice(0, parties), threshold }
+  const reshared = await Committee.create({ ...next, dealers: participants })
+  const fresh = await Committee.create({ ...next, key: 'fresh' })
+  const bench = workbench(committee.session.sealParameters)
+  const publicKey = await committee.run('CKG', {}, participants)
+  const generator = seal.KeyGenerator(bench.context)
+  const outsider = raw(generator.createPublicKey())
+  const decryptors = {
+    own: seal.Decryptor(bench.context, bench.secretKey(committee.secretKey)),
+    fresh: seal.Decryptor(bench.context, bench.secretKey(fresh.secretKey)),
+    outsider: seal.Decryptor(bench.context, generator.secretKey()),
+  }
+  for (let level = levels; level >= 1; level--) {
+    // A scale of 2^80 does not fit one prime.
+    const isLast = isCkks && level === 1
+    const ciphertext =
+      isLast || level === levels
+        ? bench.encrypt(publicKey, values, isLast ? 2 ** 40 : undefined)
+        : bench.ciphertext(ciphertexts.get(level + 1))
+    while (ciphertext.coeffModulusSize > level) bench.evaluator.cipherModSwitchToNext(ciphertext, ciphertext)
+    ciphertexts.set(level, raw(ciphertext))
+  }
 
   const decrypt = (decryptor, ciphertext) =>
     decryptor.decrypt(ciphertext instanceof Uint8Array ? bench.ciphertext(ciphertext) : ciphertext)
@@ -40,33 +62,6 @@ describe.each(rows)('$parameters, $threshold-of-$parties', (row) => {
     if (!isCkks) expect(decryptor.invariantNoiseBudget(ciphertext)).toBeGreaterThanOrEqual(146)
     expectValues(decrypt(decryptor, ciphertext))
   }
-
-  beforeAll(async () => {
-    committee = await Committee.create({ parameters, parties, threshold })
-    const next = { previous: committee, parties: ['p0', 'q1', 'q2'].slice(0, parties), threshold }
-    reshared = await Committee.create({ ...next, dealers: participants })
-    fresh = await Committee.create({ ...next, key: 'fresh' })
-    bench = workbench(committee.session.sealParameters)
-    publicKey = await committee.run('CKG', {}, participants)
-    const generator = seal.KeyGenerator(bench.context)
-    outsider = raw(generator.createPublicKey())
-    decryptors = {
-      own: seal.Decryptor(bench.context, bench.secretKey(committee.secretKey)),
-      fresh: seal.Decryptor(bench.context, bench.secretKey(fresh.secretKey)),
-      outsider: seal.Decryptor(bench.context, generator.secretKey()),
-    }
-    for (let level = levels; level >= 1; level--) {
-      // A scale of 2^80 does not fit one prime.
-      const isLast = isCkks && level === 1
-      const ciphertext =
-        isLast || level === levels
-          ? bench.encrypt(publicKey, values, isLast ? 2 ** 40 : undefined)
-          : bench.ciphertext(ciphertexts.get(level + 1))
-      while (ciphertext.coeffModulusSize > level)
-        bench.evaluator.cipherModSwitchToNext(ciphertext, ciphertext)
-      ciphertexts.set(level, raw(ciphertext))
-    }
-  })
 
   test('CKG, RKG and RTG give keys that encrypt, multiply and rotate', async () => {
     const { evaluator } = bench

@@ -185,7 +185,7 @@ test('no stream of randomness repeats between descriptors, rounds, members, labe
     expect(streams.get(key) ?? start, `${key} is the same wherever it is drawn`).toBe(start)
     streams.set(key, start)
   }
-  let run
+  let run = ''
   const share = (context) => {
     const { descriptor, nodeId, ring } = context
     const [first, second] = descriptor.participants
@@ -251,7 +251,7 @@ test('a pair key belongs to its two members, and a key that keeps no secret is r
 })
 
 test('secrets stay out of inspect, JSON and errors, and are wiped after use', async () => {
-  let kept
+  let kept = {}
   const share = (context) => {
     kept = { secret: context.secret, error: context.error(), prg: context.privateRandom() }
     return [kept.secret, kept.error]
