@@ -86,13 +86,13 @@ describe.each(rows)('$parameters, $threshold-of-$parties', async (row) => {
     'DEC for a member': async (args) =>
       expectValues(await committee.run('DEC', { ...args, target: 'p0' }, participants)),
     'DEC after RESHARE': async (args) => expectValues(await reshared.run('DEC', args)),
-    PCKS: async (args) =>
-      expectValues(
-        decrypt(
-          decryptors.outsider,
-          await committee.run('PCKS', { ...args, publicKey: outsider }, participants),
-        ),
-      ),
+    async PCKS(args) {
+      const moved = bench.ciphertext(
+        await committee.run('PCKS', { ...args, publicKey: outsider }, participants),
+      )
+      if (!isCkks) expect([1, 2, 3]).toContain(decryptors.outsider.invariantNoiseBudget(moved))
+      expectValues(decrypt(decryptors.outsider, moved))
+    },
     REFRESH: async (args) => expectFresh(decryptors.own, await committee.run('REFRESH', args, participants)),
     // p0 is in both sessions, and each of the others in just one.
     CKS: async (args) => expectFresh(decryptors.fresh, await fresh.run('CKS', args, [...participants, 'q1'])),
