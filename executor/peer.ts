@@ -88,6 +88,11 @@ export class Peer {
     return this.#life.signal
   }
 
+  /** Whether a whole heartbeat has passed with no byte from it. */
+  get isQuiet(): boolean {
+    return this.#silentBeats > 1
+  }
+
   close(reason: MheError): void {
     this.#life.abort(this.#lost(reason))
     this.#link.close(reason)

@@ -106,13 +106,20 @@ export class Roster {
     this.changed.notify()
   }
 
-  /** Best first: by the caller's `suspicion`, then never at fault, not resting, lightly loaded, and near. */
+  /** Best first: by the caller's `suspicion`, then never at fault, heard from, not resting, lightly loaded, and near. */
   rank(ids: readonly string[], suspicion: (id: string) => number): string[] {
     const scored = ids.map((id) => {
-      const { faults, resting, load, latencyMs = 0 } = this.get(id).status
+      const { status, peer } = this.get(id)
+      const { faults, resting, load, latencyMs = 0 } = status
       return {
         id,
-        score: [suspicion(id), faults, Number(resting), load + Math.floor(latencyMs / LATENCY_STEP_MS)],
+        score: [
+          suspicion(id),
+          faults,
+          Number(peer?.isQuiet ?? true),
+          Number(resting),
+          load + Math.floor(latencyMs / LATENCY_STEP_MS),
+        ],
       }
     })
     scored.sort((a, b) => a.score.map((value, i) => value - (b.score[i] ?? 0)).find(Boolean) ?? 0)
