@@ -52,7 +52,7 @@ export async function withDeployment({ parties, threshold, hostCount, settings =
   )
   const session = new Session({ coordinator: card, members, threshold, addresses: [await freeAddress()] })
   const [coordinator, ...hosts] = Array.from({ length: 1 + hostCount }, startHost)
-  const hostOf = (id) => hosts[ids.indexOf(id) % hostCount] ?? coordinator
+  const hostOf = (id) => (id === 'coordinator' ? coordinator : hosts[ids.indexOf(id) % hostCount])
   const sessionText = formatSession(session)
   const start = (id) => hostOf(id).call('start', { id, seed: seeds.get(id), sessionText, folder, settings })
   try {
