@@ -1,4 +1,3 @@
-import { encodeList } from '../protocols/bytes.js'
 import { MheError } from '../protocols/errors.js'
 import type { Session } from '../protocols/session.js'
 import { Connection } from './connection.js'
@@ -37,7 +36,7 @@ export class CoordinatorClient {
         handlers: {},
         maxBodyBytes: () => 0,
         notice: () => {},
-        hello: async () => ({ case: 'hello', value: { sessionId: session.id, keyResult: encodeList([]) } }),
+        hello: async () => ({ case: 'hello', value: { sessionId: session.id, keyResults: [] } }),
         disconnected: (reason) => this.#wasConnected && onDisconnect?.(reason),
       },
       this.#life.signal,

@@ -1,6 +1,5 @@
 // The coordinator's role: it accepts links, and decides what each peer may ask for.
 import { onAbort } from '../protocols/abort.js'
-import { decodeList } from '../protocols/bytes.js'
 import { MheError, quote } from '../protocols/errors.js'
 import { isDigest } from '../protocols/hash.js'
 import { Result } from '../protocols/result.js'
@@ -152,7 +151,7 @@ export class Coordinator {
     ),
   }
 
-  #greet({ sessionId, keyResult }: Calls['hello'], peer: Peer): Uint8Array {
+  #greet({ sessionId, keyResults }: Calls['hello'], peer: Peer): Uint8Array {
     const { session, identity, limits } = this.#node
     if (sessionId !== session.id) {
       throw new MheError(
@@ -160,7 +159,7 @@ export class Coordinator {
         `The coordinator serves another session, ${session.id}. Get its session file.`,
       )
     }
-    const keys = decodeList(keyResult, 'list of key results').slice(0, 2).map(Result.fromBytes)
+    const keys = keyResults.slice(0, 2).map(Result.fromBytes)
     this.#greeted.add(peer)
     if (peer.id === identity.id) return EMPTY
     this.roster.join(peer, keys)

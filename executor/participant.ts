@@ -1,5 +1,5 @@
 // The participant's role: it dials the coordinator, answers its requests, and follows its log.
-import { decodeList, encodeList } from '../protocols/bytes.js'
+import { decodeList } from '../protocols/bytes.js'
 import { MheError } from '../protocols/errors.js'
 import type { Result } from '../protocols/result.js'
 import { Connection } from './connection.js'
@@ -86,8 +86,8 @@ export class Participant {
 
   async #hello(): Promise<Call> {
     const results = await Promise.all(this.participation.keyrings.map((keyring) => keyring.accepted()))
-    const keyResult = encodeList(results.flatMap((result) => result?.toBytes() ?? []))
-    return { case: 'hello', value: { sessionId: this.#node.session.id, keyResult } }
+    const keyResults = results.flatMap((result) => result?.toBytes() ?? [])
+    return { case: 'hello', value: { sessionId: this.#node.session.id, keyResults } }
   }
 
   async #follow(peer: Peer): Promise<void> {

@@ -3,7 +3,6 @@ import { onTestFinished } from 'vitest'
 import { Executor } from '../../executor/executor.js'
 import { Peer } from '../../executor/peer.js'
 import { MemoryStore } from '../../executor/store.js'
-import { encodeList } from '../../protocols/bytes.js'
 import { Identity } from '../../protocols/identity.js'
 import { Session } from '../../protocols/session.js'
 import { createCard } from '../../transport/certificate.js'
@@ -90,7 +89,7 @@ export async function startRig(parties: number, threshold: number, settings = {}
     async bare(id, handlers = {}, sessionId = session.id) {
       const link = await network.transport(id).dial(new AbortController().signal)
       const peer = new Peer(link, { heartbeatMs: 2000, handlers, maxBodyBytes: () => 0, notice: () => {} })
-      if (sessionId) await peer.call({ case: 'hello', value: { sessionId, keyResult: encodeList([]) } })
+      if (sessionId) await peer.call({ case: 'hello', value: { sessionId, keyResults: [] } })
       return peer
     },
   }

@@ -42,7 +42,7 @@ describe.each(Object.keys(networks))('a link over %s', (name) => {
     const bytes = Uint8Array.of(1, 2, 3)
     const contents = {
       ping: {},
-      hello: { sessionId: 'é', keyResult: bytes },
+      hello: { sessionId: 'é', keyResults: [bytes] },
       events: { after: 2n ** 64n - 1n },
       lookup: { id: 'a' },
       fetch: { descriptorId: 'b', digest: 'c' },
