@@ -132,6 +132,8 @@ describe('a 3-of-5 key', async () => {
 test('the threshold counts points, and a member with several still sends one share', async () => {
   const committee = await Committee.create({ parties: 4, threshold: 4, weights: { p0: 3, p2: 2 } })
   const { decrypt } = await encrypted(committee)
+  // Two points with one value would lower the threshold.
+  expect(new Set(committee.shamirShares(names(4)).map(([, words]) => hex(words))).size).toBe(7)
   // The third set has five points, and still nobody to spare.
   for (const set of [
     ['p0', 'p3'],

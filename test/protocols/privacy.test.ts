@@ -189,7 +189,8 @@ test('no stream of randomness repeats between descriptors, rounds, members, labe
   const share = (context) => {
     const { descriptor, nodeId, ring } = context
     const [first, second] = descriptor.participants
-    for (const label of ['a', 'b']) {
+    // These labels are also the numbers of the private streams.
+    for (const label of ['0', '1']) {
       note(`public ${descriptor.id} ${label}`, context.publicRandom(label))
       note(`private ${descriptor.id} ${nodeId} ${label}`, context.privateRandom())
       note(`chain ${run} ${nodeId} ${label}`, context.chainRandom(label))
