@@ -41,10 +41,10 @@ export function sealFor(session) {
   }
 }
 
-/** Medians of `work` and of the baseline, taken in turns, so that both see the same machine. */
+/** Medians of `work` and of the baseline, taken in turns, so that both see the same machine. Half as many runs warm up. */
 export async function against(baseline, runs, work) {
   const [own, base] = [[], []]
-  for (let run = -1; run < runs; run++) {
+  for (let run = -Math.ceil(runs / 2); run < runs; run++) {
     const times = [await timeMs(baseline), await timeMs(work)]
     if (run < 0) continue
     base.push(times[0])

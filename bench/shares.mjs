@@ -1,5 +1,6 @@
 // One participant's work on one thread: expand, compute and encode a share.
 import { createCard, Identity, Protocol, Session } from 'mhe-executor'
+import { release } from '../dist/protocols/platform.js'
 import { against, ratioRow, row, sealFor } from './measure.mjs'
 
 /** Lattigo 5.0.2's RTG and RKG round-two shares at the same degree and number of primes. */
@@ -30,7 +31,9 @@ async function* measurePreset(parameters) {
   const rkg1 = complete(await create('RKG'), all)
   const rkg2 = await rkg1.nextRound()
   const dec = await create({ type: 'DEC', args: { ciphertext: encryptor(ckg.output())(1) } })
-  const time = (...rounds) => against(baseline, RUNS, () => rounds.map((round) => round.makeShare(all[0])))
+  // A participant frees its share once it is sent, and so does the baseline its key.
+  const time = (...rounds) =>
+    against(baseline, RUNS, () => rounds.map((round) => release(round.makeShare(all[0]))))
 
   const rtgTime = await time(rtg)
   yield row(`${parameters} baseline`, rtgTime.baselineMs, 'ms')

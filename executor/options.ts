@@ -9,7 +9,7 @@ import type { Transport } from './transport.js'
 
 export interface ApprovalRequest {
   readonly descriptor: Descriptor
-  /** The node that gets the output. */
+  /** The node that gets this round's output. Before a chain's last round, the participants get it too. */
   readonly receiver: string
   /** The bytes that it computes on, by digest. Do not change them. */
   readonly inputs: ReadonlyMap<string, Uint8Array>

@@ -119,7 +119,8 @@ export class Participation {
       loadAll(descriptor.inputs, (name) => remote.object(descriptor, name)),
       this.secrets(descriptor, remote),
     ])
-    const receiver = receiverOf(step.definition, descriptor.signature) ?? descriptor.aggregator
+    const receiver =
+      (step.isLast && receiverOf(step.definition, descriptor.signature)) || descriptor.aggregator
     const isGuarded = needsApproval(step.definition)
     if (isGuarded) await this.#approve(descriptor, receiver, inputs, signal)
     throwIfAborted(signal)

@@ -1,5 +1,6 @@
 // Lists of polynomials on the wire, packed to their primes' widths.
 import type { Reader } from './bytes.js'
+import { allocate } from './platform.js'
 import { type Form, type Poly, type Ring, writePacked } from './ring/index.js'
 
 /** The type of one polynomial in a list. */
@@ -13,7 +14,7 @@ export const packedBytes = (shape: readonly Slot[]): number =>
 
 /** Evaluates the polynomials straight into one buffer, after `head`. */
 export function packPolys(head: Uint8Array, polys: readonly Poly[]): Uint8Array {
-  const whole = new Uint8Array(head.length + packedBytes(polys))
+  const whole = allocate(head.length + packedBytes(polys))
   whole.set(head)
   let end = head.length
   const places = polys.map(({ ring }) => {

@@ -28,6 +28,9 @@ export function keyStream(key: Uint8Array, lane: number): (length: number) => Ui
   }
 }
 
+/** Memory that is not cleared, for a caller that fills all of it before anyone else sees it. */
+export const allocate = (length: number): Uint8Array => new Uint8Array(Buffer.allocUnsafeSlow(length).buffer)
+
 let closedPort: MessagePort | undefined
 
 /**

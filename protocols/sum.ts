@@ -1,6 +1,6 @@
 import { at, MheError } from './errors.js'
 import type { Slot } from './packing.js'
-import { release } from './platform.js'
+import { allocate, release } from './platform.js'
 import { type Poly, writeWords } from './ring/index.js'
 import type { Share } from './share.js'
 
@@ -39,7 +39,7 @@ export class Sum implements Share {
     }
     if (this.#senders.size === 0) this.#polys = polys
     else {
-      const words = this.#words ?? polys.map(({ ring }: Slot) => new Uint8Array(ring.wordBytes))
+      const words = this.#words ?? polys.map(({ ring }: Slot) => allocate(ring.wordBytes))
       writeWords(
         polys.map((poly, i) => at(this.#polys, i).add(poly)),
         words,

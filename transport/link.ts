@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises'
 import PQueue from 'p-queue'
 import { type Link, MAX_BODY_BYTES, type Message, type Receiver } from '../executor/transport.js'
 import { MheError } from '../protocols/errors.js'
-import { release } from '../protocols/platform.js'
+import { allocate, release } from '../protocols/platform.js'
 import { decodeFrame, encodeChunk, encodeClose, encodeFrame, malformed, reviveClose } from './frames.js'
 import type { Head } from './gen/mhe_pb.js'
 
@@ -174,7 +174,7 @@ export class FramedLink implements Link {
     checkBodyBytes(bodyBytes)
     const isWanted = content.case !== undefined && receiver.admit({ id, content }, bodyBytes)
     if (this.#isClosed) return
-    const message = isWanted ? { id, content, body: new Uint8Array(bodyBytes) } : undefined
+    const message = isWanted ? { id, content, body: allocate(bodyBytes) } : undefined
     this.#incoming = { message, bodyBytes, receivedBytes: 0 }
   }
 

@@ -1,6 +1,7 @@
 // Writes SEAL 4's byte formats, uncompressed.
 import { Writer } from '../bytes.js'
 import type { Parameters } from '../parameters.js'
+import { allocate } from '../platform.js'
 import { type Poly, writeWords } from '../ring/index.js'
 import { type Ciphertext, HEADER_BYTES, MAGIC, type Plaintext, parmsId, schemeCodes } from './layout.js'
 
@@ -17,7 +18,7 @@ export function object(pieces: readonly Piece[]): Piece[] {
 }
 
 export function assemble(pieces: readonly Piece[]): Uint8Array {
-  const whole = new Uint8Array(totalSize(pieces))
+  const whole = allocate(totalSize(pieces))
   const polys: Poly[] = []
   const places: Uint8Array[] = []
   let offset = 0
