@@ -7,7 +7,7 @@ import { MAX_BODY_BYTES, type Transport } from './transport.js'
 export interface ClientOptions {
   readonly session: Session
   /** Must carry the coordinator's identity. */
-  readonly transport: Transport
+  readonly transport: Pick<Transport, 'dial'>
   /** How long to wait for a coordinator at first. Default 10 s. */
   readonly connectTimeoutMs?: number | undefined
   /** How long to wait for one after losing the link, as in a restart or failover. Default 60 s. */

@@ -11,7 +11,7 @@ const STEADY_MS = 5000
 
 export interface ConnectionOptions extends PeerOptions {
   readonly nodeId: string
-  readonly transport: Transport
+  readonly transport: Pick<Transport, 'dial'>
   hello(): Promise<Call>
   /** Runs for each link, beside the calls made on it. If it fails, the link is closed. */
   connected?(peer: Peer): Promise<void>

@@ -28,6 +28,6 @@ const sources = ['protocols', 'executor', 'transport', 'src'].flatMap(filesIn)
 if (isStale('dist/.built', [...sources, 'tsconfig.json'])) {
   rmSync('dist', { recursive: true, force: true })
   node('node_modules/typescript/bin/tsc')
-  if (existsSync('dist/src/cli/main.js')) chmodSync('dist/src/cli/main.js', 0o755)
+  chmodSync('dist/src/cli/main.js', 0o755)
   writeFileSync('dist/.built', '')
 }

@@ -60,4 +60,8 @@ export {
   type Vector,
 } from './jobs/index.js'
 export { type FollowOptions, LocalCluster, type LocalClusterOptions } from './local-cluster.js'
+// Durable nodes on a home, as the command line starts them.
+export { type CoordinatorNode, type CoordinatorOptions, startCoordinator } from './nodes/coordinator.js'
+export { type ParticipantNode, type ParticipantOptions, startParticipant } from './nodes/participant.js'
+export { loadSession } from './nodes/session-files.js'
 export { workerPool } from './workers.js'

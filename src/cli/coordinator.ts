@@ -1,0 +1,73 @@
+// mhe coordinator.
+import type { Executor } from '../../executor/executor.js'
+import { onAbort } from '../../protocols/abort.js'
+import { parseAddress } from '../../transport/grpc-tls.js'
+import { startCoordinator } from '../nodes/coordinator.js'
+import { isPostgresUrl } from '../stores/postgres-link.js'
+import { keepEvidence } from './evidence.js'
+import { Log } from './log.js'
+import type { NodeFlags } from './options.js'
+import { loadProtocols } from './protocols.js'
+import { accessOf } from './secrets.js'
+import { asUsage, UsageError } from './terminal.js'
+
+interface Flags extends NodeFlags {
+  readonly listen?: string
+  readonly store?: string
+  readonly metrics?: string
+  readonly retention?: number
+  readonly retentionSize?: number
+  readonly protocols?: string[]
+}
+
+export async function coordinator(flags: Flags, signal: AbortSignal): Promise<void> {
+  const { listen, store } = flags
+  for (const address of [listen, flags.metrics])
+    if (address !== undefined) asUsage(() => parseAddress(address))
+  if (store !== undefined && !isPostgresUrl(store))
+    throw new UsageError('--store takes a URL that starts with postgres://. Leave it out to use the home.')
+  const log = await Log.open()
+  const metrics = flags.metrics ? new (await import('../nodes/metrics.js')).Metrics() : undefined
+  const server = await metrics?.serve(flags.metrics ?? '')
+  const node = await startCoordinator({
+    ...accessOf(flags, signal),
+    listen,
+    store,
+    retentionMs: flags.retention,
+    retentionBytes: flags.retentionSize,
+    protocols: await loadProtocols(flags.protocols),
+    onExecutor(executor) {
+      report(executor, log)
+      keepEvidence(executor, flags.home, log)
+      metrics?.follow(executor)
+    },
+    onRole(role, reason) {
+      if (reason) log.warn({ event: role, code: reason.code }, `standing by: ${reason.message}`)
+      else log.info({ event: role }, role === 'leader' ? 'leading the session' : 'standing by')
+    },
+    onWarning: (message) => log.warn({ event: 'notice' }, message),
+  })
+  if (metrics) metrics.node = node
+  const { port, session } = node
+  log.info(
+    { event: 'ready', session: session.id, port, metricsPort: server?.port },
+    `${session.coordinator.id} listens on port ${port}${server ? `, with metrics on port ${server.port}` : ''}`,
+  )
+  onAbort(signal, () => node.close())
+  await node.stopped.finally(() => server?.close())
+  log.info({ event: 'stopped' }, 'stopped')
+}
+
+function report(executor: Executor, log: Log): void {
+  log.follow(executor)
+  executor.on('presence', ({ id, online, reason }) => {
+    if (online) log.info({ event: 'online', peer: id }, `${id} is online`)
+    else if (!executor.node.closed.aborted)
+      log.info({ event: 'offline', peer: id, code: reason?.code }, `${id} is offline: ${reason?.message}`)
+  })
+  executor.on('settled', ({ signature: { type, hid }, attempts, durationMs, error }) => {
+    const fields = { event: 'settled', hid, type, attempts, durationMs, code: error?.code }
+    if (error) log.warn(fields, `${type} ended without a result: ${error.message}`)
+    else log.info(fields, `${type} is done after ${durationMs} ms`)
+  })
+}

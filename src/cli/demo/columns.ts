@@ -1,0 +1,58 @@
+// Which columns of the user's files the demo pools.
+import { at, MheError, quote } from '../../../protocols/errors.js'
+import { type ColumnSurvey, foldName, surveyTable } from '../../files/csv.js'
+import type { TableFlags } from '../options.js'
+
+export interface Survey {
+  readonly path: string
+  readonly columns: readonly ColumnSurvey[]
+}
+
+export interface Choice {
+  readonly names: string[]
+  /** The most that any of their numbers has. */
+  decimals: number
+  /** One sentence for each column that is not pooled. */
+  readonly leftOut: string[]
+}
+
+/** Runs on a worker thread. */
+export async function survey({ path, ...options }: TableFlags & { path: string }): Promise<Survey> {
+  return { path, ...(await surveyTable(path, options)) }
+}
+
+const isText = ({ numbers, others }: ColumnSurvey): boolean => others > 0 && others >= numbers
+
+/** Picks the columns that every file has and that hold numbers. One that has a faulty cell is an error. */
+export function chooseColumns(surveys: readonly Survey[], wanted?: readonly string[]): Choice {
+  const choice: Choice = { names: [], decimals: 0, leftOut: [] }
+  const byName = surveys.map(
+    ({ columns }) => new Map(columns.map((column) => [foldName(column.name), column])),
+  )
+  const seen = new Set<string>()
+  for (const name of wanted ?? surveys.flatMap(({ columns }) => columns.map((column) => column.name))) {
+    const key = foldName(name)
+    if (seen.has(key)) continue
+    seen.add(key)
+    const found = byName.flatMap((columns) => columns.get(key) ?? [])
+    const lacking = byName.findIndex((columns) => !columns.has(key))
+    const reason = lacking >= 0 ? `${at(surveys, lacking).path} has no such column.` : whyNotNumeric(found)
+    if (reason && wanted) throw new MheError('INVALID_DATA', `Cannot pool ${quote(name)}: ${reason}`)
+    if (reason) {
+      choice.leftOut.push(`Left out ${quote(name)}: ${reason}`)
+      continue
+    }
+    const faulty = found.find(({ numeric, numbers }) => !numeric && numbers > 0)
+    if (faulty)
+      throw new MheError('INVALID_DATA', `${faulty.reason} To pool other columns only, give --column.`)
+    choice.names.push(name)
+    choice.decimals = Math.max(choice.decimals, ...found.map(({ decimals }) => decimals))
+  }
+  return choice
+}
+
+function whyNotNumeric(columns: readonly ColumnSurvey[]): string | undefined {
+  const text = columns.find(isText)
+  if (!text) return columns.some(({ numbers }) => numbers > 0) ? undefined : 'it has no values.'
+  return columns.some(({ numbers }) => numbers > 0) ? text.reason : 'it holds text.'
+}

@@ -1,0 +1,170 @@
+// A whole deployment on loopback, in a temporary directory: real homes, and one process for each node.
+import { type ChildProcess, fork } from 'node:child_process'
+import { once } from 'node:events'
+import { mkdtemp, rm, writeFile } from 'node:fs/promises'
+import { createServer } from 'node:net'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { createInterface } from 'node:readline'
+import { z } from 'zod'
+import { type Scope, scoped } from '../../../executor/waiting.js'
+import { abortable, throwIfAborted } from '../../../protocols/abort.js'
+import { at, MheError, reviveError } from '../../../protocols/errors.js'
+import { Session } from '../../../protocols/session.js'
+import { formatSession } from '../../../protocols/session-file.js'
+import { createHome } from '../../home/home.js'
+import { runJob } from '../../jobs/client.js'
+import { loadJob, type TableJob } from '../../jobs/file.js'
+import type { JobResult } from '../../jobs/result.js'
+import { unlock } from '../../nodes/node.js'
+import { Operator } from '../../nodes/operator.js'
+import { diskError } from '../../stores/disk.js'
+import { say } from '../terminal.js'
+
+export const COORDINATOR = 'coordinator'
+/** Many processes start at once, perhaps on few cores. A process that fails ends the wait at once. */
+const CONNECT_TIMEOUT_MS = 120_000
+
+const logLine = z.object({ event: z.string(), msg: z.string(), code: z.string().optional() })
+
+interface Actor {
+  readonly child: ChildProcess
+  readonly closed: Promise<unknown>
+  readonly submitted: Promise<void>
+}
+
+export interface StagedJob {
+  readonly job: TableJob
+  readonly path: string
+}
+
+async function freePort(): Promise<number> {
+  const server = createServer().listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const address = server.address()
+  await once(server.close(), 'close')
+  return typeof address === 'object' ? (address?.port ?? 0) : 0
+}
+
+export class Stage {
+  readonly operator: Operator
+  /** Aborts on Ctrl-C, and with the error of any process that stops by itself. */
+  readonly signal: AbortSignal
+  readonly #directory: string
+  readonly #abort: Scope['abort']
+  readonly #actors = new Map<string, Actor>()
+
+  private constructor(directory: string, operator: Operator, { signal, abort }: Scope) {
+    this.#directory = directory
+    this.operator = operator
+    this.signal = signal
+    this.#abort = abort
+  }
+
+  /** Starts the coordinator, does `work`, and leaves no process or file behind. */
+  static async use<T>(
+    members: readonly string[],
+    threshold: number,
+    signal: AbortSignal,
+    work: (stage: Stage) => Promise<T>,
+  ): Promise<T> {
+    const directory = await mkdtemp(join(tmpdir(), 'mhe-demo-')).catch((error: unknown) => {
+      throw diskError(error, tmpdir())
+    })
+    return scoped([signal], async (scope) => {
+      const home = (id: string): string => join(directory, id)
+      const cards = []
+      for (const id of [COORDINATOR, ...members])
+        cards.push((await createHome(home(id), { id, password: undefined })).card)
+      const addresses = [`127.0.0.1:${await freePort()}`]
+      const session = new Session({
+        coordinator: at(cards, 0),
+        members: cards.slice(1),
+        threshold,
+        addresses,
+      })
+      await writeFile(join(directory, '_session.json'), formatSession(session))
+      const unlocked = await unlock({ home: home(COORDINATOR), session }, 'coordinator')
+      const stage = new Stage(
+        directory,
+        new Operator(unlocked, { connectTimeoutMs: CONNECT_TIMEOUT_MS }),
+        scope,
+      )
+      try {
+        stage.start(COORDINATOR)
+        return await work(stage)
+      } finally {
+        await Promise.all([stage.operator.close(), ...[...stage.#actors.keys()].map((id) => stage.kill(id))])
+      }
+    }).finally(() => rm(directory, { recursive: true, force: true }))
+  }
+
+  /** Writes a file, and gives its path. No node's name starts with the underscore. */
+  async write(name: string, text: string): Promise<string> {
+    const path = join(this.#directory, `_${name}`)
+    await writeFile(path, text)
+    return path
+  }
+
+  async writeJob(fields: { readonly type: string; readonly [field: string]: unknown }): Promise<StagedJob> {
+    const path = await this.write(`${fields.type}.json`, JSON.stringify({ name: 'demo', ...fields }))
+    return { path, job: await loadJob(path) }
+  }
+
+  start(id: string, flags: readonly string[] = []): void {
+    throwIfAborted(this.signal)
+    const where = ['--home', join(this.#directory, id), '--session', join(this.#directory, '_session.json')]
+    // In a process group of its own, a node does not hear the Ctrl-C that is meant for the demo.
+    const child = fork(
+      new URL('child.js', import.meta.url),
+      [id === COORDINATOR ? 'coordinator' : 'participant', ...where, ...flags],
+      { stdio: ['ignore', 'ignore', 'pipe', 'ipc'], detached: process.platform !== 'win32', execArgv: [] },
+    )
+    let failure = new MheError(
+      'INTERNAL',
+      `The process of ${id} has stopped. The machine may be short of memory.`,
+    )
+    const submitted = new Promise<void>((resolve) => {
+      if (!child.stderr) return
+      createInterface(child.stderr).on('line', (line) => {
+        const { event, msg, code = '' } = parseLine(line)
+        if (event === 'submitted') resolve()
+        else if (event === 'fatal') failure = reviveError(code, msg)
+        else if (event === 'data' || event === 'text') say(`${id}: ${msg}`)
+      })
+    })
+    const closed = once(child, 'close')
+      .catch((error: unknown) => {
+        failure = MheError.from(error)
+      })
+      .then(() => child.killed || this.#abort(failure))
+    this.#actors.set(id, { child, closed, submitted })
+  }
+
+  /** Waits until the coordinator has this site's input. */
+  async submitted(id: string): Promise<void> {
+    await abortable(this.#actors.get(id)?.submitted ?? Promise.resolve(), this.signal)
+  }
+
+  async kill(id: string): Promise<void> {
+    const actor = this.#actors.get(id)
+    actor?.child.kill('SIGKILL')
+    await actor?.closed
+  }
+
+  run(type: string, args: Record<string, string | Uint8Array> = {}): ReturnType<Operator['run']> {
+    return this.operator.run(type, args, { signal: this.signal })
+  }
+
+  runJob({ job }: StagedJob): Promise<JobResult> {
+    return runJob(this.operator, job, { signal: this.signal })
+  }
+}
+
+function parseLine(line: string): z.output<typeof logLine> {
+  try {
+    return logLine.parse(JSON.parse(line))
+  } catch {
+    return { event: 'text', msg: line }
+  }
+}

@@ -1,0 +1,78 @@
+// A node's log: plain lines on a terminal, and otherwise one JSON object a line.
+import type { ProtocolEvent } from '../../executor/events.js'
+import type { Executor } from '../../executor/executor.js'
+import { printable } from '../../protocols/errors.js'
+import { reportFailuresTo, say } from './terminal.js'
+
+const REPEAT_INTERVAL_MS = 60_000
+const MAX_REMEMBERED = 1000
+
+/** `event` is stable, for programs; the message is for people. */
+export interface Fields {
+  readonly event: string
+  readonly hid?: string
+  readonly [name: string]: unknown
+}
+
+type Write = (level: 'info' | 'warn' | 'fatal', fields: Fields, message: string) => void
+
+const writePlain: Write = (level, { hid }, message) => {
+  const time = new Date().toTimeString().slice(0, 8)
+  say(`${time} ${hid ? `[${hid}] ` : ''}${level === 'warn' ? 'warning: ' : ''}${message}`)
+}
+
+export class Log {
+  readonly #write: Write
+  readonly #warnedAt = new Map<string, number>()
+
+  private constructor(write: Write) {
+    this.#write = write
+  }
+
+  static async open(): Promise<Log> {
+    if (process.stderr.isTTY) return new Log(writePlain)
+    const { pino } = await import('pino')
+    const logger = pino(
+      { timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
+      process.stderr,
+    )
+    const write: Write = (level, fields, message) => logger[level](fields, printable(message))
+    reportFailuresTo(({ code, message }) => write('fatal', { event: 'fatal', code }, message))
+    return new Log(write)
+  }
+
+  info(fields: Fields, message: string): void {
+    this.#write('info', fields, message)
+  }
+
+  warn(fields: Fields, message: string): void {
+    this.#write('warn', fields, message)
+  }
+
+  /** For trouble that repeats: the same message is written once a minute at most. */
+  warnSparingly(fields: Fields, message: string): void {
+    const now = performance.now()
+    if (now - (this.#warnedAt.get(message) ?? Number.NEGATIVE_INFINITY) < REPEAT_INTERVAL_MS) return
+    if (this.#warnedAt.size >= MAX_REMEMBERED) this.#warnedAt.clear()
+    this.#warnedAt.set(message, now)
+    this.warn(fields, message)
+  }
+
+  /** Writes an executor's notices, and the rounds that `isWanted` picks. */
+  follow(executor: Executor, isWanted = (_event: ProtocolEvent): boolean => true): void {
+    const write = (event: ProtocolEvent): void => {
+      if (!isWanted(event)) return
+      const { hid, signature, participants } = event.descriptor
+      const fields = { event: event.type, hid, type: signature.type, code: event.error?.code }
+      const round = `${signature.type} ${event.type}`
+      if (event.error) this.warn(fields, `${round}: ${event.error.message}`)
+      else if (event.type === 'started')
+        this.info({ ...fields, participants }, `${round} with ${participants.join(', ')}`)
+      else this.info(fields, round)
+    }
+    executor.on('started', write).on('executing', write).on('completed', write).on('failed', write)
+    executor.on('notice', ({ message, peer }) =>
+      this.warnSparingly({ event: 'notice', peer }, peer ? `${peer}: ${message}` : message),
+    )
+  }
+}

@@ -1,0 +1,20 @@
+import { unlock } from '../nodes/node.js'
+import { Operator, type OperatorOptions } from '../nodes/operator.js'
+import type { NodeFlags } from './options.js'
+import { accessOf } from './secrets.js'
+import { sayChanges } from './terminal.js'
+
+/** Does `work` over a link to the running coordinator. */
+export async function withOperator<T>(
+  flags: NodeFlags,
+  signal: AbortSignal,
+  work: (operator: Operator) => Promise<T>,
+  options: OperatorOptions = {},
+): Promise<T> {
+  const tell = sayChanges()
+  const operator = new Operator(await unlock(accessOf(flags, signal), 'coordinator'), {
+    onDisconnect: ({ message }) => tell(`Waiting for a coordinator. ${message}`),
+    ...options,
+  })
+  return work(operator).finally(() => operator.close())
+}

@@ -1,0 +1,172 @@
+// mhe participant.
+import { existsSync } from 'node:fs'
+import { mkdir } from 'node:fs/promises'
+import { join } from 'node:path'
+import PQueue from 'p-queue'
+import type { Executor } from '../../executor/executor.js'
+import type { ApprovalPolicy } from '../../executor/options.js'
+import { onAbort } from '../../protocols/abort.js'
+import type { Descriptor } from '../../protocols/descriptor.js'
+import { MheError } from '../../protocols/errors.js'
+import { receiverOf } from '../../protocols/registry.js'
+import type { Session } from '../../protocols/session.js'
+import type { JobSite } from '../jobs/site.js'
+import { type Unlocked, unlock } from '../nodes/node.js'
+import { launchParticipant } from '../nodes/participant.js'
+import { Log } from './log.js'
+import type { NodeFlags, TableFlags } from './options.js'
+import { writeOutput } from './output-file.js'
+import { loadProtocols } from './protocols.js'
+import { accessOf } from './secrets.js'
+import { UsageError } from './terminal.js'
+
+/** The coordinator's log is replayed at each start. Only what is about this recent is written again. */
+const RECENT_MS = 60_000
+const MAX_WAITING_OUTPUTS = 10_000
+
+interface Flags extends NodeFlags, TableFlags {
+  readonly job?: string
+  readonly data?: string
+  readonly trustCoordinator?: boolean
+  readonly allowReshare?: boolean
+  readonly allowKeySwitch?: boolean
+  readonly allowAnyDecryption?: boolean
+  readonly protocols?: string[]
+}
+
+const jobStates = {
+  submitted: "this site's input is submitted; stay online to help to decrypt",
+  late: "the job has gone ahead without this site's input",
+  helping: 'this site has no input to the job, and helps to decrypt',
+}
+
+export async function participant(flags: Flags, signal: AbortSignal): Promise<void> {
+  if (!flags.job && (flags.data || flags.trustCoordinator))
+    throw new UsageError('--data and --trust-coordinator need --job FILE.')
+  if (!flags.data && (flags.decimal || flags.delimiter))
+    throw new UsageError('--decimal and --delimiter need --data CSV.')
+  const log = await Log.open()
+  try {
+    await serve(flags, log, signal)
+  } catch (error) {
+    if (!signal.aborted || !isStop(error)) throw error
+  }
+  log.info({ event: 'stopped' }, 'stopped')
+}
+
+const isStop = (error: unknown): boolean => ['CANCELLED', 'CLOSED'].includes(MheError.from(error).code)
+
+async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void> {
+  const unlocked = await unlock(accessOf(flags, signal), 'participant')
+  const { session, home } = unlocked
+  const protocols = await loadProtocols(flags.protocols)
+  const site = flags.job ? await prepareSite(flags.job, flags, unlocked, log, signal) : undefined
+  for (const line of permissions(flags, session)) log.warn({ event: 'consent' }, line)
+  const node = await launchParticipant(unlocked, {
+    protocols,
+    approve: policy(flags, site),
+    onExecutor(executor) {
+      report(executor, log)
+      keepOutputs(executor, join(home.directory, 'outputs'), log)
+    },
+  })
+  log.info({ event: 'ready', session: session.id }, `${home.card.id} dials ${session.addresses.join(', ')}`)
+  onAbort(signal, () => node.close())
+  const submitting = site?.start(node.executor).then(
+    (state) => log.info({ event: state }, jobStates[state]),
+    (error: unknown) => isStop(error) || Promise.reject(error),
+  )
+  await Promise.all([node.stopped, submitting]).finally(() => node.close())
+}
+
+async function prepareSite(
+  path: string,
+  { data, decimal, delimiter, trustCoordinator }: Flags,
+  { session, home }: Unlocked,
+  log: Log,
+  signal: AbortSignal,
+): Promise<JobSite> {
+  const [{ loadJob }, { JobSite }] = await Promise.all([import('../jobs/file.js'), import('../jobs/site.js')])
+  const job = await loadJob(path)
+  if (data) log.info({ event: 'reading' }, `reading ${data}`)
+  const { inputs, notes = [] } = data ? await job.read(data, { decimal, delimiter, signal }) : {}
+  for (const note of notes) log.info({ event: 'data' }, note)
+  const site = await JobSite.prepare({ session, id: home.card.id, job, inputs, trustCoordinator })
+  for (const line of site.consent.split('\n')) log.info({ event: 'consent' }, line)
+  return site
+}
+
+/** What the --allow flags mean in this session. */
+function permissions(flags: Flags, { follows, members, threshold }: Session): string[] {
+  if (flags.allowReshare && follows?.key !== 'same')
+    throw new UsageError(
+      '--allow-reshare needs a session that was created with --follows, and keeps its key.',
+    )
+  if (flags.allowKeySwitch && !follows)
+    throw new UsageError('--allow-key-switch needs a session that was created with --follows.')
+  const holders = `${members.map(({ id }) => id).join(', ')}, with a threshold of ${threshold}`
+  return [
+    flags.allowReshare && `This node helps to hand the key of the session before to ${holders}.`,
+    flags.allowKeySwitch &&
+      `This node helps to move any ciphertext of the session before to the key of ${holders}.`,
+    flags.allowAnyDecryption &&
+      "This node helps to decrypt whatever the coordinator asks for, a single site's input included.",
+  ].flatMap((line) => line || [])
+}
+
+function policy(flags: Flags, site: JobSite | undefined): ApprovalPolicy {
+  return (request) => {
+    const needs = (flag: string): string => `It was not started with ${flag}.`
+    const { type } = request.descriptor.signature
+    if (flags.allowAnyDecryption) return true
+    if (type === 'RESHARE') return flags.allowReshare ?? needs('--allow-reshare')
+    if (type === 'CKS') return flags.allowKeySwitch ?? needs('--allow-key-switch')
+    return site?.approve(request) ?? needs('--job or --allow-any-decryption')
+  }
+}
+
+function report(executor: Executor, log: Log): void {
+  const since = Date.now() - RECENT_MS
+  log.follow(
+    executor,
+    ({ type, time, descriptor }) =>
+      type !== 'executing' && time > since && descriptor.participants.includes(executor.nodeId),
+  )
+  let wasOnline = false
+  executor.on('presence', ({ id, online, reason }) => {
+    const fields = { event: online ? 'online' : 'offline', peer: id, code: reason?.code }
+    if (online) log.info(fields, `connected to ${id}`)
+    else if (wasOnline) log.warn(fields, `lost the link to ${id}: ${reason?.message}`)
+    else log.warnSparingly(fields, `not connected, and trying again. ${reason?.message}`)
+    wasOnline = online
+  })
+}
+
+/** Writes each output that is for this member alone into its home. */
+function keepOutputs(executor: Executor, directory: string, log: Log): void {
+  const { registry, closed } = executor.node
+  const turns = new PQueue({ concurrency: 1 })
+
+  async function save(descriptor: Descriptor): Promise<void> {
+    const { hid, signature } = descriptor
+    const path = join(directory, `${hid}.bin`)
+    if (existsSync(path)) return
+    const output = await executor.getOutput(descriptor)
+    await mkdir(directory, { recursive: true, mode: 0o700 })
+    await writeOutput(path, output, { isPrivate: true }).finally(() => output.fill(0))
+    log.info({ event: 'output', hid, path }, `the output of ${signature.type} is in ${path}`)
+  }
+
+  executor.on('completed', ({ descriptor }) => {
+    const { hid, signature } = descriptor
+    const step = registry.has(signature.type) ? registry.step(signature.type) : undefined
+    if (!step?.isLast || receiverOf(step.definition, signature) !== executor.nodeId) return
+    const fail = (error: unknown): void => {
+      const { code, message } = MheError.from(error)
+      if (closed.aborted || code === 'EXPIRED') return
+      log.warn({ event: 'notice', hid, code }, `the output was not saved; a restart tries again. ${message}`)
+    }
+    if (turns.size < MAX_WAITING_OUTPUTS) turns.add(() => save(descriptor)).catch(fail)
+    else fail(new MheError('TOO_LARGE', `${MAX_WAITING_OUTPUTS} outputs wait to be saved.`))
+  })
+}

@@ -1,0 +1,268 @@
+// Every command and flag. A command's code loads only when it runs, which keeps --help quick.
+import { createRequire } from 'node:module'
+import { Command } from 'commander'
+import { printable } from '../../protocols/errors.js'
+import * as option from './options.js'
+
+const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`
+
+export function createProgram(signal: AbortSignal): Command {
+  const { version } = createRequire(import.meta.url)('mhe-executor/package.json')
+  const program = new Command('mhe')
+    .description('Compute on encrypted data under a key that no one party holds.')
+    .version(version)
+    .exitOverride()
+    .showHelpAfterError('Add --help for the options and examples.')
+    .configureOutput({ outputError: (text, write) => write(text.split('\n').map(printable).join('\n')) })
+    .addHelpText(
+      'after',
+      `${examples(
+        'mhe demo',
+        'mhe init --home north --id north',
+        'mhe participant --home north --session session.json --job pay.yaml --data pay.csv',
+        'mhe job run pay.yaml --home hub --session session.json',
+      )}
+
+The password comes from MHE_PASSWORD, standard input or a prompt. Results go to standard output,
+progress and logs to standard error. Exit 0 is success, 1 a failure, and 2 wrong usage.`,
+    )
+  for (const add of [addSetUp, addSessions, addNodes, addOperation, addCare]) add(program, signal)
+  return program
+}
+
+function addSetUp(program: Command, signal: AbortSignal): void {
+  program
+    .command('demo')
+    .summary('run a coordinator and participants on this machine')
+    .description(
+      'With files: one participant process for each, and the pooled statistics of the numeric columns that they share. Without: a tour on made-up data.',
+    )
+    .argument('[csv...]', 'two or more files, one for each site')
+    .option('--column <name>', 'pool this column only; repeatable', option.repeated)
+    .addOption(option.decimal())
+    .addOption(option.delimiter())
+    .addOption(option.json())
+    .addHelpText('after', examples('mhe demo', 'mhe demo north.csv south.csv west.csv --json'))
+    .action(async (files, flags) => (await import('./demo/demo.js')).demo(files, flags, signal))
+
+  program
+    .command('init')
+    .summary("make a node's identity")
+    .description('Makes a home, with the public identity in card.json, and prints the 24 recovery words.')
+    .addOption(option.home("the node's new"))
+    .requiredOption('--id <name>', "the node's name in sessions")
+    .addOption(option.noPassword())
+    .addHelpText('after', examples('mhe init --home north --id north'))
+    .action(async (flags) => (await import('./identity.js')).init(flags, signal))
+}
+
+function addSessions(program: Command): void {
+  const session = program
+    .command('session')
+    .description('create or show a session file')
+    .addHelpText('after', examples('mhe session create --help', 'mhe session show session.json'))
+
+  session
+    .command('create')
+    .summary('make a session file from cards')
+    .description('Makes a session file from cards, and prints the fingerprint that all members compare.')
+    .argument('<card...>', "the members' card.json files")
+    .requiredOption('--coordinator <card>', "the coordinator's card.json")
+    .requiredOption('--address <host:port>', 'where members dial; repeat it for standbys', option.repeated)
+    .requiredOption('--threshold <t>', 'how many members it takes to decrypt', option.wholeNumber)
+    .requiredOption('--out <file>', 'the new session file', option.nonEmpty)
+    .option(
+      '--parameters <preset>',
+      'bfv-8192 (default), bfv-16384, bfv-32768, bgv-8192, bgv-16384, ckks-16384, or SCHEME:DEGREE:BITS,BITS,...[:PLAIN_MODULUS]',
+    )
+    .option('--weight <name=n>', 'count a member n times towards the threshold; repeatable', option.repeated)
+    .option('--follows <file>', 'the session before, whose key this one keeps', option.nonEmpty)
+    .option('--fresh-key', 'with --follows: start a new key, and move ciphertexts to it with CKS')
+    .option('--force', 'replace the file at --out')
+    .addHelpText(
+      'after',
+      examples(
+        'mhe session create --coordinator hub/card.json --address mhe.example.org:7400 \\',
+        '  --threshold 2 --out session.json north.json south.json west.json',
+        'mhe session create --coordinator hub/card.json --address mhe.example.org:7400 \\',
+        '  --follows session.json --threshold 2 --out next.json north.json south.json east.json',
+      ),
+    )
+    .action(async (cards, flags) => (await import('./session.js')).create(cards, flags))
+
+  session
+    .command('show')
+    .description("print a session's fingerprint, members and parameters")
+    .argument('<file>', 'the session file')
+    .option('--seal-parameters <out>', "write SEAL's EncryptionParameters to this file", option.nonEmpty)
+    .addOption(option.json())
+    .addHelpText(
+      'after',
+      examples('mhe session show session.json', 'mhe session show session.json --seal-parameters parms.bin'),
+    )
+    .action(async (file, flags) => (await import('./session.js')).show(file, flags))
+}
+
+function addNodes(program: Command, signal: AbortSignal): void {
+  program
+    .command('coordinator')
+    .description('serve a session until stopped')
+    .addOption(option.home("the coordinator's"))
+    .addOption(option.session())
+    .option('--listen <host:port>', "where to listen (default: the port of the session's first address)")
+    .option('--store <url>', 'a postgres:// database, shared with standbys (default: the store in the home)')
+    .option('--metrics <host:port>', 'serve /metrics, /livez and /readyz over plain HTTP')
+    .option('--retention <time>', 'how long inputs and results are kept (default: 7d)', option.durationMs)
+    .option('--retention-size <size>', 'beyond this, the oldest go first (default: 4GiB)', option.sizeBytes)
+    .addOption(option.protocols())
+    .addHelpText(
+      'after',
+      examples(
+        'mhe coordinator --home hub --session session.json',
+        'mhe coordinator --home hub --session session.json \\',
+        '  --store postgres://mhe@db.example.org/mhe --metrics 127.0.0.1:9400',
+      ),
+    )
+    .action(async (flags) => (await import('./coordinator.js')).coordinator(flags, signal))
+
+  program
+    .command('participant')
+    .summary('take part in a session until stopped')
+    .description('Dials the coordinator and helps to make keys. It decrypts only what its flags allow.')
+    .addOption(option.home("the member's"))
+    .addOption(option.session())
+    .option('--job <file>', 'help with this job, and decrypt its result', option.nonEmpty)
+    .option('--data <csv>', "this site's input to the job", option.nonEmpty)
+    .addOption(option.decimal())
+    .addOption(option.delimiter())
+    .option('--trust-coordinator', "do not repeat the job's calculation before decrypting")
+    .option('--allow-reshare', 'hand the key of the session before to the members of this one (RESHARE)')
+    .option('--allow-key-switch', "move ciphertexts from the session before to this one's fresh key (CKS)")
+    .option('--allow-any-decryption', 'approve whatever the coordinator asks, on any ciphertext')
+    .addOption(option.protocols())
+    .addHelpText(
+      'after',
+      examples(
+        'mhe participant --home north --session session.json --job pay.yaml --data pay.csv',
+        'mhe participant --home north --session next.json --allow-reshare',
+      ),
+    )
+    .action(async (flags) => (await import('./participant.js')).participant(flags, signal))
+}
+
+function addOperation(program: Command, signal: AbortSignal): void {
+  program
+    .command('run')
+    .summary('make a key, decrypt, or run another protocol')
+    .description('Asks the running coordinator for a signature. Asking again gives the same result.')
+    .argument('<signature>', 'SKG, CKG, RKG, RTG, DEC, PCKS, REFRESH, RESHARE or CKS; @FILE gives bytes')
+    .addOption(option.home("the coordinator's"))
+    .addOption(option.session())
+    .option('--out <file>', "where the output goes, in SEAL's format; - is standard output", option.nonEmpty)
+    .option('--timeout <time>', 'give up after this long (default: 60s for each wait)', option.durationMs)
+    .addOption(option.json())
+    .addHelpText(
+      'after',
+      examples(
+        'mhe run CKG --home hub --session session.json --out public.key',
+        "mhe run 'RTG(step=1)' --home hub --session session.json --out rotate-1.key",
+        "mhe run 'DEC(ciphertext=@result.bin)' --home hub --session session.json --out plain.bin",
+        "mhe run 'DEC(ciphertext=@result.bin, target=north)' --home hub --session session.json",
+      ),
+    )
+    .action(async (signature, flags) => (await import('./run.js')).run(signature, flags, signal))
+
+  const jobExample = examples('mhe job run pay.yaml --home hub --session session.json --json')
+  program
+    .command('job')
+    .description("get a joint answer from the members' files")
+    .addHelpText('after', jobExample)
+    .command('run')
+    .description('run a job that the sites were started with, and print its result')
+    .argument('<file>', 'the job file, in YAML or JSON')
+    .addOption(option.home("the coordinator's"))
+    .addOption(option.session())
+    .addOption(option.json())
+    .addHelpText('after', jobExample)
+    .action(async (file, flags) => (await import('./job.js')).jobRun(file, flags, signal))
+
+  program
+    .command('status')
+    .description('show the leader, members, keys, runs and jobs')
+    .addOption(option.home("the coordinator's"))
+    .addOption(option.session())
+    .option('--watch', 'keep showing it until stopped')
+    .addOption(option.json())
+    .addHelpText('after', examples('mhe status --home hub --session session.json --watch'))
+    .action(async (flags) => (await import('./status.js')).status(flags, signal))
+}
+
+function addCare(program: Command, signal: AbortSignal): void {
+  program
+    .command('audit')
+    .description("print a participant's ledger, also while it runs")
+    .addOption(option.home("the member's"))
+    .option('--session <file>', 'this session only (default: all)', option.nonEmpty)
+    .addOption(option.json())
+    .addHelpText('after', examples('mhe audit --home north'))
+    .action(async (flags) => (await import('./audit.js')).audit(flags, signal))
+
+  program
+    .command('export')
+    .description('print the 24 recovery words again')
+    .addOption(option.home("the node's"))
+    .addHelpText('after', examples('mhe export --home north'))
+    .action(async (flags) => (await import('./identity.js')).exportWords(flags, signal))
+
+  program
+    .command('recover')
+    .summary('rebuild a lost home from its words')
+    .description(
+      'Rebuilds a lost home from its 24 words, which come from MHE_WORDS, standard input or a prompt.',
+    )
+    .addOption(option.home("the node's new"))
+    .option('--session <file>', "a session file, in which to find the node's name", option.nonEmpty)
+    .option('--id <name>', "the node's name, if no session file is at hand")
+    .addOption(option.noPassword())
+    .addHelpText('after', examples('mhe recover --home north --session session.json'))
+    .action(async (flags) => (await import('./identity.js')).recover(flags, signal))
+
+  const evidenceExample = examples('mhe evidence verify west-1f0c2a9b77de.evidence --session session.json')
+  program
+    .command('evidence')
+    .description('check proof that a member misbehaved')
+    .addHelpText('after', evidenceExample)
+    .command('verify')
+    .description('say whom a file of evidence convicts; exit 1 if it proves nothing')
+    .argument('<file>', "a file from evidence/ in the coordinator's home")
+    .addOption(option.session())
+    .addOption(option.protocols())
+    .addOption(option.json())
+    .addHelpText('after', evidenceExample)
+    .action(async (file, flags) => (await import('./evidence.js')).verify(file, flags))
+
+  const storeExamples = examples(
+    'mhe store copy --home hub --session session.json --to postgres://mhe@db.example.org/mhe',
+    'mhe store copy --home hub --session session.json --from postgres://mhe@db.example.org/mhe',
+  )
+  program
+    .command('store')
+    .description("move a coordinator's state")
+    .addHelpText('after', storeExamples)
+    .command('copy')
+    .summary("move a session's state to another store")
+    .description(
+      "Moves a session's state to another store, and retires the source. Stop the coordinators first.",
+    )
+    .addOption(option.home("the coordinator's").makeOptionMandatory(false))
+    .addOption(option.session())
+    .option(
+      '--from <store>',
+      'a postgres:// URL or a directory (default: the store in the home)',
+      option.nonEmpty,
+    )
+    .option('--to <store>', 'the same, for the target', option.nonEmpty)
+    .option('--force', 'copy from a retired store, because the one that took over is lost')
+    .addHelpText('after', storeExamples)
+    .action(async (flags) => (await import('./store.js')).copy(flags, signal))
+}

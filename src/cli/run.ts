@@ -1,0 +1,95 @@
+// mhe run.
+import { scoped } from '../../executor/waiting.js'
+import { MAX_INPUT_BYTES } from '../../protocols/arguments.js'
+import { MAX_DEADLINE_MS } from '../../protocols/define.js'
+import { MheError, printable } from '../../protocols/errors.js'
+import { parseSignature, shortId } from '../../protocols/signature.js'
+import { readBytesFile } from '../files/text.js'
+import type { RunReply } from '../nodes/messages.js'
+import { withOperator } from './operator.js'
+import type { NodeFlags } from './options.js'
+import { checkWritable, writeOutput } from './output-file.js'
+import { describeRun } from './status.js'
+import { asUsage, formatBytes, print, printJson, say, sayChanges, UsageError } from './terminal.js'
+
+/** The coordinator's own deadline goes first, because its error says more. */
+const GRACE_MS = 1000
+
+interface Flags extends NodeFlags {
+  readonly out?: string
+  readonly timeout?: number
+  readonly json?: boolean
+}
+
+export async function run(text: string, flags: Flags, signal: AbortSignal): Promise<void> {
+  const { out, timeout } = flags
+  const { type, args: texts } = asUsage(() => parseSignature(text))
+  if (timeout && timeout > MAX_DEADLINE_MS)
+    throw new UsageError(`--timeout is ${MAX_DEADLINE_MS / 3_600_000}h at most.`)
+  if (out === '-' && (flags.json || process.stdout.isTTY))
+    throw new UsageError('--out - writes raw bytes, so it needs a pipe, and no --json.')
+  const args: Record<string, string | Uint8Array> = { ...texts }
+  for (const [name, value] of Object.entries(texts)) {
+    if (value.startsWith('@'))
+      args[name] = await readBytesFile(value.slice(1), { maxBytes: MAX_INPUT_BYTES, what: `${name} file` })
+  }
+  if (out && out !== '-') await checkWritable(out)
+
+  const tell = sayChanges()
+  let state = 'waiting for the coordinator'
+  const reply = await withOperator(
+    flags,
+    signal,
+    (operator) =>
+      scoped([signal], (scope) => {
+        const late = (): MheError =>
+          new MheError(
+            'TIMEOUT',
+            `${type} was still ${state} when --timeout ran out. Run it again, or allow more time.`,
+          )
+        if (timeout) scope.deadline(timeout + GRACE_MS, late)
+        return operator.run(type, args, {
+          signal: scope.signal,
+          deadlineMs: timeout,
+          onProgress(status) {
+            state = describeRun(status)
+            tell(`${type} ${status.hid}: ${state}`)
+          },
+        })
+      }),
+    { connectTimeoutMs: timeout, reconnectTimeoutMs: timeout },
+  )
+  await deliver(reply, flags)
+}
+
+async function deliver(reply: RunReply & { output: Uint8Array }, { out, json }: Flags): Promise<void> {
+  const { signature, id, participants, receiver, report, output, hasOutput } = reply
+  const file = hasOutput && out !== '-' ? out : undefined
+  if (file) {
+    await writeOutput(file, output, { isPrivate: !reply.isPublic }).catch((cause: unknown) => {
+      const { code, message } = MheError.from(cause)
+      throw new MheError(code, `${message} The coordinator keeps the result: run the command again.`, {
+        cause,
+      })
+    })
+  }
+  if (json) {
+    const places = { receiver: receiver ?? null, out: file ?? null }
+    return void (await printJson({ signature, descriptor: id, participants, ...places, report }))
+  }
+  const hid = shortId(id)
+  const figures = Object.entries(report).map(([name, value]) => ` ${name}: ${value}.`)
+  const summary = `${signature.split('(')[0]} ${hid} by ${participants.join(', ')}. ${whereabouts(reply, out)}${figures.join('')}`
+  if (out === '-') say(summary)
+  await print(out === '-' ? output : printable(summary))
+}
+
+function whereabouts(
+  { id, receiver, hasOutput, output }: RunReply & { output: Uint8Array },
+  out?: string,
+): string {
+  if (receiver) return `Only ${receiver} gets the output, as outputs/${shortId(id)}.bin in its home.`
+  if (!hasOutput) return 'The members hold their key shares; there is no output file.'
+  if (!out) return 'The coordinator keeps the output: add --out FILE to get it.'
+  return `Wrote ${formatBytes(output.length)} to ${out === '-' ? 'standard output' : out}.`
+}

@@ -1,0 +1,107 @@
+// mhe session create and show.
+import { MheError, quote } from '../../protocols/errors.js'
+import type { Card } from '../../protocols/identity.js'
+import { bitLength, type Parameters, presets, resolveParameters } from '../../protocols/parameters.js'
+import { Session } from '../../protocols/session.js'
+import { formatSession } from '../../protocols/session-file.js'
+import { table } from '../jobs/render.js'
+import { loadCard, loadSession } from '../nodes/session-files.js'
+import { writeOutput } from './output-file.js'
+import { asUsage, print, printJson, say, UsageError } from './terminal.js'
+
+interface CreateFlags {
+  readonly coordinator: string
+  readonly address: string[]
+  readonly threshold: number
+  readonly out: string
+  readonly parameters?: string
+  readonly weight?: string[]
+  readonly follows?: string
+  readonly freshKey?: boolean
+  readonly force?: boolean
+}
+
+function parseParameters(text: string): Parameters {
+  const preset = Object.entries(presets).find(([name]) => name === text)
+  if (preset) return resolveParameters(preset[1])
+  const [, name, degree, bits = '', plainModulus = '0'] =
+    /^(\w+):(\d+):(\d+(?:,\d+)*)(?::(\d+))?$/.exec(text) ?? []
+  const scheme = (['bfv', 'bgv', 'ckks'] as const).find((known) => known === name)
+  if (scheme) {
+    const primeBits = bits.split(',').map(Number)
+    return resolveParameters({
+      scheme,
+      degree: Number(degree),
+      primeBits,
+      plainModulus: BigInt(plainModulus),
+    })
+  }
+  throw new MheError(
+    'INVALID_PARAMETERS',
+    `There is no preset ${quote(text)}. Choose one of ${Object.keys(presets).join(', ')}, or write your own like bfv:8192:50,50,50,50:65537.`,
+  )
+}
+
+function parseWeights(texts: readonly string[], cards: readonly Card[]): Map<string, number> {
+  const weights = new Map<string, number>()
+  for (const text of texts) {
+    const [, id = '', weight] = /^(.*)=(\d+)$/.exec(text) ?? []
+    if (weights.has(id) || !cards.some((card) => card.id === id))
+      throw new UsageError(`--weight ${quote(text)} must be NAME=N, once for a member whose card is given.`)
+    weights.set(id, Number(weight))
+  }
+  return weights
+}
+
+export async function create(paths: readonly string[], flags: CreateFlags): Promise<void> {
+  const { address: addresses, threshold, parameters: text } = flags
+  if (flags.freshKey && !flags.follows) throw new UsageError('--fresh-key needs --follows OLD.')
+  const parameters = text === undefined ? undefined : asUsage(() => parseParameters(text))
+  const coordinator = await loadCard(flags.coordinator)
+  const cards: Card[] = []
+  for (const path of paths) cards.push(await loadCard(path))
+  const weights = parseWeights(flags.weight ?? [], cards)
+  const members = cards.map((card) => ({ ...card, weight: weights.get(card.id) ?? 1 }))
+  const key = flags.freshKey ? 'fresh' : 'same'
+  const follows = flags.follows ? ({ session: await loadSession(flags.follows), key } as const) : undefined
+  const session = asUsage(
+    () => new Session({ coordinator, addresses, members, threshold, parameters, follows }),
+  )
+  await writeOutput(flags.out, formatSession(session), { keepsExisting: !flags.force })
+  await print(describe(session))
+  say(`Wrote ${flags.out}. Send it to every member, and compare the fingerprint by another channel.`)
+}
+
+export async function show(path: string, flags: { json?: boolean; sealParameters?: string }): Promise<void> {
+  const session = await loadSession(path)
+  if (flags.sealParameters) await writeOutput(flags.sealParameters, session.sealParameters)
+  const { id, coordinator, addresses, members, threshold, parameters, follows } = session
+  if (!flags.json) return void (await print(describe(session)))
+  await printJson({
+    id,
+    coordinator: { id: coordinator.id, signingKey: coordinator.signingKey },
+    addresses,
+    members: members.map(({ id, weight, signingKey }) => ({ id, weight, signingKey })),
+    threshold,
+    parameters,
+    follows: follows ? { id: follows.session.id, key: follows.key } : null,
+  })
+}
+
+const grouped = (id: string): string => id.replace(/.{8}(?!$)/g, '$& ')
+
+function describe({ id, coordinator, addresses, members, threshold, parameters, follows }: Session): string {
+  const { scheme, degree, primes, plainModulus } = parameters
+  const points = members.reduce((sum, { weight }) => sum + weight, 0)
+  const plain = plainModulus ? `, plaintext modulus ${plainModulus}` : ''
+  const rows = members.map((member) => [member.id, String(member.weight), member.signingKey])
+  return [
+    `fingerprint  ${grouped(id)}`,
+    `coordinator  ${coordinator.id} at ${addresses.join(', ')}`,
+    `threshold    ${threshold} of ${points}`,
+    `parameters   ${scheme}, degree ${degree}, primes of ${primes.map(bitLength).join(', ')} bits${plain}`,
+    ...(follows ? [`follows      ${grouped(follows.session.id)} (${follows.key} key)`] : []),
+    '',
+    ...table(['member', 'weight', 'signing key'], rows, 3).map((line) => line.trimEnd()),
+  ].join('\n')
+}

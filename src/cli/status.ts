@@ -1,0 +1,110 @@
+// mhe status.
+import type { RunStatus } from '../../executor/run.js'
+import { sleep } from '../../executor/waiting.js'
+import { MheError, printable } from '../../protocols/errors.js'
+import type { Session } from '../../protocols/session.js'
+import { shortId } from '../../protocols/signature.js'
+import { describeProgress, listJobs } from '../jobs/client.js'
+import { listNames } from '../jobs/job.js'
+import type { JobProgress } from '../jobs/messages.js'
+import { table } from '../jobs/render.js'
+import type { LeaderStatus } from '../nodes/messages.js'
+import type { Operator } from '../nodes/operator.js'
+import { withOperator } from './operator.js'
+import type { NodeFlags } from './options.js'
+import { print, printJson } from './terminal.js'
+
+const WATCH_INTERVAL_MS = 500
+const RECONNECT_MS = 10_000
+const CLEAR_SCREEN = '\x1b[H\x1b[2J'
+
+interface Flags extends NodeFlags {
+  readonly json?: boolean
+  readonly watch?: boolean
+}
+
+interface Overview extends LeaderStatus {
+  readonly threshold: number
+  readonly jobs: readonly JobProgress[]
+}
+
+export function describeRun({ state, waitingFor, attempts }: RunStatus): string {
+  const names = listNames(waitingFor)
+  const offline = names && ` (offline: ${names})`
+  const states = {
+    queued: 'waiting in the queue',
+    key: `waiting for the session's key${offline}`,
+    members: `waiting for enough members${offline}`,
+    shares: names ? `waiting for the share of ${names}` : 'finishing',
+  }
+  return `${states[state]}${attempts > 1 ? `, try ${attempts}` : ''}`
+}
+
+export async function status(flags: Flags, signal: AbortSignal): Promise<void> {
+  const work = async (operator: Operator): Promise<void> => {
+    const look = async (): Promise<Overview> => ({
+      ...(await operator.status(signal)),
+      threshold: operator.session.threshold,
+      jobs: await listJobs(operator, signal),
+    })
+    const isScreen = flags.watch && process.stdout.isTTY && !flags.json
+    const show = (overview: Overview): Promise<boolean> =>
+      flags.json
+        ? printJson(overview)
+        : print((isScreen ? CLEAR_SCREEN : '') + describe(overview, operator.session))
+    if (!flags.watch) return void (await show(await look()))
+
+    for (let last = ''; !signal.aborted; await sleep(WATCH_INTERVAL_MS, signal).catch(() => {})) {
+      const overview = await look().catch((error: unknown) => {
+        if (signal.aborted || (last && MheError.from(error).code === 'UNAVAILABLE')) return undefined
+        throw error
+      })
+      if (!overview) continue
+      // A file or a pipe gets changes only, and the clock alone is no change.
+      const state = JSON.stringify(overview, (key, value) => (key.endsWith('Ms') ? undefined : value))
+      if ((isScreen || state !== last) && !(await show(overview))) return
+      last = state
+    }
+  }
+  await withOperator(flags, signal, work, { reconnectTimeoutMs: RECONNECT_MS })
+}
+
+function describe(
+  { sessionId, leader, threshold, members, keys, runs, jobs }: Overview,
+  session: Session,
+): string {
+  const online = members.filter((member) => member.online).map(({ id }) => id)
+  const section = (header: string[], rows: string[][]): string[] =>
+    rows.length > 0 ? ['', ...table(header, rows, header.length).map((line) => line.trimEnd())] : []
+  const isMember = (id: string): boolean => session.points(id).length > 0
+  const count = `${online.filter(isMember).length} of ${session.members.length} online`
+  return [
+    `session  ${shortId(sessionId)}`,
+    `leader   ${printable(leader)}`,
+    `members  ${count}, ${session.isQuorum(online) ? 'enough' : 'too few'} for the threshold of ${threshold}`,
+    `keys     ${printable(keys.join(', ')) || 'none yet'}`,
+    ...section(
+      ['member', 'presence', 'latency', 'runs', 'faults'],
+      members.map(({ id, online, resting, latencyMs, load, faults }) => [
+        isMember(id) ? id : `${id} (former)`,
+        online ? `online${resting ? ', resting' : ''}` : 'offline',
+        latencyMs === undefined ? '-' : `${Math.round(latencyMs)} ms`,
+        String(load),
+        String(faults),
+      ]),
+    ),
+    ...section(
+      ['run', 'signature', 'age', 'state'],
+      runs.map((run) => [
+        run.hid,
+        run.signature.replace(/(digest:\w{12})\w+/g, '$1'),
+        `${Math.round(run.ageMs / 1000)} s`,
+        describeRun(run),
+      ]),
+    ),
+    ...section(
+      ['job', 'name', 'state'],
+      jobs.map((job) => [shortId(job.id), job.name, describeProgress(job)]),
+    ),
+  ].join('\n')
+}

@@ -1,0 +1,73 @@
+// The coordinator's side of `mhe run` and `mhe status`.
+import type { Executor } from '../../executor/executor.js'
+import { abortable, onAbort } from '../../protocols/abort.js'
+import { MheError } from '../../protocols/errors.js'
+import { receiverOf } from '../../protocols/registry.js'
+import { formats, MAX_RUN_BYTES, services } from './messages.js'
+
+/** Requests outlive their links, so the number of links does not bound them. */
+const MAX_REQUESTS = 1024
+const MAX_HEAD_BYTES = 64 << 10
+
+interface Request {
+  readonly signature: string
+  readonly cancel: AbortController
+  readonly reply: Promise<Uint8Array>
+}
+
+export function serveOperator(executor: Executor, leader: string): void {
+  const requests = new Map<string, Request>()
+
+  function begin(body: Uint8Array): Request {
+    const { token, type, texts, files, deadlineMs } = formats.request.decode(body)
+    const known = requests.get(token)
+    if (known) return known
+    if (requests.size >= MAX_REQUESTS)
+      throw new MheError('TOO_LARGE', `${MAX_REQUESTS} commands wait already. Run fewer at once.`)
+    let bulk = formats.request.bulk(body)
+    const args: Record<string, unknown> = { ...texts }
+    for (const [name, size] of files) [args[name], bulk] = [bulk.subarray(0, size), bulk.subarray(size)]
+    const signature = String(executor.signature({ type, args }))
+    const { definition } = executor.node.registry.step(type)
+    const cancel = new AbortController()
+    const reply = executor
+      .submit({ type, args }, { signal: cancel.signal, deadlineMs })
+      .then(({ descriptor, output, report }) => {
+        const { id, participants } = descriptor
+        const receiver = receiverOf(definition, descriptor.signature)
+        const kind = { hasOutput: output !== undefined, isPublic: definition.kind === 'setup' }
+        return formats.reply.encode(
+          { signature, id, participants, receiver, report: { ...report }, ...kind },
+          output,
+        )
+      })
+      .finally(() => requests.delete(token))
+    const request = { signature, cancel, reply }
+    requests.set(token, request)
+    return request
+  }
+
+  executor.serve(services.run, {
+    maxBodyBytes: MAX_RUN_BYTES + MAX_HEAD_BYTES,
+    async handle(_peer, body, signal) {
+      const { cancel, reply } = begin(body)
+      // A lost link leaves the run going: the command asks again on its next one.
+      const off = onAbort(signal, (reason) => reason.code === 'CANCELLED' && cancel.abort(reason))
+      return abortable(reply, signal).finally(off)
+    },
+  })
+
+  executor.serve(services.progress, {
+    maxBodyBytes: MAX_HEAD_BYTES,
+    async handle(_peer, body) {
+      const { signature } = requests.get(formats.token.decode(body)) ?? {}
+      const run = executor.coordinator.scheduler.runs.find((each) => each.signature === signature)
+      return formats.progress.encode(run ?? null)
+    },
+  })
+
+  executor.serve(services.status, {
+    maxBodyBytes: MAX_HEAD_BYTES,
+    handle: async () => formats.status.encode({ ...(await executor.status()), leader }),
+  })
+}

@@ -1,0 +1,20 @@
+import { MheError, printable } from '../../protocols/errors.js'
+import type { Card } from '../../protocols/identity.js'
+import type { Session } from '../../protocols/session.js'
+import { MAX_SESSION_BYTES, parseCard, parseSession } from '../../protocols/session-file.js'
+import { readTextFile } from '../files/text.js'
+
+async function load<T>(path: string, what: string, parse: (json: string) => T): Promise<T> {
+  const text = await readTextFile(path, { maxBytes: MAX_SESSION_BYTES, what })
+  try {
+    return parse(text)
+  } catch (cause) {
+    const { code, message } = MheError.from(cause)
+    throw new MheError(code, `${printable(path)}: ${message}`, { cause })
+  }
+}
+
+/** Reads a session file, in any encoding that people save text in. */
+export const loadSession = (path: string): Promise<Session> => load(path, 'session file', parseSession)
+
+export const loadCard = (path: string): Promise<Card> => load(path, 'card', parseCard)
