@@ -30,7 +30,7 @@ interface Tools {
   readonly encoder: { readonly batch: BatchEncoder } | { readonly ckks: CKKSEncoder }
 }
 
-/** A context takes a tenth of a second or more to make, and a job uses one for each plaintext modulus. */
+/** A context takes a tenth of a second or more to make, and a job may use one for each plaintext modulus. */
 const MAX_CONTEXTS = 8
 const contexts = new Map<string, Tools>()
 let library: Promise<SEALLibrary> | undefined

@@ -5,7 +5,7 @@ import { gcd } from '../modular.js'
 import type { Parameters } from '../parameters.js'
 import { toHex } from '../platform.js'
 import type { Form, Poly, Ring } from '../ring/index.js'
-import { ciphertextForm, keyRing, ringAt } from '../rings.js'
+import { ciphertextForm, keyRing, plainRing, ringAt } from '../rings.js'
 import { parmsId } from './layout.js'
 import { readObject, unwrap } from './unwrap.js'
 
@@ -79,4 +79,15 @@ export async function readPublicKey(
   ...accepted: [Parameters, ...Parameters[]]
 ): Promise<CiphertextData> {
   return parsePair(await unwrap(saved, 'public key', maxBytes(accepted[0])), accepted, true)
+}
+
+/** The message in a BFV or BGV plaintext that we wrote. */
+export function readPlaintext(bytes: Uint8Array, parameters: Parameters): Poly {
+  const reader = new Reader(readObject(new Reader(bytes, 'plaintext')), 'plaintext')
+  // The parms id, the number of coefficients, and the scale.
+  reader.raw(48)
+  const ring = plainRing(parameters)
+  const words = new Uint8Array(ring.wordBytes)
+  words.set(reader.end(readObject(reader)).subarray(8))
+  return ring.fromWords(words, 'coefficients')
 }

@@ -2,11 +2,19 @@
 // get the same bytes. Every SEAL object given to these functions has passed our own readers.
 import { at } from '../../protocols/errors.js'
 import { mod } from '../../protocols/modular.js'
-import type { Parameters } from '../../protocols/parameters.js'
+import { type Parameters, withPlainModulus } from '../../protocols/parameters.js'
+import { encode as toPhase } from '../../protocols/plaintext.js'
+import { restampPublicKey } from '../../protocols/seal/keys.js'
 import { type CipherText, type PlainText, type SealScope, withSeal } from '../../protocols/seal/library.js'
+import { readCiphertext, readPlaintext } from '../../protocols/seal/read.js'
+import { writeCiphertext } from '../../protocols/seal/write.js'
+import { fromSlots, toSlots } from './batching.js'
 import { type Scalar, toInteger } from './circuit.js'
 import { slotCount } from './layout.js'
 import { freshScale, type Slots, type Step, schedule } from './program.js'
+
+/** It suits every degree, and is below every prime. */
+const SHARED_MODULUS = 65537n
 
 /** The slots of one plaintext: residues under BFV and BGV, real numbers under CKKS. */
 export type SlotValues = BigUint64Array | Float64Array
@@ -34,26 +42,46 @@ function encode(scope: SealScope, values: SlotValues, scale: number): PlainText 
   return plain
 }
 
-export function encrypt(
+/**
+ * A SEAL context takes longer to make than most jobs take to run, and each plaintext modulus needs its
+ * own. Under BFV only multiplications and constants depend on t, so all other work shares one context.
+ */
+export function contextFor(parameters: Parameters, roots: readonly Step[] = []): Parameters {
+  const usesModulus = ({ operation }: Step): boolean =>
+    ['multiply', 'multiplyPlain', 'addPlain'].includes(operation.op)
+  if (parameters.scheme !== 'bfv' || schedule(roots).some(usesModulus)) return parameters
+  return withPlainModulus(parameters, SHARED_MODULUS)
+}
+
+/** An encryption of zero by SEAL, plus the message. `publicKey` may be stamped with any plaintext modulus. */
+export async function encrypt(
   parameters: Parameters,
   publicKey: Uint8Array,
   values: SlotValues,
 ): Promise<Uint8Array> {
-  return withSeal(parameters, (scope) => {
+  const working = contextFor(parameters)
+  const isExact = values instanceof BigUint64Array
+  const bytes = await withSeal(working, (scope) => {
     const { seal, context } = scope
-    const encryptor = scope.own(seal.Encryptor(context, scope.load(seal.PublicKey(), publicKey)))
+    const key = scope.load(seal.PublicKey(), restampPublicKey(publicKey, working))
     const ciphertext = scope.own(seal.CipherText())
-    encryptor.encrypt(encode(scope, values, freshScale(parameters)), ciphertext)
+    const plain = isExact ? scope.own(seal.PlainText()) : encode(scope, values, freshScale(parameters))
+    scope.own(seal.Encryptor(context, key)).encrypt(plain, ciphertext)
     return scope.save(ciphertext)
+  })
+  if (!isExact) return bytes
+  const zero = { ...(await readCiphertext(bytes, working)), parameters }
+  return writeCiphertext({
+    ...zero,
+    c0: zero.c0.add(toPhase(fromSlots(parameters, values), zero).toForm(zero.c0.form)),
   })
 }
 
-export function decode(parameters: Parameters, plaintext: Uint8Array): Promise<SlotValues> {
-  return withSeal(parameters, (scope) => {
-    const plain = scope.load(scope.seal.PlainText(), plaintext)
-    if ('ckks' in scope.encoder) return scope.encoder.ckks.decode(plain)
-    return new BigUint64Array(scope.encoder.batch.decodeBigInt(plain, false).buffer)
-  })
+export async function decode(parameters: Parameters, plaintext: Uint8Array): Promise<SlotValues> {
+  if (parameters.scheme !== 'ckks') return toSlots(readPlaintext(plaintext, parameters))
+  return withSeal(parameters, (scope) =>
+    scope.own(scope.seal.CKKSEncoder(scope.context)).decode(scope.load(scope.seal.PlainText(), plaintext)),
+  )
 }
 
 function addUp(scope: SealScope, terms: readonly Uint8Array[]): CipherText {

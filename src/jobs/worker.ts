@@ -5,8 +5,8 @@ import { at, MheError } from '../../protocols/errors.js'
 import { digest, hash } from '../../protocols/hash.js'
 import { type Parameters, withPlainModulus } from '../../protocols/parameters.js'
 import { fromBase64 } from '../../protocols/platform.js'
-import { mergeGaloisKeys, restampKeys, restampPublicKey } from '../../protocols/seal/keys.js'
-import { readCiphertext, readPublicKey } from '../../protocols/seal/read.js'
+import { mergeGaloisKeys, restampKeys } from '../../protocols/seal/keys.js'
+import { type CiphertextData, readCiphertext, readPublicKey } from '../../protocols/seal/read.js'
 import { writeCiphertext, writeParameters } from '../../protocols/seal/write.js'
 import * as seal from '../circuits/evaluate.js'
 import type { Setting } from '../circuits/noise.js'
@@ -73,18 +73,18 @@ export async function encrypt(task: {
   values: seal.SlotValues
 }): Promise<Uint8Array> {
   const parameters = withPlainModulus(task.parameters, task.modulus)
-  return seal.encrypt(parameters, restampPublicKey(task.publicKey, parameters), task.values)
+  return seal.encrypt(parameters, task.publicKey, task.values)
 }
 
-/** A site's ciphertext, if it is as encryption leaves it, written again by us. */
-async function readInput(bytes: Uint8Array, parameters: Parameters): Promise<Uint8Array> {
+/** A site's ciphertext, if it is as encryption leaves it. */
+async function readInput(bytes: Uint8Array, parameters: Parameters): Promise<CiphertextData> {
   const data = await readCiphertext(bytes, parameters)
   if (
     data.ring.moduli.length === parameters.primes.length - 1 &&
     data.scale === freshScale(parameters) &&
     data.correction === 1n
   ) {
-    return writeCiphertext(data)
+    return data
   }
   throw new MheError(
     'MALFORMED',
@@ -98,17 +98,28 @@ export async function inspect(task: { parameters: Parameters; bytes: Uint8Array 
   return digest(task.bytes)
 }
 
-async function readInputs(terms: readonly Uint8Array[], parameters: Parameters): Promise<Uint8Array[]> {
+/** Checks the inputs, and writes them again for SEAL's context `working`. */
+async function readInputs(
+  terms: readonly Uint8Array[],
+  parameters: Parameters,
+  working: Parameters,
+): Promise<Uint8Array[]> {
   const checked: Uint8Array[] = []
-  for (const term of terms) checked.push(await readInput(term, parameters))
+  for (const term of terms)
+    checked.push(writeCiphertext({ ...(await readInput(term, parameters)), parameters: working }))
   return checked
 }
+
+const restamp = async (bytes: Uint8Array, working: Parameters, parameters: Parameters): Promise<Uint8Array> =>
+  writeCiphertext({ ...(await readCiphertext(bytes, working)), parameters })
 
 export async function add(task: {
   parameters: Parameters
   terms: readonly Uint8Array[]
 }): Promise<Uint8Array> {
-  return seal.add(task.parameters, await readInputs(task.terms, task.parameters))
+  const { parameters, terms } = task
+  const working = seal.contextFor(parameters)
+  return restamp(await seal.add(working, await readInputs(terms, parameters, working)), working, parameters)
 }
 
 export interface Keys {
@@ -122,14 +133,16 @@ export async function evaluate(
   const { plan, groups } = compileOnce(task)
   const { group, modulus } = at(plan.parts, task.part)
   const parameters = withPlainModulus(task.setting.parameters, modulus)
+  const working = seal.contextFor(parameters, at(groups, group))
   const { relinearization, rotations } = task.keys
   const keys = {
-    relinearization: relinearization && restampKeys(relinearization, parameters),
-    rotations: rotations.length > 0 ? restampKeys(mergeGaloisKeys(rotations), parameters) : undefined,
+    relinearization: relinearization && restampKeys(relinearization, working),
+    rotations: rotations.length > 0 ? restampKeys(mergeGaloisKeys(rotations), working) : undefined,
   }
   const loads: Uint8Array[][] = []
-  for (const terms of task.loads) loads.push(await readInputs(terms, parameters))
-  return seal.evaluate(parameters, at(groups, group), keys, loads)
+  for (const terms of task.loads) loads.push(await readInputs(terms, parameters, working))
+  const results = await seal.evaluate(working, at(groups, group), keys, loads)
+  return Promise.all(results.map((bytes) => restamp(bytes, working, parameters)))
 }
 
 export const decode = (task: { parameters: Parameters; plaintext: Uint8Array }): Promise<seal.SlotValues> =>
