@@ -3,7 +3,7 @@ import { createRequire } from 'node:module'
 import { availableParallelism } from 'node:os'
 import type { Transferable } from 'node:worker_threads'
 import type { Piscina } from 'piscina'
-import { MheError, reviveError } from '../protocols/errors.js'
+import { checkInteger, MheError, reviveError } from '../protocols/errors.js'
 import type { Job, JobOutcome } from './pool-worker.js'
 
 const MAX_THREADS = 8
@@ -13,12 +13,19 @@ const built = (file: string): string => createRequire(import.meta.url).resolve(`
 
 let pool: Promise<Piscina> | undefined
 
+/** MHE_THREADS trades speed for memory: each thread has its own copy of the arithmetic. */
+export function threadLimit(): number {
+  const given = process.env.MHE_THREADS
+  if (!given) return Math.min(availableParallelism(), MAX_THREADS)
+  return checkInteger('MHE_THREADS', /^\d+$/.test(given) ? Number(given) : given, 1, 256)
+}
+
 async function createPool(): Promise<Piscina> {
   const { Piscina } = await import('piscina')
   return new Piscina({
     filename: built('src/pool-worker.js'),
     minThreads: 0,
-    maxThreads: Math.min(availableParallelism(), MAX_THREADS),
+    maxThreads: threadLimit(),
     idleTimeout: IDLE_MS,
     // A thread that blocks while idle runs no garbage collection, and so keeps its last buffers.
     atomics: 'disabled',

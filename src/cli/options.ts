@@ -17,7 +17,7 @@ export function nonEmpty(text: string): string {
   throw new InvalidArgumentError('It is empty.')
 }
 
-export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value]
+export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, nonEmpty(value)]
 
 export function wholeNumber(text: string): number {
   if (/^\d{1,15}$/.test(text)) return Number(text)

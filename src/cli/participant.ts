@@ -10,6 +10,7 @@ import type { Descriptor } from '../../protocols/descriptor.js'
 import { MheError } from '../../protocols/errors.js'
 import { receiverOf } from '../../protocols/registry.js'
 import type { Session } from '../../protocols/session.js'
+import type { Job } from '../jobs/job.js'
 import type { JobSite } from '../jobs/site.js'
 import { type Unlocked, unlock } from '../nodes/node.js'
 import { launchParticipant } from '../nodes/participant.js'
@@ -25,8 +26,8 @@ const RECENT_MS = 60_000
 const MAX_WAITING_OUTPUTS = 10_000
 
 interface Flags extends NodeFlags, TableFlags {
-  readonly job?: string
-  readonly data?: string
+  readonly job?: string[]
+  readonly data?: string[]
   readonly trustCoordinator?: boolean
   readonly allowReshare?: boolean
   readonly allowKeySwitch?: boolean
@@ -45,6 +46,8 @@ export async function participant(flags: Flags, signal: AbortSignal): Promise<vo
     throw new UsageError('--data and --trust-coordinator need --job FILE.')
   if (!flags.data && (flags.decimal || flags.delimiter))
     throw new UsageError('--decimal and --delimiter need --data CSV.')
+  if (flags.data && ![1, flags.job?.length].includes(flags.data.length))
+    throw new UsageError('Give --data once, or once for each --job.')
   const log = await Log.open()
   try {
     await serve(flags, log, signal)
@@ -60,11 +63,12 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
   const unlocked = await unlock(accessOf(flags, signal), 'participant')
   const { session, home } = unlocked
   const protocols = await loadProtocols(flags.protocols)
-  const site = flags.job ? await prepareSite(flags.job, flags, unlocked, log, signal) : undefined
-  for (const line of permissions(flags, session)) log.warn({ event: 'consent' }, line)
+  const permitted = permissions(flags, session)
+  const sites = await prepareSites(flags, unlocked, log, signal)
+  for (const line of permitted) log.warn({ event: 'consent' }, line)
   const node = await launchParticipant(unlocked, {
     protocols,
-    approve: policy(flags, site),
+    approve: policy(flags, [...sites.values()]),
     onExecutor(executor) {
       report(executor, log)
       keepOutputs(executor, join(home.directory, 'outputs'), log)
@@ -72,28 +76,37 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
   })
   log.info({ event: 'ready', session: session.id }, `${home.card.id} dials ${session.addresses.join(', ')}`)
   onAbort(signal, () => node.close())
-  const submitting = site?.start(node.executor).then(
-    (state) => log.info({ event: state }, jobStates[state]),
-    (error: unknown) => isStop(error) || Promise.reject(error),
+  const submitting = [...sites].map(([{ name }, site]) =>
+    site.start(node.executor).then(
+      (state) => log.info({ event: state, job: name }, `${name}: ${jobStates[state]}`),
+      (error: unknown) => isStop(error) || Promise.reject(error),
+    ),
   )
-  await Promise.all([node.stopped, submitting]).finally(() => node.close())
+  await Promise.all([node.stopped, ...submitting]).finally(() => node.close())
 }
 
-async function prepareSite(
-  path: string,
-  { data, decimal, delimiter, trustCoordinator }: Flags,
+async function prepareSites(
+  { job: paths, data: files = [], decimal, delimiter, trustCoordinator }: Flags,
   { session, home }: Unlocked,
   log: Log,
   signal: AbortSignal,
-): Promise<JobSite> {
+): Promise<Map<Job, JobSite>> {
+  const sites = new Map<Job, JobSite>()
+  if (!paths) return sites
   const [{ loadJob }, { JobSite }] = await Promise.all([import('../jobs/file.js'), import('../jobs/site.js')])
-  const job = await loadJob(path)
-  if (data) log.info({ event: 'reading' }, `reading ${data}`)
-  const { inputs, notes = [] } = data ? await job.read(data, { decimal, delimiter, signal }) : {}
-  for (const note of notes) log.info({ event: 'data' }, note)
-  const site = await JobSite.prepare({ session, id: home.card.id, job, inputs, trustCoordinator })
-  for (const line of site.consent.split('\n')) log.info({ event: 'consent' }, line)
-  return site
+  for (const [index, path] of paths.entries()) {
+    const job = await loadJob(path)
+    if ([...sites.keys()].some((other) => other.id(session) === job.id(session)))
+      throw new UsageError(`The job in ${path} is given twice. A site has one input to a job.`)
+    const data = files[index] ?? files[0]
+    if (data) log.info({ event: 'reading' }, `reading ${data}`)
+    const { inputs, notes = [] } = data ? await job.read(data, { decimal, delimiter, signal }) : {}
+    for (const note of notes) log.info({ event: 'data' }, note)
+    const site = await JobSite.prepare({ session, id: home.card.id, job, inputs, trustCoordinator })
+    for (const line of site.consent.split('\n')) log.info({ event: 'consent' }, line)
+    sites.set(job, site)
+  }
+  return sites
 }
 
 /** What the --allow flags mean in this session. */
@@ -114,14 +127,20 @@ function permissions(flags: Flags, { follows, members, threshold }: Session): st
   ].flatMap((line) => line || [])
 }
 
-function policy(flags: Flags, site: JobSite | undefined): ApprovalPolicy {
-  return (request) => {
+function policy(flags: Flags, sites: readonly JobSite[]): ApprovalPolicy {
+  return async (request) => {
     const needs = (flag: string): string => `It was not started with ${flag}.`
     const { type } = request.descriptor.signature
     if (flags.allowAnyDecryption) return true
     if (type === 'RESHARE') return flags.allowReshare ?? needs('--allow-reshare')
     if (type === 'CKS') return flags.allowKeySwitch ?? needs('--allow-key-switch')
-    return site?.approve(request) ?? needs('--job or --allow-any-decryption')
+    const reasons: unknown[] = []
+    for (const site of sites) {
+      const answer = await site.approve(request)
+      if (answer === true) return true
+      reasons.push(answer)
+    }
+    return reasons.join(' ') || needs('--job or --allow-any-decryption')
   }
 }
 

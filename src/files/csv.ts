@@ -95,12 +95,17 @@ export interface ColumnSurvey {
   numeric: boolean
   /** The most decimals that any of its numbers needs. */
   decimals: number
+  /** The most digits that any of its numbers has before the point. */
+  digits: number
   /** Why it is not numeric, with the place. */
   reason?: string
   /** Cells that look like numbers, even if ambiguous or like $12. Missing cells count nowhere. */
   numbers: number
   others: number
 }
+
+const wholeDigits = ({ digits, scale }: Decimal): number =>
+  String(digits < 0n ? -digits : digits).length - scale
 
 /** Finds the header, and what each column with a name holds, in one pass over all rows. */
 export async function surveyTable(
@@ -112,7 +117,7 @@ export async function surveyTable(
   const keys = names.map(foldName)
   const surveys = names.flatMap((name, column) => {
     const reason = name && duplicateOf(table, keys, column)?.message
-    return name ? [{ column, name, decimals: 0, numbers: 0, others: 0, reason }] : []
+    return name ? [{ column, name, decimals: 0, digits: 0, numbers: 0, others: 0, reason }] : []
   })
   const totals = new TotalsGuard(table)
   for await (const batch of table.batches()) {
@@ -126,6 +131,7 @@ export async function surveyTable(
         if (value) {
           survey.numbers++
           survey.decimals = Math.max(survey.decimals, value.scale)
+          survey.digits = Math.max(survey.digits, wholeDigits(value))
           totals.add(survey.column, value)
         } else if (!isMissingNumber(text)) {
           survey[!word && looksLikeNumber(text) ? 'numbers' : 'others']++

@@ -6,6 +6,7 @@ import { onAbort } from '../../protocols/abort.js'
 import { MheError, printable } from '../../protocols/errors.js'
 import type { Session } from '../../protocols/session.js'
 import { type Home, openHome } from '../home/home.js'
+import { threadLimit } from '../pool.js'
 import { checkStore } from '../stores/copy.js'
 import { LevelStore } from '../stores/level.js'
 import { sealed } from '../stores/sealed.js'
@@ -40,6 +41,8 @@ export interface Unlocked {
 
 /** Opens a home, and checks that it has this role in the session. */
 export async function unlock(access: HomeAccess, role: 'coordinator' | 'participant'): Promise<Unlocked> {
+  // A bad setting stops the node now, and not in its first run.
+  threadLimit()
   const { password } = access
   const session = typeof access.session === 'string' ? await loadSession(access.session) : access.session
   const home = await openHome(access.home, async () => {

@@ -3,6 +3,9 @@ import { at, MheError, quote } from '../../../protocols/errors.js'
 import { type ColumnSurvey, foldName, surveyTable } from '../../files/csv.js'
 import type { TableFlags } from '../options.js'
 
+/** On each side of the point. A site names the cell that has more. */
+const MAX_DIGITS = 65
+
 export interface Survey {
   readonly path: string
   readonly columns: readonly ColumnSurvey[]
@@ -10,8 +13,8 @@ export interface Survey {
 
 export interface Choice {
   readonly names: string[]
-  /** The most that any of their numbers has. */
-  decimals: number
+  /** The least limits that the data fits, which need the fewest plaintext primes. */
+  readonly limits: { decimals: number; digits: number; maxRows: number }
   /** One sentence for each column that is not pooled. */
   readonly leftOut: string[]
 }
@@ -25,7 +28,7 @@ const isText = ({ numbers, others }: ColumnSurvey): boolean => others > 0 && oth
 
 /** Picks the columns that every file has and that hold numbers. One that has a faulty cell is an error. */
 export function chooseColumns(surveys: readonly Survey[], wanted?: readonly string[]): Choice {
-  const choice: Choice = { names: [], decimals: 0, leftOut: [] }
+  const choice: Choice = { names: [], limits: { decimals: 0, digits: 1, maxRows: 1 }, leftOut: [] }
   const byName = surveys.map(
     ({ columns }) => new Map(columns.map((column) => [foldName(column.name), column])),
   )
@@ -46,7 +49,12 @@ export function chooseColumns(surveys: readonly Survey[], wanted?: readonly stri
     if (faulty)
       throw new MheError('INVALID_DATA', `${faulty.reason} To pool other columns only, give --column.`)
     choice.names.push(name)
-    choice.decimals = Math.max(choice.decimals, ...found.map(({ decimals }) => decimals))
+    const { limits } = choice
+    for (const { decimals, digits, numbers } of found) {
+      limits.decimals = Math.min(Math.max(limits.decimals, decimals), MAX_DIGITS)
+      limits.digits = Math.min(Math.max(limits.digits, digits), MAX_DIGITS)
+      limits.maxRows = Math.max(limits.maxRows, numbers)
+    }
   }
   return choice
 }

@@ -11,8 +11,6 @@ import { tour } from './tour.js'
 
 /** Each file costs a process. */
 const MAX_FILES = 32
-/** Before the decimal point, and the most after it. */
-const [DIGITS, MAX_DECIMALS] = [30, 100]
 
 interface Flags extends TableFlags {
   readonly column?: string[]
@@ -29,7 +27,7 @@ export async function demo(files: readonly string[], flags: Flags, signal: Abort
   const surveying = files.map((path) =>
     runInWorker<Survey>('src/cli/demo/columns.js', 'survey', { path, decimal, delimiter }),
   )
-  const { names, decimals, leftOut } = chooseColumns(await abortable(Promise.all(surveying), signal), column)
+  const { names, limits, leftOut } = chooseColumns(await abortable(Promise.all(surveying), signal), column)
   for (const line of leftOut) say(line)
   if (names.length === 0)
     throw new MheError(
@@ -43,7 +41,6 @@ export async function demo(files: readonly string[], flags: Flags, signal: Abort
     value ? `--${flag}=${value}` : [],
   )
   const text = await Stage.use(sites, threshold, signal, async (stage) => {
-    const limits = { digits: DIGITS, decimals: Math.min(decimals, MAX_DECIMALS) }
     const stats = await stage.writeJob({ type: 'stats', columns: names, ...limits })
     say(
       `Starting a coordinator and one process for each file. It takes ${threshold} of the ${sites.length} to decrypt.`,

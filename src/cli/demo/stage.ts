@@ -114,23 +114,30 @@ export class Stage {
   start(id: string, flags: readonly string[] = []): void {
     throwIfAborted(this.signal)
     const where = ['--home', join(this.#directory, id), '--session', join(this.#directory, '_session.json')]
-    // In a process group of its own, a node does not hear the Ctrl-C that is meant for the demo.
     const child = fork(
       new URL('child.js', import.meta.url),
       [id === COORDINATOR ? 'coordinator' : 'participant', ...where, ...flags],
-      { stdio: ['ignore', 'ignore', 'pipe', 'ipc'], detached: process.platform !== 'win32', execArgv: [] },
+      {
+        stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+        // In a process group of its own, a node does not hear the Ctrl-C that is meant for the demo.
+        detached: process.platform !== 'win32',
+        // The nodes share one machine's cores.
+        env: { ...process.env, MHE_THREADS: '1' },
+        execArgv: [],
+      },
     )
     let failure = new MheError(
       'INTERNAL',
       `The process of ${id} has stopped. The machine may be short of memory.`,
     )
+    let unsent = flags.filter((flag) => flag === '--job').length
     const submitted = new Promise<void>((resolve) => {
       if (!child.stderr) return
       createInterface(child.stderr).on('line', (line) => {
         const { event, msg, code = '' } = parseLine(line)
-        if (event === 'submitted') resolve()
+        if (event === 'submitted' && --unsent === 0) resolve()
         else if (event === 'fatal') failure = reviveError(code, msg)
-        else if (event === 'data' || event === 'text') say(`${id}: ${msg}`)
+        else if (event === 'text') say(`${id}: ${msg}`)
       })
     })
     const closed = once(child, 'close')
@@ -141,7 +148,7 @@ export class Stage {
     this.#actors.set(id, { child, closed, submitted })
   }
 
-  /** Waits until the coordinator has this site's input. */
+  /** Waits until the coordinator has this site's input to each of its jobs. */
   async submitted(id: string): Promise<void> {
     await abortable(this.#actors.get(id)?.submitted ?? Promise.resolve(), this.signal)
   }

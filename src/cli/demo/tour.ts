@@ -45,11 +45,15 @@ function check(what: string, decrypted: unknown, plain: unknown): void {
   throw new MheError('INTERNAL', `The ${what} came out as ${values}. Please report this.`)
 }
 
-async function startSites(stage: Stage, { path }: StagedJob, ...flags: string[]): Promise<void> {
+async function startSites(stage: Stage, jobs: readonly StagedJob[]): Promise<void> {
   for (const [site, rows] of Object.entries(clinics)) {
-    await stage.kill(site)
     const data = await stage.write(`${site}.csv`, ['diagnosis,age,days', ...rows].join('\n'))
-    stage.start(site, ['--job', path, '--data', data, ...flags])
+    stage.start(site, [
+      ...jobs.flatMap(({ path }) => ['--job', path]),
+      '--data',
+      data,
+      '--allow-any-decryption',
+    ])
   }
   await Promise.all(sites.map((site) => stage.submitted(site)))
 }
@@ -61,14 +65,14 @@ export async function tour(isJson: boolean, signal: AbortSignal): Promise<void> 
     say(
       `Starting a coordinator and ${sites.length} clinics as processes, each clinic with a made-up file of patients.`,
     )
-    const stats = await stage.writeJob({
-      type: 'stats',
-      columns: ['age', 'days'],
-      decimals: 0,
-      digits: 3,
-      maxRows: 1000,
+    const limits = { decimals: 0, digits: 2, maxRows: 5 }
+    const stats = await stage.writeJob({ type: 'stats', columns: ['age', 'days'], ...limits })
+    const overlap = await stage.writeJob({
+      type: 'overlap',
+      column: 'diagnosis',
+      range: { from: 100, to: 999 },
     })
-    await startSites(stage, stats)
+    await startSites(stage, [stats, overlap])
     say(
       `The clinics have made a public key together. Nobody has the secret key: it takes ${THRESHOLD} of them to decrypt.`,
     )
@@ -82,15 +86,8 @@ export async function tour(isJson: boolean, signal: AbortSignal): Promise<void> 
     check('totals', [columns.age.sum, columns.days.sum], [total(1), total(2)])
     await show(stats.job.toText(pooled))
 
-    say('The clinics restart, with the same key, for a second job: how many diagnoses do they all have?')
-    const overlap = await stage.writeJob({
-      type: 'overlap',
-      column: 'diagnosis',
-      range: { from: 100, to: 999 },
-    })
-    await startSites(stage, overlap, '--allow-any-decryption')
     say(
-      'They make the relinearization and rotation keys, with which anyone can multiply and rotate ciphertexts.',
+      'The clinics make the relinearization and rotation keys, with which anyone can multiply and rotate ciphertexts.',
     )
     const [ckg, rkg, rtg] = await Promise.all([
       stage.run('CKG'),
@@ -110,7 +107,9 @@ export async function tour(isJson: boolean, signal: AbortSignal): Promise<void> 
     check('product', decrypted, A.map((value, i) => value * at(B, i)).slice(1))
     await show(`${listNames(participants)} decrypt the rotated product: [${decrypted.join(', ')}]`)
 
-    say("The coordinator multiplies the clinics' encrypted lists of diagnoses. Only the count is decrypted.")
+    say(
+      'How many diagnoses do all four have? Their encrypted lists are multiplied, and only the count is decrypted.',
+    )
     const shared = await stage.runJob(overlap)
     const { overlap: count } = JSON.parse(overlap.job.toJson(shared))
     const codes = Object.values(clinics).map((rows) => rows.map((row) => at(row, 0)))
