@@ -5,7 +5,7 @@ import { against, ratioRow, row, sealFor } from './measure.mjs'
 
 /** Lattigo 5.0.2's RTG and RKG round-two shares at the same degree and number of primes. */
 const lattigoBytes = { 'bfv-8192': [1_311_032, 2_621_968], 'bfv-16384': [9_438_040, 18_875_920] }
-const RUNS = 41
+const RUNS = 61
 
 async function* measurePreset(parameters) {
   const identities = Array.from({ length: 9 }, (_, i) => new Identity(i ? `p${i}` : 'coordinator'))

@@ -21,11 +21,20 @@ test.each([
       mainEntryPointFilePath: resolve(entry),
       newlineKind: 'lf',
       compiler: { overrideTsconfig: { compilerOptions, files: [entry] } },
-      apiReport: { enabled: true, reportFileName: 'report', reportFolder: folder, reportTempFolder: join(folder, 'temporary'), includeForgottenExports: name === 'api' },
+      apiReport: {
+        enabled: true,
+        reportFileName: 'report',
+        reportFolder: folder,
+        reportTempFolder: join(folder, 'temporary'),
+        includeForgottenExports: name === 'api',
+      },
       messages: { extractorMessageReporting: quiet, tsdocMessageReporting: quiet },
     },
   })
-  Extractor.invoke(config, { localBuild: true, messageCallback: (message) => Object.assign(message, { handled: true }) })
+  Extractor.invoke(config, {
+    localBuild: true,
+    messageCallback: (message) => Object.assign(message, { handled: true }),
+  })
   const declarations = readFileSync(join(folder, 'report.api.md'), 'utf8').replace(/^ *\/\/.*\n/gm, '')
   await expect(declarations.slice(declarations.indexOf('```'))).toMatchFileSnapshot(`snapshots/${name}.md`)
 })

@@ -1,0 +1,67 @@
+// The real command, in a scratch folder, with the probe in every process.
+import { execFile, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { promisify } from 'node:util'
+
+export const MAIN = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url))
+const TIMEOUT_MS = 600_000
+
+export async function withCommand(use) {
+  const cwd = await mkdtemp(join(tmpdir(), 'mhe-bench-'))
+  const NODE_OPTIONS = `--import=${new URL('probe.mjs', import.meta.url)}`
+  const env = { ...process.env, NODE_OPTIONS, MHE_PROBE_FOLDER: cwd, MHE_PASSWORD: 'made-up password' }
+  const nodes = []
+  const stopAll = () => Promise.all(nodes.splice(0).map(({ child, exited }) => child.kill() && exited))
+  try {
+    return await use({
+      write: (name, text) => writeFile(join(cwd, name), text),
+      run: async (...args) =>
+        (
+          await promisify(execFile)(process.execPath, [MAIN, ...args], {
+            cwd,
+            env,
+            timeout: TIMEOUT_MS,
+            maxBuffer: 1 << 28,
+          })
+        ).stdout,
+      start(...args) {
+        const child = spawn(process.execPath, [MAIN, ...args], {
+          cwd,
+          env,
+          stdio: 'ignore',
+          timeout: TIMEOUT_MS,
+        })
+        nodes.push({ child, exited: once(child, 'exit') })
+        return child
+      },
+      /** Stops the nodes, and gives the largest value that the probe saw in these commands. */
+      async largest(field, ...commands) {
+        await stopAll()
+        const names = (await readdir(cwd)).filter((name) => name.endsWith('.probe'))
+        const probes = await Promise.all(
+          names.map(async (name) => JSON.parse(await readFile(join(cwd, name), 'utf8'))),
+        )
+        return Math.max(
+          ...probes.filter(({ command }) => commands.includes(command)).map((probe) => probe[field]),
+        )
+      },
+    })
+  } finally {
+    await stopAll()
+    await rm(cwd, { recursive: true, force: true })
+  }
+}
+
+/** Made-up rows of a payroll, in pieces. The salary of row i is 30,000 + i mod 90,000, and 25 cents. */
+export function* payroll(rows) {
+  yield 'id,team,age,salary,bonus,rating\n'
+  for (let start = 0; start < rows; start += 10_000) {
+    const line = (i) =>
+      `${i},team-${i % 7},${20 + (i % 45)},${30_000 + (i % 90_000)}.25,${(i % 2001) - 1000},${(i % 50) / 10}\n`
+    yield Array.from({ length: Math.min(10_000, rows - start) }, (_, i) => line(start + i)).join('')
+  }
+}

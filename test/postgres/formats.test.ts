@@ -1,0 +1,27 @@
+import { gunzipSync } from 'node:zlib'
+import pg from 'pg'
+import { expect, onTestFinished, test } from 'vitest'
+import { parseSession } from '../../src/index.js'
+import { checkStore } from '../../src/stores/copy.js'
+import { openStore } from '../../src/stores/open.js'
+import { checkDeployment } from '../formats/check.js'
+import { copyFixtures, fixture } from '../formats/deployment.js'
+import { startPostgres } from './server.js'
+
+test('a database of schema 1 opens whole, resumes its work, and decrypts an old ciphertext', async () => {
+  const server = await startPostgres()
+  onTestFinished(() => server.destroy())
+  const url = await server.createDatabase()
+  const client = new pg.Client(url)
+  await client.connect()
+  await client.query(gunzipSync(fixture('postgres.sql.gz')).toString()).finally(() => client.end())
+
+  const session = parseSession(new TextDecoder().decode(fixture('session.json')))
+  const store = await openStore(url, session)
+  try {
+    await expect(checkStore(store, session)).resolves.toBeUndefined()
+    await checkDeployment(copyFixtures(), store)
+  } finally {
+    await store.close()
+  }
+})
