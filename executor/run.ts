@@ -26,6 +26,8 @@ export interface RunStatus {
   readonly waitingFor: readonly string[]
   readonly attempts: number
   readonly ageMs: number
+  /** Why the last try failed, if one has. */
+  readonly setback?: string | undefined
 }
 
 export interface RunServices {
@@ -50,6 +52,7 @@ export class Run {
   readonly #selection: Selection
   #state: RunStatus['state'] = 'queued'
   #protocol: Protocol | undefined
+  #setback: string | undefined
   /** An earlier result of this signature, whose stored bytes have expired. */
   #earlier: Completion | undefined
 
@@ -75,6 +78,7 @@ export class Run {
       waitingFor: unanswered ?? (this.#state === 'queued' ? [] : this.#selection.offline),
       attempts: this.attempts,
       ageMs: Date.now() - this.began,
+      setback: this.#setback,
     }
   }
 
@@ -179,6 +183,7 @@ export class Run {
     } catch (error) {
       if (!(error instanceof Setback)) throw error
       if (this.#dealsKey && roster.agreedKey(node.session)) return undefined
+      this.#setback = error.message
       this.#selection.learn(set, error)
       if (this.attempts < node.limits.maxAttempts) return undefined
       throw new MheError(error.code, `${error.message} That was the last of ${this.attempts} tries.`)

@@ -43,10 +43,7 @@ export async function run(text: string, flags: Flags, signal: AbortSignal): Prom
     (operator) =>
       scoped([signal], (scope) => {
         const late = (): MheError =>
-          new MheError(
-            'TIMEOUT',
-            `${type} was still ${state} when --timeout ran out. Run it again, or allow more time.`,
-          )
+          new MheError('TIMEOUT', `--timeout ran out; run it again, or allow more time. ${type} was ${state}`)
         if (timeout) scope.deadline(timeout + GRACE_MS, late)
         return operator.run(type, args, {
           signal: scope.signal,

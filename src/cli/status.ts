@@ -28,16 +28,15 @@ interface Overview extends LeaderStatus {
   readonly jobs: readonly JobProgress[]
 }
 
-export function describeRun({ state, waitingFor, attempts }: RunStatus): string {
+export function describeRun({ state, waitingFor, attempts, setback }: RunStatus): string {
   const names = listNames(waitingFor)
-  const offline = names && ` (offline: ${names})`
   const states = {
     queued: 'waiting in the queue',
-    key: `waiting for the session's key${offline}`,
-    members: `waiting for enough members${offline}`,
+    key: `waiting for the session's key${names && `, from ${names}`}`,
+    members: `waiting for enough members${names && ` (offline: ${names})`}`,
     shares: names ? `waiting for the share of ${names}` : 'finishing',
   }
-  return `${states[state]}${attempts > 1 ? `, try ${attempts}` : ''}`
+  return `${states[state]}${attempts > 1 ? `, try ${attempts}` : ''}${setback ? `. The last try failed: ${setback}` : ''}`
 }
 
 export async function status(flags: Flags, signal: AbortSignal): Promise<void> {

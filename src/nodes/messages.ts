@@ -21,6 +21,7 @@ const run = z.object({
   waitingFor: names.readonly(),
   attempts: z.number(),
   ageMs: z.number(),
+  setback: z.string().optional(),
 })
 
 const member = z.object({

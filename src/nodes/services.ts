@@ -2,7 +2,7 @@
 import type { Executor } from '../../executor/executor.js'
 import { abortable, onAbort } from '../../protocols/abort.js'
 import { MheError } from '../../protocols/errors.js'
-import { receiverOf } from '../../protocols/registry.js'
+import { keySignature, receiverOf } from '../../protocols/registry.js'
 import { formats, MAX_RUN_BYTES, services } from './messages.js'
 
 /** Requests outlive their links, so the number of links does not bound them. */
@@ -17,6 +17,7 @@ interface Request {
 
 export function serveOperator(executor: Executor, leader: string): void {
   const requests = new Map<string, Request>()
+  const keyRun = String(keySignature(executor.session))
 
   function begin(body: Uint8Array): Request {
     const { token, type, texts, files, deadlineMs } = formats.request.decode(body)
@@ -61,8 +62,13 @@ export function serveOperator(executor: Executor, leader: string): void {
     maxBodyBytes: MAX_HEAD_BYTES,
     async handle(_peer, body) {
       const { signature } = requests.get(formats.token.decode(body)) ?? {}
-      const run = executor.coordinator.scheduler.runs.find((each) => each.signature === signature)
-      return formats.progress.encode(run ?? null)
+      const { runs } = executor.coordinator.scheduler
+      const run = runs.find((each) => each.signature === signature)
+      // A run that waits for the key is held up by whatever holds up the key.
+      const key = run?.state === 'key' && runs.find((each) => each.signature === keyRun)
+      return formats.progress.encode(
+        key ? { ...run, waitingFor: key.waitingFor, setback: key.setback } : (run ?? null),
+      )
     },
   })
 
