@@ -268,7 +268,7 @@ const isList = (value: SignatureLike | readonly SignatureLike[]): value is reado
 
 function checkIdentity(session: Session, identity: Identity): void {
   const card = session.nodes.find(({ id }) => id === identity.id)
-  if (card?.signingKey === identity.signingKey) return
+  if (card?.signingKey === identity.signingKey && card.exchangeKey === identity.exchangeKey) return
   const problem = card ? `lists other keys for ${identity.id}` : `does not list ${identity.id}`
   throw new MheError(
     'INVALID_SESSION',

@@ -49,10 +49,10 @@ export async function unlock(access: HomeAccess, role: 'coordinator' | 'particip
     if (password === undefined) throw new MheError('WRONG_PASSWORD', 'This home has a password. Give it.')
     return typeof password === 'string' ? password : password()
   })
-  const { id, signingKey } = home.card
+  const { id, signingKey, exchangeKey } = home.card
   const whose = `${printable(home.directory)} is the home of ${id}`
   const listed = session.nodes.find((card) => card.id === id)
-  if (listed?.signingKey !== signingKey) {
+  if (listed?.signingKey !== signingKey || listed.exchangeKey !== exchangeKey) {
     throw new MheError(
       'INVALID_SESSION',
       `${whose}, and the session ${listed ? 'has another card under that name' : 'does not list it'}. Use the home whose card went into the session.`,

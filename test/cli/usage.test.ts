@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs'
 import { afterAll, expect, test } from 'vitest'
 import { durationMs, sizeBytes } from '../../src/cli/options.js'
 import { createProgram } from '../../src/cli/program.js'
-import { loadSession } from '../../src/index.js'
+import { identityFromWords } from '../../src/home/words.js'
+import { Executor, Identity, loadSession, MemoryStore, Session, startParticipant } from '../../src/index.js'
 import { Deployment } from '../support/processes.js'
 
 const d = await new Deployment().create(['a', 'b', 'c'], 2)
@@ -60,4 +61,17 @@ test('session create takes weights, several addresses, custom parameters and car
     members: [{ weight: 1 }, { weight: 1 }, { id: 'c', weight: 2 }],
     parameters: { scheme: 'bgv', degree: 4096, plainModulus: 40961n },
   })
+})
+
+test('a node does not start in a session that has swapped its exchange key', async () => {
+  const { exchangeKey } = new Identity('other')
+  const members = d.session.members.map((card) => (card.id === 'a' ? { ...card, exchangeKey } : card))
+  const session = new Session({ ...d.session, members })
+  await expect(startParticipant({ home: d.path('a'), session })).rejects.toThrow(
+    /another card under that name/,
+  )
+  const identity = identityFromWords(d.words.a, 'a')
+  expect(() => new Executor({ session, identity, store: new MemoryStore() })).toThrow(
+    /lists other keys for a/,
+  )
 })
