@@ -48,6 +48,8 @@ export async function participant(flags: Flags, signal: AbortSignal): Promise<vo
     throw new UsageError('--decimal and --delimiter need --data CSV.')
   if (flags.data && ![1, flags.job?.length].includes(flags.data.length))
     throw new UsageError('Give --data once, or once for each --job.')
+  // Each thread costs memory, and one makes shares faster than most links carry them. A job can use more.
+  if (!flags.job) process.env.MHE_THREADS ||= '1'
   const log = await Log.open()
   try {
     await serve(flags, log, signal)

@@ -64,7 +64,8 @@ export async function startCoordinator(options: CoordinatorOptions): Promise<Coo
     throw new MheError('INVALID_ARGUMENT', 'The store must be a URL that starts with postgres://.')
   }
   resolveLimits(options)
-  return DurableCoordinator.start(await unlock(options, 'coordinator'), options)
+  const { password: _, ...settings } = options
+  return DurableCoordinator.start(await unlock(options, 'coordinator'), settings)
 }
 
 class DurableCoordinator implements CoordinatorNode {

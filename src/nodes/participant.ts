@@ -20,7 +20,8 @@ export interface ParticipantNode extends RunningNode {
 
 /** Starts a member on its home. It dials the coordinator, and keeps dialling until it is closed. */
 export async function startParticipant(options: ParticipantOptions): Promise<ParticipantNode> {
-  return launchParticipant(await unlock(options, 'participant'), options)
+  const { password: _, ...settings } = options
+  return launchParticipant(await unlock(options, 'participant'), settings)
 }
 
 export async function launchParticipant(

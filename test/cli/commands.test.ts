@@ -1,6 +1,7 @@
 // One deployment, made and used through the commands alone. The tests build on one another.
 import { existsSync, readdirSync, statSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
+import { inspect } from 'node:util'
 import { afterAll, expect, test } from 'vitest'
 import { Deployment, eventually, freeAddress } from '../support/processes.js'
 
@@ -148,7 +149,8 @@ test('a deleted home comes back from its words, and decrypts a ciphertext from b
   expect(await d.mhe('export --home north', { env }).ok()).toBe(words)
   await Promise.all([rm(d.path('north'), { recursive: true }), nodes.west.stop()])
   await d.on('north', 'recover', { input: `${words.replaceAll(' ', '\n')}another password\n` }).ok()
-  await Promise.all([d.member('north', { password: 'another password' }), d.member('south')])
+  const [north] = await Promise.all([d.member('north', { password: 'another password' }), d.member('south')])
+  expect(inspect(north, { depth: 5 })).not.toContain('another password')
   expect(await d.decrypt(ciphertext, 2)).toEqual([9, 16])
   await eventually(async () => expect((await d.status()).keys).toContainEqual(expect.stringMatching(/=27\)/)))
   expect((await nodes.hub.stop()).code).toBe(0)

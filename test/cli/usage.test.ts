@@ -47,8 +47,11 @@ test('times and sizes have units', () => {
   for (const text of ['', '0', '-1', '5w', '1,5']) expect(() => durationMs(text)).toThrow(/above zero/)
 })
 
-test('session create takes weights, several addresses, custom parameters and cards in UTF-16', async () => {
-  d.write('c.json', Buffer.from(`\ufeff${Buffer.from(d.read('c/card.json'))}`, 'utf16le'))
+test('session create takes weights, several addresses, custom parameters and a fenced card in UTF-16', async () => {
+  d.write(
+    'c.json',
+    Buffer.from(['\ufeff```json', Buffer.from(d.read('c/card.json')), '```'].join('\r\n'), 'utf16le'),
+  )
   const flags =
     '--address a.example:1 --address b.example:2 --weight c=2 --parameters bgv:4096:35,35,36:40961'
   await d
