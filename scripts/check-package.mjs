@@ -54,7 +54,7 @@ function useIn(folder, ...nodes) {
     outDir: 'out',
   }
   writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions }))
-  run(folder, 'npx', 'tsc')
+  run(folder, 'npx', 'tsc', '--pretty', 'false')
   for (const node of nodes) {
     const printed = programs.map((_, i) => run(folder, node, `out/program-${i}.js`))
     assert.equal(printed[0], '2,4,6\n')
