@@ -13,7 +13,7 @@ import {
   TWO_SHARES,
   WRONG_SIZE,
 } from '../protocols/evidence.js'
-import { digest } from '../protocols/hash.js'
+import { digest, isDigest } from '../protocols/hash.js'
 import { release } from '../protocols/platform.js'
 import type { Protocol } from '../protocols/protocol.js'
 import type { EventLog } from './event-log.js'
@@ -47,6 +47,8 @@ interface LiveRound extends RoundOptions {
   readonly protocol: Protocol
   readonly scope: Scope
   readonly uploads: PQueue
+  /** By sender. Its offers take turns, so it holds one place among the uploads however often it repeats them. */
+  readonly offers: Map<string, PQueue>
   readonly added: Condition
 }
 
@@ -74,7 +76,14 @@ export class Aggregator {
     return scoped([options.signal], async (scope) => {
       const fitting = Math.floor(UPLOAD_WINDOW_BYTES / protocol.shareBytes(descriptor.aggregator))
       const uploads = new PQueue({ concurrency: Math.max(MIN_UPLOADS, Math.min(fitting, MAX_UPLOADS)) })
-      const round: LiveRound = { ...options, protocol, scope, uploads, added: new Condition() }
+      const round: LiveRound = {
+        ...options,
+        protocol,
+        scope,
+        uploads,
+        offers: new Map(),
+        added: new Condition(),
+      }
       scope.deadline(options.deadlineMs, () => {
         const late = protocol.isComplete && receiver ? [receiver] : protocol.missing
         const message = `${descriptor.signature.type} was not answered within ${options.deadlineMs / 1000} s. Missing: ${late.join(', ')}. Check on them, or allow more time.`
@@ -156,7 +165,7 @@ export class Aggregator {
       notice('a late or unexpected share was refused')
       throw new MheError('NOT_FOUND', 'No running round awaits this share.')
     }
-    if (!isReceiptOf(this.#node.session, peer.id, receipt)) {
+    if (!isDigest(receipt.digest) || !isReceiptOf(this.#node.session, peer.id, receipt)) {
       throw this.#blame(descriptor, peer.id, 'it offered a share that it had not signed')
     }
     if (earlier && areDifferent(earlier.receipt, receipt)) {
@@ -165,8 +174,13 @@ export class Aggregator {
     if (!round || round.protocol.has(peer.id))
       return notice(`a late or repeated share of ${descriptor.hid} was ignored`)
     this.#remember(key, receipt, descriptor)
-    await scoped([signal, round.scope.signal], (pulling) =>
-      inTurn(round.uploads, pulling.signal, () => this.#pull(round, peer, receipt, pulling.signal)),
+    const offers = round.offers.get(peer.id) ?? new PQueue({ concurrency: 1 })
+    round.offers.set(peer.id, offers)
+    await scoped([signal, round.scope.signal], ({ signal: pulling }) =>
+      inTurn(offers, pulling, async () => {
+        if (round.protocol.has(peer.id)) return
+        await inTurn(round.uploads, pulling, () => this.#pull(round, peer, receipt, pulling))
+      }),
     )
   }
 
@@ -186,7 +200,7 @@ export class Aggregator {
     )
     if (digest(share) !== receipt.digest)
       throw this.#blame(descriptor, peer.id, 'it sent another share than it had signed')
-    if (protocol.has(peer.id) || signal.aborted) return
+    if (signal.aborted) return
     const reason = addOrBlame(protocol, share, peer.id)
     if (reason) throw this.#blame(descriptor, peer.id, reason, { ...proof, share })
     if (protocol.missing.length < protocol.senders.length - 1) release(share)
@@ -208,7 +222,7 @@ export class Aggregator {
     if (this.#receipts.size > MAX_RECEIPTS) this.#receipts.delete(oldest)
   }
 
-  /** Reports a fault, and ends the round if it is still running. */
+  /** Reports a fault, and ends the round if it is still running. Without its receipt, a member cannot repeat the fault. */
   #blame(
     descriptor: Descriptor,
     id: string,
@@ -221,6 +235,7 @@ export class Aggregator {
       message: `${id} is excluded: ${reason}.`,
     })
     const round = this.#rounds.get(descriptor.id)
+    this.#receipts.delete(`${descriptor.id}/${id}`)
     this.#roster.get(id).faults++
     round?.faulters.push(faulter)
     round?.scope.abort(setback)

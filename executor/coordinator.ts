@@ -8,13 +8,15 @@ import { Archive } from './archive.js'
 import { EventLog } from './event-log.js'
 import type { Node } from './node.js'
 import { expired, type Outcome } from './output.js'
-import { EMPTY, type Handlers, type Incoming, Peer } from './peer.js'
+import { EMPTY, type Handlers, type Incoming, Peer, type Quota } from './peer.js'
 import { type MemberStatus, Roster } from './roster.js'
 import type { RunStatus } from './run.js'
 import { Scheduler } from './scheduler.js'
 import type { Calls, Link, Listener } from './transport.js'
 
 const MAX_OPERATOR_LINKS = 256
+/** A member's service calls include one long wait for each of its jobs. */
+const MEMBER_QUOTA: Quota = { turns: { fetch: 2, events: 2, lookup: 8, service: 128 }, bodyBytes: 128 << 20 }
 const SWEEP_INTERVAL_MS = 60_000
 
 export interface Status {
@@ -105,6 +107,7 @@ export class Coordinator {
     const peer: Peer = new Peer(link, {
       heartbeatMs: limits.heartbeatMs,
       handlers: isOperator ? this.#operatorHandlers : this.#memberHandlers,
+      quota: isOperator ? undefined : MEMBER_QUOTA,
       maxBodyBytes: (content) =>
         (content.case === 'service' && this.#service(peer, content.value.name)?.maxBodyBytes) || 0,
       notice: (message) => emit('notice', { peer: link.peer, message }),
@@ -159,6 +162,7 @@ export class Coordinator {
         `The coordinator serves another session, ${session.id}. Get its session file.`,
       )
     }
+    if (this.#greeted.has(peer)) return EMPTY
     const keys = keyResults.slice(0, 2).map(Result.fromBytes)
     this.#greeted.add(peer)
     if (peer.id === identity.id) return EMPTY

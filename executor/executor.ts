@@ -235,14 +235,20 @@ export class Executor extends EventEmitter<ExecutorEvents> {
       const listener = ({ descriptor }: ProtocolEvent): void => {
         if (descriptor.signature.equals(signature)) resolve(descriptor)
       }
-      this.on('completed', listener)
+      const lookUp = (): Promise<void> =>
+        this.#role
+          .result(signature.id, signal, Number.POSITIVE_INFINITY)
+          .then((result) => result && resolve(result.descriptor), reject)
+      // The log may have moved on, or been lost, while a participant was away.
+      const returned = ({ id, online }: ExecutorEvents['presence'][0]): void => {
+        if (online && id === this.session.coordinator.id) lookUp()
+      }
+      this.on('completed', listener).on('presence', returned)
       onAbort(signal, (reason) => {
-        this.off('completed', listener)
+        this.off('completed', listener).off('presence', returned)
         reject(reason)
       })
-      this.#role
-        .result(signature.id, signal, Number.POSITIVE_INFINITY)
-        .then((result) => result && resolve(result.descriptor), reject)
+      lookUp()
     })
   }
 

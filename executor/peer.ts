@@ -9,8 +9,6 @@ import { inTurn, scoped } from './waiting.js'
 export const EMPTY: Uint8Array = new Uint8Array(0)
 
 const MAX_OPEN_CALLS = 2048
-/** A fetch holds its object in memory until the network has taken it. */
-const MAX_OPEN_FETCHES = 2
 const DEFAULT_REPLY_BYTES = 4 << 20
 const MAX_FAILURE_LENGTH = 2000
 /** A peer is gone after this many heartbeats with no byte from it. */
@@ -29,9 +27,18 @@ export type Handlers = {
   readonly [Case in keyof Calls]?: (call: Calls[Case], incoming: Incoming) => Promise<Uint8Array>
 }
 
+/** What a peer's open calls may hold in memory here. */
+export interface Quota {
+  /** Calls of a kind that are served at a time, since each holds its reply until the network has taken it. */
+  readonly turns: { readonly [Case in keyof Calls]?: number }
+  /** Past this many bytes in their bodies, a further body is turned away for now. */
+  readonly bodyBytes: number
+}
+
 export interface PeerOptions {
   readonly heartbeatMs: number
   readonly handlers: Handlers
+  readonly quota?: Quota | undefined
   /** The largest body that may come with this call. */
   maxBodyBytes(content: Content): number
   /** Reports a late, repeated or unexpected message. */
@@ -63,7 +70,8 @@ export class Peer {
   readonly #awaited = new Map<number, Awaited>()
   readonly #cancelled = new Set<number>()
   readonly #answering = new Map<number, (reason: MheError) => void>()
-  readonly #fetches = new PQueue({ concurrency: MAX_OPEN_FETCHES })
+  readonly #turns: ReadonlyMap<string, PQueue>
+  #openBodyBytes = 0
   #lastId = 0
   #silentBeats = 0
 
@@ -71,6 +79,8 @@ export class Peer {
     this.id = link.peer
     this.#link = link
     this.#options = options
+    const turns = Object.entries(options.quota?.turns ?? {})
+    this.#turns = new Map(turns.map(([name, concurrency]) => [name, new PQueue({ concurrency })]))
     const timer = setInterval(() => this.#beat(), options.heartbeatMs)
     onAbort(this.closed, () => clearInterval(timer))
     link.attach({
@@ -164,11 +174,13 @@ export class Peer {
   #admit({ id, content }: Omit<Message, 'body'>, bodyBytes: number): boolean {
     const awaited = content.case === 'reply' ? this.#awaited.get(id) : undefined
     const limit = awaited?.maxReplyBytes ?? this.#options.maxBodyBytes(content)
-    if (bodyBytes <= limit) return true
-    const { code, message } = new MheError(
-      'TOO_LARGE',
-      `A ${content.case} of ${bodyBytes} bytes passes the limit of ${limit}.`,
-    )
+    const hasRoom =
+      awaited || this.#openBodyBytes < (this.#options.quota?.bodyBytes ?? Number.POSITIVE_INFINITY)
+    if (bodyBytes <= limit && hasRoom) return true
+    const { code, message } =
+      bodyBytes > limit
+        ? new MheError('TOO_LARGE', `A ${content.case} of ${bodyBytes} bytes passes the limit of ${limit}.`)
+        : new MheError('UNAVAILABLE', `${this.id} has too many bytes in open calls. Wait for their answers.`)
     if (awaited) awaited.reject(new MheError(code, message))
     else if (content.case === 'reply') this.#stray(id)
     else this.#send(id, { case: 'failure', value: { code, message } })
@@ -195,6 +207,8 @@ export class Peer {
   }
 
   async #answer(id: number, call: Call, body: Uint8Array): Promise<void> {
+    const bodyBytes = body.length
+    this.#openBodyBytes += bodyBytes
     try {
       await scoped([this.closed], ({ signal, abort }) => {
         this.#answering.set(id, abort)
@@ -208,7 +222,8 @@ export class Peer {
           await this.#send(id, { case: 'reply', value: {} }, answer)
           if (isOurs) release(answer)
         }
-        return call.case === 'fetch' ? inTurn(this.#fetches, signal, reply) : reply()
+        const turns = this.#turns.get(call.case)
+        return turns ? inTurn(turns, signal, reply) : reply()
       })
     } catch (error) {
       // Another error's text may hold anything, so it stays on this node.
@@ -224,6 +239,7 @@ export class Peer {
       })
     } finally {
       this.#answering.delete(id)
+      this.#openBodyBytes -= bodyBytes
     }
   }
 

@@ -87,7 +87,7 @@ export class Roster {
 
   join(peer: Peer, keys: readonly Result[]): void {
     const member = this.get(peer.id)
-    if (member.link === peer || peer.closed.aborted) return
+    if (peer.closed.aborted) return
     member.link = peer
     // A key result lists every member, so all who hold the same one share one copy.
     const claimed = this.#claimedKeys()

@@ -106,3 +106,17 @@ test('past the size limit the oldest go first, and an expired result never comes
   await rig.stop(first.descriptor.participants[0])
   await expect(rig.run(refresh)).rejects.toMatchObject({ code: 'EXPIRED' })
 })
+
+test('a waiting member learns of a result whose event has left the log while it was away', async () => {
+  const rig = await startRig(3, 2)
+  await rig.run('SKG')
+  const waiting = rig.nodes.p2.waitForCompleted('CKG')
+  await rig.nodes.p2.waitForCompleted('SKG')
+  rig.network.disconnect('p2')
+  const { descriptor } = await rig.run('CKG')
+  await rig.stop('coordinator')
+  await rig.stores.get('coordinator').write((await keysOf(rig, 'events/')).map((key) => ({ key })))
+  await rig.start('coordinator')
+  rig.network.reconnect('p2')
+  expect((await waiting).id).toBe(descriptor.id)
+})
