@@ -54,15 +54,16 @@ const tlsOptions = (id) =>
   }))
 
 /** The card of `id`, with a certificate that `signer` has signed in its own name. */
-async function signedBy(signer, id) {
+async function signedBy(signer, id, { subject = signer, isAuthority = false } = {}) {
   const x509 = await import('@peculiar/x509')
   const pkcs8 = tlsKey(identities[signer]).export({ format: 'der', type: 'pkcs8' })
   const certificate = await x509.X509CertificateGenerator.create({
-    subject: `CN=${signer}`,
+    subject: `CN=${subject}`,
     issuer: `CN=${signer}`,
     publicKey: new x509.X509Certificate(cards[id].certificate).publicKey,
     signingKey: await webcrypto.subtle.importKey('pkcs8', pkcs8, 'Ed25519', false, ['sign']),
     signingAlgorithm: { name: 'Ed25519' },
+    extensions: isAuthority ? [new x509.BasicConstraintsExtension(true)] : [],
   })
   return { ...cards[id], certificate: certificate.toString('base64') }
 }
@@ -91,6 +92,15 @@ test.each([
   const { port, accepted } = await leader(sessionOf(await makeCard(), cards.p0, other))
   const error = await failureOf(dialler('p0', [port]))
   expect(error.code).toBe('FORBIDDEN')
+  expect(error.message).toMatch(/wrong certificate/)
+  expect(accepted).toEqual([])
+})
+
+test("a member takes no other certificate even where the coordinator's is an authority that signed it", async () => {
+  const authority = await signedBy('coordinator', 'coordinator', { isAuthority: true })
+  const signed = await signedBy('coordinator', 'stranger', { subject: 'stranger' })
+  const { port, accepted } = await leader(sessionOf(signed, cards.p0, cards.p1))
+  const error = await failureOf(dialler('p0', [port], sessionOf(authority, cards.p0, cards.p1)))
   expect(error.message).toMatch(/wrong certificate/)
   expect(accepted).toEqual([])
 })
