@@ -1,5 +1,5 @@
 /** Stable codes. Messages may be reworded; codes are not. */
-export const errorCodes = [
+const errorCodes = [
   // What the caller gave us.
   'INVALID_ARGUMENT',
   'INVALID_PARAMETERS',

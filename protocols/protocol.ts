@@ -1,23 +1,23 @@
 import { abortable } from './abort.js'
 import type { ArgumentSource } from './arguments.js'
 import type { Context, MemberContext, ProtocolDefinition, Report } from './define.js'
-import { Descriptor, type DescriptorFields, type Uses } from './descriptor.js'
+import type { Descriptor } from './descriptor.js'
 import { at, MheError } from './errors.js'
 import { digest } from './hash.js'
 import type { Identity } from './identity.js'
 import { KeyShare } from './key-share.js'
 import { asMember, type Secrets, sharePolys } from './member.js'
 import type { Slot } from './packing.js'
-import { Quorum } from './quorum.js'
 import { publicRandom } from './randomness.js'
-import { type Inputs, Registry, receiverOf, roundType, type SignatureLike, type Step } from './registry.js'
+import { type Inputs, Registry, receiverOf, type SignatureLike, type Step } from './registry.js'
 import { Result } from './result.js'
 import type { Prg } from './ring/index.js'
 import { keyRing } from './rings.js'
+import { checkDescriptor, describeRound } from './rounds.js'
 import { assemble } from './seal/write.js'
 import type { Session } from './session.js'
 import { decodeShare, encodeShare, shareBytes } from './share.js'
-import { referent, Signature } from './signature.js'
+import { referent } from './signature.js'
 import { Sum } from './sum.js'
 
 export interface ProtocolOptions {
@@ -28,44 +28,6 @@ export interface ProtocolOptions {
   readonly keyId?: string | undefined
   readonly previousKeyId?: string | undefined
   readonly protocols?: readonly ProtocolDefinition[] | undefined
-}
-
-/** The descriptor of round `index`, given that of any other round of the same run. */
-export function describeRound(
-  definition: ProtocolDefinition,
-  other: DescriptorFields,
-  index: number,
-  input?: string,
-): Descriptor {
-  const signature = new Signature(roundType(definition, index), other.signature.args)
-  return new Descriptor({ ...other, signature, uses: { ...other.uses, input } })
-}
-
-/** The step that a descriptor names. It refuses one that an honest coordinator would not make. */
-export function checkDescriptor(registry: Registry, session: Session, descriptor: Descriptor): Step {
-  const { signature, uses } = descriptor
-  const step = registry.step(signature.type)
-  const { definition, index } = step
-  const whole = new Signature(definition.name, signature.args)
-  const needs: Record<keyof Uses, boolean> = {
-    key: definition.keys.includes('current'),
-    previousKey: definition.keys.includes('previous'),
-    input: index > 0,
-  }
-  const invalid = (reason: string): never => {
-    throw new MheError('INVALID_ARGUMENT', `The descriptor ${descriptor.hid} ${reason}.`)
-  }
-  if (descriptor.sessionId !== session.id) invalid('is of another session')
-  if (descriptor.aggregator !== session.coordinator.id)
-    invalid('has an aggregator other than the coordinator')
-  if (!registry.resolve(session, whole).signature.equals(whole))
-    invalid('has arguments that are not canonical')
-  for (const [name, isNeeded] of Object.entries(needs)) {
-    if (isNeeded !== Object.hasOwn(uses, name))
-      invalid(`must ${isNeeded ? '' : 'not '}name the ${name} that it builds on`)
-  }
-  new Quorum(session, definition, receiverOf(definition, whole)).check(descriptor.participants)
-  return step
 }
 
 /** One round of a protocol for one descriptor, with no executor and no I/O: the caller carries the shares. */

@@ -55,3 +55,10 @@ export async function runInWorker<Output>(
   if ('code' in outcome) throw reviveError(outcome.code, outcome.message)
   return outcome.output
 }
+
+/** A copy that workers read in place. Other bytes are copied each time that they are sent. */
+export function shared(bytes: Uint8Array): Uint8Array {
+  const copy = new Uint8Array(new SharedArrayBuffer(bytes.length))
+  copy.set(bytes)
+  return copy
+}

@@ -7,7 +7,7 @@ import { KeyShare } from '../protocols/key-share.js'
 import type { Secrets } from '../protocols/member.js'
 import { type Inputs, Registry } from '../protocols/registry.js'
 import { Session } from '../protocols/session.js'
-import { runInWorker } from './pool.js'
+import { runInWorker, shared } from './pool.js'
 
 const MAX_CACHED_SESSIONS = 8
 
@@ -22,12 +22,6 @@ interface PlainTask {
   readonly secrets:
     | { identity: LentIdentity; keyShare: PlainKeyShare; previousKeyShare: PlainKeyShare }
     | undefined
-}
-
-function shared(bytes: Uint8Array): Uint8Array {
-  const copy = new Uint8Array(new SharedArrayBuffer(bytes.length))
-  copy.set(bytes)
-  return copy
 }
 
 const sharedSessions = new WeakMap<Session, Uint8Array>()

@@ -1,16 +1,15 @@
 // What users program against. After a change that is meant, update with: npx vitest run test/snapshots -u
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { readFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
+import { temporaryDirectory } from './stores/helpers.js'
 
 test.each([
   ['api', 'dist/src/index.d.ts'],
   ['api-testing', 'dist/src/testing/index.d.ts'],
 ])('the public names are those in %s.md', async (name, entry) => {
-  const folder = mkdtempSync(join(tmpdir(), 'mhe-api-'))
-  onTestFinished(() => rmSync(folder, { recursive: true }))
+  const folder = temporaryDirectory()
   const quiet = { default: { logLevel: 'none' } }
   const compilerOptions = { module: 'nodenext', target: 'es2023', types: ['node'], skipLibCheck: true }
   const config = ExtractorConfig.prepare({

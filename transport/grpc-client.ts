@@ -19,7 +19,7 @@ import { PinnedCredentials, SOCKET_OPTION, SOCKET_TARGET, WRONG_CERTIFICATE } fr
 import { parseAddress, withTlsOptions } from './grpc-tls.js'
 import type { FramedLink } from './link.js'
 
-export const DIAL_TIMEOUT_MS = 10_000
+const DIAL_TIMEOUT_MS = 10_000
 /** With standbys, a frozen address holds up the next try, which may find a new leader. */
 export const FAILOVER_TIMEOUT_MS = 4000
 

@@ -4,7 +4,7 @@ import { at, MheError, quote } from '../../protocols/errors.js'
 
 export const MAX_LENGTH = 1 << 24
 export const MAX_NODES = 20_000
-export const MAX_OUTPUTS = 256
+const MAX_OUTPUTS = 256
 
 const name = z.string().regex(/^[A-Za-z][\w-]{0,63}$/, 'expected up to 64 letters, digits, "_" and "-"')
 const member = z.string().max(64)

@@ -1,33 +1,20 @@
-// The coordinator's services for jobs, and which jobs are running.
-//
-//   records/JOB   a job that has been run: how it stands, and its deadline
-import PQueue from 'p-queue'
+// The coordinator's services for jobs, and who may use each.
 import type { Service } from '../../executor/coordinator.js'
 import type { Executor } from '../../executor/executor.js'
 import type { Node } from '../../executor/node.js'
-import { type Change, type Store, scope } from '../../executor/store.js'
-import { Condition, scoped } from '../../executor/waiting.js'
-import { onAbort } from '../../protocols/abort.js'
+import { EMPTY } from '../../executor/peer.js'
+import { type Store, scope } from '../../executor/store.js'
+import { scoped } from '../../executor/waiting.js'
 import { MheError } from '../../protocols/errors.js'
-import { digest } from '../../protocols/hash.js'
 import type { Session } from '../../protocols/session.js'
-import { ciphertextBytes, Engine, persist } from './engine.js'
-import { deletions, Inbox } from './inbox.js'
-import { jobId, MAX_DEFINITION_BYTES } from './job.js'
-import { formats, type JobProgress, type Requester, services } from './messages.js'
-import { readData, runOnCoordinator } from './run.js'
+import { ciphertextBytes } from './engine.js'
+import { Inbox } from './inbox.js'
+import { MAX_DEFINITION_BYTES } from './job.js'
+import { formats, type Requester, services } from './messages.js'
+import { JobRecords } from './records.js'
+import { readData } from './run.js'
 
-const EMPTY = new Uint8Array()
 const MAX_REQUEST_BYTES = 512 << 10
-const MAX_RUNNING_JOBS = 64
-const WATCH_MS = 10_000
-const SWEEP_MS = 60_000
-/** After a restart, sites get at least this long to connect again. */
-const GRACE_MS = 20_000
-
-type JobRecord = ReturnType<typeof formats.record.decode>
-
-const isOver = ({ phase }: JobProgress): boolean => phase === 'done' || phase === 'failed'
 
 class JobCoordinator implements Requester {
   readonly session: Session
@@ -35,12 +22,8 @@ class JobCoordinator implements Requester {
   readonly #node: Node
   readonly #store: Store
   readonly #inbox: Inbox
-  readonly #records = new Map<string, JobRecord>()
+  readonly #jobs: JobRecords
   readonly #services = new Map<string, Service['handle']>()
-  readonly #changed = new Condition()
-  /** Starting a job and expiring one exclude each other. */
-  readonly #turns = new PQueue({ concurrency: 1 })
-  readonly #loaded: Promise<void>
 
   constructor(executor: Executor) {
     const { session, node } = executor
@@ -49,18 +32,9 @@ class JobCoordinator implements Requester {
     this.#node = node
     this.#store = scope(node.store, 'jobs')
     this.#inbox = new Inbox(session, this.#store)
+    this.#jobs = new JobRecords(executor, this.#store, this.#inbox)
     this.#serveMembers()
     this.#serveOperator()
-    this.#loaded = persist(
-      () => this.#load(),
-      () => true,
-      node.closed,
-    )
-    this.#loaded.catch((error: unknown) => this.#notice('stored jobs were not loaded', error))
-    const sweep = (): Promise<void> =>
-      this.#sweep().catch((error: unknown) => this.#notice('expired jobs were not deleted', error))
-    const timer = setInterval(sweep, Math.min(node.limits.retentionMs, SWEEP_MS)).unref()
-    onAbort(node.closed, () => clearInterval(timer))
   }
 
   /** The operator's request, from inside the coordinator's process. */
@@ -74,7 +48,7 @@ class JobCoordinator implements Requester {
 
   #serve(name: string, isForMembers: boolean, handler: Service['handle'], bulkBytes = 0): void {
     const handle: Service['handle'] = (peer, body, signal) =>
-      this.#loaded.then(() => handler(peer, body, signal))
+      this.#jobs.loaded.then(() => handler(peer, body, signal))
     this.#executor.serve(name, { handle, isForMembers, maxBodyBytes: MAX_REQUEST_BYTES + bulkBytes })
     this.#services.set(name, handle)
   }
@@ -87,7 +61,7 @@ class JobCoordinator implements Requester {
     this.#serve(services.offer, true, async (peer, body) => {
       if (this.session.points(peer).length === 0) throw new MheError('FORBIDDEN', `${peer} is not a member.`)
       const receipt = await this.#inbox.offer(peer, formats.manifest.decode(body))
-      this.#changed.notify()
+      this.#jobs.changed.notify()
       return formats.receipt.encode(receipt)
     })
     const put: Service['handle'] = async (peer, body) => {
@@ -104,7 +78,7 @@ class JobCoordinator implements Requester {
       return this.#inbox.input(job, site, ciphertext)
     })
     this.#serve(services.watch, true, (_peer, body, signal) =>
-      this.#watch(formats.watch.decode(body), signal),
+      this.#jobs.watch(formats.watch.decode(body), signal),
     )
   }
 
@@ -112,180 +86,14 @@ class JobCoordinator implements Requester {
     this.#serve(
       services.start,
       false,
-      (_peer, body) => this.#start(body).then(() => EMPTY),
+      (_peer, body) => this.#jobs.start(body).then(() => EMPTY),
       MAX_DEFINITION_BYTES,
     )
     this.#serve(services.output, false, (_peer, body) => {
       const { job, index = 0 } = formats.item.decode(body)
       return readData(this.#store, job, `opened/${index}`)
     })
-    this.#serve(services.list, false, async () =>
-      formats.list.encode(this.#ids.flatMap((id) => this.#progress(id) ?? [])),
-    )
-  }
-
-  get #ids(): string[] {
-    return [...new Set([...this.#records.keys(), ...this.#inbox.jobs])]
-  }
-
-  #progress(id: string): JobProgress | undefined {
-    const known = this.#records.get(id)?.progress
-    const name = this.#inbox.offers(id)[0]?.manifest.name
-    if (known || name === undefined) return known
-    const contributors = this.#inbox.complete(id).map(({ site }) => site)
-    return { id, name, phase: 'submitted', contributors, missing: [], done: 0, total: 0 }
-  }
-
-  /** Answers once the job's progress differs from what the caller has seen, or after a while. */
-  #watch({ job, seen }: { job: string; seen: string }, parent: AbortSignal): Promise<Uint8Array> {
-    const current = (): Uint8Array => {
-      const progress = this.#progress(job)
-      return progress ? formats.progress.encode(progress) : EMPTY
-    }
-    const quiet = new MheError('TIMEOUT', 'Nothing has changed.')
-    return scoped([parent], ({ signal, deadline }) => {
-      deadline(WATCH_MS, () => quiet)
-      return this.#changed.until(() => [current()].find((bytes) => digest(bytes) !== seen), signal)
-    }).catch((error: unknown) => (error === quiet ? current() : Promise.reject(error)))
-  }
-
-  async #load(): Promise<void> {
-    await this.#inbox.load()
-    for await (const key of this.#store.keys('records/')) {
-      const bytes = await this.#store.get(key)
-      const record = bytes && formats.record.decode(bytes)
-      if (!record) continue
-      const { id, name, contributors, missing } = record.progress
-      if (!isOver(record.progress)) {
-        record.progress = await this.#opening(id, name, [...contributors, ...missing].sort())
-        record.deadlineMs = Math.max(record.deadlineMs, Date.now() + GRACE_MS)
-      }
-      this.#records.set(id, record)
-    }
-    for (const record of this.#records.values()) if (!isOver(record.progress)) this.#run(record)
-  }
-
-  /** How a job stands as a run begins or resumes. */
-  async #opening(id: string, name: string, sites: readonly string[]): Promise<JobProgress> {
-    const set = await this.#inbox.set(id)
-    const present = new Set((set ?? this.#inbox.complete(id)).map(({ site }) => site))
-    const contributors = sites.filter((site) => present.has(site))
-    const step = set
-      ? ({ phase: 'keys', done: 0, total: 0 } as const)
-      : ({ phase: 'collecting', done: contributors.length, total: sites.length } as const)
-    return { id, name, contributors, missing: sites.filter((site) => !present.has(site)), ...step }
-  }
-
-  /** Begins a job, or begins it again after a failure. A running or finished one is left alone. */
-  async #start(body: Uint8Array): Promise<void> {
-    const { attempt, waitSeconds } = formats.start.decode(body)
-    const definition = formats.start.bulk(body)
-    const id = jobId(this.session, definition)
-    const { name, roster } = await Engine.open(this.session, definition)
-    await this.#turns.add(async () => {
-      const known = this.#records.get(id)
-      if (known && (known.progress.phase !== 'failed' || known.attempt === attempt)) return
-      if (!known && (await this.#inbox.set(id))) {
-        throw new MheError(
-          'EXPIRED',
-          'This job has run, and its result is no longer stored. To run it on new data, give it a new name.',
-        )
-      }
-      if (
-        [...this.#records.values()].filter(({ progress }) => !isOver(progress)).length >= MAX_RUNNING_JOBS
-      ) {
-        throw new MheError('TOO_LARGE', `${MAX_RUNNING_JOBS} jobs are running. Wait until one ends.`)
-      }
-      const progress = await this.#opening(id, name, roster.sites)
-      const record = { progress, attempt, deadlineMs: Date.now() + 1000 * waitSeconds }
-      await this.#store.write([{ key: `data/${id}/definition`, value: definition }, this.#save(record)])
-      this.#run(record)
-    })
-  }
-
-  #save(record: JobRecord): Change {
-    return { key: `records/${record.progress.id}`, value: formats.record.encode(record) }
-  }
-
-  /** Never rejects. If the node stops, the stored record stays as it is, and the next start resumes it. */
-  async #run(first: JobRecord): Promise<void> {
-    const { closed } = this.#node
-    const {
-      deadlineMs,
-      progress: { id },
-    } = first
-    let record = first
-    const next = (change: Partial<JobProgress>): JobRecord => ({
-      ...record,
-      progress: { ...record.progress, ...change },
-    })
-    const report = (change: Partial<JobProgress>): void => {
-      if (isOver(record.progress)) return
-      record = next(change)
-      this.#records.set(id, record)
-      this.#changed.notify()
-    }
-    report({ timeMs: deadlineMs })
-    const context = {
-      id,
-      deadlineMs,
-      report,
-      executor: this.#executor,
-      store: this.#store,
-      inbox: this.#inbox,
-      changed: this.#changed,
-      signal: closed,
-    }
-    // Members get until the deadline. The store gets as long as it takes: an outage only pauses the job.
-    const goesOn = ({ code }: MheError): boolean =>
-      code === 'STORE_FAILED' || code === 'NOT_LEADER' || Date.now() < deadlineMs
-    try {
-      await persist(
-        async () => {
-          await runOnCoordinator(context)
-          const end = { phase: 'done', timeMs: Date.now() } as const
-          const spent = await deletions(this.#store, `data/${id}/outputs/`)
-          await this.#inbox.clear(id, [...spent, this.#save(next(end))])
-          report(end)
-        },
-        goesOn,
-        closed,
-      )
-    } catch (error) {
-      if (closed.aborted) return
-      const { code, message } = MheError.from(error)
-      const end = { phase: 'failed', timeMs: Date.now(), error: { code, message } } as const
-      await this.#store
-        .write([this.#save(next(end))])
-        .catch((cause: unknown) => this.#notice("a job's failure was not stored", cause))
-      report(end)
-    }
-  }
-
-  /** Deletes what belongs to a job that nothing has happened to for the retention time. */
-  async #sweep(): Promise<void> {
-    await this.#loaded
-    await this.#turns.add(async () => {
-      for (const id of this.#ids) {
-        const progress = this.#records.get(id)?.progress
-        const touchedMs = Math.max(
-          progress?.timeMs ?? 0,
-          ...this.#inbox.offers(id).map(({ timeMs }) => timeMs),
-        )
-        if ((progress && !isOver(progress)) || Date.now() - touchedMs < this.#node.limits.retentionMs)
-          continue
-        await this.#inbox.clear(id, [
-          ...(await deletions(this.#store, `data/${id}/`)),
-          { key: `records/${id}` },
-        ])
-        this.#records.delete(id)
-      }
-    })
-  }
-
-  #notice(what: string, error: unknown): void {
-    if (!this.#node.closed.aborted)
-      this.#node.emit('notice', { message: `${what}: ${MheError.from(error).message}` })
+    this.#serve(services.list, false, async () => formats.list.encode(this.#jobs.list()))
   }
 }
 

@@ -10,7 +10,7 @@ import type { Session } from '../../protocols/session.js'
 import { reference, Signature } from '../../protocols/signature.js'
 import { SMUDGING_BITS } from '../circuits/noise.js'
 import type { Plan } from '../circuits/plan.js'
-import { runInWorker } from '../pool.js'
+import { runInWorker, shared } from '../pool.js'
 import type { Roster } from './job.js'
 import { MAX_CIPHERTEXTS, type Manifest, wiresOf } from './messages.js'
 import type * as tasks from './worker.js'
@@ -48,12 +48,6 @@ export function forEach<T>(
 }
 
 export const ciphertextBytes = ({ degree, primes }: Parameters): number => 16 * degree * (primes.length - 1)
-
-function share(bytes: Uint8Array): Uint8Array {
-  const shared = new Uint8Array(new SharedArrayBuffer(bytes.length))
-  shared.set(bytes)
-  return shared
-}
 
 function checkSize(plan: Plan, roster: Roster, parameters: Parameters): void {
   const refuse = (need: string, remedy: string): never => {
@@ -107,7 +101,7 @@ export class Engine {
     // A key from an earlier session has the errors of that session's participants.
     const participants = Math.max(dealers, Math.min(threshold, members.length))
     const task = {
-      definition: definition.length > MAX_COPIED_BYTES ? share(definition) : definition,
+      definition: definition.length > MAX_COPIED_BYTES ? shared(definition) : definition,
       setting: { parameters, dealers, participants },
       members: members.map(({ id }) => id),
       contributors,
@@ -133,7 +127,7 @@ export class Engine {
   ): Promise<tasks.Keys> {
     const keys: Uint8Array[] = []
     await forEach(this.keys, 4, signal, async (signature, index, signal) => {
-      keys[index] = share(await get(signature, signal))
+      keys[index] = shared(await get(signature, signal))
     })
     return { relinearization: this.plan.relinearizes ? keys.shift() : undefined, rotations: keys }
   }
@@ -167,7 +161,7 @@ export class Engine {
         // Sums modulo the primes do not depend on the order of their terms.
         await forEach(taken, 4, signal, async (site, _, signal) => {
           const bytes = await fetch(site, digestOf(site, wire), signal)
-          batch.push(isLarge ? share(bytes) : bytes)
+          batch.push(isLarge ? shared(bytes) : bytes)
         })
       }
       terms.push(batch)

@@ -1,17 +1,16 @@
 // The small deployment that the fixtures hold: three homes, a 2-of-2 session, one job. All made up.
-import { chmodSync, cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { chmodSync, cpSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { onTestFinished } from 'vitest'
 import { openHome } from '../../src/home/home.js'
 import { defineJob, Executor, parseSession, serveJobs } from '../../src/index.js'
 import { LevelStore } from '../../src/stores/level.js'
 import { sealed } from '../../src/stores/sealed.js'
 import { MemoryNetwork } from '../../transport/memory.js'
+import { temporaryDirectory } from '../stores/helpers.js'
 
-export const FIXTURES = 'test/fixtures/v1'
+const FIXTURES = 'test/fixtures/v1'
 export const PASSWORD = 'made-up password'
-export const NODES = ['hub', 'north', 'south']
+const NODES = ['hub', 'north', 'south']
 
 export const job = defineJob({
   name: 'fixture',
@@ -20,15 +19,9 @@ export const job = defineJob({
 
 export const fixture = (name: string) => new Uint8Array(readFileSync(join(FIXTURES, name)))
 
-export function scratchFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'mhe-fixture-'))
-  onTestFinished(() => rmSync(folder, { recursive: true }))
-  return folder
-}
-
 /** A copy to work on. Git keeps no permissions, so this puts them back. */
 export function copyFixtures() {
-  const folder = scratchFolder()
+  const folder = temporaryDirectory()
   cpSync(FIXTURES, folder, { recursive: true })
   for (const id of NODES) chmodSync(join(folder, id, 'secret'), 0o600)
   return folder

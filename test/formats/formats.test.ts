@@ -16,8 +16,9 @@ import {
 } from '../../src/index.js'
 import { readLedger } from '../../src/nodes/audit.js'
 import { decodeFrame, encodeFrame } from '../../transport/frames.js'
+import { temporaryDirectory } from '../stores/helpers.js'
 import { checkDeployment } from './check.js'
-import { copyFixtures, fixture, PASSWORD, scratchFolder } from './deployment.js'
+import { copyFixtures, fixture, PASSWORD } from './deployment.js'
 import { frames } from './wire.js'
 
 const text = (name) => new TextDecoder().decode(fixture(name))
@@ -34,7 +35,7 @@ test('an old ledger reads as it did', async () => {
 })
 
 test('old recovery words give the old card', async () => {
-  const home = join(scratchFolder(), 'north')
+  const home = join(temporaryDirectory(), 'north')
   await createHome(home, { id: 'north', password: undefined, words: expected.words })
   expect(readFileSync(join(home, 'card.json'), 'utf8')).toBe(text('north/card.json'))
 })

@@ -1,6 +1,6 @@
 import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { defineJob, LocalCluster, planJob, runLocalJob, serveJobs } from '../../src/index.js'
-import { parseJob } from '../../src/jobs/index.js'
+import { parseJob } from '../../src/jobs/file.js'
 import { formats, services } from '../../src/jobs/messages.js'
 import { scratch } from '../files/scratch.js'
 import { raw, seal, workbench } from '../support/seal.js'

@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { CoordinatorClient } from '../../executor/client.js'
 import { defineJob, digest, runJob } from '../../src/index.js'
+import { listJobs } from '../../src/jobs/client.js'
 import { Engine } from '../../src/jobs/engine.js'
-import { listJobs } from '../../src/jobs/index.js'
 import { formats, services } from '../../src/jobs/messages.js'
 import { keysOf, network } from './support.js'
 

@@ -3,7 +3,7 @@ import SEAL from 'node-seal'
 
 export const seal = await SEAL()
 
-export const CKKS_SCALE = 2 ** 80
+const CKKS_SCALE = 2 ** 80
 
 /** A node-seal workbench for the parameters of a session. Its objects live until the test file ends. */
 export function workbench(sealParameters: Uint8Array) {

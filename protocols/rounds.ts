@@ -1,0 +1,46 @@
+// How descriptors name the rounds of a protocol.
+import type { ProtocolDefinition } from './define.js'
+import { Descriptor, type DescriptorFields, type Uses } from './descriptor.js'
+import { MheError } from './errors.js'
+import { Quorum } from './quorum.js'
+import { type Registry, receiverOf, roundType, type Step } from './registry.js'
+import type { Session } from './session.js'
+import { Signature } from './signature.js'
+
+/** The descriptor of round `index`, given that of any other round of the same run. */
+export function describeRound(
+  definition: ProtocolDefinition,
+  other: DescriptorFields,
+  index: number,
+  input?: string,
+): Descriptor {
+  const signature = new Signature(roundType(definition, index), other.signature.args)
+  return new Descriptor({ ...other, signature, uses: { ...other.uses, input } })
+}
+
+/** The step that a descriptor names. It refuses one that an honest coordinator would not make. */
+export function checkDescriptor(registry: Registry, session: Session, descriptor: Descriptor): Step {
+  const { signature, uses } = descriptor
+  const step = registry.step(signature.type)
+  const { definition, index } = step
+  const whole = new Signature(definition.name, signature.args)
+  const needs: Record<keyof Uses, boolean> = {
+    key: definition.keys.includes('current'),
+    previousKey: definition.keys.includes('previous'),
+    input: index > 0,
+  }
+  const invalid = (reason: string): never => {
+    throw new MheError('INVALID_ARGUMENT', `The descriptor ${descriptor.hid} ${reason}.`)
+  }
+  if (descriptor.sessionId !== session.id) invalid('is of another session')
+  if (descriptor.aggregator !== session.coordinator.id)
+    invalid('has an aggregator other than the coordinator')
+  if (!registry.resolve(session, whole).signature.equals(whole))
+    invalid('has arguments that are not canonical')
+  for (const [name, isNeeded] of Object.entries(needs)) {
+    if (isNeeded !== Object.hasOwn(uses, name))
+      invalid(`must ${isNeeded ? '' : 'not '}name the ${name} that it builds on`)
+  }
+  new Quorum(session, definition, receiverOf(definition, whole)).check(descriptor.participants)
+  return step
+}

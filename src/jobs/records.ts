@@ -1,0 +1,227 @@
+// Which jobs the coordinator has, and how each stands: it starts, resumes and expires them.
+//
+//   records/JOB   a job that has been run: how it stands, and its deadline
+import PQueue from 'p-queue'
+import type { Executor } from '../../executor/executor.js'
+import type { Node } from '../../executor/node.js'
+import { EMPTY } from '../../executor/peer.js'
+import type { Change, Store } from '../../executor/store.js'
+import { Condition, scoped } from '../../executor/waiting.js'
+import { onAbort } from '../../protocols/abort.js'
+import { MheError } from '../../protocols/errors.js'
+import { digest } from '../../protocols/hash.js'
+import { Engine, persist } from './engine.js'
+import { deletions, type Inbox } from './inbox.js'
+import { jobId } from './job.js'
+import { formats, type JobProgress } from './messages.js'
+import { runOnCoordinator } from './run.js'
+
+const MAX_RUNNING_JOBS = 64
+const WATCH_MS = 10_000
+const SWEEP_MS = 60_000
+/** After a restart, sites get at least this long to connect again. */
+const GRACE_MS = 20_000
+
+type JobRecord = ReturnType<typeof formats.record.decode>
+
+const isOver = ({ phase }: JobProgress): boolean => phase === 'done' || phase === 'failed'
+
+export class JobRecords {
+  /** Resolves once the stored jobs are read, and those that were running have resumed. */
+  readonly loaded: Promise<void>
+  /** To be notified when an input has come. */
+  readonly changed = new Condition()
+  readonly #executor: Executor
+  readonly #node: Node
+  readonly #store: Store
+  readonly #inbox: Inbox
+  readonly #records = new Map<string, JobRecord>()
+  /** Starting a job and expiring one exclude each other. */
+  readonly #turns = new PQueue({ concurrency: 1 })
+
+  constructor(executor: Executor, store: Store, inbox: Inbox) {
+    const { node } = executor
+    this.#executor = executor
+    this.#node = node
+    this.#store = store
+    this.#inbox = inbox
+    this.loaded = persist(
+      () => this.#load(),
+      () => true,
+      node.closed,
+    )
+    this.loaded.catch((error: unknown) => this.#notice('stored jobs were not loaded', error))
+    const sweep = (): Promise<void> =>
+      this.#sweep().catch((error: unknown) => this.#notice('expired jobs were not deleted', error))
+    const timer = setInterval(sweep, Math.min(node.limits.retentionMs, SWEEP_MS)).unref()
+    onAbort(node.closed, () => clearInterval(timer))
+  }
+
+  list(): JobProgress[] {
+    return this.#ids.flatMap((id) => this.#progress(id) ?? [])
+  }
+
+  get #ids(): string[] {
+    return [...new Set([...this.#records.keys(), ...this.#inbox.jobs])]
+  }
+
+  #progress(id: string): JobProgress | undefined {
+    const known = this.#records.get(id)?.progress
+    const name = this.#inbox.offers(id)[0]?.manifest.name
+    if (known || name === undefined) return known
+    const contributors = this.#inbox.complete(id).map(({ site }) => site)
+    return { id, name, phase: 'submitted', contributors, missing: [], done: 0, total: 0 }
+  }
+
+  /** Answers once the job's progress differs from what the caller has seen, or after a while. */
+  watch({ job, seen }: { job: string; seen: string }, parent: AbortSignal): Promise<Uint8Array> {
+    const current = (): Uint8Array => {
+      const progress = this.#progress(job)
+      return progress ? formats.progress.encode(progress) : EMPTY
+    }
+    const quiet = new MheError('TIMEOUT', 'Nothing has changed.')
+    return scoped([parent], ({ signal, deadline }) => {
+      deadline(WATCH_MS, () => quiet)
+      return this.changed.until(() => [current()].find((bytes) => digest(bytes) !== seen), signal)
+    }).catch((error: unknown) => (error === quiet ? current() : Promise.reject(error)))
+  }
+
+  async #load(): Promise<void> {
+    await this.#inbox.load()
+    for await (const key of this.#store.keys('records/')) {
+      const bytes = await this.#store.get(key)
+      const record = bytes && formats.record.decode(bytes)
+      if (!record) continue
+      const { id, name, contributors, missing } = record.progress
+      if (!isOver(record.progress)) {
+        record.progress = await this.#opening(id, name, [...contributors, ...missing].sort())
+        record.deadlineMs = Math.max(record.deadlineMs, Date.now() + GRACE_MS)
+      }
+      this.#records.set(id, record)
+    }
+    for (const record of this.#records.values()) if (!isOver(record.progress)) this.#run(record)
+  }
+
+  /** How a job stands as a run begins or resumes. */
+  async #opening(id: string, name: string, sites: readonly string[]): Promise<JobProgress> {
+    const set = await this.#inbox.set(id)
+    const present = new Set((set ?? this.#inbox.complete(id)).map(({ site }) => site))
+    const contributors = sites.filter((site) => present.has(site))
+    const step = set
+      ? ({ phase: 'keys', done: 0, total: 0 } as const)
+      : ({ phase: 'collecting', done: contributors.length, total: sites.length } as const)
+    return { id, name, contributors, missing: sites.filter((site) => !present.has(site)), ...step }
+  }
+
+  /** Begins a job, or begins it again after a failure. A running or finished one is left alone. */
+  async start(body: Uint8Array): Promise<void> {
+    const { attempt, waitSeconds } = formats.start.decode(body)
+    const definition = formats.start.bulk(body)
+    const id = jobId(this.#node.session, definition)
+    const { name, roster } = await Engine.open(this.#node.session, definition)
+    await this.#turns.add(async () => {
+      const known = this.#records.get(id)
+      if (known && (known.progress.phase !== 'failed' || known.attempt === attempt)) return
+      if (!known && (await this.#inbox.set(id))) {
+        throw new MheError(
+          'EXPIRED',
+          'This job has run, and its result is no longer stored. To run it on new data, give it a new name.',
+        )
+      }
+      if (
+        [...this.#records.values()].filter(({ progress }) => !isOver(progress)).length >= MAX_RUNNING_JOBS
+      ) {
+        throw new MheError('TOO_LARGE', `${MAX_RUNNING_JOBS} jobs are running. Wait until one ends.`)
+      }
+      const progress = await this.#opening(id, name, roster.sites)
+      const record = { progress, attempt, deadlineMs: Date.now() + 1000 * waitSeconds }
+      await this.#store.write([{ key: `data/${id}/definition`, value: definition }, this.#save(record)])
+      this.#run(record)
+    })
+  }
+
+  #save(record: JobRecord): Change {
+    return { key: `records/${record.progress.id}`, value: formats.record.encode(record) }
+  }
+
+  /** Never rejects. If the node stops, the stored record stays as it is, and the next start resumes it. */
+  async #run(first: JobRecord): Promise<void> {
+    const { closed } = this.#node
+    const {
+      deadlineMs,
+      progress: { id },
+    } = first
+    let record = first
+    const next = (change: Partial<JobProgress>): JobRecord => ({
+      ...record,
+      progress: { ...record.progress, ...change },
+    })
+    const report = (change: Partial<JobProgress>): void => {
+      if (isOver(record.progress)) return
+      record = next(change)
+      this.#records.set(id, record)
+      this.changed.notify()
+    }
+    report({ timeMs: deadlineMs })
+    const context = {
+      id,
+      deadlineMs,
+      report,
+      executor: this.#executor,
+      store: this.#store,
+      inbox: this.#inbox,
+      changed: this.changed,
+      signal: closed,
+    }
+    // Members get until the deadline. The store gets as long as it takes: an outage only pauses the job.
+    const goesOn = ({ code }: MheError): boolean =>
+      code === 'STORE_FAILED' || code === 'NOT_LEADER' || Date.now() < deadlineMs
+    try {
+      await persist(
+        async () => {
+          await runOnCoordinator(context)
+          const end = { phase: 'done', timeMs: Date.now() } as const
+          const spent = await deletions(this.#store, `data/${id}/outputs/`)
+          await this.#inbox.clear(id, [...spent, this.#save(next(end))])
+          report(end)
+        },
+        goesOn,
+        closed,
+      )
+    } catch (error) {
+      if (closed.aborted) return
+      const { code, message } = MheError.from(error)
+      const end = { phase: 'failed', timeMs: Date.now(), error: { code, message } } as const
+      await this.#store
+        .write([this.#save(next(end))])
+        .catch((cause: unknown) => this.#notice("a job's failure was not stored", cause))
+      report(end)
+    }
+  }
+
+  /** Deletes what belongs to a job that nothing has happened to for the retention time. */
+  async #sweep(): Promise<void> {
+    await this.loaded
+    await this.#turns.add(async () => {
+      for (const id of this.#ids) {
+        const progress = this.#records.get(id)?.progress
+        const touchedMs = Math.max(
+          progress?.timeMs ?? 0,
+          ...this.#inbox.offers(id).map(({ timeMs }) => timeMs),
+        )
+        if ((progress && !isOver(progress)) || Date.now() - touchedMs < this.#node.limits.retentionMs)
+          continue
+        await this.#inbox.clear(id, [
+          ...(await deletions(this.#store, `data/${id}/`)),
+          { key: `records/${id}` },
+        ])
+        this.#records.delete(id)
+      }
+    })
+  }
+
+  #notice(what: string, error: unknown): void {
+    if (!this.#node.closed.aborted)
+      this.#node.emit('notice', { message: `${what}: ${MheError.from(error).message}` })
+  }
+}
