@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { encodeEvidence, signReceipt } from '../../protocols/evidence.js'
-import { digest, verifyEvidence } from '../../src/index.js'
+import { codec, defineProtocol, digest, verifyEvidence } from '../../src/index.js'
 import { equivocate, malformed, misbehave, rubbish } from '../../src/testing/index.js'
 import { ofType, once, record, startRig } from '../support/rig.js'
 
@@ -108,4 +108,29 @@ test('two members who send rubbish are both left out in the end', async () => {
   for (const id of ['p0', 'p2']) misbehave(rig.nodes[id], 'DEC', rubbish)
   const { descriptor } = await rig.run({ type: 'DEC', args: { ciphertext } })
   expect(descriptor.participants).toEqual(['p1', 'p3'])
+})
+
+test.each([
+  ['check', 'INTERNAL'],
+  ['share', 'REFUSED'],
+  ['finalize', 'INTERNAL'],
+])("an exception in a protocol's %s ends that run alone, with %s", async (step, code) => {
+  const faulty = defineProtocol({
+    name: 'FAULTY',
+    kind: 'setup',
+    needsApproval: false,
+    args: {},
+    input: codec.none,
+    output: codec.bytes,
+    shape: ({ ring }) => [{ ring, form: 'ntt' }],
+    share: (context) => [context.error()],
+    finalize: () => new Uint8Array(1),
+    [step]: () => {
+      throw new Error('A made-up bug.')
+    },
+  })
+  const rig = await startRig(2, 2, { protocols: [faulty] })
+  await expect(rig.run('FAULTY')).rejects.toMatchObject({ name: 'MheError', code })
+  expect((await rig.nodes.coordinator.status()).runs).toEqual([])
+  expect(await rig.decrypt(await rig.encrypt(2))).toEqual([2])
 })
