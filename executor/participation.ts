@@ -50,7 +50,7 @@ export class Participation {
     const { peer, signal } = incoming
     return inTurn(this.#turns, signal, async () => {
       const descriptor = Descriptor.fromBytes(encoded)
-      const honest = await this.#work(descriptor, incoming, (secrets) => ({ step: 'share', secrets }))
+      const honest = await this.#work(descriptor, incoming, async (secrets) => ({ step: 'share', secrets }))
       const replaced = await this.overrides.get(descriptor.signature.type)?.(honest.bytes, descriptor, signal)
       const shares = replaced?.map((bytes) => ({ bytes: new Uint8Array(bytes), digest: digest(bytes) })) ?? [
         honest,
@@ -78,8 +78,11 @@ export class Participation {
   /** As the receiver, tries the sum of the others' shares. The coordinator learns only whether it opened. */
   open(encoded: Uint8Array, incoming: Incoming): Promise<Uint8Array> {
     return inTurn(this.#turns, incoming.signal, async () => {
-      const work = (secrets: Secrets): Task['work'] => ({ step: 'output', parcel: incoming.body, secrets })
-      const { bytes } = await this.#work(Descriptor.fromBytes(encoded), incoming, work)
+      const [descriptor, parcel] = [Descriptor.fromBytes(encoded), incoming.body]
+      const { bytes } = await this.#work(descriptor, incoming, async (secrets) => {
+        await this.#recordSum(descriptor, parcel)
+        return { step: 'output', parcel, secrets }
+      })
       bytes.fill(0)
       return EMPTY
     })
@@ -107,7 +110,7 @@ export class Participation {
   async #work(
     descriptor: Descriptor,
     { peer, signal }: Incoming,
-    work: (secrets: Secrets) => Task['work'],
+    work: (secrets: Secrets) => Promise<Task['work']>,
   ): Promise<TaskOutput> {
     const { session, registry, identity, perform } = this.#node
     const step = checkDescriptor(registry, session, descriptor)
@@ -124,7 +127,7 @@ export class Participation {
     const isGuarded = needsApproval(step.definition)
     if (isGuarded) await this.#approve(descriptor, receiver, inputs, signal)
     throwIfAborted(signal)
-    const output = await perform({ session, descriptor, inputs, work: work(secrets) })
+    const output = await perform({ session, descriptor, inputs, work: await work(secrets) })
     throwIfAborted(signal)
     if (step.index > 0) await this.#recordRound(descriptor, step)
     if (isGuarded) await this.#recordApproval(descriptor, receiver)
@@ -176,6 +179,19 @@ export class Participation {
         type: 'round',
         summary: `answered ${descriptor.signature.type} ${descriptor.hid} after ${first.signature.type} ${first.hid}`,
         details: { descriptor: descriptor.id, first: first.id },
+      },
+    )
+  }
+
+  /** Hearing which of many altered sums open, a coordinator could search out the output that is not for it. */
+  #recordSum({ id, hid, signature }: Descriptor, parcel: Uint8Array): Promise<void> {
+    const sum = digest(parcel)
+    return this.ledger.record(
+      { name: `sum/${id}`, value: sum, conflict: `This node has already tried another sum for ${hid}.` },
+      {
+        type: 'round',
+        summary: `tried the sum of ${signature.type} ${hid}, as its receiver`,
+        details: { descriptor: id, sum },
       },
     )
   }

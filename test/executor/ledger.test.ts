@@ -36,6 +36,8 @@ async function takeOver(rig, objects) {
   })
   return {
     offers,
+    open: (descriptor, body) =>
+      peer.call({ case: 'open', value: { descriptor: descriptor.toBytes() } }, { body }),
     ask: (descriptor) => peer.call({ case: 'participate', value: { descriptor: descriptor.toBytes() } }),
   }
 }
@@ -54,6 +56,17 @@ test('the ledger shows the key, the second rounds, and what was decrypted for wh
     receiver: 'p1',
     signature: String(descriptor.signature),
   })
+})
+
+test('a receiver tries one sum for a descriptor, so altered sums cannot search out its output', async () => {
+  const rig = await startRig(2, 2)
+  const ciphertext = await rig.encrypt(1)
+  const { descriptor } = await rig.run({ type: 'DEC', args: { ciphertext, target: 'p0' } })
+  const { archive } = rig.nodes.coordinator.coordinator
+  const sum = await archive.object(descriptor, (await archive.result(descriptor.id)).parcels.get('p0'))
+  const { open } = await takeOver(rig, new Map([[digest(ciphertext), ciphertext]]))
+  await expect(open(descriptor, sum.slice().fill(0, -16))).rejects.toMatchObject({ code: 'LEDGER_CONFLICT' })
+  await open(descriptor, sum)
 })
 
 test('no share leaves when the ledger cannot be written', async () => {
