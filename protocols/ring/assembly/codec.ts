@@ -83,6 +83,10 @@ function keep(next: usize, x: u64, modulus: u64): usize {
 
 /** Packs a row of words to `bits` bits each. `packed` may be `words`: writing never overtakes reading. */
 export function pack(packed: usize, words: usize, bits: u32): void {
+  if (bits >= 8 && bits <= 56) {
+    packGroups(packed, words, bits)
+    return
+  }
   let next = packed
   let pending: u64 = 0
   let filled: u32 = 0
@@ -98,4 +102,32 @@ export function pack(packed: usize, words: usize, bits: u32): void {
     }
   }
   store<u64>(next, pending)
+}
+
+/** As in `unpack`, eight fields fill `bits` bytes. No field waits for the one before, and nothing branches. */
+function packGroups(packed: usize, words: usize, bits: u32): void {
+  const end = words + rowBytes
+  let group = packed
+  let word = words
+  do {
+    let x = place(group, 0, load<u64>(word), 0, bits)
+    x = place(group, bits, load<u64>(word, 8), x, bits)
+    x = place(group, 2 * bits, load<u64>(word, 16), x, bits)
+    x = place(group, 3 * bits, load<u64>(word, 24), x, bits)
+    x = place(group, 4 * bits, load<u64>(word, 32), x, bits)
+    x = place(group, 5 * bits, load<u64>(word, 40), x, bits)
+    x = place(group, 6 * bits, load<u64>(word, 48), x, bits)
+    place(group, 7 * bits, load<u64>(word, 56), x, bits)
+    group += bits
+    word += 64
+  } while (word < end)
+}
+
+/**
+ * Stores x at position `bit`, and returns it. Its first byte also holds the top bits of the field before,
+ * seven at most, so `bits` must be from 8 to 56. The next store overwrites the zeros above it.
+ */
+function place(bytes: usize, bit: u32, x: u64, before: u64, bits: u32): u64 {
+  store<u64>(bytes + (bit >> 3), (x << (bit & 7)) | (before >> (bits - (bit & 7))))
+  return x
 }
