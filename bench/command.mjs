@@ -2,7 +2,7 @@
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { setPriority, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
@@ -35,6 +35,8 @@ export async function withCommand(use) {
           stdio: 'ignore',
           timeout: TIMEOUT_MS,
         })
+        // Participants have machines of their own in a deployment, so here they yield to the coordinator.
+        if (args[0] === 'participant') setPriority(child.pid, 19)
         nodes.push({ child, exited: once(child, 'exit') })
         return child
       },

@@ -22,7 +22,7 @@ import type { Node } from './node.js'
 import type { Call, Incoming, Peer } from './peer.js'
 import type { Roster } from './roster.js'
 import { Setback } from './selection.js'
-import { Condition, inTurn, type Scope, scoped } from './waiting.js'
+import { breathe, Condition, inTurn, type Scope, scoped } from './waiting.js'
 
 /** Shares are pulled a few at a time, so a round's memory does not grow with its participants. */
 const UPLOAD_WINDOW_BYTES = 8 << 20
@@ -74,7 +74,8 @@ export class Aggregator {
   collect(protocol: Protocol, options: RoundOptions): Promise<ReturnType<Protocol['seal']>> {
     const { descriptor, senders, receiver } = protocol
     return scoped([options.signal], async (scope) => {
-      const fitting = Math.floor(UPLOAD_WINDOW_BYTES / protocol.shareBytes(descriptor.aggregator))
+      const shareBytes = protocol.shareBytes(descriptor.aggregator)
+      const fitting = Math.floor(UPLOAD_WINDOW_BYTES / shareBytes)
       const uploads = new PQueue({ concurrency: Math.max(MIN_UPLOADS, Math.min(fitting, MAX_UPLOADS)) })
       const round: LiveRound = {
         ...options,
@@ -94,6 +95,7 @@ export class Aggregator {
         const value = { descriptor: descriptor.toBytes() }
         for (const id of senders) this.#askForShare(round, id, { case: 'participate', value })
         await round.added.until(() => protocol.isComplete || undefined, scope.signal)
+        await breathe(shareBytes)
         throwIfAborted(scope.signal)
         const sealed = protocol.seal()
         const [parcel] = sealed.objects.values()
@@ -200,6 +202,7 @@ export class Aggregator {
     )
     if (digest(share) !== receipt.digest)
       throw this.#blame(descriptor, peer.id, 'it sent another share than it had signed')
+    await breathe(share.length)
     if (signal.aborted) return
     const reason = addOrBlame(protocol, share, peer.id)
     if (reason) throw this.#blame(descriptor, peer.id, reason, { ...proof, share })

@@ -16,7 +16,7 @@ import type { Node } from './node.js'
 import type { Outcome } from './output.js'
 import type { Roster } from './roster.js'
 import { Selection, Setback } from './selection.js'
-import { backoffMs, inTurn, scoped, sleep } from './waiting.js'
+import { backoffMs, breathe, inTurn, scoped, sleep } from './waiting.js'
 
 export interface RunStatus {
   readonly signature: string
@@ -256,6 +256,7 @@ export class Run {
     const { node, archive, log } = this.#services
     const { descriptor, inputs, step, report } = protocol
     const parcel = objects.get(result.parcels.get(node.identity.id) ?? '')
+    await breathe(parcel?.length ?? 0)
     const made =
       parcel &&
       (await node.perform({ session: node.session, descriptor, inputs, work: { step: 'output', parcel } }))

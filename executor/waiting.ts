@@ -47,6 +47,11 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   })
 }
 
+/** Lets the event loop turn between two passes over this many bytes, if together they would hold it up. */
+export async function breathe(bytes: number): Promise<void> {
+  if (bytes > 4 << 20) await sleep(0)
+}
+
 /** Doubles from 50 ms to 2 s, less up to a half that depends on `who`, so that nodes spread out. */
 export function backoffMs(failures: number, who: string): number {
   const jitter = Number.parseInt(hash('jitter', who, failures).slice(0, 4), 16) / 2 ** 17

@@ -123,15 +123,19 @@ export class Evaluator {
   #runRow(sinks: readonly Sink[], index: number): void {
     const bit = 1n << BigInt(index)
     const isLive = (node: Node): boolean => (node.support & bit) !== 0n
-    const inputs = (node: Node): readonly Node[] => (isLive(node) ? node.operands.filter(isLive) : [])
+    const liveOperands = new Map<Node, readonly Node[]>()
+    const reads = new Map<Node, number>()
+    const count = (nodes: readonly Node[]): readonly Node[] => {
+      for (const node of nodes) reads.set(node, (reads.get(node) ?? 0) + 1)
+      return nodes
+    }
+    const inputs = (node: Node): readonly Node[] =>
+      remember(liveOperands, node, () => (isLive(node) ? count(node.operands.filter(isLive)) : []))
 
     const seen = new Set<Node>()
-    const reads = new Map<Node, number>()
     const plan = sinks.map((sink) => {
-      const results = [sink.node, ...sink.overwrites]
-      const nodes = results.flatMap((root) => postOrder(root, inputs, seen))
-      for (const read of [...nodes.flatMap(inputs), ...results]) reads.set(read, (reads.get(read) ?? 0) + 1)
-      return { sink, nodes, results }
+      const results = count([sink.node, ...sink.overwrites])
+      return { sink, results, orders: results.map((root) => postOrder(root, inputs, seen)) }
     })
 
     const { basis } = at(sinks, 0)
@@ -142,14 +146,15 @@ export class Evaluator {
       const slot = found(pass.slots.get(node))
       if (--slot.reads === 0) this.#scratch.freeRow(slot.address)
     }
-    for (const { sink, nodes, results } of plan) {
-      for (const node of nodes) {
-        const operands = inputs(node)
-        const slot = this.#compute(pass, node, isLive(node), operands)
-        slot.reads += found(reads.get(node))
-        pass.slots.set(node, slot)
-        operands.forEach(release)
-      }
+    const compute = (node: Node): void => {
+      const operands = inputs(node)
+      const slot = this.#compute(pass, node, isLive(node), operands)
+      slot.reads += found(reads.get(node))
+      pass.slots.set(node, slot)
+      operands.forEach(release)
+    }
+    for (const { sink, orders, results } of plan) {
+      for (const nodes of orders) nodes.forEach(compute)
       sink.take(kernel, found(pass.slots.get(sink.node)).address, row)
       results.forEach(release)
     }
