@@ -5,7 +5,8 @@ import { against, ratioRow, row, sealFor } from './measure.mjs'
 
 /** Lattigo 5.0.2's RTG and RKG round-two shares at the same degree and number of primes. */
 const lattigoBytes = { 'bfv-8192': [1_311_032, 2_621_968], 'bfv-16384': [9_438_040, 18_875_920] }
-const RUNS = 61
+/** A few seconds for each row. */
+const runs = { 'bfv-8192': 201, 'bfv-16384': 61 }
 
 async function* measurePreset(parameters) {
   const identities = Array.from({ length: 9 }, (_, i) => new Identity(i ? `p${i}` : 'coordinator'))
@@ -33,7 +34,7 @@ async function* measurePreset(parameters) {
   const dec = await create({ type: 'DEC', args: { ciphertext: encryptor(ckg.output())(1) } })
   // A participant frees its share once it is sent, and so does the baseline its key.
   const time = (...rounds) =>
-    against(baseline, RUNS, () => rounds.map((round) => release(round.makeShare(all[0]))))
+    against(baseline, runs[parameters], () => rounds.map((round) => release(round.makeShare(all[0]))))
 
   const rtgTime = await time(rtg)
   yield row(`${parameters} baseline`, rtgTime.baselineMs, 'ms')

@@ -35,11 +35,18 @@ export function writeWords(words: usize, row: usize): void {
   const end = rowBytes
   let i: usize = 0
   do {
-    let x = v128.load(row + i)
-    if (FLOAT) x = v128.xor(f64x2.add(f64x2.add(x, shift), v128.and(modulus, f64x2.lt(x, zero))), shift)
-    v128.store(words + i, x)
-    i += 16
+    const from = row + i
+    const to = words + i
+    v128.store(to, toWords(v128.load(from), modulus, shift, zero))
+    v128.store(to, toWords(v128.load(from, 16), modulus, shift, zero), 16)
+    v128.store(to, toWords(v128.load(from, 32), modulus, shift, zero), 32)
+    v128.store(to, toWords(v128.load(from, 48), modulus, shift, zero), 48)
+    i += 64
   } while (i < end)
+}
+
+function toWords(x: v128, modulus: v128, shift: v128, zero: v128): v128 {
+  return FLOAT ? v128.xor(f64x2.add(f64x2.add(x, shift), v128.and(modulus, f64x2.lt(x, zero))), shift) : x
 }
 
 /**

@@ -43,7 +43,8 @@ export function addScaled(out: usize, x: usize, y: usize, k: u64): void {
     const minus = f64x2.neg(w)
     do {
       v128.store(out + i, reduce(fnma(v128.load(y + i), minus, v128.load(x + i)), m, inv, r))
-      i += 16
+      v128.store(out + i, reduce(fnma(v128.load(y + i, 16), minus, v128.load(x + i, 16)), m, inv, r), 16)
+      i += 32
     } while (i < end)
     return
   }

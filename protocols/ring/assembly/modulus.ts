@@ -1,6 +1,7 @@
 // The current row's modulus, and exact scalar arithmetic for it. Any 2 ≤ q < 2^60 will do.
 //
 // Hot loops in the kernels test at the bottom: V8 moves the set-up of any other loop into its body.
+// The shortest ones take several vectors a turn, which a row of at least 128 bytes always has.
 
 export let q: u64 = 0
 /** Bytes in a row: eight to a coefficient. */
