@@ -8,10 +8,12 @@ import { constants, writeSync } from 'node:fs'
 import { chmod, type FileHandle, link, open, readdir, readFile, realpath, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
-import { ClassicLevel } from 'classic-level'
+import { type BatchOperation, ClassicLevel } from 'classic-level'
 import type { Change, Store } from '../../executor/store.js'
+import { breathe } from '../../executor/waiting.js'
 import { dataView, Reader, Writer } from '../../protocols/bytes.js'
 import { MheError, printable, quote } from '../../protocols/errors.js'
+import { release } from '../../protocols/platform.js'
 import { codeOf, diskError, ifMissing, makeDirectory, syncDirectory } from './disk.js'
 import { type Batch, endOf, WriteQueue } from './write-queue.js'
 
@@ -160,12 +162,13 @@ export class LevelStore implements Store {
       HEAD + this.#commits,
       Writer.format(FORMAT, VERSION).u64(this.#commits).u32(this.#keySum).finish(),
     ])
-    await this.#db.batch(
-      changes.map(([key, value]) =>
-        value ? { type: 'put', key, value: wrap(key, value) } : { type: 'del', key },
-      ),
-      { sync: true },
-    )
+    const operations: BatchOperation<Database, string, Uint8Array>[] = []
+    for (const [key, value] of changes) {
+      operations.push(value ? { type: 'put', key, value: wrap(key, value) } : { type: 'del', key })
+      await breathe(value?.length ?? 0)
+    }
+    await this.#db.batch(operations, { sync: true })
+    for (const operation of operations) if (operation.type === 'put') release(operation.value)
     this.#recordCommits()
   }
 

@@ -3,7 +3,7 @@ import type { Store } from '../../executor/store.js'
 import { Reader, utf8, Writer } from '../../protocols/bytes.js'
 import { MheError, quote } from '../../protocols/errors.js'
 import type { Identity } from '../../protocols/identity.js'
-import { randomBytes } from '../../protocols/platform.js'
+import { discard, randomBytes } from '../../protocols/platform.js'
 
 const FORMAT = 'sealed value'
 const VERSION = 1
@@ -90,6 +90,6 @@ function pipe(cipher: { update(bytes: Uint8Array): Uint8Array }, from: Uint8Arra
   for (let offset = 0; offset < from.length; offset += PIECE_BYTES) {
     const piece = cipher.update(from.subarray(offset, offset + PIECE_BYTES))
     to.set(piece, offset)
-    piece.fill(0)
+    discard(piece)
   }
 }
