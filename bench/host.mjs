@@ -9,6 +9,8 @@ import { sealed } from '../dist/src/stores/sealed.js'
 const nodes = new Map()
 
 function liveBytes() {
+  // Buffers are swept in the background, and the second collection waits for that.
+  globalThis.gc()
   globalThis.gc()
   const { heapUsed, arrayBuffers } = process.memoryUsage()
   return heapUsed + arrayBuffers
