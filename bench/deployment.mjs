@@ -3,21 +3,15 @@ import { fork } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
-import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { createCard, formatSession, Identity, Session } from 'mhe-executor'
+import { freePort } from '../dist/src/cli/demo/free-port.js'
 
 const CONNECT_LIMIT_MS = 120_000
 
-export async function freeAddress() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  server.close()
-  return `127.0.0.1:${port}`
-}
+export const freeAddress = async () => `127.0.0.1:${await freePort()}`
 
 function startHost() {
   const child = fork(new URL('host.mjs', import.meta.url), {

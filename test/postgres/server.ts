@@ -1,6 +1,5 @@
 // A throw-away PostgreSQL cluster on a free loopback port.
 import { execFile, execFileSync } from 'node:child_process'
-import { once } from 'node:events'
 import {
   appendFileSync,
   chownSync,
@@ -10,11 +9,11 @@ import {
   rmSync,
   writeFileSync,
 } from 'node:fs'
-import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import pg from 'pg'
+import { freePort } from '../../src/cli/demo/free-port.js'
 
 const ROOT = '/usr/lib/postgresql'
 export const PASSWORD = 'made-up/p@ssword'
@@ -30,14 +29,6 @@ function program(name) {
 function owner() {
   const id = (flag) => Number(execFileSync('id', [flag, 'postgres']))
   return process.getuid() === 0 ? { uid: id('-u'), gid: id('-g') } : {}
-}
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return port
 }
 
 /** Starts a cluster. Call `destroy` when done. */

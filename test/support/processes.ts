@@ -2,11 +2,11 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { expect, vi } from 'vitest'
+import { freePort } from '../../src/cli/demo/free-port.js'
 import { createHome } from '../../src/home/home.js'
 import { formatSession, Session, startParticipant } from '../../src/index.js'
 import { unlock } from '../../src/nodes/node.js'
@@ -18,13 +18,7 @@ export const MAIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.m
 
 export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 25 })
 
-export async function freeAddress() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return `127.0.0.1:${port}`
-}
+export const freeAddress = async () => `127.0.0.1:${await freePort()}`
 
 /** One process. `done` gives its exit code and output. */
 class Mhe {

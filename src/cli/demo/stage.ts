@@ -2,7 +2,6 @@
 import { type ChildProcess, fork } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdtemp, rm, writeFile } from 'node:fs/promises'
-import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
@@ -20,6 +19,7 @@ import { unlock } from '../../nodes/node.js'
 import { Operator } from '../../nodes/operator.js'
 import { diskError } from '../../stores/disk.js'
 import { say } from '../terminal.js'
+import { freePort } from './free-port.js'
 
 export const COORDINATOR = 'coordinator'
 /** Many processes start at once, perhaps on few cores. A process that fails ends the wait at once. */
@@ -36,14 +36,6 @@ interface Actor {
 export interface StagedJob {
   readonly job: TableJob
   readonly path: string
-}
-
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const address = server.address()
-  await once(server.close(), 'close')
-  return typeof address === 'object' ? (address?.port ?? 0) : 0
 }
 
 export class Stage {
