@@ -39,6 +39,13 @@ async function* measurePreset(parameters) {
   const rtgTime = await time(rtg)
   yield row(`${parameters} baseline`, rtgTime.baselineMs, 'ms')
   yield ratioRow(`${parameters} RTG share`, rtgTime, 0.25)
+  // The table's head and first slot's name: with them cleared, nothing is found.
+  const forget = () => all[0].keyShare.recent().fill(0, 0, 40)
+  const firstTime = await against(baseline, runs[parameters], () => {
+    forget()
+    release(rtg.makeShare(all[0]))
+  })
+  yield ratioRow(`${parameters} RTG share, the first with a set`, firstTime)
   yield ratioRow(`${parameters} RKG shares, both rounds`, await time(rkg1, rkg2), 0.6)
   for (const [name, round] of Object.entries({ CKG: ckg, SKG: skg, DEC: dec })) {
     yield ratioRow(`${parameters} ${name} share, 5-of-8`, await time(round))

@@ -21,7 +21,7 @@ import type { Faulter } from './events.js'
 import type { Node } from './node.js'
 import type { Call, Incoming, Peer } from './peer.js'
 import type { Roster } from './roster.js'
-import { Setback } from './selection.js'
+import { outdated, Setback } from './selection.js'
 import { breathe, Condition, inTurn, type Scope, scoped } from './waiting.js'
 
 /** Shares are pulled a few at a time, so a round's memory does not grow with its participants. */
@@ -144,6 +144,7 @@ export class Aggregator {
             message: `${id} left during ${type}. ${message}`,
           })
         }
+        if (member.descriptorVersion < protocol.descriptor.version) throw outdated([id], protocol.descriptor)
         if (code === 'DECRYPTION_FAILED' && call.case === 'open')
           throw new Setback('suspect', protocol.senders, { code, message })
         throw new Setback('excluded', [id], {

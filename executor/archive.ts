@@ -4,6 +4,7 @@
 //   results/DESCRIPTOR   a Result
 //   setup/SIGNATURE      the descriptor that completed a setup signature
 //   compute/SIGNATURE    the same for a compute signature, with the digest of its output
+//   discards/SIGNATURE   how often a key has been discarded, and who is left out of making it
 //   objects/DIGEST       parcels and inputs of setup results; those of compute results expire
 //
 // It keeps aggregates and not outputs: they are smaller, and any node that may have one can finish it.
@@ -31,6 +32,12 @@ export interface Completion {
   readonly result: Result
   /** Empty where the coordinator never had the output, or keeps it for good. */
   readonly outputDigest: string
+}
+
+export interface Discard {
+  /** Of the key that stands, or is to be made. */
+  readonly generation: number
+  readonly without: readonly string[]
 }
 
 async function readCompletion(store: Store, key: string): Promise<Completion | undefined> {
@@ -103,6 +110,24 @@ export class Archive {
     )
   }
 
+  async discarded({ id }: Signature): Promise<Discard> {
+    const bytes = await this.#store.get(`discards/${id}`)
+    if (!bytes) return { generation: 0, without: [] }
+    const reader = Reader.format(bytes, 'discard', VERSION)
+    return reader.end({ generation: reader.u32(), without: reader.list(() => reader.text()) })
+  }
+
+  /** The changes after which a key is to be made again. `result` is the one that goes, if it still stands. */
+  discard({ id }: Signature, { generation, without }: Discard, result?: Result): Change[] {
+    const writer = Writer.format('discard', VERSION).u32(generation)
+    const parcels = [...(result?.parcels.values() ?? [])].map((name) => `objects/${name}`)
+    const gone = result ? [`setup/${id}`, `results/${result.descriptor.id}`, ...parcels] : []
+    return [
+      { key: `discards/${id}`, value: writer.list(without, (name) => writer.text(name)).finish() },
+      ...gone.map((key) => ({ key })),
+    ]
+  }
+
   /** The result that dealt the key shares of this session or the one before. */
   async key(session: Session): Promise<Result | undefined> {
     const result =
@@ -127,11 +152,18 @@ export class Archive {
     return (await this.#storeOf({ id: sessionId }).get(`objects/${name}`)) ?? this.expiring.get(name)
   }
 
-  /** The descriptors of all completed setup signatures. */
-  async setups(): Promise<Descriptor[]> {
+  /** Whether the key of a session was dealt here, so that this store knows what it has made. */
+  async hasDealt(session: Session): Promise<boolean> {
+    const [name] = (await this.key(session))?.parcels.values() ?? []
+    return name !== undefined && (await this.#storeOf(session).get(`objects/${name}`)) !== undefined
+  }
+
+  /** The descriptors of a session's completed setup signatures. */
+  async setups(session: Session = this.#node.session): Promise<Descriptor[]> {
+    const store = this.#storeOf(session)
     const found: Descriptor[] = []
-    for await (const key of this.#store.keys('setup/')) {
-      const completion = await readCompletion(this.#store, key)
+    for await (const key of store.keys('setup/')) {
+      const completion = await readCompletion(store, key)
       if (completion) found.push(completion.result.descriptor)
     }
     return found

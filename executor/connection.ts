@@ -14,7 +14,7 @@ export interface ConnectionOptions extends PeerOptions {
   readonly transport: Pick<Transport, 'dial'>
   hello(): Promise<Call>
   /** Runs for each link, beside the calls made on it. If it fails, the link is closed. */
-  connected?(peer: Peer): Promise<void>
+  connected?(peer: Peer, welcome: Uint8Array): Promise<void>
   /** A dial failed, or a link closed. */
   disconnected?(reason: MheError): void
 }
@@ -79,10 +79,10 @@ export class Connection {
     const peer = new Peer(await this.#options.transport.dial(this.#closed), this.#options)
     const off = onAbort(this.#closed, (reason) => peer.close(reason))
     try {
-      await peer.call(await this.#options.hello(), { timeoutMs: HELLO_TIMEOUT_MS })
+      const welcome = await peer.call(await this.#options.hello(), { timeoutMs: HELLO_TIMEOUT_MS })
       this.#peer = peer
       this.#changed.notify()
-      await this.#options.connected?.(peer)
+      await this.#options.connected?.(peer, welcome)
       return await new Promise((resolve) => onAbort(peer.closed, resolve))
     } catch (error) {
       peer.close(MheError.from(error))

@@ -5,13 +5,16 @@ import { isDigest } from '../protocols/hash.js'
 import { Result } from '../protocols/result.js'
 import { Aggregator } from './aggregation.js'
 import { Archive } from './archive.js'
-import { EventLog } from './event-log.js'
+import { EventLog, storedEvents } from './event-log.js'
+import { decodeFindings, Exposure, encodeFindings, lineage } from './exposure.js'
 import type { Node } from './node.js'
 import { expired, type Outcome } from './output.js'
 import { EMPTY, type Handlers, type Incoming, Peer, type Quota } from './peer.js'
 import { type MemberStatus, Roster } from './roster.js'
 import type { RunStatus } from './run.js'
 import { Scheduler } from './scheduler.js'
+import { outdated } from './selection.js'
+import { scope } from './store.js'
 import type { Calls, Link, Listener } from './transport.js'
 
 const MAX_OPERATOR_LINKS = 256
@@ -25,6 +28,8 @@ export interface Status {
   /** The completed setup signatures. */
   readonly keys: readonly string[]
   readonly runs: readonly RunStatus[]
+  /** What an operator must act on, such as a key that is exposed. */
+  readonly warnings: readonly string[]
 }
 
 /** Something built on the executor, such as jobs, that other nodes reach over their links. */
@@ -44,6 +49,7 @@ export class Coordinator {
   readonly #node: Node
   readonly #log: EventLog
   readonly #aggregator: Aggregator
+  readonly #exposure: Exposure
   readonly #peers = new Set<Peer>()
   readonly #greeted = new WeakSet<Peer>()
   #listener: Listener | undefined
@@ -54,6 +60,7 @@ export class Coordinator {
     this.archive = archive
     this.roster = roster
     this.#log = log
+    this.#exposure = new Exposure(node)
     this.#aggregator = new Aggregator(node, roster, log)
     this.scheduler = new Scheduler({ node, archive, roster, log, aggregator: this.#aggregator })
   }
@@ -61,6 +68,7 @@ export class Coordinator {
   async start(): Promise<void> {
     const { options, limits, closed } = this.#node
     await Promise.all([this.#log.load(), this.archive.expiring.load()])
+    await this.#surveyExposure()
     await this.scheduler.resume()
     const timer = setInterval(() => this.#sweep(), Math.min(limits.retentionMs, SWEEP_INTERVAL_MS))
     onAbort(closed, () => clearInterval(timer))
@@ -75,7 +83,8 @@ export class Coordinator {
   async status(): Promise<Status> {
     const keys = (await this.archive.setups()).map(({ signature }) => String(signature)).sort()
     const members = this.roster.members.map(({ status }) => status)
-    return { sessionId: this.#node.session.id, members, keys, runs: this.scheduler.runs }
+    const warnings = [this.#exposure.warning ?? []].flat()
+    return { sessionId: this.#node.session.id, members, keys, runs: this.scheduler.runs, warnings }
   }
 
   result(id: string): Promise<Result | undefined> {
@@ -84,6 +93,31 @@ export class Coordinator {
 
   output(result: Result): Promise<Outcome> {
     return this.scheduler.output(result)
+  }
+
+  /** A try that did not complete may have shown as much as one that did, so the events count too. */
+  async #surveyExposure(): Promise<void> {
+    const exposure = this.#exposure
+    if (exposure.atRisk.length === 0) return
+    await exposure.load()
+    for (const session of lineage(this.#node.session)) {
+      const found = (await this.archive.setups(session)).map((made) =>
+        exposure.judge(session, made, 'certain'),
+      )
+      for await (const { type, descriptor } of storedEvents(scope(this.#node.options.store, session.id)))
+        found.push(exposure.judgeEvent(session, type, descriptor))
+      await exposure.learn(found)
+    }
+  }
+
+  /** A member's doubt counts only where this store cannot settle it. */
+  async #hearOfExposure(report: Uint8Array | undefined): Promise<void> {
+    const findings = decodeFindings(report)
+    for (const session of this.#exposure.atRisk) {
+      if (findings[session.id] === 'possible' && (await this.archive.hasDealt(session)))
+        delete findings[session.id]
+    }
+    await this.#exposure.learn([findings])
   }
 
   #sweep(): void {
@@ -135,7 +169,7 @@ export class Coordinator {
   }
 
   readonly #operatorHandlers: Handlers = {
-    hello: async (call, { peer }) => this.#greet(call, peer),
+    hello: (call, { peer }) => this.#greet(call, peer),
     service: this.#afterHello(async ({ name }, { peer, body, signal }) => {
       const service = this.#service(peer, name)
       if (!service)
@@ -146,15 +180,20 @@ export class Coordinator {
 
   readonly #memberHandlers: Handlers = {
     ...this.#operatorHandlers,
-    events: this.#afterHello(({ after }, { signal }) => this.#log.after(Number(after), signal)),
-    lookup: this.#afterHello(async ({ id }) => (isDigest(id) && (await this.result(id))?.toBytes()) || EMPTY),
+    events: this.#afterHello(({ after }, { peer, signal }) =>
+      this.#log.after(Number(after), this.roster.get(peer.id).descriptorVersion, signal),
+    ),
+    lookup: this.#afterHello(({ id }, { peer }) => this.#lookUp(peer.id, id)),
     fetch: this.#afterHello((call, { peer }) => this.#fetch(peer.id, call)),
     offer: this.#afterHello((receipt, incoming) =>
       this.#aggregator.offered(receipt, incoming).then(() => EMPTY),
     ),
   }
 
-  #greet({ sessionId, keyResults }: Calls['hello'], peer: Peer): Uint8Array {
+  async #greet(
+    { sessionId, keyResults, descriptorVersion, exposures }: Calls['hello'],
+    peer: Peer,
+  ): Promise<Uint8Array> {
     const { session, identity, limits } = this.#node
     if (sessionId !== session.id) {
       throw new MheError(
@@ -162,13 +201,21 @@ export class Coordinator {
         `The coordinator serves another session, ${session.id}. Get its session file.`,
       )
     }
-    if (this.#greeted.has(peer)) return EMPTY
+    if (this.#greeted.has(peer)) return encodeFindings(this.#exposure.findings)
     const keys = keyResults.slice(0, 2).map(Result.fromBytes)
     this.#greeted.add(peer)
     if (peer.id === identity.id) return EMPTY
-    this.roster.join(peer, keys)
+    this.roster.join(peer, keys, descriptorVersion || 1)
     peer.ping(limits.deadlineMs)
-    return EMPTY
+    await this.#hearOfExposure(exposures)
+    return encodeFindings(this.#exposure.findings)
+  }
+
+  async #lookUp(member: string, id: string): Promise<Uint8Array> {
+    const result = isDigest(id) ? await this.result(id) : undefined
+    if (result && result.descriptor.version > this.roster.get(member).descriptorVersion)
+      throw outdated([member], result.descriptor)
+    return result?.toBytes() ?? EMPTY
   }
 
   /** A member gets the inputs of a round that it is in, its own parcels, and public keys. Nothing else. */

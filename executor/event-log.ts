@@ -2,9 +2,9 @@
 // nobody and needs no buffer.
 import { encodeList } from '../protocols/bytes.js'
 import { MheError } from '../protocols/errors.js'
-import { encodeEvent, type ProtocolEvent } from './events.js'
+import { decodeEvent, encodeEvent, type LoggedEvent, versionOfEvent } from './events.js'
 import type { Node } from './node.js'
-import type { Change } from './store.js'
+import type { Change, Store } from './store.js'
 import { Condition, scoped } from './waiting.js'
 
 const MAX_EVENTS = 4096
@@ -15,8 +15,15 @@ export const POLL_MS = 15_000
 const PREFIX = 'events/'
 const keyOf = (sequence: number): string => PREFIX + String(sequence).padStart(16, '0')
 
-type NewEvent = Pick<ProtocolEvent, 'type' | 'descriptor'> &
-  Partial<Pick<ProtocolEvent, 'error' | 'faulters'>>
+type NewEvent = Pick<LoggedEvent, 'type' | 'descriptor'> & Partial<Pick<LoggedEvent, 'error' | 'faulters'>>
+
+/** The events in one session's part of a store, oldest first. */
+export async function* storedEvents(store: Store): AsyncIterable<LoggedEvent> {
+  for await (const key of store.keys(PREFIX)) {
+    const bytes = await store.get(key)
+    if (bytes) yield decodeEvent(bytes)
+  }
+}
 
 export class EventLog {
   readonly #node: Node
@@ -40,7 +47,7 @@ export class EventLog {
   /** Stores the event and `changes` in one write, and only then announces the event. */
   append(fields: NewEvent, changes: readonly Change[] = []): Promise<void> {
     const sequence = ++this.#lastSequence
-    const event: ProtocolEvent = { faulters: [], ...fields, sequence, time: Date.now() }
+    const event: LoggedEvent = { faulters: [], ...fields, sequence, time: Date.now() }
     const bytes = encodeEvent(event)
     const trim = sequence > MAX_EVENTS ? [{ key: keyOf(sequence - MAX_EVENTS) }] : []
     const written = this.#node.store.write([...changes, { key: keyOf(sequence), value: bytes }, ...trim])
@@ -65,20 +72,20 @@ export class EventLog {
     await this.#published
   }
 
-  /** The next events after `sequence`. A reader that is ahead of the log, which was lost, starts again. */
-  async after(sequence: number, signal: AbortSignal): Promise<Uint8Array> {
+  /** The next events after `sequence`, up to a version. A reader that is ahead of the log, which was lost, starts again. */
+  async after(sequence: number, version: number, signal: AbortSignal): Promise<Uint8Array> {
     const from = sequence > this.#lastSequence ? 0 : sequence
+    const unread = (): { bytes: Uint8Array }[] =>
+      this.#events
+        .slice(this.#events.findLastIndex((event) => event.sequence <= from) + 1)
+        .filter(({ bytes }) => version > 1 || versionOfEvent(bytes) === 1)
     await scoped([signal], (scope) => {
       scope.deadline(POLL_MS, () => new MheError('TIMEOUT', 'There are no new events.'))
-      return this.#grown
-        .until(() => (this.#events.at(-1)?.sequence ?? 0) > from || undefined, scope.signal)
-        .catch(() => {})
+      return this.#grown.until(() => unread()[0], scope.signal).catch(() => {})
     })
     const batch: Uint8Array[] = []
     let size = 0
-    for (const { bytes } of this.#events.slice(
-      this.#events.findLastIndex((event) => event.sequence <= from) + 1,
-    )) {
+    for (const { bytes } of unread()) {
       batch.push(bytes)
       size += bytes.length
       if (size > MAX_BATCH_BYTES) break

@@ -3,7 +3,8 @@ import { Descriptor } from '../protocols/descriptor.js'
 import { type MheError, printable, reviveError } from '../protocols/errors.js'
 import type { Signature } from '../protocols/signature.js'
 
-const VERSION = 1
+/** Version 2 is for what a node that reads only descriptors of version 1 must not be sent. */
+const VERSION = 2
 
 export interface Faulter {
   readonly id: string
@@ -13,6 +14,7 @@ export interface Faulter {
 }
 
 const types = ['started', 'executing', 'completed', 'failed'] as const
+const loggedTypes = [...types, 'discarded'] as const
 
 /** An entry of the coordinator's log, which every node sees. It is about one try at one round. */
 export interface ProtocolEvent {
@@ -28,11 +30,21 @@ export interface ProtocolEvent {
   readonly faulters: readonly Faulter[]
 }
 
+/** An entry of the log: the key that `descriptor` made is no longer to be used. */
+export interface DiscardEvent extends Omit<ProtocolEvent, 'type'> {
+  readonly type: 'discarded'
+}
+
+export type LoggedEvent = ProtocolEvent | DiscardEvent
+
 export interface ExecutorEvents {
   started: [ProtocolEvent]
   executing: [ProtocolEvent]
   completed: [ProtocolEvent]
   failed: [ProtocolEvent]
+  discarded: [DiscardEvent]
+  /** The session's key is exposed, or may be. The message says what to do. */
+  exposed: [{ message: string }]
   /** Coordinator: a run is over, after all its rounds and tries. */
   settled: [{ signature: Signature; attempts: number; durationMs: number; error?: MheError | undefined }]
   /** Coordinator: a member misbehaved, during a round or after it. */
@@ -43,15 +55,8 @@ export interface ExecutorEvents {
   notice: [{ message: string; peer?: string | undefined }]
 }
 
-export function encodeEvent({
-  type,
-  sequence,
-  time,
-  descriptor,
-  error,
-  faulters,
-}: ProtocolEvent): Uint8Array {
-  const writer = Writer.format('event', VERSION)
+export function encodeEvent({ type, sequence, time, descriptor, error, faulters }: LoggedEvent): Uint8Array {
+  const writer = Writer.format('event', type === 'discarded' ? VERSION : descriptor.version)
     .text(type)
     .u64(sequence)
     .u64(time)
@@ -60,10 +65,12 @@ export function encodeEvent({
   return writer.list(faulters, ({ id, reason }) => writer.text(id).text(reason)).finish()
 }
 
-export function decodeEvent(bytes: Uint8Array): ProtocolEvent {
+export const versionOfEvent = (bytes: Uint8Array): number => Reader.format(bytes, 'event', VERSION).version
+
+export function decodeEvent(bytes: Uint8Array): LoggedEvent {
   const reader = Reader.format(bytes, 'event', VERSION)
   const name = reader.text()
-  const type = types.find((known) => known === name) ?? reader.fail('its type is unknown')
+  const type = loggedTypes.find((known) => known === name) ?? reader.fail('its type is unknown')
   const [sequence, time] = [Number(reader.u64()), Number(reader.u64())]
   const descriptor = Descriptor.fromBytes(reader.bytes())
   const [code, message] = [reader.text(), printable(reader.text())]

@@ -27,6 +27,11 @@ export interface RunOptions extends WaitOptions {
   readonly deadlineMs?: number | undefined
 }
 
+export interface RemakeOptions extends RunOptions {
+  /** The members who take no part in the new key. */
+  readonly without?: readonly string[] | undefined
+}
+
 /** One node of a session: the coordinator or a participant, by the identity that it is given. */
 export class Executor extends EventEmitter<ExecutorEvents> {
   readonly nodeId: string
@@ -135,6 +140,24 @@ export class Executor extends EventEmitter<ExecutorEvents> {
     )
   }
 
+  /**
+   * Coordinator: discards a public key that a member has spoilt, such as `CKG`, `RKG` or `RTG(step=1)`, and
+   * makes it again. The secret key stays. If the run fails, the key is made when it is next asked for.
+   */
+  remakeKey<Type extends Runnable>(
+    signature: OwnSignature<Type>,
+    options?: RemakeOptions,
+  ): Promise<RunResult<OutputOf<Type>>>
+  remakeKey<Text extends string>(
+    signature: Text,
+    options?: RemakeOptions,
+  ): Promise<RunResult<OutputOfText<Text>>>
+  remakeKey(signature: Signature, options?: RemakeOptions): Promise<RunResult<unknown>>
+  async remakeKey(signature: SignatureLike, options: RemakeOptions = {}): Promise<RunResult<unknown>> {
+    await this.discard(signature, options)
+    return this.#decode(await this.submit(signature, options))
+  }
+
   /** The output of a completed descriptor: a public key on any node, any other on the node that it is for. */
   getOutput(descriptor: Descriptor, options?: WaitOptions): Promise<Uint8Array>
   /** With the protocol named, the output has its type. */
@@ -149,7 +172,10 @@ export class Executor extends EventEmitter<ExecutorEvents> {
     return this.#whileOpen(options, async (signal) => {
       const result = await this.#role.result(descriptor.id, signal)
       if (!result)
-        throw new MheError('NOT_FOUND', `${descriptor.hid} is not the last round of a completed run.`)
+        throw new MheError(
+          'NOT_FOUND',
+          `${descriptor.hid} is not the last round of a completed run, or its key has been discarded.`,
+        )
       const outcome = await abortable(this.#role.output(result, signal), signal)
       return options.type ? this.#decode(outcome).output : (outcome.output ?? new Uint8Array())
     })
@@ -200,6 +226,15 @@ export class Executor extends EventEmitter<ExecutorEvents> {
     )
   }
 
+  /** @internal The first half of `remakeKey`. */
+  discard(like: SignatureLike, { without = [], signal }: RemakeOptions): Promise<void> {
+    return this.#whileOpen({ signal }, async () => {
+      if (!Array.isArray(without))
+        throw new MheError('INVALID_ARGUMENT', '"without" is a list of members\' names.')
+      await this.coordinator.scheduler.discard(this.signature(like), [...new Set(without)])
+    })
+  }
+
   /** @internal Offers a service to other nodes. Call it before `start`. */
   serve(name: string, service: Service): void {
     this.coordinator.services.set(name, service)
@@ -232,8 +267,9 @@ export class Executor extends EventEmitter<ExecutorEvents> {
   #completed(like: SignatureLike, signal: AbortSignal): Promise<Descriptor> {
     const signature = this.signature(like)
     return new Promise((resolve, reject) => {
+      // An event may be replayed from before its key was discarded, so it is only a reason to look.
       const listener = ({ descriptor }: ProtocolEvent): void => {
-        if (descriptor.signature.equals(signature)) resolve(descriptor)
+        if (descriptor.signature.equals(signature)) lookUp()
       }
       const lookUp = (): Promise<void> =>
         this.#role

@@ -2,6 +2,7 @@
 // which are no more secret than the coordinator's copies, and opens them in memory.
 import PQueue from 'p-queue'
 import { throwIfAborted } from '../protocols/abort.js'
+import { Writer } from '../protocols/bytes.js'
 import { MheError } from '../protocols/errors.js'
 import { KeyShare } from '../protocols/key-share.js'
 import { keySignature } from '../protocols/registry.js'
@@ -11,6 +12,15 @@ import { type Claim, Ledger } from './ledger.js'
 import type { Node } from './node.js'
 import type { Remote } from './remote.js'
 import { type Store, scope } from './store.js'
+
+/** Stored with a key share that was accepted by a node which pads it. */
+const PADS = 'key/pads'
+
+/** Whether a store has a share of this session's key from before shares were padded. */
+export async function hasOldShare(store: Store, { id }: Session): Promise<boolean> {
+  const own = scope(store, id)
+  return (await own.get('key/result')) !== undefined && (await own.get(PADS)) === undefined
+}
 
 export class Keyring {
   readonly session: Session
@@ -87,6 +97,7 @@ export class Keyring {
       [
         { key: 'key/result', value: result.toBytes() },
         { key: 'key/parcel', value: parcel },
+        { key: PADS, value: Writer.format('key mark', 1).finish() },
       ],
     )
     return new KeyShare(result.id, bytes)

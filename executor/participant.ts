@@ -1,10 +1,14 @@
 // The participant's role: it dials the coordinator, answers its requests, and follows its log.
 import { decodeList } from '../protocols/bytes.js'
+import { DESCRIPTOR_VERSION } from '../protocols/descriptor.js'
 import { MheError } from '../protocols/errors.js'
 import type { Result } from '../protocols/result.js'
+import { Signature } from '../protocols/signature.js'
 import { Connection } from './connection.js'
 import { POLL_MS } from './event-log.js'
 import { decodeEvent } from './events.js'
+import { decodeFindings, Exposure, encodeFindings, type Findings } from './exposure.js'
+import { hasOldShare } from './keyring.js'
 import type { Node } from './node.js'
 import { type Outcome, readOutput } from './output.js'
 import { Participation } from './participation.js'
@@ -20,6 +24,7 @@ export class Participant {
   readonly participation: Participation
   readonly #node: Node
   readonly #connection: Connection
+  readonly #exposure: Exposure
   #maintained: Promise<void> | undefined
   #lastSequence = 0
 
@@ -29,6 +34,7 @@ export class Participant {
     const coordinator = session.coordinator.id
     this.participation = participation
     this.#node = node
+    this.#exposure = new Exposure(node)
     this.#connection = new Connection(
       {
         nodeId: identity.id,
@@ -42,7 +48,7 @@ export class Participant {
         maxBodyBytes: (content) => (content.case === 'open' ? MAX_BODY_BYTES : 0),
         notice: (message) => emit('notice', { peer: coordinator, message }),
         hello: () => this.#hello(),
-        connected: (peer) => this.#follow(peer),
+        connected: (peer, welcome) => this.#follow(peer, welcome),
         disconnected: (reason) => emit('presence', { id: coordinator, online: false, reason }),
       },
       node.closed,
@@ -51,7 +57,7 @@ export class Participant {
 
   async start(): Promise<void> {
     // A store that cannot be read stops the node here, and not in the middle of a run.
-    await this.#hello()
+    await Promise.all([this.#hello(), this.#exposure.load()])
     this.#maintained = this.#connection.maintain()
   }
 
@@ -87,13 +93,40 @@ export class Participant {
   async #hello(): Promise<Call> {
     const results = await Promise.all(this.participation.keyrings.map((keyring) => keyring.accepted()))
     const keyResults = results.flatMap((result) => result?.toBytes() ?? [])
-    return { case: 'hello', value: { sessionId: this.#node.session.id, keyResults } }
+    const exposures = encodeFindings({ ...(await this.#doubts()), ...this.#exposure.findings })
+    const value = {
+      sessionId: this.#node.session.id,
+      keyResults,
+      descriptorVersion: DESCRIPTOR_VERSION,
+      exposures,
+    }
+    return { case: 'hello', value }
   }
 
-  async #follow(peer: Peer): Promise<void> {
-    const { registry, emit } = this.#node
+  /** A member keeps no record of the public keys that it helped to make. */
+  async #doubts(): Promise<Findings> {
+    const doubts: Findings = {}
+    for (const session of this.#exposure.atRisk) {
+      if (await hasOldShare(this.#node.options.store, session)) doubts[session.id] = 'possible'
+    }
+    return doubts
+  }
+
+  /** An older coordinator says nothing of exposure, but shows its public key. */
+  async #askOfExposure(peer: Peer): Promise<Findings[]> {
+    const { session } = this.#node
+    const key = await new Remote((...call) => peer.call(...call)).result(new Signature('CKG').id)
+    const { [session.id]: _, ...earlier } = await this.#doubts()
+    return [earlier, key ? this.#exposure.judge(session, key.descriptor, 'certain') : {}]
+  }
+
+  async #follow(peer: Peer, welcome: Uint8Array): Promise<void> {
+    const { session, registry, emit } = this.#node
+    const exposure = this.#exposure
+    const isOlder = welcome.length === 0 && exposure.atRisk.length > 0
     emit('presence', { id: peer.id, online: true })
     this.#fetchKeys(peer)
+    await exposure.learn(isOlder ? await this.#askOfExposure(peer) : [decodeFindings(welcome)])
     for (;;) {
       const batch = await peer.call(
         { case: 'events', value: { after: BigInt(this.#lastSequence) } },
@@ -104,6 +137,7 @@ export class Participant {
         this.#lastSequence = event.sequence
         if (event.type === 'completed' && registry.has(type) && registry.step(type).round.dealing)
           this.#fetchKeys(peer)
+        if (isOlder) await exposure.learn([exposure.judgeEvent(session, event.type, event.descriptor)])
         emit(event.type, event)
       }
       await sleep(BATCH_MS, peer.closed)

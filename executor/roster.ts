@@ -1,6 +1,7 @@
 // The coordinator's view of the members: who is there, and who serves best.
 import PQueue from 'p-queue'
 import { onAbort } from '../protocols/abort.js'
+import { DESCRIPTOR_VERSION } from '../protocols/descriptor.js'
 import { MheError, quote } from '../protocols/errors.js'
 import type { Result } from '../protocols/result.js'
 import type { Session } from '../protocols/session.js'
@@ -32,6 +33,8 @@ export class Member {
   isRegistered = true
   /** The key results that it says it has accepted. */
   keys: readonly Result[] = []
+  /** The newest that it reads. One that is away may come back upgraded. */
+  descriptorVersion: number = DESCRIPTOR_VERSION
   load = 0
   faults = 0
   #restUntil = 0
@@ -85,16 +88,18 @@ export class Roster {
     throw new MheError('NOT_FOUND', `${quote(id)} is not a member of this session.`)
   }
 
-  join(peer: Peer, keys: readonly Result[]): void {
+  join(peer: Peer, keys: readonly Result[], descriptorVersion: number): void {
     const member = this.get(peer.id)
     if (peer.closed.aborted) return
     member.link = peer
+    member.descriptorVersion = descriptorVersion
     // A key result lists every member, so all who hold the same one share one copy.
     const claimed = this.#claimedKeys()
     member.keys = keys.map((key) => claimed.get(key.id) ?? key)
     this.#node.emit('presence', { id: peer.id, online: true })
     onAbort(peer.closed, (reason) => {
       member.link = undefined
+      member.descriptorVersion = DESCRIPTOR_VERSION
       this.#node.emit('presence', { id: peer.id, online: false, reason })
       this.changed.notify()
     })

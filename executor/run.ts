@@ -7,9 +7,9 @@ import { at, MheError } from '../protocols/errors.js'
 import { Protocol } from '../protocols/protocol.js'
 import { Quorum } from '../protocols/quorum.js'
 import { type Inputs, keySignature, receiverOf } from '../protocols/registry.js'
-import { describeRound } from '../protocols/rounds.js'
+import { describeRun } from '../protocols/rounds.js'
 import type { Aggregator } from './aggregation.js'
-import type { Archive, Completion, Order } from './archive.js'
+import type { Archive, Completion, Discard, Order } from './archive.js'
 import type { EventLog } from './event-log.js'
 import type { Faulter } from './events.js'
 import type { Node } from './node.js'
@@ -56,6 +56,7 @@ export class Run {
   #setback: string | undefined
   /** An earlier result of this signature, whose stored bytes have expired. */
   #earlier: Completion | undefined
+  #generation = 0
 
   constructor(services: RunServices, order: Order, signal: AbortSignal) {
     const { session, registry } = services.node
@@ -95,9 +96,11 @@ export class Run {
     )
   }
 
-  async complete(inputs: Inputs, earlier?: Completion): Promise<Outcome> {
+  async complete(inputs: Inputs, { generation, without }: Discard, earlier?: Completion): Promise<Outcome> {
     const { aggregations } = this.#services
     this.#earlier = earlier
+    this.#generation = generation
+    if (!this.#order.participants) this.#selection.leaveOut(without)
     this.#selection.prefer(earlier?.result.descriptor.participants ?? [])
     const key = await this.#key()
     for (;;) {
@@ -121,20 +124,13 @@ export class Run {
   }
 
   #describe(participants: readonly string[], { key, previousKey }: Uses): Descriptor {
-    const { id, coordinator } = this.#services.node.session
     const { keys } = this.#definition
     const uses = {
       key: keys.includes('current') ? key : undefined,
       previousKey: keys.includes('previous') ? previousKey : undefined,
     }
-    const fields = {
-      sessionId: id,
-      aggregator: coordinator.id,
-      signature: this.#order.signature,
-      participants,
-      uses,
-    }
-    return describeRound(this.#definition, fields, 0)
+    const run = { signature: this.#order.signature, participants, uses, generation: this.#generation }
+    return describeRun(this.#services.node.session, this.#definition, run)
   }
 
   async #key(): Promise<string | undefined> {
@@ -180,7 +176,9 @@ export class Run {
     this.attempts++
     for (const id of set) roster.get(id).load++
     try {
-      return await this.#rounds(this.#describe(set, { key, previousKey }), inputs)
+      const first = this.#describe(set, { key, previousKey })
+      this.#selection.checkReleases(first)
+      return await this.#rounds(first, inputs)
     } catch (error) {
       if (!(error instanceof Setback)) throw error
       if (this.#dealsKey && roster.agreedKey(node.session)) return undefined

@@ -2,11 +2,14 @@
 // outlives the process.
 import PQueue from 'p-queue'
 import { abortable, throwIfAborted } from '../protocols/abort.js'
+import { canBeRemade } from '../protocols/define.js'
 import { MheError } from '../protocols/errors.js'
 import { digest } from '../protocols/hash.js'
 import { Protocol } from '../protocols/protocol.js'
+import { Quorum } from '../protocols/quorum.js'
 import { type Inputs, keySignature } from '../protocols/registry.js'
 import type { Result } from '../protocols/result.js'
+import type { Signature } from '../protocols/signature.js'
 import type { Order } from './archive.js'
 import { expired, type Loader, loadAll, type Outcome, readOutput } from './output.js'
 import { Run, type RunServices, type RunStatus } from './run.js'
@@ -23,6 +26,7 @@ export class Scheduler {
   readonly #services: RunServices
   readonly #accepted: PQueue
   readonly #entries = new Map<string, Entry>()
+  readonly #discards = new PQueue({ concurrency: 1 })
 
   constructor(services: Omit<RunServices, 'aggregations' | 'require'>) {
     const { limits } = services.node
@@ -79,6 +83,45 @@ export class Scheduler {
     }
   }
 
+  /** Has a public key made anew at its next run, without these members. Until then, a repeat only replaces their list. */
+  async discard(signature: Signature, without: readonly string[]): Promise<void> {
+    const { node, archive, roster, log } = this.#services
+    const { definition } = node.registry.step(signature.type)
+    if (!canBeRemade(definition)) {
+      throw new MheError(
+        'INVALID_ARGUMENT',
+        `${signature.type} makes no public key, so it cannot be discarded. For a new secret key, create a session that follows this one with --fresh-key.`,
+      )
+    }
+    for (const id of without) roster.get(id)
+    const quorum = new Quorum(node.session, definition)
+    if (!quorum.isMetBy(quorum.candidates.filter((id) => !without.includes(id)))) {
+      throw new MheError(
+        'MEMBERS_MISSING',
+        `Without ${without.join(', ')}, the members do not reach the threshold. Nothing was discarded. Leave out fewer.`,
+      )
+    }
+    await this.#discards.add(async () => {
+      const result = (await archive.completion(signature.id))?.result
+      const generation = result
+        ? result.descriptor.generation + 1
+        : (await archive.discarded(signature)).generation
+      if (generation === 0)
+        throw new MheError(
+          'NOT_FOUND',
+          `${signature} has not been made, so there is nothing to discard. Run it.`,
+        )
+      const changes = archive.discard(signature, { generation, without }, result)
+      await (result
+        ? log.append({ type: 'discarded', descriptor: result.descriptor }, changes)
+        : node.store.write(changes))
+      // A run that began before this has the old list, or the old key.
+      this.#entries
+        .get(signature.id)
+        ?.cancel.abort(new MheError('UNAVAILABLE', `${signature} is being made again. Ask for it again.`))
+    })
+  }
+
   /** The output of a stored result. */
   output(result: Result): Promise<Outcome> {
     return readOutput(this.#services.node, result, this.#loader(result))
@@ -124,7 +167,7 @@ export class Scheduler {
       await run.check(inputs)
       throwIfAborted(signal)
       await archive.accept(order, inputs)
-      const outcome = await run.complete(inputs, earlier)
+      const outcome = await run.complete(inputs, await archive.discarded(signature), earlier)
       settle()
       return outcome
     } catch (cause) {

@@ -1,4 +1,5 @@
 // The choice of participants for one run, and what its failed tries have taught.
+import type { Descriptor } from '../protocols/descriptor.js'
 import { MheError } from '../protocols/errors.js'
 import { hash } from '../protocols/hash.js'
 import type { Quorum } from '../protocols/quorum.js'
@@ -32,6 +33,12 @@ export class Setback extends MheError {
   }
 }
 
+export const outdated = (ids: readonly string[], { signature }: Descriptor): Setback =>
+  new Setback('excluded', ids, {
+    code: 'UNSUPPORTED_VERSION',
+    message: `${signature.type} is safe here only in a form that an older release lacks. Upgrade mhe-executor on ${ids.join(', ')}.`,
+  })
+
 export class Selection {
   readonly #quorum: Quorum
   readonly #roster: Roster
@@ -60,6 +67,16 @@ export class Selection {
     for (const id of ids) this.#suspicion.set(id, -1)
   }
 
+  leaveOut(ids: readonly string[]): void {
+    this.#candidates = this.#candidates.filter((id) => !ids.includes(id))
+  }
+
+  /** If a participant is too old for the descriptor, throws the setback that rules out all who are. */
+  checkReleases(descriptor: Descriptor): void {
+    const old = this.#candidates.filter((id) => this.#roster.get(id).descriptorVersion < descriptor.version)
+    if (descriptor.participants.some((id) => old.includes(id))) throw outdated(old, descriptor)
+  }
+
   /** The set to try now; none while too few are online. It throws when no set is left to try. */
   pick(): string[] | undefined {
     const available = this.needsAll
@@ -82,14 +99,14 @@ export class Selection {
    */
   learn(set: readonly string[], setback: Setback): void {
     const { kind, members, code } = setback
-    if (code !== 'DECRYPTION_FAILED' && code !== 'REFUSED')
+    if (!['DECRYPTION_FAILED', 'REFUSED', 'UNSUPPORTED_VERSION'].includes(code))
       for (const id of members) this.#roster.get(id).rest()
     if (kind === 'suspect') {
       this.#spentSets.set(set.join(), setback)
       for (const id of members) this.#suspicion.set(id, (this.#suspicion.get(id) ?? 0) + 1)
     } else if (kind === 'excluded') {
       this.#exclusions.push(setback)
-      this.#candidates = this.#candidates.filter((id) => !members.includes(id))
+      this.leaveOut(members)
       if (!this.#quorum.isMetBy(this.#candidates)) throw this.#explain(setback)
     }
   }

@@ -10,8 +10,11 @@ type Empty = Record<never, never>
 export interface Calls {
   /** Either end: are you there? */
   ping: Empty
-  /** The dialling end's first call. `keyResults` are the key results that a member has accepted. */
-  hello: { sessionId: string; keyResults: Uint8Array[] }
+  /**
+   * The dialling end's first call. `keyResults` are the key results that a member has accepted, and
+   * `descriptorVersion` the newest that it reads. It and the reply list the keys that each knows to be exposed.
+   */
+  hello: { sessionId: string; keyResults: Uint8Array[]; descriptorVersion?: number; exposures?: Uint8Array }
   /** To the coordinator: the events after this number. The reply waits a while if there are none. */
   events: { after: bigint }
   /** To the coordinator: the result of a signature, a descriptor, or (its key) a session. The reply is empty if there is none. */

@@ -100,6 +100,8 @@ const MAX_TEXT_BYTES = 1 << 20
 
 /** Reads what a Writer wrote. It returns views, and checks every length before it allocates. */
 export class Reader {
+  /** Of the format, where `format` has read one. */
+  version = 1
   readonly #bytes: Uint8Array
   readonly #what: string
   #offset = 0
@@ -111,10 +113,10 @@ export class Reader {
     this.#what = what
   }
 
-  static format(bytes: Uint8Array, name: string, version: number): Reader {
+  static format(bytes: Uint8Array, name: string, newest: number): Reader {
     const reader = new Reader(bytes, name)
     if (reader.text() !== name) reader.fail('it is some other kind of data')
-    checkVersion(name, reader.u32(), version)
+    reader.version = checkVersion(name, reader.u32(), newest)
     return reader
   }
 

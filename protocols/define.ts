@@ -26,7 +26,7 @@ export interface Context<Args = Arguments, Input = unknown> {
 /** What one participant knows. All its randomness is a function of its seed and the descriptor. */
 export interface MemberContext<Args = Arguments, Input = unknown> extends Context<Args, Input> {
   readonly nodeId: string
-  /** The additive share sᵢ: those of the participants add up to the secret key. NTT form, in `ring`. */
+  /** The additive share sᵢ: the participants' add up to the secret key, and are new for each set. NTT form, in `ring`. */
   readonly secret: Poly
   /** The same for the key of the session before. */
   readonly previousSecret: Poly
@@ -107,6 +107,10 @@ export interface ProtocolDefinition<Args = Arguments, Input = unknown, Output = 
 /** @internal */
 export const needsApproval = ({ rounds }: ProtocolDefinition): boolean =>
   rounds.some((round) => round.needsApproval !== false)
+
+/** @internal Whether its output is a public key that may be discarded. The secret key never is. */
+export const canBeRemade = ({ kind, rounds }: ProtocolDefinition): boolean =>
+  kind === 'setup' && !rounds.some((round) => round.dealing)
 
 export const MAX_DEADLINE_MS = 2 ** 31 - 1
 

@@ -1,10 +1,11 @@
 import { isAscending, Reader, sortedEntries, Writer } from './bytes.js'
-import { MheError } from './errors.js'
+import { checkInteger, MheError } from './errors.js'
 import { hash, isDigest } from './hash.js'
 import { checkNodeId } from './identity.js'
 import { Signature, shortId } from './signature.js'
 
-const VERSION = 1
+/** The newest. */
+export const DESCRIPTOR_VERSION = 2
 
 /** What a descriptor builds on, by id or digest. */
 export type Uses = {
@@ -22,6 +23,10 @@ export interface DescriptorFields {
   readonly participants: readonly string[]
   readonly aggregator: string
   readonly uses?: Uses
+  /** In version 2, shares are made from fresh additive shares of the key. Default 1. */
+  readonly version?: number | undefined
+  /** How often this signature's key has been discarded. Default 0; version 1 has no other. */
+  readonly generation?: number | undefined
 }
 
 /** A signature, plus who computes it and on what. Its id covers everything that a share depends on. */
@@ -32,15 +37,27 @@ export class Descriptor implements DescriptorFields {
   readonly participants: readonly string[]
   readonly aggregator: string
   readonly uses: Uses
+  readonly version: number
+  readonly generation: number
   readonly id: string
 
-  constructor({ sessionId, signature, participants, aggregator, uses = {} }: DescriptorFields) {
+  constructor({
+    sessionId,
+    signature,
+    participants,
+    aggregator,
+    uses = {},
+    version = 1,
+    generation = 0,
+  }: DescriptorFields) {
     const used = sortedEntries(uses).filter(([, value]) => value !== undefined)
     this.sessionId = sessionId
     this.signature = signature
     this.participants = Object.freeze(participants.map(checkNodeId).sort())
     this.aggregator = checkNodeId(aggregator)
     this.uses = Object.freeze(Object.fromEntries(used))
+    this.version = checkInteger("A descriptor's version", version, 1, DESCRIPTOR_VERSION)
+    this.generation = checkInteger("A descriptor's generation", generation, 0, version > 1 ? 2 ** 32 - 1 : 0)
     if (!isAscending(this.participants))
       throw new MheError('INVALID_ARGUMENT', 'A participant is listed twice.')
     if (
@@ -57,13 +74,15 @@ export class Descriptor implements DescriptorFields {
   }
 
   static fromBytes(bytes: Uint8Array): Descriptor {
-    const reader = Reader.format(bytes, 'descriptor', VERSION)
+    const reader = Reader.format(bytes, 'descriptor', DESCRIPTOR_VERSION)
     const fields = {
       sessionId: reader.text(),
       signature: Signature.fromBytes(reader.bytes()),
       participants: reader.list(() => reader.text()),
       aggregator: reader.text(),
       uses: reader.record(),
+      version: reader.version,
+      generation: reader.version > 1 ? reader.u32() : 0,
     }
     if (!isAscending(fields.participants)) reader.fail('its participants are not in order')
     return new Descriptor(reader.end(fields))
@@ -84,9 +103,12 @@ export class Descriptor implements DescriptorFields {
   }
 
   toBytes(): Uint8Array {
-    const writer = Writer.format('descriptor', VERSION).text(this.sessionId).bytes(this.signature.toBytes())
+    const writer = Writer.format('descriptor', this.version)
+      .text(this.sessionId)
+      .bytes(this.signature.toBytes())
     writer.list(this.participants, (id) => writer.text(id))
-    return writer.text(this.aggregator).record(this.uses).finish()
+    writer.text(this.aggregator).record(this.uses)
+    return (this.version > 1 ? writer.u32(this.generation) : writer).finish()
   }
 
   toString(): string {

@@ -85,11 +85,13 @@ export function checkInteger(
   throw new MheError(code, `${name} must be a whole number from ${min} to ${max}, not ${quote(value)}.`)
 }
 
-export function checkVersion(what: string, version: unknown, supported: number): void {
-  if (version === supported) return
+/** A release reads every version of a format, from 1 to the newest that it knows. */
+export function checkVersion(what: string, version: unknown, newest: number): number {
+  if (typeof version === 'number' && Number.isInteger(version) && version >= 1 && version <= newest)
+    return version
   throw new MheError(
     'UNSUPPORTED_VERSION',
-    `The ${what} has format version ${quote(version)}, and this release reads version ${supported}. Upgrade mhe-executor.`,
+    `The ${what} has format version ${quote(version)}, and this release reads ${newest > 1 ? 'up to ' : ''}version ${newest}. Upgrade mhe-executor.`,
   )
 }
 

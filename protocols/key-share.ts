@@ -1,5 +1,6 @@
 import { at, MheError } from './errors.js'
 import { lagrange } from './modular.js'
+import { newTable } from './recent-secrets.js'
 import type { Poly } from './ring/index.js'
 import { keyRing } from './rings.js'
 import type { Session } from './session.js'
@@ -10,11 +11,21 @@ export class KeyShare {
   readonly keyId: string
   #words: Uint8Array
   #isWiped = false
+  /** Its additive shares for the last few participant sets. A pad for each other member costs more than a share. */
+  #recent: Uint8Array | undefined
 
   /** @internal Takes the words over. */
-  constructor(keyId: string, words: Uint8Array) {
+  constructor(keyId: string, words: Uint8Array, recent?: Uint8Array) {
     this.keyId = keyId
     this.#words = words
+    this.#recent = recent
+  }
+
+  /** @internal */
+  recent(wordBytes: number): Uint8Array {
+    this.#checkNotWiped()
+    this.#recent ??= newTable(wordBytes)
+    return this.#recent
   }
 
   /** @internal Moves the words into memory that worker threads share, so that one wipe clears them all. */
@@ -45,6 +56,7 @@ export class KeyShare {
 
   wipe(): void {
     this.#words.fill(0)
+    this.#recent?.fill(0)
     this.#isWiped = true
   }
 

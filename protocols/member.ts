@@ -1,11 +1,14 @@
-// A member's side of a round: its secrets, and the masks on its share.
+// A member's side of a round: its secrets, the pads on them, and the masks on its share.
 import { type Context, type MemberContext, needsApproval } from './define.js'
 import type { Descriptor } from './descriptor.js'
 import { MheError } from './errors.js'
+import { hash } from './hash.js'
 import type { Identity } from './identity.js'
 import type { KeyShare } from './key-share.js'
 import type { Slot } from './packing.js'
+import { discard } from './platform.js'
 import { PrivateRandomness } from './randomness.js'
+import { recall } from './recent-secrets.js'
 import type { Step } from './registry.js'
 import type { Poly } from './ring/index.js'
 import { noiseFactor } from './rings.js'
@@ -30,38 +33,50 @@ export function asMember<T>(
   if (session.card(identity.id).exchangeKey !== identity.exchangeKey) {
     throw new MheError('FORBIDDEN', `This is not the identity that the session lists for ${identity.id}.`)
   }
-  const additive = (
-    owner: Session | undefined,
-    keyId: string | undefined,
-    share: KeyShare | undefined,
-  ): Poly => {
+  const random = new PrivateRandomness(session, descriptor, identity)
+  const secrets = new Map<string, Poly>()
+  const copies: Uint8Array[] = []
+
+  function additive(use: 'key' | 'previousKey', owner?: Session, share?: KeyShare): Poly {
+    const keyId = descriptor.uses[use]
     if (!owner || !keyId)
       throw new MheError(
         'INVALID_ARGUMENT',
         `${descriptor.signature.type} uses a key that it does not declare in "keys".`,
       )
-    if (owner.points(identity.id).length === 0) return ring.zero('ntt')
+    const holders = descriptor.participants.filter((id) => owner.points(id).length > 0)
+    if (!holders.includes(identity.id)) return ring.zero('ntt')
     if (share?.keyId !== keyId)
       throw new MheError(
         'INVALID_ARGUMENT',
         `${descriptor.hid} builds on another key share than the one given.`,
       )
-    return share.additive(owner, identity.id, descriptor.participants)
+    const weighted = (): Poly => share.additive(owner, identity.id, holders)
+    if (descriptor.version === 1) return weighted()
+    // sᵢ = λᵢ·shareᵢ + Σ ±pad. The sᵢ are a uniformly random sharing of s, new for each set.
+    const sharing = hash('sharing', session.id, use, keyId, ...descriptor.participants)
+    const words = recall(share.recent(ring.wordBytes), hash('additive', sharing, identity.id), (out) => {
+      const pad = (from: string, to: string): Poly => ring.uniform(random.pad(from, to, sharing))
+      withPairs(weighted(), identity.id, holders, pad).toWords(out)
+    })
+    copies.push(words)
+    return ring.viewWords(words, 'ntt')
   }
-  const random = new PrivateRandomness(session, descriptor, identity)
-  let secret: Poly | undefined
-  let previousSecret: Poly | undefined
+
+  const secret: typeof additive = (use, ...key) => {
+    const poly = secrets.get(use) ?? additive(use, ...key)
+    secrets.set(use, poly)
+    return poly
+  }
   try {
     return use({
       ...context,
       nodeId: identity.id,
       get secret() {
-        secret ??= additive(session, descriptor.uses.key, keyShare)
-        return secret
+        return secret('key', session, keyShare)
       },
       get previousSecret() {
-        previousSecret ??= additive(session.follows?.session, descriptor.uses.previousKey, previousKeyShare)
-        return previousSecret
+        return secret('previousKey', session.follows?.session, previousKeyShare)
       },
       privateRandom: () => random.next(),
       chainRandom: (label) => random.chain(firstRound, label),
@@ -71,24 +86,30 @@ export function asMember<T>(
     })
   } finally {
     random.wipe()
+    copies.forEach(discard)
   }
 }
 
-/**
- * Adds Σ ±PRG(pair key, descriptor id) over the other participants. The masks cancel in the full
- * sum and in no other. Without them, the shares of two tries with different participants would
- * give away the key (Colin de Verdière, Passelègue and Stehlé, ePrint 2026/031).
- */
-function mask({ nodeId, descriptor, pairRandom }: MemberContext, poly: Poly, slot: number): Poly {
-  const pad = (from: string, to: string): Poly =>
-    poly.ring.uniform(pairRandom(from, to, 'mask', slot), poly.form)
-  return descriptor.participants
-    .filter((other) => other !== nodeId)
-    .reduce(
-      (sum, other) => (nodeId < other ? sum.add(pad(nodeId, other)) : sum.sub(pad(other, nodeId))),
-      poly,
-    )
+/** Adds Σ ±pad over the others in `ids`, with the sign by the order of the names. They cancel in the sum of all, and in no other. */
+function withPairs(
+  poly: Poly,
+  own: string,
+  ids: readonly string[],
+  pad: (from: string, to: string) => Poly,
+): Poly {
+  return ids
+    .filter((other) => other !== own)
+    .reduce((sum, other) => (own < other ? sum.add(pad(own, other)) : sum.sub(pad(other, own))), poly)
 }
+
+/**
+ * Masks that are new for the descriptor. Without them, two shares on one ciphertext could be compared
+ * (Colin de Verdière, Passelègue and Stehlé, ePrint 2026/031).
+ */
+const mask = ({ nodeId, descriptor, pairRandom }: MemberContext, poly: Poly, slot: number): Poly =>
+  withPairs(poly, nodeId, descriptor.participants, (from, to) =>
+    poly.ring.uniform(pairRandom(from, to, 'mask', slot), poly.form),
+  )
 
 /**
  * The member's share, checked against the round's shape. Whatever needs approval is masked in every round,

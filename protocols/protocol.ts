@@ -3,6 +3,7 @@ import type { ArgumentSource } from './arguments.js'
 import type { Context, MemberContext, ProtocolDefinition, Report } from './define.js'
 import type { Descriptor } from './descriptor.js'
 import { at, MheError } from './errors.js'
+import { checkIsSafe } from './first-version.js'
 import { digest } from './hash.js'
 import type { Identity } from './identity.js'
 import { KeyShare } from './key-share.js'
@@ -13,7 +14,7 @@ import { type Inputs, Registry, receiverOf, type SignatureLike, type Step } from
 import { Result } from './result.js'
 import type { Prg } from './ring/index.js'
 import { keyRing } from './rings.js'
-import { checkDescriptor, describeRound } from './rounds.js'
+import { checkDescriptor, describeRound, describeRun } from './rounds.js'
 import { assemble } from './seal/write.js'
 import type { Session } from './session.js'
 import { decodeShare, encodeShare, shareBytes } from './share.js'
@@ -27,6 +28,8 @@ export interface ProtocolOptions {
   /** The `keyId` of the key shares to use, and of those in the session before. */
   readonly keyId?: string | undefined
   readonly previousKeyId?: string | undefined
+  /** To make a key again: one more than the `generation` of the descriptor that made it last. Default 0. */
+  readonly generation?: number | undefined
   readonly protocols?: readonly ProtocolDefinition[] | undefined
 }
 
@@ -42,8 +45,9 @@ export class Protocol {
   readonly step: Step
   /** @internal */
   readonly inputs: Inputs
+  /** @internal */
+  readonly context: Context
   readonly #registry: Registry
-  readonly #context: Context
   readonly #shape: readonly Slot[]
   readonly #sum = new Sum()
 
@@ -55,7 +59,7 @@ export class Protocol {
     this.step = step
     this.inputs = inputs
     this.#registry = registry
-    this.#context = context
+    this.context = context
     this.#shape = step.round.shape(context)
   }
 
@@ -65,23 +69,14 @@ export class Protocol {
     participants,
     keyId,
     previousKeyId,
+    generation,
     ...options
   }: ProtocolOptions): Promise<Protocol> {
     const registry = new Registry(options.protocols)
     const { signature, inputs } = registry.resolve(session, options.signature)
-    const fields = {
-      sessionId: session.id,
-      aggregator: session.coordinator.id,
-      signature,
-      participants,
-      uses: { key: keyId, previousKey: previousKeyId },
-    }
-    return Protocol.load(
-      registry,
-      session,
-      describeRound(registry.step(signature.type).definition, fields, 0),
-      inputs,
-    )
+    const run = { signature, participants, generation, uses: { key: keyId, previousKey: previousKeyId } }
+    const descriptor = describeRun(session, registry.step(signature.type).definition, run)
+    return Protocol.load(registry, session, descriptor, inputs)
   }
 
   /** The round that a descriptor names, given the bytes that it computes on. */
@@ -154,7 +149,7 @@ export class Protocol {
   }
 
   publicRandom(label: string | number): Prg {
-    return this.#context.publicRandom(label)
+    return this.context.publicRandom(label)
   }
 
   /** A participant's share. The same descriptor always gives the same bytes. */
@@ -212,8 +207,7 @@ export class Protocol {
   output(secrets?: Secrets): Uint8Array {
     this.#checkComplete()
     const { round } = this.step
-    const finalize = (sum: Sum['polys']): Uint8Array =>
-      round.output.encode(round.finalize(this.#context, sum))
+    const finalize = (sum: Sum['polys']): Uint8Array => round.output.encode(round.finalize(this.context, sum))
     if (this.receiver === undefined) return finalize(this.#sum.polys)
     if (secrets?.identity.id !== this.receiver)
       throw new MheError('FORBIDDEN', `This output is for ${this.receiver} alone.`)
@@ -230,7 +224,7 @@ export class Protocol {
     const descriptor = describeRound(definition, this.descriptor, index + 1, input)
     return Protocol.load(
       this.#registry,
-      this.#context.session,
+      this.context.session,
       descriptor,
       new Map([...[...this.inputs].filter(([name]) => descriptor.inputs.includes(name)), [input, output]]),
     )
@@ -246,7 +240,7 @@ export class Protocol {
   /** @internal The record of the complete sum, and the parcels that it names. */
   seal(): { result: Result; objects: Inputs } {
     this.#checkComplete()
-    const { session } = this.#context
+    const { session } = this.context
     const { dealing } = this.step.round
     const owners = dealing
       ? session.members.map(({ id }) => id)
@@ -272,13 +266,14 @@ export class Protocol {
     const { dealing } = this.step.round
     if (!dealing || !parcel)
       throw new MheError('INVALID_ARGUMENT', `${this.descriptor.hid} deals no key share to ${identity.id}.`)
-    const shape = dealing.slots(this.#context.session, identity.id).map((slot) => at(this.#shape, slot))
+    const shape = dealing.slots(this.context.session, identity.id).map((slot) => at(this.#shape, slot))
     const { polys } = decodeShare(parcel, this.descriptor.id, this.senders, shape)
     return this.#asMember({ identity }, (context) => assemble(dealing.open(context, polys)))
   }
 
   #asMember<T>(secrets: Secrets, use: (context: MemberContext) => T): T {
-    return asMember(this.#context, describeRound(this.step.definition, this.descriptor, 0), secrets, use)
+    checkIsSafe(this.context.session, this.step.definition, this.descriptor)
+    return asMember(this.context, describeRound(this.step.definition, this.descriptor, 0), secrets, use)
   }
 
   #checkComplete(): void {

@@ -36,15 +36,26 @@ export class PrivateRandomness {
 
   /** The direction counts: from → to and to → from are unrelated. */
   pair(from: string, to: string, ...label: Field[]): Prg {
-    const peer = from === this.#identity.id ? to : from
-    const key = this.#pairKeys.get(peer) ?? this.#identity.pairKey(this.#session.card(peer))
-    this.#pairKeys.set(peer, key)
-    return this.#track(deriveKey(key, 'pair-random', this.#descriptor.id, from, to, ...label))
+    return this.#track(
+      deriveKey(this.#pairKey(from, to), 'pair-random', this.#descriptor.id, from, to, ...label),
+    )
+  }
+
+  /** The same for every descriptor with this `sharing`, which names the session, the key and the participants. */
+  pad(from: string, to: string, sharing: string): Prg {
+    return this.#track(deriveKey(this.#pairKey(from, to), 'key-pad', sharing, from, to))
   }
 
   wipe(): void {
     for (const prg of this.#handedOut) prg.wipe()
     for (const key of this.#pairKeys.values()) key.fill(0)
+  }
+
+  #pairKey(from: string, to: string): Uint8Array {
+    const peer = from === this.#identity.id ? to : from
+    const key = this.#pairKeys.get(peer) ?? this.#identity.pairKey(this.#session.card(peer))
+    this.#pairKeys.set(peer, key)
+    return key
   }
 
   #track(key: Uint8Array): Prg {

@@ -1,11 +1,23 @@
 // How descriptors name the rounds of a protocol.
-import type { ProtocolDefinition } from './define.js'
+import { canBeRemade, type ProtocolDefinition } from './define.js'
 import { Descriptor, type DescriptorFields, type Uses } from './descriptor.js'
 import { MheError } from './errors.js'
+import { leastVersion } from './first-version.js'
 import { Quorum } from './quorum.js'
 import { type Registry, receiverOf, roundType, type Step } from './registry.js'
 import type { Session } from './session.js'
 import { Signature } from './signature.js'
+
+/** The descriptor with which a run begins. */
+export function describeRun(
+  session: Session,
+  definition: ProtocolDefinition,
+  run: Pick<DescriptorFields, 'signature' | 'participants' | 'uses' | 'generation'>,
+): Descriptor {
+  const version = run.generation ? 2 : leastVersion(session, definition)
+  const fields = { ...run, sessionId: session.id, aggregator: session.coordinator.id, version }
+  return describeRound(definition, fields, 0)
+}
 
 /** The descriptor of round `index`, given that of any other round of the same run. */
 export function describeRound(
@@ -35,6 +47,8 @@ export function checkDescriptor(registry: Registry, session: Session, descriptor
   if (descriptor.sessionId !== session.id) invalid('is of another session')
   if (descriptor.aggregator !== session.coordinator.id)
     invalid('has an aggregator other than the coordinator')
+  if (descriptor.generation > 0 && !canBeRemade(definition))
+    invalid('has a generation, but makes no public key')
   if (!registry.resolve(session, whole).signature.equals(whole))
     invalid('has arguments that are not canonical')
   for (const [name, isNeeded] of Object.entries(needs)) {

@@ -3,7 +3,7 @@ import { isAscending, Reader, Writer } from './bytes.js'
 import { packedBytes, packPolys, type Slot, unpackPolys } from './packing.js'
 import type { Poly } from './ring/index.js'
 
-// A descriptor fixes its shares' bytes, and evidence relies on that. So this changes only with the descriptor's version.
+// A descriptor fixes its shares' bytes, and evidence relies on that. So this changes only with a new version of descriptors.
 const VERSION = 1
 
 export interface Share {

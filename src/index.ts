@@ -1,8 +1,8 @@
 // The public entry. Whatever is exported here keeps working in every later release.
 
 export type { Status } from '../executor/coordinator.js'
-export type { ExecutorEvents, Faulter, ProtocolEvent } from '../executor/events.js'
-export { Executor, type RunOptions, type WaitOptions } from '../executor/executor.js'
+export type { DiscardEvent, ExecutorEvents, Faulter, ProtocolEvent } from '../executor/events.js'
+export { Executor, type RemakeOptions, type RunOptions, type WaitOptions } from '../executor/executor.js'
 export type {
   ApprovalPolicy,
   ApprovalRequest,

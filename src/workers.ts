@@ -6,12 +6,14 @@ import { Identity, type LentIdentity } from '../protocols/identity.js'
 import { KeyShare } from '../protocols/key-share.js'
 import type { Secrets } from '../protocols/member.js'
 import { type Inputs, Registry } from '../protocols/registry.js'
+import { keyRing } from '../protocols/rings.js'
 import { Session } from '../protocols/session.js'
 import { runInWorker, shared } from './pool.js'
 
 const MAX_CACHED_SESSIONS = 8
 
-type PlainKeyShare = { readonly keyId: string; readonly words: Uint8Array } | undefined
+type PlainKeyShare =
+  { readonly keyId: string; readonly words: Uint8Array; readonly recent: Uint8Array } | undefined
 
 interface PlainTask {
   readonly session: Uint8Array
@@ -26,8 +28,12 @@ interface PlainTask {
 
 const sharedSessions = new WeakMap<Session, Uint8Array>()
 
-const plainKeyShare = (share: KeyShare | undefined): PlainKeyShare =>
-  share && { keyId: share.keyId, words: share.sharedWords() }
+const plainKeyShare = (share: KeyShare | undefined, { parameters }: Session): PlainKeyShare =>
+  share && {
+    keyId: share.keyId,
+    words: share.sharedWords(),
+    recent: share.recent(keyRing(parameters).wordBytes),
+  }
 
 /** Computes on worker threads, one for each core up to eight. Pass it as an executor's `workers`. */
 export const workerPool: Workers = {
@@ -36,8 +42,8 @@ export const workerPool: Workers = {
     sharedSessions.set(session, plainSession)
     const secrets = work.secrets && {
       identity: work.secrets.identity.lend(),
-      keyShare: plainKeyShare(work.secrets.keyShare),
-      previousKeyShare: plainKeyShare(work.secrets.previousKeyShare),
+      keyShare: plainKeyShare(work.secrets.keyShare, session),
+      previousKeyShare: plainKeyShare(work.secrets.previousKeyShare, session),
     }
     const parcel = 'parcel' in work ? work.parcel : new Uint8Array()
     const task: PlainTask = {
@@ -68,7 +74,7 @@ export async function performPlain({
   sessions.set(session.id, session)
   if (!plain) return perform(registry, { session, descriptor, inputs, work: { step: 'output', parcel } })
   const keyShare = (share: PlainKeyShare): KeyShare | undefined =>
-    share && new KeyShare(share.keyId, share.words)
+    share && new KeyShare(share.keyId, share.words, share.recent)
   const secrets: Secrets = {
     identity: Identity.borrow(plain.identity),
     keyShare: keyShare(plain.keyShare),

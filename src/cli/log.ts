@@ -71,6 +71,13 @@ export class Log {
       else this.info(fields, round)
     }
     executor.on('started', write).on('executing', write).on('completed', write).on('failed', write)
+    executor.on('discarded', ({ descriptor: { hid, signature }, time }) =>
+      this.warn(
+        { event: 'discarded', hid, type: signature.type },
+        `the operator discarded the key of ${signature} at ${new Date(time).toISOString()}; a job that used it needs a new name`,
+      ),
+    )
+    executor.on('exposed', ({ message }) => this.warn({ event: 'exposed' }, message))
     executor.on('notice', ({ message, peer }) =>
       this.warnSparingly({ event: 'notice', peer }, peer ? `${peer}: ${message}` : message),
     )

@@ -160,12 +160,15 @@ function addOperation(program: Command, signal: AbortSignal): void {
     .addOption(option.session())
     .option('--out <file>', "where the output goes, in SEAL's format; - is standard output", option.nonEmpty)
     .option('--timeout <time>', 'give up after this long (default: 60s for each wait)', option.durationMs)
+    .option('--remake', 'discard this public key, which a member has spoilt, and make it again')
+    .option('--without <name>', 'with --remake: leave this member out; repeatable', option.repeated)
     .addOption(option.json())
     .addHelpText(
       'after',
       examples(
         'mhe run CKG --home hub --session session.json --out public.key',
         "mhe run 'RTG(step=1)' --home hub --session session.json --out rotate-1.key",
+        'mhe run RKG --remake --without west --home hub --session session.json',
         "mhe run 'DEC(ciphertext=@result.bin)' --home hub --session session.json --out plain.bin",
         "mhe run 'DEC(ciphertext=@result.bin, target=north)' --home hub --session session.json",
       ),

@@ -3,7 +3,8 @@ import { scoped } from '../../executor/waiting.js'
 import { MAX_INPUT_BYTES } from '../../protocols/arguments.js'
 import { MAX_DEADLINE_MS } from '../../protocols/define.js'
 import { MheError, printable } from '../../protocols/errors.js'
-import { parseSignature, shortId } from '../../protocols/signature.js'
+import { digest } from '../../protocols/hash.js'
+import { parseSignature, reference, shortId } from '../../protocols/signature.js'
 import { readBytesFile } from '../files/text.js'
 import type { RunReply } from '../nodes/messages.js'
 import { withOperator } from './operator.js'
@@ -19,11 +20,14 @@ interface Flags extends NodeFlags {
   readonly out?: string
   readonly timeout?: number
   readonly json?: boolean
+  readonly remake?: boolean
+  readonly without?: string[]
 }
 
 export async function run(text: string, flags: Flags, signal: AbortSignal): Promise<void> {
   const { out, timeout } = flags
   const { type, args: texts } = asUsage(() => parseSignature(text))
+  if (flags.without && !flags.remake) throw new UsageError('--without needs --remake.')
   if (timeout && timeout > MAX_DEADLINE_MS)
     throw new UsageError(`--timeout is ${MAX_DEADLINE_MS / 3_600_000}h at most.`)
   if (out === '-' && (flags.json || process.stdout.isTTY))
@@ -41,10 +45,17 @@ export async function run(text: string, flags: Flags, signal: AbortSignal): Prom
     flags,
     signal,
     (operator) =>
-      scoped([signal], (scope) => {
+      scoped([signal], async (scope) => {
         const late = (): MheError =>
           new MheError('TIMEOUT', `--timeout ran out; run it again, or allow more time. ${type} was ${state}`)
         if (timeout) scope.deadline(timeout + GRACE_MS, late)
+        if (flags.remake) {
+          const named = Object.entries(args).map(
+            ([name, value]) => `${name}="${typeof value === 'string' ? value : reference(digest(value))}"`,
+          )
+          await operator.discard(`${type}(${named.join()})`, flags.without ?? [], scope.signal)
+          say(`Discarded the key of ${text}. A job that used it needs a new name.`)
+        }
         return operator.run(type, args, {
           signal: scope.signal,
           deadlineMs: timeout,

@@ -69,7 +69,7 @@ export async function status(flags: Flags, signal: AbortSignal): Promise<void> {
 }
 
 function describe(
-  { sessionId, leader, threshold, members, keys, runs, jobs }: Overview,
+  { sessionId, leader, threshold, members, keys, runs, jobs, warnings }: Overview,
   session: Session,
 ): string {
   const online = members.filter((member) => member.online).map(({ id }) => id)
@@ -82,6 +82,7 @@ function describe(
     `leader   ${printable(leader)}`,
     `members  ${count}, ${session.isQuorum(online) ? 'enough' : 'too few'} for the threshold of ${threshold}`,
     `keys     ${printable(keys.join(', ')) || 'none yet'}`,
+    ...warnings.flatMap((warning) => ['', `WARNING  ${printable(warning)}`]),
     ...section(
       ['member', 'presence', 'latency', 'runs', 'faults'],
       members.map(({ id, online, resting, latencyMs, load, faults }) => [

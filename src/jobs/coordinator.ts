@@ -8,6 +8,7 @@ import { scoped } from '../../executor/waiting.js'
 import { MheError } from '../../protocols/errors.js'
 import type { Session } from '../../protocols/session.js'
 import { ciphertextBytes } from './engine.js'
+import { checkKeys, decodeGenerations } from './generations.js'
 import { Inbox } from './inbox.js'
 import { MAX_DEFINITION_BYTES } from './job.js'
 import { formats, type Requester, services } from './messages.js'
@@ -60,7 +61,12 @@ class JobCoordinator implements Requester {
     )
     this.#serve(services.offer, true, async (peer, body) => {
       if (this.session.points(peer).length === 0) throw new MheError('FORBIDDEN', `${peer} is not a member.`)
-      const receipt = await this.#inbox.offer(peer, formats.manifest.decode(body))
+      const manifest = formats.manifest.decode(body)
+      const used = decodeGenerations(formats.manifest.bulk(body))
+      // A site that restarts offers its input again, also to a job that is over.
+      if (!(await this.#inbox.set(manifest.job)))
+        await checkKeys(this.#executor, manifest.name, ['CKG'], used)
+      const receipt = await this.#inbox.offer(peer, manifest, used.CKG ?? 0)
       this.#jobs.changed.notify()
       return formats.receipt.encode(receipt)
     })

@@ -59,7 +59,11 @@ export class Inbox {
   }
 
   /** Takes a manifest, and says what the site still has to send. A new one replaces the site's last. */
-  async offer(site: string, manifest: Manifest): Promise<{ missing: number[]; isLate: boolean }> {
+  async offer(
+    site: string,
+    manifest: Manifest,
+    generation: number,
+  ): Promise<{ missing: number[]; isLate: boolean }> {
     if (manifest.site !== site || !isAuthentic(this.#session, manifest)) {
       throw new MheError('FORBIDDEN', `The job input does not carry the signature of ${site}.`)
     }
@@ -73,7 +77,7 @@ export class Inbox {
       const stored = await deletions(this.#store, inputKey(job, site, ''))
       const [present, wanted] = [new Set(stored.map(({ key }) => key)), new Set(keys)]
       const missing = keys.flatMap((key, index) => (present.has(key) ? [] : [index]))
-      const offer = { manifest, isComplete: missing.length === 0, timeMs: Date.now() }
+      const offer = { manifest, isComplete: missing.length === 0, timeMs: Date.now(), generation }
       const outdated = stored.filter(({ key }) => !wanted.has(key))
       await this.#store.write([
         ...outdated,

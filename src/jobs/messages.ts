@@ -146,7 +146,12 @@ export const formats = {
   /** What the coordinator stores of a manifest, and of a job that has been run. */
   offer: format(
     'job offer',
-    z.strictObject({ manifest: manifestSchema, isComplete: z.boolean(), timeMs: z.number() }),
+    z.strictObject({
+      manifest: manifestSchema,
+      isComplete: z.boolean(),
+      timeMs: z.number(),
+      generation: z.int().default(0),
+    }),
   ),
   record: format(
     'job record',

@@ -1,13 +1,15 @@
 // One job on the coordinator, from waiting for inputs to the last decryption. The set of inputs,
 // the evaluation as a whole and each decryption are stored, and a run after a crash skips those.
 //
-//   data/JOB/definition   data/JOB/outputs/RELEASE   data/JOB/statement   data/JOB/opened/RELEASE
+//   data/JOB/definition   data/JOB/outputs/RELEASE   data/JOB/statement   data/JOB/generations
+//   data/JOB/opened/RELEASE
 import type { Executor } from '../../executor/executor.js'
 import type { Store } from '../../executor/store.js'
 import { type Condition, scoped } from '../../executor/waiting.js'
 import { at, MheError } from '../../protocols/errors.js'
 import { digest } from '../../protocols/hash.js'
 import { Engine, forEach } from './engine.js'
+import { checkKeys, decodeGenerations, encodeGenerations, type Generations } from './generations.js'
 import type { Inbox } from './inbox.js'
 import { absentFrom, isEnough, listNames } from './job.js'
 import { fitsPlan, formats, type JobProgress, type Manifest } from './messages.js'
@@ -108,8 +110,10 @@ async function evaluate(context: RunContext, engine: Engine, manifests: Manifest
   if (stated) return formats.statement.decode(stated).outputs
 
   const keyMade = begin(context, 'keys', engine.keys.length)
+  const used: Generations = {}
   const keys = await engine.loadKeys(async (signature, signal) => {
-    const { output = new Uint8Array() } = await executor.submit(signature, { signal })
+    const { descriptor, output = new Uint8Array() } = await executor.submit(signature, { signal })
+    used[signature] = descriptor.generation
     keyMade()
     return output
   }, signal)
@@ -133,6 +137,7 @@ async function evaluate(context: RunContext, engine: Engine, manifests: Manifest
   })
   await store.write([
     { key: `data/${id}/statement`, value: formats.statement.encode({ manifests, outputs }) },
+    { key: `data/${id}/generations`, value: encodeGenerations(used) },
   ])
   return outputs
 }
@@ -156,13 +161,30 @@ async function decrypt(context: RunContext, engine: Engine, outputs: readonly st
   })
 }
 
+async function checkUsedKeys(
+  { id, executor, store, inbox }: RunContext,
+  { name, keys }: Engine,
+): Promise<void> {
+  for (const CKG of new Set(inbox.offers(id).map(({ generation }) => generation)))
+    await checkKeys(executor, name, ['CKG'], { CKG })
+  if (await store.get(`data/${id}/statement`))
+    await checkKeys(executor, name, keys, decodeGenerations(await store.get(`data/${id}/generations`)))
+}
+
 export async function runOnCoordinator(context: RunContext): Promise<void> {
   const { id, executor, store, inbox, report } = context
   const definition = await readData(store, id, 'definition')
-  const manifests =
-    (await inbox.set(id)) ?? (await collect(context, await Engine.open(executor.session, definition)))
-  const contributors = manifests.map(({ site }) => site)
-  const engine = await Engine.open(executor.session, definition, contributors)
-  report({ contributors, missing: absentFrom(engine.roster, contributors) })
-  await decrypt(context, engine, await evaluate(context, engine, manifests))
+  let engine = await Engine.open(executor.session, definition)
+  await checkUsedKeys(context, engine)
+  try {
+    const manifests = (await inbox.set(id)) ?? (await collect(context, engine))
+    const contributors = manifests.map(({ site }) => site)
+    engine = await Engine.open(executor.session, definition, contributors)
+    report({ contributors, missing: absentFrom(engine.roster, contributors) })
+    await decrypt(context, engine, await evaluate(context, engine, manifests))
+  } catch (error) {
+    // A key that was discarded meanwhile is the cause, whatever failed.
+    await checkUsedKeys(context, engine)
+    throw error
+  }
 }

@@ -1,7 +1,7 @@
 // A site encrypts its inputs once, stores the ciphertexts, and only then signs and sends them.
 // It never signs two inputs to one job: results over both would reveal their difference.
 //
-//   submissions/JOB   the manifest        sent/JOB/INDEX   a ciphertext
+//   submissions/JOB   the manifest, and its key's generation        sent/JOB/INDEX   a ciphertext
 import { setImmediate as breathe } from 'node:timers/promises'
 import type { Executor } from '../../executor/executor.js'
 import { type Store, scope } from '../../executor/store.js'
@@ -10,6 +10,7 @@ import { digest, hash } from '../../protocols/hash.js'
 import { toHex } from '../../protocols/platform.js'
 import { type Inputs, slotsFor, vectorOf } from '../circuits/values.js'
 import { type Engine, forEach, inWorker } from './engine.js'
+import { encodeGenerations } from './generations.js'
 import { deletions } from './inbox.js'
 import { formats, type Manifest, services, signManifest, wiresOf } from './messages.js'
 
@@ -41,14 +42,15 @@ async function encrypt(
   engine: Engine,
   inputs: Inputs,
   signal: AbortSignal,
-): Promise<Manifest> {
+): Promise<{ manifest: Manifest; key: Uint8Array }> {
   const { plan, name } = engine
   const {
     nodeId: site,
     session: { parameters },
   } = executor
   await executor.request(services.key, new Uint8Array(), signal)
-  const publicKey = await executor.getOutput(await executor.waitForCompleted('CKG', { signal }), { signal })
+  const descriptor = await executor.waitForCompleted('CKG', { signal })
+  const publicKey = await executor.getOutput(descriptor, { signal })
   const items = plan.moduli.flatMap((modulus) => wiresOf(plan, site).map((wire) => ({ modulus, wire })))
   const ciphertexts: string[] = []
   await forEach(items, 2, signal, async ({ modulus, wire }, index) => {
@@ -57,13 +59,14 @@ async function encrypt(
     await store.write([{ key: `sent/${id}/${index}`, value }])
     ciphertexts[index] = digest(value)
   })
-  return signManifest(executor.node.identity, {
+  const manifest = signManifest(executor.node.identity, {
     job: id,
     name,
     site,
     moduli: plan.moduli.map(String),
     ciphertexts,
   })
+  return { manifest, key: encodeGenerations({ CKG: descriptor.generation }) }
 }
 
 /** Deletes the ciphertexts of other jobs once the retention time is over. Manifests stay. */
@@ -95,16 +98,18 @@ export async function submit(
       `This site has already given other data to the job ${quote(engine.name)}, and a job takes one input from a site. Start it with the same data as before, or agree on a new name for the job.`,
     )
   }
-  const manifest = earlier?.manifest ?? (await encrypt(executor, store, id, engine, inputs, signal))
+  const { manifest, key } = earlier
+    ? { ...earlier, key: formats.submission.bulk(stored) }
+    : await encrypt(executor, store, id, engine, inputs, signal)
   if (!earlier) {
-    const value = formats.submission.encode({ manifest, inputs: values, timeMs: Date.now() })
+    const value = formats.submission.encode({ manifest, inputs: values, timeMs: Date.now() }, key)
     await store.write([{ key: `submissions/${id}`, value }])
     await sweep(store, id, executor.node.limits.retentionMs)
   }
 
   for (let offers = 0; offers < MAX_OFFERS; offers++) {
     const { missing, isLate } = formats.receipt.decode(
-      await executor.request(services.offer, formats.manifest.encode(manifest), signal),
+      await executor.request(services.offer, formats.manifest.encode(manifest, key), signal),
     )
     if (missing.length === 0) return isLate ? 'late' : 'submitted'
     await forEach(missing, 4, signal, async (index, _, signal) => {

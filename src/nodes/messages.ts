@@ -8,6 +8,7 @@ export const services = {
   run: 'operator.run',
   progress: 'operator.progress',
   status: 'operator.status',
+  discard: 'operator.discard',
 } as const
 
 /** Names one request, and is the same when the request is repeated on a new link. */
@@ -58,6 +59,7 @@ export const formats = {
       report: z.record(z.string(), z.unknown()),
     }),
   ),
+  discard: format('discard request', z.object({ signature: z.string(), without: names.readonly() })),
   token: format('run token', token),
   progress: format('run progress', run.nullable()),
   status: format(
@@ -68,6 +70,7 @@ export const formats = {
       members: z.array(member).readonly(),
       keys: names.readonly(),
       runs: z.array(run).readonly(),
+      warnings: names.readonly().default([]),
     }),
   ),
 }

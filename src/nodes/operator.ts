@@ -45,6 +45,11 @@ export class Operator implements Requester {
     return formats.status.decode(await this.request(services.status, new Uint8Array(), signal))
   }
 
+  /** The next run of the signature makes its key anew. */
+  async discard(signature: string, without: readonly string[], signal: AbortSignal): Promise<void> {
+    await this.request(services.discard, formats.discard.encode({ signature, without }), signal)
+  }
+
   /** The signal cancels the run, unless another caller waits for it too. */
   run(
     type: string,

@@ -72,6 +72,15 @@ export function serveOperator(executor: Executor, leader: string): void {
     },
   })
 
+  executor.serve(services.discard, {
+    maxBodyBytes: 1 << 20,
+    async handle(_peer, body, signal) {
+      const { signature, without } = formats.discard.decode(body)
+      await executor.discard(signature, { without, signal })
+      return new Uint8Array()
+    },
+  })
+
   executor.serve(services.status, {
     maxBodyBytes: MAX_HEAD_BYTES,
     handle: async () => formats.status.encode({ ...(await executor.status()), leader }),

@@ -5,7 +5,15 @@ import { fileURLToPath } from 'node:url'
 const sha256 = (data) => createHash('sha256').update(data).digest()
 const short = (bytes) => sha256(bytes).toString('hex').slice(0, 16)
 
-export async function vectors({ Identity, Protocol, Ring, Session, writeCiphertext }) {
+const asGiven = {
+  round: (_session, protocol) => protocol,
+  share: (protocol, secrets) => protocol.makeShare(secrets),
+}
+
+export async function vectors(
+  { Identity, Protocol, Ring, Session, writeCiphertext },
+  { round, share } = asGiven,
+) {
   const identities = Object.fromEntries(['c', 'a', 'b', 'd'].map((id) => [id, new Identity(id, sha256(id))]))
   const card = (id) => ({
     id,
@@ -49,9 +57,10 @@ export async function vectors({ Identity, Protocol, Ring, Session, writeCipherte
         keyId,
         previousKeyId,
       })
+      protocol = await round(session, protocol)
       for (;;) {
         const shares = participants.map((id) =>
-          protocol.makeShare({
+          share(protocol, {
             identity: identities[id],
             keyShare: keyShares[id],
             previousKeyShare: previous[id],

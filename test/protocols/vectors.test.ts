@@ -1,4 +1,4 @@
-// vectors.json is a frozen format. A node that sends other bytes for a descriptor after an upgrade
+// The vectors are a frozen format. A node that sends other bytes for a descriptor after an upgrade
 // leaks its key share, so a change here needs a new descriptor version.
 import { execFile } from 'node:child_process'
 import { createCipheriv, createHash, createHmac } from 'node:crypto'
@@ -8,10 +8,17 @@ import { promisify } from 'node:util'
 import { expect, test } from 'vitest'
 import * as library from '../../src/index.js'
 import { makeSession } from './committee.js'
+import { inVersion1, unpaddedShare } from './unpadded.js'
 import { vectors } from './vectors.mjs'
 
 const beside = (name) => fileURLToPath(new URL(name, import.meta.url))
-const pinned = JSON.parse(readFileSync(beside('vectors.json'), 'utf8'))
+const [released, pinned] = ['vectors.json', 'vectors-padded.json'].map((name) =>
+  JSON.parse(readFileSync(beside(name), 'utf8')),
+)
+
+test('descriptors of version 1 keep their ids, randomness, shares and outputs', async () => {
+  expect(await vectors(library, { round: inVersion1, share: unpaddedShare })).toEqual(released)
+})
 
 test('fixed vectors pin ids, randomness, shares and outputs', async () => {
   expect(await vectors(library)).toEqual(pinned)

@@ -1,0 +1,33 @@
+// Where descriptors of version 1 are still safe. Their shares are made from λᵢ·shareᵢ with no pad, so a
+// coalition that holds T − 1 points knows each honest one as cᵢ·s + known. Two unmasked shares then
+// cancel to their errors, and those give the key. It takes a point outside the participant set.
+import { needsApproval, type ProtocolDefinition } from './define.js'
+import type { Descriptor } from './descriptor.js'
+import { MheError } from './errors.js'
+import type { Session } from './session.js'
+
+/** Whether there are more Shamir points than the threshold. */
+export const hasSparePoints = ({ members, threshold }: Session): boolean =>
+  members.reduce((sum, { weight }) => sum + weight, 0) > threshold
+
+/** The sessions whose key a run of this protocol would give away in version 1. */
+export function endangered(session: Session, definition: ProtocolDefinition): Session[] {
+  if (needsApproval(definition)) return []
+  const owners = definition.keys.flatMap((key) =>
+    key === 'current' ? session : (session.follows?.session ?? []),
+  )
+  return owners.filter(hasSparePoints)
+}
+
+/** The oldest version that is safe, since older nodes know no other. */
+export const leastVersion = (session: Session, definition: ProtocolDefinition): number =>
+  endangered(session, definition).length > 0 ? 2 : 1
+
+/** A member's check before it uses its secrets. Results of any version still open. */
+export function checkIsSafe(session: Session, definition: ProtocolDefinition, { version }: Descriptor): void {
+  if (version >= leastVersion(session, definition)) return
+  throw new MheError(
+    'UNSUPPORTED_VERSION',
+    `With a descriptor of version 1, ${definition.name} would give this session's key away. Upgrade mhe-executor on the coordinator, ${session.coordinator.id}. A program that builds its own descriptors must give "version: 2".`,
+  )
+}
