@@ -89,12 +89,12 @@ export class Deployment {
   write = (name, content) => writeFileSync(this.path(name), content)
 
   /** A string of arguments is split at its spaces. `shell` is a line of sh that runs first. */
-  mhe(args, { env, shell, ...options } = {}) {
+  mhe(args, { env, shell, main = MAIN, ...options } = {}) {
     const inherited = Object.entries(process.env).filter(([name]) => !/^MHE_|^NODE_/.test(name))
     const [command, ...rest] = [
       ...(shell ? ['sh', '-c', `${shell}; exec "$@"`, 'sh'] : []),
       process.execPath,
-      MAIN,
+      main,
       ...(Array.isArray(args) ? args : args.split(' ')),
     ]
     const mhe = new Mhe(command, rest, {
