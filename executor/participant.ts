@@ -113,11 +113,11 @@ export class Participant {
   }
 
   /** An older coordinator says nothing of exposure, but shows its public key. */
-  async #askOfExposure(peer: Peer): Promise<Findings[]> {
+  async #askOfExposure(peer: Peer): Promise<void> {
     const { session } = this.#node
     const key = await new Remote((...call) => peer.call(...call)).result(new Signature('CKG').id)
     const { [session.id]: _, ...earlier } = await this.#doubts()
-    return [earlier, key ? this.#exposure.judge(session, key.descriptor, 'certain') : {}]
+    await this.#exposure.learn([earlier, key ? this.#exposure.judge(session, key.descriptor, 'certain') : {}])
   }
 
   async #follow(peer: Peer, welcome: Uint8Array): Promise<void> {
@@ -126,7 +126,8 @@ export class Participant {
     const isOlder = welcome.length === 0 && exposure.atRisk.length > 0
     emit('presence', { id: peer.id, online: true })
     this.#fetchKeys(peer)
-    await exposure.learn(isOlder ? await this.#askOfExposure(peer) : [decodeFindings(welcome)])
+    const learning = isOlder ? this.#askOfExposure(peer) : exposure.learn([decodeFindings(welcome)])
+    this.#aside(peer, learning, 'it is unknown whether the key is exposed')
     for (;;) {
       const batch = await peer.call(
         { case: 'events', value: { after: BigInt(this.#lastSequence) } },
@@ -147,13 +148,15 @@ export class Participant {
   /** Takes its key share as soon as there is one, so that it does not depend on the coordinator's disk. */
   #fetchKeys(peer: Peer): void {
     const remote = new Remote((content, options) => peer.call(content, options))
-    for (const keyring of this.participation.keyrings) {
-      keyring.open(remote).catch((error: unknown) => {
-        if (peer.closed.aborted) return
-        this.#node.emit('notice', {
-          message: `the key share was not fetched: ${MheError.from(error).message}`,
-        })
-      })
-    }
+    for (const keyring of this.participation.keyrings)
+      this.#aside(peer, keyring.open(remote), 'the key share was not fetched')
+  }
+
+  /** Work that nothing waits for. The next link tries it again. */
+  #aside(peer: Peer, work: Promise<unknown>, failure: string): void {
+    work.catch((error: unknown) => {
+      if (!peer.closed.aborted)
+        this.#node.emit('notice', { message: `${failure}: ${MheError.from(error).message}` })
+    })
   }
 }

@@ -89,7 +89,8 @@ export async function startRig(parties: number, threshold: number, settings = {}
     async bare(id, handlers = {}, sessionId = session.id) {
       const link = await network.transport(id).dial(new AbortController().signal)
       const peer = new Peer(link, { heartbeatMs: 2000, handlers, maxBodyBytes: () => 0, notice: () => {} })
-      if (sessionId) await peer.call({ case: 'hello', value: { sessionId, keyResults: [] } })
+      if (sessionId)
+        await peer.call({ case: 'hello', value: { sessionId, keyResults: [], descriptorVersion: 2 } })
       return peer
     },
   }
