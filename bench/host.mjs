@@ -2,9 +2,9 @@
 import { join } from 'node:path'
 import { Executor, GrpcTransport, Identity, parseSession, workerPool } from 'mhe-executor'
 import { heapBytes } from '../dist/protocols/ring/index.js'
-import { runInWorker } from '../dist/src/pool.js'
 import { LevelStore } from '../dist/src/stores/level.js'
 import { sealed } from '../dist/src/stores/sealed.js'
+import { runInWorker } from '../dist/src/threads/pool.js'
 
 const nodes = new Map()
 

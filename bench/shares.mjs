@@ -1,6 +1,6 @@
 // One participant's work on one thread: expand, compute and encode a share.
 import { createCard, Identity, Protocol, Session } from 'mhe-executor'
-import { release } from '../dist/protocols/platform.js'
+import { release } from '../dist/protocols/base/platform.js'
 import { against, ratioRow, row, sealFor } from './measure.mjs'
 
 /** Lattigo 5.0.2's RTG and RKG round-two shares at the same degree and number of primes. */

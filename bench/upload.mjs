@@ -1,11 +1,11 @@
 // Large bodies between a participant and the coordinator.
 import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
-import { Identity } from '../dist/protocols/identity.js'
-import { randomBytes } from '../dist/protocols/platform.js'
-import { Session } from '../dist/protocols/session.js'
-import { createCard } from '../dist/transport/certificate.js'
-import { GrpcTransport } from '../dist/transport/grpc.js'
+import { randomBytes } from '../dist/protocols/base/platform.js'
+import { Identity } from '../dist/protocols/session/identity.js'
+import { Session } from '../dist/protocols/session/session.js'
+import { createCard } from '../dist/transport/grpc/certificate.js'
+import { GrpcTransport } from '../dist/transport/grpc/transport.js'
 import { median, row } from './measure.mjs'
 
 const ROUND_TRIP_MS = 50

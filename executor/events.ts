@@ -1,7 +1,7 @@
-import { Reader, Writer } from '../protocols/bytes.js'
-import { Descriptor } from '../protocols/descriptor.js'
-import { type MheError, printable, reviveError } from '../protocols/errors.js'
-import type { Signature } from '../protocols/signature.js'
+import { Reader, Writer } from '../protocols/base/bytes.js'
+import { type MheError, printable, reviveError } from '../protocols/base/errors.js'
+import { Descriptor } from '../protocols/session/descriptor.js'
+import type { Signature } from '../protocols/session/signature.js'
 
 /** Version 2 is for what a node that reads only descriptors of version 1 must not be sent. */
 const VERSION = 2

@@ -1,10 +1,10 @@
-import { MAX_DEADLINE_MS, type ProtocolDefinition } from '../protocols/define.js'
-import type { Descriptor } from '../protocols/descriptor.js'
-import { checkInteger } from '../protocols/errors.js'
-import type { Identity } from '../protocols/identity.js'
-import type { Session } from '../protocols/session.js'
+import { checkInteger } from '../protocols/base/errors.js'
+import { MAX_DEADLINE_MS, type ProtocolDefinition } from '../protocols/define/define.js'
+import type { Descriptor } from '../protocols/session/descriptor.js'
+import type { Identity } from '../protocols/session/identity.js'
+import type { Session } from '../protocols/session/session.js'
+import type { Workers } from './common/tasks.js'
 import type { Store } from './store.js'
-import type { Workers } from './tasks.js'
 import type { Transport } from './transport.js'
 
 export interface ApprovalRequest {

@@ -2,7 +2,7 @@
 //
 // It relies on one thing for safety: `Link.peer` is true. For progress it relies on messages
 // arriving, but it takes them late, twice and out of order.
-import type { MheError } from '../protocols/errors.js'
+import type { MheError } from '../protocols/base/errors.js'
 
 type Empty = Record<never, never>
 

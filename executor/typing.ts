@@ -1,8 +1,8 @@
 // How the type of a result follows from the signature.
-import type { GivenArguments } from '../protocols/arguments.js'
-import type { ProtocolDefinition, Report } from '../protocols/define.js'
-import type { Descriptor } from '../protocols/descriptor.js'
+import type { GivenArguments } from '../protocols/define/arguments.js'
+import type { ProtocolDefinition, Report } from '../protocols/define/define.js'
 import type { builtIns } from '../protocols/registry.js'
+import type { Descriptor } from '../protocols/session/descriptor.js'
 
 export interface RunResult<Output> {
   readonly descriptor: Descriptor

@@ -1,6 +1,6 @@
 // CKG: the collective public key.
-import { codec } from './codec.js'
-import { type Context, defineProtocol } from './define.js'
+import { codec } from './define/codec.js'
+import { type Context, defineProtocol } from './define/define.js'
 import type { Poly } from './ring/index.js'
 import { writePublicKey } from './seal/keys.js'
 

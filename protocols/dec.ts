@@ -1,9 +1,9 @@
 // DEC: threshold decryption, for the coordinator or for one member.
-import { arg } from './arguments.js'
-import { codec } from './codec.js'
-import { defineProtocol } from './define.js'
-import { checkFlood, ciphertextArgs, decryptionShare } from './flooding.js'
-import { finishDecryption } from './plaintext.js'
+import { arg } from './define/arguments.js'
+import { codec } from './define/codec.js'
+import { defineProtocol } from './define/define.js'
+import { checkFlood, ciphertextArgs, decryptionShare } from './define/flooding.js'
+import { finishDecryption } from './scheme/plaintext.js'
 import { writePlaintext } from './seal/write.js'
 
 export const dec = defineProtocol({

@@ -1,9 +1,9 @@
 // PCKS: re-encryption to an outsider's public key. The flood fills the result, so it is for
 // decrypting and not for more computing.
-import { arg } from './arguments.js'
-import { codec } from './codec.js'
-import { defineProtocol } from './define.js'
-import { checkFlood, ciphertextArgs, decryptionShare } from './flooding.js'
+import { arg } from './define/arguments.js'
+import { codec } from './define/codec.js'
+import { defineProtocol } from './define/define.js'
+import { checkFlood, ciphertextArgs, decryptionShare } from './define/flooding.js'
 import { writeCiphertext } from './seal/write.js'
 
 export const pcks = defineProtocol({

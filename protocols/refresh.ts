@@ -1,14 +1,20 @@
 // REFRESH: collective bootstrapping (Mouchet, Troncoso-Pastoriza, Bossuat and Hubaux, ePrint 2020/304).
 // The participants decrypt m − ΣMᵢ, which says nothing of m, and encrypt ΣMᵢ afresh at the top level.
-import { arg } from './arguments.js'
-import { codec } from './codec.js'
-import { type Context, defineProtocol, type MemberContext, type Round } from './define.js'
-import { checkFlood, ciphertextArgs, decryptionShare, refuseMargin, smudgingBitsOf } from './flooding.js'
-import type { Slot } from './packing.js'
-import { log2 } from './parameters.js'
-import { encode, finishDecryption } from './plaintext.js'
+import { arg } from './define/arguments.js'
+import { codec } from './define/codec.js'
+import { type Context, defineProtocol, type MemberContext, type Round } from './define/define.js'
+import {
+  checkFlood,
+  ciphertextArgs,
+  decryptionShare,
+  refuseMargin,
+  smudgingBitsOf,
+} from './define/flooding.js'
+import type { Slot } from './define/packing.js'
 import type { Poly } from './ring/index.js'
-import { ciphertextForm, plainRing, topRing } from './rings.js'
+import { log2 } from './scheme/parameters.js'
+import { encode, finishDecryption } from './scheme/plaintext.js'
+import { ciphertextForm, plainRing, topRing } from './scheme/rings.js'
 import type { Ciphertext } from './seal/layout.js'
 import { writeCiphertext } from './seal/write.js'
 

@@ -1,18 +1,19 @@
 // The protocols that a node knows, and the way from what a caller wrote to a canonical signature.
-import type { Argument } from './arguments.js'
+
+import { MheError, quote } from './base/errors.js'
+import { digest } from './base/hash.js'
 import { ckg } from './ckg.js'
 import { cks } from './cks.js'
 import { dec } from './dec.js'
-import type { ProtocolDefinition, Round } from './define.js'
-import { MheError, quote } from './errors.js'
-import { digest } from './hash.js'
+import type { Argument } from './define/arguments.js'
+import type { ProtocolDefinition, Round } from './define/define.js'
 import { pcks } from './pcks.js'
 import { refresh } from './refresh.js'
 import { reshare } from './reshare.js'
 import { rkg } from './rkg.js'
 import { rtg } from './rtg.js'
-import type { Session } from './session.js'
-import { parseSignature, reference, Signature } from './signature.js'
+import type { Session } from './session/session.js'
+import { parseSignature, reference, Signature } from './session/signature.js'
 import { skg } from './skg.js'
 
 export const builtIns = {

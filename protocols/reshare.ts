@@ -1,8 +1,9 @@
 // RESHARE: members of the session before deal their additive shares of its key to this session's
 // members. The sum is the same key, on a new polynomial, so old and new shares do not combine.
-import { deal, dealingRound } from './dealing.js'
-import { defineProtocol } from './define.js'
-import { MheError } from './errors.js'
+
+import { MheError } from './base/errors.js'
+import { deal, dealingRound } from './define/dealing.js'
+import { defineProtocol } from './define/define.js'
 
 export const reshare = defineProtocol({
   ...dealingRound,

@@ -1,11 +1,12 @@
 // RKG: the relinearization key, which switches from s² to s. Two rounds, after Mouchet,
 // Troncoso-Pastoriza, Bossuat and Hubaux (ePrint 2020/304).
-import { codec } from './codec.js'
-import { type Context, chain, defineProtocol, type MemberContext } from './define.js'
-import { at, MheError } from './errors.js'
-import type { Slot } from './packing.js'
+
+import { at, MheError } from './base/errors.js'
+import { codec } from './define/codec.js'
+import { type Context, chain, defineProtocol, type MemberContext } from './define/define.js'
+import type { Slot } from './define/packing.js'
 import type { Poly } from './ring/index.js'
-import { eachPart, gadget } from './rings.js'
+import { eachPart, gadget } from './scheme/rings.js'
 import { writeRelinKeys } from './seal/keys.js'
 
 /** The ephemeral secret uᵢ, the same in both rounds. */

@@ -1,11 +1,12 @@
 // RTG: the key for one rotation. It switches from π(s) back to s.
-import { arg } from './arguments.js'
-import { codec } from './codec.js'
-import { type Context, defineProtocol } from './define.js'
-import { MheError } from './errors.js'
-import type { Slot } from './packing.js'
+
+import { MheError } from './base/errors.js'
+import { arg } from './define/arguments.js'
+import { codec } from './define/codec.js'
+import { type Context, defineProtocol } from './define/define.js'
+import type { Slot } from './define/packing.js'
 import type { Poly } from './ring/index.js'
-import { eachPart, gadget } from './rings.js'
+import { eachPart, gadget } from './scheme/rings.js'
 import { writeGaloisKeys } from './seal/keys.js'
 
 /** As in SEAL, a positive step rotates left, and step 0 swaps the rows (under CKKS, conjugates). */

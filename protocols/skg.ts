@@ -1,8 +1,9 @@
 // SKG: the shared secret key. Any T members deal a ternary secret each, and the key is their sum.
 // At least one of them is honest, so nobody knows it.
-import { deal, dealingRound } from './dealing.js'
-import { defineProtocol } from './define.js'
-import { MheError } from './errors.js'
+
+import { MheError } from './base/errors.js'
+import { deal, dealingRound } from './define/dealing.js'
+import { defineProtocol } from './define/define.js'
 
 export const skg = defineProtocol({
   ...dealingRound,

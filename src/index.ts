@@ -1,6 +1,8 @@
 // The public entry. Whatever is exported here keeps working in every later release.
 
-export type { Status } from '../executor/coordinator.js'
+export type { Status } from '../executor/coordinator/coordinator.js'
+export type { MemberStatus } from '../executor/coordinator/roster.js'
+export type { RunStatus } from '../executor/coordinator/run.js'
 export type { DiscardEvent, ExecutorEvents, Faulter, ProtocolEvent } from '../executor/events.js'
 export { Executor, type RemakeOptions, type RunOptions, type WaitOptions } from '../executor/executor.js'
 export type {
@@ -10,13 +12,13 @@ export type {
   InputProvider,
   Settings,
 } from '../executor/options.js'
-export type { MemberStatus } from '../executor/roster.js'
-export type { RunStatus } from '../executor/run.js'
 export { type Change, MemoryStore, type Store } from '../executor/store.js'
 export type { Transport } from '../executor/transport.js'
 export type { RunResult } from '../executor/typing.js'
-export { arg } from '../protocols/arguments.js'
-export { type Codec, codec } from '../protocols/codec.js'
+export { MheError, type MheErrorCode } from '../protocols/base/errors.js'
+export { digest } from '../protocols/base/hash.js'
+export { arg } from '../protocols/define/arguments.js'
+export { type Codec, codec } from '../protocols/define/codec.js'
 export {
   type Context,
   chain,
@@ -24,42 +26,45 @@ export {
   type MemberContext,
   type ProtocolDefinition,
   type Report,
-} from '../protocols/define.js'
-export { Descriptor } from '../protocols/descriptor.js'
-export { MheError, type MheErrorCode } from '../protocols/errors.js'
-export { type Verdict, verifyEvidence } from '../protocols/evidence.js'
-export { checkFlood, ciphertextArgs, decryptionShare } from '../protocols/flooding.js'
-export { digest } from '../protocols/hash.js'
-export { type Card, Identity } from '../protocols/identity.js'
-export type { KeyShare } from '../protocols/key-share.js'
-export type { Secrets } from '../protocols/member.js'
-export type { Slot } from '../protocols/packing.js'
-export { type Parameters, type ParametersLike, type PresetName, presets } from '../protocols/parameters.js'
-export { finishDecryption } from '../protocols/plaintext.js'
-export { Protocol, type ProtocolOptions } from '../protocols/protocol.js'
+} from '../protocols/define/define.js'
+export { checkFlood, ciphertextArgs, decryptionShare } from '../protocols/define/flooding.js'
+export type { Slot } from '../protocols/define/packing.js'
 export { isCompute, isSetup, type SignatureLike } from '../protocols/registry.js'
 export { type Poly, type Prg, Ring } from '../protocols/ring/index.js'
+export { type Verdict, verifyEvidence } from '../protocols/round/evidence.js'
+export type { Secrets } from '../protocols/round/member.js'
+export { Protocol, type ProtocolOptions } from '../protocols/round/protocol.js'
+export {
+  type Parameters,
+  type ParametersLike,
+  type PresetName,
+  presets,
+} from '../protocols/scheme/parameters.js'
+export { finishDecryption } from '../protocols/scheme/plaintext.js'
 export { mergeGaloisKeys, writePublicKey } from '../protocols/seal/keys.js'
 export type { Ciphertext, GaloisKeys, Plaintext, PublicKey, RelinKeys } from '../protocols/seal/layout.js'
 export type { CiphertextData } from '../protocols/seal/read.js'
 export { writeCiphertext, writePlaintext } from '../protocols/seal/write.js'
-export { Session, type SessionOptions } from '../protocols/session.js'
-export { formatSession, parseCard, parseSession } from '../protocols/session-file.js'
-export { Signature } from '../protocols/signature.js'
-export { createCard } from '../transport/certificate.js'
-export { GrpcTransport, type GrpcTransportOptions } from '../transport/grpc.js'
+export { Descriptor } from '../protocols/session/descriptor.js'
+export { type Card, Identity } from '../protocols/session/identity.js'
+export type { KeyShare } from '../protocols/session/key-share.js'
+export { Session, type SessionOptions } from '../protocols/session/session.js'
+export { formatSession, parseCard, parseSession } from '../protocols/session/session-file.js'
+export { Signature } from '../protocols/session/signature.js'
+export { createCard } from '../transport/grpc/certificate.js'
+export { GrpcTransport, type GrpcTransportOptions } from '../transport/grpc/transport.js'
 export type { CircuitFunction, CircuitInputs, Vector } from './circuits/trace.js'
 export type { Inputs } from './circuits/values.js'
 export { type JobPlan, planJob, type RunJobOptions, runJob } from './jobs/client.js'
-export { serveJobs } from './jobs/coordinator.js'
+export { serveJobs } from './jobs/coordinator/service.js'
 export { loadJob, type TableJob } from './jobs/file.js'
 export { defineJob, type Job, type JobOptions } from './jobs/job.js'
 export { runLocalJob } from './jobs/local.js'
 export type { JobProgress, Requester } from './jobs/messages.js'
 export type { JobResult } from './jobs/result.js'
-export { JobSite, type JobSiteOptions } from './jobs/site.js'
+export { JobSite, type JobSiteOptions } from './jobs/site/site.js'
 export { type FollowOptions, LocalCluster, type LocalClusterOptions } from './local-cluster.js'
 export { type CoordinatorNode, type CoordinatorOptions, startCoordinator } from './nodes/coordinator.js'
 export { type ParticipantNode, type ParticipantOptions, startParticipant } from './nodes/participant.js'
 export { loadSession } from './nodes/session-files.js'
-export { workerPool } from './workers.js'
+export { workerPool } from './threads/workers.js'

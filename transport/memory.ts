@@ -1,8 +1,8 @@
 // A network inside one process, with the same frames, limits and backpressure as the real one.
 import type { Link, Listener, Transport } from '../executor/transport.js'
-import { MheError } from '../protocols/errors.js'
-import { dialCancelled, greet, Reception } from './greeting.js'
-import type { Pipe } from './link.js'
+import { MheError } from '../protocols/base/errors.js'
+import { dialCancelled, greet, Reception } from './framing/greeting.js'
+import type { Pipe } from './framing/link.js'
 
 /** A writer waits while this much is unread. */
 const WINDOW_BYTES = 512 << 10

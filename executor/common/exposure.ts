@@ -1,13 +1,13 @@
 // Which keys are exposed: those with more points than the threshold that made a public key with
 // descriptors of version 1, and those reshared from one. Nodes tell each other, and none forgets.
-import { Reader, Writer } from '../protocols/bytes.js'
-import type { Descriptor } from '../protocols/descriptor.js'
-import { endangered, hasSparePoints } from '../protocols/first-version.js'
-import type { Session } from '../protocols/session.js'
-import { shortId } from '../protocols/signature.js'
-import type { LoggedEvent } from './events.js'
+import { Reader, Writer } from '../../protocols/base/bytes.js'
+import { endangered, hasSparePoints } from '../../protocols/round/first-version.js'
+import type { Descriptor } from '../../protocols/session/descriptor.js'
+import type { Session } from '../../protocols/session/session.js'
+import { shortId } from '../../protocols/session/signature.js'
+import type { LoggedEvent } from '../events.js'
+import { scope } from '../store.js'
 import type { Node } from './node.js'
-import { scope } from './store.js'
 
 const VERSION = 1
 const KEY = 'exposure'

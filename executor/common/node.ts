@@ -1,9 +1,9 @@
-import type { Identity } from '../protocols/identity.js'
-import type { Registry } from '../protocols/registry.js'
-import type { Session } from '../protocols/session.js'
-import type { ExecutorEvents } from './events.js'
-import type { ExecutorOptions, Limits } from './options.js'
-import type { Store } from './store.js'
+import type { Registry } from '../../protocols/registry.js'
+import type { Identity } from '../../protocols/session/identity.js'
+import type { Session } from '../../protocols/session/session.js'
+import type { ExecutorEvents } from '../events.js'
+import type { ExecutorOptions, Limits } from '../options.js'
+import type { Store } from '../store.js'
 import type { Task, TaskOutput } from './tasks.js'
 
 /** What the parts of one executor share. */

@@ -1,10 +1,11 @@
 // From a result to its output, on whichever node may have it.
-import type { Report } from '../protocols/define.js'
-import type { Descriptor } from '../protocols/descriptor.js'
-import { MheError } from '../protocols/errors.js'
-import type { Secrets } from '../protocols/member.js'
-import { type Inputs, receiverOf } from '../protocols/registry.js'
-import type { Result } from '../protocols/result.js'
+
+import { MheError } from '../../protocols/base/errors.js'
+import type { Report } from '../../protocols/define/define.js'
+import { type Inputs, receiverOf } from '../../protocols/registry.js'
+import type { Secrets } from '../../protocols/round/member.js'
+import type { Result } from '../../protocols/round/result.js'
+import type { Descriptor } from '../../protocols/session/descriptor.js'
 import type { Node } from './node.js'
 
 /** A result, with its output as bytes if this node has one. */

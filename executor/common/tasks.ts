@@ -1,11 +1,12 @@
 // The heavy steps of a round, as data, so that they can run on another thread.
-import type { Report } from '../protocols/define.js'
-import type { Descriptor } from '../protocols/descriptor.js'
-import { digest } from '../protocols/hash.js'
-import type { Secrets } from '../protocols/member.js'
-import { Protocol } from '../protocols/protocol.js'
-import type { Inputs, Registry } from '../protocols/registry.js'
-import type { Session } from '../protocols/session.js'
+
+import { digest } from '../../protocols/base/hash.js'
+import type { Report } from '../../protocols/define/define.js'
+import type { Inputs, Registry } from '../../protocols/registry.js'
+import type { Secrets } from '../../protocols/round/member.js'
+import { Protocol } from '../../protocols/round/protocol.js'
+import type { Descriptor } from '../../protocols/session/descriptor.js'
+import type { Session } from '../../protocols/session/session.js'
 
 export interface Task {
   readonly session: Session

@@ -1,8 +1,8 @@
 // Waits that a signal can end, and that leave no timer or listener behind.
 import type PQueue from 'p-queue'
-import { onAbort, throwIfAborted } from '../protocols/abort.js'
-import { MheError } from '../protocols/errors.js'
-import { hash } from '../protocols/hash.js'
+import { onAbort, throwIfAborted } from '../../protocols/base/abort.js'
+import { MheError } from '../../protocols/base/errors.js'
+import { hash } from '../../protocols/base/hash.js'
 
 type Signals = readonly (AbortSignal | undefined)[]
 

@@ -1,8 +1,9 @@
 // The coordinator's side of one round: ask for shares, check each, and add it as it arrives.
 import PQueue from 'p-queue'
-import { abortReason, onAbort, throwIfAborted } from '../protocols/abort.js'
-import type { Descriptor } from '../protocols/descriptor.js'
-import { MheError, type MheErrorCode } from '../protocols/errors.js'
+import { abortReason, onAbort, throwIfAborted } from '../../protocols/base/abort.js'
+import { MheError, type MheErrorCode } from '../../protocols/base/errors.js'
+import { digest, isDigest } from '../../protocols/base/hash.js'
+import { release } from '../../protocols/base/platform.js'
 import {
   addOrBlame,
   areDifferent,
@@ -12,17 +13,16 @@ import {
   type Receipt,
   TWO_SHARES,
   WRONG_SIZE,
-} from '../protocols/evidence.js'
-import { digest, isDigest } from '../protocols/hash.js'
-import { release } from '../protocols/platform.js'
-import type { Protocol } from '../protocols/protocol.js'
+} from '../../protocols/round/evidence.js'
+import type { Protocol } from '../../protocols/round/protocol.js'
+import type { Descriptor } from '../../protocols/session/descriptor.js'
+import type { Node } from '../common/node.js'
+import { breathe, Condition, inTurn, type Scope, scoped } from '../common/waiting.js'
+import type { Faulter } from '../events.js'
+import type { Call, Incoming, Peer } from '../link/calls.js'
 import type { EventLog } from './event-log.js'
-import type { Faulter } from './events.js'
-import type { Node } from './node.js'
-import type { Call, Incoming, Peer } from './peer.js'
 import type { Roster } from './roster.js'
 import { outdated, Setback } from './selection.js'
-import { breathe, Condition, inTurn, type Scope, scoped } from './waiting.js'
 
 /** Shares are pulled a few at a time, so a round's memory does not grow with its participants. */
 const UPLOAD_WINDOW_BYTES = 8 << 20

@@ -8,15 +8,15 @@
 //   objects/DIGEST       parcels and inputs of setup results; those of compute results expire
 //
 // It keeps aggregates and not outputs: they are smaller, and any node that may have one can finish it.
-import { Reader, Writer } from '../protocols/bytes.js'
-import type { Descriptor } from '../protocols/descriptor.js'
-import { type Inputs, keySignature } from '../protocols/registry.js'
-import { Result } from '../protocols/result.js'
-import type { Session } from '../protocols/session.js'
-import { Signature } from '../protocols/signature.js'
+import { Reader, Writer } from '../../protocols/base/bytes.js'
+import { type Inputs, keySignature } from '../../protocols/registry.js'
+import { Result } from '../../protocols/round/result.js'
+import type { Descriptor } from '../../protocols/session/descriptor.js'
+import type { Session } from '../../protocols/session/session.js'
+import { Signature } from '../../protocols/session/signature.js'
+import { keyedSessions, type Node } from '../common/node.js'
+import { type Change, type Store, scope } from '../store.js'
 import { Expiring } from './expiring.js'
-import { keyedSessions, type Node } from './node.js'
-import { type Change, type Store, scope } from './store.js'
 
 const VERSION = 1
 

@@ -1,11 +1,11 @@
 // The coordinator's numbered log. Members pull from it at their own pace, so a slow one holds up
 // nobody and needs no buffer.
-import { encodeList } from '../protocols/bytes.js'
-import { MheError } from '../protocols/errors.js'
-import { decodeEvent, encodeEvent, type LoggedEvent, versionOfEvent } from './events.js'
-import type { Node } from './node.js'
-import type { Change, Store } from './store.js'
-import { Condition, scoped } from './waiting.js'
+import { encodeList } from '../../protocols/base/bytes.js'
+import { MheError } from '../../protocols/base/errors.js'
+import type { Node } from '../common/node.js'
+import { Condition, scoped } from '../common/waiting.js'
+import { decodeEvent, encodeEvent, type LoggedEvent, versionOfEvent } from '../events.js'
+import type { Change, Store } from '../store.js'
 
 const MAX_EVENTS = 4096
 const MAX_BATCH_BYTES = 1 << 20

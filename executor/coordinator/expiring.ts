@@ -1,8 +1,8 @@
 // The part of the coordinator's store that expires: by age, and oldest first past a total size.
 
-import type { Limits } from './options.js'
-import { EMPTY } from './peer.js'
-import type { Change, Store } from './store.js'
+import { EMPTY } from '../link/calls.js'
+import type { Limits } from '../options.js'
+import type { Change, Store } from '../store.js'
 
 const VALUES = 'expiring/'
 /** Keys of the form `expiry/TIME/SIZE/NAME`, so that a listing gives the oldest first and loads no value. */

@@ -1,13 +1,13 @@
 // The coordinator's view of the members: who is there, and who serves best.
 import PQueue from 'p-queue'
-import { onAbort } from '../protocols/abort.js'
-import { DESCRIPTOR_VERSION } from '../protocols/descriptor.js'
-import { MheError, quote } from '../protocols/errors.js'
-import type { Result } from '../protocols/result.js'
-import type { Session } from '../protocols/session.js'
-import type { Node } from './node.js'
-import type { Peer } from './peer.js'
-import { Condition } from './waiting.js'
+import { onAbort } from '../../protocols/base/abort.js'
+import { MheError, quote } from '../../protocols/base/errors.js'
+import type { Result } from '../../protocols/round/result.js'
+import { DESCRIPTOR_VERSION } from '../../protocols/session/descriptor.js'
+import type { Session } from '../../protocols/session/session.js'
+import type { Node } from '../common/node.js'
+import { Condition } from '../common/waiting.js'
+import type { Peer } from '../link/calls.js'
 
 /** How long a member that has just failed is chosen last. */
 const REST_MS = 30_000

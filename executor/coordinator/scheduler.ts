@@ -1,19 +1,19 @@
 // Which runs exist. A signature that is running or complete is not run again, and accepted work
 // outlives the process.
 import PQueue from 'p-queue'
-import { abortable, throwIfAborted } from '../protocols/abort.js'
-import { canBeRemade } from '../protocols/define.js'
-import { MheError } from '../protocols/errors.js'
-import { digest } from '../protocols/hash.js'
-import { Protocol } from '../protocols/protocol.js'
-import { Quorum } from '../protocols/quorum.js'
-import { type Inputs, keySignature } from '../protocols/registry.js'
-import type { Result } from '../protocols/result.js'
-import type { Signature } from '../protocols/signature.js'
+import { abortable, throwIfAborted } from '../../protocols/base/abort.js'
+import { MheError } from '../../protocols/base/errors.js'
+import { digest } from '../../protocols/base/hash.js'
+import { canBeRemade } from '../../protocols/define/define.js'
+import { type Inputs, keySignature } from '../../protocols/registry.js'
+import { Protocol } from '../../protocols/round/protocol.js'
+import { Quorum } from '../../protocols/round/quorum.js'
+import type { Result } from '../../protocols/round/result.js'
+import type { Signature } from '../../protocols/session/signature.js'
+import { expired, type Loader, loadAll, type Outcome, readOutput } from '../common/output.js'
+import { inTurn, scoped } from '../common/waiting.js'
 import type { Order } from './archive.js'
-import { expired, type Loader, loadAll, type Outcome, readOutput } from './output.js'
 import { Run, type RunServices, type RunStatus } from './run.js'
-import { inTurn, scoped } from './waiting.js'
 
 interface Entry {
   readonly run: Run

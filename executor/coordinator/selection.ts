@@ -1,8 +1,9 @@
 // The choice of participants for one run, and what its failed tries have taught.
-import type { Descriptor } from '../protocols/descriptor.js'
-import { MheError } from '../protocols/errors.js'
-import { hash } from '../protocols/hash.js'
-import type { Quorum } from '../protocols/quorum.js'
+
+import { MheError } from '../../protocols/base/errors.js'
+import { hash } from '../../protocols/base/hash.js'
+import type { Quorum } from '../../protocols/round/quorum.js'
+import type { Descriptor } from '../../protocols/session/descriptor.js'
 import type { Roster } from './roster.js'
 
 const MAX_SHUFFLES = 64

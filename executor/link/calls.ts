@@ -1,10 +1,10 @@
 // Calls, answers and heartbeats over a link.
 import PQueue from 'p-queue'
-import { abortReason, onAbort, throwIfAborted } from '../protocols/abort.js'
-import { MheError, printable, reviveError } from '../protocols/errors.js'
-import { release } from '../protocols/platform.js'
-import type { Calls, Content, Link, Message } from './transport.js'
-import { inTurn, scoped } from './waiting.js'
+import { abortReason, onAbort, throwIfAborted } from '../../protocols/base/abort.js'
+import { MheError, printable, reviveError } from '../../protocols/base/errors.js'
+import { release } from '../../protocols/base/platform.js'
+import { inTurn, scoped } from '../common/waiting.js'
+import type { Calls, Content, Link, Message } from '../transport.js'
 
 export const EMPTY: Uint8Array = new Uint8Array(0)
 

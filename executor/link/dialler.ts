@@ -1,9 +1,9 @@
 // The dialling end: keeps one link to the coordinator, and dials again with backoff.
-import { onAbort, throwIfAborted } from '../protocols/abort.js'
-import { MheError } from '../protocols/errors.js'
-import { type Call, type CallOptions, Peer, type PeerOptions } from './peer.js'
-import type { Transport } from './transport.js'
-import { backoffMs, Condition, scoped, sleep } from './waiting.js'
+import { onAbort, throwIfAborted } from '../../protocols/base/abort.js'
+import { MheError } from '../../protocols/base/errors.js'
+import { backoffMs, Condition, scoped, sleep } from '../common/waiting.js'
+import type { Transport } from '../transport.js'
+import { type Call, type CallOptions, Peer, type PeerOptions } from './calls.js'
 
 const HELLO_TIMEOUT_MS = 10_000
 /** A link that lasted this long resets the backoff. */

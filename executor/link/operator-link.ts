@@ -1,8 +1,8 @@
-import { MheError } from '../protocols/errors.js'
-import type { Session } from '../protocols/session.js'
-import { Connection } from './connection.js'
-import { defaults } from './options.js'
-import { MAX_BODY_BYTES, type Transport } from './transport.js'
+import { MheError } from '../../protocols/base/errors.js'
+import type { Session } from '../../protocols/session/session.js'
+import { defaults } from '../options.js'
+import { MAX_BODY_BYTES, type Transport } from '../transport.js'
+import { Connection } from './dialler.js'
 
 export interface ClientOptions {
   readonly session: Session

@@ -1,9 +1,9 @@
-import type { Descriptor } from '../protocols/descriptor.js'
-import { MheError } from '../protocols/errors.js'
-import { digest } from '../protocols/hash.js'
-import { Result } from '../protocols/result.js'
-import type { Call, CallOptions } from './peer.js'
-import { MAX_BODY_BYTES } from './transport.js'
+import { MheError } from '../../protocols/base/errors.js'
+import { digest } from '../../protocols/base/hash.js'
+import { Result } from '../../protocols/round/result.js'
+import type { Descriptor } from '../../protocols/session/descriptor.js'
+import type { Call, CallOptions } from '../link/calls.js'
+import { MAX_BODY_BYTES } from '../transport.js'
 
 const LOOKUP_TIMEOUT_MS = 30_000
 const FETCH_TIMEOUT_MS = 600_000

@@ -1,17 +1,17 @@
 // A participant's share of one session's key. It stores the key result and its own padded parcel,
 // which are no more secret than the coordinator's copies, and opens them in memory.
 import PQueue from 'p-queue'
-import { throwIfAborted } from '../protocols/abort.js'
-import { Writer } from '../protocols/bytes.js'
-import { MheError } from '../protocols/errors.js'
-import { KeyShare } from '../protocols/key-share.js'
-import { keySignature } from '../protocols/registry.js'
-import { Result } from '../protocols/result.js'
-import type { Session } from '../protocols/session.js'
+import { throwIfAborted } from '../../protocols/base/abort.js'
+import { Writer } from '../../protocols/base/bytes.js'
+import { MheError } from '../../protocols/base/errors.js'
+import { keySignature } from '../../protocols/registry.js'
+import { Result } from '../../protocols/round/result.js'
+import { KeyShare } from '../../protocols/session/key-share.js'
+import type { Session } from '../../protocols/session/session.js'
+import type { Node } from '../common/node.js'
+import { type Store, scope } from '../store.js'
+import type { Remote } from './archive-reader.js'
 import { type Claim, Ledger } from './ledger.js'
-import type { Node } from './node.js'
-import type { Remote } from './remote.js'
-import { type Store, scope } from './store.js'
 
 /** Stored with a key share that was accepted by a node which pads it. */
 const PADS = 'key/pads'

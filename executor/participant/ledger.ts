@@ -1,9 +1,9 @@
 // A participant's record of what it has agreed to. It is written before a share leaves, and it
 // refuses whatever conflicts with it.
 import PQueue from 'p-queue'
-import { Reader, Writer } from '../protocols/bytes.js'
-import { MheError } from '../protocols/errors.js'
-import type { Change, Store } from './store.js'
+import { Reader, Writer } from '../../protocols/base/bytes.js'
+import { MheError } from '../../protocols/base/errors.js'
+import type { Change, Store } from '../store.js'
 
 const VERSION = 1
 const ENTRIES = 'ledger/entries/'

@@ -1,10 +1,10 @@
 // The types of a protocol's arguments: how a caller gives each, and how the protocol gets it.
-import { checkInteger, MheError, quote } from './errors.js'
-import { type Parameters, withPlainModulus } from './parameters.js'
-import { type CiphertextData, readCiphertext, readPublicKey } from './seal/read.js'
-import { decodeBase64 } from './seal/unwrap.js'
-import type { Session } from './session.js'
-import { referent, type Signature } from './signature.js'
+import { checkInteger, MheError, quote } from '../base/errors.js'
+import { type Parameters, withPlainModulus } from '../scheme/parameters.js'
+import { type CiphertextData, readCiphertext, readPublicKey } from '../seal/read.js'
+import { decodeBase64 } from '../seal/unwrap.js'
+import type { Session } from '../session/session.js'
+import { referent, type Signature } from '../session/signature.js'
 
 export const MAX_INPUT_BYTES = 64 << 20
 

@@ -1,11 +1,11 @@
 // How a round's output becomes bytes: to reach the next round, a file, or another thread.
-import { Reader, utf8, Writer } from './bytes.js'
-import { MheError } from './errors.js'
+import { Reader, utf8, Writer } from '../base/bytes.js'
+import { MheError } from '../base/errors.js'
+import type { Poly } from '../ring/index.js'
+import type { Parameters } from '../scheme/parameters.js'
+import { ringAt } from '../scheme/rings.js'
+import type { SealBytes } from '../seal/layout.js'
 import { packPolys, type Slot, unpackPolys } from './packing.js'
-import type { Parameters } from './parameters.js'
-import type { Poly } from './ring/index.js'
-import { ringAt } from './rings.js'
-import type { SealBytes } from './seal/layout.js'
 
 export interface Codec<T> {
   /** Two rounds chain only if the first's output and the second's input have the same name. */

@@ -4,13 +4,14 @@
 // fᵢ(0) is what i deals. At the first T − 1 points, fᵢ is PRG output that i and the point's owner
 // both know, so nothing is sent. That fixes fᵢ at the other points; i sends those values, each
 // under a one-time pad that only it and the owner know. The aggregator adds the padded values.
+
+import { at } from '../base/errors.js'
+import { lagrange } from '../base/modular.js'
+import type { Poly } from '../ring/index.js'
+import type { Session } from '../session/session.js'
 import { codec } from './codec.js'
 import type { MemberContext, Round } from './define.js'
-import { at } from './errors.js'
-import { lagrange } from './modular.js'
 import type { Slot } from './packing.js'
-import type { Poly } from './ring/index.js'
-import type { Session } from './session.js'
 
 const sum = (terms: readonly Poly[]): Poly => terms.reduce((a, b) => a.add(b))
 

@@ -1,13 +1,14 @@
 // The interface that every protocol is written on, ours and users' alike.
+
+import { checkInteger, MheError, quote } from '../base/errors.js'
+import type { Poly, Prg, Ring } from '../ring/index.js'
+import type { Parameters } from '../scheme/parameters.js'
+import type { Descriptor } from '../session/descriptor.js'
+import type { Session } from '../session/session.js'
+import { isName } from '../session/signature.js'
 import type { Arguments, ArgumentValues } from './arguments.js'
 import type { Codec } from './codec.js'
-import type { Descriptor } from './descriptor.js'
-import { checkInteger, MheError, quote } from './errors.js'
 import type { Slot } from './packing.js'
-import type { Parameters } from './parameters.js'
-import type { Poly, Prg, Ring } from './ring/index.js'
-import type { Session } from './session.js'
-import { isName } from './signature.js'
 
 /** What everyone knows in a round. */
 export interface Context<Args = Arguments, Input = unknown> {

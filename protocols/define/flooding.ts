@@ -1,11 +1,12 @@
 // Noise flooding. A sum of decryption shares shows the ciphertext's noise, which depends on the
 // key, so each participant drowns it in uniform noise of its own.
+
+import { MheError } from '../base/errors.js'
+import type { Poly } from '../ring/index.js'
+import { bitLength } from '../scheme/parameters.js'
+import { noiseFactor } from '../scheme/rings.js'
 import { type ArgumentValues, arg } from './arguments.js'
 import type { Context, MemberContext, Report } from './define.js'
-import { MheError } from './errors.js'
-import { bitLength } from './parameters.js'
-import type { Poly } from './ring/index.js'
-import { noiseFactor } from './rings.js'
 
 const DEFAULT_SMUDGING_BITS = 40
 /** A CKKS result with less precision than this is refused. */

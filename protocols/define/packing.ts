@@ -1,7 +1,7 @@
 // Lists of polynomials on the wire, packed to their primes' widths.
-import type { Reader } from './bytes.js'
-import { allocate } from './platform.js'
-import { type Form, type Poly, type Ring, writePacked } from './ring/index.js'
+import type { Reader } from '../base/bytes.js'
+import { allocate } from '../base/platform.js'
+import { type Form, type Poly, type Ring, writePacked } from '../ring/index.js'
 
 /** The type of one polynomial in a list. */
 export interface Slot {

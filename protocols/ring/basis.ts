@@ -1,7 +1,7 @@
 // A ring's moduli, with the public constants that the kernels need for each.
-import { at, MheError } from '../errors.js'
-import { bitLength, product } from '../parameters.js'
-import { isPrime } from '../platform.js'
+import { at, MheError } from '../base/errors.js'
+import { isPrime } from '../base/platform.js'
+import { bitLength, product } from '../scheme/parameters.js'
 import { machine } from './kernel.js'
 
 /** 64-bit words, or fields as wide as the row's largest value. Both are little-endian. */

@@ -1,5 +1,5 @@
 // Computes expressions one modulus at a time, so that the rows in use stay in cache.
-import { at, MheError } from '../errors.js'
+import { at, MheError } from '../base/errors.js'
 import { type Basis, mod, type Row } from './basis.js'
 import { type Node, postOrder, type Stored } from './expression.js'
 import { type RowKernel, selectKernel } from './kernel.js'

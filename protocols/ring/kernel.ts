@@ -1,6 +1,6 @@
 // Loads the WebAssembly kernels, on first use. The functions are documented in assembly/.
-import { MheError } from '../errors.js'
-import { enableRelaxedSimd, fromBase64 } from '../platform.js'
+import { MheError } from '../base/errors.js'
+import { enableRelaxedSimd, fromBase64 } from '../base/platform.js'
 import { floatKernel, integerKernel } from './kernel-bytes.js'
 
 export type KernelName = 'integer' | 'float'

@@ -1,5 +1,5 @@
-import { dataView } from '../bytes.js'
-import { at, checkInteger, quote } from '../errors.js'
+import { dataView } from '../base/bytes.js'
+import { at, checkInteger, quote } from '../base/errors.js'
 import type { Layout } from './basis.js'
 import { type Node, node, scaled } from './expression.js'
 import { invalid, Ring } from './ring.js'

@@ -1,5 +1,5 @@
-import { MheError } from '../errors.js'
-import { keyStream } from '../platform.js'
+import { MheError } from '../base/errors.js'
+import { keyStream } from '../base/platform.js'
 
 /** A 32-byte key, expanded with AES-256-CTR. Make one polynomial from it and no more. */
 export class Prg {

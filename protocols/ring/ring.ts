@@ -1,5 +1,5 @@
-import { dataView } from '../bytes.js'
-import { checkInteger, MheError, quote } from '../errors.js'
+import { dataView } from '../base/bytes.js'
+import { checkInteger, MheError, quote } from '../base/errors.js'
 import { Basis, type Layout, mod } from './basis.js'
 import { node, type Stored, zero } from './expression.js'
 import { type Form, Poly } from './poly.js'

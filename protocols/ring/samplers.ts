@@ -9,8 +9,8 @@
 // ternary  As bounded, with B = 1.
 //
 // Rejection takes a time that depends only on the discarded candidates.
-import { Writer } from '../bytes.js'
-import { bitLength } from '../parameters.js'
+import { Writer } from '../base/bytes.js'
+import { bitLength } from '../scheme/parameters.js'
 import type { Row } from './basis.js'
 import type { RowKernel } from './kernel.js'
 import type { Prg } from './prg.js'

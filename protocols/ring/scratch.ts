@@ -1,5 +1,5 @@
-import { MheError } from '../errors.js'
-import { discard } from '../platform.js'
+import { MheError } from '../base/errors.js'
+import { discard } from '../base/platform.js'
 import { discardMachine, type IntegerKernel, type Machine, machine } from './kernel.js'
 
 const PAGE_BYTES = 1 << 16

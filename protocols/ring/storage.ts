@@ -1,5 +1,5 @@
 // Polynomials to and from memory that JavaScript owns.
-import { MheError } from '../errors.js'
+import { MheError } from '../base/errors.js'
 import type { Basis } from './basis.js'
 import { Evaluator, readRow, type Sink } from './evaluator.js'
 import type { Node, Stored } from './expression.js'

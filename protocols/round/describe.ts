@@ -1,12 +1,13 @@
 // How descriptors name the rounds of a protocol.
-import { canBeRemade, type ProtocolDefinition } from './define.js'
-import { Descriptor, type DescriptorFields, type Uses } from './descriptor.js'
-import { MheError } from './errors.js'
+
+import { MheError } from '../base/errors.js'
+import { canBeRemade, type ProtocolDefinition } from '../define/define.js'
+import { type Registry, receiverOf, roundType, type Step } from '../registry.js'
+import { Descriptor, type DescriptorFields, type Uses } from '../session/descriptor.js'
+import type { Session } from '../session/session.js'
+import { Signature } from '../session/signature.js'
 import { leastVersion } from './first-version.js'
 import { Quorum } from './quorum.js'
-import { type Registry, receiverOf, roundType, type Step } from './registry.js'
-import type { Session } from './session.js'
-import { Signature } from './signature.js'
 
 /** The descriptor with which a run begins. */
 export function describeRun(

@@ -2,14 +2,14 @@
 //
 // A member signs the descriptor id, size and digest of its share. The id covers everything that
 // the share depends on, so an honest member signs one receipt for it, of a well-formed share.
-import { Reader, Writer } from './bytes.js'
-import type { ProtocolDefinition } from './define.js'
-import { Descriptor } from './descriptor.js'
-import { MheError } from './errors.js'
-import { digest } from './hash.js'
-import { type Identity, isSignedBy } from './identity.js'
+import { Reader, Writer } from '../base/bytes.js'
+import { MheError } from '../base/errors.js'
+import { digest } from '../base/hash.js'
+import type { ProtocolDefinition } from '../define/define.js'
+import { Descriptor } from '../session/descriptor.js'
+import { type Identity, isSignedBy } from '../session/identity.js'
+import type { Session } from '../session/session.js'
 import { Protocol } from './protocol.js'
-import type { Session } from './session.js'
 
 const VERSION = 1
 

@@ -1,10 +1,11 @@
 // Where descriptors of version 1 are still safe. Their shares are made from λᵢ·shareᵢ with no pad, so a
 // coalition that holds T − 1 points knows each honest one as cᵢ·s + known. Two unmasked shares then
 // cancel to their errors, and those give the key. It takes a point outside the participant set.
-import { needsApproval, type ProtocolDefinition } from './define.js'
-import type { Descriptor } from './descriptor.js'
-import { MheError } from './errors.js'
-import type { Session } from './session.js'
+
+import { MheError } from '../base/errors.js'
+import { needsApproval, type ProtocolDefinition } from '../define/define.js'
+import type { Descriptor } from '../session/descriptor.js'
+import type { Session } from '../session/session.js'
 
 /** Whether there are more Shamir points than the threshold. */
 export const hasSparePoints = ({ members, threshold }: Session): boolean =>

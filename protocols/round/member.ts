@@ -1,18 +1,19 @@
 // A member's side of a round: its secrets, the pads on them, and the masks on its share.
-import { type Context, type MemberContext, needsApproval } from './define.js'
-import type { Descriptor } from './descriptor.js'
-import { MheError } from './errors.js'
-import { hash } from './hash.js'
-import type { Identity } from './identity.js'
-import type { KeyShare } from './key-share.js'
-import type { Slot } from './packing.js'
-import { discard } from './platform.js'
+
+import { MheError } from '../base/errors.js'
+import { hash } from '../base/hash.js'
+import { discard } from '../base/platform.js'
+import { type Context, type MemberContext, needsApproval } from '../define/define.js'
+import type { Slot } from '../define/packing.js'
+import type { Step } from '../registry.js'
+import type { Poly } from '../ring/index.js'
+import { noiseFactor } from '../scheme/rings.js'
+import type { Descriptor } from '../session/descriptor.js'
+import type { Identity } from '../session/identity.js'
+import type { KeyShare } from '../session/key-share.js'
+import { recall } from '../session/recent-secrets.js'
+import type { Session } from '../session/session.js'
 import { PrivateRandomness } from './randomness.js'
-import { recall } from './recent-secrets.js'
-import type { Step } from './registry.js'
-import type { Poly } from './ring/index.js'
-import { noiseFactor } from './rings.js'
-import type { Session } from './session.js'
 
 /** What a member brings to a round. */
 export interface Secrets {

@@ -1,7 +1,8 @@
 // Participant sets.
-import type { ProtocolDefinition } from './define.js'
-import { MheError } from './errors.js'
-import type { Session } from './session.js'
+
+import { MheError } from '../base/errors.js'
+import type { ProtocolDefinition } from '../define/define.js'
+import type { Session } from '../session/session.js'
 
 /** What a participant set must be: enough for the threshold of each session, and with the receiver in it. */
 export class Quorum {

@@ -1,11 +1,12 @@
 // Every random value in a share is a function of a seed and the descriptor id, which covers every
 // input. So a share that is made again is the same share, and no two descriptors share randomness.
-import type { Descriptor } from './descriptor.js'
-import { deriveKey, type Field } from './hash.js'
-import type { Identity } from './identity.js'
-import { fromHex } from './platform.js'
-import { Prg } from './ring/index.js'
-import type { Session } from './session.js'
+
+import { deriveKey, type Field } from '../base/hash.js'
+import { fromHex } from '../base/platform.js'
+import { Prg } from '../ring/index.js'
+import type { Descriptor } from '../session/descriptor.js'
+import type { Identity } from '../session/identity.js'
+import type { Session } from '../session/session.js'
 
 export const publicRandom = (session: Session, descriptor: Descriptor, label: string | number): Prg =>
   new Prg(deriveKey(fromHex(session.seed), 'public-random', descriptor.id, label))

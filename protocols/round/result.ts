@@ -1,6 +1,6 @@
-import { Reader, Writer } from './bytes.js'
-import { Descriptor } from './descriptor.js'
-import { hash } from './hash.js'
+import { Reader, Writer } from '../base/bytes.js'
+import { hash } from '../base/hash.js'
+import { Descriptor } from '../session/descriptor.js'
 
 const VERSION = 1
 

@@ -1,7 +1,7 @@
 // The bytes of a share. An aggregate is a share with several senders.
-import { isAscending, Reader, Writer } from './bytes.js'
-import { packedBytes, packPolys, type Slot, unpackPolys } from './packing.js'
-import type { Poly } from './ring/index.js'
+import { isAscending, Reader, Writer } from '../base/bytes.js'
+import { packedBytes, packPolys, type Slot, unpackPolys } from '../define/packing.js'
+import type { Poly } from '../ring/index.js'
 
 // A descriptor fixes its shares' bytes, and evidence relies on that. So this changes only with a new version of descriptors.
 const VERSION = 1

@@ -1,7 +1,7 @@
-import { at, MheError } from './errors.js'
-import type { Slot } from './packing.js'
-import { allocate, release } from './platform.js'
-import { type Poly, writeWords } from './ring/index.js'
+import { at, MheError } from '../base/errors.js'
+import { allocate, release } from '../base/platform.js'
+import type { Slot } from '../define/packing.js'
+import { type Poly, writeWords } from '../ring/index.js'
 import type { Share } from './share.js'
 
 /** A running sum of shares that records whom it is from. It holds one share's worth of memory. */

@@ -1,5 +1,5 @@
-import { checkInteger, MheError, quote } from './errors.js'
-import { isPrime } from './platform.js'
+import { checkInteger, MheError, quote } from '../base/errors.js'
+import { isPrime } from '../base/platform.js'
 
 export type Scheme = 'bfv' | 'bgv' | 'ckks'
 

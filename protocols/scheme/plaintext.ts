@@ -1,11 +1,11 @@
 // How each scheme holds a message m in c0 + c1·s, its phase. All in coefficient form.
 //
 //   BFV   round(Q·m/t) + e      BGV   correction·m + t·e      CKKS   m + e
-import { MheError } from './errors.js'
-import { inverse } from './modular.js'
-import type { Poly, Ring } from './ring/index.js'
+import { MheError } from '../base/errors.js'
+import { inverse } from '../base/modular.js'
+import type { Poly, Ring } from '../ring/index.js'
+import type { CiphertextData } from '../seal/read.js'
 import { plainRing } from './rings.js'
-import type { CiphertextData } from './seal/read.js'
 
 type Encoding = Pick<CiphertextData, 'parameters' | 'ring' | 'correction'>
 

@@ -1,7 +1,7 @@
 // The rings that a set of parameters works in.
-import { at } from './errors.js'
+import { at } from '../base/errors.js'
+import { type Form, type Poly, Ring } from '../ring/index.js'
 import type { Parameters } from './parameters.js'
-import { type Form, type Poly, Ring } from './ring/index.js'
 
 export const ringAt = ({ degree, primes }: Parameters, primeCount: number): Ring =>
   Ring.of(degree, primes.slice(0, primeCount))

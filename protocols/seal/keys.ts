@@ -1,9 +1,9 @@
 // RelinKeys and GaloisKeys: a table of slots, each empty or holding one key-switching key.
-import { Reader, Writer } from '../bytes.js'
-import { MheError } from '../errors.js'
-import type { Parameters } from '../parameters.js'
-import { toHex } from '../platform.js'
+import { Reader, Writer } from '../base/bytes.js'
+import { MheError } from '../base/errors.js'
+import { toHex } from '../base/platform.js'
 import type { Poly } from '../ring/index.js'
+import type { Parameters } from '../scheme/parameters.js'
 import { type GaloisKeys, type PublicKey, parmsId, type RelinKeys } from './layout.js'
 import { readObject } from './unwrap.js'
 import { assemble, object, type Piece, pairPieces, u64 } from './write.js'

@@ -1,7 +1,7 @@
 // What reading and writing SEAL 4's byte formats have in common.
 import { blake2b } from '@noble/hashes/blake2.js'
-import { Writer } from '../bytes.js'
-import type { Parameters, Scheme } from '../parameters.js'
+import { Writer } from '../base/bytes.js'
+import type { Parameters, Scheme } from '../scheme/parameters.js'
 
 declare const sealType: unique symbol
 

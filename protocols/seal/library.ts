@@ -6,9 +6,9 @@ import type { Context } from 'node-seal/implementation/context.js'
 import type { Evaluator } from 'node-seal/implementation/evaluator.js'
 import type { PlainText } from 'node-seal/implementation/plain-text.js'
 import type { SEALLibrary } from 'node-seal/implementation/seal.js'
-import { MheError } from '../errors.js'
-import type { Parameters } from '../parameters.js'
-import { toHex } from '../platform.js'
+import { MheError } from '../base/errors.js'
+import { toHex } from '../base/platform.js'
+import type { Parameters } from '../scheme/parameters.js'
 import { writeParameters } from './write.js'
 
 export type { CipherText, PlainText }

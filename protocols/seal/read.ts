@@ -1,11 +1,11 @@
 // Parses and range-checks SEAL objects from outside, so that SEAL's own loader never sees them unchecked.
-import { Reader } from '../bytes.js'
-import { at, MheError } from '../errors.js'
-import { gcd } from '../modular.js'
-import type { Parameters } from '../parameters.js'
-import { toHex } from '../platform.js'
+import { Reader } from '../base/bytes.js'
+import { at, MheError } from '../base/errors.js'
+import { gcd } from '../base/modular.js'
+import { toHex } from '../base/platform.js'
 import type { Form, Poly, Ring } from '../ring/index.js'
-import { ciphertextForm, keyRing, plainRing, ringAt } from '../rings.js'
+import type { Parameters } from '../scheme/parameters.js'
+import { ciphertextForm, keyRing, plainRing, ringAt } from '../scheme/rings.js'
 import { parmsId } from './layout.js'
 import { readObject, unwrap } from './unwrap.js'
 

@@ -1,7 +1,7 @@
 // Takes a SEAL object as users save it (base64 or bytes; zstd, zlib or uncompressed) down to its plain body.
-import { Reader } from '../bytes.js'
-import { MheError } from '../errors.js'
-import { fromBase64, inflate } from '../platform.js'
+import { Reader } from '../base/bytes.js'
+import { MheError } from '../base/errors.js'
+import { fromBase64, inflate } from '../base/platform.js'
 import { HEADER_BYTES, MAGIC } from './layout.js'
 
 const NONE = 0

@@ -1,8 +1,8 @@
 // Writes SEAL 4's byte formats, uncompressed.
-import { Writer } from '../bytes.js'
-import type { Parameters } from '../parameters.js'
-import { allocate } from '../platform.js'
+import { Writer } from '../base/bytes.js'
+import { allocate } from '../base/platform.js'
 import { type Poly, writeWords } from '../ring/index.js'
+import type { Parameters } from '../scheme/parameters.js'
 import { type Ciphertext, HEADER_BYTES, MAGIC, type Plaintext, parmsId, schemeCodes } from './layout.js'
 
 /** Polynomials stay unevaluated until `assemble` has made the one buffer that they all go into. */

@@ -1,6 +1,6 @@
-import { isAscending, Reader, sortedEntries, Writer } from './bytes.js'
-import { checkInteger, MheError } from './errors.js'
-import { hash, isDigest } from './hash.js'
+import { isAscending, Reader, sortedEntries, Writer } from '../base/bytes.js'
+import { checkInteger, MheError } from '../base/errors.js'
+import { hash, isDigest } from '../base/hash.js'
 import { checkNodeId } from './identity.js'
 import { Signature, shortId } from './signature.js'
 

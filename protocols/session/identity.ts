@@ -1,6 +1,6 @@
-import { MheError, quote } from './errors.js'
-import { deriveKey, type Field, frame } from './hash.js'
-import * as platform from './platform.js'
+import { MheError, quote } from '../base/errors.js'
+import { deriveKey, type Field, frame } from '../base/hash.js'
+import * as platform from '../base/platform.js'
 
 /** A node's public identity. Keys are hex; the certificate is base64 DER. */
 export interface Card {

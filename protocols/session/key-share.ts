@@ -1,8 +1,8 @@
-import { at, MheError } from './errors.js'
-import { lagrange } from './modular.js'
+import { at, MheError } from '../base/errors.js'
+import { lagrange } from '../base/modular.js'
+import type { Poly } from '../ring/index.js'
+import { keyRing } from '../scheme/rings.js'
 import { newTable } from './recent-secrets.js'
-import type { Poly } from './ring/index.js'
-import { keyRing } from './rings.js'
 import type { Session } from './session.js'
 
 /** A member's Shamir shares of the secret key, one for each of its points. They never print. */

@@ -1,6 +1,6 @@
 // A few values by name, in memory that threads share, so that one wipe clears them for all.
 // Nobody waits: a thread that finds the table busy computes the value itself.
-import { allocate, fromHex, toHex } from './platform.js'
+import { allocate, fromHex, toHex } from '../base/platform.js'
 
 const SLOTS = 8
 const NAME_BYTES = 32

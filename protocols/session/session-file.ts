@@ -1,8 +1,8 @@
 // The JSON forms of a card and a session.
 import { z } from 'zod'
-import { checkVersion, MheError, printable } from './errors.js'
+import { checkVersion, MheError, printable } from '../base/errors.js'
+import { MAX_PRIMES } from '../scheme/parameters.js'
 import type { Card } from './identity.js'
-import { MAX_PRIMES } from './parameters.js'
 import { checkCard, MAX_ADDRESSES, MAX_GENERATIONS, MAX_POINTS, Session } from './session.js'
 
 const VERSION = 1

@@ -1,10 +1,10 @@
-import { Writer } from './bytes.js'
-import { checkInteger, MheError, quote } from './errors.js'
-import { hash, isDigest } from './hash.js'
+import { Writer } from '../base/bytes.js'
+import { checkInteger, MheError, quote } from '../base/errors.js'
+import { hash, isDigest } from '../base/hash.js'
+import { randomBytes, toHex } from '../base/platform.js'
+import { type Parameters, type ParametersLike, resolveParameters } from '../scheme/parameters.js'
+import { writeParameters } from '../seal/write.js'
 import { type Card, checkNodeId } from './identity.js'
-import { type Parameters, type ParametersLike, resolveParameters } from './parameters.js'
-import { randomBytes, toHex } from './platform.js'
-import { writeParameters } from './seal/write.js'
 
 export interface Member extends Card {
   /** How many Shamir points the member holds. The threshold counts points. */

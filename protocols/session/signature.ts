@@ -1,6 +1,6 @@
-import { Reader, sortedEntries, Writer } from './bytes.js'
-import { MheError, quote } from './errors.js'
-import { hash, isDigest } from './hash.js'
+import { Reader, sortedEntries, Writer } from '../base/bytes.js'
+import { MheError, quote } from '../base/errors.js'
+import { hash, isDigest } from '../base/hash.js'
 
 const VERSION = 1
 const MAX_ARGUMENTS = 32

@@ -1,9 +1,9 @@
 // BFV and BGV slots to and from polynomials modulo t, in the order of SEAL's BatchEncoder.
 // Doing this ourselves spares a SEAL context for each plaintext modulus, which costs far more than the work.
-import { at } from '../../protocols/errors.js'
-import type { Parameters } from '../../protocols/parameters.js'
+import { at } from '../../protocols/base/errors.js'
 import type { Poly } from '../../protocols/ring/index.js'
-import { plainRing } from '../../protocols/rings.js'
+import type { Parameters } from '../../protocols/scheme/parameters.js'
+import { plainRing } from '../../protocols/scheme/rings.js'
 
 /** Slot i of the first row is the value at ψ^(3^i), and of the second at ψ^−(3^i). This gives their NTT indexes. */
 function positions(degree: number): Uint32Array {

@@ -1,6 +1,6 @@
 // A circuit as data: what tracing makes, what a job's id covers, and what the planner reads.
 import { z } from 'zod'
-import { at, MheError, quote } from '../../protocols/errors.js'
+import { at, MheError, quote } from '../../protocols/base/errors.js'
 
 export const MAX_LENGTH = 1 << 24
 export const MAX_NODES = 20_000

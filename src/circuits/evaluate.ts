@@ -1,9 +1,9 @@
 // Encrypts, evaluates and decodes with SEAL. Evaluation draws no randomness, so that two machines
 // get the same bytes. Every SEAL object given to these functions has passed our own readers.
-import { at } from '../../protocols/errors.js'
-import { mod } from '../../protocols/modular.js'
-import { type Parameters, withPlainModulus } from '../../protocols/parameters.js'
-import { encode as toPhase } from '../../protocols/plaintext.js'
+import { at } from '../../protocols/base/errors.js'
+import { mod } from '../../protocols/base/modular.js'
+import { type Parameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
+import { encode as toPhase } from '../../protocols/scheme/plaintext.js'
 import { restampPublicKey } from '../../protocols/seal/keys.js'
 import { type CipherText, type PlainText, type SealScope, withSeal } from '../../protocols/seal/library.js'
 import { readCiphertext, readPlaintext } from '../../protocols/seal/read.js'

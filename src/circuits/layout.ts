@@ -4,7 +4,7 @@
 // rotations wrap around it and a length of 1 is in every slot. Any other fills ciphertexts in
 // order, with zeros after its end. Every operation keeps this true, so a decrypted slot holds a
 // value of the output, or zero.
-import type { Parameters } from '../../protocols/parameters.js'
+import type { Parameters } from '../../protocols/scheme/parameters.js'
 
 export const slotCount = ({ scheme, degree }: Parameters): number => (scheme === 'ckks' ? degree / 2 : degree)
 

@@ -1,5 +1,5 @@
 // From a circuit on vectors of any length to a program on ciphertexts.
-import { at } from '../../protocols/errors.js'
+import { at } from '../../protocols/base/errors.js'
 import { type Circuit, type CircuitNode, type InputNode, ownerOf, type Scalar, shapesOf } from './circuit.js'
 import { chunkCount, positionAt, repeats, slotCount, spread } from './layout.js'
 import type { Setting } from './noise.js'

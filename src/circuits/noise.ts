@@ -4,8 +4,8 @@
 // CKKS. We follow a bound on the standard deviation of e's coefficients. Deviations add linearly,
 // which holds however the terms are correlated. Like every practical noise estimate, this one is
 // statistical: it treats ciphertexts and encoded constants as random polynomials.
-import { at } from '../../protocols/errors.js'
-import { log2, type Parameters, product } from '../../protocols/parameters.js'
+import { at } from '../../protocols/base/errors.js'
+import { log2, type Parameters, product } from '../../protocols/scheme/parameters.js'
 
 /** What a plan depends on, of a session. */
 export interface Setting {

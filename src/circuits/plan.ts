@@ -1,5 +1,6 @@
 // The planner: which plaintext moduli, which keys, how much noise, and whether it all fits.
-import { at, MheError } from '../../protocols/errors.js'
+import { at, MheError } from '../../protocols/base/errors.js'
+import { isPrime } from '../../protocols/base/platform.js'
 import {
   bitLength,
   log2,
@@ -9,8 +10,7 @@ import {
   product,
   resolveParameters,
   withPlainModulus,
-} from '../../protocols/parameters.js'
-import { isPrime } from '../../protocols/platform.js'
+} from '../../protocols/scheme/parameters.js'
 import { type Circuit, inputsOf, type Receiver, shapesOf, toInteger } from './circuit.js'
 import { type Lowered, lower, type Wire } from './lower.js'
 import type { Setting } from './noise.js'

@@ -1,7 +1,7 @@
 // A program: operations on single ciphertexts, each with its level, scale and noise.
 // The builder decides where primes are dropped, so the evaluator only follows the steps.
-import { at } from '../../protocols/errors.js'
-import { log2, type Parameters } from '../../protocols/parameters.js'
+import { at } from '../../protocols/base/errors.js'
+import { log2, type Parameters } from '../../protocols/scheme/parameters.js'
 import { invalidCircuit, type Scalar } from './circuit.js'
 import { NoiseModel, plus, type Setting } from './noise.js'
 

@@ -1,6 +1,6 @@
 // Turns a plain function into a Circuit, by calling it once with vectors that record what is done to them.
-import { checkInteger, quote } from '../../protocols/errors.js'
-import { toBase64 } from '../../protocols/platform.js'
+import { checkInteger, quote } from '../../protocols/base/errors.js'
+import { toBase64 } from '../../protocols/base/platform.js'
 import {
   type Circuit,
   type CircuitNode,

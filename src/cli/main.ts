@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 // Exit 0 for success, 1 for a failure and 2 for wrong usage.
 import { CommanderError } from 'commander'
-import { MheError } from '../../protocols/errors.js'
+import { MheError } from '../../protocols/base/errors.js'
 import { createProgram } from './program.js'
 import { reportFailure, UsageError } from './terminal.js'
 

@@ -1,5 +1,5 @@
 import { unlock } from '../nodes/node.js'
-import { Operator, type OperatorOptions } from '../nodes/operator.js'
+import { Operator, type OperatorOptions } from '../nodes/operator/client.js'
 import type { NodeFlags } from './options.js'
 import { accessOf } from './secrets.js'
 import { sayChanges } from './terminal.js'

@@ -1,7 +1,7 @@
 // Files that commands write: whole or not at all.
 import { link, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises'
-import { MheError, printable } from '../../protocols/errors.js'
-import { randomBytes, toHex } from '../../protocols/platform.js'
+import { MheError, printable } from '../../protocols/base/errors.js'
+import { randomBytes, toHex } from '../../protocols/base/platform.js'
 import { codeOf, ifMissing } from '../stores/disk.js'
 
 export interface WriteOptions {

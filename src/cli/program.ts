@@ -1,7 +1,7 @@
 // Every command and flag. A command's code loads only when it runs, which keeps --help quick.
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
-import { printable } from '../../protocols/errors.js'
+import { printable } from '../../protocols/base/errors.js'
 import * as option from './options.js'
 
 const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`
@@ -53,7 +53,7 @@ function addSetUp(program: Command, signal: AbortSignal): void {
     .requiredOption('--id <name>', "the node's name in sessions")
     .addOption(option.noPassword())
     .addHelpText('after', examples('mhe init --home north --id north'))
-    .action(async (flags) => (await import('./identity.js')).init(flags, signal))
+    .action(async (flags) => (await import('./commands/identity.js')).init(flags, signal))
 }
 
 function addSessions(program: Command): void {
@@ -88,7 +88,7 @@ function addSessions(program: Command): void {
         '  --follows session.json --threshold 2 --out next.json north.json south.json east.json',
       ),
     )
-    .action(async (cards, flags) => (await import('./session.js')).create(cards, flags))
+    .action(async (cards, flags) => (await import('./commands/session.js')).create(cards, flags))
 
   session
     .command('show')
@@ -100,7 +100,7 @@ function addSessions(program: Command): void {
       'after',
       examples('mhe session show session.json', 'mhe session show session.json --seal-parameters parms.bin'),
     )
-    .action(async (file, flags) => (await import('./session.js')).show(file, flags))
+    .action(async (file, flags) => (await import('./commands/session.js')).show(file, flags))
 }
 
 function addNodes(program: Command, signal: AbortSignal): void {
@@ -123,7 +123,7 @@ function addNodes(program: Command, signal: AbortSignal): void {
         '  --store postgres://mhe@db.example.org/mhe --metrics 127.0.0.1:9400',
       ),
     )
-    .action(async (flags) => (await import('./coordinator.js')).coordinator(flags, signal))
+    .action(async (flags) => (await import('./commands/coordinator.js')).coordinator(flags, signal))
 
   program
     .command('participant')
@@ -147,7 +147,7 @@ function addNodes(program: Command, signal: AbortSignal): void {
         'mhe participant --home north --session next.json --allow-reshare',
       ),
     )
-    .action(async (flags) => (await import('./participant.js')).participant(flags, signal))
+    .action(async (flags) => (await import('./commands/participant.js')).participant(flags, signal))
 }
 
 function addOperation(program: Command, signal: AbortSignal): void {
@@ -173,7 +173,7 @@ function addOperation(program: Command, signal: AbortSignal): void {
         "mhe run 'DEC(ciphertext=@result.bin, target=north)' --home hub --session session.json",
       ),
     )
-    .action(async (signature, flags) => (await import('./run.js')).run(signature, flags, signal))
+    .action(async (signature, flags) => (await import('./commands/run.js')).run(signature, flags, signal))
 
   const jobExample = examples('mhe job run pay.yaml --home hub --session session.json --json')
   program
@@ -187,7 +187,7 @@ function addOperation(program: Command, signal: AbortSignal): void {
     .addOption(option.session())
     .addOption(option.json())
     .addHelpText('after', jobExample)
-    .action(async (file, flags) => (await import('./job.js')).jobRun(file, flags, signal))
+    .action(async (file, flags) => (await import('./commands/job.js')).jobRun(file, flags, signal))
 
   program
     .command('status')
@@ -197,7 +197,7 @@ function addOperation(program: Command, signal: AbortSignal): void {
     .option('--watch', 'keep showing it until stopped')
     .addOption(option.json())
     .addHelpText('after', examples('mhe status --home hub --session session.json --watch'))
-    .action(async (flags) => (await import('./status.js')).status(flags, signal))
+    .action(async (flags) => (await import('./commands/status.js')).status(flags, signal))
 }
 
 function addCare(program: Command, signal: AbortSignal): void {
@@ -208,14 +208,14 @@ function addCare(program: Command, signal: AbortSignal): void {
     .option('--session <file>', 'this session only (default: all)', option.nonEmpty)
     .addOption(option.json())
     .addHelpText('after', examples('mhe audit --home north'))
-    .action(async (flags) => (await import('./audit.js')).audit(flags, signal))
+    .action(async (flags) => (await import('./commands/audit.js')).audit(flags, signal))
 
   program
     .command('export')
     .description('print the 24 recovery words again')
     .addOption(option.home("the node's"))
     .addHelpText('after', examples('mhe export --home north'))
-    .action(async (flags) => (await import('./identity.js')).exportWords(flags, signal))
+    .action(async (flags) => (await import('./commands/identity.js')).exportWords(flags, signal))
 
   program
     .command('recover')
@@ -228,7 +228,7 @@ function addCare(program: Command, signal: AbortSignal): void {
     .option('--id <name>', "the node's name, if no session file is at hand")
     .addOption(option.noPassword())
     .addHelpText('after', examples('mhe recover --home north --session session.json'))
-    .action(async (flags) => (await import('./identity.js')).recover(flags, signal))
+    .action(async (flags) => (await import('./commands/identity.js')).recover(flags, signal))
 
   const evidenceExample = examples('mhe evidence verify west-1f0c2a9b77de.evidence --session session.json')
   program
@@ -242,7 +242,7 @@ function addCare(program: Command, signal: AbortSignal): void {
     .addOption(option.protocols())
     .addOption(option.json())
     .addHelpText('after', evidenceExample)
-    .action(async (file, flags) => (await import('./evidence.js')).verify(file, flags))
+    .action(async (file, flags) => (await import('./commands/evidence.js')).verify(file, flags))
 
   const storeExamples = examples(
     'mhe store copy --home hub --session session.json --to postgres://mhe@db.example.org/mhe',
@@ -267,5 +267,5 @@ function addCare(program: Command, signal: AbortSignal): void {
     .option('--to <store>', 'the same, for the target', option.nonEmpty)
     .option('--force', 'copy from a retired store, because the one that took over is lost')
     .addHelpText('after', storeExamples)
-    .action(async (flags) => (await import('./store.js')).copy(flags, signal))
+    .action(async (flags) => (await import('./commands/store.js')).copy(flags, signal))
 }

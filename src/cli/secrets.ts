@@ -1,8 +1,8 @@
 // Passwords and recovery words: from the environment, standard input, or a prompt that shows nothing.
 import { createInterface } from 'node:readline'
 import { Writable } from 'node:stream'
-import { abortable } from '../../protocols/abort.js'
-import { MheError } from '../../protocols/errors.js'
+import { abortable } from '../../protocols/base/abort.js'
+import { MheError } from '../../protocols/base/errors.js'
 import type { HomeAccess } from '../nodes/node.js'
 import type { NodeFlags } from './options.js'
 import { UsageError } from './terminal.js'

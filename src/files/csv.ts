@@ -1,5 +1,5 @@
 // Reads tables as people save them, in bounded memory. What has two readings is refused.
-import { at, MheError, quote } from '../../protocols/errors.js'
+import { at, MheError, quote } from '../../protocols/base/errors.js'
 import { foldName } from './dialect.js'
 import { type Decimal, isMissingNumber, isMissingText, looksLikeNumber } from './numbers.js'
 import { invalidData } from './rows.js'

@@ -1,5 +1,5 @@
 // Finds a table's delimiter and header from its first lines.
-import { MheError, quote } from '../../protocols/errors.js'
+import { MheError, quote } from '../../protocols/base/errors.js'
 import { isMissingText, isNumber } from './numbers.js'
 import { invalidData, MAX_ROW_LENGTH, type Row, RowParser } from './rows.js'
 

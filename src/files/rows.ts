@@ -1,6 +1,6 @@
 // Text to rows of cells, through csv-parse.
 import { CsvError, Parser } from 'csv-parse'
-import { MheError } from '../../protocols/errors.js'
+import { MheError } from '../../protocols/base/errors.js'
 
 export const MAX_ROW_LENGTH = 4 << 20
 

@@ -1,5 +1,5 @@
 // An open table: its rows, checked against the header, and the meaning of its cells.
-import { at, MheError, printable, quote } from '../../protocols/errors.js'
+import { at, MheError, printable, quote } from '../../protocols/base/errors.js'
 import { extent, findLayout, type Layout } from './dialect.js'
 import {
   type Decimal,

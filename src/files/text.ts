@@ -3,7 +3,7 @@ import { createReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import { TextDecoder } from 'node:util'
 import iconv from 'iconv-lite'
-import { MheError, printable } from '../../protocols/errors.js'
+import { MheError, printable } from '../../protocols/base/errors.js'
 
 /** Small enough that the work on one piece holds the event loop for a few milliseconds only. */
 const PIECE_BYTES = 64 << 10

@@ -1,5 +1,5 @@
 // Notices rows that sum up other rows, which would be counted twice.
-import { at, quote } from '../../protocols/errors.js'
+import { at, quote } from '../../protocols/base/errors.js'
 import { foldName } from './dialect.js'
 import type { Decimal } from './numbers.js'
 import { invalidData, type Row } from './rows.js'

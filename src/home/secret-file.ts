@@ -2,10 +2,10 @@
 // the seed under AES-256-GCM with all that as associated data, and a SHA-256 of the whole.
 // Without a password log2 N is 0 and the seed follows it in the clear. Every version ends in the checksum.
 import { scrypt } from 'node:crypto'
-import { concat, Reader, utf8, Writer } from '../../protocols/bytes.js'
-import { MheError } from '../../protocols/errors.js'
-import { Identity } from '../../protocols/identity.js'
-import { randomBytes, sha256 } from '../../protocols/platform.js'
+import { concat, Reader, utf8, Writer } from '../../protocols/base/bytes.js'
+import { MheError } from '../../protocols/base/errors.js'
+import { randomBytes, sha256 } from '../../protocols/base/platform.js'
+import { Identity } from '../../protocols/session/identity.js'
 import { decrypt, encrypt } from '../stores/sealed.js'
 
 const FORMAT = 'secret file'

@@ -1,9 +1,9 @@
 // An identity's seed as 24 BIP-39 words. The seed is the words' entropy itself.
 import { entropyToMnemonic, mnemonicToEntropy } from '@scure/bip39'
 import { wordlist } from '@scure/bip39/wordlists/english.js'
-import { MheError } from '../../protocols/errors.js'
-import { Identity } from '../../protocols/identity.js'
-import type { Session } from '../../protocols/session.js'
+import { MheError } from '../../protocols/base/errors.js'
+import { Identity } from '../../protocols/session/identity.js'
+import type { Session } from '../../protocols/session/session.js'
 
 const WORDS = 24
 const MAX_TEXT_LENGTH = 10_000

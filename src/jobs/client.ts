@@ -1,8 +1,8 @@
 // The operator's side: run a job, follow it, and fetch its result.
-import { MheError, printable, reviveError } from '../../protocols/errors.js'
-import { digest } from '../../protocols/hash.js'
-import { randomBytes, toHex } from '../../protocols/platform.js'
-import type { Session } from '../../protocols/session.js'
+import { MheError, printable, reviveError } from '../../protocols/base/errors.js'
+import { digest } from '../../protocols/base/hash.js'
+import { randomBytes, toHex } from '../../protocols/base/platform.js'
+import type { Session } from '../../protocols/session/session.js'
 import { Engine } from './engine.js'
 import { type Job, listNames } from './job.js'
 import { formats, type JobProgress, type Requester, services } from './messages.js'

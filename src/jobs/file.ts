@@ -1,17 +1,12 @@
 // Job files: a built-in job in JSON or YAML.
 import { parseDocument } from 'yaml'
 import { z } from 'zod'
-import { at, checkVersion, MheError, printable, quote } from '../../protocols/errors.js'
-import { hash } from '../../protocols/hash.js'
-import { MAX_POINTS } from '../../protocols/session.js'
+import { at, checkVersion, MheError, printable, quote } from '../../protocols/base/errors.js'
+import { hash } from '../../protocols/base/hash.js'
+import { MAX_POINTS } from '../../protocols/session/session.js'
 import { trace } from '../circuits/trace.js'
 import { foldName, type TableOptions } from '../files/csv.js'
 import { readTextFile } from '../files/text.js'
-import { average, averageFields } from './built-in/average.js'
-import { histogram, histogramFields } from './built-in/histogram.js'
-import { type Contribution, type Recipe, text, whole } from './built-in/kind.js'
-import { overlap, overlapFields } from './built-in/overlap.js'
-import { stats, statsFields } from './built-in/stats.js'
 import {
   explainIssues,
   invalidJob,
@@ -21,6 +16,11 @@ import {
   listNames,
   MAX_WAIT_SECONDS,
 } from './job.js'
+import { average, averageFields } from './kinds/average.js'
+import { histogram, histogramFields } from './kinds/histogram.js'
+import { type Contribution, type Recipe, text, whole } from './kinds/kind.js'
+import { overlap, overlapFields } from './kinds/overlap.js'
+import { stats, statsFields } from './kinds/stats.js'
 import { formatJson } from './render.js'
 import type { JobResult } from './result.js'
 

@@ -2,7 +2,7 @@
 // sites give one input to a job, and members help with one result.
 import { z } from 'zod'
 import type { Executor } from '../../executor/executor.js'
-import { MheError, quote } from '../../protocols/errors.js'
+import { MheError, quote } from '../../protocols/base/errors.js'
 import { format } from './messages.js'
 
 /** The generation of each key, by its signature. One that is not listed is of generation 0. */

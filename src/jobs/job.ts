@@ -1,9 +1,9 @@
 // A job: a circuit, a name, and who contributes. Its id covers all that, and the session.
 import { z } from 'zod'
-import { utf8 } from '../../protocols/bytes.js'
-import { checkVersion, MheError, printable, quote } from '../../protocols/errors.js'
-import { digest, hash } from '../../protocols/hash.js'
-import { MAX_POINTS, type Session } from '../../protocols/session.js'
+import { utf8 } from '../../protocols/base/bytes.js'
+import { checkVersion, MheError, printable, quote } from '../../protocols/base/errors.js'
+import { digest, hash } from '../../protocols/base/hash.js'
+import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
 import { circuitSchema, inputsOf, invalidCircuit, ownerOf } from '../circuits/circuit.js'
 import { type CircuitFunction, type Traced, trace } from '../circuits/trace.js'
 

@@ -1,13 +1,14 @@
 // A whole job in one process.
+
+import { scoped } from '../../executor/common/waiting.js'
 import type { Executor } from '../../executor/executor.js'
-import { scoped } from '../../executor/waiting.js'
-import { MheError, quote } from '../../protocols/errors.js'
+import { MheError, quote } from '../../protocols/base/errors.js'
 import type { Inputs } from '../circuits/values.js'
 import { type RunJobOptions, runJob } from './client.js'
-import { serveJobs } from './coordinator.js'
+import { serveJobs } from './coordinator/service.js'
 import type { Job } from './job.js'
 import type { JobResult } from './result.js'
-import { JobSite } from './site.js'
+import { JobSite } from './site/site.js'
 
 /**
  * Runs a job on a LocalCluster, with each member's inputs under its name, and gives the outputs of

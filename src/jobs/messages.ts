@@ -1,11 +1,11 @@
 // What the nodes of a job send and store: a format's name and version, JSON, then bulk bytes.
 import { z } from 'zod'
-import { Reader, Writer } from '../../protocols/bytes.js'
-import { at } from '../../protocols/errors.js'
-import { hash, isDigest } from '../../protocols/hash.js'
-import { type Identity, isSignedBy } from '../../protocols/identity.js'
-import { fromHex, toHex } from '../../protocols/platform.js'
-import { MAX_POINTS, type Session } from '../../protocols/session.js'
+import { Reader, Writer } from '../../protocols/base/bytes.js'
+import { at } from '../../protocols/base/errors.js'
+import { hash, isDigest } from '../../protocols/base/hash.js'
+import { fromHex, toHex } from '../../protocols/base/platform.js'
+import { type Identity, isSignedBy } from '../../protocols/session/identity.js'
+import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
 import type { Plan } from '../circuits/plan.js'
 import { explainIssues, jobName, MAX_WAIT_SECONDS } from './job.js'
 

@@ -1,5 +1,5 @@
 // Exact numbers, tables and JSON, for results.
-import { printable } from '../../protocols/errors.js'
+import { printable } from '../../protocols/base/errors.js'
 
 const SHORT_DIGITS = 6
 /** More than a double holds. */

@@ -1,5 +1,5 @@
 // What a job gives its receivers.
-import { at } from '../../protocols/errors.js'
+import { at } from '../../protocols/base/errors.js'
 import type { SlotValues } from '../circuits/evaluate.js'
 import type { Plan, PlannedOutput } from '../circuits/plan.js'
 import { assemble } from '../circuits/values.js'

@@ -1,10 +1,10 @@
 // The tasks of a job that run on a worker thread: all that plans, parses ciphertexts or calls SEAL.
 // Bytes from other nodes pass our own readers here before SEAL's loader sees them. Keys and
 // plaintexts need no check: every node finishes them itself, from an aggregate that it has checked.
-import { at, MheError } from '../../protocols/errors.js'
-import { digest, hash } from '../../protocols/hash.js'
-import { type Parameters, withPlainModulus } from '../../protocols/parameters.js'
-import { fromBase64 } from '../../protocols/platform.js'
+import { at, MheError } from '../../protocols/base/errors.js'
+import { digest, hash } from '../../protocols/base/hash.js'
+import { fromBase64 } from '../../protocols/base/platform.js'
+import { type Parameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
 import { mergeGaloisKeys, restampKeys } from '../../protocols/seal/keys.js'
 import { type CiphertextData, readCiphertext, readPublicKey } from '../../protocols/seal/read.js'
 import { writeCiphertext, writeParameters } from '../../protocols/seal/write.js'

@@ -1,10 +1,10 @@
 // Reads a participant's ledger, whether or not the participant is running.
 import { copyFile, link, mkdtemp, readdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
-import { Ledger, type LedgerEntry } from '../../executor/ledger.js'
+import { Ledger, type LedgerEntry } from '../../executor/participant/ledger.js'
 import { scope } from '../../executor/store.js'
-import { MheError } from '../../protocols/errors.js'
-import type { Identity } from '../../protocols/identity.js'
+import { MheError } from '../../protocols/base/errors.js'
+import type { Identity } from '../../protocols/session/identity.js'
 import type { Home } from '../home/home.js'
 import { diskError } from '../stores/disk.js'
 import { LevelStore } from '../stores/level.js'

@@ -1,17 +1,16 @@
 // A coordinator on its own disk leads from the start. On PostgreSQL it stands by, and leads term by term.
 import { hostname } from 'node:os'
+import { Condition, scoped, sleep } from '../../executor/common/waiting.js'
 import { Executor, type WaitOptions } from '../../executor/executor.js'
 import { resolveLimits } from '../../executor/options.js'
-import { Condition, scoped, sleep } from '../../executor/waiting.js'
-import { MheError } from '../../protocols/errors.js'
-import type { Session } from '../../protocols/session.js'
-import { GrpcTransport } from '../../transport/grpc.js'
-import { serveJobs } from '../jobs/coordinator.js'
+import { MheError } from '../../protocols/base/errors.js'
+import type { Session } from '../../protocols/session/session.js'
+import { GrpcTransport } from '../../transport/grpc/transport.js'
+import { serveJobs } from '../jobs/coordinator/service.js'
 import type { Requester } from '../jobs/messages.js'
-import { PostgresDatabase } from '../stores/postgres.js'
-import { isPostgresUrl } from '../stores/postgres-link.js'
-import { workerPool } from '../workers.js'
-import { announce, reachableAt } from './local-address.js'
+import { PostgresDatabase } from '../stores/postgres/database.js'
+import { isPostgresUrl } from '../stores/postgres/link.js'
+import { workerPool } from '../threads/workers.js'
 import {
   firstAbort,
   type HomeAccess,
@@ -23,7 +22,8 @@ import {
   type Unlocked,
   unlock,
 } from './node.js'
-import { serveOperator } from './services.js'
+import { announce, reachableAt } from './operator/local-address.js'
+import { serveOperator } from './operator/service.js'
 
 /** A leader that has had no answer from the database for this long lets its members go. */
 const CUT_OFF_MS = 2000

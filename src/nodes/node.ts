@@ -2,14 +2,14 @@
 import type { Executor } from '../../executor/executor.js'
 import type { Settings } from '../../executor/options.js'
 import type { Store } from '../../executor/store.js'
-import { onAbort } from '../../protocols/abort.js'
-import { MheError, printable } from '../../protocols/errors.js'
-import type { Session } from '../../protocols/session.js'
+import { onAbort } from '../../protocols/base/abort.js'
+import { MheError, printable } from '../../protocols/base/errors.js'
+import type { Session } from '../../protocols/session/session.js'
 import { type Home, openHome } from '../home/home.js'
-import { threadLimit } from '../pool.js'
 import { checkStore } from '../stores/copy.js'
 import { LevelStore } from '../stores/level.js'
 import { sealed } from '../stores/sealed.js'
+import { threadLimit } from '../threads/pool.js'
 import { loadSession } from './session-files.js'
 
 export interface HomeAccess {

@@ -1,6 +1,6 @@
 import { Executor } from '../../executor/executor.js'
-import { GrpcTransport } from '../../transport/grpc.js'
-import { workerPool } from '../workers.js'
+import { GrpcTransport } from '../../transport/grpc/transport.js'
+import { workerPool } from '../threads/workers.js'
 import {
   firstAbort,
   type HomeAccess,

@@ -1,9 +1,9 @@
 // Moves a session from one store to another so that, wherever it is interrupted, at most one of them is usable:
 // mark the target `incoming`, copy and compare, mark the source `moved`, mark the target `live`.
 import { type Change, type Store, scope } from '../../executor/store.js'
-import { Reader, Writer } from '../../protocols/bytes.js'
-import { MheError, quote } from '../../protocols/errors.js'
-import { randomBytes, toHex } from '../../protocols/platform.js'
+import { Reader, Writer } from '../../protocols/base/bytes.js'
+import { MheError, quote } from '../../protocols/base/errors.js'
+import { randomBytes, toHex } from '../../protocols/base/platform.js'
 
 const FORMAT = 'store copy marker'
 const VERSION = 1

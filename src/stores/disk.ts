@@ -1,7 +1,7 @@
 // What the embedded store and the home both need from the file system.
 import { mkdir, open } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
-import { MheError, printable } from '../../protocols/errors.js'
+import { MheError, printable } from '../../protocols/base/errors.js'
 
 export const codeOf = (error: unknown): string | undefined =>
   error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined

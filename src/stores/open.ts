@@ -1,9 +1,9 @@
 import type { Change, Store } from '../../executor/store.js'
-import { at, MheError } from '../../protocols/errors.js'
+import { at, MheError } from '../../protocols/base/errors.js'
 import { type Lineage, sessionIds } from './copy.js'
 import { LevelStore } from './level.js'
-import { DEFAULT_LEASE_MS, PostgresDatabase, type PostgresOptions } from './postgres.js'
-import { isPostgresUrl } from './postgres-link.js'
+import { DEFAULT_LEASE_MS, PostgresDatabase, type PostgresOptions } from './postgres/database.js'
+import { isPostgresUrl } from './postgres/link.js'
 
 export { isPostgresUrl }
 

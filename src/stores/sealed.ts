@@ -1,9 +1,9 @@
 import { createCipheriv, createDecipheriv } from 'node:crypto'
 import type { Store } from '../../executor/store.js'
-import { Reader, utf8, Writer } from '../../protocols/bytes.js'
-import { MheError, quote } from '../../protocols/errors.js'
-import type { Identity } from '../../protocols/identity.js'
-import { discard, randomBytes } from '../../protocols/platform.js'
+import { Reader, utf8, Writer } from '../../protocols/base/bytes.js'
+import { MheError, quote } from '../../protocols/base/errors.js'
+import { discard, randomBytes } from '../../protocols/base/platform.js'
+import type { Identity } from '../../protocols/session/identity.js'
 
 const FORMAT = 'sealed value'
 const VERSION = 1

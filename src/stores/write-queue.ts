@@ -1,5 +1,5 @@
 import type { Change } from '../../executor/store.js'
-import { MheError, quote } from '../../protocols/errors.js'
+import { MheError, quote } from '../../protocols/base/errors.js'
 
 const MAX_KEY_LENGTH = 1024
 const MAX_WRITE_BYTES = 2 ** 30

@@ -1,7 +1,7 @@
 // The entry `mhe-executor/testing`: make one step of one node misbehave.
 import type { Executor } from '../../executor/executor.js'
-import { abortable } from '../../protocols/abort.js'
-import type { Descriptor } from '../../protocols/descriptor.js'
+import { abortable } from '../../protocols/base/abort.js'
+import type { Descriptor } from '../../protocols/session/descriptor.js'
 
 /** Gets the honest share, and returns what the node signs and sends in its place: one share, or several. */
 export type Misbehaviour = (

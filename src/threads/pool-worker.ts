@@ -1,7 +1,7 @@
 // The entry of each thread in the pool.
 import { pathToFileURL } from 'node:url'
 import { move, transferableSymbol, valueSymbol } from 'piscina'
-import { MheError } from '../protocols/errors.js'
+import { MheError } from '../../protocols/base/errors.js'
 
 export interface Job {
   readonly file: string

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module'
 import { availableParallelism } from 'node:os'
 import type { Transferable } from 'node:worker_threads'
 import type { Piscina } from 'piscina'
-import { checkInteger, MheError, reviveError } from '../protocols/errors.js'
+import { checkInteger, MheError, reviveError } from '../../protocols/base/errors.js'
 import type { Job, JobOutcome } from './pool-worker.js'
 
 const MAX_THREADS = 8
@@ -23,7 +23,7 @@ export function threadLimit(): number {
 async function createPool(): Promise<Piscina> {
   const { Piscina } = await import('piscina')
   return new Piscina({
-    filename: built('src/pool-worker.js'),
+    filename: built('src/threads/pool-worker.js'),
     minThreads: 0,
     maxThreads: threadLimit(),
     idleTimeout: IDLE_MS,

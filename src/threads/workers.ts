@@ -1,13 +1,13 @@
 // Runs the executor's tasks on the pool. The first half runs on the caller's thread, the second on a worker.
 import { deserialize, serialize } from 'node:v8'
-import { perform, type Task, type TaskOutput, type Workers } from '../executor/tasks.js'
-import { Descriptor } from '../protocols/descriptor.js'
-import { Identity, type LentIdentity } from '../protocols/identity.js'
-import { KeyShare } from '../protocols/key-share.js'
-import type { Secrets } from '../protocols/member.js'
-import { type Inputs, Registry } from '../protocols/registry.js'
-import { keyRing } from '../protocols/rings.js'
-import { Session } from '../protocols/session.js'
+import { perform, type Task, type TaskOutput, type Workers } from '../../executor/common/tasks.js'
+import { type Inputs, Registry } from '../../protocols/registry.js'
+import type { Secrets } from '../../protocols/round/member.js'
+import { keyRing } from '../../protocols/scheme/rings.js'
+import { Descriptor } from '../../protocols/session/descriptor.js'
+import { Identity, type LentIdentity } from '../../protocols/session/identity.js'
+import { KeyShare } from '../../protocols/session/key-share.js'
+import { Session } from '../../protocols/session/session.js'
 import { runInWorker, shared } from './pool.js'
 
 const MAX_CACHED_SESSIONS = 8
@@ -54,7 +54,12 @@ export const workerPool: Workers = {
       parcel,
       secrets,
     }
-    return runInWorker('src/workers.js', 'performPlain', task, secrets ? [secrets.identity.seed.buffer] : [])
+    return runInWorker(
+      'src/threads/workers.js',
+      'performPlain',
+      task,
+      secrets ? [secrets.identity.seed.buffer] : [],
+    )
   },
 }
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { findPrimes, resolveParameters, withPlainModulus } from '../../protocols/parameters.js'
+import { findPrimes, resolveParameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
 import { readPlaintext } from '../../protocols/seal/read.js'
 import { writeParameters, writePlaintext } from '../../protocols/seal/write.js'
 import { fromSlots, toSlots } from '../../src/circuits/batching.js'

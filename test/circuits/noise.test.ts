@@ -1,9 +1,9 @@
 // Random circuits under real collective keys. Values are checked against plain arithmetic, and
 // noise is measured with the ideal key, the sum of the members' shares.
 import { describe, expect, test } from 'vitest'
-import { hash } from '../../protocols/hash.js'
-import { bitLength, log2, product } from '../../protocols/parameters.js'
-import { keyRing } from '../../protocols/rings.js'
+import { hash } from '../../protocols/base/hash.js'
+import { bitLength, log2, product } from '../../protocols/scheme/parameters.js'
+import { keyRing } from '../../protocols/scheme/rings.js'
 import { readCiphertext } from '../../protocols/seal/read.js'
 import { encrypt, evaluate } from '../../src/circuits/evaluate.js'
 import { slotCount, spread } from '../../src/circuits/layout.js'

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { product, resolveParameters } from '../../protocols/parameters.js'
+import { product, resolveParameters } from '../../protocols/scheme/parameters.js'
 import { compile } from '../../src/circuits/plan.js'
 import { trace } from '../../src/circuits/trace.js'
 import { defineJob } from '../../src/jobs/job.js'

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { decodeEvent } from '../../executor/events.js'
-import { Result } from '../../protocols/result.js'
+import { Result } from '../../protocols/round/result.js'
 import { createHome, openHome } from '../../src/home/home.js'
 import {
   Descriptor,
@@ -15,7 +15,7 @@ import {
   verifyEvidence,
 } from '../../src/index.js'
 import { readLedger } from '../../src/nodes/audit.js'
-import { decodeFrame, encodeFrame } from '../../transport/frames.js'
+import { decodeFrame, encodeFrame } from '../../transport/framing/frames.js'
 import { temporaryDirectory } from '../stores/helpers.js'
 import { checkDeployment } from './check.js'
 import { copyFixtures, fixture, PASSWORD } from './deployment.js'

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { CoordinatorClient } from '../../executor/client.js'
+import { CoordinatorClient } from '../../executor/link/operator-link.js'
 import { defineJob, digest, runJob } from '../../src/index.js'
 import { listJobs } from '../../src/jobs/client.js'
 import { Engine } from '../../src/jobs/engine.js'

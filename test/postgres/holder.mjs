@@ -1,6 +1,6 @@
 // A leader in a process of its own. It freezes itself in the middle of a write, and prints what came of it.
 import { Socket } from 'node:net'
-import { PostgresDatabase } from '#dist/src/stores/postgres.js'
+import { PostgresDatabase } from '#dist/src/stores/postgres/database.js'
 
 const [url, sessionId, moment] = process.argv.slice(2)
 const database = await PostgresDatabase.open(url, { sessionId, leaseMs: 500 })

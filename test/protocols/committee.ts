@@ -1,6 +1,6 @@
 // A seeded committee that runs protocols with no executor, and that knows the ideal key.
 import { createHash } from 'node:crypto'
-import { keyRing } from '../../protocols/rings.js'
+import { keyRing } from '../../protocols/scheme/rings.js'
 import { parmsId } from '../../protocols/seal/layout.js'
 import { readCiphertext } from '../../protocols/seal/read.js'
 import { assemble, object, u64 } from '../../protocols/seal/write.js'

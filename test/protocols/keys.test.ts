@@ -1,6 +1,6 @@
 // The shared key and the keys made from it, held against the ideal key.
 import { describe, expect, test } from 'vitest'
-import { PrivateRandomness } from '../../protocols/randomness.js'
+import { PrivateRandomness } from '../../protocols/round/randomness.js'
 import { raw, workbench } from '../support/seal.js'
 import {
   Committee,

@@ -8,7 +8,7 @@ import { promisify } from 'node:util'
 import { expect, test } from 'vitest'
 import * as library from '../../src/index.js'
 import { makeSession } from './committee.js'
-import { inVersion1, unpaddedShare } from './unpadded.js'
+import { inVersion1, unpaddedShare } from './round/unpadded.js'
 import { vectors } from './vectors.mjs'
 
 const beside = (name) => fileURLToPath(new URL(name, import.meta.url))

@@ -2,7 +2,7 @@
 import { setImmediate } from 'node:timers/promises'
 import { afterAll, expect, test, vi } from 'vitest'
 import { Executor } from '../../executor/executor.js'
-import { digest } from '../../protocols/hash.js'
+import { digest } from '../../protocols/base/hash.js'
 import { makeSession } from '../support/rig.js'
 import { seal, workbench } from '../support/seal.js'
 import { generator, World } from './world.js'

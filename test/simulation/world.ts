@@ -1,6 +1,6 @@
 // A network and disks that misbehave by a seed, on vitest's virtual clock.
 import { MemoryStore } from '../../executor/store.js'
-import { MheError } from '../../protocols/errors.js'
+import { MheError } from '../../protocols/base/errors.js'
 
 /** mulberry32. */
 export function generator(seed: number) {

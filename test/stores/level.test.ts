@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
 import { ClassicLevel } from 'classic-level'
 import { expect, it, onTestFinished, vi } from 'vitest'
-import { Writer } from '../../protocols/bytes.js'
+import { Writer } from '../../protocols/base/bytes.js'
 import { LevelStore } from '../../src/stores/level.js'
 import { failure, list, noise, put, temporaryDirectory, text } from './helpers.js'
 

@@ -1,7 +1,7 @@
 import { createDecipheriv } from 'node:crypto'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { MemoryStore } from '../../executor/store.js'
-import { Identity } from '../../protocols/identity.js'
+import { Identity } from '../../protocols/session/identity.js'
 import { LevelStore } from '../../src/stores/level.js'
 import { sealed } from '../../src/stores/sealed.js'
 import { WriteQueue } from '../../src/stores/write-queue.js'

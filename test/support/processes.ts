@@ -10,7 +10,7 @@ import { freePort } from '../../src/cli/demo/free-port.js'
 import { createHome } from '../../src/home/home.js'
 import { formatSession, Session, startParticipant } from '../../src/index.js'
 import { unlock } from '../../src/nodes/node.js'
-import { Operator } from '../../src/nodes/operator.js'
+import { Operator } from '../../src/nodes/operator/client.js'
 import { misbehave } from '../../src/testing/index.js'
 import { raw, workbench } from './seal.js'
 

@@ -1,11 +1,11 @@
 // Real executors on the in-memory network, which a test can stop, restart and tamper with.
 import { onTestFinished } from 'vitest'
 import { Executor } from '../../executor/executor.js'
-import { Peer } from '../../executor/peer.js'
+import { Peer } from '../../executor/link/calls.js'
 import { MemoryStore } from '../../executor/store.js'
-import { Identity } from '../../protocols/identity.js'
-import { Session } from '../../protocols/session.js'
-import { createCard } from '../../transport/certificate.js'
+import { Identity } from '../../protocols/session/identity.js'
+import { Session } from '../../protocols/session/session.js'
+import { createCard } from '../../transport/grpc/certificate.js'
 import { MemoryNetwork } from '../../transport/memory.js'
 import { raw, workbench } from './seal.js'
 

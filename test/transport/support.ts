@@ -1,5 +1,5 @@
 import { createCipheriv } from 'node:crypto'
-import { MheError } from '../../protocols/errors.js'
+import { MheError } from '../../protocols/base/errors.js'
 
 export const never = new AbortController().signal
 export const NO_BODY = new Uint8Array(0)

@@ -1,8 +1,8 @@
 // The wire format: the frames of mhe.proto, to and from bytes.
 import { create, fromBinary, type MessageInitShape, toBinary } from '@bufbuild/protobuf'
 import { BinaryWriter, WireType } from '@bufbuild/protobuf/wire'
-import { MheError, printable, reviveError } from '../protocols/errors.js'
-import { type Failure, type Frame, FrameSchema } from './gen/mhe_pb.js'
+import { MheError, printable, reviveError } from '../../protocols/base/errors.js'
+import { type Failure, type Frame, FrameSchema } from '../gen/mhe_pb.js'
 
 export const WIRE_VERSION = 1
 /** Room for a head with several lists of 10,000 names. */

@@ -1,6 +1,6 @@
 // How a pipe becomes a link: the dialling end greets, and a leading coordinator greets back.
-import type { Link, Listener } from '../executor/transport.js'
-import { MheError } from '../protocols/errors.js'
+import type { Link, Listener } from '../../executor/transport.js'
+import { MheError } from '../../protocols/base/errors.js'
 import { decodeFrame, encodeClose, encodeFrame, malformed, reviveClose, WIRE_VERSION } from './frames.js'
 import { FramedLink, type Pipe } from './link.js'
 

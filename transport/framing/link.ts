@@ -1,11 +1,11 @@
 // Messages over a pipe of frames. Both transports use it.
 import { setImmediate } from 'node:timers/promises'
 import PQueue from 'p-queue'
-import { type Link, MAX_BODY_BYTES, type Message, type Receiver } from '../executor/transport.js'
-import { MheError } from '../protocols/errors.js'
-import { allocate, release } from '../protocols/platform.js'
+import { type Link, MAX_BODY_BYTES, type Message, type Receiver } from '../../executor/transport.js'
+import { MheError } from '../../protocols/base/errors.js'
+import { allocate, release } from '../../protocols/base/platform.js'
+import type { Head } from '../gen/mhe_pb.js'
 import { decodeFrame, encodeChunk, encodeClose, encodeFrame, malformed, reviveClose } from './frames.js'
-import type { Head } from './gen/mhe_pb.js'
 
 /** Carries whole frames in order, both ways. It has one read and one write under way at most. */
 export interface Pipe {

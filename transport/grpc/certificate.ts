@@ -1,6 +1,6 @@
 // A node's TLS key and its self-signed certificate, both fixed by its name and seed.
 import { createPublicKey, type KeyObject, webcrypto } from 'node:crypto'
-import type { Card, Identity } from '../protocols/identity.js'
+import type { Card, Identity } from '../../protocols/session/identity.js'
 
 /** The host name in every certificate. Peers are told apart by the whole certificate, never by a name. */
 export const TLS_NAME = 'mhe'

@@ -2,10 +2,11 @@
 import { createSecureContext } from 'node:tls'
 import { type ChannelCredentials, type ChannelOptions, Client, status } from '@grpc/grpc-js'
 import PQueue from 'p-queue'
-import { MheError, printable } from '../protocols/errors.js'
-import type { Identity } from '../protocols/identity.js'
-import type { Session } from '../protocols/session.js'
-import { dialCancelled, greet } from './greeting.js'
+import { MheError, printable } from '../../protocols/base/errors.js'
+import type { Identity } from '../../protocols/session/identity.js'
+import type { Session } from '../../protocols/session/session.js'
+import { dialCancelled, greet } from '../framing/greeting.js'
+import type { FramedLink } from '../framing/link.js'
 import {
   asBuffer,
   type Connection,
@@ -14,10 +15,9 @@ import {
   sharedOptions,
   type Traffic,
   WINDOW_BYTES,
-} from './grpc-pipe.js'
-import { PinnedCredentials, SOCKET_OPTION, SOCKET_TARGET, WRONG_CERTIFICATE } from './grpc-socket.js'
-import { parseAddress, withTlsOptions } from './grpc-tls.js'
-import type { FramedLink } from './link.js'
+} from './pipe.js'
+import { PinnedCredentials, SOCKET_OPTION, SOCKET_TARGET, WRONG_CERTIFICATE } from './socket.js'
+import { parseAddress, withTlsOptions } from './tls.js'
 
 const DIAL_TIMEOUT_MS = 10_000
 /** With standbys, a frozen address holds up the next try, which may find a new leader. */

@@ -7,9 +7,9 @@ import {
   HealthCheckRequestSchema,
   HealthCheckResponseSchema,
   HealthCheckResponse_ServingStatus as Serving,
-} from './gen/health_pb.js'
-import { Coordinator } from './gen/mhe_pb.js'
-import { asBuffer } from './grpc-pipe.js'
+} from '../gen/health_pb.js'
+import { Coordinator } from '../gen/mhe_pb.js'
+import { asBuffer } from './pipe.js'
 
 const decode = (bytes: Buffer): HealthCheckRequest => fromBinary(HealthCheckRequestSchema, bytes)
 const encode = (status: Serving): Buffer =>

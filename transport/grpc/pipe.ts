@@ -2,10 +2,10 @@
 import type { Socket } from 'node:net'
 import { Duplex, type Readable, type Writable } from 'node:stream'
 import type { ChannelOptions } from '@grpc/grpc-js'
-import { MheError } from '../protocols/errors.js'
-import { MAX_FRAME_BYTES } from './frames.js'
-import { Coordinator } from './gen/mhe_pb.js'
-import type { Pipe } from './link.js'
+import { MheError } from '../../protocols/base/errors.js'
+import { MAX_FRAME_BYTES } from '../framing/frames.js'
+import type { Pipe } from '../framing/link.js'
+import { Coordinator } from '../gen/mhe_pb.js'
 
 /** Bytes of frames, without the overhead of HTTP/2 and TLS. */
 export interface Traffic {

@@ -5,11 +5,11 @@ import type { ServerHttp2Session } from 'node:http2'
 import { Server as NetServer, type Socket } from 'node:net'
 import { createServer, type TLSSocket } from 'node:tls'
 import { type handleBidiStreamingCall, Metadata, Server, ServerCredentials, status } from '@grpc/grpc-js'
-import { MheError } from '../protocols/errors.js'
-import type { Identity } from '../protocols/identity.js'
-import type { Session } from '../protocols/session.js'
-import type { Reception } from './greeting.js'
-import type { HealthService } from './grpc-health.js'
+import { MheError } from '../../protocols/base/errors.js'
+import type { Identity } from '../../protocols/session/identity.js'
+import type { Session } from '../../protocols/session/session.js'
+import type { Reception } from '../framing/greeting.js'
+import type { HealthService } from './health.js'
 import {
   asBuffer,
   GrpcPipe,
@@ -18,8 +18,8 @@ import {
   sharedOptions,
   type Traffic,
   WINDOW_BYTES,
-} from './grpc-pipe.js'
-import { withTlsOptions } from './grpc-tls.js'
+} from './pipe.js'
+import { withTlsOptions } from './tls.js'
 
 /** For the TLS handshake, for the greeting, and for a connection without a call. */
 const SILENCE_MS = 15_000

@@ -2,9 +2,9 @@
 import type { Socket } from 'node:net'
 import { connect, type SecureContext } from 'node:tls'
 import { CallCredentials, ChannelCredentials, type ChannelOptions, experimental } from '@grpc/grpc-js'
-import type { Card } from '../protocols/identity.js'
+import type { Card } from '../../protocols/session/identity.js'
 import { TLS_NAME } from './certificate.js'
-import { readAhead, WINDOW_BYTES } from './grpc-pipe.js'
+import { readAhead, WINDOW_BYTES } from './pipe.js'
 
 /**
  * Windows are larger than the kernel's buffers, so two ends that write at once and do not read would wait

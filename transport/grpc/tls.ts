@@ -1,9 +1,9 @@
 // What both ends of a connection need to prove who they are, and to read an address.
 import { X509Certificate } from 'node:crypto'
 import type { SecureContextOptions } from 'node:tls'
-import { MheError, quote } from '../protocols/errors.js'
-import type { Card, Identity } from '../protocols/identity.js'
-import type { Session } from '../protocols/session.js'
+import { MheError, quote } from '../../protocols/base/errors.js'
+import type { Card, Identity } from '../../protocols/session/identity.js'
+import type { Session } from '../../protocols/session/session.js'
 import { tlsKey } from './certificate.js'
 
 function readCertificate(card: Card): X509Certificate {

@@ -1,14 +1,14 @@
 // gRPC over mutual TLS, with every certificate pinned by the session.
-import type { Link, Listener, Transport } from '../executor/transport.js'
-import { MheError } from '../protocols/errors.js'
-import type { Identity } from '../protocols/identity.js'
-import type { Session } from '../protocols/session.js'
-import { Reception } from './greeting.js'
-import { Dialler } from './grpc-client.js'
-import { HealthService } from './grpc-health.js'
-import type { Traffic } from './grpc-pipe.js'
-import { type BindAddress, Port } from './grpc-server.js'
-import { parseAddress } from './grpc-tls.js'
+import type { Link, Listener, Transport } from '../../executor/transport.js'
+import { MheError } from '../../protocols/base/errors.js'
+import type { Identity } from '../../protocols/session/identity.js'
+import type { Session } from '../../protocols/session/session.js'
+import { Reception } from '../framing/greeting.js'
+import { Dialler } from './client.js'
+import { HealthService } from './health.js'
+import type { Traffic } from './pipe.js'
+import { type BindAddress, Port } from './server.js'
+import { parseAddress } from './tls.js'
 
 export interface GrpcTransportOptions {
   readonly session: Session

@@ -1,11 +1,11 @@
 // mhe audit.
-import { printable } from '../../protocols/errors.js'
-import { shortId } from '../../protocols/signature.js'
-import { openHome } from '../home/home.js'
-import { readLedger } from '../nodes/audit.js'
-import { loadSession } from '../nodes/session-files.js'
-import { getPassword } from './secrets.js'
-import { print, printJson, say } from './terminal.js'
+import { printable } from '../../../protocols/base/errors.js'
+import { shortId } from '../../../protocols/session/signature.js'
+import { openHome } from '../../home/home.js'
+import { readLedger } from '../../nodes/audit.js'
+import { loadSession } from '../../nodes/session-files.js'
+import { getPassword } from '../secrets.js'
+import { print, printJson, say } from '../terminal.js'
 
 export async function audit(
   flags: { home: string; session?: string; json?: boolean },

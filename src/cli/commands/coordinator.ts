@@ -1,15 +1,15 @@
 // mhe coordinator.
-import type { Executor } from '../../executor/executor.js'
-import { onAbort } from '../../protocols/abort.js'
-import { parseAddress } from '../../transport/grpc-tls.js'
-import { startCoordinator } from '../nodes/coordinator.js'
-import { isPostgresUrl } from '../stores/postgres-link.js'
+import type { Executor } from '../../../executor/executor.js'
+import { onAbort } from '../../../protocols/base/abort.js'
+import { parseAddress } from '../../../transport/grpc/tls.js'
+import { startCoordinator } from '../../nodes/coordinator.js'
+import { isPostgresUrl } from '../../stores/postgres/link.js'
+import { Log } from '../log.js'
+import type { NodeFlags } from '../options.js'
+import { loadProtocols } from '../protocols.js'
+import { accessOf } from '../secrets.js'
+import { asUsage, UsageError } from '../terminal.js'
 import { keepEvidence } from './evidence.js'
-import { Log } from './log.js'
-import type { NodeFlags } from './options.js'
-import { loadProtocols } from './protocols.js'
-import { accessOf } from './secrets.js'
-import { asUsage, UsageError } from './terminal.js'
 
 interface Flags extends NodeFlags {
   readonly listen?: string
@@ -27,7 +27,7 @@ export async function coordinator(flags: Flags, signal: AbortSignal): Promise<vo
   if (store !== undefined && !isPostgresUrl(store))
     throw new UsageError('--store takes a URL that starts with postgres://. Leave it out to use the home.')
   const log = await Log.open()
-  const metrics = flags.metrics ? new (await import('../nodes/metrics.js')).Metrics() : undefined
+  const metrics = flags.metrics ? new (await import('../../nodes/metrics.js')).Metrics() : undefined
   const server = await metrics?.serve(flags.metrics ?? '')
   const node = await startCoordinator({
     ...accessOf(flags, signal),

@@ -1,15 +1,15 @@
 // Evidence of faults: the coordinator saves it, and `mhe evidence verify` checks it.
 import { mkdir, readdir, stat } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
-import type { Executor } from '../../executor/executor.js'
-import { MheError, printable } from '../../protocols/errors.js'
-import { verifyEvidence } from '../../protocols/evidence.js'
-import { readBytesFile } from '../files/text.js'
-import { loadSession } from '../nodes/session-files.js'
-import type { Log } from './log.js'
-import { writeOutput } from './output-file.js'
-import { loadProtocols } from './protocols.js'
-import { print, printJson } from './terminal.js'
+import type { Executor } from '../../../executor/executor.js'
+import { MheError, printable } from '../../../protocols/base/errors.js'
+import { verifyEvidence } from '../../../protocols/round/evidence.js'
+import { readBytesFile } from '../../files/text.js'
+import { loadSession } from '../../nodes/session-files.js'
+import type { Log } from '../log.js'
+import { writeOutput } from '../output-file.js'
+import { loadProtocols } from '../protocols.js'
+import { print, printJson } from '../terminal.js'
 
 /** One file convicts, so a member that goes on misbehaving cannot fill the disk. */
 const MAX_FILES_PER_MEMBER = 4

@@ -1,12 +1,12 @@
 // mhe init, recover and export.
 import { join } from 'node:path'
-import { MheError, printable } from '../../protocols/errors.js'
-import { checkNodeId } from '../../protocols/identity.js'
-import { createHome, hasHome, openHome } from '../home/home.js'
-import { identityFromWords, idFromWords } from '../home/words.js'
-import { loadSession } from '../nodes/session-files.js'
-import { getNewPassword, getPassword, getWords } from './secrets.js'
-import { asUsage, print, say, UsageError } from './terminal.js'
+import { MheError, printable } from '../../../protocols/base/errors.js'
+import { checkNodeId } from '../../../protocols/session/identity.js'
+import { createHome, hasHome, openHome } from '../../home/home.js'
+import { identityFromWords, idFromWords } from '../../home/words.js'
+import { loadSession } from '../../nodes/session-files.js'
+import { getNewPassword, getPassword, getWords } from '../secrets.js'
+import { asUsage, print, say, UsageError } from '../terminal.js'
 
 interface NewHomeFlags {
   readonly home: string

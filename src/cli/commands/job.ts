@@ -1,10 +1,10 @@
 // mhe job run.
-import { MheError } from '../../protocols/errors.js'
-import { describeProgress, runJob } from '../jobs/client.js'
-import { loadJob } from '../jobs/file.js'
-import { withOperator } from './operator.js'
-import type { NodeFlags } from './options.js'
-import { print, sayChanges } from './terminal.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import { describeProgress, runJob } from '../../jobs/client.js'
+import { loadJob } from '../../jobs/file.js'
+import { withOperator } from '../operator.js'
+import type { NodeFlags } from '../options.js'
+import { print, sayChanges } from '../terminal.js'
 
 export async function jobRun(
   path: string,

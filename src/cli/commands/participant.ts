@@ -3,23 +3,23 @@ import { existsSync } from 'node:fs'
 import { mkdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import PQueue from 'p-queue'
-import type { Executor } from '../../executor/executor.js'
-import type { ApprovalPolicy } from '../../executor/options.js'
-import { onAbort } from '../../protocols/abort.js'
-import type { Descriptor } from '../../protocols/descriptor.js'
-import { MheError } from '../../protocols/errors.js'
-import { receiverOf } from '../../protocols/registry.js'
-import type { Session } from '../../protocols/session.js'
-import type { Job } from '../jobs/job.js'
-import type { JobSite } from '../jobs/site.js'
-import { type Unlocked, unlock } from '../nodes/node.js'
-import { launchParticipant } from '../nodes/participant.js'
-import { Log } from './log.js'
-import type { NodeFlags, TableFlags } from './options.js'
-import { writeOutput } from './output-file.js'
-import { loadProtocols } from './protocols.js'
-import { accessOf } from './secrets.js'
-import { UsageError } from './terminal.js'
+import type { Executor } from '../../../executor/executor.js'
+import type { ApprovalPolicy } from '../../../executor/options.js'
+import { onAbort } from '../../../protocols/base/abort.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import { receiverOf } from '../../../protocols/registry.js'
+import type { Descriptor } from '../../../protocols/session/descriptor.js'
+import type { Session } from '../../../protocols/session/session.js'
+import type { Job } from '../../jobs/job.js'
+import type { JobSite } from '../../jobs/site/site.js'
+import { type Unlocked, unlock } from '../../nodes/node.js'
+import { launchParticipant } from '../../nodes/participant.js'
+import { Log } from '../log.js'
+import type { NodeFlags, TableFlags } from '../options.js'
+import { writeOutput } from '../output-file.js'
+import { loadProtocols } from '../protocols.js'
+import { accessOf } from '../secrets.js'
+import { UsageError } from '../terminal.js'
 
 /** The coordinator's log is replayed at each start. Only what is about this recent is written again. */
 const RECENT_MS = 60_000
@@ -95,7 +95,10 @@ async function prepareSites(
 ): Promise<Map<Job, JobSite>> {
   const sites = new Map<Job, JobSite>()
   if (!paths) return sites
-  const [{ loadJob }, { JobSite }] = await Promise.all([import('../jobs/file.js'), import('../jobs/site.js')])
+  const [{ loadJob }, { JobSite }] = await Promise.all([
+    import('../../jobs/file.js'),
+    import('../../jobs/site/site.js'),
+  ])
   for (const [index, path] of paths.entries()) {
     const job = await loadJob(path)
     if ([...sites.keys()].some((other) => other.id(session) === job.id(session)))

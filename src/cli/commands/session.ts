@@ -1,13 +1,18 @@
 // mhe session create and show.
-import { MheError, quote } from '../../protocols/errors.js'
-import type { Card } from '../../protocols/identity.js'
-import { bitLength, type Parameters, presets, resolveParameters } from '../../protocols/parameters.js'
-import { Session } from '../../protocols/session.js'
-import { formatSession } from '../../protocols/session-file.js'
-import { table } from '../jobs/render.js'
-import { loadCard, loadSession } from '../nodes/session-files.js'
-import { writeOutput } from './output-file.js'
-import { asUsage, print, printJson, say, UsageError } from './terminal.js'
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import {
+  bitLength,
+  type Parameters,
+  presets,
+  resolveParameters,
+} from '../../../protocols/scheme/parameters.js'
+import type { Card } from '../../../protocols/session/identity.js'
+import { Session } from '../../../protocols/session/session.js'
+import { formatSession } from '../../../protocols/session/session-file.js'
+import { table } from '../../jobs/render.js'
+import { loadCard, loadSession } from '../../nodes/session-files.js'
+import { writeOutput } from '../output-file.js'
+import { asUsage, print, printJson, say, UsageError } from '../terminal.js'
 
 interface CreateFlags {
   readonly coordinator: string

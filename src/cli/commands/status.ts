@@ -1,18 +1,19 @@
 // mhe status.
-import type { RunStatus } from '../../executor/run.js'
-import { sleep } from '../../executor/waiting.js'
-import { MheError, printable } from '../../protocols/errors.js'
-import type { Session } from '../../protocols/session.js'
-import { shortId } from '../../protocols/signature.js'
-import { describeProgress, listJobs } from '../jobs/client.js'
-import { listNames } from '../jobs/job.js'
-import type { JobProgress } from '../jobs/messages.js'
-import { table } from '../jobs/render.js'
-import type { LeaderStatus } from '../nodes/messages.js'
-import type { Operator } from '../nodes/operator.js'
-import { withOperator } from './operator.js'
-import type { NodeFlags } from './options.js'
-import { print, printJson } from './terminal.js'
+
+import { sleep } from '../../../executor/common/waiting.js'
+import type { RunStatus } from '../../../executor/coordinator/run.js'
+import { MheError, printable } from '../../../protocols/base/errors.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { shortId } from '../../../protocols/session/signature.js'
+import { describeProgress, listJobs } from '../../jobs/client.js'
+import { listNames } from '../../jobs/job.js'
+import type { JobProgress } from '../../jobs/messages.js'
+import { table } from '../../jobs/render.js'
+import type { Operator } from '../../nodes/operator/client.js'
+import type { LeaderStatus } from '../../nodes/operator/messages.js'
+import { withOperator } from '../operator.js'
+import type { NodeFlags } from '../options.js'
+import { print, printJson } from '../terminal.js'
 
 const WATCH_INTERVAL_MS = 500
 const RECONNECT_MS = 10_000

@@ -1,12 +1,12 @@
 // mhe store copy. The values stay sealed, so it needs no password.
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { MheError, printable } from '../../protocols/errors.js'
-import { hasHome, storeDirectoryOf } from '../home/home.js'
-import { loadCard, loadSession } from '../nodes/session-files.js'
-import { copyStore } from '../stores/copy.js'
-import { openStore } from '../stores/open.js'
-import { formatBytes, print, say, UsageError } from './terminal.js'
+import { MheError, printable } from '../../../protocols/base/errors.js'
+import { hasHome, storeDirectoryOf } from '../../home/home.js'
+import { loadCard, loadSession } from '../../nodes/session-files.js'
+import { copyStore } from '../../stores/copy.js'
+import { openStore } from '../../stores/open.js'
+import { formatBytes, print, say, UsageError } from '../terminal.js'
 
 interface Flags {
   readonly home?: string

@@ -1,5 +1,5 @@
 // Which columns of the user's files the demo pools.
-import { at, MheError, quote } from '../../../protocols/errors.js'
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { type ColumnSurvey, foldName, surveyTable } from '../../files/csv.js'
 import type { TableFlags } from '../options.js'
 

@@ -1,8 +1,8 @@
 // mhe demo.
 import { parse } from 'node:path'
-import { abortable } from '../../../protocols/abort.js'
-import { at, MheError } from '../../../protocols/errors.js'
-import { runInWorker } from '../../pool.js'
+import { abortable } from '../../../protocols/base/abort.js'
+import { at, MheError } from '../../../protocols/base/errors.js'
+import { runInWorker } from '../../threads/pool.js'
 import type { TableFlags } from '../options.js'
 import { print, say, UsageError } from '../terminal.js'
 import { chooseColumns, type Survey } from './columns.js'

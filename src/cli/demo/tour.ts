@@ -1,6 +1,6 @@
 // The demo without files: four made-up clinics, two jobs, and the keys used directly.
 import { isDeepStrictEqual } from 'node:util'
-import { at, MheError } from '../../../protocols/errors.js'
+import { at, MheError } from '../../../protocols/base/errors.js'
 import { listNames } from '../../jobs/job.js'
 import { print, printJson, say } from '../terminal.js'
 import { Stage, type StagedJob } from './stage.js'

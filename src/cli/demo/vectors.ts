@@ -1,5 +1,5 @@
 // What a user of the collective keys does with node-seal: encrypt, compute and decode.
-import type { Parameters } from '../../../protocols/parameters.js'
+import type { Parameters } from '../../../protocols/scheme/parameters.js'
 import { type CipherText, type SealScope, withSeal } from '../../../protocols/seal/library.js'
 
 export interface Keys {

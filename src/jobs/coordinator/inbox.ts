@@ -4,12 +4,12 @@
 //   data/JOB/inputs/SITE/DIGEST  a ciphertext
 //   sets/JOB                     the manifests that the job runs over; written once, kept for good
 import PQueue from 'p-queue'
-import type { Change, Store } from '../../executor/store.js'
-import { at, MheError } from '../../protocols/errors.js'
-import { withPlainModulus } from '../../protocols/parameters.js'
-import type { Session } from '../../protocols/session.js'
-import { ciphertextBytes, inWorker } from './engine.js'
-import { formats, isAuthentic, type Manifest, manifestDigest, modulusAt } from './messages.js'
+import type { Change, Store } from '../../../executor/store.js'
+import { at, MheError } from '../../../protocols/base/errors.js'
+import { withPlainModulus } from '../../../protocols/scheme/parameters.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { ciphertextBytes, inWorker } from '../engine.js'
+import { formats, isAuthentic, type Manifest, manifestDigest, modulusAt } from '../messages.js'
 
 /** What one site may have waiting for jobs that have not finished. */
 const MAX_OPEN_JOBS = 64

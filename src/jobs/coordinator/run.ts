@@ -3,16 +3,17 @@
 //
 //   data/JOB/definition   data/JOB/outputs/RELEASE   data/JOB/statement   data/JOB/generations
 //   data/JOB/opened/RELEASE
-import type { Executor } from '../../executor/executor.js'
-import type { Store } from '../../executor/store.js'
-import { type Condition, scoped } from '../../executor/waiting.js'
-import { at, MheError } from '../../protocols/errors.js'
-import { digest } from '../../protocols/hash.js'
-import { Engine, forEach } from './engine.js'
-import { checkKeys, decodeGenerations, encodeGenerations, type Generations } from './generations.js'
+
+import { type Condition, scoped } from '../../../executor/common/waiting.js'
+import type { Executor } from '../../../executor/executor.js'
+import type { Store } from '../../../executor/store.js'
+import { at, MheError } from '../../../protocols/base/errors.js'
+import { digest } from '../../../protocols/base/hash.js'
+import { Engine, forEach } from '../engine.js'
+import { checkKeys, decodeGenerations, encodeGenerations, type Generations } from '../generations.js'
+import { absentFrom, isEnough, listNames } from '../job.js'
+import { fitsPlan, formats, type JobProgress, type Manifest } from '../messages.js'
 import type { Inbox } from './inbox.js'
-import { absentFrom, isEnough, listNames } from './job.js'
-import { fitsPlan, formats, type JobProgress, type Manifest } from './messages.js'
 
 const PARTS_AT_ONCE = 2
 const DECRYPTIONS_AT_ONCE = 4

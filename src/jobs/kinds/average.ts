@@ -1,7 +1,7 @@
 // The weighted mean of one long vector a site, in fixed point. Each site sends weight·value, rounded
 // to `decimals`, and its weight; the receiver divides the sums.
 import { z } from 'zod'
-import { at, MheError, printable, quote } from '../../../protocols/errors.js'
+import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { readTable, type TableColumn } from '../../files/csv.js'
 import { invalidData } from '../../files/rows.js'
 import { divideRounded, Fraction, powerOfTen, table } from '../render.js'

@@ -1,6 +1,6 @@
 // Counts over listed categories or bins, and one more count for whatever falls outside them.
 import { z } from 'zod'
-import { at, quote } from '../../../protocols/errors.js'
+import { at, quote } from '../../../protocols/base/errors.js'
 import { type Cell, type Decimal, readTable } from '../../files/csv.js'
 import { parseDecimal } from '../../files/numbers.js'
 import { invalidData } from '../../files/rows.js'

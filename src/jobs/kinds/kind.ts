@@ -1,6 +1,6 @@
 // What the built-in jobs have in common.
 import { z } from 'zod'
-import { quote } from '../../../protocols/errors.js'
+import { quote } from '../../../protocols/base/errors.js'
 import type { CircuitFunction } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
 import { foldName, type TableOptions } from '../../files/csv.js'

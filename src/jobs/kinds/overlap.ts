@@ -1,7 +1,7 @@
 // How many codes occur at every site. Each site marks its codes with 1; the marks are multiplied
 // and summed under encryption, so that nobody learns which codes they are.
 import { z } from 'zod'
-import { quote } from '../../../protocols/errors.js'
+import { quote } from '../../../protocols/base/errors.js'
 import { type Decimal, readTable } from '../../files/csv.js'
 import { indexByName, LeftOut, names, type Recipe, text, whole } from './kind.js'
 

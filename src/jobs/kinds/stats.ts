@@ -1,7 +1,7 @@
 // Count, sum, mean and sample variance, exactly. Each site sends its count, sum and sum of squares,
 // as integers in units of 10^−decimals; the planner splits them into residues modulo several primes.
 import { z } from 'zod'
-import { at, quote } from '../../../protocols/errors.js'
+import { at, quote } from '../../../protocols/base/errors.js'
 import { readTable, type TableColumn } from '../../files/csv.js'
 import { invalidData } from '../../files/rows.js'
 import { Fraction, type Json, powerOfTen, table } from '../render.js'

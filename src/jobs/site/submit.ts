@@ -3,16 +3,16 @@
 //
 //   submissions/JOB   the manifest, and its key's generation        sent/JOB/INDEX   a ciphertext
 import { setImmediate as breathe } from 'node:timers/promises'
-import type { Executor } from '../../executor/executor.js'
-import { type Store, scope } from '../../executor/store.js'
-import { at, MheError, quote } from '../../protocols/errors.js'
-import { digest, hash } from '../../protocols/hash.js'
-import { toHex } from '../../protocols/platform.js'
-import { type Inputs, slotsFor, vectorOf } from '../circuits/values.js'
-import { type Engine, forEach, inWorker } from './engine.js'
-import { encodeGenerations } from './generations.js'
-import { deletions } from './inbox.js'
-import { formats, type Manifest, services, signManifest, wiresOf } from './messages.js'
+import type { Executor } from '../../../executor/executor.js'
+import { type Store, scope } from '../../../executor/store.js'
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { digest, hash } from '../../../protocols/base/hash.js'
+import { toHex } from '../../../protocols/base/platform.js'
+import { type Inputs, slotsFor, vectorOf } from '../../circuits/values.js'
+import { deletions } from '../coordinator/inbox.js'
+import { type Engine, forEach, inWorker } from '../engine.js'
+import { encodeGenerations } from '../generations.js'
+import { formats, type Manifest, services, signManifest, wiresOf } from '../messages.js'
 
 const PIECE = 8192
 /** Offers of one manifest in a row. The second normally finds nothing missing. */

@@ -1,16 +1,16 @@
 // A site's decision whether a request decrypts an output of its job, and nothing else.
 import PQueue from 'p-queue'
-import type { Executor } from '../../executor/executor.js'
-import type { Claim } from '../../executor/ledger.js'
-import { inTurn, scoped } from '../../executor/waiting.js'
-import { isAscending } from '../../protocols/bytes.js'
-import { at, MheError, quote } from '../../protocols/errors.js'
-import { digest, hash } from '../../protocols/hash.js'
-import { referent, type Signature, shortId } from '../../protocols/signature.js'
-import { Engine } from './engine.js'
-import { absentFrom, isEnough, type Job, listNames } from './job.js'
-import { fitsPlan, formats, isAuthentic, manifestDigest, type Statement, services } from './messages.js'
-import type { Keys } from './worker.js'
+import { inTurn, scoped } from '../../../executor/common/waiting.js'
+import type { Executor } from '../../../executor/executor.js'
+import type { Claim } from '../../../executor/participant/ledger.js'
+import { isAscending } from '../../../protocols/base/bytes.js'
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { digest, hash } from '../../../protocols/base/hash.js'
+import { referent, type Signature, shortId } from '../../../protocols/session/signature.js'
+import { Engine } from '../engine.js'
+import { absentFrom, isEnough, type Job, listNames } from '../job.js'
+import { fitsPlan, formats, isAuthentic, manifestDigest, type Statement, services } from '../messages.js'
+import type { Keys } from '../worker.js'
 
 /** A statement whose inputs are in order. Its outputs are checked part by part, as they are asked for. */
 interface Accepted extends Statement {

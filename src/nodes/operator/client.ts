@@ -1,17 +1,18 @@
 // The operator's side of `mhe run` and `mhe status`: it dials with the coordinator's own identity.
-import { type ClientOptions, CoordinatorClient } from '../../executor/client.js'
-import type { RunStatus } from '../../executor/run.js'
-import type { Link } from '../../executor/transport.js'
-import { scoped, sleep } from '../../executor/waiting.js'
-import { concat } from '../../protocols/bytes.js'
-import { MheError } from '../../protocols/errors.js'
-import { randomBytes, toHex } from '../../protocols/platform.js'
-import type { Session } from '../../protocols/session.js'
-import { GrpcTransport } from '../../transport/grpc.js'
-import type { Requester } from '../jobs/messages.js'
+
+import { scoped, sleep } from '../../../executor/common/waiting.js'
+import type { RunStatus } from '../../../executor/coordinator/run.js'
+import { type ClientOptions, CoordinatorClient } from '../../../executor/link/operator-link.js'
+import type { Link } from '../../../executor/transport.js'
+import { concat } from '../../../protocols/base/bytes.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import { randomBytes, toHex } from '../../../protocols/base/platform.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { GrpcTransport } from '../../../transport/grpc/transport.js'
+import type { Requester } from '../../jobs/messages.js'
+import type { Unlocked } from '../node.js'
 import { addressesToDial } from './local-address.js'
 import { formats, type LeaderStatus, MAX_RUN_BYTES, type RunReply, services } from './messages.js'
-import type { Unlocked } from './node.js'
 
 const PROGRESS_INTERVAL_MS = 250
 

@@ -2,14 +2,14 @@
 // It leaves its address in its home, for commands on the same machine. The certificate is pinned all the same.
 import { readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { Reader, Writer } from '../../protocols/bytes.js'
-import { at } from '../../protocols/errors.js'
-import type { Session } from '../../protocols/session.js'
-import { shortId } from '../../protocols/signature.js'
-import { defaultBindAddress } from '../../transport/grpc.js'
-import { parseAddress } from '../../transport/grpc-tls.js'
-import { diskError } from '../stores/disk.js'
-import type { Unlocked } from './node.js'
+import { Reader, Writer } from '../../../protocols/base/bytes.js'
+import { at } from '../../../protocols/base/errors.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { shortId } from '../../../protocols/session/signature.js'
+import { parseAddress } from '../../../transport/grpc/tls.js'
+import { defaultBindAddress } from '../../../transport/grpc/transport.js'
+import { diskError } from '../../stores/disk.js'
+import type { Unlocked } from '../node.js'
 
 const FORMAT = 'listening address'
 const VERSION = 1

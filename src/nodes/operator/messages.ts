@@ -1,6 +1,6 @@
 // What the operator's commands and the coordinator say to each other.
 import { z } from 'zod'
-import { format } from '../jobs/messages.js'
+import { format } from '../../jobs/messages.js'
 
 export const MAX_RUN_BYTES = 256 << 20
 

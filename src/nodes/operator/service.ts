@@ -1,8 +1,8 @@
 // The coordinator's side of `mhe run` and `mhe status`.
-import type { Executor } from '../../executor/executor.js'
-import { abortable, onAbort } from '../../protocols/abort.js'
-import { MheError } from '../../protocols/errors.js'
-import { keySignature, receiverOf } from '../../protocols/registry.js'
+import type { Executor } from '../../../executor/executor.js'
+import { abortable, onAbort } from '../../../protocols/base/abort.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import { keySignature, receiverOf } from '../../../protocols/registry.js'
 import { formats, MAX_RUN_BYTES, services } from './messages.js'
 
 /** Requests outlive their links, so the number of links does not bound them. */

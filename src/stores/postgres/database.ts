@@ -1,11 +1,11 @@
 import type { Pool } from 'pg'
-import type { Store } from '../../executor/store.js'
-import { checkInteger, MheError, printable, quote } from '../../protocols/errors.js'
-import { isDigest } from '../../protocols/hash.js'
-import { Lease } from './postgres-lease.js'
-import { Link, pause } from './postgres-link.js'
-import { prepareSchema } from './postgres-schema.js'
-import { PostgresStore } from './postgres-store.js'
+import type { Store } from '../../../executor/store.js'
+import { checkInteger, MheError, printable, quote } from '../../../protocols/base/errors.js'
+import { isDigest } from '../../../protocols/base/hash.js'
+import { Lease } from './lease.js'
+import { Link, pause } from './link.js'
+import { prepareSchema } from './schema.js'
+import { PostgresStore } from './store.js'
 
 export const DEFAULT_LEASE_MS = 5000
 const DEFAULT_OUTAGE_LIMIT_MS = 15 * 60_000

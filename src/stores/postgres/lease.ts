@@ -1,9 +1,9 @@
 import { setMaxListeners } from 'node:events'
 import type { PoolClient } from 'pg'
-import { MheError } from '../../protocols/errors.js'
-import { codeOf } from './disk.js'
-import { type Link, pause } from './postgres-link.js'
-import { ALREADY_COMMITTED, atOnce, DEPOSED, WRITES_LOST } from './postgres-schema.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import { codeOf } from '../disk.js'
+import { type Link, pause } from './link.js'
+import { ALREADY_COMMITTED, atOnce, DEPOSED, WRITES_LOST } from './schema.js'
 
 const RENEWALS_PER_LEASE = 5
 const POLL_MS = 200

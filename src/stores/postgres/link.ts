@@ -3,8 +3,8 @@ import { Socket } from 'node:net'
 import { unescape as percentDecode } from 'node:querystring'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Pool, PoolClient } from 'pg'
-import { MheError, printable } from '../../protocols/errors.js'
-import { codeOf } from './disk.js'
+import { MheError, printable } from '../../../protocols/base/errors.js'
+import { codeOf } from '../disk.js'
 
 const FIRST_BACKOFF_MS = 50
 const MAX_BACKOFF_MS = 1000

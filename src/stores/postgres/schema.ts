@@ -2,7 +2,7 @@
 // could want is taken only within a single message that also commits. The server reads a message whole before
 // it runs it, so it never waits for a client while it holds such a lock. Hence literals, and no parameters, there.
 import type { PoolClient, QueryResult, QueryResultRow } from 'pg'
-import { checkVersion } from '../../protocols/errors.js'
+import { checkVersion } from '../../../protocols/base/errors.js'
 
 const VERSION = 1
 /** "mhe" in ASCII. */

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { PoolClient } from 'pg'
-import type { Change, Store } from '../../executor/store.js'
-import { MheError, quote } from '../../protocols/errors.js'
-import type { Lease } from './postgres-lease.js'
-import type { Link } from './postgres-link.js'
-import { BEGIN } from './postgres-schema.js'
-import { type Batch, endOf, WriteQueue } from './write-queue.js'
+import type { Change, Store } from '../../../executor/store.js'
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import { type Batch, endOf, WriteQueue } from '../write-queue.js'
+import type { Lease } from './lease.js'
+import type { Link } from './link.js'
+import { BEGIN } from './schema.js'
 
 /** The driver decodes a row from hex in one go, so small rows keep the event loop turning. */
 const PART_BYTES = 512 << 10

@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest'
-import { misbehave, stall } from '../../src/testing/index.js'
-import { hold, ofType, once, record, startRig } from '../support/rig.js'
+import { misbehave, stall } from '../../../src/testing/index.js'
+import { hold, ofType, once, record, startRig } from '../../support/rig.js'
 
 const status = (rig) => rig.nodes.coordinator.status()
 const firstRun = (rig, accept) =>

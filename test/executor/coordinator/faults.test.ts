@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { encodeEvidence, signReceipt } from '../../protocols/evidence.js'
-import { codec, defineProtocol, digest, verifyEvidence } from '../../src/index.js'
-import { equivocate, malformed, misbehave, rubbish } from '../../src/testing/index.js'
-import { ofType, once, record, startRig } from '../support/rig.js'
+import { encodeEvidence, signReceipt } from '../../../protocols/round/evidence.js'
+import { codec, defineProtocol, digest, verifyEvidence } from '../../../src/index.js'
+import { equivocate, malformed, misbehave, rubbish } from '../../../src/testing/index.js'
+import { ofType, once, record, startRig } from '../../support/rig.js'
 
 const misbehaviours = { malformed, equivocate, truncated: (share) => share.subarray(0, 1000) }
 const cases = ['SKG', 'RKG1', 'RKG', 'DEC'].flatMap((round) =>

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest'
-import { defineJob, runJob } from '../../src/index.js'
-import { misbehave, rubbish } from '../../src/testing/index.js'
-import { keysOf, network } from '../jobs/support.js'
-import { once, startRig } from '../support/rig.js'
-import { raw } from '../support/seal.js'
+import { defineJob, runJob } from '../../../src/index.js'
+import { misbehave, rubbish } from '../../../src/testing/index.js'
+import { keysOf, network } from '../../jobs/support.js'
+import { once, startRig } from '../../support/rig.js'
+import { raw } from '../../support/seal.js'
 
 const uses = {
   CKG: async (rig) => rig.encrypt(9),

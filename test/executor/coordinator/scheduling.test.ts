@@ -1,8 +1,8 @@
 import { getEventListeners } from 'node:events'
 import { expect, test, vi } from 'vitest'
-import { digest, LocalCluster, mergeGaloisKeys } from '../../src/index.js'
-import { hold, ofType, once, record, startRig } from '../support/rig.js'
-import { raw, workbench } from '../support/seal.js'
+import { digest, LocalCluster, mergeGaloisKeys } from '../../../src/index.js'
+import { hold, ofType, once, record, startRig } from '../../support/rig.js'
+import { raw, workbench } from '../../support/seal.js'
 
 const label = ({ type, descriptor }) => `${type} ${descriptor.signature.type}`
 

@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest'
-import { MemoryStore } from '../../executor/store.js'
-import { digest, MheError } from '../../src/index.js'
-import { hold, ofType, once, record, startRig } from '../support/rig.js'
+import { MemoryStore } from '../../../executor/store.js'
+import { digest, MheError } from '../../../src/index.js'
+import { hold, ofType, once, record, startRig } from '../../support/rig.js'
 
 async function keysOf(rig, prefix) {
   const found = []

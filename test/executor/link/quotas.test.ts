@@ -1,10 +1,10 @@
 // What a member that repeats itself without end can cost the coordinator.
 import { expect, test, vi } from 'vitest'
-import { EMPTY } from '../../executor/peer.js'
-import { Descriptor } from '../../protocols/descriptor.js'
-import { signReceipt } from '../../protocols/evidence.js'
-import { Protocol } from '../../src/index.js'
-import { hold, once, record, startRig } from '../support/rig.js'
+import { EMPTY } from '../../../executor/link/calls.js'
+import { signReceipt } from '../../../protocols/round/evidence.js'
+import { Descriptor } from '../../../protocols/session/descriptor.js'
+import { Protocol } from '../../../src/index.js'
+import { hold, once, record, startRig } from '../../support/rig.js'
 
 const never = () => new Promise(() => {})
 const ping = (peer) => peer.call({ case: 'ping', value: {} })

@@ -1,9 +1,9 @@
 import { expect, test, vi } from 'vitest'
-import { Ledger } from '../../executor/ledger.js'
-import { EMPTY, Peer } from '../../executor/peer.js'
-import { scope } from '../../executor/store.js'
-import { Descriptor, digest, MemoryStore, MheError } from '../../src/index.js'
-import { record, startRig } from '../support/rig.js'
+import { EMPTY, Peer } from '../../../executor/link/calls.js'
+import { Ledger } from '../../../executor/participant/ledger.js'
+import { scope } from '../../../executor/store.js'
+import { Descriptor, digest, MemoryStore, MheError } from '../../../src/index.js'
+import { record, startRig } from '../../support/rig.js'
 
 async function entries(rig, id) {
   const found = []

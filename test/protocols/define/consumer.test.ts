@@ -1,7 +1,7 @@
 // A strict TypeScript project that depends on the built package: the examples, and tests of the types.
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { consumerProject, examplesIn } from '../support/consumer.js'
+import { consumerProject, examplesIn } from '../../support/consumer.js'
 
 const examples = examplesIn('.')
 const onPublicNames = (name) => [
@@ -11,7 +11,7 @@ const onPublicNames = (name) => [
 const project = await consumerProject({
   ...examples,
   ...Object.fromEntries(['ckg.ts', 'dec.ts', 'pcks.ts'].map(onPublicNames)),
-  'typing.ts': readFileSync('test/protocols/typing.fixture.ts', 'utf8'),
+  'typing.ts': readFileSync('test/protocols/define/typing.fixture.ts', 'utf8'),
 })
 
 test('the examples, the type tests, and CKG, DEC and PCKS on the public interface all compile', () => {

@@ -1,7 +1,7 @@
 import SEAL from 'node-seal'
 import { beforeEach, describe, expect, it } from 'vitest'
-import { findPrimes } from '../../protocols/parameters.js'
-import { Ring, useKernel } from '../../protocols/ring/index.js'
+import { Ring, useKernel } from '../../../protocols/ring/index.js'
+import { findPrimes } from '../../../protocols/scheme/parameters.js'
 import * as reference from './reference.js'
 
 const { centred, fields, kernels, mod, prg, range, toRows, toWords } = reference

@@ -1,9 +1,9 @@
 import { inspect } from 'node:util'
 import fc from 'fast-check'
 import { beforeEach, describe, expect, it, vi } from 'vitest'
-import { findPrimes } from '../../protocols/parameters.js'
-import { heapBytes, Prg, Ring, useKernel, writePacked, writeWords } from '../../protocols/ring/index.js'
-import { machine } from '../../protocols/ring/kernel.js'
+import { heapBytes, Prg, Ring, useKernel, writePacked, writeWords } from '../../../protocols/ring/index.js'
+import { machine } from '../../../protocols/ring/kernel.js'
+import { findPrimes } from '../../../protocols/scheme/parameters.js'
 import { centred, kernels, negacyclic, power, prg, range, toRows } from './reference.js'
 
 const ring = Ring.of(16, findPrimes(16, [49, 60, 20]))

@@ -4,7 +4,7 @@ import { existsSync, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { pathToFileURL } from 'node:url'
 import { expect, it } from 'vitest'
-import { activeKernel, Prg, Ring } from '../../protocols/ring/index.js'
+import { activeKernel, Prg, Ring } from '../../../protocols/ring/index.js'
 
 const moduli = [8796092858369n]
 const words = Ring.of(4096, moduli)

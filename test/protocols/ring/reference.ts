@@ -1,6 +1,6 @@
 // The ring in plain BigInt arithmetic, sharing no code with the kernels.
 import { createCipheriv, createHash } from 'node:crypto'
-import { activeKernel, Prg } from '../../protocols/ring/index.js'
+import { activeKernel, Prg } from '../../../protocols/ring/index.js'
 
 export const kernels = activeKernel() === 'float' ? ['integer', 'float'] : ['integer']
 

@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, it } from 'vitest'
-import { findPrimes } from '../../protocols/parameters.js'
-import { Ring, useKernel } from '../../protocols/ring/index.js'
+import { Ring, useKernel } from '../../../protocols/ring/index.js'
+import { findPrimes } from '../../../protocols/scheme/parameters.js'
 import { centred, fields, kernels, prg, range, toRows, width } from './reference.js'
 
 function below(limit, count, next) {

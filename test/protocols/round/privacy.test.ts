@@ -1,12 +1,12 @@
 // What hides the key and the message: masks, floods, blinding and unrepeated randomness.
 import { inspect } from 'node:util'
 import { describe, expect, test } from 'vitest'
-import { hash } from '../../protocols/hash.js'
-import { topRing } from '../../protocols/rings.js'
-import { readCiphertext } from '../../protocols/seal/read.js'
-import { arg, chain, codec, defineProtocol, Identity, writePublicKey } from '../../src/index.js'
-import { raw, workbench } from '../support/seal.js'
-import { Committee, card, codeOf, hex, identity, looksUniform, polysOf, spread, tiny } from './committee.js'
+import { hash } from '../../../protocols/base/hash.js'
+import { topRing } from '../../../protocols/scheme/rings.js'
+import { readCiphertext } from '../../../protocols/seal/read.js'
+import { arg, chain, codec, defineProtocol, Identity, writePublicKey } from '../../../src/index.js'
+import { raw, workbench } from '../../support/seal.js'
+import { Committee, card, codeOf, hex, identity, looksUniform, polysOf, spread, tiny } from '../committee.js'
 
 const T = 3
 const set = ['p0', 'p2', 'p3']

@@ -14,9 +14,9 @@ import {
   Protocol,
   parseSession,
   Signature,
-} from '../../src/index.js'
-import { raw, workbench } from '../support/seal.js'
-import { Committee, codeOf, hex, identity, makeSession } from './committee.js'
+} from '../../../src/index.js'
+import { raw, workbench } from '../../support/seal.js'
+import { Committee, codeOf, hex, identity, makeSession } from '../committee.js'
 
 const committee = await Committee.create({ parties: 4, threshold: 3 })
 const { session } = committee

@@ -3,8 +3,8 @@
 // Without pads, an honest share is h = ±a·(c·s + known) + e for a public fraction c. If cᵢ/cⱼ = α/β,
 // then β·hᵢ − α·hⱼ is β·eᵢ − α·eⱼ once the known part is taken off. Modulo a large α that gives eᵢ, and then s.
 import { describe, expect, test } from 'vitest'
-import { codec, Descriptor, defineProtocol, Protocol, Ring } from '../../src/index.js'
-import { Committee, codeOf, hex, identity, looksUniform, polysOf, spread, subsets } from './committee.js'
+import { codec, Descriptor, defineProtocol, Protocol, Ring } from '../../../src/index.js'
+import { Committee, codeOf, hex, identity, looksUniform, polysOf, spread, subsets } from '../committee.js'
 import { inVersion1, unpaddedShare } from './unpadded.js'
 
 const LARGEST_ERROR = 21n

@@ -1,8 +1,9 @@
 // Rounds as release 0.1 ran them: descriptors of version 1, also where a member now refuses them.
-import { asMember, sharePolys } from '../../protocols/member.js'
-import { describeRound } from '../../protocols/rounds.js'
-import { encodeShare } from '../../protocols/share.js'
-import { Descriptor, Protocol } from '../../src/index.js'
+
+import { describeRound } from '../../../protocols/round/describe.js'
+import { asMember, sharePolys } from '../../../protocols/round/member.js'
+import { encodeShare } from '../../../protocols/round/share.js'
+import { Descriptor, Protocol } from '../../../src/index.js'
 
 export const inVersion1 = (session, { descriptor, inputs }, protocols) =>
   Protocol.fromDescriptor(session, new Descriptor({ ...descriptor, version: 1 }), {

@@ -1,12 +1,12 @@
 // Every parser, against seeded damage, oversized input and compression bombs.
 import { deflateSync } from 'node:zlib'
 import { describe, expect, test } from 'vitest'
-import { MAX_INPUT_BYTES } from '../../protocols/arguments.js'
-import { encodeEvidence, signReceipt } from '../../protocols/evidence.js'
-import { Result } from '../../protocols/result.js'
-import { readCiphertext, readPublicKey } from '../../protocols/seal/read.js'
-import { decodeBase64 } from '../../protocols/seal/unwrap.js'
-import { formatCard, MAX_SESSION_BYTES } from '../../protocols/session-file.js'
+import { MAX_INPUT_BYTES } from '../../../protocols/define/arguments.js'
+import { encodeEvidence, signReceipt } from '../../../protocols/round/evidence.js'
+import { Result } from '../../../protocols/round/result.js'
+import { readCiphertext, readPublicKey } from '../../../protocols/seal/read.js'
+import { decodeBase64 } from '../../../protocols/seal/unwrap.js'
+import { formatCard, MAX_SESSION_BYTES } from '../../../protocols/session/session-file.js'
 import {
   codec,
   Descriptor,
@@ -17,9 +17,9 @@ import {
   parseSession,
   Signature,
   verifyEvidence,
-} from '../../src/index.js'
-import { raw, seal, workbench } from '../support/seal.js'
-import { Committee, card, codeOf, identity, makeSession, tiny } from './committee.js'
+} from '../../../src/index.js'
+import { raw, seal, workbench } from '../../support/seal.js'
+import { Committee, card, codeOf, identity, makeSession, tiny } from '../committee.js'
 
 const committee = await Committee.create({ parameters: { ...tiny, scheme: 'bgv' } })
 const { session, ring } = committee

@@ -1,11 +1,17 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { MAX_BODY_BYTES } from '../../executor/transport.js'
-import { MheError } from '../../protocols/errors.js'
-import { decodeFrame, encodeChunk, encodeClose, encodeFrame, WIRE_VERSION } from '../../transport/frames.js'
-import { greet, Reception } from '../../transport/greeting.js'
-import { FramedLink } from '../../transport/link.js'
-import { noise, watch } from './support.js'
+import { MAX_BODY_BYTES } from '../../../executor/transport.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import {
+  decodeFrame,
+  encodeChunk,
+  encodeClose,
+  encodeFrame,
+  WIRE_VERSION,
+} from '../../../transport/framing/frames.js'
+import { greet, Reception } from '../../../transport/framing/greeting.js'
+import { FramedLink } from '../../../transport/framing/link.js'
+import { noise, watch } from '../support.js'
 
 /** A peer that sends these frames and hangs up. */
 function scripted(frames) {

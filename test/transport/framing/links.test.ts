@@ -1,12 +1,12 @@
 import { setImmediate } from 'node:timers/promises'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { MAX_BODY_BYTES } from '../../executor/transport.js'
-import { MheError } from '../../protocols/errors.js'
-import { MAX_FRAME_BYTES } from '../../transport/frames.js'
-import { CHUNK_BYTES, MAX_QUEUED_MESSAGES } from '../../transport/link.js'
-import { MemoryNetwork } from '../../transport/memory.js'
-import { dialler, standby } from './grpc-support.js'
-import { done, NO_BODY, never, noise, ping, watch } from './support.js'
+import { MAX_BODY_BYTES } from '../../../executor/transport.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import { MAX_FRAME_BYTES } from '../../../transport/framing/frames.js'
+import { CHUNK_BYTES, MAX_QUEUED_MESSAGES } from '../../../transport/framing/link.js'
+import { MemoryNetwork } from '../../../transport/memory.js'
+import { dialler, standby } from '../grpc/support.js'
+import { done, NO_BODY, never, noise, ping, watch } from '../support.js'
 
 const networks = {
   memory: async () => {

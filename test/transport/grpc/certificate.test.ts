@@ -1,7 +1,7 @@
 import { createHash, X509Certificate } from 'node:crypto'
 import { expect, test } from 'vitest'
-import { Identity } from '../../protocols/identity.js'
-import { createCard, tlsKey } from '../../transport/certificate.js'
+import { Identity } from '../../../protocols/session/identity.js'
+import { createCard, tlsKey } from '../../../transport/grpc/certificate.js'
 
 const identity = () => new Identity('clinic_a.1', new Uint8Array(32).fill(7))
 

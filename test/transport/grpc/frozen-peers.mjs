@@ -2,10 +2,10 @@
 import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
 import { setImmediate } from 'node:timers/promises'
-import { Identity } from '../../dist/protocols/identity.js'
-import { Session } from '../../dist/protocols/session.js'
-import { createCard } from '../../dist/transport/certificate.js'
-import { GrpcTransport } from '../../dist/transport/grpc.js'
+import { Identity } from '../../../dist/protocols/session/identity.js'
+import { Session } from '../../../dist/protocols/session/session.js'
+import { createCard } from '../../../dist/transport/grpc/certificate.js'
+import { GrpcTransport } from '../../../dist/transport/grpc/transport.js'
 
 const identities = ['coordinator', 'p0', 'p1'].map((id, i) => new Identity(id, new Uint8Array(32).fill(i)))
 const [card, ...members] = await Promise.all(identities.map(createCard))

@@ -1,8 +1,8 @@
 import { onTestFinished } from 'vitest'
-import { Identity } from '../../protocols/identity.js'
-import { Session } from '../../protocols/session.js'
-import { createCard } from '../../transport/certificate.js'
-import { GrpcTransport } from '../../transport/grpc.js'
+import { Identity } from '../../../protocols/session/identity.js'
+import { Session } from '../../../protocols/session/session.js'
+import { createCard } from '../../../transport/grpc/certificate.js'
+import { GrpcTransport } from '../../../transport/grpc/transport.js'
 
 const names = ['coordinator', 'p0', 'p1', 'stranger']
 export const identities = Object.fromEntries(
