@@ -1,5 +1,6 @@
 // Noise flooding. A sum of decryption shares shows the ciphertext's noise, which depends on the
-// key, so each participant drowns it in uniform noise of its own.
+// key, so each participant drowns it in uniform noise of its own. Under CKKS the noise is all that
+// parts the plaintext from the exact result, and so depends on hidden values too.
 
 import { MheError } from '../base/errors.js'
 import type { Poly } from '../ring/index.js'
@@ -57,7 +58,7 @@ function exactFlood({ args, descriptor }: Context<CiphertextArgs>): Flood {
 function approximateFlood({ args, descriptor }: Context<CiphertextArgs>): Flood {
   if (args.noiseBits === undefined) {
     refuseMargin(
-      "CKKS needs the argument noiseBits: log2 of a bound on the ciphertext's noise. docs/protocols.md has typical values.",
+      "CKKS needs the argument noiseBits: log2 of a bound on the ciphertext's noise. Count the rounding of inputs and constants too. docs/protocols.md has typical values.",
     )
   }
   const { ring, scale } = args.ciphertext

@@ -4,14 +4,17 @@ import { at } from '../../protocols/base/errors.js'
 import { mod } from '../../protocols/base/modular.js'
 import { type Parameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
 import { encode as toPhase } from '../../protocols/scheme/plaintext.js'
+import { ringAt, topRing } from '../../protocols/scheme/rings.js'
 import { restampPublicKey } from '../../protocols/seal/keys.js'
 import { type CipherText, type PlainText, type SealScope, withSeal } from '../../protocols/seal/library.js'
 import { readCiphertext, readPlaintext } from '../../protocols/seal/read.js'
-import { writeCiphertext } from '../../protocols/seal/write.js'
+import { writeCiphertext, writePlaintext } from '../../protocols/seal/write.js'
 import { fromSlots, toSlots } from './batching.js'
 import { type Scalar, toInteger } from './circuit.js'
+import { embed } from './embedding.js'
 import { slotCount } from './layout.js'
-import { freshScale, type Slots, type Step, schedule } from './program.js'
+import { type Slots, type Step, schedule } from './program.js'
+import { freshScale, inputScale } from './scales.js'
 
 /** It suits every degree, and is below every prime. */
 const SHARED_MODULUS = 65537n
@@ -19,27 +22,26 @@ const SHARED_MODULUS = 65537n
 /** The slots of one plaintext: residues under BFV and BGV, real numbers under CKKS. */
 export type SlotValues = BigUint64Array | Float64Array
 
+/** Slots to encode. Under CKKS they stay as they were given: a double would round a bigint. */
+export type Message = BigUint64Array | readonly (Scalar | bigint)[]
+
 export interface EvaluationKeys {
   readonly relinearization: Uint8Array | undefined
   readonly rotations: Uint8Array | undefined
 }
 
-export function toSlotValues(
-  { scheme, plainModulus }: Parameters,
+export const toResidues = (
+  { plainModulus }: Parameters,
   slots: readonly (Scalar | bigint)[],
-): SlotValues {
-  if (scheme === 'ckks') return Float64Array.from(slots, Number)
-  return BigUint64Array.from(slots, (value) =>
+): BigUint64Array =>
+  BigUint64Array.from(slots, (value) =>
     mod(typeof value === 'bigint' ? value : toInteger(value), plainModulus),
   )
-}
 
-function encode(scope: SealScope, values: SlotValues, scale: number): PlainText {
-  const plain = scope.own(scope.seal.PlainText())
-  if ('ckks' in scope.encoder)
-    scope.encoder.ckks.encode(Float64Array.from<number | bigint>(values, Number), scale, plain)
-  else scope.encoder.batch.encode(BigUint64Array.from<number | bigint>(values, BigInt), plain)
-  return plain
+/** The shortest part that a constant's slots repeat, which is quicker to embed. */
+function period(slots: readonly Scalar[]): readonly Scalar[] {
+  const half = slots.slice(0, slots.length >> 1)
+  return half.length > 0 && half.every((value, i) => value === slots[half.length + i]) ? period(half) : slots
 }
 
 /**
@@ -57,7 +59,7 @@ export function contextFor(parameters: Parameters, roots: readonly Step[] = []):
 export async function encrypt(
   parameters: Parameters,
   publicKey: Uint8Array,
-  values: SlotValues,
+  values: Message,
 ): Promise<Uint8Array> {
   const working = contextFor(parameters)
   const isExact = values instanceof BigUint64Array
@@ -65,16 +67,17 @@ export async function encrypt(
     const { seal, context } = scope
     const key = scope.load(seal.PublicKey(), restampPublicKey(publicKey, working))
     const ciphertext = scope.own(seal.CipherText())
-    const plain = isExact ? scope.own(seal.PlainText()) : encode(scope, values, freshScale(parameters))
+    const plain = scope.own(seal.PlainText())
+    if (!isExact)
+      scope.load(plain, writePlaintext(parameters, topRing(parameters).zero('ntt'), freshScale(parameters)))
     scope.own(seal.Encryptor(context, key)).encrypt(plain, ciphertext)
     return scope.save(ciphertext)
   })
-  if (!isExact) return bytes
   const zero = { ...(await readCiphertext(bytes, working)), parameters }
-  return writeCiphertext({
-    ...zero,
-    c0: zero.c0.add(toPhase(fromSlots(parameters, values), zero).toForm(zero.c0.form)),
-  })
+  const phase = isExact
+    ? toPhase(fromSlots(parameters, values), zero)
+    : embed(zero.ring, values, inputScale(parameters))
+  return writeCiphertext({ ...zero, c0: zero.c0.add(phase.toForm(zero.c0.form)) })
 }
 
 export async function decode(parameters: Parameters, plaintext: Uint8Array): Promise<SlotValues> {
@@ -112,27 +115,31 @@ export function evaluate(
     if (keys.relinearization) scope.load(relinKeys, keys.relinearization)
     if (keys.rotations) scope.load(galoisKeys, keys.rotations)
 
-    function plainFor(a: CipherText, slots: Slots): PlainText {
+    function plainFor(a: CipherText, slots: Slots, scale = 0n): PlainText {
       const list = typeof slots === 'function' ? slots() : Array<Scalar>(slotCount(parameters)).fill(slots)
-      const plain = encode(scope, toSlotValues(parameters, list), a.scale)
-      if (scheme === 'ckks') evaluator.plainModSwitchTo(plain, scope.own(a.parmsId), plain)
-      return plain
+      const plain = scope.own(seal.PlainText())
+      if ('batch' in scope.encoder) {
+        scope.encoder.batch.encode(toResidues(parameters, list), plain)
+        return plain
+      }
+      const message = embed(ringAt(parameters, a.coeffModulusSize), period(list), scale)
+      return scope.load(plain, writePlaintext(parameters, message))
     }
 
-    function multiplyPlain(a: CipherText, slots: Slots, result: CipherText): void {
+    function multiplyPlain(a: CipherText, slots: Slots, scale: bigint | undefined, result: CipherText): void {
       // SEAL multiplies by a constant polynomial as it stands in [0, t). The noise bound is for the
       // nearer way round, so −1 must be a negation and not a factor t − 1.
       const factor =
         scheme === 'ckks' || typeof slots === 'function' ? 0n : mod(toInteger(slots), plainModulus)
       const isNegative = 2n * factor > plainModulus
-      const plain = plainFor(a, isNegative ? String(plainModulus - factor) : slots)
+      const plain = plainFor(a, isNegative ? String(plainModulus - factor) : slots, scale)
       evaluator.multiplyPlain(a, plain, result)
       if (isNegative) evaluator.negate(result, result)
       scope.free(plain)
     }
 
     let loaded = 0
-    function run({ operation }: Step, operands: readonly CipherText[]): CipherText {
+    function run({ operation, scale }: Step, operands: readonly CipherText[]): CipherText {
       if (operation.op === 'load') return addUp(scope, at(loads, loaded++))
       const a = at(operands, 0)
       const result = scope.own(seal.CipherText())
@@ -159,14 +166,17 @@ export function evaluate(
           else evaluator.rotateRows(a, operation.step, galoisKeys, result)
           break
         case 'multiplyPlain':
-          multiplyPlain(a, operation.slots, result)
+          multiplyPlain(a, operation.slots, operation.scale, result)
           break
         case 'addPlain': {
-          const plain = plainFor(a, operation.slots)
+          const plain = plainFor(a, operation.slots, operation.scale)
+          plain.setScale(a.scale)
           evaluator.addPlain(a, plain, result)
           scope.free(plain)
         }
       }
+      // The builder keeps the scales. SEAL's own doubles would drift apart, and it would refuse to add.
+      result.setScale(scale)
       return result
     }
 

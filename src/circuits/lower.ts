@@ -3,7 +3,7 @@ import { at } from '../../protocols/base/errors.js'
 import { type Circuit, type CircuitNode, type InputNode, ownerOf, type Scalar, shapesOf } from './circuit.js'
 import { chunkCount, positionAt, repeats, slotCount, spread } from './layout.js'
 import type { Setting } from './noise.js'
-import { ProgramBuilder, type Step } from './program.js'
+import { type Leeway, ProgramBuilder, type Step } from './program.js'
 
 /** One ciphertext that a site supplies, for each plaintext modulus. */
 export interface Wire {
@@ -37,8 +37,9 @@ export function lower(
   setting: Setting,
   siteCount: number,
   contributors: readonly string[],
+  leeway: Leeway = Infinity,
 ): Lowered {
-  const builder = new ProgramBuilder(setting)
+  const builder = new ProgramBuilder(setting, leeway)
   const slots = slotCount(setting.parameters)
   const row = setting.parameters.degree / 2
   const shapes = shapesOf(circuit, siteCount)
@@ -47,7 +48,9 @@ export function lower(
   const vectors: Step[][] = []
   const chunks = (length: number, make: (chunk: number) => Step): Step[] =>
     Array.from({ length: chunkCount(length, slots) }, (_, chunk) => make(chunk))
-  const addAll = (steps: readonly Step[]): Step => steps.reduce((a, b) => builder.add('add', a, b))
+  /** `size` bounds every term and every partial sum. */
+  const addAll = (steps: readonly Step[], size: number): Step =>
+    steps.reduce((a, b) => builder.add('add', a, b, size, size))
 
   function input(node: InputNode, size: number): Step[] {
     const owner = ownerOf(node)
@@ -67,7 +70,7 @@ export function lower(
     if (at(shapes, node).length === length) return at(at(vectors, node), chunk)
     const everywhere = at(at(vectors, node), 0)
     if (!isTerm || positionAt(length, slots, chunk, slots - 1) >= 0) return everywhere
-    return builder.multiplyPlain(everywhere, () => spread(length, slots, chunk, () => 1), 1)
+    return builder.multiplyPlain(everywhere, () => spread(length, slots, chunk, () => 1), sizeOf(node), 1)
   }
 
   function plain(
@@ -82,12 +85,12 @@ export function lower(
       const list = (): Scalar[] =>
         spread(length, slots, chunk, (position) => at(values, position % values.length))
       if (op === 'addPlain') return builder.addPlain(step, list)
-      return builder.multiplyPlain(step, values.length === 1 ? at(values, 0) : list, size)
+      return builder.multiplyPlain(step, values.length === 1 ? at(values, 0) : list, sizeOf(a), size)
     })
   }
 
   /** Sorts a chunk's slots by the move that brings each its value, then masks and adds the moved copies. */
-  function rotate(source: readonly Step[], length: number, step: number): Step[] {
+  function rotate(source: readonly Step[], length: number, step: number, size: number): Step[] {
     const shift = ((step % length) + length) % length
     if (shift === 0) return [...source]
     if (repeats(length, row)) return [builder.rotate(at(source, 0), shift)]
@@ -109,17 +112,17 @@ export function lower(
           if (move % row > 0) copy = builder.rotate(copy, move % row)
           const mask = (): Scalar[] =>
             Array.from({ length: slots }, (_, slot) => (moveTo(slot) === move ? 1 : 0))
-          return moves.size === 1 ? copy : builder.multiplyPlain(copy, mask, 1)
+          return moves.size === 1 ? copy : builder.multiplyPlain(copy, mask, size, 1)
         })
-      return addAll(copies)
+      return addAll(copies, size)
     })
   }
 
   /** Every slot ends with the whole sum, and none with a part of it. */
-  function sum(source: readonly Step[], length: number): Step {
-    let total = addAll(source)
+  function sum(source: readonly Step[], length: number, size: number): Step {
+    let total = addAll(source, size)
     for (let step = 1; step < (repeats(length, slots) ? length : slots); step *= 2) {
-      total = builder.add('add', total, builder.rotate(total, step % row))
+      total = builder.add('add', total, builder.rotate(total, step % row), size, size)
     }
     return total
   }
@@ -127,8 +130,8 @@ export function lower(
   function lowerNode(node: CircuitNode, index: number): Step[] {
     const { length } = at(shapes, index)
     if (node.op === 'input') return input(node, Math.max(1, sizeOf(index)))
-    if (node.op === 'rotate') return rotate(at(vectors, node.a), length, node.step)
-    if (node.op === 'sum') return [sum(at(vectors, node.a), at(shapes, node.a).length)]
+    if (node.op === 'rotate') return rotate(at(vectors, node.a), length, node.step, sizeOf(index))
+    if (node.op === 'sum') return [sum(at(vectors, node.a), at(shapes, node.a).length, sizeOf(index))]
     if ('values' in node) return plain(node.op, node.a, node.values, length)
     const { op, a, b } = node
     return chunks(length, (chunk) => {
@@ -136,7 +139,7 @@ export function lower(
       const right = chunkOf(b, length, chunk, op !== 'multiply')
       return op === 'multiply'
         ? builder.multiply(left, right, sizeOf(a), sizeOf(b))
-        : builder.add(op, left, right)
+        : builder.add(op, left, right, sizeOf(a), sizeOf(b))
     })
   }
 
@@ -152,7 +155,7 @@ export function lower(
     // adds a blind, after which the slots are uniform but for their sum, and the receiver adds them.
     const length = Math.min(at(shapes, node.a).length, slots)
     const blind = wires.push({ input: undefined, owner: undefined, length, chunk: 0 }) - 1
-    const steps = [addAll([...at(vectors, node.a), builder.load(blind, contributors)])]
+    const steps = [addAll([...at(vectors, node.a), builder.load(blind, contributors)], sizeOf(index))]
     return { ...at(shapes, index), length, steps, blinded: true }
   })
   return { builder, wires, outputs }

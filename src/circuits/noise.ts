@@ -4,6 +4,10 @@
 // CKKS. We follow a bound on the standard deviation of e's coefficients. Deviations add linearly,
 // which holds however the terms are correlated. Like every practical noise estimate, this one is
 // statistical: it treats ciphertexts and encoded constants as random polynomials.
+//
+// Under CKKS, m is the exact result, so e also holds the rounding of inputs and constants, times all
+// that they are multiplied by. That part depends on hidden values and is not random. It is bounded for
+// the worst values, by its Euclidean norm: a product enlarges that by the largest slot at most.
 import { at } from '../../protocols/base/errors.js'
 import { log2, type Parameters, product } from '../../protocols/scheme/parameters.js'
 
@@ -34,17 +38,23 @@ export function plus(...terms: number[]): number {
 
 const root = (variance: number): number => Math.log2(variance) / 2
 
+/** The deviation whose bound covers an error of this Euclidean norm, and the encoder's 2^−20 beyond it. */
+export const ofNorm = (norm: number): number => norm + 0.001 - TAIL
+
 export class NoiseModel {
   /** What dividing by a prime leaves behind. */
   readonly rounding: number
   readonly fresh: number
+  /** What rounding a vector to a plaintext leaves behind: under CKKS, up to 1/2 in each coefficient. */
+  readonly encoding: number
   readonly #setting: Setting
   readonly #n: number
   readonly #t: number
   readonly #secretVariance: number
   readonly #keyVariance: number
 
-  constructor(setting: Setting) {
+  /** `isLegacy` is as for `Leeway`. */
+  constructor(setting: Setting, isLegacy = false) {
     const { scheme, degree, primes, plainModulus } = setting.parameters
     this.#setting = setting
     this.#n = Math.log2(degree)
@@ -53,9 +63,10 @@ export class NoiseModel {
     this.#keyVariance = ERROR_VARIANCE * setting.participants
     // r0 + r1·s with r in ±1/2. Under BGV r is in [0, 1), and its mean falls on a few roots.
     this.rounding = root((1 + degree * this.#secretVariance) / 12) + (scheme === 'bgv' ? 2.5 : 0)
+    this.encoding = scheme === 'ckks' && !isLegacy ? ofNorm(this.#n / 2 - 1) : 0
     // SEAL encrypts modulo all primes, then divides by the last.
     const encryption = root(degree * (this.#keyVariance + ERROR_VARIANCE * this.#secretVariance))
-    this.fresh = plus(this.rounding, encryption - this.primeBits(primes.length), 0)
+    this.fresh = plus(this.rounding, encryption - this.primeBits(primes.length), this.encoding)
   }
 
   /** The size of the last of `level` primes. */

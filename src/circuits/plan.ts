@@ -25,7 +25,7 @@ export interface PlannedOutput {
   readonly blinded: boolean
   /** No value of the answer is lower. */
   readonly min: number
-  /** Under CKKS, the most that flooding adds to a value. Otherwise 0. */
+  /** Under CKKS, the most that flooding and decoding add to a value. Otherwise 0. */
   readonly error: number
 }
 
@@ -35,6 +35,11 @@ export interface Release {
   readonly chunk: number
   readonly modulus: bigint
   readonly noiseBits: number
+  /**
+   * Under CKKS, a power of two that the ciphertext's values are counted in, if it is not 1. DEC and PCKS
+   * want an error below 1/16, so an output with large values and a larger error states a larger scale.
+   */
+  readonly unit?: number
 }
 
 /** Steps that share nothing with the rest, under one modulus: one task for a worker. */
@@ -68,18 +73,62 @@ export interface PlanRequest {
   /** Everyone who may contribute. */
   readonly sites: readonly string[]
   readonly contributors: readonly string[]
+  /** Plans a CKKS job as release 0.1 did, to read a result that exists. */
+  readonly isLegacy?: boolean
 }
 
 const MAX_MODULI = 24
 const MAX_MODULUS_BITS = 59
 
-/** Under CKKS, the most that flooding may add to values of this size. DEC itself refuses more than 1/16. */
-const tolerance = (size: number): number => Math.min(2 ** -4, 2 ** -8 * Math.max(1, size))
+/** Under CKKS, the largest error that DEC accepts. */
+const MAX_ERROR = 2 ** -4
+/** SEAL decodes in doubles, and errs by less than this part of the largest value. */
+const DECODING_ERROR = 2 ** -47
+const LEEWAY_STEP_BITS = 6
+
+/** Under CKKS, the most that flooding should add to values of this size. */
+const tolerance = (size: number): number => Math.min(MAX_ERROR, 2 ** -8 * Math.max(1, size))
 
 const sizeOf = ({ min, max }: { min: number; max: number }): number => Math.max(-min, max)
 
 const errorOf = ({ builder }: Lowered, step: Step): number =>
   2 ** builder.model.floodInSlot(step.noise) / step.scale
+
+const fits = (lowered: Lowered): boolean =>
+  lowered.outputs.every((output) =>
+    output.steps.every((step) => lowered.builder.room(step, sizeOf(output)) >= 0),
+  )
+
+/** The largest ratio of an output's error to what is allowed for its size. */
+const excess = (lowered: Lowered, allowed: (size: number) => number): number =>
+  lowered.outputs
+    .flatMap((output) => output.steps.map((step) => errorOf(lowered, step) / allowed(sizeOf(output))))
+    .reduce((a, b) => Math.max(a, b))
+
+/** The most precise CKKS program that fits. Spare primes go to the constants whose rounding shows most. */
+function lowerReal({ circuit, setting, sites }: PlanRequest, contributors: readonly string[]): Lowered {
+  let best: Lowered | undefined
+  for (let leeway = 0; ; leeway += LEEWAY_STEP_BITS) {
+    const lowered = lower(circuit, setting, sites.length, contributors, leeway)
+    if (best && !(fits(lowered) && excess(lowered, tolerance) < excess(best, tolerance))) return best
+    if (!lowered.builder.isWidened) return lowered
+    if (fits(lowered)) best = lowered
+  }
+}
+
+/** Why a CKKS circuit cannot run with every site contributing, if it cannot. */
+function realObstacle(request: PlanRequest): string | undefined {
+  const { circuit, setting, sites } = request
+  if (circuit.exact) return 'it needs exact arithmetic, and CKKS is approximate'
+  const lowered = lowerReal(request, sites)
+  if (!fits(lowered)) return 'it multiplies too often, or its values grow too large'
+  if (excess(lowered, tolerance) <= 1) return undefined
+  // The rounding of constants grows with the values, so what it alone costs is judged by their size.
+  const isPrecise =
+    excess(lowered, (size) => MAX_ERROR * Math.max(1, size)) <= 1 &&
+    excess(lower(circuit, setting, sites.length, sites, 'legacy'), tolerance) <= 1
+  return isPrecise ? undefined : 'the flooding that makes decryption safe would leave too little precision'
+}
 
 /** The `count` smallest primes from `floor` up that allow batching. */
 function primesFrom(floor: bigint, count: number, { degree, primes }: Parameters): bigint[] {
@@ -106,10 +155,13 @@ function* candidates(span: bigint, parameters: Parameters, isFree: boolean): Gen
 }
 
 function lowerUnder(
-  { circuit, setting, sites }: PlanRequest,
+  request: PlanRequest,
   moduli: readonly bigint[],
   contributors: readonly string[],
 ): Lowered {
+  const { circuit, setting, sites, isLegacy } = request
+  if (isLegacy) return lower(circuit, setting, sites.length, contributors, 'legacy')
+  if (setting.parameters.scheme === 'ckks') return lowerReal(request, contributors)
   const parameters = withPlainModulus(setting.parameters, at(moduli, moduli.length - 1))
   return lower(circuit, { ...setting, parameters }, sites.length, contributors)
 }
@@ -118,21 +170,9 @@ function lowerUnder(
 function chooseModuli(request: PlanRequest): bigint[] | string {
   const { circuit, setting, sites } = request
   const { scheme, plainModulus } = setting.parameters
-  const fits = (lowered: Lowered): boolean =>
-    lowered.outputs.every((output) =>
-      output.steps.every((step) => lowered.builder.room(step, sizeOf(output)) >= 0),
-    )
   const noisy = `with ${sites.length} sites, its noise leaves too little room to decrypt it safely`
 
-  if (scheme === 'ckks') {
-    if (circuit.exact) return 'it needs exact arithmetic, and CKKS is approximate'
-    const lowered = lowerUnder(request, [0n], sites)
-    if (!fits(lowered)) return 'it multiplies too often, or its values grow too large'
-    const isPrecise = lowered.outputs.every((output) =>
-      output.steps.every((step) => errorOf(lowered, step) <= tolerance(sizeOf(output))),
-    )
-    return isPrecise ? [0n] : 'the flooding that makes decryption safe would leave too little precision'
-  }
+  if (scheme === 'ckks') return realObstacle(request) ?? [0n]
 
   for (const { min, max } of inputsOf(circuit)) [min, max].forEach(toInteger)
   for (const node of circuit.nodes) if ('values' in node) node.values.forEach(toInteger)
@@ -202,7 +242,7 @@ function connect(roots: readonly Step[]): number[][] {
 
 /** The plan, and for each group the steps that it releases. Refuses a circuit that does not fit. */
 export function compile(request: PlanRequest): { plan: Plan; groups: Step[][] } {
-  const moduli = chooseModuli(request)
+  const moduli = request.isLegacy ? [0n] : chooseModuli(request)
   if (typeof moduli === 'string') refuse(request, moduli)
   const lowered = lowerUnder(request, moduli, request.contributors)
   const { builder, wires } = lowered
@@ -214,6 +254,10 @@ export function compile(request: PlanRequest): { plan: Plan; groups: Step[][] } 
   const groups = members.map((group) => group.map((index) => at(roots, index)))
   const operations = schedule(roots).map(({ operation }) => operation)
   const isReal = request.setting.parameters.scheme === 'ckks'
+  const unitOf = (step: Step): Pick<Release, 'unit'> => {
+    const bits = isReal ? Math.ceil(Math.log2(errorOf(lowered, step) / MAX_ERROR)) : 0
+    return bits > 0 && !request.isLegacy ? { unit: 2 ** bits } : {}
+  }
   const plan: Plan = {
     moduli,
     depth: roots.reduce((most, { depth }) => Math.max(most, depth), 0),
@@ -222,9 +266,11 @@ export function compile(request: PlanRequest): { plan: Plan; groups: Step[][] } 
       (a, b) => a - b,
     ),
     wires,
-    outputs: lowered.outputs.map(({ length, blinded, min, steps }, index) => {
+    outputs: lowered.outputs.map(({ length, blinded, min, max, steps }, index) => {
       const { name, to } = at(request.circuit.outputs, index)
-      const error = isReal ? Math.max(...steps.map((step) => errorOf(lowered, step))) : 0
+      const error = isReal
+        ? Math.max(...steps.map((step) => errorOf(lowered, step))) + DECODING_ERROR * sizeOf({ min, max })
+        : 0
       return { name, to, length, blinded, min, error }
     }),
     releases: moduli.flatMap((modulus) =>
@@ -233,6 +279,7 @@ export function compile(request: PlanRequest): { plan: Plan; groups: Step[][] } 
         chunk,
         modulus,
         noiseBits: builder.model.bound(step.noise),
+        ...unitOf(step),
       })),
     ),
     parts: moduli.flatMap((modulus, round) =>

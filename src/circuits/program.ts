@@ -3,7 +3,8 @@
 import { at } from '../../protocols/base/errors.js'
 import { log2, type Parameters } from '../../protocols/scheme/parameters.js'
 import { invalidCircuit, type Scalar } from './circuit.js'
-import { NoiseModel, plus, type Setting } from './noise.js'
+import { NoiseModel, ofNorm, plus, type Setting } from './noise.js'
+import { constantScale, freshScale, POINT, roundingBits, scaleAt, toDouble } from './scales.js'
 
 /** One number for every slot, or a function that lists the slots. */
 export type Slots = Scalar | (() => Scalar[])
@@ -14,13 +15,21 @@ export type Operation =
   | { readonly op: 'add' | 'subtract' | 'multiply' | 'drop' | 'rescale' }
   /** Step 0 swaps the two rows of BFV and BGV. */
   | { readonly op: 'rotate'; readonly step: number }
-  | { readonly op: 'addPlain' | 'multiplyPlain'; readonly slots: Slots }
+  /** Under CKKS, the slots are encoded at `scale`, which is in fixed point. */
+  | { readonly op: 'addPlain' | 'multiplyPlain'; readonly slots: Slots; readonly scale?: bigint }
+
+/**
+ * Under CKKS: how many bits a constant's rounding may lie above the rest of its product's noise. Past
+ * that, the constant takes more primes, for a larger scale. `legacy` does not count rounding, as
+ * release 0.1 did not. Such a program describes that release's results, and is never evaluated.
+ */
+export type Leeway = number | 'legacy'
 
 interface State {
   /** How many primes are left. */
   readonly level: number
   readonly noise: number
-  /** 1, except under CKKS. */
+  /** 1, except under CKKS, where it is the exact scale rounded to a double. */
   readonly scale: number
   /** Under BGV, steps with the same number here have the same correction factor. */
   readonly correction: number
@@ -35,20 +44,19 @@ export interface Step extends State {
 
 const MAX_STEPS = 500_000
 
-/** CKKS spends two primes a level, so that flooding leaves some precision. */
-export function freshScale({ scheme, primes }: Parameters): number {
-  return scheme === 'ckks' ? primes.slice(-3, -1).reduce((scale, q) => scale * Number(q), 1) : 1
-}
-
 export class ProgramBuilder {
   readonly model: NoiseModel
+  /** Whether some constant has taken more than two primes. */
+  isWidened = false
   readonly #parameters: Parameters
+  readonly #leeway: Leeway
   readonly #corrections = new Map<string, number>()
-  readonly #lowered = new Map<Step, Step>()
+  readonly #lowered = new Map<Step, Step[]>()
   #count = 0
 
-  constructor(setting: Setting) {
-    this.model = new NoiseModel(setting)
+  constructor(setting: Setting, leeway: Leeway) {
+    this.model = new NoiseModel(setting, leeway === 'legacy')
+    this.#leeway = leeway
     this.#parameters = setting.parameters
   }
 
@@ -59,8 +67,9 @@ export class ProgramBuilder {
     return this.#step({ op: 'load', wire, sites }, [], state)
   }
 
-  add(op: 'add' | 'subtract', left: Step, right: Step): Step {
-    const [a, b] = this.#align(left, right)
+  /** `sizeA` and `sizeB` bound the magnitudes of the operands' values. Only CKKS needs them. */
+  add(op: 'add' | 'subtract', left: Step, right: Step, sizeA: number, sizeB: number): Step {
+    const [a, b] = this.#align(left, right, sizeA, sizeB)
     const depth = Math.max(a.depth, b.depth)
     if (a.correction === b.correction)
       return this.#step({ op }, [a, b], { ...a, depth, noise: plus(a.noise, b.noise) })
@@ -73,9 +82,8 @@ export class ProgramBuilder {
     })
   }
 
-  /** `sizeA` and `sizeB` bound the magnitudes of the operands' values. Only CKKS needs them. */
   multiply(left: Step, right: Step, sizeA: number, sizeB: number): Step {
-    const [a, b] = this.#align(this.#quieten(left), this.#quieten(right))
+    const [a, b] = this.#align(this.#quieten(left), this.#quieten(right), sizeA, sizeB)
     const scaled = (size: number): number => Math.log2(size) + Math.log2(a.scale)
     return this.#rescale(
       this.#step({ op: 'multiply' }, [a, b], {
@@ -85,28 +93,24 @@ export class ProgramBuilder {
         correction: this.#correction('multiply', a.correction, b.correction),
         depth: Math.max(a.depth, b.depth) + 1,
       }),
+      a.level - 2,
     )
   }
 
   addPlain(a: Step, slots: Slots): Step {
-    return this.#step({ op: 'addPlain', slots }, [a], { ...a, noise: plus(a.noise, 0) })
+    const scale = this.#parameters.scheme === 'ckks' && scaleAt(this.#parameters, a.level)
+    const noise = plus(a.noise, this.model.encoding)
+    return this.#step({ op: 'addPlain', slots, ...(scale && { scale }) }, [a], { ...a, noise })
   }
 
-  /** `size` bounds the magnitudes in `slots`. */
-  multiplyPlain(operand: Step, slots: Slots, size: number): Step {
+  /** `sizeA` bounds the magnitudes of the operand's values, and `size` those in `slots`. */
+  multiplyPlain(operand: Step, slots: Slots, sizeA: number, size: number): Step {
     const { scheme, plainModulus } = this.#parameters
+    if (scheme === 'ckks') return this.#multiplyReal(operand, slots, sizeA, size)
     const a = typeof slots === 'function' ? this.#quieten(operand) : operand
-    const bits = Math.log2(size)
-    const noise =
-      scheme === 'ckks'
-        ? a.noise + plus(bits + Math.log2(a.scale), Math.log2(this.#parameters.degree))
-        : this.model.multiplyPlain(
-            a.noise,
-            typeof slots === 'function' ? undefined : Math.min(bits, log2(plainModulus) - 1),
-          )
-    return this.#rescale(
-      this.#step({ op: 'multiplyPlain', slots }, [a], { ...a, noise, scale: a.scale * a.scale }),
-    )
+    const bits = typeof slots === 'function' ? undefined : Math.min(Math.log2(size), log2(plainModulus) - 1)
+    const noise = this.model.multiplyPlain(a.noise, bits)
+    return this.#step({ op: 'multiplyPlain', slots }, [a], { ...a, noise })
   }
 
   rotate(a: Step, step: number): Step {
@@ -149,28 +153,55 @@ export class ProgramBuilder {
     return this.#step({ op: 'drop' }, [a], { ...a, level: a.level - 1, noise, correction })
   }
 
-  /** Under CKKS, divides by two primes. Every step of one level then has the very same scale. */
-  #rescale(product: Step): Step {
+  /** Under CKKS, divides by primes down to `level`. Every step of one level has the very same scale. */
+  #rescale(product: Step, level: number): Step {
     const { scheme, primes } = this.#parameters
     if (scheme !== 'ckks') return product
-    if (product.level < 3) return { ...product, noise: Infinity }
-    const divide = (a: Step): Step =>
-      this.#step({ op: 'rescale' }, [a], {
+    const scale = scaleAt(this.#parameters, level)
+    if (!scale) return { ...product, level: Math.max(1, level), noise: Infinity }
+    let a = product
+    while (a.level > level) {
+      a = this.#step({ op: 'rescale' }, [a], {
         ...a,
         level: a.level - 1,
         noise: this.model.divide(a.noise, a.level),
-        scale: a.scale / Number(at(primes, a.level - 1)),
+        scale: a.level - 1 === level ? toDouble(scale) : a.scale / Number(at(primes, a.level - 1)),
       })
-    return divide(divide(product))
+    }
+    return a
   }
 
-  /** One level down, shared by all who need it. */
-  #lower(a: Step): Step {
-    const known = this.#lowered.get(a)
-    if (known) return known
-    const lower = this.#parameters.scheme === 'ckks' ? this.multiplyPlain(a, 1, 1) : this.#drop(a)
-    this.#lowered.set(a, lower)
-    return lower
+  /** A product with a constant under CKKS, rescaled to `level`, or further if the leeway asks for it. */
+  #multiplyReal(a: Step, slots: Slots, sizeA: number, size: number, level?: number): Step {
+    const leeway = this.#leeway
+    const isVector = typeof slots === 'function'
+    // A whole number is exact at the scale 1, which takes no prime.
+    const isFree = leeway !== 'legacy' && !isVector && Number.isInteger(Number(slots))
+    for (let to = level ?? (isFree ? a.level : a.level - 2); ; to--) {
+      const scale = constantScale(this.#parameters, a.level, to)
+      if (!scale) return { ...a, level: Math.max(1, to), noise: Infinity }
+      const bits = log2(scale) - Number(POINT)
+      // (Δ·m + e)·(scale·c + r) = Δ·scale·m·c + e·(scale·c + r) + Δ·m·r, for the constant's rounding r
+      const carried = a.noise + plus(Math.log2(size) + bits, isFree ? -1 : Math.log2(this.#parameters.degree))
+      const r = isVector ? this.model.encoding : ofNorm(roundingBits(slots, scale))
+      const shown = leeway === 'legacy' ? -Infinity : Math.log2(a.scale) + Math.log2(sizeA) + r
+      const rest = plus(carried, this.model.rounding + bits)
+      if (leeway !== 'legacy' && level === undefined && shown > rest + leeway) {
+        this.isWidened = true
+        continue
+      }
+      const state = { ...a, noise: plus(carried, shown), scale: a.scale * 2 ** bits }
+      return this.#rescale(this.#step({ op: 'multiplyPlain', slots, scale }, [a], state), to)
+    }
+  }
+
+  /** The same value at a lower level, shared by all who need it. Only CKKS goes down several at once. */
+  #lower(a: Step, level = a.level - 1, size = 0): Step {
+    const known = this.#lowered.get(a) ?? []
+    this.#lowered.set(a, known)
+    known[level] ??=
+      this.#parameters.scheme === 'ckks' ? this.#multiplyReal(a, 1, size, 1, level) : this.#drop(a)
+    return known[level]
   }
 
   /** BGV's noise squares in a product. Dropping a prime first pays once the noise holds half of it. */
@@ -180,9 +211,17 @@ export class ProgramBuilder {
     return 2 * excess > this.model.primeBits(a.level) ? this.#quieten(this.#lower(a)) : a
   }
 
-  #align(a: Step, b: Step): [Step, Step] {
+  #align(a: Step, b: Step, sizeA: number, sizeB: number): [Step, Step] {
     if (a.level === b.level) return [a, b]
-    return a.level > b.level ? this.#align(this.#lower(a), b) : this.#align(a, this.#lower(b))
+    if (a.level < b.level) {
+      const [right, left] = this.#align(b, a, sizeB, sizeA)
+      return [left, right]
+    }
+    if (this.#parameters.scheme !== 'ckks') return this.#align(this.#lower(a), b, sizeA, sizeB)
+    if (this.#leeway === 'legacy') return this.#align(this.#lower(a, a.level - 2), b, sizeA, sizeB)
+    // One prime is too coarse a scale for the factor 1, so then both go down.
+    const lower = a.level - b.level === 1 && b.level > 2 ? this.#lower(b, b.level - 2, sizeB) : b
+    return [this.#lower(a, lower.level, sizeA), lower]
   }
 }
 

@@ -6,7 +6,7 @@ import { inverse, mod } from '../../protocols/base/modular.js'
 import { randomBytes } from '../../protocols/base/platform.js'
 import { bitLength, type Parameters, product } from '../../protocols/scheme/parameters.js'
 import { type Circuit, inputsOf, ownerOf } from './circuit.js'
-import { type SlotValues, toSlotValues } from './evaluate.js'
+import { type Message, type SlotValues, toResidues } from './evaluate.js'
 import { slotCount, spread } from './layout.js'
 import type { Wire } from './lower.js'
 import type { Plan } from './plan.js'
@@ -65,12 +65,10 @@ function drawBlind(length: number, modulus: bigint): bigint[] {
 }
 
 /** What a site encrypts for one wire, under the modulus in `parameters`. */
-export function slotsFor(parameters: Parameters, { input, length, chunk }: Wire, inputs: Inputs): SlotValues {
+export function slotsFor(parameters: Parameters, { input, length, chunk }: Wire, inputs: Inputs): Message {
   const values = input === undefined ? drawBlind(length, parameters.plainModulus) : vectorOf(inputs, input)
-  return toSlotValues(
-    parameters,
-    spread(length, slotCount(parameters), chunk, (position) => at(values, position)),
-  )
+  const slots = spread(length, slotCount(parameters), chunk, (position) => at(values, position))
+  return parameters.scheme === 'ckks' ? slots : toResidues(parameters, slots)
 }
 
 /**

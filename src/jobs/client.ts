@@ -5,6 +5,7 @@ import { randomBytes, toHex } from '../../protocols/base/platform.js'
 import type { Session } from '../../protocols/session/session.js'
 import { Engine } from './engine.js'
 import { type Job, listNames } from './job.js'
+import { blameCoordinator, markOf } from './legacy.js'
 import { formats, type JobProgress, type Requester, services } from './messages.js'
 import { gatherResult, isOutside, type JobResult } from './result.js'
 
@@ -29,6 +30,9 @@ export async function* watch(
   }
 }
 
+export const isDone = async (requester: Requester, job: string, signal?: AbortSignal): Promise<boolean> =>
+  (await watch(requester, job, signal).next()).value?.phase === 'done'
+
 /**
  * Runs a job through a `CoordinatorClient`, or through what `serveJobs` returns, and gives the
  * coordinator's outputs. A job runs once: running it again gives the same result, or tries again
@@ -41,13 +45,15 @@ export async function runJob<Name extends string>(
 ): Promise<JobResult<Name>> {
   const { signal, onProgress, waitSeconds = job.waitSeconds } = options
   const { session } = coordinator
-  const { plan } = await Engine.open(session, job.bytes)
   const id = job.id(session)
-  await coordinator.request(
-    services.start,
-    formats.start.encode({ attempt: toHex(randomBytes(32)), waitSeconds }, job.bytes),
-    signal,
-  )
+  // A finished CKKS job is read whatever release ran it: its result is laid out alike under both plans.
+  const isStored = session.parameters.scheme === 'ckks' && (await isDone(coordinator, id, signal))
+  const { plan } = await Engine.open(session, job.bytes, undefined, isStored)
+  const start = { ...markOf(session), attempt: toHex(randomBytes(32)), waitSeconds }
+  if (!isStored)
+    await coordinator
+      .request(services.start, formats.start.encode(start, job.bytes), signal)
+      .catch(blameCoordinator)
   for (const changes = watch(coordinator, id, signal); ; ) {
     const { value: progress } = await changes.next()
     if (!progress || progress.phase === 'submitted')
@@ -95,7 +101,7 @@ export interface JobPlan {
   readonly depth: number
   /** The circuit runs once modulo each. None under CKKS. */
   readonly plainModuli: readonly bigint[]
-  /** `noiseBits` is what its decryption states. `maxError` is the most that flooding adds to a CKKS value. */
+  /** `noiseBits` is what its decryption states. `maxError` bounds the error of a CKKS value. */
   readonly outputs: Readonly<Record<string, { readonly noiseBits: number; readonly maxError: number }>>
 }
 

@@ -91,11 +91,15 @@ export class Engine {
     this.plan = plan
   }
 
-  /** Plans a job, for all its sites unless `contributors` are given. Refuses one that does not fit. */
+  /**
+   * Plans a job, for all its sites unless `contributors` are given. Refuses one that does not fit.
+   * `isLegacy` gives the CKKS plan of release 0.1, only to read a result that exists.
+   */
   static async open(
     session: Session,
     definition: Uint8Array,
     contributors?: readonly string[],
+    isLegacy = false,
   ): Promise<Engine> {
     const { parameters, dealers, threshold, members } = session
     // A key from an earlier session has the errors of that session's participants.
@@ -105,6 +109,7 @@ export class Engine {
       setting: { parameters, dealers, participants },
       members: members.map(({ id }) => id),
       contributors,
+      isLegacy,
     }
     const planned = await inWorker('plan', task)
     checkSize(planned.plan, planned.roster, parameters)
@@ -191,10 +196,16 @@ export class Engine {
     })
   }
 
-  /** The slots of a release's plaintext, as bytes. */
-  async decode(release: number, plaintext: Uint8Array): Promise<Uint8Array> {
-    const parameters = this.parametersUnder(at(this.plan.releases, release).modulus)
-    const { buffer, byteOffset, byteLength } = await inWorker('decode', { parameters, plaintext })
+  /** The slots of an opened release as bytes, or the ciphertext for its outside receiver. */
+  async decode(release: number, opened: Uint8Array): Promise<Uint8Array> {
+    const { modulus, unit = 1 } = at(this.plan.releases, release)
+    const task = {
+      parameters: this.parametersUnder(modulus),
+      opened,
+      unit,
+      isOutside: !!this.outsideKey(release),
+    }
+    const { buffer, byteOffset, byteLength } = await inWorker('decode', task)
     return new Uint8Array(buffer, byteOffset, byteLength)
   }
 }

@@ -9,7 +9,6 @@ import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
 import type { Plan } from '../circuits/plan.js'
 import { explainIssues, jobName, MAX_WAIT_SECONDS } from './job.js'
 
-const VERSION = 1
 /** The most ciphertexts from one site for one job, and the most that one job decrypts. */
 export const MAX_CIPHERTEXTS = 4096
 
@@ -20,14 +19,23 @@ export interface Format<T> {
   bulk(bytes: Uint8Array): Uint8Array
 }
 
-export function format<T>(name: string, schema: z.ZodType<T>): Format<T> {
+/** A value is written at version 1 unless `versionOf` says 2. Only a format with `versionOf` reads both. */
+export function format<T>(
+  name: string,
+  schema: z.ZodType<T>,
+  versionOf?: (value: T) => 2 | undefined,
+): Format<T> {
   const open = (bytes: Uint8Array): [Reader, Uint8Array] => {
-    const reader = Reader.format(bytes, name, VERSION)
+    const head = new Reader(bytes, name)
+    const reader = Reader.format(bytes, name, versionOf && head.text() === name && head.u32() > 1 ? 2 : 1)
     return [reader, reader.bytes()]
   }
   return {
     encode: (value, bulk = new Uint8Array()) =>
-      Writer.format(name, VERSION).text(JSON.stringify(value)).raw(bulk).finish(),
+      Writer.format(name, versionOf?.(value) ?? 1)
+        .text(JSON.stringify(value))
+        .raw(bulk)
+        .finish(),
     decode(bytes) {
       const [reader, json] = open(bytes)
       let data: unknown
@@ -50,8 +58,11 @@ const digest = z.string().refine(isDigest)
 const site = z.string().regex(/^[\w.-]{1,64}$/)
 const sites = z.array(site).max(MAX_POINTS)
 const index = z.int().min(0).max(MAX_CIPHERTEXTS)
+/** 2 under CKKS: inputs are encoded exactly, and the noise bound counts all rounding. */
+const version = z.literal(2).optional()
 
 const manifestSchema = z.strictObject({
+  version,
   job: digest,
   name: jobName,
   site,
@@ -68,13 +79,14 @@ const manifestSchema = z.strictObject({
 export type Manifest = z.output<typeof manifestSchema>
 
 export const manifestDigest = ({
+  version,
   job,
   name,
   site,
   moduli,
   ciphertexts,
 }: Omit<Manifest, 'signature'>): string =>
-  hash('job-manifest', job, name, site, moduli.join(), ciphertexts.join())
+  hash(version ? 'job-manifest-2' : 'job-manifest', job, name, site, moduli.join(), ciphertexts.join())
 
 export const signManifest = (identity: Identity, fields: Omit<Manifest, 'signature'>): Manifest => ({
   ...fields,
@@ -121,8 +133,10 @@ const statementSchema = z.strictObject({ manifests, outputs: z.array(digest).max
 /** The coordinator's claim that these inputs evaluate to ciphertexts with these digests. */
 export type Statement = z.output<typeof statementSchema>
 
+const newest = (list: readonly Manifest[]): 2 | undefined => list.find((each) => each.version)?.version
+
 export const formats = {
-  manifest: format('job manifest', manifestSchema),
+  manifest: format('job manifest', manifestSchema, (each) => each.version),
   /** The answer to a manifest: the ciphertexts still to send, or that the job went ahead without it. */
   receipt: format('job receipt', z.strictObject({ missing: z.array(index), isLate: z.boolean() })),
   /** Names a job, or one of its ciphertexts or results. */
@@ -138,7 +152,8 @@ export const formats = {
   /** With the definition as its bulk. `attempt` is the same in a repeat of one request. */
   start: format(
     'job start',
-    z.strictObject({ attempt: digest, waitSeconds: z.number().min(0).max(MAX_WAIT_SECONDS) }),
+    z.strictObject({ version, attempt: digest, waitSeconds: z.number().min(0).max(MAX_WAIT_SECONDS) }),
+    (each) => each.version,
   ),
   /** `seen` is the digest of the progress that the caller has. */
   watch: format('job watch', z.strictObject({ job: digest, seen: z.string().max(64) })),
@@ -152,6 +167,7 @@ export const formats = {
       timeMs: z.number(),
       generation: z.int().default(0),
     }),
+    ({ manifest }) => manifest.version,
   ),
   record: format(
     'job record',
@@ -161,10 +177,11 @@ export const formats = {
   submission: format(
     'job submission',
     z.strictObject({ manifest: manifestSchema, inputs: digest, timeMs: z.number() }),
+    ({ manifest }) => manifest.version,
   ),
   list: format('job list', z.array(progressSchema)),
-  inputSet: format('job input set', manifests),
-  statement: format('job statement', statementSchema),
+  inputSet: format('job input set', manifests, newest),
+  statement: format('job statement', statementSchema, (each) => newest(each.manifests)),
 }
 
 export const services = {

@@ -11,7 +11,7 @@ import { writeCiphertext, writeParameters } from '../../protocols/seal/write.js'
 import * as seal from '../circuits/evaluate.js'
 import type { Setting } from '../circuits/noise.js'
 import { compile, type Plan } from '../circuits/plan.js'
-import { freshScale } from '../circuits/program.js'
+import { freshScale } from '../circuits/scales.js'
 import { parseDefinition, type Roster, rosterOf } from './job.js'
 
 export interface PlanTask {
@@ -20,6 +20,7 @@ export interface PlanTask {
   readonly members: readonly string[]
   /** Default: all the job's sites. */
   readonly contributors: readonly string[] | undefined
+  readonly isLegacy: boolean
 }
 
 export interface PlannedJob {
@@ -33,7 +34,7 @@ type Compiled = PlannedJob & ReturnType<typeof compile>
 /** The parts of one job come in a row, so one is enough. */
 let latest: { key: string; compiled: Compiled } | undefined
 
-function compileOnce({ definition, setting, members, contributors }: PlanTask): Compiled {
+function compileOnce({ definition, setting, members, contributors, isLegacy }: PlanTask): Compiled {
   const { parameters, dealers, participants } = setting
   const key = hash(
     'plan',
@@ -43,6 +44,7 @@ function compileOnce({ definition, setting, members, contributors }: PlanTask): 
     participants,
     members.join(),
     String(contributors),
+    String(isLegacy),
   )
   if (latest?.key === key) return latest.compiled
   const parsed = parseDefinition(definition)
@@ -52,6 +54,7 @@ function compileOnce({ definition, setting, members, contributors }: PlanTask): 
     setting,
     sites: roster.sites,
     contributors: contributors ?? roster.sites,
+    isLegacy,
   }
   latest = { key, compiled: { name: parsed.name, roster, ...compile(request) } }
   return latest.compiled
@@ -70,7 +73,7 @@ export async function encrypt(task: {
   parameters: Parameters
   modulus: bigint
   publicKey: Uint8Array
-  values: seal.SlotValues
+  values: seal.Message
 }): Promise<Uint8Array> {
   const parameters = withPlainModulus(task.parameters, task.modulus)
   return seal.encrypt(parameters, task.publicKey, task.values)
@@ -110,8 +113,16 @@ async function readInputs(
   return checked
 }
 
-const restamp = async (bytes: Uint8Array, working: Parameters, parameters: Parameters): Promise<Uint8Array> =>
-  writeCiphertext({ ...(await readCiphertext(bytes, working)), parameters })
+/** The same polynomials under other parameters, and under CKKS counted in another unit. */
+async function restamp(
+  bytes: Uint8Array,
+  working: Parameters,
+  parameters: Parameters,
+  unit = 1,
+): Promise<Uint8Array> {
+  const data = await readCiphertext(bytes, working)
+  return writeCiphertext({ ...data, parameters, scale: data.scale * unit })
+}
 
 export async function add(task: {
   parameters: Parameters
@@ -131,7 +142,7 @@ export async function evaluate(
   task: PlanTask & { part: number; keys: Keys; loads: readonly (readonly Uint8Array[])[] },
 ): Promise<Uint8Array[]> {
   const { plan, groups } = compileOnce(task)
-  const { group, modulus } = at(plan.parts, task.part)
+  const { group, modulus, releases } = at(plan.parts, task.part)
   const parameters = withPlainModulus(task.setting.parameters, modulus)
   const working = seal.contextFor(parameters, at(groups, group))
   const { relinearization, rotations } = task.keys
@@ -142,8 +153,20 @@ export async function evaluate(
   const loads: Uint8Array[][] = []
   for (const terms of task.loads) loads.push(await readInputs(terms, parameters, working))
   const results = await seal.evaluate(working, at(groups, group), keys, loads)
-  return Promise.all(results.map((bytes) => restamp(bytes, working, parameters)))
+  return Promise.all(
+    results.map((bytes, i) => restamp(bytes, working, parameters, at(plan.releases, at(releases, i)).unit)),
+  )
 }
 
-export const decode = (task: { parameters: Parameters; plaintext: Uint8Array }): Promise<seal.SlotValues> =>
-  seal.decode(task.parameters, task.plaintext)
+/** What the coordinator or a member keeps of an opened release: its slots, or an outsider's ciphertext. */
+export async function decode(task: {
+  parameters: Parameters
+  opened: Uint8Array
+  isOutside: boolean
+  unit: number
+}): Promise<seal.SlotValues | Uint8Array> {
+  const { parameters, opened, isOutside, unit } = task
+  if (isOutside) return unit === 1 ? opened : restamp(opened, parameters, parameters, 1 / unit)
+  const slots = await seal.decode(parameters, opened)
+  return slots instanceof Float64Array ? slots.map((value) => value * unit) : slots
+}

@@ -3,7 +3,7 @@ import { createCard, Executor, Identity, JobSite, MemoryStore, Session, serveJob
 import { MemoryNetwork } from '../../transport/memory.js'
 
 /** Nodes with their real policies on an in-memory network. A node that starts again keeps its store. */
-export async function network(names, threshold, limits = {}) {
+export async function network(names, threshold, limits = {}, parameters = undefined) {
   const homes = Object.fromEntries(
     ['hub', ...names].map((id, i) => [
       id,
@@ -13,7 +13,7 @@ export async function network(names, threshold, limits = {}) {
   const [coordinator, ...members] = await Promise.all(
     Object.values(homes).map(({ identity }) => createCard(identity)),
   )
-  const session = new Session({ coordinator, members, threshold })
+  const session = new Session({ coordinator, members, threshold, parameters })
   const wires = new MemoryNetwork()
   const running = new Map()
   onTestFinished(() => Promise.all([...running.values()].map((node) => node.close())))

@@ -9,6 +9,7 @@ import { at, MheError } from '../../../protocols/base/errors.js'
 import { withPlainModulus } from '../../../protocols/scheme/parameters.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { ciphertextBytes, inWorker } from '../engine.js'
+import { refuseLegacy } from '../legacy.js'
 import { formats, isAuthentic, type Manifest, manifestDigest, modulusAt } from '../messages.js'
 
 /** What one site may have waiting for jobs that have not finished. */
@@ -84,6 +85,8 @@ export class Inbox {
         { key: `offers/${job}/${site}`, value: formats.offer.encode(offer) },
       ])
       this.#remember(offer)
+      // An outdated offer is kept, so that a run can say why it fails. Its site hears that here, or in `put`.
+      if (offer.isComplete) refuseLegacy(this.#session, [manifest])
       return { missing, isLate: false }
     })
   }
@@ -93,6 +96,7 @@ export class Inbox {
     const manifest = this.#offers.get(job)?.get(site)?.manifest
     // The job may have finished meanwhile. The site learns that when it offers again.
     if (!manifest || index >= manifest.ciphertexts.length) return
+    refuseLegacy(this.#session, [manifest])
     const parameters = withPlainModulus(this.#session.parameters, modulusAt(manifest, index))
     const digest = await inWorker('inspect', { parameters, bytes })
     if (digest !== at(manifest.ciphertexts, index) || bytes.length > ciphertextBytes(parameters) + 1024) {

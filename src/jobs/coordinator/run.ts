@@ -12,6 +12,7 @@ import { digest } from '../../../protocols/base/hash.js'
 import { Engine, forEach } from '../engine.js'
 import { checkKeys, decodeGenerations, encodeGenerations, type Generations } from '../generations.js'
 import { absentFrom, isEnough, listNames } from '../job.js'
+import { refuseLegacy } from '../legacy.js'
 import { fitsPlan, formats, type JobProgress, type Manifest } from '../messages.js'
 import type { Inbox } from './inbox.js'
 
@@ -67,6 +68,11 @@ async function collect(context: RunContext, engine: Engine): Promise<Manifest[]>
   const sites = new Set(roster.sites)
   let reported: string | undefined
   const survey = (): { manifests: Manifest[]; contributors: string[]; missing: string[] } => {
+    const offered = inbox.offers(id).map(({ manifest }) => manifest)
+    refuseLegacy(
+      context.executor.session,
+      offered.filter(({ site }) => sites.has(site)),
+    )
     const manifests = inbox.complete(id).filter((each) => sites.has(each.site) && fitsPlan(each, plan))
     const contributors = manifests.map(({ site }) => site)
     const missing = absentFrom(roster, contributors)
@@ -155,7 +161,7 @@ async function decrypt(context: RunContext, engine: Engine, outputs: readonly st
       const bytes = { ciphertext, ...(publicKey && { publicKey }) }
       const { output } = await executor.submit({ type, args: { ...args, ...bytes } }, { signal })
       // A member's output is not here: that member fetches it from the executor.
-      const value = output && !publicKey ? await engine.decode(release, output) : output
+      const value = output && (await engine.decode(release, output))
       await store.write([{ key, value: value ?? new Uint8Array() }])
     }
     opened()
@@ -179,6 +185,7 @@ export async function runOnCoordinator(context: RunContext): Promise<void> {
   await checkUsedKeys(context, engine)
   try {
     const manifests = (await inbox.set(id)) ?? (await collect(context, engine))
+    refuseLegacy(executor.session, manifests)
     const contributors = manifests.map(({ site }) => site)
     engine = await Engine.open(executor.session, definition, contributors)
     report({ contributors, missing: absentFrom(engine.roster, contributors) })

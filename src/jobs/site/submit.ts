@@ -9,9 +9,11 @@ import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { digest, hash } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
 import { type Inputs, slotsFor, vectorOf } from '../../circuits/values.js'
+import { isDone } from '../client.js'
 import { deletions } from '../coordinator/inbox.js'
 import { type Engine, forEach, inWorker } from '../engine.js'
 import { encodeGenerations } from '../generations.js'
+import { blameCoordinator, isLegacy, markOf, refuseLegacy } from '../legacy.js'
 import { formats, type Manifest, services, signManifest, wiresOf } from '../messages.js'
 
 const PIECE = 8192
@@ -60,6 +62,7 @@ async function encrypt(
     ciphertexts[index] = digest(value)
   })
   const manifest = signManifest(executor.node.identity, {
+    ...markOf(executor.session),
     job: id,
     name,
     site,
@@ -92,6 +95,8 @@ export async function submit(
   const values = await fingerprint(executor, id, inputs)
   const stored = await store.get(`submissions/${id}`)
   const earlier = stored && formats.submission.decode(stored)
+  if (earlier && isLegacy(executor.session, earlier.manifest) && !(await isDone(executor, id, signal)))
+    refuseLegacy(executor.session, [earlier.manifest])
   if (earlier && earlier.inputs !== values) {
     throw new MheError(
       'ALREADY_EXISTS',
@@ -109,7 +114,9 @@ export async function submit(
 
   for (let offers = 0; offers < MAX_OFFERS; offers++) {
     const { missing, isLate } = formats.receipt.decode(
-      await executor.request(services.offer, formats.manifest.encode(manifest, key), signal),
+      await executor
+        .request(services.offer, formats.manifest.encode(manifest, key), signal)
+        .catch(blameCoordinator),
     )
     if (missing.length === 0) return isLate ? 'late' : 'submitted'
     await forEach(missing, 4, signal, async (index, _, signal) => {

@@ -9,6 +9,7 @@ import { digest, hash } from '../../../protocols/base/hash.js'
 import { referent, type Signature, shortId } from '../../../protocols/session/signature.js'
 import { Engine } from '../engine.js'
 import { absentFrom, isEnough, type Job, listNames } from '../job.js'
+import { isLegacy, refuseLegacy } from '../legacy.js'
 import { fitsPlan, formats, isAuthentic, manifestDigest, type Statement, services } from '../messages.js'
 import type { Keys } from '../worker.js'
 
@@ -64,6 +65,7 @@ export class Verifier {
           MheError.from(error).code === 'NOT_FOUND' ? foreign() : Promise.reject(error),
         )
     const { engine, manifests, outputs } = statement
+    refuseLegacy(this.#executor.session, manifests)
     const release = outputs.findIndex(
       (output, index) => output === ciphertext && engine.signature(index, output).equals(signature),
     )
@@ -123,7 +125,8 @@ export class Verifier {
     if (forged) refuse(`The input of ${forged.site} is not one that it signed for this job.`)
     if (outputs.length !== plan.releases.length)
       refuse('The result does not have the shape that the job gives.')
-    return { manifests, outputs, engine: await Engine.open(session, this.#job.bytes, contributors) }
+    const isOld = manifests.some((each) => isLegacy(session, each))
+    return { manifests, outputs, engine: await Engine.open(session, this.#job.bytes, contributors, isOld) }
   }
 
   /** The digest of a release by our own evaluation. It outlives the request, so a retry need not start over. */
