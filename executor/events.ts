@@ -6,6 +6,9 @@ import type { Signature } from '../protocols/session/signature.js'
 /** Version 2 is for what a node that reads only descriptors of version 1 must not be sent. */
 const VERSION = 2
 
+/** A request for events is answered within this time, if only with none. */
+export const POLL_MS = 15_000
+
 export interface Faulter {
   readonly id: string
   readonly reason: string

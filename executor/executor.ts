@@ -11,10 +11,11 @@ import type { Node } from './common/node.js'
 import type { Outcome } from './common/output.js'
 import { perform } from './common/tasks.js'
 import { scoped } from './common/waiting.js'
-import { Coordinator, type Service, type Status } from './coordinator/coordinator.js'
+import { Coordinator, type Status } from './coordinator/coordinator.js'
 import type { ExecutorEvents, ProtocolEvent } from './events.js'
 import { type ExecutorOptions, resolveLimits } from './options.js'
 import { Participant } from './participant/participant.js'
+import { openService, type Service } from './service.js'
 import { scope } from './store.js'
 import type { OutputOf, OutputOfText, OwnSignature, Runnable, RunResult, TypedSignature } from './typing.js'
 
@@ -215,6 +216,17 @@ export class Executor extends EventEmitter<ExecutorEvents> {
     return this.#whileOpen({}, () => this.coordinator.status())
   }
 
+  /** This node's side of something that runs on top of the executor, as jobs do. `job` and `operator` are taken. */
+  service(name: string): Service {
+    return openService(this.node, name, {
+      answer: (message, handler) => this.coordinator.handlers.set(message, handler),
+      request: (message, body, signal) =>
+        this.#whileOpen({ signal }, (scoped) => this.#role.request(message, body, scoped)),
+      generationOf: async (key) => (await this.coordinator.archive.discarded(this.signature(key))).generation,
+      ledger: () => this.participant.shares.ledger,
+    })
+  }
+
   /** @internal `runSignature`, with the output as bytes. */
   async submit(like: SignatureLike, options: RunOptions, participants?: readonly string[]): Promise<Outcome> {
     const { scheduler } = this.coordinator
@@ -233,16 +245,6 @@ export class Executor extends EventEmitter<ExecutorEvents> {
         throw new MheError('INVALID_ARGUMENT', '"without" is a list of members\' names.')
       await this.coordinator.scheduler.discard(this.signature(like), [...new Set(without)])
     })
-  }
-
-  /** @internal Offers a service to other nodes. Call it before `start`. */
-  serve(name: string, service: Service): void {
-    this.coordinator.services.set(name, service)
-  }
-
-  /** @internal A member's request to a service. It is repeated after a lost link. */
-  request(name: string, body: Uint8Array, signal?: AbortSignal): Promise<Uint8Array> {
-    return this.#whileOpen({ signal }, (scoped) => this.participant.request(name, body, scoped))
   }
 
   /** @internal */

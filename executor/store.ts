@@ -47,3 +47,10 @@ export function scope(store: Store, name: string): Store {
     },
   }
 }
+
+/** The changes that delete every key with this prefix. */
+export async function deletions(store: Store, prefix: string): Promise<Change[]> {
+  const changes: Change[] = []
+  for await (const key of store.keys(prefix)) changes.push({ key })
+  return changes
+}

@@ -1,5 +1,7 @@
 // REFRESH: collective bootstrapping (Mouchet, Troncoso-Pastoriza, Bossuat and Hubaux, ePrint 2020/304).
 // The participants decrypt m − ΣMᵢ, which says nothing of m, and encrypt ΣMᵢ afresh at the top level.
+
+import { log2 } from './base/modular.js'
 import { arg } from './define/arguments.js'
 import { codec } from './define/codec.js'
 import { type Context, defineProtocol, type MemberContext, type Round } from './define/define.js'
@@ -12,7 +14,6 @@ import {
 } from './define/flooding.js'
 import type { Slot } from './define/packing.js'
 import type { Poly } from './ring/index.js'
-import { log2 } from './scheme/parameters.js'
 import { encode, finishDecryption } from './scheme/plaintext.js'
 import { ciphertextForm, plainRing, topRing } from './scheme/rings.js'
 import type { Ciphertext } from './seal/layout.js'

@@ -12,6 +12,8 @@ export type {
   InputProvider,
   Settings,
 } from '../executor/options.js'
+export type { Claim } from '../executor/participant/ledger.js'
+export type { MessageHandler, Service } from '../executor/service.js'
 export { type Change, MemoryStore, type Store } from '../executor/store.js'
 export type { Transport } from '../executor/transport.js'
 export type { RunResult } from '../executor/typing.js'
@@ -34,6 +36,7 @@ export { type Poly, type Prg, Ring } from '../protocols/ring/index.js'
 export { type Verdict, verifyEvidence } from '../protocols/round/evidence.js'
 export type { Secrets } from '../protocols/round/member.js'
 export { Protocol, type ProtocolOptions } from '../protocols/round/protocol.js'
+export type { CiphertextData } from '../protocols/scheme/ciphertext.js'
 export {
   type Parameters,
   type ParametersLike,
@@ -43,7 +46,6 @@ export {
 export { finishDecryption } from '../protocols/scheme/plaintext.js'
 export { mergeGaloisKeys, writePublicKey } from '../protocols/seal/keys.js'
 export type { Ciphertext, GaloisKeys, Plaintext, PublicKey, RelinKeys } from '../protocols/seal/layout.js'
-export type { CiphertextData } from '../protocols/seal/read.js'
 export { writeCiphertext, writePlaintext } from '../protocols/seal/write.js'
 export { Descriptor } from '../protocols/session/descriptor.js'
 export { type Card, Identity } from '../protocols/session/identity.js'
@@ -65,6 +67,13 @@ export type { JobResult } from './jobs/result.js'
 export { JobSite, type JobSiteOptions } from './jobs/site/site.js'
 export { type FollowOptions, LocalCluster, type LocalClusterOptions } from './local-cluster.js'
 export { type CoordinatorNode, type CoordinatorOptions, startCoordinator } from './nodes/coordinator.js'
+export {
+  type ClientOptions,
+  type ClientRunOptions,
+  type CoordinatorClient,
+  type CoordinatorStatus,
+  connectToCoordinator,
+} from './nodes/operator/client.js'
 export { type ParticipantNode, type ParticipantOptions, startParticipant } from './nodes/participant.js'
 export { loadSession } from './nodes/session-files.js'
 export { workerPool } from './threads/workers.js'

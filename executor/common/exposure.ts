@@ -78,7 +78,7 @@ export class Exposure {
     return Object.fromEntries(endangered(session, registry.step(type).definition).map(({ id }) => [id, how]))
   }
 
-  judgeEvent(session: Session, type: LoggedEvent['type'], descriptor: Descriptor): Findings {
+  judgeEvent(session: Session, { type, descriptor }: LoggedEvent): Findings {
     if (type === 'completed') return this.judge(session, descriptor, 'certain')
     return type === 'executing' ? this.judge(session, descriptor, 'possible') : {}
   }

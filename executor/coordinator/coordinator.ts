@@ -1,17 +1,19 @@
 // The coordinator's role: it accepts links, and decides what each peer may ask for.
 import { onAbort } from '../../protocols/base/abort.js'
+import { EMPTY } from '../../protocols/base/bytes.js'
 import { MheError, quote } from '../../protocols/base/errors.js'
 import { isDigest } from '../../protocols/base/hash.js'
 import { Result } from '../../protocols/round/result.js'
-import { decodeFindings, Exposure, encodeFindings, lineage } from '../common/exposure.js'
+import { Exposure, encodeFindings } from '../common/exposure.js'
 import type { Node } from '../common/node.js'
 import { expired, type Outcome } from '../common/output.js'
-import { EMPTY, type Handlers, type Incoming, Peer, type Quota } from '../link/calls.js'
-import { scope } from '../store.js'
+import { type Handlers, type Incoming, Peer, type Quota } from '../link/calls.js'
+import type { MessageHandler } from '../service.js'
 import type { Calls, Link, Listener } from '../transport.js'
 import { Aggregator } from './aggregator.js'
 import { Archive } from './archive.js'
-import { EventLog, storedEvents } from './event-log.js'
+import { EventLog } from './event-log.js'
+import { hearOfExposure, surveyExposure } from './exposure-survey.js'
 import { type MemberStatus, Roster } from './roster.js'
 import type { RunStatus } from './run.js'
 import { Scheduler } from './scheduler.js'
@@ -32,20 +34,12 @@ export interface Status {
   readonly warnings: readonly string[]
 }
 
-/** Something built on the executor, such as jobs, that other nodes reach over their links. */
-export interface Service {
-  /** A request may come twice, after a lost link. See `Incoming` for the signal. */
-  handle(peerId: string, body: Uint8Array, signal: AbortSignal): Promise<Uint8Array>
-  readonly maxBodyBytes: number
-  /** Otherwise only the coordinator's own identity may use it. */
-  readonly isForMembers?: boolean | undefined
-}
-
 export class Coordinator {
   readonly archive: Archive
   readonly roster: Roster
   readonly scheduler: Scheduler
-  readonly services = new Map<string, Service>()
+  /** Of the services, by message. */
+  readonly handlers = new Map<string, MessageHandler>()
   readonly #node: Node
   readonly #log: EventLog
   readonly #aggregator: Aggregator
@@ -68,7 +62,7 @@ export class Coordinator {
   async start(): Promise<void> {
     const { options, limits, closed } = this.#node
     await Promise.all([this.#log.load(), this.archive.expiring.load()])
-    await this.#surveyExposure()
+    await surveyExposure(this.#node, this.archive, this.#exposure)
     await this.scheduler.resume()
     const timer = setInterval(() => this.#sweep(), Math.min(limits.retentionMs, SWEEP_INTERVAL_MS))
     onAbort(closed, () => clearInterval(timer))
@@ -95,29 +89,15 @@ export class Coordinator {
     return this.scheduler.output(result)
   }
 
-  /** A try that did not complete may have shown as much as one that did, so the events count too. */
-  async #surveyExposure(): Promise<void> {
-    const exposure = this.#exposure
-    if (exposure.atRisk.length === 0) return
-    await exposure.load()
-    for (const session of lineage(this.#node.session)) {
-      const found = (await this.archive.setups(session)).map((made) =>
-        exposure.judge(session, made, 'certain'),
-      )
-      for await (const { type, descriptor } of storedEvents(scope(this.#node.options.store, session.id)))
-        found.push(exposure.judgeEvent(session, type, descriptor))
-      await exposure.learn(found)
-    }
-  }
-
-  /** A member's doubt counts only where this store cannot settle it. */
-  async #hearOfExposure(report: Uint8Array | undefined): Promise<void> {
-    const findings = decodeFindings(report)
-    for (const session of this.#exposure.atRisk) {
-      if (findings[session.id] === 'possible' && (await this.archive.hasDealt(session)))
-        delete findings[session.id]
-    }
-    await this.#exposure.learn([findings])
+  async request(
+    message: string,
+    body: Uint8Array,
+    signal: AbortSignal,
+    sender: string = this.#node.identity.id,
+  ): Promise<Uint8Array> {
+    const handler = this.#handler(sender, message)
+    if (handler) return handler.handle(sender, body, signal)
+    throw new MheError('FORBIDDEN', `The coordinator offers ${sender} no service ${quote(message)}.`)
   }
 
   #sweep(): void {
@@ -143,7 +123,7 @@ export class Coordinator {
       handlers: isOperator ? this.#operatorHandlers : this.#memberHandlers,
       quota: isOperator ? undefined : MEMBER_QUOTA,
       maxBodyBytes: (content) =>
-        (content.case === 'service' && this.#service(peer, content.value.name)?.maxBodyBytes) || 0,
+        (content.case === 'service' && this.#handler(peer.id, content.value.name)?.maxBodyBytes) || 0,
       notice: (message) => emit('notice', { peer: link.peer, message }),
     })
     this.#peers.add(peer)
@@ -154,9 +134,9 @@ export class Coordinator {
     })
   }
 
-  #service(peer: Peer, name: string): Service | undefined {
-    const service = this.services.get(name)
-    return service?.isForMembers || peer.id === this.#node.identity.id ? service : undefined
+  #handler(sender: string, message: string): MessageHandler | undefined {
+    const handler = this.handlers.get(message)
+    return handler?.isForMembers || sender === this.#node.identity.id ? handler : undefined
   }
 
   /** A peer that has not shown the same session gets nothing. */
@@ -170,12 +150,9 @@ export class Coordinator {
 
   readonly #operatorHandlers: Handlers = {
     hello: (call, { peer }) => this.#greet(call, peer),
-    service: this.#afterHello(async ({ name }, { peer, body, signal }) => {
-      const service = this.#service(peer, name)
-      if (!service)
-        throw new MheError('FORBIDDEN', `The coordinator offers ${peer.id} no service ${quote(name)}.`)
-      return service.handle(peer.id, body, signal)
-    }),
+    service: this.#afterHello(({ name }, { peer, body, signal }) =>
+      this.request(name, body, signal, peer.id),
+    ),
   }
 
   readonly #memberHandlers: Handlers = {
@@ -207,7 +184,7 @@ export class Coordinator {
     if (peer.id === identity.id) return EMPTY
     this.roster.join(peer, keys, descriptorVersion || 1)
     peer.ping(limits.deadlineMs)
-    await this.#hearOfExposure(exposures)
+    await hearOfExposure(exposures, this.archive, this.#exposure)
     return encodeFindings(this.#exposure.findings)
   }
 

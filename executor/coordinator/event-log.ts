@@ -4,13 +4,11 @@ import { encodeList } from '../../protocols/base/bytes.js'
 import { MheError } from '../../protocols/base/errors.js'
 import type { Node } from '../common/node.js'
 import { Condition, scoped } from '../common/waiting.js'
-import { decodeEvent, encodeEvent, type LoggedEvent, versionOfEvent } from '../events.js'
+import { decodeEvent, encodeEvent, type LoggedEvent, POLL_MS, versionOfEvent } from '../events.js'
 import type { Change, Store } from '../store.js'
 
 const MAX_EVENTS = 4096
 const MAX_BATCH_BYTES = 1 << 20
-/** A request for events is answered within this time, if only with none. */
-export const POLL_MS = 15_000
 
 const PREFIX = 'events/'
 const keyOf = (sequence: number): string => PREFIX + String(sequence).padStart(16, '0')

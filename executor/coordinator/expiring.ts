@@ -1,6 +1,6 @@
 // The part of the coordinator's store that expires: by age, and oldest first past a total size.
 
-import { EMPTY } from '../link/calls.js'
+import { EMPTY } from '../../protocols/base/bytes.js'
 import type { Limits } from '../options.js'
 import type { Change, Store } from '../store.js'
 

@@ -1,12 +1,11 @@
 // Calls, answers and heartbeats over a link.
 import PQueue from 'p-queue'
 import { abortReason, onAbort, throwIfAborted } from '../../protocols/base/abort.js'
+import { EMPTY } from '../../protocols/base/bytes.js'
 import { MheError, printable, reviveError } from '../../protocols/base/errors.js'
 import { release } from '../../protocols/base/platform.js'
 import { inTurn, scoped } from '../common/waiting.js'
 import type { Calls, Content, Link, Message } from '../transport.js'
-
-export const EMPTY: Uint8Array = new Uint8Array(0)
 
 const MAX_OPEN_CALLS = 2048
 const DEFAULT_REPLY_BYTES = 4 << 20

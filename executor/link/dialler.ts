@@ -9,7 +9,7 @@ const HELLO_TIMEOUT_MS = 10_000
 /** A link that lasted this long resets the backoff. */
 const STEADY_MS = 5000
 
-export interface ConnectionOptions extends PeerOptions {
+export interface DiallerOptions extends PeerOptions {
   readonly nodeId: string
   readonly transport: Pick<Transport, 'dial'>
   hello(): Promise<Call>
@@ -19,14 +19,14 @@ export interface ConnectionOptions extends PeerOptions {
   disconnected?(reason: MheError): void
 }
 
-export class Connection {
-  readonly #options: ConnectionOptions
+export class Dialler {
+  readonly #options: DiallerOptions
   readonly #closed: AbortSignal
   readonly #changed = new Condition()
   #peer: Peer | undefined
   #lastError: MheError | undefined
 
-  constructor(options: ConnectionOptions, closed: AbortSignal) {
+  constructor(options: DiallerOptions, closed: AbortSignal) {
     this.#options = options
     this.#closed = closed
   }

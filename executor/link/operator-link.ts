@@ -2,33 +2,31 @@ import { MheError } from '../../protocols/base/errors.js'
 import type { Session } from '../../protocols/session/session.js'
 import { defaults } from '../options.js'
 import { MAX_BODY_BYTES, type Transport } from '../transport.js'
-import { Connection } from './dialler.js'
+import { Dialler } from './dialler.js'
 
-export interface ClientOptions {
+export interface OperatorLinkOptions {
   readonly session: Session
   /** Must carry the coordinator's identity. */
   readonly transport: Pick<Transport, 'dial'>
-  /** How long to wait for a coordinator at first. Default 10 s. */
   readonly connectTimeoutMs?: number | undefined
-  /** How long to wait for one after losing the link, as in a restart or failover. Default 60 s. */
   readonly reconnectTimeoutMs?: number | undefined
   readonly onDisconnect?: ((reason: MheError) => void) | undefined
 }
 
 /** The operator's way into a running coordinator. A request is repeated after a restart or failover. */
-export class CoordinatorClient {
+export class OperatorLink {
   readonly session: Session
   readonly #life = new AbortController()
-  readonly #connection: Connection
-  readonly #options: ClientOptions
+  readonly #dialler: Dialler
+  readonly #options: OperatorLinkOptions
   readonly #maintained: Promise<void>
   #wasConnected = false
 
-  constructor(options: ClientOptions) {
+  constructor(options: OperatorLinkOptions) {
     const { session, transport, onDisconnect } = options
     this.session = session
     this.#options = options
-    this.#connection = new Connection(
+    this.#dialler = new Dialler(
       {
         nodeId: session.coordinator.id,
         transport,
@@ -41,15 +39,15 @@ export class CoordinatorClient {
       },
       this.#life.signal,
     )
-    this.#maintained = this.#connection.maintain()
+    this.#maintained = this.#dialler.maintain()
   }
 
   async request(name: string, body: Uint8Array, signal?: AbortSignal): Promise<Uint8Array> {
     const { connectTimeoutMs = 10_000, reconnectTimeoutMs = defaults.deadlineMs } = this.#options
-    if (!this.#wasConnected) await this.#connection.peer(connectTimeoutMs, signal)
+    if (!this.#wasConnected) await this.#dialler.peer(connectTimeoutMs, signal)
     this.#wasConnected = true
     const options = { body, signal, maxReplyBytes: MAX_BODY_BYTES }
-    return this.#connection.call({ case: 'service', value: { name } }, reconnectTimeoutMs, options)
+    return this.#dialler.call({ case: 'service', value: { name } }, reconnectTimeoutMs, options)
   }
 
   async close(): Promise<void> {

@@ -9,7 +9,7 @@ const LOOKUP_TIMEOUT_MS = 30_000
 const FETCH_TIMEOUT_MS = 600_000
 
 /** The coordinator's archive, as a member reads it. */
-export class Remote {
+export class ArchiveReader {
   readonly #call: (content: Call, options: CallOptions) => Promise<Uint8Array>
 
   constructor(call: (content: Call, options: CallOptions) => Promise<Uint8Array>) {

@@ -10,7 +10,7 @@ import { KeyShare } from '../../protocols/session/key-share.js'
 import type { Session } from '../../protocols/session/session.js'
 import type { Node } from '../common/node.js'
 import { type Store, scope } from '../store.js'
-import type { Remote } from './archive-reader.js'
+import type { ArchiveReader } from './archive-reader.js'
 import { type Claim, Ledger } from './ledger.js'
 
 /** Stored with a key share that was accepted by a node which pads it. */
@@ -43,9 +43,9 @@ export class Keyring {
   }
 
   /** The key share, fetched and accepted first if need be. None while the session has no key. */
-  open(remote: Remote): Promise<KeyShare | undefined> {
+  open(archive: ArchiveReader): Promise<KeyShare | undefined> {
     return this.#turns.add(async () => {
-      this.#share ??= await this.#load(remote)
+      this.#share ??= await this.#load(archive)
       if (this.#node.closed.aborted) this.wipe()
       throwIfAborted(this.#node.closed)
       return this.#share
@@ -53,8 +53,8 @@ export class Keyring {
   }
 
   /** The key share that a descriptor builds on. */
-  async require(keyId: string, remote: Remote): Promise<KeyShare> {
-    const share = await this.open(remote)
+  async require(keyId: string, archive: ArchiveReader): Promise<KeyShare> {
+    const share = await this.open(archive)
     if (share?.keyId === keyId) return share
     if (share) throw new MheError('LEDGER_CONFLICT', this.#claim(keyId).conflict)
     throw new MheError(
@@ -73,17 +73,17 @@ export class Keyring {
     return { name: 'key', value: keyId, conflict }
   }
 
-  async #load(remote: Remote): Promise<KeyShare | undefined> {
+  async #load(archive: ArchiveReader): Promise<KeyShare | undefined> {
     const { identity } = this.#node
     const { session } = this
-    const result = (await this.accepted()) ?? (await remote.result(session.id))
+    const result = (await this.accepted()) ?? (await archive.result(session.id))
     if (!result) return undefined
     const { descriptor } = result
     if (!descriptor.signature.equals(keySignature(session)))
       throw new MheError('MALFORMED', 'The coordinator sent a result that deals no key.')
     const parcel =
       (await this.#store.get('key/parcel')) ??
-      (await remote.object(descriptor, result.parcels.get(identity.id) ?? ''))
+      (await archive.object(descriptor, result.parcels.get(identity.id) ?? ''))
     const work = { step: 'keyShare', parcel, secrets: { identity } } as const
     const { bytes } = await this.#node.perform({ session, descriptor, inputs: new Map(), work })
     const dealers = descriptor.participants.join(', ')

@@ -1,6 +1,7 @@
 // A member's side of one round: check the request, ask the policy, write the ledger, and only then answer.
 import PQueue from 'p-queue'
 import { abortable, throwIfAborted } from '../../protocols/base/abort.js'
+import { EMPTY } from '../../protocols/base/bytes.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { digest } from '../../protocols/base/hash.js'
 import { needsApproval } from '../../protocols/define/define.js'
@@ -15,8 +16,8 @@ import { keyedSessions, type Node } from '../common/node.js'
 import { loadAll } from '../common/output.js'
 import type { Task, TaskOutput } from '../common/tasks.js'
 import { inTurn } from '../common/waiting.js'
-import { EMPTY, type Incoming } from '../link/calls.js'
-import { Remote } from './archive-reader.js'
+import type { Incoming } from '../link/calls.js'
+import { ArchiveReader } from './archive-reader.js'
 import { Keyring } from './keyring.js'
 import { Ledger } from './ledger.js'
 
@@ -27,7 +28,7 @@ export type ShareOverride = (
   signal: AbortSignal,
 ) => Promise<readonly Uint8Array[]>
 
-export class Participation {
+export class ShareMaker {
   readonly ledger: Ledger
   /** One for each session that this node is a member of. */
   readonly keyrings: readonly Keyring[]
@@ -88,13 +89,13 @@ export class Participation {
     })
   }
 
-  async secrets({ uses }: Descriptor, remote: Remote): Promise<Secrets> {
+  async secrets({ uses }: Descriptor, archive: ArchiveReader): Promise<Secrets> {
     const { session, identity } = this.#node
     const share = async (
       owner: Session | undefined,
       keyId: string | undefined,
     ): Promise<KeyShare | undefined> =>
-      keyId ? this.keyrings.find((keyring) => keyring.session === owner)?.require(keyId, remote) : undefined
+      keyId ? this.keyrings.find((keyring) => keyring.session === owner)?.require(keyId, archive) : undefined
     return {
       identity,
       keyShare: await share(session, uses.key),
@@ -117,10 +118,10 @@ export class Participation {
     if (!descriptor.participants.includes(identity.id))
       throw new MheError('FORBIDDEN', `${identity.id} is not a participant.`)
     if (step.round.dealing) await this.#checkNoOtherKey(descriptor)
-    const remote = new Remote((content, options) => peer.call(content, { ...options, signal }))
+    const archive = new ArchiveReader((content, options) => peer.call(content, { ...options, signal }))
     const [inputs, secrets] = await Promise.all([
-      loadAll(descriptor.inputs, (name) => remote.object(descriptor, name)),
-      this.secrets(descriptor, remote),
+      loadAll(descriptor.inputs, (name) => archive.object(descriptor, name)),
+      this.secrets(descriptor, archive),
     ])
     const receiver =
       (step.isLast && receiverOf(step.definition, descriptor.signature)) || descriptor.aggregator

@@ -3,6 +3,8 @@ import { checkVersion, MheError } from './errors.js'
 const encoder = new TextEncoder()
 const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
 
+export const EMPTY: Uint8Array = new Uint8Array(0)
+
 export const utf8 = (text: string): Uint8Array => encoder.encode(text)
 
 export const dataView = (bytes: Uint8Array): DataView =>

@@ -74,6 +74,10 @@ export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (c) => `\\u{${c.codePointAt(0)?.toString(16)}}`)
 }
 
+export function invalidArgument(message: string): never {
+  throw new MheError('INVALID_ARGUMENT', message)
+}
+
 export function checkInteger(
   name: string,
   value: unknown,

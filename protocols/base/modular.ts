@@ -3,6 +3,22 @@ import { MheError } from './errors.js'
 
 export const mod = (value: bigint, modulus: bigint): bigint => ((value % modulus) + modulus) % modulus
 
+export const bitLength = (value: bigint): number => value.toString(2).length
+
+export const product = (values: readonly bigint[]): bigint => values.reduce((a, b) => a * b, 1n)
+
+/** log₂ of a positive integer of any size. */
+export function log2(value: bigint): number {
+  const shift = Math.max(0, bitLength(value) - 64)
+  return shift + Math.log2(Number(value >> BigInt(shift)))
+}
+
+export function power(base: bigint, exponent: bigint, modulus: bigint): bigint {
+  let result = 1n
+  for (const bit of exponent.toString(2)) result = (result * result * (bit === '1' ? base : 1n)) % modulus
+  return result
+}
+
 export const gcd = (a: bigint, b: bigint): bigint => (b === 0n ? a : gcd(b, a % b))
 
 export function inverse(value: bigint, modulus: bigint): bigint {

@@ -1,7 +1,8 @@
 // The types of a protocol's arguments: how a caller gives each, and how the protocol gets it.
-import { checkInteger, MheError, quote } from '../base/errors.js'
+import { checkInteger, invalidArgument, MheError, quote } from '../base/errors.js'
+import type { CiphertextData } from '../scheme/ciphertext.js'
 import { type Parameters, withPlainModulus } from '../scheme/parameters.js'
-import { type CiphertextData, readCiphertext, readPublicKey } from '../seal/read.js'
+import { readCiphertext, readPublicKey } from '../seal/read.js'
 import { decodeBase64 } from '../seal/unwrap.js'
 import type { Session } from '../session/session.js'
 import { referent, type Signature } from '../session/signature.js'
@@ -41,26 +42,24 @@ export type ArgumentValues<A> = {
     : never
 }
 
-function invalid(message: string): never {
-  throw new MheError('INVALID_ARGUMENT', message)
-}
-
 function encodeBytes(given: Uint8Array | string): string | Uint8Array {
   if (typeof given !== 'string' && !(given instanceof Uint8Array)) {
-    invalid('It must be a Uint8Array or base64, such as what saveArray() or save() returns.')
+    invalidArgument('It must be a Uint8Array or base64, such as what saveArray() or save() returns.')
   }
   if (given.length > MAX_INPUT_BYTES)
     throw new MheError('TOO_LARGE', `It may have ${MAX_INPUT_BYTES} bytes at most.`)
   // The copy keeps a caller who reuses the array from changing a run in progress.
   if (typeof given !== 'string') return new Uint8Array(given)
   if (referent(given)) return given
-  return decodeBase64(given) ?? invalid(`${quote(given)} is not base64. On the command line, write @FILE.`)
+  return (
+    decodeBase64(given) ?? invalidArgument(`${quote(given)} is not base64. On the command line, write @FILE.`)
+  )
 }
 
 /** A BFV ciphertext may be under another plaintext modulus, named by the argument `plainModulus`. */
 function parametersOf({ session: { parameters }, signature: { args } }: ArgumentSource): Parameters {
   if (args.plainModulus === undefined) return parameters
-  if (parameters.scheme !== 'bfv') invalid('Only BFV keys serve another plainModulus.')
+  if (parameters.scheme !== 'bfv') invalidArgument('Only BFV keys serve another plainModulus.')
   return withPlainModulus(parameters, BigInt(args.plainModulus))
 }
 
@@ -76,7 +75,7 @@ const bigint: Argument<bigint | number, bigint> = {
   encode: (given) =>
     /^-?\d{1,100}$/.test(String(given)) && (typeof given !== 'number' || Number.isSafeInteger(given))
       ? String(BigInt(given))
-      : invalid(`It must be a whole number, not ${quote(given)}.`),
+      : invalidArgument(`It must be a whole number, not ${quote(given)}.`),
   decode: BigInt,
 }
 
@@ -84,7 +83,7 @@ const text: Argument<string, string> = {
   encode: (given) =>
     typeof given === 'string' && /^[\w.+-]{1,128}$/.test(given)
       ? given
-      : invalid(`It must be up to 128 letters, digits and ".+-_", not ${quote(given)}.`),
+      : invalidArgument(`It must be up to 128 letters, digits and ".+-_", not ${quote(given)}.`),
   decode: (value) => value,
 }
 
@@ -93,7 +92,7 @@ const receiver: Argument<string, string> & { readonly isReceiver: true } = {
   encode: (given, session) =>
     session.points(given).length > 0
       ? given
-      : invalid(
+      : invalidArgument(
           `${quote(given)} is not a member. Name one, or leave it out to give the result to the coordinator.`,
         ),
   decode: (value) => value,

@@ -1,6 +1,6 @@
 // The interface that every protocol is written on, ours and users' alike.
 
-import { checkInteger, MheError, quote } from '../base/errors.js'
+import { checkInteger, invalidArgument, quote } from '../base/errors.js'
 import type { Poly, Prg, Ring } from '../ring/index.js'
 import type { Parameters } from '../scheme/parameters.js'
 import type { Descriptor } from '../session/descriptor.js'
@@ -115,22 +115,21 @@ export const canBeRemade = ({ kind, rounds }: ProtocolDefinition): boolean =>
 
 export const MAX_DEADLINE_MS = 2 ** 31 - 1
 
-function invalid(message: string): never {
-  throw new MheError('INVALID_ARGUMENT', message)
-}
-
 export function defineProtocol<Args extends Arguments, Input, Output, Shape extends readonly Slot[] | []>(
   round: Round<Args, Input, Output, Shape>,
 ): ProtocolDefinition<Args, Input, Output> {
   const { name, kind, args, input, output, keys = ['current'] } = round
-  if (!isName(name)) invalid(`${quote(name)} is not a protocol name. Use letters, digits and "_".`)
-  if (kind !== 'setup' && kind !== 'compute') invalid(`The kind of ${name} must be "setup" or "compute".`)
+  if (!isName(name)) invalidArgument(`${quote(name)} is not a protocol name. Use letters, digits and "_".`)
+  if (kind !== 'setup' && kind !== 'compute')
+    invalidArgument(`The kind of ${name} must be "setup" or "compute".`)
   if (kind === 'compute' && round.needsApproval === false)
-    invalid(`${name} computes on data, so it needs approval.`)
+    invalidArgument(`${name} computes on data, so it needs approval.`)
   if (kind === 'setup' && Object.values(args).some(({ isCiphertext }) => isCiphertext))
-    invalid(`${name} takes a ciphertext, so its kind must be "compute": a setup output is public for good.`)
+    invalidArgument(
+      `${name} takes a ciphertext, so its kind must be "compute": a setup output is public for good.`,
+    )
   if (Object.values(args).filter(({ isReceiver }) => isReceiver).length > Number(kind === 'compute')) {
-    invalid(`${name} has too many receivers: a compute round may have one, and a setup round none.`)
+    invalidArgument(`${name} has too many receivers: a compute round may have one, and a setup round none.`)
   }
   checkInteger(`The deadlineMs of ${name}`, round.deadlineMs ?? 1, 1, MAX_DEADLINE_MS)
   // The executor handles all rounds alike. `Protocol` gives each the values that its own declarations decode.
@@ -146,12 +145,15 @@ export function chain<A extends Arguments, B extends Arguments, Input, Middle ex
   second: ProtocolDefinition<B, Taken, Output>,
 ): ProtocolDefinition<A & B, Input, Output> {
   if (first.output.name !== second.input.name) {
-    invalid(`${first.name} gives ${first.output.name}, but ${second.name} takes ${second.input.name}.`)
+    invalidArgument(
+      `${first.name} gives ${first.output.name}, but ${second.name} takes ${second.input.name}.`,
+    )
   }
   for (const [name, argument] of Object.entries(first.args)) {
-    if (argument.isReceiver) invalid(`${first.name} has a receiver, so its output cannot feed another round.`)
+    if (argument.isReceiver)
+      invalidArgument(`${first.name} has a receiver, so its output cannot feed another round.`)
     if (Object.hasOwn(second.args, name) && second.args[name] !== argument) {
-      invalid(
+      invalidArgument(
         `${first.name} and ${second.name} both declare ${name}. Give them the same declaration, or rename one.`,
       )
     }

@@ -3,8 +3,8 @@
 // parts the plaintext from the exact result, and so depends on hidden values too.
 
 import { MheError } from '../base/errors.js'
+import { bitLength } from '../base/modular.js'
 import type { Poly } from '../ring/index.js'
-import { bitLength } from '../scheme/parameters.js'
 import { noiseFactor } from '../scheme/rings.js'
 import { type ArgumentValues, arg } from './arguments.js'
 import type { Context, MemberContext, Report } from './define.js'

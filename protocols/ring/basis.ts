@@ -1,27 +1,11 @@
 // A ring's moduli, with the public constants that the kernels need for each.
 import { at, MheError } from '../base/errors.js'
+import { bitLength, gcd, inverse, power, product } from '../base/modular.js'
 import { isPrime } from '../base/platform.js'
-import { bitLength, product } from '../scheme/parameters.js'
 import { machine } from './kernel.js'
 
 /** 64-bit words, or fields as wide as the row's largest value. Both are little-endian. */
 export type Layout = 'words' | 'packed'
-
-/** x mod m, in [0, m). */
-export const mod = (x: bigint, m: bigint): bigint => ((x % m) + m) % m
-
-/** 1/x mod m, or undefined if they share a factor. */
-function invert(x: bigint, m: bigint): bigint | undefined {
-  let [a, b, u, v] = [mod(x, m), m, 1n, 0n]
-  while (b > 0n) [a, b, u, v] = [b, a % b, v, u - (a / b) * v]
-  return a === 1n ? mod(u, m) : undefined
-}
-
-function power(base: bigint, exponent: bigint, m: bigint): bigint {
-  let result = 1n
-  for (const bit of exponent.toString(2)) result = (result * result * (bit === '1' ? base : 1n)) % m
-  return result
-}
 
 export interface Row {
   readonly index: number
@@ -49,9 +33,9 @@ export class Basis {
     let totalBits = 0
     this.rows = moduli.map((modulus, index) => {
       const cofactor = this.modulus / modulus
-      const cofactorInverse = invert(cofactor, modulus)
-      if (cofactorInverse === undefined)
+      if (gcd(cofactor, modulus) > 1n)
         throw new MheError('INVALID_ARGUMENT', `The moduli must be coprime, and ${modulus} shares a factor.`)
+      const cofactorInverse = inverse(cofactor, modulus)
       const bits = bitLength(modulus - 1n)
       totalBits += bits
       return { index, modulus, bits, cofactor, cofactorInverse, bitsBefore: totalBits - bits }

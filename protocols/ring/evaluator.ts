@@ -1,6 +1,7 @@
 // Computes expressions one modulus at a time, so that the rows in use stay in cache.
 import { at, MheError } from '../base/errors.js'
-import { type Basis, mod, type Row } from './basis.js'
+import { mod } from '../base/modular.js'
+import type { Basis, Row } from './basis.js'
 import { type Node, postOrder, type Stored } from './expression.js'
 import { type RowKernel, selectKernel } from './kernel.js'
 import { DIGIT_BITS, type Digits, sampleBounded, sampleError, sampleUniform } from './samplers.js'

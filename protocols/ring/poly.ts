@@ -1,8 +1,8 @@
 import { dataView } from '../base/bytes.js'
-import { at, checkInteger, quote } from '../base/errors.js'
-import type { Layout } from './basis.js'
+import { at, checkInteger, invalidArgument, quote } from '../base/errors.js'
+import { Basis, type Layout } from './basis.js'
 import { type Node, node, scaled } from './expression.js'
-import { invalid, Ring } from './ring.js'
+import type { Ring } from './ring.js'
 import { magnitude, type Output, store } from './storage.js'
 
 /** A polynomial is held as its values at the roots of X^N + 1, in SEAL's order, or as its coefficients. */
@@ -10,8 +10,10 @@ export type Form = 'ntt' | 'coefficients'
 
 function checkForm(form: Form): Form {
   if (form === 'ntt' || form === 'coefficients') return form
-  return invalid(`The form is "ntt" or "coefficients", not ${quote(form)}.`)
+  return invalidArgument(`The form is "ntt" or "coefficients", not ${quote(form)}.`)
 }
+
+const isRing = (ring: Ring): boolean => ring?.basis instanceof Basis
 
 const isUnit = (k: bigint): boolean => k === 1n || k === -1n
 
@@ -28,7 +30,7 @@ export class Poly {
 
   /** @internal */
   constructor(ring: Ring, form: Form, expression: Node, factor = 1n) {
-    if (!(ring instanceof Ring)) invalid('Make a Poly with the methods of a Ring.')
+    if (!isRing(ring)) invalidArgument('Make a Poly with the methods of a Ring.')
     this.#ring = ring
     this.#form = checkForm(form)
     this.#node = expression
@@ -73,7 +75,7 @@ export class Poly {
 
   /** The product with an integer of any sign and size. The time taken depends on `k`: it must be public. */
   scale(k: bigint): Poly {
-    if (typeof k !== 'bigint') invalid(`scale takes a bigint, not a ${typeof k}.`)
+    if (typeof k !== 'bigint') invalidArgument(`scale takes a bigint, not a ${typeof k}.`)
     return k === 1n ? this : this.#with(this.#node, this.#factor * k)
   }
 
@@ -97,7 +99,7 @@ export class Poly {
   automorphism(galoisElement: number): Poly {
     this.#needForm('automorphism', 'ntt')
     const element = checkInteger('The Galois element', galoisElement, 1, 2 * this.#ring.degree - 1)
-    if (element % 2 === 0) invalid(`The Galois element must be odd, not ${element}.`)
+    if (element % 2 === 0) invalidArgument(`The Galois element must be odd, not ${element}.`)
     return this.#with(node({ kind: 'automorphism', x: this.#node, element }), this.#factor)
   }
 
@@ -109,8 +111,10 @@ export class Poly {
 
   /** Drops the last rows, at no cost. The moduli of `ring` must be the first of this one's. */
   reduce(ring: Ring): Poly {
-    if (!(ring instanceof Ring && this.#ring.startsWith(ring)))
-      invalid("reduce takes a Ring of the same degree whose moduli are the first of this one's. Try lift.")
+    if (!(isRing(ring) && this.#ring.startsWith(ring)))
+      invalidArgument(
+        "reduce takes a Ring of the same degree whose moduli are the first of this one's. Try lift.",
+      )
     return new Poly(ring, this.#form, this.#node, this.#factor)
   }
 
@@ -120,8 +124,8 @@ export class Poly {
    */
   lift(ring: Ring): Poly {
     this.#needForm('lift', 'coefficients')
-    if (!(ring instanceof Ring && ring.degree === this.#ring.degree))
-      invalid(`lift takes a Ring of degree ${this.#ring.degree}.`)
+    if (!(isRing(ring) && ring.degree === this.#ring.degree))
+      invalidArgument(`lift takes a Ring of degree ${this.#ring.degree}.`)
     return new Poly(ring, this.#form, node({ kind: 'lift', source: this.#value(), basis: this.#ring.basis }))
   }
 
@@ -167,7 +171,7 @@ export class Poly {
   output(layout: Layout, bytes: Uint8Array): Output {
     const { basis } = this.#ring
     if (!(bytes instanceof Uint8Array) || bytes.length !== basis.bytes[layout])
-      invalid(`The output must be a Uint8Array of ${basis.bytes[layout]} bytes.`)
+      invalidArgument(`The output must be a Uint8Array of ${basis.bytes[layout]} bytes.`)
     return { node: this.#value(), basis, layout, bytes }
   }
 
@@ -180,28 +184,32 @@ export class Poly {
   }
 
   #match(method: string, other: Poly): void {
-    if (!(other instanceof Poly)) invalid(`${method} takes a Poly.`)
+    if (!(other instanceof Poly)) invalidArgument(`${method} takes a Poly.`)
     if (!this.#ring.equals(other.#ring))
-      invalid(`${method} takes polynomials of the same ring. Convert one with reduce or lift.`)
+      invalidArgument(`${method} takes polynomials of the same ring. Convert one with reduce or lift.`)
     if (this.#form !== other.#form)
-      invalid(`${method} takes polynomials in the same form. Convert one with toNtt or toCoefficients.`)
+      invalidArgument(
+        `${method} takes polynomials in the same form. Convert one with toNtt or toCoefficients.`,
+      )
   }
 
   #needForm(method: string, form: Form): void {
-    if (this.#form !== form) invalid(`${method} needs the form "${form}". Call toForm("${form}") first.`)
+    if (this.#form !== form)
+      invalidArgument(`${method} needs the form "${form}". Call toForm("${form}") first.`)
   }
 
   #needNtt(): void {
     const { hasNtt, degree } = this.#ring.basis
-    if (!hasNtt) invalid(`This ring has no NTT: its moduli must be primes that are 1 modulo ${2 * degree}.`)
+    if (!hasNtt)
+      invalidArgument(`This ring has no NTT: its moduli must be primes that are 1 modulo ${2 * degree}.`)
   }
 }
 
 function write(polys: readonly Poly[], outs: readonly Uint8Array[], layout: Layout): void {
   if (!Array.isArray(polys) || !Array.isArray(outs) || polys.length !== outs.length)
-    invalid('Give an array of polynomials, and an array with one output for each.')
+    invalidArgument('Give an array of polynomials, and an array with one output for each.')
   if (!polys.every((poly) => poly instanceof Poly) || !outs.every((out) => out instanceof Uint8Array))
-    invalid('Each polynomial must be a Poly, and each output a Uint8Array.')
+    invalidArgument('Each polynomial must be a Poly, and each output a Uint8Array.')
   store(polys.map((poly, i) => poly.output(layout, at(outs, i))))
 }
 

@@ -1,6 +1,7 @@
 import { dataView } from '../base/bytes.js'
-import { checkInteger, MheError, quote } from '../base/errors.js'
-import { Basis, type Layout, mod } from './basis.js'
+import { checkInteger, invalidArgument, MheError, quote } from '../base/errors.js'
+import { mod } from '../base/modular.js'
+import { Basis, type Layout } from './basis.js'
 import { node, type Stored, zero } from './expression.js'
 import { type Form, Poly } from './poly.js'
 import { Prg } from './prg.js'
@@ -16,12 +17,8 @@ const MAX_BOUND_BITS = 1024n
 const MAX_CACHED_RINGS = 256
 const rings = new Map<string, Ring>()
 
-export function invalid(message: string): never {
-  throw new MheError('INVALID_ARGUMENT', message)
-}
-
 function checkPrg(prg: Prg): Prg {
-  return prg instanceof Prg ? prg : invalid('A sampler takes a Prg.')
+  return prg instanceof Prg ? prg : invalidArgument('A sampler takes a Prg.')
 }
 
 /**
@@ -58,12 +55,14 @@ export class Ring {
    */
   static of(degree: number, moduli: readonly bigint[]): Ring {
     checkInteger('The degree', degree, MIN_DEGREE, MAX_DEGREE)
-    if (degree & (degree - 1)) invalid(`The degree must be a power of two, not ${degree}.`)
-    if (!Array.isArray(moduli)) invalid('The moduli must be an array of bigints.')
+    if (degree & (degree - 1)) invalidArgument(`The degree must be a power of two, not ${degree}.`)
+    if (!Array.isArray(moduli)) invalidArgument('The moduli must be an array of bigints.')
     checkInteger('The number of moduli', moduli.length, 1, MAX_MODULI)
     for (const modulus of moduli) {
       if (typeof modulus !== 'bigint' || modulus < 2n || modulus >> MAX_MODULUS_BITS)
-        invalid(`A modulus must be a bigint from 2 to 2^${MAX_MODULUS_BITS} − 1, not ${quote(modulus)}.`)
+        invalidArgument(
+          `A modulus must be a bigint from 2 to 2^${MAX_MODULUS_BITS} − 1, not ${quote(modulus)}.`,
+        )
     }
     const key = `${degree} ${moduli}`
     const ring = rings.get(key) ?? new Ring(degree, moduli)
@@ -112,7 +111,7 @@ export class Ring {
   /** Coefficients exactly uniform in [−bound, bound]: the same integers in every ring of this degree. */
   bounded(prg: Prg, bound: bigint): Poly {
     if (typeof bound !== 'bigint' || bound < 0n || bound >> MAX_BOUND_BITS)
-      invalid(`The bound must be a bigint from 0 to 2^${MAX_BOUND_BITS} − 1, not ${quote(bound)}.`)
+      invalidArgument(`The bound must be a bigint from 0 to 2^${MAX_BOUND_BITS} − 1, not ${quote(bound)}.`)
     return new Poly(this, 'coefficients', node({ kind: 'bounded', prg: checkPrg(prg), bound }))
   }
 
@@ -136,12 +135,13 @@ export class Ring {
 
   /** Up to N coefficients of any sign and size; the rest are zero. BigInt arithmetic is not constant-time. */
   fromBigInts(coefficients: readonly bigint[]): Poly {
-    if (!Array.isArray(coefficients)) invalid('The coefficients must be an array of bigints.')
+    if (!Array.isArray(coefficients)) invalidArgument('The coefficients must be an array of bigints.')
     checkInteger('The number of coefficients', coefficients.length, 0, this.degree)
     const bytes = new Uint8Array(this.wordBytes)
     const words = dataView(bytes)
     for (const [i, value] of coefficients.entries()) {
-      if (typeof value !== 'bigint') invalid(`Coefficient ${i} must be a bigint, not a ${typeof value}.`)
+      if (typeof value !== 'bigint')
+        invalidArgument(`Coefficient ${i} must be a bigint, not a ${typeof value}.`)
       for (const [row, modulus] of this.moduli.entries())
         words.setBigUint64(8 * (row * this.degree + i), mod(value, modulus), true)
     }
@@ -149,7 +149,7 @@ export class Ring {
   }
 
   #stored(bytes: Uint8Array, layout: Layout): Stored {
-    if (!(bytes instanceof Uint8Array)) invalid("A polynomial's bytes must be a Uint8Array.")
+    if (!(bytes instanceof Uint8Array)) invalidArgument("A polynomial's bytes must be a Uint8Array.")
     const length = this.#basis.bytes[layout]
     if (bytes.length !== length)
       throw new MheError(

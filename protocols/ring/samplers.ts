@@ -10,7 +10,7 @@
 //
 // Rejection takes a time that depends only on the discarded candidates.
 import { Writer } from '../base/bytes.js'
-import { bitLength } from '../scheme/parameters.js'
+import { bitLength } from '../base/modular.js'
 import type { Row } from './basis.js'
 import type { RowKernel } from './kernel.js'
 import type { Prg } from './prg.js'

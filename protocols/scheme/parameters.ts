@@ -1,4 +1,5 @@
 import { checkInteger, MheError, quote } from '../base/errors.js'
+import { bitLength, product } from '../base/modular.js'
 import { isPrime } from '../base/platform.js'
 
 export type Scheme = 'bfv' | 'bgv' | 'ckks'
@@ -59,16 +60,6 @@ const maxModulusBits: ReadonlyMap<number, number> = new Map([
 const MIN_PRIME_BITS = 20
 const MAX_PRIME_BITS = 60
 export const MAX_PRIMES = 43
-
-export const bitLength = (value: bigint): number => value.toString(2).length
-
-export const product = (values: readonly bigint[]): bigint => values.reduce((a, b) => a * b, 1n)
-
-/** log₂ of a positive integer of any size. */
-export function log2(value: bigint): number {
-  const shift = Math.max(0, bitLength(value) - 64)
-  return shift + Math.log2(Number(value >> BigInt(shift)))
-}
 
 function invalid(message: string): never {
   throw new MheError('INVALID_PARAMETERS', message)

@@ -4,7 +4,7 @@
 import { MheError } from '../base/errors.js'
 import { inverse } from '../base/modular.js'
 import type { Poly, Ring } from '../ring/index.js'
-import type { CiphertextData } from '../seal/read.js'
+import type { CiphertextData } from './ciphertext.js'
 import { plainRing } from './rings.js'
 
 type Encoding = Pick<CiphertextData, 'parameters' | 'ring' | 'correction'>

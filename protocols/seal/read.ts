@@ -3,23 +3,12 @@ import { Reader } from '../base/bytes.js'
 import { at, MheError } from '../base/errors.js'
 import { gcd } from '../base/modular.js'
 import { toHex } from '../base/platform.js'
-import type { Form, Poly, Ring } from '../ring/index.js'
+import type { Form, Poly } from '../ring/index.js'
+import type { CiphertextData } from '../scheme/ciphertext.js'
 import type { Parameters } from '../scheme/parameters.js'
 import { ciphertextForm, keyRing, plainRing, ringAt } from '../scheme/rings.js'
 import { parmsId } from './layout.js'
 import { readObject, unwrap } from './unwrap.js'
-
-/** A ciphertext or public key, parsed. */
-export interface CiphertextData {
-  readonly parameters: Parameters
-  readonly ring: Ring
-  readonly c0: Poly
-  readonly c1: Poly
-  /** CKKS: the scale. Otherwise 1. */
-  readonly scale: number
-  /** BGV: what the message has been multiplied by, modulo t. Otherwise 1. */
-  readonly correction: bigint
-}
 
 /** Room for three polynomials, so that a missing relinearization gets its own error. */
 const maxBytes = (parameters: Parameters): number => 3 * keyRing(parameters).wordBytes + 1024

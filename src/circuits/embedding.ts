@@ -4,8 +4,8 @@
 // error depends on the values, and a flood over it would leave no precision. Here all arithmetic is on
 // integers, so every machine also gets the same polynomial.
 import { at } from '../../protocols/base/errors.js'
+import { bitLength } from '../../protocols/base/modular.js'
 import type { Poly, Ring } from '../../protocols/ring/index.js'
-import { bitLength } from '../../protocols/scheme/parameters.js'
 import type { Scalar } from './circuit.js'
 import { POINT, toFixed } from './scales.js'
 

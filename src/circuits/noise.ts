@@ -9,7 +9,8 @@
 // that they are multiplied by. That part depends on hidden values and is not random. It is bounded for
 // the worst values, by its Euclidean norm: a product enlarges that by the largest slot at most.
 import { at } from '../../protocols/base/errors.js'
-import { log2, type Parameters, product } from '../../protocols/scheme/parameters.js'
+import { log2, product } from '../../protocols/base/modular.js'
+import type { Parameters } from '../../protocols/scheme/parameters.js'
 
 /** What a plan depends on, of a session. */
 export interface Setting {

@@ -1,13 +1,11 @@
 // The planner: which plaintext moduli, which keys, how much noise, and whether it all fits.
 import { at, MheError } from '../../protocols/base/errors.js'
+import { bitLength, log2, product } from '../../protocols/base/modular.js'
 import { isPrime } from '../../protocols/base/platform.js'
 import {
-  bitLength,
-  log2,
   type Parameters,
   type PresetName,
   presets,
-  product,
   resolveParameters,
   withPlainModulus,
 } from '../../protocols/scheme/parameters.js'

@@ -1,7 +1,8 @@
 // A program: operations on single ciphertexts, each with its level, scale and noise.
 // The builder decides where primes are dropped, so the evaluator only follows the steps.
 import { at } from '../../protocols/base/errors.js'
-import { log2, type Parameters } from '../../protocols/scheme/parameters.js'
+import { log2 } from '../../protocols/base/modular.js'
+import type { Parameters } from '../../protocols/scheme/parameters.js'
 import { invalidCircuit, type Scalar } from './circuit.js'
 import { NoiseModel, ofNorm, plus, type Setting } from './noise.js'
 import { constantScale, freshScale, POINT, roundingBits, scaleAt, toDouble } from './scales.js'

@@ -1,6 +1,8 @@
 // The exact scales of CKKS. They are ratios of primes, and a double holds 53 bits of one. Terms that
 // met at scales which differ by 2^−53 would leave that part of a hidden value in the result.
-import { log2, type Parameters, product } from '../../protocols/scheme/parameters.js'
+
+import { log2, product } from '../../protocols/base/modular.js'
+import type { Parameters } from '../../protocols/scheme/parameters.js'
 import type { Scalar } from './circuit.js'
 
 /** A fixed-point number is a bigint with this many bits after the point. */

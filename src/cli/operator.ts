@@ -1,5 +1,5 @@
 import { unlock } from '../nodes/node.js'
-import { Operator, type OperatorOptions } from '../nodes/operator/client.js'
+import { type ClientSettings, CoordinatorClient } from '../nodes/operator/client.js'
 import type { NodeFlags } from './options.js'
 import { accessOf } from './secrets.js'
 import { sayChanges } from './terminal.js'
@@ -8,11 +8,11 @@ import { sayChanges } from './terminal.js'
 export async function withOperator<T>(
   flags: NodeFlags,
   signal: AbortSignal,
-  work: (operator: Operator) => Promise<T>,
-  options: OperatorOptions = {},
+  work: (operator: CoordinatorClient) => Promise<T>,
+  options: ClientSettings = {},
 ): Promise<T> {
   const tell = sayChanges()
-  const operator = new Operator(await unlock(accessOf(flags, signal), 'coordinator'), {
+  const operator = new CoordinatorClient(await unlock(accessOf(flags, signal), 'coordinator'), {
     onDisconnect: ({ message }) => tell(`Waiting for a coordinator. ${message}`),
     ...options,
   })

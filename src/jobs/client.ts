@@ -71,11 +71,6 @@ export async function runJob<Name extends string>(
   }
 }
 
-/** Every job that the coordinator holds something of. */
-export async function listJobs(coordinator: Requester, signal?: AbortSignal): Promise<JobProgress[]> {
-  return formats.list.decode(await coordinator.request(services.list, new Uint8Array(), signal))
-}
-
 /** One line, such as "waiting for the input of b and c (1 of 3 in)". */
 export function describeProgress({ phase, contributors, missing, done, total, error }: JobProgress): string {
   const lines: Record<JobProgress['phase'], string> = {

@@ -16,6 +16,7 @@ import { MAX_CIPHERTEXTS, type Manifest, wiresOf } from './messages.js'
 import type * as tasks from './worker.js'
 
 type Tasks = typeof tasks
+type KeySignature = 'RKG' | `RTG(step=${number})`
 
 /** Keys, and the inputs of one part, are in a worker's memory at once. */
 const MAX_KEY_BYTES = 512 << 20
@@ -121,13 +122,16 @@ export class Engine {
   }
 
   /** The keys that evaluation needs, as signatures. */
-  get keys(): string[] {
+  get keys(): KeySignature[] {
     const { relinearizes, rotations } = this.plan
-    return [...(relinearizes ? ['RKG'] : []), ...rotations.map((step) => `RTG(step=${step})`)]
+    return [
+      ...(relinearizes ? (['RKG'] as const) : []),
+      ...rotations.map((step) => `RTG(step=${step})` as const),
+    ]
   }
 
   async loadKeys(
-    get: (signature: string, signal: AbortSignal) => Promise<Uint8Array>,
+    get: (signature: KeySignature, signal: AbortSignal) => Promise<Uint8Array>,
     signal: AbortSignal,
   ): Promise<tasks.Keys> {
     const keys: Uint8Array[] = []

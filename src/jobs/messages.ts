@@ -1,58 +1,16 @@
-// What the nodes of a job send and store: a format's name and version, JSON, then bulk bytes.
+// What the nodes of a job send and store.
 import { z } from 'zod'
-import { Reader, Writer } from '../../protocols/base/bytes.js'
+import type { Service } from '../../executor/service.js'
 import { at } from '../../protocols/base/errors.js'
 import { hash, isDigest } from '../../protocols/base/hash.js'
 import { fromHex, toHex } from '../../protocols/base/platform.js'
-import { type Identity, isSignedBy } from '../../protocols/session/identity.js'
 import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
 import type { Plan } from '../circuits/plan.js'
-import { explainIssues, jobName, MAX_WAIT_SECONDS } from './job.js'
+import { format } from './format.js'
+import { jobName, MAX_WAIT_SECONDS } from './job.js'
 
 /** The most ciphertexts from one site for one job, and the most that one job decrypts. */
 export const MAX_CIPHERTEXTS = 4096
-
-export interface Format<T> {
-  encode(value: T, bulk?: Uint8Array): Uint8Array
-  decode(bytes: Uint8Array): T
-  /** The bytes after the JSON. */
-  bulk(bytes: Uint8Array): Uint8Array
-}
-
-/** A value is written at version 1 unless `versionOf` says 2. Only a format with `versionOf` reads both. */
-export function format<T>(
-  name: string,
-  schema: z.ZodType<T>,
-  versionOf?: (value: T) => 2 | undefined,
-): Format<T> {
-  const open = (bytes: Uint8Array): [Reader, Uint8Array] => {
-    const head = new Reader(bytes, name)
-    const reader = Reader.format(bytes, name, versionOf && head.text() === name && head.u32() > 1 ? 2 : 1)
-    return [reader, reader.bytes()]
-  }
-  return {
-    encode: (value, bulk = new Uint8Array()) =>
-      Writer.format(name, versionOf?.(value) ?? 1)
-        .text(JSON.stringify(value))
-        .raw(bulk)
-        .finish(),
-    decode(bytes) {
-      const [reader, json] = open(bytes)
-      let data: unknown
-      try {
-        data = JSON.parse(new TextDecoder().decode(json))
-      } catch {
-        reader.fail('it is not JSON')
-      }
-      const parsed = schema.safeParse(data)
-      return parsed.success ? parsed.data : reader.fail(explainIssues(parsed.error))
-    },
-    bulk(bytes) {
-      const [reader] = open(bytes)
-      return reader.raw(reader.remaining)
-    },
-  }
-}
 
 const digest = z.string().refine(isDigest)
 const site = z.string().regex(/^[\w.-]{1,64}$/)
@@ -88,13 +46,13 @@ export const manifestDigest = ({
 }: Omit<Manifest, 'signature'>): string =>
   hash(version ? 'job-manifest-2' : 'job-manifest', job, name, site, moduli.join(), ciphertexts.join())
 
-export const signManifest = (identity: Identity, fields: Omit<Manifest, 'signature'>): Manifest => ({
+export const signManifest = (service: Service, fields: Omit<Manifest, 'signature'>): Manifest => ({
   ...fields,
-  signature: toHex(identity.sign('job-input', manifestDigest(fields))),
+  signature: toHex(service.sign('input', manifestDigest(fields))),
 })
 
-export const isAuthentic = (session: Session, manifest: Manifest): boolean =>
-  isSignedBy(session.card(manifest.site), fromHex(manifest.signature), 'job-input', manifestDigest(manifest))
+export const isAuthentic = (service: Service, manifest: Manifest): boolean =>
+  service.isSignedBy(manifest.site, fromHex(manifest.signature), 'input', manifestDigest(manifest))
 
 export const modulusAt = ({ moduli, ciphertexts }: Manifest, position: number): bigint =>
   BigInt(at(moduli, Math.floor((position * moduli.length) / ciphertexts.length)))
@@ -184,6 +142,8 @@ export const formats = {
   statement: format('job statement', statementSchema, (each) => newest(each.manifests)),
 }
 
+export const SERVICE = 'job'
+
 export const services = {
   key: 'job.key',
   offer: 'job.offer',
@@ -196,7 +156,7 @@ export const services = {
   list: 'job.list',
 } as const
 
-/** A way to the coordinator's services: a member's Executor, a CoordinatorClient or a JobCoordinator. */
+/** A way to the coordinator's jobs: a `CoordinatorClient`, or what `serveJobs` returns. */
 export interface Requester {
   readonly session: Session
   request(name: string, body: Uint8Array, signal?: AbortSignal): Promise<Uint8Array>

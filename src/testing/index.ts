@@ -11,7 +11,7 @@ export type Misbehaviour = (
 
 /** Overrides a participant's share in one round, such as `DEC` or `RKG1`. The result undoes it. */
 export function misbehave(node: Executor, round: string, misbehaviour: Misbehaviour): () => void {
-  const { overrides } = node.participant.participation
+  const { overrides } = node.participant.shares
   node.node.registry.step(round)
   overrides.set(round, async (share, descriptor, signal) =>
     [await abortable(Promise.resolve(misbehaviour(share, descriptor)), signal)].flat(),

@@ -2,7 +2,7 @@
 // noise is measured with the ideal key, the sum of the members' shares.
 import { describe, expect, test } from 'vitest'
 import { hash } from '../../protocols/base/hash.js'
-import { bitLength, log2, product } from '../../protocols/scheme/parameters.js'
+import { bitLength, log2, product } from '../../protocols/base/modular.js'
 import { keyRing } from '../../protocols/scheme/rings.js'
 import { readCiphertext } from '../../protocols/seal/read.js'
 import { encrypt, evaluate } from '../../src/circuits/evaluate.js'

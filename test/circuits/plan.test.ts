@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
-import { product, resolveParameters } from '../../protocols/scheme/parameters.js'
+import { product } from '../../protocols/base/modular.js'
+import { resolveParameters } from '../../protocols/scheme/parameters.js'
 import { compile } from '../../src/circuits/plan.js'
 import { trace } from '../../src/circuits/trace.js'
 import { defineJob } from '../../src/jobs/job.js'

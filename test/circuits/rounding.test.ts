@@ -2,7 +2,8 @@
 // whether it comes from the key or from hidden values. The test holds the key, and measures it.
 import { expect, test } from 'vitest'
 import { hash } from '../../protocols/base/hash.js'
-import { bitLength, resolveParameters } from '../../protocols/scheme/parameters.js'
+import { bitLength } from '../../protocols/base/modular.js'
+import { resolveParameters } from '../../protocols/scheme/parameters.js'
 import { keyRing } from '../../protocols/scheme/rings.js'
 import { readCiphertext } from '../../protocols/seal/read.js'
 import { writeParameters } from '../../protocols/seal/write.js'

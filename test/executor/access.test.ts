@@ -1,6 +1,6 @@
 import { inspect } from 'node:util'
 import { expect, test } from 'vitest'
-import { EMPTY } from '../../executor/link/calls.js'
+import { EMPTY } from '../../protocols/base/bytes.js'
 import { signReceipt } from '../../protocols/round/evidence.js'
 import { digest, Executor, Identity, MemoryStore, Protocol } from '../../src/index.js'
 import { misbehave } from '../../src/testing/index.js'
@@ -105,11 +105,13 @@ test('the input of a running round goes to its participants only', async () => {
 
 test("only the coordinator's identity submits signatures or uses its services", async () => {
   const rig = await startRig(2, 2)
-  rig.nodes.coordinator.serve('echo', { maxBodyBytes: 4, handle: async (_peer, body) => body })
+  rig.nodes.coordinator
+    .service('test')
+    .answer('test.echo', { maxBodyBytes: 4, handle: async (_peer, body) => body })
   await expect(rig.nodes.p0.runSignature('CKG')).rejects.toMatchObject(forbidden)
-  await expect(rig.nodes.p0.request('echo', EMPTY)).rejects.toMatchObject(forbidden)
+  await expect(rig.nodes.p0.service('test').request('test.echo', EMPTY)).rejects.toMatchObject(forbidden)
   const operator = await rig.bare('coordinator')
-  const echo = (body) => operator.call({ case: 'service', value: { name: 'echo' } }, { body })
+  const echo = (body) => operator.call({ case: 'service', value: { name: 'test.echo' } }, { body })
   expect([...(await echo(Uint8Array.of(7)))]).toEqual([7])
   await expect(echo(new Uint8Array(5))).rejects.toMatchObject({ code: 'TOO_LARGE' })
 })
@@ -171,7 +173,7 @@ test('an identity that the session does not list cannot make a node', async () =
 test('a node prints no bytes, and wipes its key share when it closes', async () => {
   const rig = await startRig(2, 2)
   await rig.run('CKG')
-  const words = (await rig.nodes.p0.participant.participation.keyrings[0].open()).sharedWords()
+  const words = (await rig.nodes.p0.participant.shares.keyrings[0].open()).sharedWords()
   expect(inspect(rig.nodes.p0, { depth: null })).not.toMatch(/Uint8Array|Buffer/)
   expect(words.some(Boolean)).toBe(true)
   await rig.stop('p0')

@@ -16,7 +16,8 @@ async function submitted() {
   const net = await network(names, 2, {}, parameters)
   const hub = await net.coordinator()
   const sites = await Promise.all(names.map((id) => net.site(id, job, { x: 2 }, true)))
-  const old = ({ version, signature, ...fields }) => signManifest(net.homes[fields.site].identity, fields)
+  const old = ({ version, signature, ...fields }) =>
+    signManifest(sites[names.indexOf(fields.site)].executor.service('job'), fields)
   async function age(id, part, format) {
     const { store } = net.homes[id]
     const [key] = await keysOf(store, part)
@@ -72,24 +73,24 @@ test('a finished job still gives its result, and its sites still start', async (
 test('a site of that release hears that it must upgrade', async () => {
   const { sites, manifests, old } = await submitted()
   await expect(
-    sites[0].executor.request(services.offer, formats.manifest.encode(old(manifests[0]))),
+    sites[0].executor.service('job').request(services.offer, formats.manifest.encode(old(manifests[0]))),
   ).rejects.toMatchObject(outdated(/at a: upgrade/))
 })
 
 test('a coordinator that reads only version 1 is named', async () => {
   const { net, executor } = await submitted()
   const handle = async (_, body) => Reader.format(body, 'job manifest', 1)
-  executor.serve(services.offer, { handle, maxBodyBytes: 1000, isForMembers: true })
+  executor.service('job').answer(services.offer, { handle, maxBodyBytes: 1000, isForMembers: true })
   await expect(net.site('a', job, { x: 2 })).rejects.toMatchObject(outdated(/Upgrade the coordinator/))
 })
 
 test('no member helps to decrypt under the old bound, and no manifest changes its version', async () => {
   const { net, executor, manifests, old } = await submitted()
-  expect(isAuthentic(net.session, { ...old(manifests[0]), version: 2 })).toBe(false)
+  expect(isAuthentic(executor.service('job'), { ...old(manifests[0]), version: 2 })).toBe(false)
   const { store } = net.homes.hub
   const ciphertext = await store.get((await keysOf(store, '/inputs/'))[0])
   const statement = formats.statement.encode({ manifests: manifests.map(old), outputs: [digest(ciphertext)] })
-  executor.serve(services.statement, {
+  executor.service('job').answer(services.statement, {
     handle: async () => statement,
     maxBodyBytes: 1000,
     isForMembers: true,

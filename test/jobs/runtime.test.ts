@@ -1,7 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { CoordinatorClient } from '../../executor/link/operator-link.js'
+import { OperatorLink } from '../../executor/link/operator-link.js'
 import { defineJob, digest, runJob } from '../../src/index.js'
-import { listJobs } from '../../src/jobs/client.js'
 import { Engine } from '../../src/jobs/engine.js'
 import { formats, services } from '../../src/jobs/messages.js'
 import { keysOf, network } from './support.js'
@@ -22,13 +21,15 @@ test('a site submits and goes offline before the job is run, and a second run gi
   const { jobs } = await net.coordinator()
   const [a] = await startAll(net, job)
   await net.stop('c')
-  expect(await listJobs(jobs)).toMatchObject([{ name: 'total', phase: 'submitted', contributors: names }])
+  expect(formats.list.decode(await jobs.request(services.list, new Uint8Array()))).toMatchObject([
+    { name: 'total', phase: 'submitted', contributors: names },
+  ])
   const result = await runJob(jobs, job)
   expect(result).toMatchObject({ contributors: names, outputs: { total: [111, -22] } })
   expect(await runJob(jobs, job)).toEqual(result)
   expect(await keysOf(net.homes.hub.store, '/inputs/')).toEqual([])
   const entries = []
-  for await (const entry of a.executor.participant.participation.ledger.entries()) entries.push(entry)
+  for await (const entry of a.executor.participant.shares.ledger.entries()) entries.push(entry)
   expect(entries.find(({ type }) => type === 'job').details).toMatchObject({
     contributors: 'a,b,c',
     recomputed: 'true',
@@ -91,7 +92,7 @@ test('a job survives losing the coordinator at each of its writes', async () => 
   }
   await net.coordinator()
   await startAll(net, job)
-  const client = new CoordinatorClient({ session: net.session, transport: net.transport('hub') })
+  const client = new OperatorLink({ session: net.session, transport: net.transport('hub') })
   onTestFinished(() => client.close())
   expect((await runJob(client, job)).outputs.total).toEqual([111, -22])
   expect([...pending]).toEqual([])
@@ -138,7 +139,7 @@ async function dishonest(job, trust) {
     },
     async decrypt(set, ciphertext, changes = {}, claimed = ciphertext) {
       const statement = formats.statement.encode({ manifests: set, outputs: [digest(claimed)] })
-      executor.serve(services.statement, {
+      executor.service('job').answer(services.statement, {
         handle: async () => statement,
         maxBodyBytes: 1000,
         isForMembers: true,
@@ -186,7 +187,9 @@ test('members cannot start a job or fetch its result', async () => {
   const [{ executor }] = await startAll(net, job)
   await runJob(jobs, job)
   for (const service of [services.start, services.output, services.list]) {
-    await expect(executor.request(service, new Uint8Array())).rejects.toMatchObject({ code: 'FORBIDDEN' })
+    await expect(executor.service('job').request(service, new Uint8Array())).rejects.toMatchObject({
+      code: 'FORBIDDEN',
+    })
   }
 })
 

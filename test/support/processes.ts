@@ -8,9 +8,7 @@ import { fileURLToPath } from 'node:url'
 import { expect, vi } from 'vitest'
 import { freePort } from '../../src/cli/demo/free-port.js'
 import { createHome } from '../../src/home/home.js'
-import { formatSession, Session, startParticipant } from '../../src/index.js'
-import { unlock } from '../../src/nodes/node.js'
-import { Operator } from '../../src/nodes/operator/client.js'
+import { connectToCoordinator, formatSession, Session, startParticipant } from '../../src/index.js'
 import { misbehave } from '../../src/testing/index.js'
 import { raw, workbench } from './seal.js'
 
@@ -132,10 +130,13 @@ export class Deployment {
 
   /** Makes this the current session, and dials its coordinator from now on. */
   async use(sessionFile) {
-    const unlocked = await unlock({ home: this.path('hub'), session: this.path(sessionFile) }, 'coordinator')
-    const operator = new Operator(unlocked, { connectTimeoutMs: 60_000 })
+    const operator = await connectToCoordinator({
+      home: this.path('hub'),
+      session: this.path(sessionFile),
+      connectTimeoutMs: 60_000,
+    })
     this.#cleanups.push(() => operator.close())
-    Object.assign(this, { sessionFile, operator, session: unlocked.session })
+    Object.assign(this, { sessionFile, operator, session: operator.session })
     this.seal ??= workbench(this.session.sealParameters)
   }
 
@@ -163,7 +164,7 @@ export class Deployment {
   }
 
   run = (type, args = {}) => this.operator.run(type, args, { signal: new AbortController().signal })
-  status = () => this.operator.status(new AbortController().signal)
+  status = () => this.operator.status()
 
   /** Waits until exactly these members are online. */
   online(...ids) {

@@ -106,7 +106,7 @@ export function hold(node, type: string) {
   const gate = {}
   const released = new Promise((resolve) => Object.assign(gate, { release: resolve }))
   gate.reached = new Promise((resolve) => {
-    node.participant.participation.overrides.set(type, async (share, _descriptor, signal) => {
+    node.participant.shares.overrides.set(type, async (share, _descriptor, signal) => {
       resolve(signal)
       await Promise.race([released, new Promise((end) => signal.addEventListener('abort', end))])
       return [share]

@@ -1,11 +1,7 @@
 // mhe session create and show.
 import { MheError, quote } from '../../../protocols/base/errors.js'
-import {
-  bitLength,
-  type Parameters,
-  presets,
-  resolveParameters,
-} from '../../../protocols/scheme/parameters.js'
+import { bitLength } from '../../../protocols/base/modular.js'
+import { type Parameters, presets, resolveParameters } from '../../../protocols/scheme/parameters.js'
 import type { Card } from '../../../protocols/session/identity.js'
 import { Session } from '../../../protocols/session/session.js'
 import { formatSession } from '../../../protocols/session/session-file.js'

@@ -5,12 +5,10 @@ import type { RunStatus } from '../../../executor/coordinator/run.js'
 import { MheError, printable } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { describeProgress, listJobs } from '../../jobs/client.js'
+import { describeProgress } from '../../jobs/client.js'
 import { listNames } from '../../jobs/job.js'
-import type { JobProgress } from '../../jobs/messages.js'
 import { table } from '../../jobs/render.js'
-import type { Operator } from '../../nodes/operator/client.js'
-import type { LeaderStatus } from '../../nodes/operator/messages.js'
+import type { CoordinatorClient, CoordinatorStatus } from '../../nodes/operator/client.js'
 import { withOperator } from '../operator.js'
 import type { NodeFlags } from '../options.js'
 import { print, printJson } from '../terminal.js'
@@ -24,9 +22,8 @@ interface Flags extends NodeFlags {
   readonly watch?: boolean
 }
 
-interface Overview extends LeaderStatus {
+interface Overview extends CoordinatorStatus {
   readonly threshold: number
-  readonly jobs: readonly JobProgress[]
 }
 
 export function describeRun({ state, waitingFor, attempts, setback }: RunStatus): string {
@@ -41,11 +38,10 @@ export function describeRun({ state, waitingFor, attempts, setback }: RunStatus)
 }
 
 export async function status(flags: Flags, signal: AbortSignal): Promise<void> {
-  const work = async (operator: Operator): Promise<void> => {
+  const work = async (operator: CoordinatorClient): Promise<void> => {
     const look = async (): Promise<Overview> => ({
-      ...(await operator.status(signal)),
+      ...(await operator.status({ signal })),
       threshold: operator.session.threshold,
-      jobs: await listJobs(operator, signal),
     })
     const isScreen = flags.watch && process.stdout.isTTY && !flags.json
     const show = (overview: Overview): Promise<boolean> =>

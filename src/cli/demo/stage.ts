@@ -16,7 +16,7 @@ import { runJob } from '../../jobs/client.js'
 import { loadJob, type TableJob } from '../../jobs/file.js'
 import type { JobResult } from '../../jobs/result.js'
 import { unlock } from '../../nodes/node.js'
-import { Operator } from '../../nodes/operator/client.js'
+import { CoordinatorClient } from '../../nodes/operator/client.js'
 import { diskError } from '../../stores/disk.js'
 import { say } from '../terminal.js'
 import { freePort } from './free-port.js'
@@ -39,14 +39,14 @@ export interface StagedJob {
 }
 
 export class Stage {
-  readonly operator: Operator
+  readonly operator: CoordinatorClient
   /** Aborts on Ctrl-C, and with the error of any process that stops by itself. */
   readonly signal: AbortSignal
   readonly #directory: string
   readonly #abort: Scope['abort']
   readonly #actors = new Map<string, Actor>()
 
-  private constructor(directory: string, operator: Operator, { signal, abort }: Scope) {
+  private constructor(directory: string, operator: CoordinatorClient, { signal, abort }: Scope) {
     this.#directory = directory
     this.operator = operator
     this.signal = signal
@@ -79,7 +79,7 @@ export class Stage {
       const unlocked = await unlock({ home: home(COORDINATOR), session }, 'coordinator')
       const stage = new Stage(
         directory,
-        new Operator(unlocked, { connectTimeoutMs: CONNECT_TIMEOUT_MS }),
+        new CoordinatorClient(unlocked, { connectTimeoutMs: CONNECT_TIMEOUT_MS }),
         scope,
       )
       try {
@@ -151,7 +151,7 @@ export class Stage {
     await actor?.closed
   }
 
-  run(type: string, args: Record<string, string | Uint8Array> = {}): ReturnType<Operator['run']> {
+  run(type: string, args: Record<string, string | Uint8Array> = {}): ReturnType<CoordinatorClient['run']> {
     return this.operator.run(type, args, { signal: this.signal })
   }
 

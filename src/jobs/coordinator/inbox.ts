@@ -4,7 +4,8 @@
 //   data/JOB/inputs/SITE/DIGEST  a ciphertext
 //   sets/JOB                     the manifests that the job runs over; written once, kept for good
 import PQueue from 'p-queue'
-import type { Change, Store } from '../../../executor/store.js'
+import type { Service } from '../../../executor/service.js'
+import { type Change, deletions, type Store } from '../../../executor/store.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { withPlainModulus } from '../../../protocols/scheme/parameters.js'
 import type { Session } from '../../../protocols/session/session.js'
@@ -20,22 +21,18 @@ type Offer = ReturnType<typeof formats.offer.decode>
 
 const inputKey = (job: string, site: string, digest: string): string => `data/${job}/inputs/${site}/${digest}`
 
-export async function deletions(store: Store, prefix: string): Promise<Change[]> {
-  const changes: Change[] = []
-  for await (const key of store.keys(prefix)) changes.push({ key })
-  return changes
-}
-
 export class Inbox {
+  readonly #service: Service
   readonly #session: Session
   readonly #store: Store
   readonly #offers = new Map<string, Map<string, Offer>>()
   /** Taking an offer and fixing a set exclude each other. */
   readonly #turns = new PQueue({ concurrency: 1 })
 
-  constructor(session: Session, store: Store) {
-    this.#session = session
-    this.#store = store
+  constructor(service: Service) {
+    this.#service = service
+    this.#session = service.session
+    this.#store = service.store
   }
 
   async load(): Promise<void> {
@@ -65,7 +62,7 @@ export class Inbox {
     manifest: Manifest,
     generation: number,
   ): Promise<{ missing: number[]; isLate: boolean }> {
-    if (manifest.site !== site || !isAuthentic(this.#session, manifest)) {
+    if (manifest.site !== site || !isAuthentic(this.#service, manifest)) {
       throw new MheError('FORBIDDEN', `The job input does not carry the signature of ${site}.`)
     }
     const { job, ciphertexts } = manifest

@@ -2,18 +2,19 @@
 //
 //   records/JOB   a job that has been run: how it stands, and its deadline
 import PQueue from 'p-queue'
-import type { Node } from '../../../executor/common/node.js'
 import { Condition, scoped } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
-import { EMPTY } from '../../../executor/link/calls.js'
+import type { Service } from '../../../executor/service.js'
 import type { Change, Store } from '../../../executor/store.js'
+import { deletions } from '../../../executor/store.js'
 import { onAbort } from '../../../protocols/base/abort.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
 import { Engine, persist } from '../engine.js'
 import { jobId } from '../job.js'
 import { formats, type JobProgress } from '../messages.js'
-import { deletions, type Inbox } from './inbox.js'
+import type { Inbox } from './inbox.js'
 import { runOnCoordinator } from './run.js'
 
 const MAX_RUNNING_JOBS = 64
@@ -32,29 +33,28 @@ export class JobRecords {
   /** To be notified when an input has come. */
   readonly changed = new Condition()
   readonly #executor: Executor
-  readonly #node: Node
+  readonly #service: Service
   readonly #store: Store
   readonly #inbox: Inbox
   readonly #records = new Map<string, JobRecord>()
   /** Starting a job and expiring one exclude each other. */
   readonly #turns = new PQueue({ concurrency: 1 })
 
-  constructor(executor: Executor, store: Store, inbox: Inbox) {
-    const { node } = executor
+  constructor(executor: Executor, service: Service, inbox: Inbox) {
     this.#executor = executor
-    this.#node = node
-    this.#store = store
+    this.#service = service
+    this.#store = service.store
     this.#inbox = inbox
     this.loaded = persist(
       () => this.#load(),
       () => true,
-      node.closed,
+      service.closed,
     )
     this.loaded.catch((error: unknown) => this.#notice('stored jobs were not loaded', error))
     const sweep = (): Promise<void> =>
       this.#sweep().catch((error: unknown) => this.#notice('expired jobs were not deleted', error))
-    const timer = setInterval(sweep, Math.min(node.limits.retentionMs, SWEEP_MS)).unref()
-    onAbort(node.closed, () => clearInterval(timer))
+    const timer = setInterval(sweep, Math.min(service.retentionMs, SWEEP_MS)).unref()
+    onAbort(service.closed, () => clearInterval(timer))
   }
 
   list(): JobProgress[] {
@@ -117,8 +117,8 @@ export class JobRecords {
   async start(body: Uint8Array): Promise<void> {
     const { attempt, waitSeconds } = formats.start.decode(body)
     const definition = formats.start.bulk(body)
-    const id = jobId(this.#node.session, definition)
-    const { name, roster } = await Engine.open(this.#node.session, definition)
+    const id = jobId(this.#service.session, definition)
+    const { name, roster } = await Engine.open(this.#service.session, definition)
     await this.#turns.add(async () => {
       const known = this.#records.get(id)
       if (known && (known.progress.phase !== 'failed' || known.attempt === attempt)) return
@@ -146,7 +146,7 @@ export class JobRecords {
 
   /** Never rejects. If the node stops, the stored record stays as it is, and the next start resumes it. */
   async #run(first: JobRecord): Promise<void> {
-    const { closed } = this.#node
+    const { closed } = this.#service
     const {
       deadlineMs,
       progress: { id },
@@ -168,6 +168,7 @@ export class JobRecords {
       deadlineMs,
       report,
       executor: this.#executor,
+      service: this.#service,
       store: this.#store,
       inbox: this.#inbox,
       changed: this.changed,
@@ -209,8 +210,7 @@ export class JobRecords {
           progress?.timeMs ?? 0,
           ...this.#inbox.offers(id).map(({ timeMs }) => timeMs),
         )
-        if ((progress && !isOver(progress)) || Date.now() - touchedMs < this.#node.limits.retentionMs)
-          continue
+        if ((progress && !isOver(progress)) || Date.now() - touchedMs < this.#service.retentionMs) continue
         await this.#inbox.clear(id, [
           ...(await deletions(this.#store, `data/${id}/`)),
           { key: `records/${id}` },
@@ -221,7 +221,6 @@ export class JobRecords {
   }
 
   #notice(what: string, error: unknown): void {
-    if (!this.#node.closed.aborted)
-      this.#node.emit('notice', { message: `${what}: ${MheError.from(error).message}` })
+    this.#service.notice(`${what}: ${MheError.from(error).message}`)
   }
 }

@@ -6,6 +6,7 @@
 
 import { type Condition, scoped } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
+import type { Service } from '../../../executor/service.js'
 import type { Store } from '../../../executor/store.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
@@ -22,6 +23,7 @@ const DECRYPTIONS_AT_ONCE = 4
 export interface RunContext {
   readonly id: string
   readonly executor: Executor
+  readonly service: Service
   readonly store: Store
   readonly inbox: Inbox
   /** Notified when an input has come. */
@@ -119,7 +121,7 @@ async function evaluate(context: RunContext, engine: Engine, manifests: Manifest
   const keyMade = begin(context, 'keys', engine.keys.length)
   const used: Generations = {}
   const keys = await engine.loadKeys(async (signature, signal) => {
-    const { descriptor, output = new Uint8Array() } = await executor.submit(signature, { signal })
+    const { descriptor, output } = await executor.runSignature(signature, { signal })
     used[signature] = descriptor.generation
     keyMade()
     return output
@@ -155,11 +157,12 @@ async function decrypt(context: RunContext, engine: Engine, outputs: readonly st
   await forEach(outputs, DECRYPTIONS_AT_ONCE, context.signal, async (name, release, signal) => {
     const key = `data/${id}/opened/${release}`
     if (!(await store.get(key))) {
-      const { type, args } = engine.signature(release, name)
+      const { args } = engine.signature(release, name)
       const publicKey = engine.outsideKey(release)
       const ciphertext = await readData(store, id, `outputs/${release}`)
-      const bytes = { ciphertext, ...(publicKey && { publicKey }) }
-      const { output } = await executor.submit({ type, args: { ...args, ...bytes } }, { signal })
+      const { output } = await (publicKey
+        ? executor.runSignature({ type: 'PCKS', args: { ...args, ciphertext, publicKey } }, { signal })
+        : executor.runSignature({ type: 'DEC', args: { ...args, ciphertext } }, { signal }))
       // A member's output is not here: that member fetches it from the executor.
       const value = output && (await engine.decode(release, output))
       await store.write([{ key, value: value ?? new Uint8Array() }])
@@ -169,13 +172,13 @@ async function decrypt(context: RunContext, engine: Engine, outputs: readonly st
 }
 
 async function checkUsedKeys(
-  { id, executor, store, inbox }: RunContext,
+  { id, service, store, inbox }: RunContext,
   { name, keys }: Engine,
 ): Promise<void> {
   for (const CKG of new Set(inbox.offers(id).map(({ generation }) => generation)))
-    await checkKeys(executor, name, ['CKG'], { CKG })
+    await checkKeys(service, name, ['CKG'], { CKG })
   if (await store.get(`data/${id}/statement`))
-    await checkKeys(executor, name, keys, decodeGenerations(await store.get(`data/${id}/generations`)))
+    await checkKeys(service, name, keys, decodeGenerations(await store.get(`data/${id}/generations`)))
 }
 
 export async function runOnCoordinator(context: RunContext): Promise<void> {

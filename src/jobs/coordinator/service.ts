@@ -1,117 +1,77 @@
-// The coordinator's services for jobs, and who may use each.
-
-import type { Node } from '../../../executor/common/node.js'
-import { scoped } from '../../../executor/common/waiting.js'
-import type { Service } from '../../../executor/coordinator/coordinator.js'
+// The messages of jobs that the coordinator answers, and who may send each.
 import type { Executor } from '../../../executor/executor.js'
-import { EMPTY } from '../../../executor/link/calls.js'
-import { type Store, scope } from '../../../executor/store.js'
+import type { MessageHandler } from '../../../executor/service.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError } from '../../../protocols/base/errors.js'
-import type { Session } from '../../../protocols/session/session.js'
 import { ciphertextBytes } from '../engine.js'
 import { checkKeys, decodeGenerations } from '../generations.js'
 import { MAX_DEFINITION_BYTES } from '../job.js'
-import { formats, type Requester, services } from '../messages.js'
+import { formats, type Requester, SERVICE, services } from '../messages.js'
 import { Inbox } from './inbox.js'
 import { JobRecords } from './records.js'
 import { readData } from './run.js'
 
 const MAX_REQUEST_BYTES = 512 << 10
 
-class JobCoordinator implements Requester {
-  readonly session: Session
-  readonly #executor: Executor
-  readonly #node: Node
-  readonly #store: Store
-  readonly #inbox: Inbox
-  readonly #jobs: JobRecords
-  readonly #services = new Map<string, Service['handle']>()
+function answerMessages(executor: Executor): Requester {
+  const service = executor.service(SERVICE)
+  const { session, store } = service
+  const inbox = new Inbox(service)
+  const jobs = new JobRecords(executor, service, inbox)
+  const { item } = formats
+  const answer =
+    (isForMembers: boolean) =>
+    (message: string, handle: MessageHandler['handle'], bulkBytes = 0): void =>
+      service.answer(message, {
+        isForMembers,
+        maxBodyBytes: MAX_REQUEST_BYTES + bulkBytes,
+        handle: (...request) => jobs.loaded.then(() => handle(...request)),
+      })
+  const [fromMembers, fromOperator] = [answer(true), answer(false)]
 
-  constructor(executor: Executor) {
-    const { session, node } = executor
-    this.session = session
-    this.#executor = executor
-    this.#node = node
-    this.#store = scope(node.store, 'jobs')
-    this.#inbox = new Inbox(session, this.#store)
-    this.#jobs = new JobRecords(executor, this.#store, this.#inbox)
-    this.#serveMembers()
-    this.#serveOperator()
+  fromMembers(services.key, (_site, _body, signal) =>
+    executor.runSignature('CKG', { signal }).then(() => EMPTY),
+  )
+  fromMembers(services.offer, async (site, body) => {
+    if (session.points(site).length === 0) throw new MheError('FORBIDDEN', `${site} is not a member.`)
+    const manifest = formats.manifest.decode(body)
+    const used = decodeGenerations(formats.manifest.bulk(body))
+    // A site that restarts offers its input again, also to a job that is over.
+    if (!(await inbox.set(manifest.job))) await checkKeys(service, manifest.name, ['CKG'], used)
+    const receipt = await inbox.offer(site, manifest, used.CKG ?? 0)
+    jobs.changed.notify()
+    return formats.receipt.encode(receipt)
+  })
+  const put: MessageHandler['handle'] = async (site, body) => {
+    const { job, index = 0 } = item.decode(body)
+    await inbox.put(job, site, index, item.bulk(body))
+    return EMPTY
   }
+  fromMembers(services.put, put, ciphertextBytes(session.parameters))
+  fromMembers(services.statement, (_site, body) => readData(store, item.decode(body).job, 'statement'))
+  fromMembers(services.input, (_site, body) => {
+    const { job, site = '', ciphertext = '' } = item.decode(body)
+    return inbox.input(job, site, ciphertext)
+  })
+  fromMembers(services.watch, (_site, body, signal) => jobs.watch(formats.watch.decode(body), signal))
 
-  /** The operator's request, from inside the coordinator's process. */
-  request(name: string, body: Uint8Array, signal?: AbortSignal): Promise<Uint8Array> {
-    return scoped([this.#node.closed, signal], async (scope) => {
-      const handle = this.#services.get(name)
-      if (handle) return handle(this.#node.identity.id, body, scope.signal)
-      throw new MheError('NOT_FOUND', `Jobs have no service ${name}.`)
-    })
-  }
-
-  #serve(name: string, isForMembers: boolean, handler: Service['handle'], bulkBytes = 0): void {
-    const handle: Service['handle'] = (peer, body, signal) =>
-      this.#jobs.loaded.then(() => handler(peer, body, signal))
-    this.#executor.serve(name, { handle, isForMembers, maxBodyBytes: MAX_REQUEST_BYTES + bulkBytes })
-    this.#services.set(name, handle)
-  }
-
-  #serveMembers(): void {
-    const { item } = formats
-    this.#serve(services.key, true, (_peer, _body, signal) =>
-      this.#executor.submit('CKG', { signal }).then(() => EMPTY),
-    )
-    this.#serve(services.offer, true, async (peer, body) => {
-      if (this.session.points(peer).length === 0) throw new MheError('FORBIDDEN', `${peer} is not a member.`)
-      const manifest = formats.manifest.decode(body)
-      const used = decodeGenerations(formats.manifest.bulk(body))
-      // A site that restarts offers its input again, also to a job that is over.
-      if (!(await this.#inbox.set(manifest.job)))
-        await checkKeys(this.#executor, manifest.name, ['CKG'], used)
-      const receipt = await this.#inbox.offer(peer, manifest, used.CKG ?? 0)
-      this.#jobs.changed.notify()
-      return formats.receipt.encode(receipt)
-    })
-    const put: Service['handle'] = async (peer, body) => {
-      const { job, index = 0 } = item.decode(body)
-      await this.#inbox.put(job, peer, index, item.bulk(body))
-      return EMPTY
-    }
-    this.#serve(services.put, true, put, ciphertextBytes(this.session.parameters))
-    this.#serve(services.statement, true, (_peer, body) =>
-      readData(this.#store, item.decode(body).job, 'statement'),
-    )
-    this.#serve(services.input, true, (_peer, body) => {
-      const { job, site = '', ciphertext = '' } = item.decode(body)
-      return this.#inbox.input(job, site, ciphertext)
-    })
-    this.#serve(services.watch, true, (_peer, body, signal) =>
-      this.#jobs.watch(formats.watch.decode(body), signal),
-    )
-  }
-
-  #serveOperator(): void {
-    this.#serve(
-      services.start,
-      false,
-      (_peer, body) => this.#jobs.start(body).then(() => EMPTY),
-      MAX_DEFINITION_BYTES,
-    )
-    this.#serve(services.output, false, (_peer, body) => {
-      const { job, index = 0 } = formats.item.decode(body)
-      return readData(this.#store, job, `opened/${index}`)
-    })
-    this.#serve(services.list, false, async () => formats.list.encode(this.#jobs.list()))
-  }
+  fromOperator(services.start, (_, body) => jobs.start(body).then(() => EMPTY), MAX_DEFINITION_BYTES)
+  fromOperator(services.output, (_, body) => {
+    const { job, index = 0 } = item.decode(body)
+    return readData(store, job, `opened/${index}`)
+  })
+  fromOperator(services.list, async () => formats.list.encode(jobs.list()))
+  return { session, request: service.request }
 }
 
-const served = new WeakMap<Executor, JobCoordinator>()
+const served = new WeakMap<Executor, Requester>()
 
 /**
  * Makes a coordinator take sites' inputs, run jobs, and resume those that it had accepted, until it
  * closes. Call it before `start`. Pass the result to `runJob` to run a job from the same process.
  */
 export function serveJobs(coordinator: Executor): Requester {
-  const jobs = served.get(coordinator) ?? new JobCoordinator(coordinator)
+  const jobs = served.get(coordinator) ?? answerMessages(coordinator)
   served.set(coordinator, jobs)
   return jobs
 }

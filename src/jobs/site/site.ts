@@ -9,6 +9,7 @@ import { checkInputs, type Inputs } from '../../circuits/values.js'
 import { watch } from '../client.js'
 import { Engine, isPassing, persist } from '../engine.js'
 import { invalidJob, type Job } from '../job.js'
+import { SERVICE } from '../messages.js'
 import { gatherResult, type JobResult } from '../result.js'
 import { consentText } from './consent.js'
 import { submit } from './submit.js'
@@ -98,7 +99,7 @@ export class JobSite<Name extends string = string> {
     const { executor, verifier } = this.#joined
     const { session, id, job } = this.#options
     return this.#patiently(executor, options, async (signal) => {
-      for (const changes = watch(executor, job.id(session), signal); ; ) {
+      for (const changes = watch(executor.service(SERVICE), job.id(session), signal); ; ) {
         const { value: progress } = await changes.next()
         if (progress?.phase !== 'done') continue
         const { engine, manifests, outputs } = await verifier.statement(signal)
@@ -120,14 +121,15 @@ export class JobSite<Name extends string = string> {
   }
 
   #patiently<T>(
-    { node }: Executor,
+    executor: Executor,
     options: WaitOptions,
     work: (signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
+    const { closed, notice } = executor.service(SERVICE)
     const goesOn = ({ message }: MheError): boolean => {
-      node.emit('notice', { message: `the job ${quote(this.#options.job.name)} is waiting: ${message}` })
+      notice(`the job ${quote(this.#options.job.name)} is waiting: ${message}`)
       return true
     }
-    return scoped([node.closed, options.signal], ({ signal }) => persist(() => work(signal), goesOn, signal))
+    return scoped([closed, options.signal], ({ signal }) => persist(() => work(signal), goesOn, signal))
   }
 }

@@ -4,24 +4,25 @@
 //   submissions/JOB   the manifest, and its key's generation        sent/JOB/INDEX   a ciphertext
 import { setImmediate as breathe } from 'node:timers/promises'
 import type { Executor } from '../../../executor/executor.js'
-import { type Store, scope } from '../../../executor/store.js'
+import type { Service } from '../../../executor/service.js'
+import type { Store } from '../../../executor/store.js'
+import { deletions } from '../../../executor/store.js'
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { digest, hash } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
 import { type Inputs, slotsFor, vectorOf } from '../../circuits/values.js'
 import { isDone } from '../client.js'
-import { deletions } from '../coordinator/inbox.js'
 import { type Engine, forEach, inWorker } from '../engine.js'
 import { encodeGenerations } from '../generations.js'
 import { blameCoordinator, isLegacy, markOf, refuseLegacy } from '../legacy.js'
-import { formats, type Manifest, services, signManifest, wiresOf } from '../messages.js'
+import { formats, type Manifest, SERVICE, services, signManifest, wiresOf } from '../messages.js'
 
 const PIECE = 8192
 /** Offers of one manifest in a row. The second normally finds nothing missing. */
 const MAX_OFFERS = 5
 
 /** A keyed digest, by which a site notices that its data has changed. */
-async function fingerprint({ node }: Executor, id: string, inputs: Inputs): Promise<string> {
+async function fingerprint(service: Service, id: string, inputs: Inputs): Promise<string> {
   let chain = ''
   for (const name of Object.keys(inputs).sort()) {
     const values = vectorOf(inputs, name)
@@ -34,12 +35,12 @@ async function fingerprint({ node }: Executor, id: string, inputs: Inputs): Prom
       await breathe()
     }
   }
-  return toHex(node.identity.derive('job-values', id, chain))
+  return toHex(service.derive('values', id, chain))
 }
 
 async function encrypt(
   executor: Executor,
-  store: Store,
+  service: Service,
   id: string,
   engine: Engine,
   inputs: Inputs,
@@ -49,8 +50,8 @@ async function encrypt(
   const {
     nodeId: site,
     session: { parameters },
-  } = executor
-  await executor.request(services.key, new Uint8Array(), signal)
+  } = service
+  await service.request(services.key, new Uint8Array(), signal)
   const descriptor = await executor.waitForCompleted('CKG', { signal })
   const publicKey = await executor.getOutput(descriptor, { signal })
   const items = plan.moduli.flatMap((modulus) => wiresOf(plan, site).map((wire) => ({ modulus, wire })))
@@ -58,10 +59,10 @@ async function encrypt(
   await forEach(items, 2, signal, async ({ modulus, wire }, index) => {
     const values = slotsFor(engine.parametersUnder(modulus), at(plan.wires, wire), inputs)
     const value = await inWorker('encrypt', { parameters, modulus, publicKey, values })
-    await store.write([{ key: `sent/${id}/${index}`, value }])
+    await service.store.write([{ key: `sent/${id}/${index}`, value }])
     ciphertexts[index] = digest(value)
   })
-  const manifest = signManifest(executor.node.identity, {
+  const manifest = signManifest(service, {
     ...markOf(executor.session),
     job: id,
     name,
@@ -91,11 +92,12 @@ export async function submit(
   inputs: Inputs,
   signal: AbortSignal,
 ): Promise<'submitted' | 'late'> {
-  const store = scope(executor.node.store, 'jobs')
-  const values = await fingerprint(executor, id, inputs)
+  const service = executor.service(SERVICE)
+  const { store } = service
+  const values = await fingerprint(service, id, inputs)
   const stored = await store.get(`submissions/${id}`)
   const earlier = stored && formats.submission.decode(stored)
-  if (earlier && isLegacy(executor.session, earlier.manifest) && !(await isDone(executor, id, signal)))
+  if (earlier && isLegacy(executor.session, earlier.manifest) && !(await isDone(service, id, signal)))
     refuseLegacy(executor.session, [earlier.manifest])
   if (earlier && earlier.inputs !== values) {
     throw new MheError(
@@ -105,16 +107,16 @@ export async function submit(
   }
   const { manifest, key } = earlier
     ? { ...earlier, key: formats.submission.bulk(stored) }
-    : await encrypt(executor, store, id, engine, inputs, signal)
+    : await encrypt(executor, service, id, engine, inputs, signal)
   if (!earlier) {
     const value = formats.submission.encode({ manifest, inputs: values, timeMs: Date.now() }, key)
     await store.write([{ key: `submissions/${id}`, value }])
-    await sweep(store, id, executor.node.limits.retentionMs)
+    await sweep(store, id, service.retentionMs)
   }
 
   for (let offers = 0; offers < MAX_OFFERS; offers++) {
     const { missing, isLate } = formats.receipt.decode(
-      await executor
+      await service
         .request(services.offer, formats.manifest.encode(manifest, key), signal)
         .catch(blameCoordinator),
     )
@@ -126,7 +128,7 @@ export async function submit(
           'EXPIRED',
           `This site's input to ${quote(engine.name)} is no longer stored. Agree on a new name for the job.`,
         )
-      await executor.request(services.put, formats.item.encode({ job: id, index }, ciphertext), signal)
+      await service.request(services.put, formats.item.encode({ job: id, index }, ciphertext), signal)
     })
   }
   throw new MheError(

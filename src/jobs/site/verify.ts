@@ -2,7 +2,7 @@
 import PQueue from 'p-queue'
 import { inTurn, scoped } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
-import type { Claim } from '../../../executor/participant/ledger.js'
+import type { Service } from '../../../executor/service.js'
 import { isAscending } from '../../../protocols/base/bytes.js'
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { digest, hash } from '../../../protocols/base/hash.js'
@@ -10,7 +10,15 @@ import { referent, type Signature, shortId } from '../../../protocols/session/si
 import { Engine } from '../engine.js'
 import { absentFrom, isEnough, type Job, listNames } from '../job.js'
 import { isLegacy, refuseLegacy } from '../legacy.js'
-import { fitsPlan, formats, isAuthentic, manifestDigest, type Statement, services } from '../messages.js'
+import {
+  fitsPlan,
+  formats,
+  isAuthentic,
+  manifestDigest,
+  SERVICE,
+  type Statement,
+  services,
+} from '../messages.js'
 import type { Keys } from '../worker.js'
 
 /** A statement whose inputs are in order. Its outputs are checked part by part, as they are asked for. */
@@ -34,6 +42,7 @@ function remember<T>(cache: Map<string, Promise<T>>, key: string, make: () => Pr
 
 export class Verifier {
   readonly #executor: Executor
+  readonly #service: Service
   readonly #job: Job
   readonly #id: string
   readonly #trustCoordinator: boolean
@@ -46,6 +55,7 @@ export class Verifier {
 
   constructor(executor: Executor, job: Job, trustCoordinator: boolean) {
     this.#executor = executor
+    this.#service = executor.service(SERVICE)
     this.#job = job
     this.#id = job.id(executor.session)
     this.#trustCoordinator = trustCoordinator
@@ -73,20 +83,18 @@ export class Verifier {
 
     const contributors = manifests.map(({ site }) => site)
     const inputs = hash('job-inputs', ...manifests.map(manifestDigest))
-    const claim: Claim = {
-      name: `job/${this.#id}`,
+    const claim = {
+      name: this.#id,
       value: hash('job-statement', inputs, ...outputs),
       conflict: `It has already helped with the job ${quote(name)} over another set of inputs, or with another result. Two results would reveal their difference.`,
     }
-    const { ledger } = this.#executor.participant.participation
-    await ledger.holds(claim)
+    await this.#service.holds(claim)
     if (!this.#trustCoordinator && (await this.#recompute(statement, inputs, release)) !== ciphertext) {
       refuse(
         `It repeated the calculation of the job ${quote(name)} on the signed inputs, and the result is not this ciphertext.`,
       )
     }
-    await ledger.record(claim, {
-      type: 'job',
+    await this.#service.record(claim, {
       summary: `agreed to decrypt the job ${quote(name, 100)} (${shortId(this.#id)}) over the inputs of ${listNames(contributors)}`,
       details: {
         job: this.#id,
@@ -102,7 +110,7 @@ export class Verifier {
   /** The coordinator's statement, if its inputs are signed, for this job, and from enough sites. */
   async statement(signal: AbortSignal): Promise<Accepted> {
     const { session } = this.#executor
-    const reply = await this.#executor.request(
+    const reply = await this.#service.request(
       services.statement,
       formats.item.encode({ job: this.#id }),
       signal,
@@ -120,7 +128,7 @@ export class Verifier {
       )
     }
     const forged = manifests.find(
-      (each) => each.job !== this.#id || !fitsPlan(each, plan) || !isAuthentic(session, each),
+      (each) => each.job !== this.#id || !fitsPlan(each, plan) || !isAuthentic(this.#service, each),
     )
     if (forged) refuse(`The input of ${forged.site} is not one that it signed for this job.`)
     if (outputs.length !== plan.releases.length)
@@ -131,7 +139,7 @@ export class Verifier {
 
   /** The digest of a release by our own evaluation. It outlives the request, so a retry need not start over. */
   async #recompute({ engine, manifests }: Accepted, inputs: string, release: number): Promise<string> {
-    const { closed } = this.#executor.node
+    const { closed } = this.#service
     const part = engine.plan.parts.findIndex(({ releases }) => releases.includes(release))
     const digests = await remember(this.#evaluated, `${inputs}/${part}`, () =>
       inTurn(this.#turns, closed, async () => {
@@ -154,7 +162,7 @@ export class Verifier {
   async #key(signature: string, parent: AbortSignal): Promise<Uint8Array> {
     const descriptor = await scoped([parent], ({ signal, deadline }) => {
       deadline(
-        this.#executor.node.limits.deadlineMs,
+        this.#service.deadlineMs,
         () => new MheError('TIMEOUT', `The coordinator has not made the key ${signature}.`),
       )
       return this.#executor.waitForCompleted(signature, { signal })
@@ -163,7 +171,7 @@ export class Verifier {
   }
 
   async #input(site: string, ciphertext: string, signal: AbortSignal): Promise<Uint8Array> {
-    const bytes = await this.#executor.request(
+    const bytes = await this.#service.request(
       services.input,
       formats.item.encode({ job: this.#id, site, ciphertext }),
       signal,

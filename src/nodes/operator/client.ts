@@ -1,61 +1,171 @@
-// The operator's side of `mhe run` and `mhe status`: it dials with the coordinator's own identity.
+// The client behind `mhe run`, `mhe job run` and `mhe status`. It dials with the coordinator's own identity.
 
 import { scoped, sleep } from '../../../executor/common/waiting.js'
+import type { Status } from '../../../executor/coordinator/coordinator.js'
 import type { RunStatus } from '../../../executor/coordinator/run.js'
-import { type ClientOptions, CoordinatorClient } from '../../../executor/link/operator-link.js'
+import type { RemakeOptions, RunOptions, WaitOptions } from '../../../executor/executor.js'
+import { OperatorLink } from '../../../executor/link/operator-link.js'
 import type { Link } from '../../../executor/transport.js'
-import { concat } from '../../../protocols/base/bytes.js'
+import type {
+  OutputOf,
+  OutputOfText,
+  OwnSignature,
+  Runnable,
+  RunResult,
+  TypedSignature,
+} from '../../../executor/typing.js'
+import { concat, EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError } from '../../../protocols/base/errors.js'
-import { randomBytes, toHex } from '../../../protocols/base/platform.js'
+import { fromBase64, randomBytes, toHex } from '../../../protocols/base/platform.js'
+import type { ProtocolDefinition } from '../../../protocols/define/define.js'
+import { Registry, type SignatureLike } from '../../../protocols/registry.js'
+import { Descriptor } from '../../../protocols/session/descriptor.js'
 import type { Session } from '../../../protocols/session/session.js'
+import { referent, type Signature } from '../../../protocols/session/signature.js'
 import { GrpcTransport } from '../../../transport/grpc/transport.js'
-import type { Requester } from '../../jobs/messages.js'
-import type { Unlocked } from '../node.js'
+import type { RunJobOptions } from '../../jobs/client.js'
+import type { Job } from '../../jobs/job.js'
+import {
+  type JobProgress,
+  formats as jobFormats,
+  services as jobServices,
+  type Requester,
+} from '../../jobs/messages.js'
+import type { JobResult } from '../../jobs/result.js'
+import { type HomeAccess, type Unlocked, unlock } from '../node.js'
 import { addressesToDial } from './local-address.js'
-import { formats, type LeaderStatus, MAX_RUN_BYTES, type RunReply, services } from './messages.js'
+import { formats, MAX_RUN_BYTES, type RunReply, services } from './messages.js'
 
 const PROGRESS_INTERVAL_MS = 250
 
-export type OperatorOptions = Omit<ClientOptions, 'session' | 'transport'>
+export interface ClientSettings {
+  /** How long to wait for a coordinator at first. Default 10 s. */
+  readonly connectTimeoutMs?: number | undefined
+  /** How long to wait for one after losing the link, as in a restart or failover. Default 60 s. */
+  readonly reconnectTimeoutMs?: number | undefined
+  readonly onDisconnect?: ((reason: MheError) => void) | undefined
+  /** The protocols of your own that you will run. */
+  readonly protocols?: readonly ProtocolDefinition[] | undefined
+}
 
-export interface RemoteRunOptions {
-  readonly signal: AbortSignal
-  readonly deadlineMs?: number | undefined
+/** `home` is the coordinator's, or a copy of it. */
+export interface ClientOptions extends HomeAccess, ClientSettings {}
+
+export interface ClientRunOptions extends RunOptions {
+  /** Hears what the run waits for, a few times a second. */
   readonly onProgress?: ((run: RunStatus) => void) | undefined
 }
 
-export class Operator implements Requester {
+export interface CoordinatorStatus extends Status {
+  /** Where the coordinator that leads is. */
+  readonly leader: string
+  readonly jobs: readonly JobProgress[]
+}
+
+/** Opens a client of a coordinator that runs as a service. It dials until it is closed, and calls wait for the link. */
+export async function connectToCoordinator(options: ClientOptions): Promise<CoordinatorClient> {
+  const { password: _, ...settings } = options
+  return new CoordinatorClient(await unlock(options, 'coordinator'), settings)
+}
+
+/** Submits work to a running coordinator. A request is repeated after a restart or failover. */
+export class CoordinatorClient implements Requester {
   readonly session: Session
   readonly #unlocked: Unlocked
-  readonly #client: CoordinatorClient
+  readonly #registry: Registry
+  readonly #client: OperatorLink
   #current: { readonly addresses: string; readonly transport: GrpcTransport } | undefined
 
-  constructor(unlocked: Unlocked, options: OperatorOptions = {}) {
+  /** @internal */
+  constructor(unlocked: Unlocked, options: ClientSettings = {}) {
     const { session } = unlocked
     this.session = session
     this.#unlocked = unlocked
+    this.#registry = new Registry(options.protocols)
     const transport = { dial: (signal: AbortSignal) => this.#dial(signal) }
-    this.#client = new CoordinatorClient({ ...options, session, transport })
+    this.#client = new OperatorLink({ ...options, session, transport })
   }
 
+  /** As an `Executor`'s. The signal cancels the run, unless another caller waits for it too. */
+  runSignature<Type extends Runnable>(
+    signature: OwnSignature<Type>,
+    options?: ClientRunOptions,
+  ): Promise<RunResult<OutputOf<Type>>>
+  runSignature<Type extends Runnable>(
+    signature: TypedSignature<Type>,
+    options?: ClientRunOptions,
+  ): Promise<RunResult<OutputOf<Type> | undefined>>
+  runSignature<Text extends string>(
+    signature: Text,
+    options?: ClientRunOptions,
+  ): Promise<RunResult<OutputOfText<Text>>>
+  runSignature(signature: Signature, options?: ClientRunOptions): Promise<RunResult<unknown>>
+  async runSignature(like: SignatureLike, options: ClientRunOptions = {}): Promise<RunResult<unknown>> {
+    const { signature, inputs } = this.#registry.resolve(this.session, like)
+    const args = Object.entries(signature.args).map(([name, text]) => [
+      name,
+      inputs.get(referent(text) ?? '') ?? text,
+    ])
+    const { descriptor, hasOutput, output, report } = await this.run(
+      signature.type,
+      Object.fromEntries(args),
+      options,
+    )
+    if (!descriptor)
+      throw new MheError(
+        'UNSUPPORTED_VERSION',
+        'The coordinator is too old for this client. Upgrade mhe-executor there.',
+      )
+    const codec = this.#registry.step(signature.type).definition.output
+    return {
+      descriptor: Descriptor.fromBytes(fromBase64(descriptor)),
+      output: hasOutput ? codec.decode(output, this.session.parameters) : undefined,
+      report,
+    }
+  }
+
+  /** As an `Executor`'s. */
+  async remakeKey<Text extends string>(
+    signature: Text,
+    options: RemakeOptions & ClientRunOptions = {},
+  ): Promise<RunResult<OutputOfText<Text>>> {
+    await this.discard(signature, options.without ?? [], options.signal)
+    return this.runSignature(signature, options)
+  }
+
+  /** As the function `runJob`. */
+  async runJob<Name extends string>(job: Job<Name>, options?: RunJobOptions): Promise<JobResult<Name>> {
+    return (await import('../../jobs/client.js')).runJob(this, job, options)
+  }
+
+  async status({ signal }: WaitOptions = {}): Promise<CoordinatorStatus> {
+    const [status, jobs] = await Promise.all([
+      this.request(services.status, EMPTY, signal),
+      this.request(jobServices.list, EMPTY, signal),
+    ])
+    const { members, ...rest } = formats.status.decode(status)
+    return {
+      ...rest,
+      members: members.map((member) => ({ latencyMs: undefined, ...member })),
+      jobs: jobFormats.list.decode(jobs),
+    }
+  }
+
+  /** Sends a message to a service on the coordinator. */
   request(name: string, body: Uint8Array, signal?: AbortSignal): Promise<Uint8Array> {
     return this.#client.request(name, body, signal)
   }
 
-  async status(signal: AbortSignal): Promise<LeaderStatus> {
-    return formats.status.decode(await this.request(services.status, new Uint8Array(), signal))
-  }
-
-  /** The next run of the signature makes its key anew. */
-  async discard(signature: string, without: readonly string[], signal: AbortSignal): Promise<void> {
+  /** @internal The next run of the signature makes its key anew. */
+  async discard(signature: string, without: readonly string[], signal?: AbortSignal): Promise<void> {
     await this.request(services.discard, formats.discard.encode({ signature, without }), signal)
   }
 
-  /** The signal cancels the run, unless another caller waits for it too. */
+  /** @internal `runSignature` in bytes, for a caller who may lack the protocol. */
   run(
     type: string,
     args: Readonly<Record<string, string | Uint8Array>>,
-    { signal, deadlineMs, onProgress }: RemoteRunOptions,
+    { signal, deadlineMs, onProgress }: ClientRunOptions,
   ): Promise<RunReply & { output: Uint8Array }> {
     const token = toHex(randomBytes(16))
     const texts: Record<string, string> = {}

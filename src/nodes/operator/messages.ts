@@ -1,6 +1,6 @@
 // What the operator's commands and the coordinator say to each other.
 import { z } from 'zod'
-import { format } from '../../jobs/messages.js'
+import { format } from '../../jobs/format.js'
 
 export const MAX_RUN_BYTES = 256 << 20
 
@@ -52,11 +52,13 @@ export const formats = {
     z.object({
       signature: z.string(),
       id: z.string(),
+      /** In base64. Release 0.1 sends none. */
+      descriptor: z.string().optional(),
       participants: names.readonly(),
       receiver: z.string().optional(),
       hasOutput: z.boolean(),
       isPublic: z.boolean(),
-      report: z.record(z.string(), z.unknown()),
+      report: z.looseObject({ marginBits: z.number().optional(), precisionBits: z.number().optional() }),
     }),
   ),
   discard: format('discard request', z.object({ signature: z.string(), without: names.readonly() })),
@@ -76,4 +78,3 @@ export const formats = {
 }
 
 export type RunReply = ReturnType<typeof formats.reply.decode>
-export type LeaderStatus = ReturnType<typeof formats.status.decode>

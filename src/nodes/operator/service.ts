@@ -2,6 +2,7 @@
 import type { Executor } from '../../../executor/executor.js'
 import { abortable, onAbort } from '../../../protocols/base/abort.js'
 import { MheError } from '../../../protocols/base/errors.js'
+import { toBase64 } from '../../../protocols/base/platform.js'
 import { keySignature, receiverOf } from '../../../protocols/registry.js'
 import { formats, MAX_RUN_BYTES, services } from './messages.js'
 
@@ -16,6 +17,7 @@ interface Request {
 }
 
 export function serveOperator(executor: Executor, leader: string): void {
+  const service = executor.service('operator')
   const requests = new Map<string, Request>()
   const keyRun = String(keySignature(executor.session))
 
@@ -38,7 +40,15 @@ export function serveOperator(executor: Executor, leader: string): void {
         const receiver = receiverOf(definition, descriptor.signature)
         const kind = { hasOutput: output !== undefined, isPublic: definition.kind === 'setup' }
         return formats.reply.encode(
-          { signature, id, participants, receiver, report: { ...report }, ...kind },
+          {
+            signature,
+            id,
+            descriptor: toBase64(descriptor.toBytes()),
+            participants,
+            receiver,
+            report: { ...report },
+            ...kind,
+          },
           output,
         )
       })
@@ -48,7 +58,7 @@ export function serveOperator(executor: Executor, leader: string): void {
     return request
   }
 
-  executor.serve(services.run, {
+  service.answer(services.run, {
     maxBodyBytes: MAX_RUN_BYTES + MAX_HEAD_BYTES,
     async handle(_peer, body, signal) {
       const { cancel, reply } = begin(body)
@@ -58,7 +68,7 @@ export function serveOperator(executor: Executor, leader: string): void {
     },
   })
 
-  executor.serve(services.progress, {
+  service.answer(services.progress, {
     maxBodyBytes: MAX_HEAD_BYTES,
     async handle(_peer, body) {
       const { signature } = requests.get(formats.token.decode(body)) ?? {}
@@ -72,7 +82,7 @@ export function serveOperator(executor: Executor, leader: string): void {
     },
   })
 
-  executor.serve(services.discard, {
+  service.answer(services.discard, {
     maxBodyBytes: 1 << 20,
     async handle(_peer, body, signal) {
       const { signature, without } = formats.discard.decode(body)
@@ -81,7 +91,7 @@ export function serveOperator(executor: Executor, leader: string): void {
     },
   })
 
-  executor.serve(services.status, {
+  service.answer(services.status, {
     maxBodyBytes: MAX_HEAD_BYTES,
     handle: async () => formats.status.encode({ ...(await executor.status()), leader }),
   })

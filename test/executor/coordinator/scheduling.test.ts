@@ -108,7 +108,7 @@ test.each([
   await rig.run('SKG')
   let [now, peak, release] = [0, 0]
   const released = new Promise((resolve) => (release = resolve))
-  rig.nodes.p0.participant.participation.overrides.set('RTG', async (share) => {
+  rig.nodes.p0.participant.shares.overrides.set('RTG', async (share) => {
     peak = Math.max(peak, ++now)
     await released
     now--

@@ -59,7 +59,7 @@ test('a member that lost its store gets its key share back from the coordinator 
   const ciphertext = await rig.encrypt(8)
   for (const id of ['p0', 'p1', 'p2']) await rig.stop(id)
   const p2 = await rig.start('p2', { store: new MemoryStore() })
-  await vi.waitUntil(() => p2.participant.participation.keyrings[0].accepted(), { timeout: 30_000 })
+  await vi.waitUntil(() => p2.participant.shares.keyrings[0].accepted(), { timeout: 30_000 })
   await rig.start('p0', { store: new MemoryStore() })
   expect(await rig.decrypt(ciphertext)).toEqual([8])
 })

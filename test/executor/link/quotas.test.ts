@@ -1,6 +1,6 @@
 // What a member that repeats itself without end can cost the coordinator.
 import { expect, test, vi } from 'vitest'
-import { EMPTY } from '../../../executor/link/calls.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
 import { signReceipt } from '../../../protocols/round/evidence.js'
 import { Descriptor } from '../../../protocols/session/descriptor.js'
 import { Protocol } from '../../../src/index.js'
@@ -76,10 +76,12 @@ test("a member's requests take turns, and their bodies have a limit in all", asy
   const gate = {}
   const released = new Promise((release) => Object.assign(gate, { release }))
   const handle = vi.fn(() => released)
-  rig.nodes.coordinator.serve('slow', { handle, maxBodyBytes: 64 << 20, isForMembers: true })
+  rig.nodes.coordinator
+    .service('test')
+    .answer('test.slow', { handle, maxBodyBytes: 64 << 20, isForMembers: true })
   await rig.stop('p0')
   const p0 = await rig.bare('p0')
-  const request = (body) => p0.call({ case: 'service', value: { name: 'slow' } }, { body })
+  const request = (body) => p0.call({ case: 'service', value: { name: 'test.slow' } }, { body })
   const large = new Uint8Array(64 << 20)
   const calls = [...Array(200).fill(EMPTY), large, large].map(request)
   await expect(request(Uint8Array.of(1))).rejects.toMatchObject({ code: 'UNAVAILABLE' })

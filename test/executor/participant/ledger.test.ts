@@ -1,7 +1,8 @@
 import { expect, test, vi } from 'vitest'
-import { EMPTY, Peer } from '../../../executor/link/calls.js'
+import { Peer } from '../../../executor/link/calls.js'
 import { Ledger } from '../../../executor/participant/ledger.js'
 import { scope } from '../../../executor/store.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
 import { Descriptor, digest, MemoryStore, MheError } from '../../../src/index.js'
 import { record, startRig } from '../../support/rig.js'
 
@@ -83,7 +84,7 @@ test('no share leaves when the ledger cannot be written', async () => {
 test('after a restart, round two gets the same bytes for the same input, and nothing for another', async () => {
   const rig = await startRig(2, 2)
   let sent: Uint8Array
-  rig.nodes.p0.participant.participation.overrides.set('RKG', async (share) => {
+  rig.nodes.p0.participant.shares.overrides.set('RKG', async (share) => {
     sent = share
     return [share]
   })
