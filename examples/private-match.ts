@@ -28,7 +28,8 @@ try {
   encryptor.encrypt(plain, second)
   seal.Evaluator(context).sub(first, second, first)
 
-  const args = { ciphertext: first.saveArray(), publicKey }
+  // Two fresh ciphertexts have 13 bits of noise, and the first round adds under 30. Without the bound, nothing checks the margin.
+  const args = { ciphertext: first.saveArray(), publicKey, noiseBits: 43 }
   const { output } = await coordinator.runSignature({ type: zeroTest, args })
   plain.loadArray(context, output)
   const agree = Array.from(encoder.decode(plain).slice(0, 5), (value) => value === 0)

@@ -167,6 +167,7 @@ export class Scheduler {
       await run.check(inputs)
       throwIfAborted(signal)
       await archive.accept(order, inputs)
+      this.#warnOfMargin(signature)
       const outcome = await run.complete(inputs, await archive.discarded(signature), earlier)
       settle()
       return outcome
@@ -177,6 +178,15 @@ export class Scheduler {
       settle(error)
       throw error
     }
+  }
+
+  /** A ciphertext whose noise nears the flood still decrypts rightly, and a few hundred such runs show the key. */
+  #warnOfMargin({ type, args }: Signature): void {
+    const { registry, emit } = this.#services.node
+    if (!registry.step(type).definition.args.noiseBits || args.noiseBits !== undefined) return
+    emit('notice', {
+      message: `${type} ran without noiseBits, so nothing checked that its flood hides the key. Give noiseBits, or keep to the preset's safe depth.`,
+    })
   }
 
   /** The outcome of a completed signature, unless it has expired. */

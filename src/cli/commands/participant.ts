@@ -124,7 +124,8 @@ function permissions(flags: Flags, { follows, members, threshold }: Session): st
     throw new UsageError('--allow-key-switch needs a session that was created with --follows.')
   const holders = `${members.map(({ id }) => id).join(', ')}, with a threshold of ${threshold}`
   return [
-    flags.allowReshare && `This node helps to hand the key of the session before to ${holders}.`,
+    flags.allowReshare &&
+      `This node helps to hand the key of the session before to ${holders}. Whoever could decrypt there still can.`,
     flags.allowKeySwitch &&
       `This node helps to move any ciphertext of the session before to the key of ${holders}.`,
     flags.allowAnyDecryption &&

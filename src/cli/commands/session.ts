@@ -70,6 +70,10 @@ export async function create(paths: readonly string[], flags: CreateFlags): Prom
   )
   await writeOutput(flags.out, formatSession(session), { keepsExisting: !flags.force })
   await print(describe(session))
+  if (follows?.key === 'same')
+    say(
+      `The key stays, so ${follows.session.threshold} members of the session before can still decrypt together, whatever the new threshold. To end that, add --fresh-key.`,
+    )
   say(`Wrote ${flags.out}. Send it to every member, and compare the fingerprint by another channel.`)
 }
 
