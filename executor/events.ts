@@ -31,6 +31,8 @@ export interface ProtocolEvent {
   /** Why it failed. The run may go on with other participants. */
   readonly error?: MheError | undefined
   readonly faulters: readonly Faulter[]
+  /** On a participant: it was logged before this node first connected. */
+  readonly isReplayed?: boolean | undefined
 }
 
 /** An entry of the log: the key that `descriptor` made is no longer to be used. */
@@ -66,6 +68,21 @@ export function encodeEvent({ type, sequence, time, descriptor, error, faulters 
     .bytes(descriptor.toBytes())
   writer.text(error?.code ?? '').text(error?.message ?? '')
   return writer.list(faulters, ({ id, reason }) => writer.text(id).text(reason)).finish()
+}
+
+/** The coordinator's reply to a member's hello. Release 0.1 sends none. */
+export interface Welcome {
+  readonly lastSequence: number
+  readonly exposures: Uint8Array
+}
+
+export const encodeWelcome = ({ lastSequence, exposures }: Welcome): Uint8Array =>
+  Writer.format('welcome', 1).u64(lastSequence).bytes(exposures).finish()
+
+export function decodeWelcome(bytes: Uint8Array): Welcome | undefined {
+  if (bytes.length === 0) return undefined
+  const reader = Reader.format(bytes, 'welcome', 1)
+  return { lastSequence: Number(reader.u64()), exposures: reader.bytes() }
 }
 
 export const versionOfEvent = (bytes: Uint8Array): number => Reader.format(bytes, 'event', VERSION).version

@@ -7,6 +7,7 @@ import { Result } from '../../protocols/round/result.js'
 import { Exposure, encodeFindings } from '../common/exposure.js'
 import type { Node } from '../common/node.js'
 import { expired, type Outcome } from '../common/output.js'
+import { encodeWelcome } from '../events.js'
 import { type Handlers, type Incoming, Peer, type Quota } from '../link/calls.js'
 import type { MessageHandler } from '../service.js'
 import type { Calls, Link, Listener } from '../transport.js'
@@ -178,14 +179,17 @@ export class Coordinator {
         `The coordinator serves another session, ${session.id}. Get its session file.`,
       )
     }
-    if (this.#greeted.has(peer)) return encodeFindings(this.#exposure.findings)
+    const { lastSequence } = this.#log
+    const welcome = (): Uint8Array =>
+      encodeWelcome({ lastSequence, exposures: encodeFindings(this.#exposure.findings) })
+    if (this.#greeted.has(peer)) return welcome()
     const keys = keyResults.slice(0, 2).map(Result.fromBytes)
     this.#greeted.add(peer)
     if (peer.id === identity.id) return EMPTY
     this.roster.join(peer, keys, descriptorVersion || 1)
     peer.ping(limits.deadlineMs)
     await hearOfExposure(exposures, this.archive, this.#exposure)
-    return encodeFindings(this.#exposure.findings)
+    return welcome()
   }
 
   async #lookUp(member: string, id: string): Promise<Uint8Array> {

@@ -34,6 +34,10 @@ export class EventLog {
     this.#node = node
   }
 
+  get lastSequence(): number {
+    return this.#lastSequence
+  }
+
   async load(): Promise<void> {
     for await (const key of this.#node.store.keys(PREFIX)) {
       const bytes = await this.#node.store.get(key)

@@ -50,12 +50,12 @@ export class Scheduler {
     // The key goes first: a run that needs it would otherwise start it without its order's options.
     orders.sort((a, b) => Number(this.#isKey(b)) - Number(this.#isKey(a)))
     for (const order of orders) {
-      if (node.registry.has(order.signature.type))
-        this.#entries.get(order.signature.id) ?? this.#begin(order, new Map())
-      else
-        node.emit('notice', {
-          message: `${order.signature.type} stays pending: this node lacks that protocol`,
-        })
+      try {
+        if (!node.registry.has(order.signature.type)) throw new Error('this node lacks that protocol')
+        if (!this.#entries.has(order.signature.id)) this.#begin(order, new Map())
+      } catch (error) {
+        this.#staysPending(order.signature, error)
+      }
     }
   }
 
@@ -127,6 +127,10 @@ export class Scheduler {
     return readOutput(this.#services.node, result, this.#loader(result))
   }
 
+  #staysPending({ type }: Signature, error: unknown): void {
+    this.#services.node.emit('notice', { message: `${type} stays pending: ${MheError.from(error).message}` })
+  }
+
   #isKey({ signature }: Order): boolean {
     return signature.equals(keySignature(this.#services.node.session))
   }
@@ -154,12 +158,12 @@ export class Scheduler {
   async #execute(run: Run, order: Order, given: Inputs, signal: AbortSignal): Promise<Outcome> {
     const { node, archive } = this.#services
     const { signature } = order
-    const earlier = await archive.completion(signature.id)
-    const stored = earlier && (await this.#recall(earlier.result))
-    if (stored) return stored
     const settle = (error?: MheError): void =>
       node.emit('settled', { signature, attempts: run.attempts, durationMs: Date.now() - run.began, error })
     try {
+      const earlier = await archive.completion(signature.id)
+      const stored = earlier && (await this.#recall(earlier.result))
+      if (stored) return stored
       const inputs = await loadAll(
         signature.inputs,
         async (name) => given.get(name) ?? this.#findInput(name, signal),
@@ -174,7 +178,8 @@ export class Scheduler {
     } catch (cause) {
       const error = MheError.from(cause)
       // If this write fails, the run stays pending and the next start takes it up.
-      if (!node.closed.aborted) await archive.abandon(signature).catch(() => {})
+      if (!node.closed.aborted)
+        await archive.abandon(signature).catch((failure: unknown) => this.#staysPending(signature, failure))
       settle(error)
       throw error
     }

@@ -2,7 +2,7 @@
 import PQueue from 'p-queue'
 import { abortReason, onAbort, throwIfAborted } from '../../protocols/base/abort.js'
 import { EMPTY } from '../../protocols/base/bytes.js'
-import { MheError, printable, reviveError } from '../../protocols/base/errors.js'
+import { MheError, type MheErrorCode, printable, reviveError } from '../../protocols/base/errors.js'
 import { release } from '../../protocols/base/platform.js'
 import { inTurn, scoped } from '../common/waiting.js'
 import type { Calls, Content, Link, Message } from '../transport.js'
@@ -12,6 +12,16 @@ const DEFAULT_REPLY_BYTES = 4 << 20
 const MAX_FAILURE_LENGTH = 2000
 /** A peer is gone after this many heartbeats with no byte from it. */
 const SILENT_BEATS = 5
+
+/** What goes wrong on this node, and so belongs in its log too. */
+const ownFailures: readonly MheErrorCode[] = [
+  'INTERNAL',
+  'DAMAGED',
+  'DISK_FULL',
+  'STORE_FAILED',
+  'LEDGER_CONFLICT',
+  'UNSUPPORTED_VERSION',
+]
 
 export interface Incoming {
   readonly peer: Peer
@@ -226,7 +236,7 @@ export class Peer {
       })
     } catch (error) {
       // Another error's text may hold anything, so it stays on this node.
-      if (!(error instanceof MheError))
+      if (!(error instanceof MheError) || ownFailures.includes(error.code))
         this.#options.notice(`a ${call.case} failed here: ${MheError.from(error).message}`)
       const { code, message } =
         error instanceof MheError

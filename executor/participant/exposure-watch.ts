@@ -26,12 +26,12 @@ export class ExposureWatch {
     return encodeFindings({ ...(await this.#doubts()), ...this.#exposure.findings })
   }
 
-  /** Takes the reply to the hello. */
-  async welcomed(reply: Uint8Array, archive: ArchiveReader): Promise<void> {
+  /** Takes the coordinator's word, from its welcome. */
+  async welcomed(exposures: Uint8Array | undefined, archive: ArchiveReader): Promise<void> {
     const { session } = this.#node
     const exposure = this.#exposure
-    this.#isCoordinatorOlder = reply.length === 0 && exposure.atRisk.length > 0
-    if (!this.#isCoordinatorOlder) return exposure.learn([decodeFindings(reply)])
+    this.#isCoordinatorOlder = !exposures && exposure.atRisk.length > 0
+    if (!this.#isCoordinatorOlder) return exposure.learn([decodeFindings(exposures)])
     const key = await archive.result(new Signature('CKG').id)
     const { [session.id]: _, ...earlier } = await this.#doubts()
     await exposure.learn([earlier, key ? exposure.judge(session, key.descriptor, 'certain') : {}])

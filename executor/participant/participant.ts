@@ -6,7 +6,7 @@ import { DESCRIPTOR_VERSION } from '../../protocols/session/descriptor.js'
 import type { Node } from '../common/node.js'
 import { type Outcome, readOutput } from '../common/output.js'
 import { sleep } from '../common/waiting.js'
-import { decodeEvent, POLL_MS } from '../events.js'
+import { decodeEvent, decodeWelcome, POLL_MS, type Welcome } from '../events.js'
 import type { Call, Peer } from '../link/calls.js'
 import { Dialler } from '../link/dialler.js'
 import { MAX_BODY_BYTES } from '../transport.js'
@@ -24,6 +24,9 @@ export class Participant {
   readonly #exposure: ExposureWatch
   #maintained: Promise<void> | undefined
   #lastSequence = 0
+  readonly #began = Date.now()
+  /** The coordinator's last event when this node first connected. */
+  #replayedUpTo = Infinity
 
   constructor(node: Node) {
     const { identity, session, options, limits, emit } = node
@@ -45,7 +48,7 @@ export class Participant {
         maxBodyBytes: (content) => (content.case === 'open' ? MAX_BODY_BYTES : 0),
         notice: (message) => emit('notice', { peer: coordinator, message }),
         hello: () => this.#hello(),
-        connected: (peer, welcome) => this.#follow(peer, welcome),
+        connected: (peer, welcome) => this.#follow(peer, decodeWelcome(welcome)),
         disconnected: (reason) => emit('presence', { id: coordinator, online: false, reason }),
       },
       node.closed,
@@ -102,12 +105,17 @@ export class Participant {
     return { case: 'hello', value }
   }
 
-  async #follow(peer: Peer, welcome: Uint8Array): Promise<void> {
+  async #follow(peer: Peer, welcome: Welcome | undefined): Promise<void> {
     const { registry, emit } = this.#node
     const archive = new ArchiveReader((...call) => peer.call(...call))
     emit('presence', { id: peer.id, online: true })
+    this.#replayedUpTo = Math.min(this.#replayedUpTo, welcome?.lastSequence ?? Infinity)
     this.#fetchKeys(peer, archive)
-    this.#aside(peer, this.#exposure.welcomed(welcome, archive), 'it is unknown whether the key is exposed')
+    this.#aside(
+      peer,
+      this.#exposure.welcomed(welcome?.exposures, archive),
+      'it is unknown whether the key is exposed',
+    )
     for (;;) {
       const batch = await peer.call(
         { case: 'events', value: { after: BigInt(this.#lastSequence) } },
@@ -119,7 +127,8 @@ export class Participant {
         if (event.type === 'completed' && registry.has(type) && registry.step(type).round.dealing)
           this.#fetchKeys(peer, archive)
         await this.#exposure.heard(event)
-        emit(event.type, event)
+        const isReplayed = welcome ? event.sequence <= this.#replayedUpTo : event.time < this.#began
+        emit(event.type, isReplayed ? { ...event, isReplayed } : event)
       }
       await sleep(BATCH_MS, peer.closed)
     }

@@ -1,11 +1,13 @@
 // A node's log: plain lines on a terminal, and otherwise one JSON object a line.
 import type { ProtocolEvent } from '../../executor/events.js'
 import type { Executor } from '../../executor/executor.js'
-import { printable } from '../../protocols/base/errors.js'
-import { reportFailuresTo, say } from './terminal.js'
+import { MheError, printable } from '../../protocols/base/errors.js'
+import { reportFailure, reportFailuresTo, say } from './terminal.js'
 
 const REPEAT_INTERVAL_MS = 60_000
 const MAX_REMEMBERED = 1000
+/** What one peer can make a node write in that time, of one kind. */
+const MAX_LINES_PER_PEER = 10
 
 /** `event` is stable, for programs; the message is for people. */
 export interface Fields {
@@ -24,12 +26,18 @@ const writePlain: Write = (level, { hid }, message) => {
 export class Log {
   readonly #write: Write
   readonly #warnedAt = new Map<string, number>()
+  readonly #recent = new Map<string, { count: number; last: Parameters<Write> }>()
 
-  private constructor(write: Write) {
+  constructor(write: Write) {
     this.#write = write
   }
 
   static async open(): Promise<Log> {
+    // Node's own report of a failure in background work would not be a line of the log.
+    process.on('uncaughtException', (error) => {
+      reportFailure(MheError.from(error))
+      process.exit(1)
+    })
     if (process.stderr.isTTY) return new Log(writePlain)
     const { pino } = await import('pino')
     const logger = pino(
@@ -49,13 +57,38 @@ export class Log {
     this.#write('warn', fields, message)
   }
 
+  /** For lines that a peer can cause at will. Past a few a minute, only the last is written, when the minute ends. */
+  about(topic: string, ...line: Parameters<Write>): void {
+    const recent = this.#recent.get(topic) ?? this.#beginMinute(topic, line)
+    recent.last = line
+    if (++recent.count <= MAX_LINES_PER_PEER) this.#write(...line)
+  }
+
+  #beginMinute(topic: string, last: Parameters<Write>): { count: number; last: Parameters<Write> } {
+    const recent = { count: 0, last }
+    this.#recent.set(topic, recent)
+    setTimeout(() => {
+      this.#recent.delete(topic)
+      const [level, fields, message] = recent.last
+      const skipped = recent.count - MAX_LINES_PER_PEER
+      if (skipped > 0)
+        this.#write(
+          level,
+          { ...fields, skipped },
+          `${message} (the last of ${skipped} more such lines in a minute)`,
+        )
+    }, REPEAT_INTERVAL_MS).unref()
+    return recent
+  }
+
   /** For trouble that repeats: the same message is written once a minute at most. */
   warnSparingly(fields: Fields, message: string): void {
     const now = performance.now()
     if (now - (this.#warnedAt.get(message) ?? Number.NEGATIVE_INFINITY) < REPEAT_INTERVAL_MS) return
     if (this.#warnedAt.size >= MAX_REMEMBERED) this.#warnedAt.clear()
     this.#warnedAt.set(message, now)
-    this.warn(fields, message)
+    if (fields.peer) this.about(`trouble ${fields.peer}`, 'warn', fields, message)
+    else this.warn(fields, message)
   }
 
   /** Writes an executor's notices, and the rounds that `isWanted` picks. */

@@ -1,4 +1,5 @@
 // The operator's side: run a job, follow it, and fetch its result.
+import type { WaitOptions } from '../../executor/executor.js'
 import { MheError, printable, reviveError } from '../../protocols/base/errors.js'
 import { digest } from '../../protocols/base/hash.js'
 import { randomBytes, toHex } from '../../protocols/base/platform.js'
@@ -6,7 +7,7 @@ import type { Session } from '../../protocols/session/session.js'
 import { Engine } from './engine.js'
 import { type Job, listNames } from './job.js'
 import { blameCoordinator, markOf } from './legacy.js'
-import { formats, type JobProgress, type Requester, services } from './messages.js'
+import { type CheckIn, checkInOf, formats, type JobProgress, type Requester, services } from './messages.js'
 import { gatherResult, isOutside, type JobResult } from './result.js'
 
 export interface RunJobOptions {
@@ -33,6 +34,46 @@ export async function* watch(
 export const isDone = async (requester: Requester, job: string, signal?: AbortSignal): Promise<boolean> =>
   (await watch(requester, job, signal).next()).value?.phase === 'done'
 
+/** Tells the coordinator of a job that this node was given. Release 0.1 takes no such word, and gives no answer. */
+export async function checkIn(
+  coordinator: Requester,
+  word: CheckIn,
+  signal?: AbortSignal,
+): Promise<ReturnType<typeof formats.standing.decode> | undefined> {
+  try {
+    return formats.standing.decode(
+      await coordinator.request(services.checkIn, formats.checkIn.encode(word), signal),
+    )
+  } catch (error) {
+    if (isUnknownMessage(error)) return undefined
+    throw error
+  }
+}
+
+/** A coordinator has no room for the body of a message that it does not know. */
+export const isUnknownMessage = (error: unknown): boolean =>
+  /passes the limit of 0\./.test(MheError.from(error).message)
+
+/** For a request that release 0.1 lacks. */
+export function needsUpgrade(error: unknown): never {
+  if (!isUnknownMessage(error)) throw error
+  throw new MheError(
+    'UNSUPPORTED_VERSION',
+    'The coordinator cannot do this yet. Upgrade mhe-executor there.',
+    { cause: error },
+  )
+}
+
+/** Stops a job that has not finished, and deletes its inputs at the coordinator. `job` may be its id. */
+export async function cancelJob(
+  coordinator: Requester,
+  job: Job | string,
+  { signal }: WaitOptions = {},
+): Promise<void> {
+  const id = typeof job === 'string' ? job : job.id(coordinator.session)
+  await coordinator.request(services.cancel, formats.item.encode({ job: id }), signal).catch(needsUpgrade)
+}
+
 /**
  * Runs a job through a `CoordinatorClient`, or through what `serveJobs` returns, and gives the
  * coordinator's outputs. A job runs once: running it again gives the same result, or tries again
@@ -50,6 +91,8 @@ export async function runJob<Name extends string>(
   const isStored = session.parameters.scheme === 'ckks' && (await isDone(coordinator, id, signal))
   const { plan } = await Engine.open(session, job.bytes, undefined, isStored)
   const start = { ...markOf(session), attempt: toHex(randomBytes(32)), waitSeconds }
+  const isWaitDefault = options.waitSeconds === undefined && job.isWaitDefault
+  await checkIn(coordinator, { ...checkInOf(job, session), isWaitDefault }, signal)
   if (!isStored)
     await coordinator
       .request(services.start, formats.start.encode(start, job.bytes), signal)
@@ -72,7 +115,15 @@ export async function runJob<Name extends string>(
 }
 
 /** One line, such as "waiting for the input of b and c (1 of 3 in)". */
-export function describeProgress({ phase, contributors, missing, done, total, error }: JobProgress): string {
+export function describeProgress({
+  phase,
+  contributors,
+  missing,
+  done,
+  total,
+  error,
+  advice,
+}: JobProgress): string {
   const lines: Record<JobProgress['phase'], string> = {
     submitted: `not run yet; inputs from ${listNames(contributors) || 'no site'}`,
     collecting:
@@ -85,7 +136,7 @@ export function describeProgress({ phase, contributors, missing, done, total, er
     done: `done, over ${listNames(contributors)}${missing.length > 0 ? `, without ${listNames(missing)}` : ''}`,
     failed: `failed: ${printable(error?.message ?? '')}`,
   }
-  return lines[phase]
+  return advice ? `${lines[phase]}. ${advice}` : lines[phase]
 }
 
 /** What a job takes in a session. */

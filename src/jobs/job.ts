@@ -4,6 +4,7 @@ import { utf8 } from '../../protocols/base/bytes.js'
 import { checkVersion, MheError, printable, quote } from '../../protocols/base/errors.js'
 import { digest, hash } from '../../protocols/base/hash.js'
 import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
+import { shortId } from '../../protocols/session/signature.js'
 import { circuitSchema, inputsOf, invalidCircuit, ownerOf } from '../circuits/circuit.js'
 import { type CircuitFunction, type Traced, trace } from '../circuits/trace.js'
 
@@ -19,7 +20,7 @@ export interface JobOptions {
   readonly sites?: readonly string[] | undefined
   /** With this many sites, the job goes ahead once the wait is over. Default: every site. */
   readonly minContributors?: number | undefined
-  /** How long a run waits for inputs. Default: 600, or 60 with `minContributors`. Not part of the id. */
+  /** How long a run waits for inputs. Default: 600; with `minContributors` 60, or 10 for sites that are offline. Not part of the id. */
   readonly waitSeconds?: number | undefined
 }
 
@@ -87,6 +88,8 @@ export class Job<Name extends string = string> {
   readonly outputs: readonly Name[]
   readonly waitSeconds: number
   /** @internal */
+  readonly isWaitDefault: boolean
+  /** @internal */
   readonly definition: Definition
   /** @internal */
   readonly bytes: Uint8Array
@@ -116,7 +119,18 @@ export class Job<Name extends string = string> {
     this.name = name
     this.outputs = names
     this.waitSeconds = waitSeconds
+    this.isWaitDefault = options.waitSeconds === undefined
     this.reveals = about?.reveals
+  }
+
+  /** @internal What the id covers, by name, to say how two jobs differ. */
+  get fields(): Record<string, string> {
+    const { sites = 'all', minContributors = 'all', circuit } = this.definition
+    return {
+      sites: String(sites),
+      minContributors: String(minContributors),
+      circuit: shortId(hash('circuit', JSON.stringify(circuit))),
+    }
   }
 
   /** The job's id in a session. */

@@ -1,13 +1,13 @@
 // What the nodes of a job send and store.
 import { z } from 'zod'
 import type { Service } from '../../executor/service.js'
-import { at } from '../../protocols/base/errors.js'
+import { at, printable } from '../../protocols/base/errors.js'
 import { hash, isDigest } from '../../protocols/base/hash.js'
 import { fromHex, toHex } from '../../protocols/base/platform.js'
 import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
 import type { Plan } from '../circuits/plan.js'
-import { format } from './format.js'
-import { jobName, MAX_WAIT_SECONDS } from './job.js'
+import { type Format, format } from './format.js'
+import { type Job, jobName, MAX_WAIT_SECONDS } from './job.js'
 
 /** The most ciphertexts from one site for one job, and the most that one job decrypts. */
 export const MAX_CIPHERTEXTS = 4096
@@ -83,7 +83,58 @@ const progressSchema = z.strictObject({
 })
 
 /** Where a job stands. */
-export type JobProgress = z.output<typeof progressSchema>
+export type JobProgress = z.output<typeof progressSchema> & {
+  /** What it waits for and what to do about that, in sentences. */
+  advice?: string | undefined
+}
+
+/** Advice goes after the JSON, where release 0.1 does not look. */
+function withAdvice<T>(
+  name: string,
+  schema: z.ZodType<T>,
+  each: (value: T) => JobProgress[],
+): Pick<Format<T>, 'encode' | 'decode'> {
+  const plain = format(name, schema)
+  const advice = format('job advice', z.array(z.string()))
+  return {
+    encode(value) {
+      const copy = structuredClone(value)
+      const texts = each(copy).map((progress) => progress.advice ?? '')
+      for (const progress of each(copy)) delete progress.advice
+      return plain.encode(copy, texts.some(Boolean) ? advice.encode(texts) : undefined)
+    },
+    decode(bytes) {
+      const [value, bulk] = [plain.decode(bytes), plain.bulk(bytes)]
+      const texts = bulk.length > 0 ? advice.decode(bulk) : []
+      for (const [i, progress] of each(value).entries()) if (texts[i]) progress.advice = printable(texts[i])
+      return value
+    },
+  }
+}
+
+const checkInSchema = z.strictObject({
+  job: digest,
+  name: jobName,
+  /** The start of each field of the job, and a digest of the rest. */
+  fields: z.array(z.tuple([z.string().max(64), z.string().max(100)])).max(64),
+  /** A site: whether it has an input. */
+  hasInput: z.boolean().optional(),
+  /** The operator: whether the wait is the default, which offline sites may cut short. */
+  isWaitDefault: z.boolean().optional(),
+})
+
+/** How often a site checks in, until the set of inputs is fixed. */
+export const CHECK_IN_MS = 2000
+
+/** A node's word that it has been given this job. */
+export type CheckIn = z.output<typeof checkInSchema>
+
+export function checkInOf(job: Job, session: Session): CheckIn {
+  const brief = (text: string): string =>
+    text.length > 80 ? `${text.slice(0, 60)}… (${hash('job-field', text).slice(0, 8)})` : text
+  const fields = Object.entries(job.fields).map(([name, text]): [string, string] => [name, brief(text)])
+  return { job: job.id(session), name: job.name, fields }
+}
 
 const manifests = z.array(manifestSchema).min(1).max(MAX_POINTS)
 const statementSchema = z.strictObject({ manifests, outputs: z.array(digest).max(MAX_CIPHERTEXTS) })
@@ -115,7 +166,7 @@ export const formats = {
   ),
   /** `seen` is the digest of the progress that the caller has. */
   watch: format('job watch', z.strictObject({ job: digest, seen: z.string().max(64) })),
-  progress: format('job progress', progressSchema),
+  progress: withAdvice<JobProgress>('job progress', progressSchema, (progress) => [progress]),
   /** What the coordinator stores of a manifest, and of a job that has been run. */
   offer: format(
     'job offer',
@@ -124,6 +175,7 @@ export const formats = {
       isComplete: z.boolean(),
       timeMs: z.number(),
       generation: z.int().default(0),
+      isWithdrawn: z.boolean().optional(),
     }),
     ({ manifest }) => manifest.version,
   ),
@@ -137,7 +189,13 @@ export const formats = {
     z.strictObject({ manifest: manifestSchema, inputs: digest, timeMs: z.number() }),
     ({ manifest }) => manifest.version,
   ),
-  list: format('job list', z.array(progressSchema)),
+  list: withAdvice<JobProgress[]>('job list', z.array(progressSchema), (list) => list),
+  checkIn: format('job check-in', checkInSchema),
+  /** The answer: what holds the job up for this site, and whether the coordinator lacks its input or takes no more. */
+  standing: format(
+    'job standing',
+    z.strictObject({ advice: z.string().max(2000), lacksInput: z.boolean(), isClosed: z.boolean() }),
+  ),
   inputSet: format('job input set', manifests, newest),
   statement: format('job statement', statementSchema, (each) => newest(each.manifests)),
 }
@@ -154,6 +212,9 @@ export const services = {
   watch: 'job.watch',
   output: 'job.output',
   list: 'job.list',
+  checkIn: 'job.check-in',
+  withdraw: 'job.withdraw',
+  cancel: 'job.cancel',
 } as const
 
 /** A way to the coordinator's jobs: a `CoordinatorClient`, or what `serveJobs` returns. */

@@ -1,6 +1,10 @@
 import { Executor } from '../../executor/executor.js'
+import { abortable } from '../../protocols/base/abort.js'
+import { MheError } from '../../protocols/base/errors.js'
 import { GrpcTransport } from '../../transport/grpc/transport.js'
 import { workerPool } from '../threads/workers.js'
+import { sendMail, serveMail } from './mailbox.js'
+import { memberRequests } from './member-requests.js'
 import {
   firstAbort,
   type HomeAccess,
@@ -43,12 +47,31 @@ export async function launchParticipant(
     await free()
     throw error
   }
+  const { closed, emit } = executor.node
+  const mail = serveMail(unlocked, memberRequests(executor), closed, (message) => emit('notice', { message }))
   const stopped = firstAbort(tenure.lost, executor.node.closed).then(async (reason) => {
-    await executor.close().finally(free)
+    await Promise.all([executor.close(), mail]).finally(free)
     if (tenure.lost.aborted) throw reason
   })
   const close = async (): Promise<void> => {
     await Promise.allSettled([executor.close(), stopped])
   }
   return { session, executor, stopped, close }
+}
+
+/** Asks the participant that runs on a home, or starts one for as long as the request takes. */
+export async function askParticipant(
+  unlocked: Unlocked,
+  settings: Parameters<typeof launchParticipant>[1],
+  name: string,
+  body: Uint8Array,
+  signal: AbortSignal,
+): Promise<Uint8Array> {
+  const node = await launchParticipant(unlocked, settings).catch((error: unknown) => {
+    if (MheError.from(error).code !== 'IN_USE') throw error
+  })
+  const handle = node && memberRequests(node.executor).get(name)
+  return (handle ? abortable(handle(body), signal) : sendMail(unlocked, name, body, signal)).finally(
+    node?.close,
+  )
 }

@@ -42,7 +42,7 @@ test('a run names who is missing, and succeeds once they have come', async () =>
   await Promise.all([startAll(net, job, ['a', 'b']), startAll(net, total({ minContributors: 3 }), ['c'])])
   await expect(runJob(jobs, job, { waitSeconds: 0 })).rejects.toMatchObject({
     code: 'MEMBERS_MISSING',
-    message: expect.stringMatching(/from c\. c sent input to another job of this name/),
+    message: expect.stringMatching(/from c\. c: has another job of this name, in which/),
   })
   const [{ outputs }] = await Promise.all([runJob(jobs, job), startAll(net, job, ['c'])])
   expect(outputs.total).toEqual([111, -22])

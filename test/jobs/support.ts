@@ -40,7 +40,9 @@ export async function network(names, threshold, limits = {}, parameters = undefi
     async site(id, job, inputs, trustCoordinator) {
       const site = await JobSite.prepare({ session, id, job, inputs, trustCoordinator })
       const executor = await launch(id, { approve: site.approve })
-      return { site, executor, outcome: await site.start(executor) }
+      const notices = []
+      executor.on('notice', (notice) => notices.push(notice))
+      return { site, executor, notices, outcome: await site.start(executor) }
     },
   }
 }

@@ -61,9 +61,14 @@ export async function coordinator(flags: Flags, signal: AbortSignal): Promise<vo
 function report(executor: Executor, log: Log): void {
   log.follow(executor)
   executor.on('presence', ({ id, online, reason }) => {
-    if (online) log.info({ event: 'online', peer: id }, `${id} is online`)
+    if (online) log.about(id, 'info', { event: 'online', peer: id }, `${id} is online`)
     else if (!executor.node.closed.aborted)
-      log.info({ event: 'offline', peer: id, code: reason?.code }, `${id} is offline: ${reason?.message}`)
+      log.about(
+        id,
+        'info',
+        { event: 'offline', peer: id, code: reason?.code },
+        `${id} is offline: ${reason?.message}`,
+      )
   })
   executor.on('settled', ({ signature: { type, hid }, attempts, durationMs, error }) => {
     const fields = { event: 'settled', hid, type, attempts, durationMs, code: error?.code }

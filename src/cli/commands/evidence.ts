@@ -34,7 +34,7 @@ export function keepEvidence(executor: Executor, home: string, log: Log): void {
   }
 
   executor.on('fault', ({ id, reason, evidence, descriptor: { hid } }) => {
-    log.warn({ event: 'fault', hid, peer: id }, `${id} misbehaved: ${reason}`)
+    log.about(`fault ${id}`, 'warn', { event: 'fault', hid, peer: id }, `${id} misbehaved: ${reason}`)
     if (!evidence || saving.has(id)) return
     saving.add(id)
     last = last

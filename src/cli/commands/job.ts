@@ -1,10 +1,15 @@
-// mhe job run.
-import { MheError } from '../../../protocols/base/errors.js'
-import { describeProgress, runJob } from '../../jobs/client.js'
+// mhe job run, cancel and withdraw.
+import { existsSync } from 'node:fs'
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import { fromHex } from '../../../protocols/base/platform.js'
+import { shortId } from '../../../protocols/session/signature.js'
+import { cancelJob, describeProgress, runJob } from '../../jobs/client.js'
 import { loadJob } from '../../jobs/file.js'
+import { unlock } from '../../nodes/node.js'
 import { withOperator } from '../operator.js'
 import type { NodeFlags } from '../options.js'
-import { print, sayChanges } from '../terminal.js'
+import { accessOf } from '../secrets.js'
+import { print, sayChanges, UsageError } from '../terminal.js'
 
 export async function jobRun(
   path: string,
@@ -22,8 +27,39 @@ export async function jobRun(
     if (!signal.aborted) throw error
     throw new MheError(
       'CANCELLED',
-      'Stopped waiting. A job that has begun goes on: run it again for its result.',
+      'Stopped waiting. A job that has begun goes on: run it again for its result, or end it with "mhe job cancel".',
     )
   })
   await print(flags.json ? job.toJson(result) : job.toText(result))
+}
+
+export async function jobCancel(which: string, flags: NodeFlags, signal: AbortSignal): Promise<void> {
+  const file = existsSync(which) ? await loadJob(which) : undefined
+  const name = await withOperator(flags, signal, async (operator) => {
+    const { jobs } = await operator.status({ signal })
+    const found = jobs.filter(({ id, name }) =>
+      file ? id === file.id(operator.session) : name === which || (which.length >= 6 && id.startsWith(which)),
+    )
+    const [job] = found
+    if (!job)
+      throw new MheError(
+        'NOT_FOUND',
+        `The coordinator has no job ${quote(which)}. Give its file, or its name or id from "mhe status".`,
+      )
+    if (found.length > 1)
+      throw new UsageError(
+        `${found.length} jobs have this name. Give one id: ${found.map(({ id }) => shortId(id)).join(', ')}.`,
+      )
+    await cancelJob(operator, job.id, { signal })
+    return job.name
+  })
+  await print(`Cancelled ${quote(name, 100)}, and deleted its inputs.`)
+}
+
+export async function jobWithdraw(path: string, flags: NodeFlags, signal: AbortSignal): Promise<void> {
+  const job = await loadJob(path)
+  const unlocked = await unlock(accessOf(flags, signal), 'participant')
+  const { askParticipant } = await import('../../nodes/participant.js')
+  await askParticipant(unlocked, {}, 'withdraw', fromHex(job.id(unlocked.session)), signal)
+  await print(`Withdrew this site's input to ${quote(job.name, 100)}. It gives no other to that job.`)
 }

@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import PQueue from 'p-queue'
 import type { Executor } from '../../../executor/executor.js'
 import type { ApprovalPolicy } from '../../../executor/options.js'
+import { scope } from '../../../executor/store.js'
 import { onAbort } from '../../../protocols/base/abort.js'
 import { MheError } from '../../../protocols/base/errors.js'
 import { receiverOf } from '../../../protocols/registry.js'
@@ -12,7 +13,7 @@ import type { Descriptor } from '../../../protocols/session/descriptor.js'
 import type { Session } from '../../../protocols/session/session.js'
 import type { Job } from '../../jobs/job.js'
 import type { JobSite } from '../../jobs/site/site.js'
-import { type Unlocked, unlock } from '../../nodes/node.js'
+import { openEmbedded, prepareStore, type Unlocked, unlock } from '../../nodes/node.js'
 import { launchParticipant } from '../../nodes/participant.js'
 import { Log } from '../log.js'
 import type { NodeFlags, TableFlags } from '../options.js'
@@ -21,8 +22,6 @@ import { loadProtocols } from '../protocols.js'
 import { accessOf } from '../secrets.js'
 import { UsageError } from '../terminal.js'
 
-/** The coordinator's log is replayed at each start. Only what is about this recent is written again. */
-const RECENT_MS = 60_000
 const MAX_WAITING_OUTPUTS = 10_000
 
 interface Flags extends NodeFlags, TableFlags {
@@ -89,10 +88,11 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
 
 async function prepareSites(
   { job: paths, data: files = [], decimal, delimiter, trustCoordinator }: Flags,
-  { session, home }: Unlocked,
+  unlocked: Unlocked,
   log: Log,
   signal: AbortSignal,
 ): Promise<Map<Job, JobSite>> {
+  const { session, home } = unlocked
   const sites = new Map<Job, JobSite>()
   if (!paths) return sites
   const [{ loadJob }, { JobSite }] = await Promise.all([
@@ -105,13 +105,44 @@ async function prepareSites(
       throw new UsageError(`The job in ${path} is given twice. A site has one input to a job.`)
     const data = files[index] ?? files[0]
     if (data) log.info({ event: 'reading' }, `reading ${data}`)
-    const { inputs, notes = [] } = data ? await job.read(data, { decimal, delimiter, signal }) : {}
+    const standBy = async (error: unknown): Promise<undefined> => {
+      const { code, message } = MheError.from(error)
+      if (code !== 'INVALID_DATA' || !(await hasInputFromRelease1(unlocked, job))) throw error
+      log.warn(
+        { event: 'data' },
+        `The input that this site gave before the upgrade stands, though its data now reads differently: ${message}`,
+      )
+    }
+    const { inputs, notes = [] } =
+      (data && (await job.read(data, { decimal, delimiter, signal }).catch(standBy))) || {}
+    const keepsInput = data !== undefined && !inputs
     for (const note of notes) log.info({ event: 'data' }, note)
-    const site = await JobSite.prepare({ session, id: home.card.id, job, inputs, trustCoordinator })
+    const site = await JobSite.prepare({
+      session,
+      id: home.card.id,
+      job,
+      inputs,
+      trustCoordinator,
+      keepsInput,
+    })
     for (const line of site.consent.split('\n')) log.info({ event: 'consent' }, line)
     sites.set(job, site)
   }
   return sites
+}
+
+async function hasInputFromRelease1(unlocked: Unlocked, job: Job): Promise<boolean> {
+  const { isFromRelease1 } = await import('../../jobs/site/submit.js')
+  const { session } = unlocked
+  const tenure = await openEmbedded(unlocked.home)
+  try {
+    return await isFromRelease1(
+      scope(await prepareStore(tenure, unlocked), `${session.id}/jobs`),
+      job.id(session),
+    )
+  } finally {
+    await tenure.release()
+  }
 }
 
 /** What the --allow flags mean in this session. */
@@ -151,17 +182,16 @@ function policy(flags: Flags, sites: readonly JobSite[]): ApprovalPolicy {
 }
 
 function report(executor: Executor, log: Log): void {
-  const since = Date.now() - RECENT_MS
   log.follow(
     executor,
-    ({ type, time, descriptor }) =>
-      type !== 'executing' && time > since && descriptor.participants.includes(executor.nodeId),
+    ({ type, isReplayed, descriptor }) =>
+      type !== 'executing' && !isReplayed && descriptor.participants.includes(executor.nodeId),
   )
   let wasOnline = false
   executor.on('presence', ({ id, online, reason }) => {
     const fields = { event: online ? 'online' : 'offline', peer: id, code: reason?.code }
-    if (online) log.info(fields, `connected to ${id}`)
-    else if (wasOnline) log.warn(fields, `lost the link to ${id}: ${reason?.message}`)
+    if (online) log.about(id, 'info', fields, `connected to ${id}`)
+    else if (wasOnline) log.about(id, 'warn', fields, `lost the link to ${id}: ${reason?.message}`)
     else log.warnSparingly(fields, `not connected, and trying again. ${reason?.message}`)
     wasOnline = online
   })

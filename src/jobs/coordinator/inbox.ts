@@ -56,20 +56,42 @@ export class Inbox {
     return manifests.sort((a, b) => (a.site < b.site ? -1 : 1))
   }
 
+  hasWithdrawn(job: string, site: string): boolean {
+    return this.#offers.get(job)?.get(site)?.isWithdrawn ?? false
+  }
+
+  /** Deletes a site's input, and takes no other from it. False if the job's set already has it. */
+  withdraw(site: string, manifest: Manifest): Promise<boolean> {
+    this.#checkSigned(site, manifest)
+    const { job } = manifest
+    return this.#turns.add(async () => {
+      const set = await this.set(job)
+      if (set) return !set.some((each) => each.site === site)
+      if (!this.#offers.get(job)?.has(site)) this.#checkRoom(manifest)
+      const offer = { manifest, isComplete: false, isWithdrawn: true, timeMs: Date.now(), generation: 0 }
+      const ciphertexts = await deletions(this.#store, inputKey(job, site, ''))
+      await this.#store.write([
+        ...ciphertexts,
+        { key: `offers/${job}/${site}`, value: formats.offer.encode(offer) },
+      ])
+      this.#remember(offer)
+      return true
+    })
+  }
+
   /** Takes a manifest, and says what the site still has to send. A new one replaces the site's last. */
   async offer(
     site: string,
     manifest: Manifest,
     generation: number,
   ): Promise<{ missing: number[]; isLate: boolean }> {
-    if (manifest.site !== site || !isAuthentic(this.#service, manifest)) {
-      throw new MheError('FORBIDDEN', `The job input does not carry the signature of ${site}.`)
-    }
+    this.#checkSigned(site, manifest)
     const { job, ciphertexts } = manifest
     return this.#turns.add(async () => {
       const set = await this.set(job)
       if (set)
         return { missing: [], isLate: !set.some((each) => manifestDigest(each) === manifestDigest(manifest)) }
+      if (this.hasWithdrawn(job, site)) return { missing: [], isLate: true }
       this.#checkRoom(manifest)
       const keys = ciphertexts.map((digest) => inputKey(job, site, digest))
       const stored = await deletions(this.#store, inputKey(job, site, ''))
@@ -99,7 +121,8 @@ export class Inbox {
     if (digest !== at(manifest.ciphertexts, index) || bytes.length > ciphertextBytes(parameters) + 1024) {
       throw new MheError('MALFORMED', `Ciphertext ${index} of ${site} is not the one that it signed.`)
     }
-    if (this.#offers.has(job)) await this.#store.write([{ key: inputKey(job, site, digest), value: bytes }])
+    if (this.#offers.has(job) && !this.hasWithdrawn(job, site))
+      await this.#store.write([{ key: inputKey(job, site, digest), value: bytes }])
   }
 
   async input(job: string, site: string, digest: string): Promise<Uint8Array> {
@@ -136,6 +159,11 @@ export class Inbox {
       await this.#store.write([...lists.flat(), ...changes])
       this.#offers.delete(job)
     })
+  }
+
+  #checkSigned(site: string, manifest: Manifest): void {
+    if (manifest.site === site && isAuthentic(this.#service, manifest)) return
+    throw new MheError('FORBIDDEN', `The job input does not carry the signature of ${site}.`)
   }
 
   #remember(offer: Offer): void {

@@ -9,16 +9,18 @@ import type { Change, Store } from '../../../executor/store.js'
 import { deletions } from '../../../executor/store.js'
 import { onAbort } from '../../../protocols/base/abort.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
-import { MheError } from '../../../protocols/base/errors.js'
+import { MheError, quote, reviveError } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
 import { Engine, persist } from '../engine.js'
 import { jobId } from '../job.js'
 import { formats, type JobProgress } from '../messages.js'
 import type { Inbox } from './inbox.js'
 import { runOnCoordinator } from './run.js'
+import { Waits } from './waits.js'
 
 const MAX_RUNNING_JOBS = 64
 const WATCH_MS = 10_000
+const ADVICE_MS = 1000
 const SWEEP_MS = 60_000
 /** After a restart, sites get at least this long to connect again. */
 const GRACE_MS = 20_000
@@ -32,12 +34,15 @@ export class JobRecords {
   readonly loaded: Promise<void>
   /** To be notified when an input has come. */
   readonly changed = new Condition()
+  readonly waits: Waits
   readonly #executor: Executor
   readonly #service: Service
   readonly #store: Store
   readonly #inbox: Inbox
   readonly #records = new Map<string, JobRecord>()
-  /** Starting a job and expiring one exclude each other. */
+  readonly #running = new Map<string, { cancel(): Promise<void> }>()
+  readonly #advice = new Map<string, string>()
+  /** Starting, cancelling and expiring a job exclude each other. */
   readonly #turns = new PQueue({ concurrency: 1 })
 
   constructor(executor: Executor, service: Service, inbox: Inbox) {
@@ -45,20 +50,59 @@ export class JobRecords {
     this.#service = service
     this.#store = service.store
     this.#inbox = inbox
+    this.waits = new Waits(executor, inbox)
     this.loaded = persist(
       () => this.#load(),
       () => true,
       service.closed,
     )
     this.loaded.catch((error: unknown) => this.#notice('stored jobs were not loaded', error))
-    const sweep = (): Promise<void> =>
-      this.#sweep().catch((error: unknown) => this.#notice('expired jobs were not deleted', error))
-    const timer = setInterval(sweep, Math.min(service.retentionMs, SWEEP_MS)).unref()
-    onAbort(service.closed, () => clearInterval(timer))
+    this.#every(Math.min(service.retentionMs, SWEEP_MS), () => this.#sweep(), 'expired jobs were not deleted')
+    this.#every(ADVICE_MS, () => this.#advise(), 'it is unknown what the jobs wait for')
   }
 
   list(): JobProgress[] {
     return this.#ids.flatMap((id) => this.#progress(id) ?? [])
+  }
+
+  /** Stops a job that has not finished, and deletes its inputs. */
+  cancel(id: string): Promise<void> {
+    return this.#turns.add(async () => {
+      await this.#running.get(id)?.cancel()
+      const known = this.#progress(id)
+      if (!known)
+        throw new MheError(
+          'NOT_FOUND',
+          'The coordinator has nothing of this job. "mhe status" lists those that it has.',
+        )
+      if (known.phase === 'done')
+        throw new MheError(
+          'ALREADY_EXISTS',
+          `The job ${quote(known.name)} has finished, so it cannot be cancelled.`,
+        )
+      const remedy = (await this.#inbox.set(id))
+        ? 'Its inputs were fixed, so another run needs a new name.'
+        : 'It can be run again.'
+      const error = { code: 'CANCELLED', message: `The operator cancelled the job. ${remedy}` }
+      const { advice: _, ...rest } = known
+      const progress = { ...rest, phase: 'failed', timeMs: Date.now(), error } as const
+      const record = { deadlineMs: 0, attempt: id, ...this.#records.get(id), progress }
+      await this.#inbox.clear(id, [...(await deletions(this.#store, `data/${id}/`)), this.#save(record)])
+      this.#records.set(id, record)
+      this.changed.notify()
+    })
+  }
+
+  get running(): JobProgress[] {
+    return [...this.#records.values()].flatMap(({ progress }) => (isOver(progress) ? [] : progress))
+  }
+
+  async #advise(): Promise<void> {
+    if (this.running.length > 0) await this.waits.look()
+    this.#advice.clear()
+    for (const progress of this.running)
+      this.#advice.set(`${progress.id} ${progress.phase}`, this.waits.explain(progress))
+    this.changed.notify()
   }
 
   get #ids(): string[] {
@@ -67,6 +111,7 @@ export class JobRecords {
 
   #progress(id: string): JobProgress | undefined {
     const known = this.#records.get(id)?.progress
+    if (known && !isOver(known)) return { ...known, advice: this.#advice.get(`${id} ${known.phase}`) }
     const name = this.#inbox.offers(id)[0]?.manifest.name
     if (known || name === undefined) return known
     const contributors = this.#inbox.complete(id).map(({ site }) => site)
@@ -122,15 +167,15 @@ export class JobRecords {
     await this.#turns.add(async () => {
       const known = this.#records.get(id)
       if (known && (known.progress.phase !== 'failed' || known.attempt === attempt)) return
+      if (known?.progress.error?.code === 'CANCELLED' && (await this.#inbox.set(id)))
+        throw reviveError('CANCELLED', known.progress.error.message)
       if (!known && (await this.#inbox.set(id))) {
         throw new MheError(
           'EXPIRED',
           'This job has run, and its result is no longer stored. To run it on new data, give it a new name.',
         )
       }
-      if (
-        [...this.#records.values()].filter(({ progress }) => !isOver(progress)).length >= MAX_RUNNING_JOBS
-      ) {
+      if (this.running.length >= MAX_RUNNING_JOBS) {
         throw new MheError('TOO_LARGE', `${MAX_RUNNING_JOBS} jobs are running. Wait until one ends.`)
       }
       const progress = await this.#opening(id, name, roster.sites)
@@ -144,9 +189,25 @@ export class JobRecords {
     return { key: `records/${record.progress.id}`, value: formats.record.encode(record) }
   }
 
-  /** Never rejects. If the node stops, the stored record stays as it is, and the next start resumes it. */
-  async #run(first: JobRecord): Promise<void> {
-    const { closed } = this.#service
+  #run(record: JobRecord): void {
+    const { id } = record.progress
+    const stop = new AbortController()
+    const off = onAbort(this.#service.closed, (reason) => stop.abort(reason))
+    const ended = this.#work(record, stop.signal).finally(() => {
+      off()
+      if (this.#running.get(id) === run) this.#running.delete(id)
+    })
+    const run = {
+      cancel(): Promise<void> {
+        stop.abort(new MheError('CANCELLED', 'The operator cancelled the job.'))
+        return ended
+      },
+    }
+    this.#running.set(id, run)
+  }
+
+  /** Never rejects. After the signal the stored record stays as it is, and the next start resumes it. */
+  async #work(first: JobRecord, signal: AbortSignal): Promise<void> {
     const {
       deadlineMs,
       progress: { id },
@@ -172,7 +233,9 @@ export class JobRecords {
       store: this.#store,
       inbox: this.#inbox,
       changed: this.changed,
-      signal: closed,
+      session: this.#service.session,
+      waits: this.waits,
+      signal,
     }
     // Members get until the deadline. The store gets as long as it takes: an outage only pauses the job.
     const goesOn = ({ code }: MheError): boolean =>
@@ -187,10 +250,11 @@ export class JobRecords {
           report(end)
         },
         goesOn,
-        closed,
+        signal,
       )
     } catch (error) {
-      if (closed.aborted) return
+      if (signal.aborted) return
+      this.#notice(`the job ${quote(first.progress.name)} failed`, error)
       const { code, message } = MheError.from(error)
       const end = { phase: 'failed', timeMs: Date.now(), error: { code, message } } as const
       await this.#store
@@ -218,6 +282,14 @@ export class JobRecords {
         this.#records.delete(id)
       }
     })
+  }
+
+  #every(ms: number, work: () => Promise<void>, failure: string): void {
+    const turns = new PQueue({ concurrency: 1 })
+    const tick = (): unknown =>
+      turns.pending > 0 || turns.add(work).catch((error: unknown) => this.#notice(failure, error))
+    const timer = setInterval(tick, ms).unref()
+    onAbort(this.#service.closed, () => clearInterval(timer))
   }
 
   #notice(what: string, error: unknown): void {

@@ -4,7 +4,6 @@
 //   data/JOB/definition   data/JOB/outputs/RELEASE   data/JOB/statement   data/JOB/generations
 //   data/JOB/opened/RELEASE
 
-import { type Condition, scoped } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import type { Store } from '../../../executor/store.js'
@@ -12,25 +11,18 @@ import { at, MheError } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
 import { Engine, forEach } from '../engine.js'
 import { checkKeys, decodeGenerations, encodeGenerations, type Generations } from '../generations.js'
-import { absentFrom, isEnough, listNames } from '../job.js'
+import { absentFrom } from '../job.js'
 import { refuseLegacy } from '../legacy.js'
-import { fitsPlan, formats, type JobProgress, type Manifest } from '../messages.js'
-import type { Inbox } from './inbox.js'
+import { formats, type JobProgress, type Manifest } from '../messages.js'
+import { type CollectContext, collect } from './collect.js'
 
 const PARTS_AT_ONCE = 2
 const DECRYPTIONS_AT_ONCE = 4
 
-export interface RunContext {
-  readonly id: string
+export interface RunContext extends CollectContext {
   readonly executor: Executor
   readonly service: Service
   readonly store: Store
-  readonly inbox: Inbox
-  /** Notified when an input has come. */
-  readonly changed: Condition
-  readonly deadlineMs: number
-  readonly signal: AbortSignal
-  report(progress: Partial<JobProgress>): void
 }
 
 export async function readData(store: Store, job: string, name: string): Promise<Uint8Array> {
@@ -40,69 +32,6 @@ export async function readData(store: Store, job: string, name: string): Promise
     'NOT_FOUND',
     `The coordinator does not have "${name}" of this job: it is not that far, or it has expired.`,
   )
-}
-
-function missingError(
-  { id, inbox }: RunContext,
-  { name, roster }: Engine,
-  missing: readonly string[],
-): MheError {
-  const namesakes = inbox.jobs
-    .flatMap((job) => (job === id ? [] : inbox.complete(job)))
-    .filter((manifest) => manifest.name === name && missing.includes(manifest.site))
-  const others = [...new Set(namesakes.map(({ site }) => site))]
-  const hint =
-    others.length > 0
-      ? ` ${listNames(others)} sent input to another job of this name: compare the job files.`
-      : ''
-  const need =
-    roster.minContributors < roster.sites.length ? `, and the job needs ${roster.minContributors} sites` : ''
-  return new MheError(
-    'MEMBERS_MISSING',
-    `No input has come from ${listNames(missing)}${need}.${hint} Start them with this job and their data, then run it again; the inputs that have come are kept.`,
-  )
-}
-
-/** Waits for every site or for the deadline, and fixes the set. */
-async function collect(context: RunContext, engine: Engine): Promise<Manifest[]> {
-  const { id, inbox, changed, deadlineMs, report } = context
-  const { roster, plan } = engine
-  const sites = new Set(roster.sites)
-  let reported: string | undefined
-  const survey = (): { manifests: Manifest[]; contributors: string[]; missing: string[] } => {
-    const offered = inbox.offers(id).map(({ manifest }) => manifest)
-    refuseLegacy(
-      context.executor.session,
-      offered.filter(({ site }) => sites.has(site)),
-    )
-    const manifests = inbox.complete(id).filter((each) => sites.has(each.site) && fitsPlan(each, plan))
-    const contributors = manifests.map(({ site }) => site)
-    const missing = absentFrom(roster, contributors)
-    if (reported !== contributors.join()) {
-      reported = contributors.join()
-      report({
-        phase: 'collecting',
-        contributors,
-        missing,
-        done: contributors.length,
-        total: roster.sites.length,
-      })
-    }
-    return { manifests, contributors, missing }
-  }
-  const late = new MheError('TIMEOUT', 'The wait for inputs is over.')
-  await scoped([context.signal], ({ signal, deadline }) => {
-    deadline(Math.max(0, deadlineMs - Date.now()), () => late)
-    return changed.until(() => survey().missing.length === 0 || undefined, signal)
-  }).catch((error: unknown) => {
-    if (error !== late) throw error
-  })
-  const set = await inbox.fix(id, () => {
-    const { manifests, contributors } = survey()
-    return isEnough(roster, contributors) ? manifests : undefined
-  })
-  if (set) return set
-  throw missingError(context, engine, survey().missing)
 }
 
 /** Reports a phase, and gives the function that counts its steps. */
@@ -175,7 +104,9 @@ async function checkUsedKeys(
   { id, service, store, inbox }: RunContext,
   { name, keys }: Engine,
 ): Promise<void> {
-  for (const CKG of new Set(inbox.offers(id).map(({ generation }) => generation)))
+  for (const CKG of new Set(
+    inbox.offers(id).flatMap(({ generation, isWithdrawn }) => (isWithdrawn ? [] : generation)),
+  ))
     await checkKeys(service, name, ['CKG'], { CKG })
   if (await store.get(`data/${id}/statement`))
     await checkKeys(service, name, keys, decodeGenerations(await store.get(`data/${id}/generations`)))

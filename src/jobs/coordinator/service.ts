@@ -6,7 +6,7 @@ import { MheError } from '../../../protocols/base/errors.js'
 import { ciphertextBytes } from '../engine.js'
 import { checkKeys, decodeGenerations } from '../generations.js'
 import { MAX_DEFINITION_BYTES } from '../job.js'
-import { formats, type Requester, SERVICE, services } from '../messages.js'
+import { CHECK_IN_MS, formats, type Requester, SERVICE, services } from '../messages.js'
 import { Inbox } from './inbox.js'
 import { JobRecords } from './records.js'
 import { readData } from './run.js'
@@ -48,6 +48,23 @@ function answerMessages(executor: Executor): Requester {
     return EMPTY
   }
   fromMembers(services.put, put, ciphertextBytes(session.parameters))
+  fromMembers(services.withdraw, async (site, body) => {
+    const isLate = !(await inbox.withdraw(site, formats.manifest.decode(body)))
+    jobs.changed.notify()
+    return formats.receipt.encode({ missing: [], isLate })
+  })
+  fromMembers(services.checkIn, async (node, body) => {
+    const checkIn = formats.checkIn.decode(body)
+    const { job } = checkIn
+    jobs.waits.checkIn(node, checkIn)
+    const hasOffered = inbox.offers(job).some(({ manifest }) => manifest.site === node)
+    await jobs.waits.look(CHECK_IN_MS)
+    return formats.standing.encode({
+      advice: jobs.waits.advise(checkIn, jobs.running).slice(0, 2000),
+      lacksInput: !hasOffered && jobs.running.some(({ id }) => id === job),
+      isClosed: (await inbox.set(job)) !== undefined,
+    })
+  })
   fromMembers(services.statement, (_site, body) => readData(store, item.decode(body).job, 'statement'))
   fromMembers(services.input, (_site, body) => {
     const { job, site = '', ciphertext = '' } = item.decode(body)
@@ -60,6 +77,7 @@ function answerMessages(executor: Executor): Requester {
     const { job, index = 0 } = item.decode(body)
     return readData(store, job, `opened/${index}`)
   })
+  fromOperator(services.cancel, (_, body) => jobs.cancel(item.decode(body).job).then(() => EMPTY))
   fromOperator(services.list, async () => formats.list.encode(jobs.list()))
   return { session, request: service.request }
 }

@@ -61,7 +61,7 @@ export function consentText(
       : `It runs once, over the inputs of ${listNames(sites)}, and not if one is missing.`,
     'Whoever has the result and the inputs of all other contributors learns the part that the last one had in it. So does whoever compares it with a like job over other sites or rows.',
     contributes
-      ? `This site's input leaves it encrypted. To decrypt anything takes ${quorum} acting together.`
+      ? `This site's input leaves it encrypted. To decrypt anything takes ${quorum} acting together. The site can withdraw its input until the job's inputs are fixed, but only an honest coordinator deletes it.`
       : 'This site gives no input.',
     trustCoordinator
       ? "This site does NOT check the coordinator's calculation: a dishonest coordinator could have one site's input decrypted in place of the result."

@@ -1,19 +1,21 @@
 // A member's part in one job.
 
-import { scoped } from '../../../executor/common/waiting.js'
+import PQueue from 'p-queue'
+import { scoped, sleep } from '../../../executor/common/waiting.js'
 import type { Executor, WaitOptions } from '../../../executor/executor.js'
 import type { ApprovalPolicy } from '../../../executor/options.js'
-import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { checkInputs, type Inputs } from '../../circuits/values.js'
-import { watch } from '../client.js'
+import { checkIn, watch } from '../client.js'
 import { Engine, isPassing, persist } from '../engine.js'
 import { invalidJob, type Job } from '../job.js'
-import { SERVICE } from '../messages.js'
+import { CHECK_IN_MS, checkInOf, SERVICE } from '../messages.js'
 import { gatherResult, type JobResult } from '../result.js'
 import { consentText } from './consent.js'
 import { submit } from './submit.js'
 import { Verifier } from './verify.js'
+import { withdraw } from './withdraw.js'
 
 export interface JobSiteOptions<Name extends string = string> {
   readonly session: Session
@@ -24,6 +26,8 @@ export interface JobSiteOptions<Name extends string = string> {
   readonly inputs?: Inputs | undefined
   /** Skips repeating the calculation. The signatures, the set of inputs and the receivers are still checked. */
   readonly trustCoordinator?: boolean | undefined
+  /** @internal In place of `inputs`: the input that the site has stored. */
+  readonly keepsInput?: boolean | undefined
 }
 
 /** Show `consent`, give `approve` to the member's Executor, and then call `start`. */
@@ -39,7 +43,7 @@ export class JobSite<Name extends string = string> {
     this.#options = options
     this.#engine = engine
     this.consent = consentText(job, session, engine.roster, {
-      contributes: inputs !== undefined,
+      contributes: inputs !== undefined || options.keepsInput === true,
       trustCoordinator,
     })
   }
@@ -87,10 +91,25 @@ export class JobSite<Name extends string = string> {
     }
     this.#joined = { executor, verifier: new Verifier(executor, job, trustCoordinator) }
     await executor.start()
-    if (!inputs) return 'helping'
-    return this.#patiently(executor, options, (signal) =>
-      submit(executor, job.id(session), this.#engine, inputs, signal),
-    )
+    const turns = new PQueue({ concurrency: 1 })
+    const send = (): Promise<'submitted' | 'late' | 'helping'> =>
+      turns.add(async () =>
+        inputs || this.#options.keepsInput
+          ? this.#patiently(executor, options, (signal) =>
+              submit(executor, job.id(session), this.#engine, inputs, signal),
+            )
+          : 'helping',
+      )
+    const sent = send()
+    this.#keepInTouch(executor, options, () => turns.pending === 0 && send())
+    return sent
+  }
+
+  /** Takes this site's input back, until the job's inputs are fixed. The site can give no other to this job. */
+  async withdraw({ signal }: WaitOptions = {}): Promise<void> {
+    if (!this.#joined) throw new MheError('INVALID_ARGUMENT', 'Call start before withdraw.')
+    const { session, job } = this.#options
+    await withdraw(this.#joined.executor.service(SERVICE), job.id(session), signal)
   }
 
   /** Waits, for as long as the signal allows, until the job is done. Gives the outputs addressed to this member. */
@@ -118,6 +137,28 @@ export class JobSite<Name extends string = string> {
         )
       }
     })
+  }
+
+  /** Tells the coordinator that it has the job, reports what holds that up, and sends an input again that was lost. Never rejects. */
+  async #keepInTouch(executor: Executor, options: WaitOptions, resend: () => unknown): Promise<void> {
+    const { session, job, inputs, keepsInput = false } = this.#options
+    const service = executor.service(SERVICE)
+    const word = { ...checkInOf(job, session), hasInput: inputs !== undefined || keepsInput }
+    const tell = (message: string): void =>
+      service.notice(`the job ${quote(job.name)} is waiting: ${message}`)
+    await scoped([service.closed, options.signal], async ({ signal }) => {
+      for (let last = ''; ; await sleep(CHECK_IN_MS, signal)) {
+        const standing = await persist(
+          () => checkIn(service, word, signal),
+          () => true,
+          signal,
+        )
+        if (!standing || standing.isClosed) return
+        if (standing.advice && standing.advice !== last) tell(printable(standing.advice))
+        last = standing.advice
+        if (standing.lacksInput) await resend()
+      }
+    }).catch((error: unknown) => options.signal?.aborted || tell(MheError.from(error).message))
   }
 
   #patiently<T>(

@@ -16,6 +16,7 @@ import { type Engine, forEach, inWorker } from '../engine.js'
 import { encodeGenerations } from '../generations.js'
 import { blameCoordinator, isLegacy, markOf, refuseLegacy } from '../legacy.js'
 import { formats, type Manifest, SERVICE, services, signManifest, wiresOf } from '../messages.js'
+import { hasWithdrawn } from './withdraw.js'
 
 const PIECE = 8192
 /** Offers of one manifest in a row. The second normally finds nothing missing. */
@@ -84,22 +85,33 @@ async function sweep(store: Store, current: string, retentionMs: number): Promis
   }
 }
 
-/** Resolves once the coordinator has stored the input, or has gone ahead without it. */
+/** Whether this site's input to a job is from release 0.1, which read some files differently. */
+export async function isFromRelease1(store: Store, id: string): Promise<boolean> {
+  const stored = await store.get(`submissions/${id}`)
+  return stored !== undefined && formats.submission.bulk(stored).length === 0
+}
+
+/** Resolves once the coordinator has stored the input, or has gone ahead without it. Without `inputs`, it sends the stored one. */
 export async function submit(
   executor: Executor,
   id: string,
   engine: Engine,
-  inputs: Inputs,
+  inputs: Inputs | undefined,
   signal: AbortSignal,
-): Promise<'submitted' | 'late'> {
+): Promise<'submitted' | 'late' | 'helping'> {
   const service = executor.service(SERVICE)
   const { store } = service
-  const values = await fingerprint(service, id, inputs)
+  if (await hasWithdrawn(service, id)) return 'helping'
+  const values = inputs ? await fingerprint(service, id, inputs) : ''
   const stored = await store.get(`submissions/${id}`)
   const earlier = stored && formats.submission.decode(stored)
   if (earlier && isLegacy(executor.session, earlier.manifest) && !(await isDone(service, id, signal)))
     refuseLegacy(executor.session, [earlier.manifest])
-  if (earlier && earlier.inputs !== values) {
+  if (earlier && inputs && earlier.inputs !== values && (await isFromRelease1(store, id))) {
+    service.notice(
+      `the input to ${quote(engine.name)} that this site gave before the upgrade stands, though its data now reads differently. To use the data as it reads now, agree on a new name for the job.`,
+    )
+  } else if (earlier && inputs && earlier.inputs !== values) {
     throw new MheError(
       'ALREADY_EXISTS',
       `This site has already given other data to the job ${quote(engine.name)}, and a job takes one input from a site. Start it with the same data as before, or agree on a new name for the job.`,
@@ -107,7 +119,7 @@ export async function submit(
   }
   const { manifest, key } = earlier
     ? { ...earlier, key: formats.submission.bulk(stored) }
-    : await encrypt(executor, service, id, engine, inputs, signal)
+    : await encrypt(executor, service, id, engine, inputs ?? {}, signal)
   if (!earlier) {
     const value = formats.submission.encode({ manifest, inputs: values, timeMs: Date.now() }, key)
     await store.write([{ key: `submissions/${id}`, value }])
@@ -120,6 +132,7 @@ export async function submit(
         .request(services.offer, formats.manifest.encode(manifest, key), signal)
         .catch(blameCoordinator),
     )
+    if (isLate) await store.write(await deletions(store, `sent/${id}/`))
     if (missing.length === 0) return isLate ? 'late' : 'submitted'
     await forEach(missing, 4, signal, async (index, _, signal) => {
       const ciphertext = await store.get(`sent/${id}/${index}`)

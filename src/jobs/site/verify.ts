@@ -20,6 +20,7 @@ import {
   services,
 } from '../messages.js'
 import type { Keys } from '../worker.js'
+import { hasWithdrawn } from './withdraw.js'
 
 /** A statement whose inputs are in order. Its outputs are checked part by part, as they are asked for. */
 interface Accepted extends Statement {
@@ -82,6 +83,8 @@ export class Verifier {
     if (release < 0) foreign()
 
     const contributors = manifests.map(({ site }) => site)
+    if (contributors.includes(this.#service.nodeId) && (await hasWithdrawn(this.#service, this.#id)))
+      refuse(`It has withdrawn its input to the job ${quote(name)}, and this result has it.`)
     const inputs = hash('job-inputs', ...manifests.map(manifestDigest))
     const claim = {
       name: this.#id,
