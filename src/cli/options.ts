@@ -1,14 +1,9 @@
 // Options that several commands share, and the parsers of their values.
-import { InvalidArgumentError, Option } from 'commander'
+import { type Command, InvalidArgumentError, Option } from 'commander'
 
 export interface NodeFlags {
   readonly home: string
   readonly session: string
-}
-
-export interface TableFlags {
-  readonly decimal?: '.' | ','
-  readonly delimiter?: string
 }
 
 /** An unset shell variable gives an empty text, which as a path would mean the current directory. */
@@ -64,11 +59,9 @@ export const protocols = (): Option =>
     'a JavaScript file that exports protocols of your own; repeatable',
   ).argParser(repeated)
 
-export const decimal = (): Option =>
-  new Option('--decimal <mark>', "the data's decimal mark, where its numbers do not show it").choices([
-    '.',
-    ',',
-  ])
+/** The options of a command that dials the running coordinator. */
+export const operatorOptions = (command: Command): Command =>
+  command.addOption(home("the coordinator's")).addOption(session())
 
-export const delimiter = (): Option =>
-  new Option('--delimiter <character>', 'what separates the cells, or "tab", where the file does not show it')
+export const examples = (...lines: string[]): string =>
+  `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`

@@ -2,9 +2,10 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { printable } from '../../protocols/base/errors.js'
+import { dataOptions } from './data-options.js'
+import { addDemo, addJobs } from './job-commands.js'
 import * as option from './options.js'
-
-const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`
+import { examples } from './options.js'
 
 export function createProgram(signal: AbortSignal): Command {
   const { version } = createRequire(import.meta.url)('mhe-executor/package.json')
@@ -26,25 +27,11 @@ export function createProgram(signal: AbortSignal): Command {
 The password comes from MHE_PASSWORD, standard input or a prompt. Results go to standard output,
 progress and logs to standard error. Exit 0 is success, 1 a failure, and 2 wrong usage.`,
     )
-  for (const add of [addSetUp, addSessions, addNodes, addOperation, addCare]) add(program, signal)
+  for (const add of [addDemo, addSetUp, addSessions, addNodes, addOperation, addCare]) add(program, signal)
   return program
 }
 
 function addSetUp(program: Command, signal: AbortSignal): void {
-  program
-    .command('demo')
-    .summary('run a coordinator and participants on this machine')
-    .description(
-      'With files: one participant process for each, and the pooled statistics of the numeric columns that they share. Without: a tour on made-up data.',
-    )
-    .argument('[csv...]', 'two or more files, one for each site')
-    .option('--column <name>', 'pool this column only; repeatable', option.repeated)
-    .addOption(option.decimal())
-    .addOption(option.delimiter())
-    .addOption(option.json())
-    .addHelpText('after', examples('mhe demo', 'mhe demo north.csv south.csv west.csv --json'))
-    .action(async (files, flags) => (await import('./demo/demo.js')).demo(files, flags, signal))
-
   program
     .command('init')
     .summary("make a node's identity")
@@ -125,16 +112,13 @@ function addNodes(program: Command, signal: AbortSignal): void {
     )
     .action(async (flags) => (await import('./commands/coordinator.js')).coordinator(flags, signal))
 
-  program
-    .command('participant')
+  dataOptions(program.command('participant'))
     .summary('take part in a session until stopped')
     .description('Dials the coordinator and helps to make keys. It decrypts only what its flags allow.')
     .addOption(option.home("the member's"))
     .addOption(option.session())
     .option('--job <file>', 'help with this job, and decrypt its result; repeatable', option.repeated)
     .option('--data <csv>', "this site's input: one file for all jobs, or one for each", option.repeated)
-    .addOption(option.decimal())
-    .addOption(option.delimiter())
     .option('--trust-coordinator', "do not repeat the job's calculation before decrypting")
     .option('--allow-reshare', 'hand the key of the session before to the members of this one (RESHARE)')
     .option('--allow-key-switch', "move ciphertexts from the session before to this one's fresh key (CKS)")
@@ -175,19 +159,7 @@ function addOperation(program: Command, signal: AbortSignal): void {
     )
     .action(async (signature, flags) => (await import('./commands/run.js')).run(signature, flags, signal))
 
-  const jobExample = examples('mhe job run pay.yaml --home hub --session session.json --json')
-  program
-    .command('job')
-    .description("get a joint answer from the members' files")
-    .addHelpText('after', jobExample)
-    .command('run')
-    .description('run a job that the sites were started with, and print its result')
-    .argument('<file>', 'the job file, in YAML or JSON')
-    .addOption(option.home("the coordinator's"))
-    .addOption(option.session())
-    .addOption(option.json())
-    .addHelpText('after', jobExample)
-    .action(async (file, flags) => (await import('./commands/job.js')).jobRun(file, flags, signal))
+  addJobs(program, signal)
 
   program
     .command('status')

@@ -15,8 +15,9 @@ import type { Job } from '../../jobs/job.js'
 import type { JobSite } from '../../jobs/site/site.js'
 import { openEmbedded, prepareStore, type Unlocked, unlock } from '../../nodes/node.js'
 import { launchParticipant } from '../../nodes/participant.js'
+import { readingOf, type TableFlags } from '../data-options.js'
 import { Log } from '../log.js'
-import type { NodeFlags, TableFlags } from '../options.js'
+import type { NodeFlags } from '../options.js'
 import { writeOutput } from '../output-file.js'
 import { loadProtocols } from '../protocols.js'
 import { accessOf } from '../secrets.js'
@@ -43,8 +44,8 @@ const jobStates = {
 export async function participant(flags: Flags, signal: AbortSignal): Promise<void> {
   if (!flags.job && (flags.data || flags.trustCoordinator))
     throw new UsageError('--data and --trust-coordinator need --job FILE.')
-  if (!flags.data && (flags.decimal || flags.delimiter))
-    throw new UsageError('--decimal and --delimiter need --data CSV.')
+  if (!flags.data && Object.values(readingOf(flags)).some((value) => value !== undefined))
+    throw new UsageError('--decimal, --delimiter and the other options for reading a file need --data FILE.')
   if (flags.data && ![1, flags.job?.length].includes(flags.data.length))
     throw new UsageError('Give --data once, or once for each --job.')
   // Each thread costs memory, and one makes shares faster than most links carry them. A job can use more.
@@ -87,7 +88,7 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
 }
 
 async function prepareSites(
-  { job: paths, data: files = [], decimal, delimiter, trustCoordinator }: Flags,
+  { job: paths, data: files = [], trustCoordinator, ...flags }: Flags,
   unlocked: Unlocked,
   log: Log,
   signal: AbortSignal,
@@ -114,7 +115,7 @@ async function prepareSites(
       )
     }
     const { inputs, notes = [] } =
-      (data && (await job.read(data, { decimal, delimiter, signal }).catch(standBy))) || {}
+      (data && (await job.read(data, { ...readingOf(flags), signal }).catch(standBy))) || {}
     const keepsInput = data !== undefined && !inputs
     for (const note of notes) log.info({ event: 'data' }, note)
     const site = await JobSite.prepare({

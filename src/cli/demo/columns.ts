@@ -1,7 +1,7 @@
 // Which columns of the user's files the demo pools.
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { type ColumnSurvey, foldName, surveyTable } from '../../files/csv.js'
-import type { TableFlags } from '../options.js'
+import type { TableFlags } from '../data-options.js'
 
 /** On each side of the point. A site names the cell that has more. */
 const MAX_DIGITS = 65
