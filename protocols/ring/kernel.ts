@@ -76,9 +76,19 @@ function compileFloat(): object | undefined {
   return WebAssembly.validate(bytes) ? new WebAssembly.Module(bytes) : undefined
 }
 
+/** @internal The integer kernel, if this processor can run it. A node asks at its start. */
+export function checkProcessor(): Uint8Array {
+  const bytes = fromBase64(integerKernel)
+  if (WebAssembly.validate(bytes)) return bytes
+  throw new MheError(
+    'UNAVAILABLE',
+    "This processor lacks the SIMD instructions that the arithmetic needs: SSE4.1 on x86, or NEON on ARM. In a virtual machine, choose the host's processor type; otherwise use another machine.",
+  )
+}
+
 export function machine(): Machine {
   if (current) return current
-  modules ??= { integer: new WebAssembly.Module(fromBase64(integerKernel)), float: compileFloat() }
+  modules ??= { integer: new WebAssembly.Module(checkProcessor()), float: compileFloat() }
   const env = { memory: new WebAssembly.Memory({ initial: 1 }) }
   const integer = new WebAssembly.Instance<IntegerKernel>(modules.integer, { env }).exports
   const float = modules.float && new WebAssembly.Instance<FloatKernel>(modules.float, { env }).exports

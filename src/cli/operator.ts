@@ -1,19 +1,22 @@
 import { unlock } from '../nodes/node.js'
 import { type ClientSettings, CoordinatorClient } from '../nodes/operator/client.js'
-import type { NodeFlags } from './options.js'
+import { dialOf } from './dial.js'
+import type { DialFlags, NodeFlags } from './options.js'
 import { accessOf } from './secrets.js'
 import { sayChanges } from './terminal.js'
 
 /** Does `work` over a link to the running coordinator. */
 export async function withOperator<T>(
-  flags: NodeFlags,
+  flags: NodeFlags & DialFlags,
   signal: AbortSignal,
   work: (operator: CoordinatorClient) => Promise<T>,
   options: ClientSettings = {},
 ): Promise<T> {
   const tell = sayChanges()
+  const dial = dialOf(flags)
   const operator = new CoordinatorClient(await unlock(accessOf(flags, signal), 'coordinator'), {
     onDisconnect: ({ message }) => tell(`Waiting for a coordinator. ${message}`),
+    ...dial,
     ...options,
   })
   return work(operator).finally(() => operator.close())

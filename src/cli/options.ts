@@ -6,6 +6,12 @@ export interface NodeFlags {
   readonly session: string
 }
 
+export interface DialFlags {
+  readonly address?: string[]
+  readonly proxy?: string
+  readonly serverName?: string
+}
+
 /** An unset shell variable gives an empty text, which as a path would mean the current directory. */
 export function nonEmpty(text: string): string {
   if (text) return text
@@ -59,9 +65,27 @@ export const protocols = (): Option =>
     'a JavaScript file that exports protocols of your own; repeatable',
   ).argParser(repeated)
 
+/** How to reach the coordinator. */
+export const dialOptions = (command: Command): Command =>
+  command
+    .option('--address <host:port>', "dial this, and not the session's addresses; repeatable", repeated)
+    .addOption(
+      new Option('--proxy <url>', 'dial through this HTTP proxy (default: https_proxy)').env('MHE_PROXY'),
+    )
+    .option('--server-name <name>', 'the name in the TLS handshake, for a load balancer that routes by it')
+
+/** How a node that runs unattended ends. main.ts acts on these. */
+export const serviceOptions = (command: Command): Command =>
+  command
+    .option('--ignore-hangup', 'keep running when the terminal closes, as under nohup')
+    .option('--service', 'exit with 78 on a failure that no restart cures, such as a wrong password')
+
 /** The options of a command that dials the running coordinator. */
 export const operatorOptions = (command: Command): Command =>
-  command.addOption(home("the coordinator's")).addOption(session())
+  dialOptions(command.addOption(home("the coordinator's")).addOption(session()))
+
+export const sealVersion = (): Option =>
+  new Option('--seal-version <version>', 'write the file for this release of SEAL, 4.0 to 4.4 (default: 4.1)')
 
 export const examples = (...lines: string[]): string =>
   `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`

@@ -1,7 +1,9 @@
 import { Executor } from '../../executor/executor.js'
 import { abortable } from '../../protocols/base/abort.js'
 import { MheError } from '../../protocols/base/errors.js'
+import { checkProcessor } from '../../protocols/ring/kernel.js'
 import { GrpcTransport } from '../../transport/grpc/transport.js'
+import type { DialOptions } from '../../transport/route.js'
 import { workerPool } from '../threads/workers.js'
 import { sendMail, serveMail } from './mailbox.js'
 import { memberRequests } from './member-requests.js'
@@ -16,7 +18,7 @@ import {
   unlock,
 } from './node.js'
 
-export interface ParticipantOptions extends HomeAccess, NodeSettings {}
+export interface ParticipantOptions extends HomeAccess, NodeSettings, DialOptions {}
 
 export interface ParticipantNode extends RunningNode {
   readonly executor: Executor
@@ -30,11 +32,12 @@ export async function startParticipant(options: ParticipantOptions): Promise<Par
 
 export async function launchParticipant(
   unlocked: Unlocked,
-  settings: NodeSettings,
+  { addresses, proxy, serverName, ...settings }: NodeSettings & DialOptions,
 ): Promise<ParticipantNode> {
+  checkProcessor()
   const { home, session } = unlocked
   const { identity } = home
-  const transport = new GrpcTransport({ session, identity })
+  const transport = new GrpcTransport({ session, identity, addresses, proxy, serverName })
   const tenure = await openEmbedded(home)
   const free = (): Promise<unknown> => Promise.all([transport.close(), tenure.release()])
   let executor: Executor

@@ -1,12 +1,14 @@
 // The dialling end: one connection for each address, of which the first to a leader is kept.
-import { createSecureContext } from 'node:tls'
+import { createSecureContext, type SecureContext } from 'node:tls'
 import { type ChannelCredentials, type ChannelOptions, Client, status } from '@grpc/grpc-js'
 import PQueue from 'p-queue'
 import { MheError, printable } from '../../protocols/base/errors.js'
-import type { Identity } from '../../protocols/session/identity.js'
+import type { Card, Identity } from '../../protocols/session/identity.js'
 import type { Session } from '../../protocols/session/session.js'
 import { dialCancelled, greet } from '../framing/greeting.js'
 import type { FramedLink } from '../framing/link.js'
+import { PROXY_REFUSED } from '../proxy.js'
+import { describeRoute, type Route } from '../route.js'
 import {
   asBuffer,
   type Connection,
@@ -22,6 +24,8 @@ import { parseAddress, withTlsOptions } from './tls.js'
 const DIAL_TIMEOUT_MS = 10_000
 /** With standbys, a frozen address holds up the next try, which may find a new leader. */
 export const FAILOVER_TIMEOUT_MS = 4000
+/** A route that is silent for this long gets its fallback beside it, within the same time limit. */
+const FALLBACK_DELAY_MS = 2000
 
 const clientOptions: ChannelOptions = {
   ...sharedOptions,
@@ -33,15 +37,24 @@ const clientOptions: ChannelOptions = {
   'grpc.per_rpc_retry_buffer_size': 0,
 }
 
-/** What a call's status says of an address. */
-function explain(code: status, details: string): MheError {
+/** What a call's status says of a route. */
+function explain(code: status, details: string, { proxy }: Route): MheError {
   if (code === status.PERMISSION_DENIED) return new MheError('FORBIDDEN', printable(details.slice(0, 300)))
   const cause = /Last error: (?:Error: )?(.*?)\.? Resolution note/s.exec(details)?.[1] ?? details
   if (cause.includes(WRONG_CERTIFICATE)) {
     return new MheError('FORBIDDEN', `${WRONG_CERTIFICATE}. Check the address and the session file.`)
   }
-  if (cause.includes('ECONNREFUSED')) {
-    return new MheError('UNAVAILABLE', 'The connection was refused. Is the coordinator running?')
+  if (cause.startsWith(PROXY_REFUSED))
+    return new MheError('UNAVAILABLE', `${printable(cause.slice(0, 300))}.`)
+  const question = proxy ? "Is the proxy's URL right?" : 'Is the coordinator running?'
+  if (cause.includes('ECONNREFUSED'))
+    return new MheError('UNAVAILABLE', `The connection was refused. ${question}`)
+  // Node's error for a name with several IP addresses, of which gRPC keeps no more than the class.
+  if (cause.includes('AggregateError')) {
+    return new MheError(
+      'UNAVAILABLE',
+      `The connection was refused, or got nowhere, at each IP address of that name. ${question}`,
+    )
   }
   return new MheError('UNAVAILABLE', `The connection failed (${printable(cause.slice(0, 300))}).`)
 }
@@ -54,11 +67,11 @@ class ClientConnection implements Connection {
   readonly ready: Promise<void>
   readonly destroy: () => void
 
-  constructor(address: string, credentials: ChannelCredentials, traffic: Traffic) {
+  constructor(route: Route, credentials: ChannelCredentials, traffic: Traffic) {
     const socket = new AbortController()
     const client = new Client(SOCKET_TARGET, credentials, {
       ...clientOptions,
-      [SOCKET_OPTION]: { ...parseAddress(address), signal: socket.signal },
+      [SOCKET_OPTION]: { ...(route.proxy?.address ?? parseAddress(route.address)), signal: socket.signal },
     })
     const call = client.makeBidiStreamRequest(LINK_PATH, asBuffer, asBuffer)
     this.destroy = () => {
@@ -70,35 +83,50 @@ class ClientConnection implements Connection {
     call.on('error', () => {})
     this.ready = new Promise((resolve, reject) => {
       call.once('metadata', () => resolve())
-      call.once('status', ({ code, details }) => reject(explain(code, details)))
+      call.once('status', ({ code, details }) => reject(explain(code, details, route)))
     })
     this.ended = new Promise((resolve) => call.once('status', resolve)).then(this.destroy)
     this.pipe = new GrpcPipe(call, this, traffic)
   }
+
+  /** Whether it becomes ready within this time. */
+  isReadyWithin(ms: number): Promise<boolean> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, ms, false)
+      void this.ready
+        .then(
+          () => resolve(true),
+          () => resolve(false),
+        )
+        .finally(() => clearTimeout(timer))
+    })
+  }
 }
 
 export class Dialler {
-  readonly #coordinator: string
-  readonly #credentials: ChannelCredentials
+  readonly #coordinator: Card
+  readonly #context: SecureContext
   readonly #traffic: Traffic
   /** Each open connection, with its link if it has one. */
   readonly #connections = new Map<ClientConnection, FramedLink | undefined>()
+  #isClosed = false
 
   constructor(session: Session, identity: Identity, traffic: Traffic) {
-    const context = withTlsOptions(session, identity, createSecureContext)
-    this.#coordinator = session.coordinator.id
-    this.#credentials = new PinnedCredentials(context, session.coordinator)
+    this.#context = withTlsOptions(session, identity, createSecureContext)
+    this.#coordinator = session.coordinator
     this.#traffic = traffic
   }
 
-  async dial(addresses: readonly string[], signal: AbortSignal): Promise<FramedLink> {
+  async dial(routes: readonly Route[], signal: AbortSignal): Promise<FramedLink> {
     if (signal.aborted) throw dialCancelled(signal)
-    const tries = addresses.map((address) => ({ address, connection: this.#connect(address) }))
+    const tries: ClientConnection[] = []
     let winner: ClientConnection | undefined
+    let isOver = false
     const dropOthers = (): void => {
-      for (const { connection } of tries) if (connection !== winner) connection.destroy()
+      isOver = true
+      for (const connection of tries) if (connection !== winner) connection.destroy()
     }
-    const timeoutMs = addresses.length > 1 ? FAILOVER_TIMEOUT_MS : DIAL_TIMEOUT_MS
+    const timeoutMs = routes.length > 1 ? FAILOVER_TIMEOUT_MS : DIAL_TIMEOUT_MS
     let timeout: MheError | undefined
     const timer = setTimeout(() => {
       timeout = new MheError('UNAVAILABLE', `No answer came within ${timeoutMs / 1000} s.`)
@@ -112,23 +140,30 @@ export class Dialler {
     const reach = async (connection: ClientConnection): Promise<FramedLink> => {
       await connection.ready
       return greetings.add(async () => {
-        const link = await greet(this.#coordinator, connection.pipe)
+        const link = await greet(this.#coordinator.id, connection.pipe)
         if (this.#connections.has(connection)) this.#connections.set(connection, link)
         winner = connection
         dropOthers()
         return link
       })
     }
+    const follow = (route: Route): Promise<FramedLink> => {
+      const connection = this.#connect(route)
+      const place = tries.push(connection) - 1
+      const link = reach(connection).catch((error) => {
+        const { code, message } = timeout ?? MheError.from(error)
+        failures[place] = new MheError(code, `At ${describeRoute(route)}: ${message}`)
+        throw error
+      })
+      const { fallback } = route
+      if (!fallback) return link
+      const second = connection
+        .isReadyWithin(FALLBACK_DELAY_MS)
+        .then((isReady) => (isReady || isOver || this.#isClosed ? link : follow(fallback)))
+      return Promise.any([link, second])
+    }
     try {
-      return await Promise.any(
-        tries.map(({ address, connection }, i) =>
-          reach(connection).catch((error) => {
-            const { code, message } = timeout ?? MheError.from(error)
-            failures[i] = new MheError(code, `At ${address}: ${message}`)
-            throw error
-          }),
-        ),
-      )
+      return await Promise.any(routes.map(follow))
     } catch {
       throw signal.aborted ? dialCancelled(signal) : summarize(failures)
     } finally {
@@ -139,6 +174,7 @@ export class Dialler {
 
   /** Closes every link and dial, and resolves once their sockets are gone. */
   async close(reason: MheError): Promise<void> {
+    this.#isClosed = true
     const connections = [...this.#connections]
     for (const [connection, link] of connections) {
       if (link) link.close(reason)
@@ -147,8 +183,9 @@ export class Dialler {
     await Promise.all(connections.map(([{ ended }]) => ended))
   }
 
-  #connect(address: string): ClientConnection {
-    const connection = new ClientConnection(address, this.#credentials, this.#traffic)
+  #connect(route: Route): ClientConnection {
+    const credentials = new PinnedCredentials(this.#context, this.#coordinator, route)
+    const connection = new ClientConnection(route, credentials, this.#traffic)
     this.#connections.set(connection, undefined)
     void connection.ended.then(() => this.#connections.delete(connection))
     return connection

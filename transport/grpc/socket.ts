@@ -1,8 +1,9 @@
-// The dialling end's socket, from TCP to TLS. It uses experimental hooks of the pinned grpc-js.
+// The dialling end's socket, from TCP through any proxy to TLS. It uses experimental hooks of the pinned grpc-js.
 import type { Socket } from 'node:net'
 import { connect, type SecureContext } from 'node:tls'
 import { CallCredentials, ChannelCredentials, type ChannelOptions, experimental } from '@grpc/grpc-js'
 import type { Card } from '../../protocols/session/identity.js'
+import type { Route } from '../route.js'
 import { TLS_NAME } from './certificate.js'
 import { readAhead, WINDOW_BYTES } from './pipe.js'
 
@@ -54,15 +55,17 @@ class SocketResolver implements experimental.Resolver {
 
 experimental.registerResolver(SCHEME, SocketResolver)
 
-/** Mutual TLS with exactly the coordinator's certificate. */
+/** Mutual TLS with exactly the coordinator's certificate, at the end of a route. */
 export class PinnedCredentials extends ChannelCredentials {
   readonly #context: SecureContext
   readonly #certificate: string
+  readonly #route: Route
 
-  constructor(context: SecureContext, coordinator: Card) {
+  constructor(context: SecureContext, coordinator: Card, route: Route) {
     super()
     this.#context = context
     this.#certificate = coordinator.certificate
+    this.#route = route
   }
 
   _isSecure(): boolean {
@@ -82,12 +85,14 @@ export class PinnedCredentials extends ChannelCredentials {
     }
   }
 
-  #connect(tcp: Socket): Promise<experimental.SecureConnectResult> {
+  async #connect(tcp: Socket): Promise<experimental.SecureConnectResult> {
+    const { address, proxy, serverName } = this.#route
+    const carrier = proxy ? await proxy.tunnel(tcp, address) : tcp
     return new Promise((resolve, reject) => {
       const socket = connect({
-        socket: readAhead(tcp, READ_AHEAD_BYTES),
+        socket: readAhead(carrier, READ_AHEAD_BYTES),
         secureContext: this.#context,
-        servername: TLS_NAME,
+        servername: serverName,
         ALPNProtocols: ['h2'],
         rejectUnauthorized: true,
         checkServerIdentity: (_host, { raw }) =>

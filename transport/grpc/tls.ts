@@ -44,6 +44,8 @@ export interface Address {
   readonly port: number
 }
 
+export const isLoopback = (host: string): boolean => /^(localhost|127(\.\d+){3}|[0:]+:0*1)$/i.test(host)
+
 export function parseAddress(address: string): Address {
   const [, name, ipv6, digits] =
     /^(?:([\w.-]{1,253})|\[([\dA-Fa-f:.]{2,45})\]):(\d{1,5})$/.exec(address) ?? []

@@ -4,13 +4,14 @@ import { MheError } from '../../protocols/base/errors.js'
 import type { Identity } from '../../protocols/session/identity.js'
 import type { Session } from '../../protocols/session/session.js'
 import { Reception } from '../framing/greeting.js'
+import { type DialOptions, planRoutes, type Route } from '../route.js'
 import { Dialler } from './client.js'
 import { HealthService } from './health.js'
 import type { Traffic } from './pipe.js'
 import { type BindAddress, Port } from './server.js'
-import { parseAddress } from './tls.js'
+import { isLoopback, parseAddress } from './tls.js'
 
-export interface GrpcTransportOptions {
+export interface GrpcTransportOptions extends DialOptions {
   readonly session: Session
   readonly identity: Identity
   /**
@@ -18,20 +19,18 @@ export interface GrpcTransportOptions {
    * on loopback if that address is loopback, and otherwise on all interfaces.
    */
   readonly listen?: string
-  /** Where to dial. Default: the session's addresses. */
-  readonly addresses?: readonly string[]
 }
 
 /** @internal */
 export function defaultBindAddress(address: string): BindAddress {
   const { host, port } = parseAddress(address)
-  return { host: /^(localhost|127(\.\d+){3}|[0:]+:0*1)$/i.test(host) ? host : undefined, port }
+  return { host: isLoopback(host) ? host : undefined, port }
 }
 
 export class GrpcTransport implements Transport {
   readonly #session: Session
   readonly #identity: Identity
-  readonly #addresses: readonly string[]
+  readonly #routes: readonly Route[]
   readonly #bindAddress: BindAddress | undefined
   readonly #traffic: Traffic = { sentBytes: 0, receivedBytes: 0 }
   readonly #reception = new Reception()
@@ -43,10 +42,10 @@ export class GrpcTransport implements Transport {
   #keepsPort = false
   #closed: MheError | undefined
 
-  constructor({ session, identity, listen, addresses = session.addresses }: GrpcTransportOptions) {
+  constructor({ session, identity, listen, addresses = session.addresses, ...dial }: GrpcTransportOptions) {
     this.#session = session
     this.#identity = identity
-    this.#addresses = [...addresses]
+    this.#routes = planRoutes({ ...dial, addresses })
     const [firstAddress] = addresses.map(defaultBindAddress)
     this.#bindAddress = listen === undefined ? firstAddress : parseAddress(listen)
     this.#dialler = new Dialler(session, identity, this.#traffic)
@@ -81,10 +80,10 @@ export class GrpcTransport implements Transport {
 
   async dial(signal: AbortSignal): Promise<Link> {
     this.#checkOpen()
-    if (this.#addresses.length === 0) {
+    if (this.#routes.length === 0) {
       throw new MheError('INVALID_SESSION', 'The session has no address to dial. Create it with one.')
     }
-    return this.#dialler.dial(this.#addresses, signal).catch((error) => {
+    return this.#dialler.dial(this.#routes, signal).catch((error) => {
       throw this.#closed ?? error
     })
   }

@@ -16,8 +16,9 @@ import type { JobSite } from '../../jobs/site/site.js'
 import { openEmbedded, prepareStore, type Unlocked, unlock } from '../../nodes/node.js'
 import { launchParticipant } from '../../nodes/participant.js'
 import { readingOf, type TableFlags } from '../data-options.js'
+import { describeDial, dialOf } from '../dial.js'
 import { Log } from '../log.js'
-import type { NodeFlags } from '../options.js'
+import type { DialFlags, NodeFlags } from '../options.js'
 import { writeOutput } from '../output-file.js'
 import { loadProtocols } from '../protocols.js'
 import { accessOf } from '../secrets.js'
@@ -25,7 +26,7 @@ import { UsageError } from '../terminal.js'
 
 const MAX_WAITING_OUTPUTS = 10_000
 
-interface Flags extends NodeFlags, TableFlags {
+interface Flags extends NodeFlags, DialFlags, TableFlags {
   readonly job?: string[]
   readonly data?: string[]
   readonly trustCoordinator?: boolean
@@ -62,6 +63,7 @@ export async function participant(flags: Flags, signal: AbortSignal): Promise<vo
 const isStop = (error: unknown): boolean => ['CANCELLED', 'CLOSED'].includes(MheError.from(error).code)
 
 async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void> {
+  const dial = dialOf(flags)
   const unlocked = await unlock(accessOf(flags, signal), 'participant')
   const { session, home } = unlocked
   const protocols = await loadProtocols(flags.protocols)
@@ -69,6 +71,7 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
   const sites = await prepareSites(flags, unlocked, log, signal)
   for (const line of permitted) log.warn({ event: 'consent' }, line)
   const node = await launchParticipant(unlocked, {
+    ...dial,
     protocols,
     approve: policy(flags, [...sites.values()]),
     onExecutor(executor) {
@@ -76,7 +79,7 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
       keepOutputs(executor, join(home.directory, 'outputs'), log)
     },
   })
-  log.info({ event: 'ready', session: session.id }, `${home.card.id} dials ${session.addresses.join(', ')}`)
+  log.info({ event: 'ready', session: session.id }, `${home.card.id} dials ${describeDial(dial, session)}`)
   onAbort(signal, () => node.close())
   const submitting = [...sites].map(([{ name }, site]) =>
     site.start(node.executor).then(

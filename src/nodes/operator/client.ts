@@ -23,6 +23,7 @@ import { Descriptor } from '../../../protocols/session/descriptor.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { referent, type Signature } from '../../../protocols/session/signature.js'
 import { GrpcTransport } from '../../../transport/grpc/transport.js'
+import type { DialOptions } from '../../../transport/route.js'
 import type { RunJobOptions } from '../../jobs/client.js'
 import type { Job } from '../../jobs/job.js'
 import {
@@ -38,7 +39,7 @@ import { formats, MAX_RUN_BYTES, type RunReply, services } from './messages.js'
 
 const PROGRESS_INTERVAL_MS = 250
 
-export interface ClientSettings {
+export interface ClientSettings extends DialOptions {
   /** How long to wait for a coordinator at first. Default 10 s. */
   readonly connectTimeoutMs?: number | undefined
   /** How long to wait for one after losing the link, as in a restart or failover. Default 60 s. */
@@ -73,14 +74,16 @@ export class CoordinatorClient implements Requester {
   readonly session: Session
   readonly #unlocked: Unlocked
   readonly #registry: Registry
+  readonly #dialling: DialOptions
   readonly #client: OperatorLink
   #current: { readonly addresses: string; readonly transport: GrpcTransport } | undefined
 
   /** @internal */
-  constructor(unlocked: Unlocked, options: ClientSettings = {}) {
+  constructor(unlocked: Unlocked, { addresses, proxy, serverName, ...options }: ClientSettings = {}) {
     const { session } = unlocked
     this.session = session
     this.#unlocked = unlocked
+    this.#dialling = { addresses, proxy, serverName }
     this.#registry = new Registry(options.protocols)
     const transport = { dial: (signal: AbortSignal) => this.#dial(signal) }
     this.#client = new OperatorLink({ ...options, session, transport })
@@ -205,10 +208,10 @@ export class CoordinatorClient implements Requester {
   /** A coordinator that is still starting has yet to leave its address, so each try looks again. */
   async #dial(signal: AbortSignal): Promise<Link> {
     const { session, home } = this.#unlocked
-    const addresses = await addressesToDial(this.#unlocked)
+    const addresses = this.#dialling.addresses ?? (await addressesToDial(this.#unlocked))
     if (this.#current?.addresses !== addresses.join()) {
       await this.#current?.transport.close()
-      const transport = new GrpcTransport({ session, identity: home.identity, addresses })
+      const transport = new GrpcTransport({ ...this.#dialling, session, identity: home.identity, addresses })
       this.#current = { addresses: addresses.join(), transport }
     }
     return this.#current.transport.dial(signal)
