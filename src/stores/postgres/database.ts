@@ -1,10 +1,11 @@
-import type { Pool } from 'pg'
+import type { Client } from 'pg'
 import type { Store } from '../../../executor/store.js'
 import { checkInteger, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { isDigest } from '../../../protocols/base/hash.js'
 import { Lease } from './lease.js'
 import { Link, pause } from './link.js'
 import { prepareSchema } from './schema.js'
+import { Servers } from './servers.js'
 import { PostgresStore } from './store.js'
 
 export const DEFAULT_LEASE_MS = 5000
@@ -15,7 +16,7 @@ const MAX_HOLDER_LENGTH = 300
 
 export interface PostgresOptions {
   readonly sessionId: string
-  /** Hears when an outage begins and ends. */
+  /** Hears when an outage begins and ends, and of a remote link without TLS. */
   readonly onWarning?: ((message: string) => void) | undefined
   /** How long a silent leader keeps the lead. Default: 5 s. */
   readonly leaseMs?: number | undefined
@@ -54,13 +55,14 @@ export class PostgresDatabase {
   readonly #terms = new Set<Term>()
   readonly #closed = new AbortController()
 
-  private constructor(PoolClass: typeof Pool, url: string, options: PostgresOptions) {
+  private constructor(ClientClass: typeof Client, url: string, options: PostgresOptions) {
     const { leaseMs = DEFAULT_LEASE_MS, outageLimitMs = DEFAULT_OUTAGE_LIMIT_MS, onWarning } = options
     this.#sessionId = checkSessionId(options.sessionId)
     this.#leaseMs = checkInteger('leaseMs', leaseMs, 100, 3_600_000)
     checkInteger('outageLimitMs', outageLimitMs, 0, 86_400_000)
+    const servers = new Servers(ClientClass, url, onWarning)
     const link = (connections: number, silenceMs: number, warn = (_message: string): void => {}): Link =>
-      new Link(PoolClass, url, { connections, silenceMs, outageLimitMs, onWarning: warn })
+      new Link(servers, { connections, silenceMs, outageLimitMs, onWarning: warn })
     this.#control = link(1, 3000, onWarning)
     this.#reads = link(4, 60_000)
     this.#writes = link(1, 60_000, onWarning)
@@ -69,7 +71,7 @@ export class PostgresDatabase {
   /** Connects, and creates the schema `mhe` if it is missing. */
   static async open(url: string, options: PostgresOptions): Promise<PostgresDatabase> {
     const { default: pg } = await import('pg')
-    const database = new PostgresDatabase(pg.Pool, url, options)
+    const database = new PostgresDatabase(pg.Client, url, options)
     try {
       const limitMs = Math.min(OPEN_LIMIT_MS, options.outageLimitMs ?? OPEN_LIMIT_MS)
       await database.#control.run(prepareSchema, database.#closed.signal, limitMs)

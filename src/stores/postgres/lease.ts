@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events'
-import type { PoolClient } from 'pg'
+import type { Client } from 'pg'
 import { MheError } from '../../../protocols/base/errors.js'
 import { codeOf } from '../disk.js'
 import { type Link, pause } from './link.js'
@@ -40,7 +40,7 @@ export class Lease {
   static async acquire(link: Link, options: LeaseOptions, signal: AbortSignal): Promise<Lease> {
     const { sessionId, holder, leaseMs } = options
     // Nobody can renew while the server is down, so after a restart the holder gets one more term to return.
-    const take = (client: PoolClient): Promise<{ epoch: string }[]> =>
+    const take = (client: Client): Promise<{ epoch: string }[]> =>
       atOnce(
         client,
         `INSERT INTO mhe.leases (session) VALUES ('${sessionId}') ON CONFLICT DO NOTHING;
@@ -57,7 +57,7 @@ export class Lease {
     }
   }
 
-  static async holder(client: PoolClient, sessionId: string): Promise<string | undefined> {
+  static async holder(client: Client, sessionId: string): Promise<string | undefined> {
     const { rows } = await client.query<{ holder: string }>(
       'SELECT holder FROM mhe.leases WHERE session = $1 AND expires_at > clock_timestamp()',
       [sessionId],
@@ -78,7 +78,7 @@ export class Lease {
    * Commits the open transaction as this epoch's write `number`, and drops the older values of `keys`.
    * A number commits once: a repeat is rolled back and counts as done, whichever attempt arrives first.
    */
-  async commit(client: PoolClient, number: number, attempt: string, keys: readonly string[]): Promise<void> {
+  async commit(client: Client, number: number, attempt: string, keys: readonly string[]): Promise<void> {
     const list = keys.map((key) => client.escapeLiteral(key)).join()
     try {
       await client.query(
@@ -95,6 +95,8 @@ export class Lease {
       }
       if (codeOf(error) !== ALREADY_COMMITTED) throw error
       await client.query('ROLLBACK')
+      // The replica may not have that commit yet. It has once it confirms a later one.
+      if (!(await this.#update(client, 'commits = commits'))) throw deposed()
     }
   }
 
@@ -102,24 +104,24 @@ export class Lease {
   async release(): Promise<void> {
     this.end(new MheError('CLOSED', 'The store is closed: this coordinator has given up the lead.'))
     const signal = AbortSignal.timeout(RELEASE_LIMIT_MS)
-    await this.#update('epoch = epoch + 1, holder = NULL, expires_at = NULL', signal).catch(() => {})
+    await this.#link
+      .run((client) => this.#update(client, 'epoch = epoch + 1, holder = NULL, expires_at = NULL'), signal)
+      .catch(() => {})
   }
 
   async #keepRenewing(): Promise<never> {
     for (;;) {
       await pause(this.#leaseMs / RENEWALS_PER_LEASE, this.lost)
-      const held = await this.#update(
-        `expires_at = clock_timestamp() + ${interval(this.#leaseMs)}`,
-        this.lost,
-      )
-      if (!held) throw deposed()
+      const renewal = `expires_at = clock_timestamp() + ${interval(this.#leaseMs)}`
+      if (!(await this.#link.run((client) => this.#update(client, renewal), this.lost))) throw deposed()
     }
   }
 
-  async #update(assignments: string, signal: AbortSignal): Promise<boolean> {
+  /** False if the lease has passed on. */
+  async #update(client: Client, assignments: string): Promise<boolean> {
     const sql = `UPDATE mhe.leases SET ${assignments}
       WHERE session = '${this.sessionId}' AND epoch = ${this.#epoch} RETURNING epoch`
-    return (await this.#link.run((client) => atOnce(client, sql), signal)).length > 0
+    return (await atOnce(client, sql)).length > 0
   }
 }
 

@@ -1,17 +1,15 @@
 // Connections to PostgreSQL that ride out an outage, and errors that never hold the password.
 import { Socket } from 'node:net'
-import { unescape as percentDecode } from 'node:querystring'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Pool, PoolClient } from 'pg'
-import { MheError, printable } from '../../../protocols/base/errors.js'
-import { codeOf } from '../disk.js'
+import PQueue from 'p-queue'
+import type { Client } from 'pg'
+import { MheError } from '../../../protocols/base/errors.js'
+import { lastingState, type Servers } from './servers.js'
+
+export { isPostgresUrl } from './url.js'
 
 const FIRST_BACKOFF_MS = 50
 const MAX_BACKOFF_MS = 1000
-/** SQLSTATEs that pass: a lost connection, a deadlock, a shutdown, no free slot, a replica not yet promoted. */
-const PASSING = /^(08|40|57|53[23]00|55P03|25P03|25006)/
-
-export const isPostgresUrl = (location: string): boolean => /^postgres(ql)?:\/\//i.test(location)
 
 export interface LinkOptions {
   readonly connections: number
@@ -23,27 +21,21 @@ export interface LinkOptions {
 
 /** A pool of connections. Its owner has one per kind of work, so that no kind waits behind another. */
 export class Link {
-  readonly #pool: Pool
+  readonly #servers: Servers
   readonly #options: LinkOptions
   readonly #name: string
-  readonly #passwords: string[]
+  readonly #turns: PQueue
+  /** Each with the timer that closes it. */
+  readonly #idle = new Map<Client, NodeJS.Timeout>()
   readonly #sockets = new Set<Socket>()
   #failing = false
+  #isClosed = false
 
-  constructor(PoolClass: typeof Pool, location: string, options: LinkOptions) {
-    const url = parseUrl(location)
+  constructor(servers: Servers, options: LinkOptions) {
+    this.#servers = servers
     this.#options = options
-    this.#name = `The database at ${printable(url.host + url.pathname)}`
-    this.#passwords = [url.password, percentDecode(url.password), ...url.searchParams.getAll('password')]
-    this.#pool = new PoolClass({
-      connectionString: url.href,
-      fallback_application_name: 'mhe',
-      max: options.connections,
-      idleTimeoutMillis: options.silenceMs / 2,
-      stream: () => this.#newSocket(),
-    })
-    // A broken connection also fails the query that uses it, which is where it is handled.
-    this.#pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}))
+    this.#name = servers.name
+    this.#turns = new PQueue({ concurrency: options.connections })
   }
 
   /** Whether the last attempt reached the database. */
@@ -53,23 +45,23 @@ export class Link {
 
   /** Runs `task` until it gets through, for `limitMs` after its first failure. It must be safe to repeat. */
   async run<T>(
-    task: (client: PoolClient) => Promise<T>,
+    task: (client: Client) => Promise<T>,
     signal: AbortSignal,
     limitMs = this.#options.outageLimitMs,
   ): Promise<T> {
     let deadline: number | undefined
     for (let backoffMs = FIRST_BACKOFF_MS; ; backoffMs = Math.min(2 * backoffMs, MAX_BACKOFF_MS)) {
       try {
-        const result = await abortable(() => this.#attempt(task, signal), signal)
+        const result = await abortable(() => this.#turns.add(() => this.#attempt(task, signal)), signal)
         if (this.#failing) this.#options.onWarning(`${this.#name} answers again.`)
         this.#failing = false
         return result
       } catch (error) {
         if (signal.aborted) throw MheError.from(signal.reason, 'CANCELLED')
         if (error instanceof MheError) throw error
-        const reason = this.#describe(error)
-        const state = error instanceof Error && 'severity' in error ? codeOf(error) : undefined
-        if (state && !PASSING.test(state)) throw this.#refusal(state, reason)
+        const reason = this.#servers.describe(error)
+        const state = lastingState(error)
+        if (state) throw this.#refusal(state, reason)
         if (!this.#failing) this.#options.onWarning(`${this.#name} is unavailable (${reason}). Trying again.`)
         this.#failing = true
         deadline ??= performance.now() + limitMs
@@ -86,38 +78,62 @@ export class Link {
 
   /** Does not wait for the server, which may be gone. */
   close(): void {
-    this.#pool.end().catch(() => {})
+    this.#isClosed = true
+    for (const client of this.#idle.keys()) this.#drop(client)
     for (const socket of this.#sockets) socket.destroy()
   }
 
-  async #attempt<T>(task: (client: PoolClient) => Promise<T>, signal: AbortSignal): Promise<T> {
-    const client = await this.#pool.connect()
+  async #attempt<T>(task: (client: Client) => Promise<T>, signal: AbortSignal): Promise<T> {
+    signal.throwIfAborted()
+    const client = this.#take() ?? (await this.#connect())
+    // A commit whose wait for the replica is cancelled succeeds, with no more than this warning.
+    let isUnconfirmed = false
+    const hear = ({ routine }: { readonly routine?: string | undefined }): void => {
+      isUnconfirmed ||= routine === 'SyncRepWaitForLSN'
+    }
+    client.on('notice', hear)
     try {
       signal.throwIfAborted()
       const result = await task(client)
-      client.release()
+      if (isUnconfirmed) throw new Error('the synchronous replica has not confirmed a commit')
+      this.#idle.set(client, setTimeout(() => this.#drop(client), this.#options.silenceMs / 2).unref())
       return result
     } catch (error) {
       // Dropping the connection rolls back whatever it had begun.
-      client.release(true)
+      this.#drop(client)
       throw error
+    } finally {
+      client.off('notice', hear)
     }
   }
 
-  #newSocket(): Socket {
-    const socket = new Socket()
-    const { silenceMs } = this.#options
-    this.#sockets.add(socket)
-    socket.setTimeout(silenceMs, () => socket.destroy(new Error(`no answer for ${silenceMs / 1000} s`)))
-    return socket.on('close', () => this.#sockets.delete(socket))
+  async #connect(): Promise<Client> {
+    const client = await this.#servers.connect({
+      silenceMs: this.#options.silenceMs,
+      create: () => this.#newSocket(),
+    })
+    return client.on('error', () => this.#drop(client))
   }
 
-  /** The driver's own error is never passed on as a cause: it may hold the URL. */
-  #describe(error: unknown): string {
-    const text = MheError.from(error).message || (codeOf(error) ?? 'no reason given')
-    return printable(
-      this.#passwords.filter(Boolean).reduce((rest, secret) => rest.replaceAll(secret, '***'), text),
-    )
+  /** Takes an idle connection out of the pool: this one, or the one that was used last. */
+  #take(client = [...this.#idle.keys()].at(-1)): Client | undefined {
+    if (!client) return undefined
+    clearTimeout(this.#idle.get(client))
+    this.#idle.delete(client)
+    return client
+  }
+
+  #drop(client: Client): void {
+    this.#take(client)
+      ?.end()
+      .catch(() => {})
+  }
+
+  #newSocket(): Socket {
+    if (this.#isClosed) throw new MheError('CLOSED', 'The connection to the database is closed.')
+    const socket = new Socket()
+    this.#sockets.add(socket)
+    return socket.on('close', () => this.#sockets.delete(socket))
   }
 
   #refusal(state: string, reason: string): MheError {
@@ -132,16 +148,6 @@ export class Link {
       `${this.#name} refused: ${reason}. Check the URL's user, password and database, and that the user may create and use the schema "mhe".`,
     )
   }
-}
-
-function parseUrl(location: string): URL {
-  const url = isPostgresUrl(location) && URL.canParse(location) ? new URL(location) : undefined
-  // An unescaped "/", "?" or "#" in a password would turn its pieces into a host and a path.
-  if (url && !(url.pathname + url.search + url.hash).includes('@')) return url
-  throw new MheError(
-    'INVALID_ARGUMENT',
-    'The database URL is not valid. Write postgres://USER:PASSWORD@HOST:PORT/DATABASE, and percent-encode any of @ / ? # within a part.',
-  )
 }
 
 /** Sleeps, and wakes early if `signal` aborts. */

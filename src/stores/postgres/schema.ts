@@ -1,7 +1,7 @@
 // The tables, and the one rule that keeps a frozen client from blocking the others: a lock that anyone else
 // could want is taken only within a single message that also commits. The server reads a message whole before
 // it runs it, so it never waits for a client while it holds such a lock. Hence literals, and no parameters, there.
-import type { PoolClient, QueryResult, QueryResultRow } from 'pg'
+import type { Client, QueryResult, QueryResultRow } from 'pg'
 import { checkVersion } from '../../../protocols/base/errors.js'
 
 const VERSION = 1
@@ -13,9 +13,14 @@ export const DEPOSED = 'MHE01'
 export const ALREADY_COMMITTED = 'MHE02'
 export const WRITES_LOST = 'MHE03'
 
-/** Holds whatever the server's defaults are. The timeout clears away the transactions of vanished clients. */
+/**
+ * Holds whatever the server's defaults are. The timeouts clear away the transactions of vanished clients.
+ * A commit that waits for a replica keeps the lease's row locked, and a server that waits for a lock does not
+ * see its client leave. So that wait ends before the client's own, of 3 s, and no try leaves a connection behind.
+ */
 export const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED;
   SET LOCAL synchronous_commit = on;
+  SET LOCAL lock_timeout = '2500ms';
   SET LOCAL idle_in_transaction_session_timeout = '60s'`
 
 const CREATE = `DO $create$ BEGIN
@@ -61,13 +66,13 @@ const CREATE = `DO $create$ BEGIN
 END $create$`
 
 /** Runs statements as one transaction in one message, and returns the rows of the last. */
-export async function atOnce<Row extends QueryResultRow>(client: PoolClient, sql: string): Promise<Row[]> {
+export async function atOnce<Row extends QueryResultRow>(client: Client, sql: string): Promise<Row[]> {
   const results: QueryResult<Row>[] = [await client.query<Row>(`${BEGIN}; ${sql}; COMMIT`)].flat()
   return results.at(-2)?.rows ?? []
 }
 
 /** Creates the schema unless it exists, and refuses one of another version. */
-export async function prepareSchema(client: PoolClient): Promise<void> {
+export async function prepareSchema(client: Client): Promise<void> {
   const [row] = await atOnce<{ version: number }>(client, `${CREATE}; SELECT version FROM mhe.version`)
   checkVersion('database schema "mhe"', row?.version, VERSION)
 }

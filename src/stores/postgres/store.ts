@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { PoolClient } from 'pg'
+import type { Client } from 'pg'
 import type { Change, Store } from '../../../executor/store.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { type Batch, endOf, WriteQueue } from '../write-queue.js'
@@ -74,7 +74,7 @@ export class PostgresStore implements Store {
 
   async #commit(batch: Batch): Promise<void> {
     const number = ++this.#commits
-    const transact = async (client: PoolClient): Promise<void> => {
+    const transact = async (client: Client): Promise<void> => {
       const attempt = randomUUID()
       await client.query(BEGIN)
       for (const rows of inserts(batch)) {
