@@ -44,8 +44,9 @@ export {
   presets,
 } from '../protocols/scheme/parameters.js'
 export { finishDecryption } from '../protocols/scheme/plaintext.js'
-export { mergeGaloisKeys, writePublicKey } from '../protocols/seal/keys.js'
+export { type MergeOptions, mergeGaloisKeys, writePublicKey } from '../protocols/seal/keys.js'
 export type { Ciphertext, GaloisKeys, Plaintext, PublicKey, RelinKeys } from '../protocols/seal/layout.js'
+export { toSealVersion } from '../protocols/seal/version.js'
 export { writeCiphertext, writePlaintext } from '../protocols/seal/write.js'
 export { Descriptor } from '../protocols/session/descriptor.js'
 export { type Card, Identity } from '../protocols/session/identity.js'
@@ -55,6 +56,7 @@ export { formatSession, parseCard, parseSession } from '../protocols/session/ses
 export { Signature } from '../protocols/session/signature.js'
 export { createCard } from '../transport/grpc/certificate.js'
 export { GrpcTransport, type GrpcTransportOptions } from '../transport/grpc/transport.js'
+export type { DialOptions } from '../transport/route.js'
 export type { CircuitFunction, CircuitInputs, Vector } from './circuits/trace.js'
 export type { Inputs } from './circuits/values.js'
 export { cancelJob, type JobPlan, planJob, type RunJobOptions, runJob } from './jobs/client.js'

@@ -80,8 +80,43 @@ export function findPrimes(degree: number, primeBits: readonly number[]): bigint
   return primeBits.toReversed().map(pick).reverse()
 }
 
+const INSTEAD = `Use a preset (${Object.keys(presets).join(', ')}), or { scheme, degree, primeBits, plainModulus }. Then load session.sealParameters into SEAL.`
+
+/** The bits in all primes of SEAL's `CoeffModulus.BFVDefault`, for each degree. */
+const sealDefaultBits: ReadonlyMap<number, number> = new Map([
+  [4096, 109],
+  [8192, 218],
+  [16384, 438],
+  [32768, 881],
+])
+const SEAL_DEFAULT =
+  "SEAL's BFVDefault has a few bits more than 128-bit security allows by the guidelines of 2024."
+
+/** @internal */
+export function refuseSealDefault(value: unknown): void {
+  if (typeof value === 'string' && /bfv.?default/i.test(value)) invalid(`${SEAL_DEFAULT} ${INSTEAD}`)
+}
+
+/** SEAL's own objects, which are what its users have at hand. */
+function refuseSealObjects(like: unknown): void {
+  const isObject = (value: unknown): value is object => typeof value === 'object' && value !== null
+  // "XqEQ" is SEAL's magic number in base64.
+  const isSaved =
+    ArrayBuffer.isView(like) ||
+    like instanceof ArrayBuffer ||
+    (typeof like === 'string' && like.startsWith('XqEQ'))
+  if (isSaved || (isObject(like) && 'setPolyModulusDegree' in like))
+    invalid(`The parameters cannot be SEAL's EncryptionParameters, or their bytes. ${INSTEAD}`)
+  for (const value of [like, ...(isObject(like) ? Object.values(like) : [])]) {
+    refuseSealDefault(value)
+    if (value instanceof BigUint64Array || (isObject(value) && 'delete' in value))
+      invalid(`The primes cannot be what SEAL's CoeffModulus returns. ${SEAL_DEFAULT} ${INSTEAD}`)
+  }
+}
+
 /** Checks parameters in any form, and returns them with their primes. */
 export function resolveParameters(like: ParametersLike): Parameters {
+  refuseSealObjects(like)
   if (typeof like !== 'object' || like === null) {
     if (Object.hasOwn(presets, like)) return resolveParameters(presets[like])
     invalid(`There is no preset ${quote(like)}. Choose one of ${Object.keys(presets).join(', ')}.`)
@@ -103,8 +138,12 @@ export function resolveParameters(like: ParametersLike): Parameters {
     checkInteger('A prime size', bits, MIN_PRIME_BITS, MAX_PRIME_BITS, 'INVALID_PARAMETERS')
   const total = sizes.reduce((a, b) => a + b)
   if (total > maxBits) {
+    const remedy =
+      total === sealDefaultBits.get(degree)
+        ? `That is the size of SEAL's BFVDefault. ${INSTEAD}`
+        : 'Use fewer bits or a larger degree.'
     invalid(
-      `The primes have ${total} bits together, and 128-bit security allows ${maxBits} at degree ${degree}. Use fewer bits or a larger degree.`,
+      `The primes have ${total} bits together, and 128-bit security allows ${maxBits} at degree ${degree}. ${remedy}`,
     )
   }
   const primes = 'primes' in like ? [...like.primes] : findPrimes(degree, sizes)

@@ -1,12 +1,13 @@
 // RelinKeys and GaloisKeys: a table of slots, each empty or holding one key-switching key.
 import { Reader, Writer } from '../base/bytes.js'
-import { MheError } from '../base/errors.js'
+import { checkInteger, MheError } from '../base/errors.js'
 import { toHex } from '../base/platform.js'
 import type { Poly } from '../ring/index.js'
 import type { Parameters } from '../scheme/parameters.js'
 import { type GaloisKeys, type PublicKey, parmsId, type RelinKeys } from './layout.js'
-import { readObject } from './unwrap.js'
-import { assemble, object, type Piece, pairPieces, u64 } from './write.js'
+import { readObject, readPacked, unpack } from './unwrap.js'
+import { assemble, object, type Piece, pairPieces, totalSize, u64 } from './write.js'
+import { unzstdNow } from './zstd.js'
 
 /** A key-switching key: one pair (b, a) for each data prime. */
 type Parts = readonly (readonly [Poly, Poly])[]
@@ -18,22 +19,27 @@ interface Table<Part> {
 }
 
 const MAX_SLOTS = 32_768
-const MAX_PARTS = 64
+export const MAX_PARTS = 64
+/** node-seal has 4 GiB of memory, in which it holds keys twice while it loads them, beside its context. */
+const MAX_MERGED_BYTES = 1_900_000_000
+/** The longest array in Node 20. */
+const MAX_ARRAY_BYTES = 2 ** 32
 
-function writeTable({ id, slotCount, slots }: Table<Piece[]>): Uint8Array {
+function tablePieces({ id, slotCount, slots }: Table<Piece[]>): Piece[] {
   const pieces: Piece[] = [id, u64(slotCount)]
   let next = 0
   for (const [slot, parts] of [...slots].sort(([a], [b]) => a - b)) {
     pieces.push(new Uint8Array(8 * (slot - next)), u64(parts.length), ...parts.flat())
     next = slot + 1
   }
-  return assemble(object([...pieces, new Uint8Array(8 * (slotCount - next))]))
+  return object([...pieces, new Uint8Array(8 * (slotCount - next))])
 }
 
+const writeTable = (table: Table<Piece[]>): Uint8Array => assemble(tablePieces(table))
+
 /** The parts come back as the bodies of their objects. Their contents are not looked at. */
-function readTable(bytes: Uint8Array): Table<Uint8Array> {
-  const outer = new Reader(bytes, 'set of keys')
-  const reader = new Reader(outer.end(readObject(outer)), 'set of keys')
+export function readTable(body: Uint8Array): Table<Uint8Array> {
+  const reader = new Reader(body, 'set of keys')
   const id = reader.raw(32)
   const slotCount = Number(reader.u64())
   if (slotCount > MAX_SLOTS) reader.fail('it has too many slots')
@@ -67,47 +73,69 @@ export const writeGaloisKeys = (parameters: Parameters, element: number, parts: 
   writeKeys(parameters, parameters.degree, (element - 1) / 2, parts)
 
 /**
- * Refuses a key that is not laid out as ours are. Whether its values are below their primes is left
- * to SEAL, since the bytes do not name the primes.
+ * A part of a key, under our own headers. Refuses one that is not laid out as ours are. Whether its values
+ * are below their primes is left to SEAL, since the bytes do not name the primes.
  */
-function checkGaloisKey({ id, slotCount: degree }: Table<Uint8Array>, parts: readonly Uint8Array[]): void {
-  const primeCount = parts.length + 1
-  const head = toHex(
-    new Writer().raw(id).raw(Uint8Array.of(1)).u64(2).u64(degree).u64(primeCount).f64(1).u64(1).finish(),
-  )
-  for (const part of parts) {
-    const reader = new Reader(part, 'Galois key')
-    if (toHex(reader.raw(head.length / 2)) !== head) reader.fail('a part does not fit its table')
-    const array = new Reader(reader.end(readObject(reader)), 'Galois key')
-    const words = 2 * degree * primeCount
-    if (array.u64() !== BigInt(words) || array.remaining !== 8 * words)
-      array.fail('a part has the wrong size')
-  }
+function galoisPart(
+  { id, slotCount: degree }: Table<Uint8Array>,
+  partCount: number,
+  part: Uint8Array,
+): Piece[] {
+  const primeCount = partCount + 1
+  const head = new Writer()
+    .raw(id)
+    .raw(Uint8Array.of(1))
+    .u64(2)
+    .u64(degree)
+    .u64(primeCount)
+    .f64(1)
+    .u64(1)
+    .finish()
+  const reader = new Reader(part, 'Galois key')
+  if (toHex(reader.raw(head.length)) !== toHex(head)) reader.fail('a part does not fit its table')
+  const body = readObject(reader)
+  if (reader.remaining > 0)
+    reader.fail('data follows a part. Save the keys themselves, not their seeded Serializable form')
+  const [array, words] = [new Reader(body, 'Galois key'), 2 * degree * primeCount]
+  if (array.u64() !== BigInt(words) || array.remaining !== 8 * words) array.fail('a part has the wrong size')
+  return object([head, ...object([body])])
 }
 
-/** Joins the outputs of several RTG runs, or of earlier merges, into one GaloisKeys. */
-export function mergeGaloisKeys(keys: readonly GaloisKeys[]): GaloisKeys {
-  const tables = Array.isArray(keys) ? keys.map(readTable) : []
-  const [first] = tables
-  if (
-    !first ||
-    tables.some(
-      ({ id, slotCount }) => toHex(id) !== toHex(first.id) || slotCount < 2 || slotCount !== first.slotCount,
+export interface MergeOptions {
+  /** The most that the result, or one unpacked input, may have. Default: 1.9 GB, which node-seal can load. */
+  readonly maxBytes?: number | undefined
+}
+
+/** Joins the outputs of several RTG runs, or of earlier merges, also as SEAL has saved them, into one GaloisKeys. */
+export function mergeGaloisKeys(
+  keys: readonly (GaloisKeys | string)[],
+  { maxBytes = MAX_MERGED_BYTES }: MergeOptions = {},
+): GaloisKeys {
+  checkInteger('maxBytes', maxBytes, 1, MAX_ARRAY_BYTES)
+  const tooLarge = (): MheError =>
+    new MheError(
+      'TOO_LARGE',
+      `These Galois keys have more than ${maxBytes} bytes together, and node-seal loads ${MAX_MERGED_BYTES} at most. Merge fewer, and make the other rotations from several steps. For SEAL in C++, raise the option maxBytes.`,
     )
-  ) {
-    throw new MheError(
-      'INVALID_ARGUMENT',
-      'mergeGaloisKeys takes one or more RTG outputs, all of one session.',
-    )
-  }
+  const misfit = (): MheError =>
+    new MheError('INVALID_ARGUMENT', 'mergeGaloisKeys takes one or more RTG outputs, all of one session.')
   const slots = new Map<number, Piece[][]>()
-  for (const [slot, parts] of tables.flatMap((table) => [...table.slots])) {
-    checkGaloisKey(first, parts)
-    slots.set(
-      slot,
-      parts.map((body) => object([body])),
+  let first: Table<Uint8Array> | undefined
+  for (const saved of Array.isArray(keys) ? keys : []) {
+    const table = readTable(
+      unpack(readPacked(saved, 'set of keys'), 'set of keys', maxBytes, unzstdNow, tooLarge),
     )
+    first ??= table
+    if (toHex(table.id) !== toHex(first.id) || table.slotCount < 2 || table.slotCount !== first.slotCount)
+      throw misfit()
+    for (const [slot, parts] of table.slots)
+      slots.set(
+        slot,
+        parts.map((part) => galoisPart(table, parts.length, part)),
+      )
+    if (totalSize(tablePieces({ ...first, slots })) > maxBytes) throw tooLarge()
   }
+  if (!first) throw misfit()
   return writeTable({ ...first, slots })
 }
 
@@ -120,7 +148,7 @@ export function restampPublicKey(key: PublicKey, parameters: Parameters): Public
 }
 
 export function restampKeys(keys: RelinKeys | GaloisKeys, parameters: Parameters): Uint8Array {
-  const { slotCount, slots } = readTable(keys)
+  const { slotCount, slots } = readTable(readObject(new Reader(keys, 'set of keys')))
   const id = keyId(parameters)
   const restamp = (body: Uint8Array): Piece[] => object([id, body.subarray(32)])
   return writeTable({

@@ -3,6 +3,7 @@ import { Reader } from '../base/bytes.js'
 import { MheError } from '../base/errors.js'
 import { fromBase64, inflate } from '../base/platform.js'
 import { HEADER_BYTES, MAGIC } from './layout.js'
+import { loadUnzstd, type Unzstd } from './zstd.js'
 
 const NONE = 0
 const ZLIB = 1
@@ -34,13 +35,38 @@ export function readObject(reader: Reader): Uint8Array {
   return body
 }
 
-async function unzstd(body: Uint8Array, maxBytes: number): Promise<Uint8Array> {
-  const decoder = new (await import('zstddec')).ZSTDDecoder()
-  await decoder.init()
-  // The decoder writes into `maxBytes` and no more, whatever the frame claims. It returns nothing on failure.
-  const plain = decoder.decode(body, maxBytes)
-  if (plain.length === 0) throw new Error('zstd failed')
-  return plain
+/** A saved object without its header. */
+export interface Packed {
+  readonly compression: number
+  readonly body: Uint8Array
+}
+
+export function readPacked(saved: Uint8Array | string, what: string): Packed {
+  const isText = typeof saved === 'string' || (saved instanceof Uint8Array && saved[0] !== MAGIC[0])
+  const reader = new Reader((isText ? decodeBase64(asText(saved)) : saved) ?? new Uint8Array(8), what)
+  return reader.end(readHeader(reader))
+}
+
+/** Throws `tooLarge()` as soon as the data passes `maxBytes`, where the decoder tells that from damage. */
+export function unpack(
+  { compression, body }: Packed,
+  what: string,
+  maxBytes: number,
+  unzstd?: Unzstd,
+  tooLarge?: () => MheError,
+): Uint8Array {
+  if (compression === NONE) return body
+  const reader = new Reader(body, what)
+  const decode = compression === ZLIB ? inflate : compression === ZSTD ? unzstd : undefined
+  if (!decode) return reader.fail(`compression mode ${compression} is unknown`)
+  try {
+    return decode(body, maxBytes)
+  } catch (error) {
+    if (tooLarge && error instanceof RangeError) throw tooLarge()
+    return reader.fail(
+      `its compressed data is damaged, or unpacks to more than the ${maxBytes} bytes that it may have`,
+    )
+  }
 }
 
 /** The body of a saved object, decompressed into at most `maxBytes`. */
@@ -52,19 +78,9 @@ export async function unwrap(saved: Uint8Array | string, what: string, maxBytes:
       `The ${what} has ${saved.length} bytes, too many for this session's parameters.`,
     )
   }
-  const isBinary = typeof saved !== 'string' && saved[0] === MAGIC[0]
-  const reader = new Reader((isBinary ? saved : decodeBase64(asText(saved))) ?? new Uint8Array(8), what)
-  const { compression, body } = reader.end(readHeader(reader))
-  try {
-    if (compression === NONE) return new Reader(body, what)
-    if (compression === ZLIB) return new Reader(inflate(body, maxBytes), what)
-    if (compression === ZSTD) return new Reader(await unzstd(body, maxBytes), what)
-  } catch {
-    reader.fail(
-      `its compressed data is damaged, or unpacks to more than the ${maxBytes} bytes that fit this session`,
-    )
-  }
-  return reader.fail(`compression mode ${compression} is unknown`)
+  const packed = readPacked(saved, what)
+  const unzstd = packed.compression === ZSTD ? await loadUnzstd() : undefined
+  return new Reader(unpack(packed, what, maxBytes, unzstd), what)
 }
 
 /** A file of base64, as an editor or a Windows shell may have saved it. */

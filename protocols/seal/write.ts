@@ -9,7 +9,8 @@ import { type Ciphertext, HEADER_BYTES, MAGIC, type Plaintext, parmsId, schemeCo
 export type Piece = Uint8Array | Poly
 
 const sizeOf = (piece: Piece): number => (piece instanceof Uint8Array ? piece.length : piece.ring.wordBytes)
-const totalSize = (pieces: readonly Piece[]): number => pieces.reduce((sum, piece) => sum + sizeOf(piece), 0)
+export const totalSize = (pieces: readonly Piece[]): number =>
+  pieces.reduce((sum, piece) => sum + sizeOf(piece), 0)
 
 export const u64 = (value: number | bigint): Uint8Array => new Writer().u64(value).finish()
 

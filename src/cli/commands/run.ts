@@ -4,6 +4,7 @@ import { MheError, printable } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
 import { MAX_INPUT_BYTES } from '../../../protocols/define/arguments.js'
 import { MAX_DEADLINE_MS } from '../../../protocols/define/define.js'
+import { parseSealVersion, toSealVersion } from '../../../protocols/seal/version.js'
 import { parseSignature, reference, shortId } from '../../../protocols/session/signature.js'
 import { readBytesFile } from '../../files/text.js'
 import type { RunReply } from '../../nodes/operator/messages.js'
@@ -18,6 +19,7 @@ const GRACE_MS = 1000
 
 interface Flags extends NodeFlags {
   readonly out?: string
+  readonly sealVersion?: string
   readonly timeout?: number
   readonly json?: boolean
   readonly remake?: boolean
@@ -25,7 +27,8 @@ interface Flags extends NodeFlags {
 }
 
 export async function run(text: string, flags: Flags, signal: AbortSignal): Promise<void> {
-  const { out, timeout } = flags
+  const { out, timeout, sealVersion } = flags
+  if (sealVersion !== undefined) asUsage(() => parseSealVersion(sealVersion))
   const { type, args: texts } = asUsage(() => parseSignature(text))
   if (flags.without && !flags.remake) throw new UsageError('--without needs --remake.')
   if (timeout && timeout > MAX_DEADLINE_MS)
@@ -56,7 +59,7 @@ export async function run(text: string, flags: Flags, signal: AbortSignal): Prom
           await operator.discard(`${type}(${named.join()})`, flags.without ?? [], scope.signal)
           say(`Discarded the key of ${text}. A job that used it needs a new name.`)
         }
-        return operator.run(type, args, {
+        const done = await operator.run(type, args, {
           signal: scope.signal,
           deadlineMs: timeout,
           onProgress(status) {
@@ -64,6 +67,8 @@ export async function run(text: string, flags: Flags, signal: AbortSignal): Prom
             tell(`${type} ${status.hid}: ${state}`)
           },
         })
+        if (!sealVersion || !done.hasOutput) return done
+        return { ...done, output: toSealVersion(done.output, sealVersion, operator.session.parameters) }
       }),
     { connectTimeoutMs: timeout, reconnectTimeoutMs: timeout },
   )

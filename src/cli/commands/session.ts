@@ -1,7 +1,13 @@
 // mhe session create and show.
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { bitLength } from '../../../protocols/base/modular.js'
-import { type Parameters, presets, resolveParameters } from '../../../protocols/scheme/parameters.js'
+import {
+  type Parameters,
+  presets,
+  refuseSealDefault,
+  resolveParameters,
+} from '../../../protocols/scheme/parameters.js'
+import { toSealVersion } from '../../../protocols/seal/version.js'
 import type { Card } from '../../../protocols/session/identity.js'
 import { Session } from '../../../protocols/session/session.js'
 import { formatSession } from '../../../protocols/session/session-file.js'
@@ -25,6 +31,7 @@ interface CreateFlags {
 function parseParameters(text: string): Parameters {
   const preset = Object.entries(presets).find(([name]) => name === text)
   if (preset) return resolveParameters(preset[1])
+  refuseSealDefault(text)
   const [, name, degree, bits = '', plainModulus = '0'] =
     /^(\w+):(\d+):(\d+(?:,\d+)*)(?::(\d+))?$/.exec(text) ?? []
   const scheme = (['bfv', 'bgv', 'ckks'] as const).find((known) => known === name)
@@ -77,9 +84,15 @@ export async function create(paths: readonly string[], flags: CreateFlags): Prom
   say(`Wrote ${flags.out}. Send it to every member, and compare the fingerprint by another channel.`)
 }
 
-export async function show(path: string, flags: { json?: boolean; sealParameters?: string }): Promise<void> {
+export async function show(
+  path: string,
+  flags: { json?: boolean; sealParameters?: string; sealVersion?: string },
+): Promise<void> {
   const session = await loadSession(path)
-  if (flags.sealParameters) await writeOutput(flags.sealParameters, session.sealParameters)
+  const stamped = asUsage(() =>
+    toSealVersion(session.sealParameters, flags.sealVersion ?? '4.1', session.parameters),
+  )
+  if (flags.sealParameters) await writeOutput(flags.sealParameters, stamped)
   const { id, coordinator, addresses, members, threshold, parameters, follows } = session
   if (!flags.json) return void (await print(describe(session)))
   await printJson({

@@ -174,7 +174,9 @@ describe('as users save it', async () => {
     await dec(object).toThrow('what saveArray() or save() returns')
     await dec('result.bin').toThrow('write @FILE')
     await pcks(raw(object)).toThrow('it is a ciphertext')
-    await pcks(seal.KeyGenerator(bench.context).createPublicKeySerializable().saveArray()).toThrow(
+    const secretKey = seal.KeyGenerator(bench.context).secretKey()
+    const encryptor = seal.Encryptor(bench.context, bench.publicKey(publicKey), secretKey)
+    await dec(encryptor.encryptSymmetricSerializable(seal.PlainText()).saveArray()).toThrow(
       'seeded Serializable',
     )
   })
