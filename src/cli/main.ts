@@ -1,17 +1,22 @@
 #!/usr/bin/env node
-// Exit 0 for success, 1 for a failure and 2 for wrong usage.
+// Exit 0 for success, 1 for a failure and 2 for wrong usage. With --service, a lasting failure is 78.
 import { CommanderError } from 'commander'
-import { MheError } from '../../protocols/base/errors.js'
+import { MheError, type MheErrorCode } from '../../protocols/base/errors.js'
 import { createProgram } from './program.js'
 import { reportFailure, UsageError } from './terminal.js'
 
 /** A command that has not stopped this long after a signal is ended. Its store survives that. */
 const STOP_LIMIT_MS = 10_000
+/** EX_CONFIG of sysexits.h, and the failures that get it: they last until someone changes a file. */
+const EXIT_CONFIG = 78
+const LASTING: readonly MheErrorCode[] = ['WRONG_PASSWORD', 'INVALID_SESSION', 'INVALID_JOB']
 
+let flags: { readonly ignoreHangup?: boolean; readonly service?: boolean } = {}
 const stop = new AbortController()
 for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
   process.on(name, () => {
-    if (stop.signal.aborted) return
+    // Node resets the SIGHUP that nohup has set to be ignored, so only a flag can tell.
+    if (stop.signal.aborted || (name === 'SIGHUP' && flags.ignoreHangup)) return
     stop.abort(new MheError('CANCELLED', `Stopped by ${name}.`))
     setTimeout(() => process.exit(1), STOP_LIMIT_MS)
   })
@@ -21,12 +26,18 @@ for (const stream of [process.stdout, process.stderr]) stream.on('error', () => 
 
 async function main(): Promise<number> {
   try {
-    await createProgram(stop.signal).parseAsync()
+    await createProgram(stop.signal)
+      .hook('preAction', (_program, command) => {
+        flags = command.opts()
+      })
+      .parseAsync()
     return 0
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2
-    reportFailure(MheError.from(error))
-    return error instanceof UsageError ? 2 : 1
+    const failure = MheError.from(error)
+    reportFailure(failure)
+    if (error instanceof UsageError) return 2
+    return flags.service && LASTING.includes(failure.code) ? EXIT_CONFIG : 1
   }
 }
 

@@ -1,8 +1,8 @@
 // Files that commands write: whole or not at all.
-import { link, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises'
+import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { MheError, printable } from '../../protocols/base/errors.js'
 import { randomBytes, toHex } from '../../protocols/base/platform.js'
-import { codeOf, ifMissing } from '../stores/disk.js'
+import { codeOf, ifMissing, placeNew } from '../stores/disk.js'
 
 export interface WriteOptions {
   /** For its owner's eyes only. */
@@ -51,5 +51,5 @@ export const writeOutput = (
   withDraft(path, async (target, draft) => {
     if (!draft) return writeFile(target, data)
     await writeFile(draft, data, { flag: 'wx', mode: options.isPrivate ? 0o600 : 0o666, flush: true })
-    await (options.keepsExisting ? link : rename)(draft, target)
+    await (options.keepsExisting ? placeNew : rename)(draft, target)
   })

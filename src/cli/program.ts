@@ -7,6 +7,14 @@ import { addDemo, addJobs } from './job-commands.js'
 import * as option from './options.js'
 import { examples } from './options.js'
 
+/** A usage error repeats what was typed, which may be a URL with a password. */
+const typedText = (text: string): string =>
+  text
+    .replace(/(?<=:\/\/).*@/g, '***@')
+    .split('\n')
+    .map(printable)
+    .join('\n')
+
 export function createProgram(signal: AbortSignal): Command {
   const { version } = createRequire(import.meta.url)('mhe-executor/package.json')
   const program = new Command('mhe')
@@ -14,7 +22,7 @@ export function createProgram(signal: AbortSignal): Command {
     .version(version)
     .exitOverride()
     .showHelpAfterError('Add --help for the options and examples.')
-    .configureOutput({ outputError: (text, write) => write(text.split('\n').map(printable).join('\n')) })
+    .configureOutput({ outputError: (text, write) => write(typedText(text)) })
     .addHelpText(
       'after',
       `${examples(
@@ -82,6 +90,7 @@ function addSessions(program: Command): void {
     .description("print a session's fingerprint, members and parameters")
     .argument('<file>', 'the session file')
     .option('--seal-parameters <out>', "write SEAL's EncryptionParameters to this file", option.nonEmpty)
+    .addOption(option.sealVersion())
     .addOption(option.json())
     .addHelpText(
       'after',
@@ -91,7 +100,7 @@ function addSessions(program: Command): void {
 }
 
 function addNodes(program: Command, signal: AbortSignal): void {
-  program
+  const coordinator = program
     .command('coordinator')
     .description('serve a session until stopped')
     .addOption(option.home("the coordinator's"))
@@ -112,7 +121,7 @@ function addNodes(program: Command, signal: AbortSignal): void {
     )
     .action(async (flags) => (await import('./commands/coordinator.js')).coordinator(flags, signal))
 
-  dataOptions(program.command('participant'))
+  const participant = dataOptions(program.command('participant'))
     .summary('take part in a session until stopped')
     .description('Dials the coordinator and helps to make keys. It decrypts only what its flags allow.')
     .addOption(option.home("the member's"))
@@ -132,17 +141,18 @@ function addNodes(program: Command, signal: AbortSignal): void {
       ),
     )
     .action(async (flags) => (await import('./commands/participant.js')).participant(flags, signal))
+
+  for (const node of [coordinator, option.dialOptions(participant)]) option.serviceOptions(node)
 }
 
 function addOperation(program: Command, signal: AbortSignal): void {
-  program
-    .command('run')
+  option
+    .operatorOptions(program.command('run'))
     .summary('make a key, decrypt, or run another protocol')
     .description('Asks the running coordinator for a signature. Asking again gives the same result.')
     .argument('<signature>', 'SKG, CKG, RKG, RTG, DEC, PCKS, REFRESH, RESHARE or CKS; @FILE gives bytes')
-    .addOption(option.home("the coordinator's"))
-    .addOption(option.session())
     .option('--out <file>', "where the output goes, in SEAL's format; - is standard output", option.nonEmpty)
+    .addOption(option.sealVersion())
     .option('--timeout <time>', 'give up after this long (default: 60s for each wait)', option.durationMs)
     .option('--remake', 'discard this public key, which a member has spoilt, and make it again')
     .option('--without <name>', 'with --remake: leave this member out; repeatable', option.repeated)
@@ -161,11 +171,9 @@ function addOperation(program: Command, signal: AbortSignal): void {
 
   addJobs(program, signal)
 
-  program
-    .command('status')
+  option
+    .operatorOptions(program.command('status'))
     .description('show the leader, members, keys, runs and jobs')
-    .addOption(option.home("the coordinator's"))
-    .addOption(option.session())
     .option('--watch', 'keep showing it until stopped')
     .addOption(option.json())
     .addHelpText('after', examples('mhe status --home hub --session session.json --watch'))

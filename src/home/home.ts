@@ -1,4 +1,4 @@
-import { chmod, link, open, readdir, rm, stat } from 'node:fs/promises'
+import { chmod, open, readdir, rm, stat } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import { utf8 } from '../../protocols/base/bytes.js'
 import { MheError } from '../../protocols/base/errors.js'
@@ -6,7 +6,7 @@ import { randomBytes, toHex } from '../../protocols/base/platform.js'
 import { type Card, Identity } from '../../protocols/session/identity.js'
 import { formatCard, parseCard } from '../../protocols/session/session-file.js'
 import { createCard } from '../../transport/grpc/certificate.js'
-import { codeOf, diskError, ifMissing, makeDirectory, syncDirectory } from '../stores/disk.js'
+import { codeOf, diskError, ifMissing, makeDirectory, placeNew, syncDirectory } from '../stores/disk.js'
 import { formatSecret, parseSecret } from './secret-file.js'
 import { identityFromWords, wordsOf } from './words.js'
 
@@ -156,7 +156,7 @@ interface NewFile {
 
 const cardFile = (card: Card): NewFile => ({ name: CARD, bytes: utf8(formatCard(card)), mode: 0o644 })
 
-/** Writes all the files under other names, then links them into place: unlike a rename, a link replaces nothing. */
+/** Writes all the files under other names, then puts them in place. It replaces nothing. */
 async function createFiles(directory: string, files: readonly NewFile[]): Promise<void> {
   const suffix = toHex(randomBytes(8))
   const draft = ({ name }: NewFile): string => join(directory, `.${name}.${suffix}`)
@@ -168,7 +168,7 @@ async function createFiles(directory: string, files: readonly NewFile[]): Promis
         .then(() => handle.sync())
         .finally(() => handle.close())
     }
-    for (const file of files) await link(draft(file), join(directory, file.name))
+    for (const file of files) await placeNew(draft(file), join(directory, file.name))
   } finally {
     await Promise.all(files.map((file) => rm(draft(file), { force: true })))
   }

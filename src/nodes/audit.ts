@@ -1,53 +1,85 @@
-// Reads a participant's ledger, whether or not the participant is running.
-import { copyFile, link, mkdtemp, readdir, rm } from 'node:fs/promises'
+// Reads a participant's ledger, whether or not the participant is running. Opening a store rewrites its files,
+// under the reader's name, so this opens a copy and only reads the home.
+import { constants } from 'node:fs'
+import { chmod, copyFile, mkdtemp, readdir, rm, stat } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Ledger, type LedgerEntry } from '../../executor/participant/ledger.js'
 import { scope } from '../../executor/store.js'
-import { MheError } from '../../protocols/base/errors.js'
+import { MheError, printable } from '../../protocols/base/errors.js'
 import type { Identity } from '../../protocols/session/identity.js'
 import type { Home } from '../home/home.js'
-import { diskError } from '../stores/disk.js'
+import { diskError, ifMissing } from '../stores/disk.js'
 import { LevelStore } from '../stores/level.js'
 import { sealed } from '../stores/sealed.js'
 
 const SNAPSHOT_TRIES = 5
+const STORE_FILE = /^(COMMITS|CURRENT|MANIFEST-\d+|\d+\.(log|ldb))$/
 
 export interface AuditEntry extends LedgerEntry {
   readonly sessionId: string
 }
 
 /** The entries of all sessions, oldest first. */
-export async function readLedger(home: Home): Promise<AuditEntry[]> {
-  try {
-    return await read(home.storeDirectory, home.identity)
-  } catch (error) {
-    if (MheError.from(error).code !== 'IN_USE') throw error
-  }
-  // A copy that was taken while the running node merged its files fails the store's own checks.
+export async function readLedger({ storeDirectory, identity }: Home): Promise<AuditEntry[]> {
+  const list = (): Promise<StoreFile[]> =>
+    filesOf(storeDirectory).catch((error: unknown) => Promise.reject(diskError(error, storeDirectory)))
   for (let tries = 1; ; tries++) {
+    const files = await list()
     try {
-      return await readSnapshot(home)
+      return await readSnapshot(storeDirectory, files, identity)
     } catch (cause) {
+      // A copy that was taken while a running node merged its files fails the store's own checks.
+      if (JSON.stringify(await list()) === JSON.stringify(files)) throw cause
       if (tries < SNAPSHOT_TRIES) continue
-      const { message } = diskError(cause, home.directory)
       const remedy = 'No copy of the running store could be read. Try again, or stop the participant first.'
-      throw new MheError('IN_USE', `${remedy} (${message})`, { cause })
+      throw new MheError('IN_USE', `${remedy} (${MheError.from(cause).message})`, { cause })
     }
   }
 }
 
-async function readSnapshot({ directory, storeDirectory, identity }: Home): Promise<AuditEntry[]> {
-  const snapshot = await mkdtemp(join(directory, '.audit-'))
-  const copy = (name: string): Promise<void> => copyFile(join(storeDirectory, name), join(snapshot, name))
+interface StoreFile {
+  readonly name: string
+  readonly size: number | undefined
+}
+
+async function filesOf(directory: string): Promise<StoreFile[]> {
+  const names = (await readdir(directory).catch(ifMissing)) ?? []
+  const sized = async (name: string): Promise<StoreFile> => ({
+    name,
+    size: (await stat(join(directory, name)).catch(ifMissing))?.size,
+  })
+  return Promise.all(names.filter((name) => STORE_FILE.test(name)).map(sized))
+}
+
+async function readSnapshot(
+  directory: string,
+  files: readonly StoreFile[],
+  identity: Identity,
+): Promise<AuditEntry[]> {
+  const failToCopy = (cause: unknown): never => {
+    const { code } = diskError(cause, tmpdir())
+    const remedy = 'Check who may read the store, or set TMPDIR to a directory with room for it.'
+    throw new MheError(code, `Cannot copy the store: ${printable(MheError.from(cause).message)}. ${remedy}`, {
+      cause,
+    })
+  }
+  const snapshot = await mkdtemp(join(tmpdir(), 'mhe-audit-')).catch(failToCopy)
   try {
     // The count of commits goes first, so the copy proves that it has all that were made before it began.
-    await copy('COMMITS')
-    for (const name of await readdir(storeDirectory)) {
-      // Tables never change, so a second name is as good as a copy.
-      if (name.endsWith('.ldb')) await link(join(storeDirectory, name), join(snapshot, name))
-      else if (/^(CURRENT|MANIFEST-\d+|\d+\.log)$/.test(name)) await copy(name)
+    const isCount = ({ name }: StoreFile): number => Number(name === 'COMMITS')
+    for (const { name } of files.toSorted((a, b) => isCount(b) - isCount(a))) {
+      const copy = join(snapshot, name)
+      await copyFile(join(directory, name), copy, constants.COPYFILE_FICLONE).catch(failToCopy)
+      // A backup may be read-only.
+      await chmod(copy, 0o600)
     }
-    return await read(snapshot, identity)
+    return await read(snapshot, identity).catch((cause: unknown) => {
+      const { code, message } = MheError.from(cause)
+      throw code === 'DAMAGED'
+        ? new MheError(code, message.replaceAll(snapshot, directory), { cause })
+        : cause
+    })
   } finally {
     await rm(snapshot, { recursive: true, force: true })
   }

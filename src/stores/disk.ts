@@ -1,5 +1,5 @@
 // What the embedded store and the home both need from the file system.
-import { mkdir, open } from 'node:fs/promises'
+import { link, mkdir, open, rename, rm } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { MheError, printable } from '../../protocols/base/errors.js'
 
@@ -27,6 +27,21 @@ export function diskError(error: unknown, directory: string): MheError {
     `Cannot use ${directory}: ${reason}. Check the path, its owner and permissions, and the disk, then start again.`,
     { cause: error },
   )
+}
+
+/** Gives a finished draft its name, or fails with EEXIST. The caller removes the draft, if it is still there. */
+export async function placeNew(draft: string, path: string): Promise<void> {
+  try {
+    await link(draft, path)
+  } catch (error) {
+    if (codeOf(error) === 'EEXIST') throw error
+    // File systems without hard links say so in many ways. An empty file claims the name there.
+    await (await open(path, 'wx', 0o600)).close()
+    await rename(draft, path).catch(async (cause: unknown) => {
+      await rm(path, { force: true })
+      throw cause
+    })
+  }
 }
 
 /** Makes the names in a directory survive a power cut. Windows has no such call. */

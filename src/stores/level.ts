@@ -5,10 +5,20 @@
 // - the file COMMITS repeats n outside LevelDB, so lost last commits leave a head that is too old;
 // - the head holds the sum of the CRCs of all keys, so a lost or altered key shows when the store opens.
 import { constants, writeSync } from 'node:fs'
-import { chmod, type FileHandle, link, open, readdir, readFile, realpath, rm } from 'node:fs/promises'
+import {
+  chmod,
+  copyFile,
+  type FileHandle,
+  link,
+  open,
+  readdir,
+  readFile,
+  realpath,
+  rm,
+} from 'node:fs/promises'
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
-import { type BatchOperation, ClassicLevel } from 'classic-level'
+import type { BatchOperation, ClassicLevel } from 'classic-level'
 import { breathe } from '../../executor/common/waiting.js'
 import type { Change, Store } from '../../executor/store.js'
 import { dataView, Reader, Writer } from '../../protocols/base/bytes.js'
@@ -41,9 +51,9 @@ export class LevelStore implements Store {
   #keySum = 0
   #closing: Promise<void> | undefined
 
-  private constructor(directory: string) {
+  private constructor(Level: typeof ClassicLevel, directory: string) {
     this.#directory = directory
-    this.#db = new ClassicLevel(directory, {
+    this.#db = new Level(directory, {
       valueEncoding: 'view',
       compression: false,
       cacheSize: 1 << 20,
@@ -70,15 +80,18 @@ export class LevelStore implements Store {
   }
 
   static async #load(directory: string): Promise<LevelStore> {
+    const Level = await loadLevel()
     const names = await readdir(directory)
     if (!names.includes('CURRENT') && names.some((name) => name === COMMITS || /\.(log|ldb)$/.test(name))) {
       throw damaged(directory, 'its file CURRENT is missing')
     }
     await chmod(directory, 0o700)
-    // Opening replays the logs and deletes them. A second name keeps them until they have proved whole.
+    // Opening replays the logs and deletes them. A second name, or else a copy, keeps them until they have proved whole.
     const logs = names.filter((name) => name.endsWith('.log')).map((name) => join(directory, name))
-    await Promise.allSettled(logs.map((log) => link(log, log + KEPT)))
-    const store = new LevelStore(directory)
+    const keep = (log: string): Promise<void> =>
+      link(log, log + KEPT).catch(() => copyFile(log, log + KEPT, constants.COPYFILE_EXCL))
+    await Promise.allSettled(logs.map(keep))
+    const store = new LevelStore(Level, directory)
     try {
       await store.#db.open()
       await store.#verify()
@@ -192,6 +205,19 @@ export class LevelStore implements Store {
     } catch (error) {
       throw storeError(error, this.#directory)
     }
+  }
+}
+
+/** It is native code, which nothing but this store needs. */
+async function loadLevel(): Promise<typeof ClassicLevel> {
+  try {
+    return (await import('classic-level')).ClassicLevel
+  } catch (cause) {
+    throw new MheError(
+      'STORE_FAILED',
+      `The embedded store needs the package classic-level, which is missing or has no binary for ${process.platform} on ${process.arch}. Install Python, make and a C++ compiler, and then mhe-executor again. A coordinator can instead use PostgreSQL, with --store.`,
+      { cause },
+    )
   }
 }
 

@@ -1,6 +1,7 @@
 // mhe coordinator.
 import type { Executor } from '../../../executor/executor.js'
 import { onAbort } from '../../../protocols/base/abort.js'
+import { checkProcessor } from '../../../protocols/ring/kernel.js'
 import { parseAddress } from '../../../transport/grpc/tls.js'
 import { startCoordinator } from '../../nodes/coordinator.js'
 import { isPostgresUrl } from '../../stores/postgres/link.js'
@@ -27,6 +28,7 @@ export async function coordinator(flags: Flags, signal: AbortSignal): Promise<vo
   if (store !== undefined && !isPostgresUrl(store))
     throw new UsageError('--store takes a URL that starts with postgres://. Leave it out to use the home.')
   const log = await Log.open()
+  checkProcessor()
   const metrics = flags.metrics ? new (await import('../../nodes/metrics.js')).Metrics() : undefined
   const server = await metrics?.serve(flags.metrics ?? '')
   const node = await startCoordinator({
