@@ -1,5 +1,7 @@
 #!/usr/bin/env node
 // Exit 0 for success, 1 for a failure and 2 for wrong usage. With --service, a lasting failure is 78.
+import { closeSync } from 'node:fs'
+import { isatty } from 'node:tty'
 import { CommanderError } from 'commander'
 import { MheError, type MheErrorCode } from '../../protocols/base/errors.js'
 import { createProgram } from './program.js'
@@ -23,6 +25,11 @@ for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
 }
 // A failed write of a result is reported by `print`, and a log that nobody reads stops no node.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {})
+// At its exit Node restores each terminal's settings, and aborts if one is still open but has hung up.
+const terminals = [0, 1, 2].filter(isatty)
+process.on('exit', () => {
+  for (const descriptor of terminals) if (!isatty(descriptor)) closeSync(descriptor)
+})
 
 async function main(): Promise<number> {
   try {

@@ -1,11 +1,12 @@
 // Commands on machines that lack something, and under the programs that run nodes.
-import { execFile } from 'node:child_process'
+import { execFile, spawn } from 'node:child_process'
+import { once } from 'node:events'
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { promisify } from 'node:util'
 import { expect, onTestFinished, test } from 'vitest'
 import { createHome } from '../../src/home/home.js'
 import { toSealVersion } from '../../src/index.js'
-import { Deployment, MAIN } from '../support/processes.js'
+import { Deployment, eventually, MAIN } from '../support/processes.js'
 
 async function deploy() {
   const d = await new Deployment().create(['a', 'b'], 2)
@@ -58,6 +59,27 @@ test('with --ignore-hangup a node outlives SIGHUP, and without it stops', async 
   await d.member('b')
   expect((await d.run('CKG')).participants).toEqual(['a', 'b'])
   for (const each of nodes) expect((await each.stop()).code).toBe(0)
+})
+
+test('a node whose terminal has closed goes on, and later stops with 0', async () => {
+  const d = await deploy()
+  const command = `"${process.execPath}" "${MAIN}" coordinator --home hub --session session.json --ignore-hangup`
+  const line = `trap '' HUP; ${command} & echo $! >pid; wait $!; echo $? >code`
+  const terminal = spawn('script', ['-qc', line, '/dev/null'], {
+    cwd: d.directory,
+    env: { ...process.env, SHELL: '/bin/sh' },
+  })
+  const numberIn = (name) =>
+    eventually(() => Number(/^\d+(?=\n)/.exec(readFileSync(d.path(name), 'utf8'))[0]))
+  const pid = await numberIn('pid')
+  onTestFinished(() => void (existsSync(d.path('code')) || process.kill(pid, 'SIGKILL')))
+  await d.online()
+  terminal.kill('SIGKILL')
+  await once(terminal, 'exit')
+  await Promise.all([d.member('a'), d.member('b')])
+  await d.run('CKG')
+  process.kill(pid, 'SIGTERM')
+  expect(await numberIn('code')).toBe(0)
 })
 
 test("the guide's systemd unit does not restart after a wrong password, and scripts still see 1", async () => {
