@@ -1,21 +1,86 @@
 // The options that say how to read a site's data file.
-import { type Command, Option } from 'commander'
-import type { TableOptions } from '../files/csv.js'
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import type { TableOptions } from '../files/table.js'
+import { nonEmpty } from './options.js'
 
-export interface TableFlags {
-  readonly decimal?: '.' | ','
-  readonly delimiter?: string
+export type TableFlags = Omit<TableOptions, 'signal'>
+
+/** Splits at the last "=" for a name, as a header may have one, and at the first for a value. */
+function pairOf(text: string, pattern: RegExp, example: string): [string, string] {
+  const [, left, right] = pattern.exec(text) ?? []
+  if (left?.trim() && right?.trim()) return [left.trim(), right.trim()]
+  throw new InvalidArgumentError(`Write it as in ${example}.`)
 }
 
-export const dataOptions = (command: Command): Command =>
-  command
-    .addOption(
-      new Option('--decimal <mark>', "the data's decimal mark, where its numbers do not show it").choices([
-        '.',
-        ',',
-      ]),
-    )
-    .option('--delimiter <character>', 'what separates the cells, or "tab", where the file does not show it')
+function rename(text: string, earlier: TableFlags['rename'] = {}): TableFlags['rename'] {
+  const [ours, agreed] = pairOf(text, /^(.*)=(.*)$/s, 'Cholesterol=chol')
+  if (Object.hasOwn(earlier, ours)) throw new InvalidArgumentError('That column is renamed twice.')
+  return { ...earlier, [ours]: agreed }
+}
+
+function missing(text: string, earlier: TableFlags['missing'] = {}): TableFlags['missing'] {
+  const [column, value] = pairOf(text, /^(.*?)=(.*)$/s, 'chol=-999')
+  return { ...earlier, [column]: [...(new Map(Object.entries(earlier)).get(column) ?? []), value] }
+}
+
+function totals(text: string): TableFlags['totals'] {
+  if (text === 'skip' || text === 'keep') return text
+  if (/^\d{1,15}(, ?\d{1,15})*$/.test(text)) return text.split(',').map(Number)
+  throw new InvalidArgumentError('Write skip, keep, or line numbers such as 14,30.')
+}
+
+const options = (): Option[] => [
+  new Option('--decimal <mark>', "the data's decimal mark, where its numbers do not show it").choices([
+    '.',
+    ',',
+  ]),
+  new Option(
+    '--delimiter <character>',
+    'what separates the cells, or "tab" or "space", where the file does not show it',
+  ),
+  new Option('--sheet <name>', 'the sheet of an .xlsx file, by name or by number from 1').argParser(nonEmpty),
+  new Option('--rename <ours=agreed>', "read a column under the job's name for it; repeatable").argParser(
+    rename,
+  ),
+  new Option(
+    '--missing <column=value>',
+    'what stands for a missing value at this site; repeatable',
+  ).argParser(missing),
+  new Option(
+    '--totals <how>',
+    'skip the rows that may be totals, keep every row, or leave out lines such as 14,30',
+  ).argParser(totals),
+  new Option('--codes <by>', 'whether 1.0 is the code 1, where the column does not show it').choices([
+    'value',
+    'text',
+  ]),
+  new Option('--percent <as>', 'whether 15% is 0.15 (the default) or 15').choices(['fraction', 'points']),
+  new Option('--row-names', 'each row starts with a name that has no cell in the header, as R writes'),
+  new Option('--no-row-names', 'the rows have no such names'),
+  new Option('--allow-no-match', 'go on although no row has a group or category that the job lists'),
+]
+
+export function dataOptions(command: Command): Command {
+  for (const option of options()) command.addOption(option)
+  return command
+}
 
 /** These options alone, out of a command's flags. Each is undefined unless it was given. */
-export const readingOf = ({ decimal, delimiter }: TableFlags): TableOptions => ({ decimal, delimiter })
+export function readingOf(flags: TableFlags): TableFlags {
+  const { decimal, delimiter, sheet, rename, missing, totals, codes, percent, rowNames, allowNoMatch } = flags
+  return { decimal, delimiter, sheet, rename, missing, totals, codes, percent, rowNames, allowNoMatch }
+}
+
+/** These options as they are typed, for another process. */
+export function argumentsOf(flags: TableFlags): string[] {
+  const { rename = {}, missing = {}, rowNames, allowNoMatch, ...plain } = readingOf(flags)
+  return [
+    ...Object.entries(plain).flatMap(([flag, value]) => (value === undefined ? [] : `--${flag}=${value}`)),
+    ...Object.entries(rename).map(([ours, agreed]) => `--rename=${ours}=${agreed}`),
+    ...Object.entries(missing).flatMap(([column, codes]) =>
+      codes.map((code) => `--missing=${column}=${code}`),
+    ),
+    ...(rowNames === undefined ? [] : [rowNames ? '--row-names' : '--no-row-names']),
+    ...(allowNoMatch ? ['--allow-no-match'] : []),
+  ]
+}

@@ -1,5 +1,5 @@
 // The commands that take a job file.
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
 import { dataOptions } from './data-options.js'
 import * as option from './options.js'
 import { examples } from './options.js'
@@ -8,12 +8,24 @@ export function addDemo(program: Command, signal: AbortSignal): void {
   dataOptions(program.command('demo'))
     .summary('run a coordinator and participants on this machine')
     .description(
-      'With files: one participant process for each, and the pooled statistics of the numeric columns that they share. Without: a tour on made-up data.',
+      'With files: one participant process for each, and the pooled statistics of the numeric columns that they share, or the result of any job file. Without: a tour on made-up data.',
     )
-    .argument('[csv...]', 'two or more files, one for each site')
+    .argument('[csv...]', 'two or more files (CSV, .xlsx or Parquet), one for each site')
     .option('--column <name>', 'pool this column only; repeatable', option.repeated)
+    .addOption(
+      new Option('--job <file>', 'run this job; a site is named after its file')
+        .argParser(option.nonEmpty)
+        .conflicts('column'),
+    )
     .addOption(option.json())
-    .addHelpText('after', examples('mhe demo', 'mhe demo north.csv south.csv west.csv --json'))
+    .addHelpText(
+      'after',
+      examples(
+        'mhe demo',
+        'mhe demo north.csv south.csv west.csv --json',
+        'mhe demo north.csv south.xlsx --job pay.yaml',
+      ),
+    )
     .action(async (files, flags) => (await import('./demo/demo.js')).demo(files, flags, signal))
 }
 
@@ -30,4 +42,21 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .addOption(option.json())
     .addHelpText('after', jobExample)
     .action(async (file, flags) => (await import('./commands/job.js')).jobRun(file, flags, signal))
+
+  dataOptions(job.command('check'))
+    .summary('show what this site would contribute to a job')
+    .description(
+      'Reads a data file as a participant would, and prints the rows used, the rows left out and its own figures. It needs no home, and sends nothing.',
+    )
+    .argument('<file>', 'the job file, in YAML or JSON')
+    .requiredOption('--data <file>', "this site's data: CSV, .csv.gz, .xlsx or Parquet", option.nonEmpty)
+    .addOption(option.json())
+    .addHelpText(
+      'after',
+      examples(
+        'mhe job check pay.yaml --data pay.csv',
+        'mhe job check pay.yaml --data pay.xlsx --sheet March --rename Gehalt=salary',
+      ),
+    )
+    .action(async (file, flags) => (await import('./commands/job-check.js')).jobCheck(file, flags, signal))
 }

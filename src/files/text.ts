@@ -1,9 +1,9 @@
-// The one place that opens the user's files and turns their bytes into text.
+// The one place that opens the user's files. The rest of this folder knows no file system.
 import { createReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
-import { TextDecoder } from 'node:util'
-import iconv from 'iconv-lite'
 import { MheError, printable } from '../../protocols/base/errors.js'
+import { decodeText } from './formats/encoding.js'
+import type { DataFile } from './formats/grid.js'
 
 /** Small enough that the work on one piece holds the event loop for a few milliseconds only. */
 const PIECE_BYTES = 64 << 10
@@ -12,96 +12,6 @@ export interface FileLimits {
   readonly maxBytes: number
   /** What the file is to the user, such as "job file". */
   readonly what: string
-}
-
-type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'windows-1252'
-
-/** How files begin that are mistaken for text, in hex. */
-const signatures: readonly (readonly [string, string])[] = [
-  ['504b0304', 'a spreadsheet (.xlsx, .ods) or another ZIP archive'],
-  ['d0cf11e0', 'an Excel or Word file (.xls, .doc)'],
-  ['1f8b', 'a gzip archive'],
-  ['255044462d', 'a PDF document'],
-  ['7b5c727466', 'a rich text (RTF) document'],
-  ['fffe0000', 'in UTF-32'],
-  ['0000feff', 'in UTF-32'],
-]
-
-const notText = (subject: string, kind: string): MheError =>
-  new MheError(
-    'INVALID_DATA',
-    `${subject} is ${kind}. Save it as plain text in UTF-8 (in a spreadsheet: Save As, CSV UTF-8).`,
-  )
-
-/** The encoding that the first bytes show, if they show one. */
-function evidentEncoding(bytes: Uint8Array, subject: string): Encoding | undefined {
-  const start = Buffer.from(bytes.subarray(0, 8)).toString('hex')
-  for (const [signature, kind] of signatures) if (start.startsWith(signature)) throw notText(subject, kind)
-  if (start.startsWith('efbbbf')) return 'utf-8'
-  if (start.startsWith('fffe')) return 'utf-16le'
-  if (start.startsWith('feff')) return 'utf-16be'
-  // In UTF-16 each digit, delimiter and line end has a zero byte, always on the same side.
-  const head = bytes.subarray(0, 4096)
-  const zeros = (side: number): number => head.filter((byte, i) => byte === 0 && i % 2 === side).length
-  const [even, odd] = [zeros(0), zeros(1)]
-  if (odd > 3 * even + head.length / 50) return 'utf-16le'
-  if (even > 3 * odd + head.length / 50) return 'utf-16be'
-  return undefined
-}
-
-/**
- * What other encodings become when read as Windows-1252: UTF-8's accents and punctuation, a byte
- * with no meaning, or a run of non-ASCII characters, as Cyrillic, Greek and East Asian words give.
- */
-const GARBLED = /Ã[¡-¿]|â€|\ufffd|([¡-\uffff])(?!\1)[¡-\uffff]{3}/
-
-/** Takes the pieces of a file in order, and then `undefined`. */
-type Decoder = (piece?: Uint8Array) => string
-
-function strictDecoder(encoding: Encoding): Decoder {
-  if (encoding !== 'windows-1252') {
-    const decoder = new TextDecoder(encoding, { fatal: true })
-    return (piece) => decoder.decode(piece, { stream: piece !== undefined })
-  }
-  // Node 20's TextDecoder reads this encoding as Latin-1, which has no euro sign or curly quotes.
-  return (piece = new Uint8Array()) => {
-    const text = iconv.decode(Buffer.from(piece), encoding)
-    if (GARBLED.test(text)) throw new TypeError('The text is not Windows-1252.')
-    return text
-  }
-}
-
-function textDecoder(encoding: Encoding, subject: string): Decoder {
-  const decode = strictDecoder(encoding)
-  return (piece) => {
-    let text: string
-    try {
-      text = decode(piece)
-    } catch {
-      throw notText(subject, 'cut short, or in a mix of encodings or an unknown one')
-    }
-    if (text.includes('\0')) throw notText(subject, 'binary, not text')
-    // DOS programs end a file with Ctrl-Z.
-    return text.endsWith('\x1a') ? text.slice(0, -1) : text
-  }
-}
-
-function accepts(decode: Decoder, piece?: Uint8Array): boolean {
-  try {
-    decode(piece)
-    return true
-  } catch {
-    return false
-  }
-}
-
-/** Reads UTF-8 and UTF-16, with or without a byte-order mark, and otherwise Windows-1252. */
-export function decodeText(bytes: Uint8Array, subject = 'The file'): string {
-  const utf8 = strictDecoder('utf-8')
-  const encoding =
-    evidentEncoding(bytes, subject) ?? (accepts(utf8, bytes) && accepts(utf8) ? 'utf-8' : 'windows-1252')
-  const decode = textDecoder(encoding, subject)
-  return decode(bytes) + decode()
 }
 
 const describe = (path: string, what: string): string => `The ${what} "${printable(path)}"`
@@ -120,15 +30,15 @@ function unreadable(error: unknown, subject: string): MheError {
   return failure('INVALID_ARGUMENT', `cannot be read (${reason}). Check the path and the disk.`)
 }
 
-async function* readPieces(path: string, subject: string, signal?: AbortSignal): AsyncGenerator<Buffer> {
+async function* readPieces(
+  path: string,
+  subject: string,
+  range?: { start: number; end: number },
+): AsyncGenerator<Buffer> {
   try {
-    for await (const piece of createReadStream(path, { highWaterMark: PIECE_BYTES })) {
-      signal?.throwIfAborted()
-      yield piece
-    }
+    yield* createReadStream(path, { highWaterMark: PIECE_BYTES, ...range })
   } catch (error) {
-    if (!signal?.aborted) throw unreadable(error, subject)
-    throw new MheError('CANCELLED', `${subject} was not read to its end: cancelled.`, { cause: error })
+    throw unreadable(error, subject)
   }
 }
 
@@ -154,12 +64,9 @@ export async function readTextFile(path: string, limits: FileLimits): Promise<st
   return decodeText(await readBytesFile(path, limits), describe(path, limits.what))
 }
 
-/** Each call reads the text from its start, in pieces, with every line end as "\n". */
-export type TextSource = () => AsyncGenerator<string>
-
-/** Opens a text file of any size. All of its bytes decide the encoding, as in `decodeText`. */
-export async function openText(path: string, what: string, signal?: AbortSignal): Promise<TextSource> {
-  const subject = describe(path, what)
+/** A data file of any size, which can be read several times. */
+export async function openDataFile(path: string): Promise<DataFile> {
+  const subject = describe(path, 'data file')
   const stats = await stat(path).catch((error: unknown) => {
     throw unreadable(error, subject)
   })
@@ -169,27 +76,9 @@ export async function openText(path: string, what: string, signal?: AbortSignal)
       `${subject} is a pipe or a device, which cannot be read twice. Save the data to a file first.`,
     )
   }
-  const encoding = await findEncoding(readPieces(path, subject, signal), subject)
-  return async function* () {
-    const decode = textDecoder(encoding, subject)
-    let afterReturn = false
-    for await (const piece of readPieces(path, subject, signal)) {
-      const text = decode(piece)
-      yield (afterReturn && text.startsWith('\n') ? text.slice(1) : text).replace(/\r\n?/g, '\n')
-      afterReturn = text.endsWith('\r')
-    }
-    yield decode()
+  return {
+    name: printable(path),
+    size: stats.size,
+    pieces: (start = 0, end = Number.POSITIVE_INFINITY) => readPieces(path, subject, { start, end: end - 1 }),
   }
-}
-
-async function findEncoding(pieces: AsyncIterable<Uint8Array>, subject: string): Promise<Encoding> {
-  const utf8 = strictDecoder('utf-8')
-  let first = true
-  for await (const piece of pieces) {
-    const evident = first ? evidentEncoding(piece, subject) : undefined
-    if (evident) return evident
-    if (!accepts(utf8, piece)) return 'windows-1252'
-    first = false
-  }
-  return accepts(utf8) ? 'utf-8' : 'windows-1252'
 }

@@ -1,28 +1,20 @@
 // Job files: a built-in job in JSON or YAML.
-import { parseDocument } from 'yaml'
 import { z } from 'zod'
-import { at, checkVersion, MheError, printable, quote } from '../../protocols/base/errors.js'
-import { hash } from '../../protocols/base/hash.js'
+import { checkVersion, printable, quote } from '../../protocols/base/errors.js'
 import { MAX_POINTS } from '../../protocols/session/session.js'
-import { trace } from '../circuits/trace.js'
-import { foldName, type TableOptions } from '../files/csv.js'
+import { foldName } from '../files/cells/names.js'
 import { readTextFile } from '../files/text.js'
-import {
-  explainIssues,
-  invalidJob,
-  Job,
-  type JobOptions,
-  jobName,
-  listNames,
-  MAX_WAIT_SECONDS,
-} from './job.js'
+import { explainIssues, invalidJob, jobName, MAX_WAIT_SECONDS } from './job.js'
 import { average, averageFields } from './kinds/average.js'
 import { histogram, histogramFields } from './kinds/histogram.js'
-import { type Contribution, type Recipe, text, whole } from './kinds/kind.js'
+import { type Recipe, text, whole } from './kinds/kind.js'
 import { overlap, overlapFields } from './kinds/overlap.js'
+import { selectionFields } from './kinds/selection.js'
 import { stats, statsFields } from './kinds/stats.js'
-import { formatJson } from './render.js'
-import type { JobResult } from './result.js'
+import { TableJob } from './kinds/table-job.js'
+import { foldKey, readYaml } from './kinds/yaml.js'
+
+export { TableJob }
 
 const VERSION = 1
 const MAX_FILE_BYTES = 16 << 20
@@ -54,79 +46,27 @@ const common = z.object({
   sites: z.array(text).min(2).max(MAX_POINTS).optional(),
   minContributors: whole(2, MAX_POINTS).optional(),
   waitSeconds: whole(0, MAX_WAIT_SECONDS).optional(),
+  ...selectionFields,
 })
 
-/** A built-in job: it reads its inputs from a CSV file, and prints its result. */
-export class TableJob extends Job {
-  readonly type: string
-  readonly #recipe: Recipe
-
-  /** @internal */
-  constructor(options: JobOptions, type: string, recipe: Recipe) {
-    const meaning = hash('job-meaning', type, JSON.stringify(recipe.settings))
-    super(options, trace(recipe.circuit, recipe.exact), { meaning, reveals: recipe.reveals })
-    this.type = type
-    this.#recipe = recipe
-  }
-
-  /** One site's inputs. An error names the file, line and column, and is for that site's eyes only. */
-  read(path: string, options: TableOptions = {}): Promise<Contribution> {
-    return this.#recipe.read(path, options)
-  }
-
-  /** A table, or bars, with a line above that says whose data it is and when. No line break ends it. */
-  toText(result: JobResult): string {
-    const title = `${this.name}: ${this.type} over ${listNames(result.contributors)}, finished ${result.finishedAt.toISOString()}`
-    return [title, '', ...this.#recipe.text(this.#values(result))].join('\n')
-  }
-
-  /** One line of JSON. Numbers have all their digits, which may be more than a double holds. */
-  toJson(result: JobResult): string {
-    const job = {
-      name: this.name,
-      contributors: result.contributors,
-      finishedAt: result.finishedAt.toISOString(),
-    }
-    return formatJson({ ...this.#recipe.json(this.#values(result)), job })
-  }
-
-  #values({ integers, outputs }: JobResult): readonly bigint[] {
-    const name = at(this.outputs, 0)
-    const values = integers[name] ?? outputs[name]?.map((value) => BigInt(Math.round(value)))
-    return values ?? invalidJob(`This is not the coordinator's result of the job ${quote(this.name)}.`)
-  }
+/** In the words of someone who writes YAML. */
+function explain(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.input === undefined) return 'it is missing'
+  if (issue.code !== 'invalid_type') return undefined
+  if (issue.expected === 'array') return 'expected a list, such as [a, b]'
+  if (issue.expected !== 'string') return undefined
+  return 'expected one value. Put it in straight quotes if it has a colon or brackets, or starts with a dash'
 }
-
-/** `min_contributors` and `MinContributors` are `minContributors`. */
-const foldKey = (key: string): string => foldName(key).replace(/[\s_-]/g, '')
-
-/** Evens out line ends and spaces, and blanks the lines that are `//` comments or Markdown fences. */
-const tidy = (source: string): string =>
-  source
-    .replace(/\r\n?/g, '\n')
-    .replace(/\p{Zs}/gu, ' ')
-    .replace(/^[ \t]*(\/\/|```).*$/gm, '')
 
 /** Reads the text of a job file. `subject` names it in errors. */
 export function parseJob(source: string, subject = 'The job file'): TableJob {
   const invalid = (reason: string): never => invalidJob(`${subject} is not valid: ${reason}.`)
-  let data: unknown
-  try {
-    // JSON is YAML too. The failsafe schema leaves every value as text.
-    const document = parseDocument(tidy(source), { schema: 'failsafe' })
-    const [problem] = [...document.errors, ...document.warnings]
-    if (problem) throw problem
-    data = document.toJS()
-  } catch (error) {
-    const [firstLine = ''] = MheError.from(error).message.split(/:?\n/)
-    invalid(`it is not JSON or YAML: ${printable(firstLine.slice(0, 200))}`)
-  }
+  const data = readYaml(source, invalid)
   if (typeof data !== 'object' || data === null || Array.isArray(data)) {
     return invalid(
       'it must list fields, such as "type: stats", "name: payroll-march" and "columns: [salary]"',
     )
   }
-  if (/[“”]/.test(Object.keys(data).join(''))) invalid('it has curly quotes. Write straight ones (")')
 
   const given = Object.entries(data).filter(([, value]) => !['', 'null', '~', null].includes(value))
   const fieldOf = (name: string): string =>
@@ -146,9 +86,7 @@ export function parseJob(source: string, subject = 'The job file'): TableJob {
   }
   const parse = <T>(schema: z.ZodType<T>, names: readonly string[]): T => {
     const picked = Object.fromEntries([...fields].filter(([name]) => names.includes(name)))
-    const result = schema.safeParse(picked, {
-      error: ({ input }) => (input === undefined ? 'it is missing' : undefined),
-    })
+    const result = schema.safeParse(picked, { error: explain })
     return result.success ? result.data : invalid(explainIssues(result.error))
   }
   return new TableJob(parse(common, known), type, parse(chosen.schema, chosen.fields))

@@ -1,16 +1,10 @@
 // Exact numbers, tables and JSON, for results.
 import { printable } from '../../protocols/base/errors.js'
+import { type Decimal, powerOfTen } from '../files/cells/numbers.js'
 
 const SHORT_DIGITS = 6
 /** More than a double holds. */
 const LONG_DIGITS = 20
-
-const powers: bigint[] = []
-
-export function powerOfTen(exponent: number): bigint {
-  powers[exponent] ??= 10n ** BigInt(exponent)
-  return powers[exponent]
-}
 
 /** To the nearest integer, halves away from zero. The divisor is positive. */
 export const divideRounded = (a: bigint, b: bigint): bigint => (2n * a + (a < 0n ? -b : b)) / (2n * b)
@@ -22,6 +16,10 @@ export class Fraction {
   constructor(top: bigint, bottom = 1n) {
     this.#top = top
     this.#bottom = bottom
+  }
+
+  static of({ digits, scale }: Decimal): Fraction {
+    return new Fraction(digits, powerOfTen(scale))
   }
 
   toFixed(decimals: number): string {

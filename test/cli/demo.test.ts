@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process'
 import { mkdirSync, readdirSync } from 'node:fs'
+import { gzipSync } from 'node:zlib'
 import { afterAll, afterEach, expect, test } from 'vitest'
 import { chooseColumns, survey } from '../../src/cli/demo/columns.js'
 import { Deployment, eventually } from '../support/processes.js'
@@ -42,6 +43,31 @@ test('with files of any name, it pools the numeric columns that they share, and 
   expect(columns).toEqual({ pay: { count: 4, sum: 3, mean: 0.75, variance: Number((2n * 10n ** 40n) / 3n) } })
   expect(job.contributors).toEqual(['Marz-1', 'Marz-1-2', 'coordinator-2'])
   expect(run.stderr).toContain('Left out "name": it holds text.\nLeft out "own": two/März 1.csv has no such')
+})
+
+test('it runs a job file, hands the flags to each site, and shows their notes', async () => {
+  d.write(
+    'job.yaml',
+    'type: histogram\nname: h\ncolumn: stage\ncategories: [1, 2]\nsites: [st_mary, west]\nwhere: {age: {min: 18}}',
+  )
+  d.write('st_mary.csv', 'stage,age\n1.0,30.0\n2.0,40.0\n2.0,17.0\n')
+  d.write('west.csv.gz', gzipSync('Stadium;age\n2;50\n3;60\n'))
+  const run = demo(
+    'st_mary.csv',
+    'west.csv.gz',
+    'helper.csv',
+    '--job',
+    'job.yaml',
+    '--rename',
+    'Stadium=stage',
+    '--json',
+  )
+  expect(await run.json()).toMatchObject({
+    counts: { 1: 1, 2: 2 },
+    other: 1,
+    job: { contributors: ['st_mary', 'west'] },
+  })
+  expect(run.stderr).toMatch(/^st_mary: 1 row\(s\) do not meet/m)
 })
 
 test('a column of numbers with a faulty cell stops the demo, unless other columns are asked for', async () => {

@@ -1,5 +1,10 @@
+import { gzipSync } from 'node:zlib'
 import { describe, expect, test } from 'vitest'
-import { foldName, readTable, surveyTable } from '../../src/files/csv.js'
+import { foldName } from '../../src/files/cells/names.js'
+import { readTable } from '../../src/files/read.js'
+import { surveyTable } from '../../src/files/survey.js'
+import { openDataFile } from '../../src/files/text.js'
+import { readRows } from './rows.js'
 import { scratch } from './scratch.js'
 
 const { save } = scratch()
@@ -7,14 +12,13 @@ const city = { name: 'city', type: 'text' }
 const pay = { name: 'pay', type: 'number' }
 const kg = { name: 'kg', type: 'number' }
 
-async function read(content, columns = [city, pay], options = {}) {
-  const rows = []
-  const plain = (cell) => (typeof cell === 'object' ? Number(`${cell.digits}e-${cell.scale}`) : cell)
-  const result = await readTable(save(content), columns, (cells) => rows.push(cells.map(plain)), options)
-  expect(result.rows).toBe(rows.length)
-  return rows
+const read = async (content, columns = [city, pay], options = {}) => {
+  const { values, rows } = await readRows(save(content), { columns }, options)
+  expect(rows.used).toBe(values.length)
+  return values
 }
-const survey = async (content) => (await surveyTable(save(content))).columns
+const survey = async (content, wanted) =>
+  (await surveyTable(await openDataFile(save(content)), {}, wanted)).columns
 
 const clean = 'city,pay,kg\nZürich,1234567.5,1.234\nKöln,-20,NA\nOslo,3000,2\n'
 const european = 'city;pay;kg\nZürich;1.234.567,50;1,234\nKöln;-20;\nOslo;3.000;2\n'
@@ -38,6 +42,13 @@ test.each(
     'empty columns': clean.replaceAll('\n', ',,\n'),
     'a delimiter after each record': clean.replace(/(?<!kg)\n/g, ',\n'),
     'another order and case': 'KG, Pay ,CITY\n1.234,1234567.5,Zürich\nn/a,-20,Köln\n2,3000,Oslo',
+    'a Markdown fence': `\`\`\`csv\n${clean}\`\`\`\n`,
+    "R's row names":
+      '"city","pay","kg"\n"1","Zürich",1234567.5,1.234\n"2","Köln",-20,NA\n"7","Oslo",3000,2\n',
+    "R's row names and spaces":
+      '"city" "pay" "kg"\n"a b" "Zürich" 1234567.5 1.234\n"c" "Köln" -20 NA\n"d" "Oslo" 3000 2\n',
+    spaces: clean.replaceAll(',', ' '),
+    gzip: gzipSync(european),
     'a repeated header': clean.replace('Oslo', 'city,pay,kg\nOslo'),
   }),
 )('a file with %s gives the clean result', async (_, content) => {
@@ -65,6 +76,14 @@ describe('the decimal mark', () => {
     expect(await read('city;pay\na;1,234', [pay], { decimal: ',' })).toEqual([[1.234]])
   })
 
+  test('is shown by any column that is read, unless two differ', async () => {
+    expect(await read('pay;kg\n1.234;1,5', [pay, kg])).toEqual([[1234, 1.5]])
+    const columns = [pay, { ...kg, name: 'x' }, { ...kg, name: 'y' }]
+    await expect(read('pay;x;y\n1.234;1.5;1,5', columns)).rejects.toThrow(
+      /"1.234" is ambiguous.*"x" has points/,
+    )
+  })
+
   test('is not taken for the delimiter in a file of one column', async () => {
     expect(await read('pay\n1,5\n2,25\n', [pay])).toEqual([[1.5], [2.25]])
     expect(await survey('pay\n1,5\n2,25\n')).toMatchObject([{ name: 'pay', numeric: true, decimals: 2 }])
@@ -74,7 +93,11 @@ describe('the decimal mark', () => {
 test.each([
   ['city;pay\na;1,234', /line 2, column 2 \(pay\): "1,234" is ambiguous.*--decimal/],
   ['city,pay\na,"1,234"', /line 2, column 2 \(pay\): "1,234" is ambiguous/],
-  ['city;pay;x;y\na;1.234;1.5;1,5', /"1.234" is ambiguous.*"x" has points/],
+  ['city;pay;x\na;1.234;1.5', /"1.234" is ambiguous.*columns that are read/],
+  ['city,pay\n"1,3","1,200"\n"2,4","2,350"', /"1,200" is ambiguous/],
+  ['city\tpay\n12.345.678\t1.250', /"1.250" is ambiguous/],
+  ['"city","pay"\n"1",4,\n"2",5,\n', /line 2: .*--row-names or --no-row-names/],
+  ['city\tpay\n1\ta\t4\n2\tb\t5\n', /line 2, column 3: .*--row-names/],
   ['city;pay\na;1.5\nb;2.5\nc;3,5', /line 4, column 2 \(pay\): "3,5" is not a number with the decimal mark/],
   ['T\r\n\r\ncity,pay\r\n"a\r\nb",1\r\n\r\n"c\r\nd",1O', /line 8, column 2 \(pay\): "1O" is not a number/],
   ['city,pay\na,\x1b[2J', /"\\u\{1b\}\[2J" is not a number/],
@@ -86,9 +109,6 @@ test.each([
   ['city,pay,note\na,1,\nb,1,234,\nc,2,', /line 3, column 4: the row has 4 cell/],
   ['city,pay\na,1\n"b,2\nc,3\n', /line 3, column 1: a quote is not closed/],
   ['city,pay\n"a,1\n"b",2\n', /line 2, column 1: a quote is not closed/],
-  ['city,pay\na,1\nb,2\nTotal,3\n', /line 4, column 1 \(city\).*"Total".*count twice/],
-  ['city,pay\nGrand total:,3\na,1\nb,2\n', /line 2, column 1.*count twice/],
-  ['city,pay\na,1\nb,2\nSubtotal,3\nc,4\nSubtotal,4\n', /line 4, column 1.*count twice/],
   ['city,pay\na,1.5\nb,2\n,3.5\n', /line 4, column 2.*count twice/],
   ['a,1\nb,2\n', /line 1: the table starts with values/],
   ['\n\n', /there is no table/],
@@ -107,7 +127,7 @@ test('a row without end is refused', async () => {
 test('"NA" and "Total" are values where they are listed or common, and "None" always is', async () => {
   const content = 'city,pay\nNA,1\nNone,2\nTotal,3\n'
   const listed = await read(content, [{ ...city, categories: ['na', 'total'] }])
-  expect(listed.flat()).toEqual(['NA', 'None', 'Total'])
+  expect(listed.flat()).toEqual(['na', 'None', 'total'])
   expect((await read(`${content}Total,7\n`, [city])).flat()).toEqual([undefined, 'None', 'Total', 'Total'])
 })
 
@@ -129,9 +149,51 @@ test('a survey tells a column with a typo from text, and says where', async () =
   ])
 })
 
-test('a survey keeps a header above a first record with no numbers, and refuses a total', async () => {
+test('a survey keeps a header above a first record with no numbers, and leaves out a total', async () => {
   expect(await survey('city,pay\n\na,NA\n\nb,2\n')).toMatchObject([{ name: 'city' }, { numeric: true }])
-  await expect(survey('city,pay\na,1\nb,2\nTOTAL,3\n')).rejects.toThrow(/count twice/)
+  expect(await survey('city,pay\na,1\nb,2\nTOTAL,3\n')).toMatchObject([{ others: 2 }, { numbers: 2 }])
+})
+
+test('a survey takes truth values for numbers only where it is asked to', async () => {
+  expect(await survey('a,b\nTRUE,1\nFALSE,2\n')).toMatchObject([
+    { numeric: false, others: 2 },
+    { numeric: true },
+  ])
+  expect(await survey('a,b\nTRUE,1\nFALSE,2\n', ['A'])).toMatchObject([{ name: 'a', numeric: true }])
+})
+
+test('a flag says whether the cell too many is a row name', async () => {
+  const content = '"pay","kg"\n"1",4,\n"2",5,\n'
+  expect(await read(content, [pay], { rowNames: true })).toEqual([[4], [5]])
+  expect(await read(content, [pay], { rowNames: false })).toEqual([[1], [2]])
+  expect(await read('"pay","kg"\n"1","4",\n"2","5",\n', [pay])).toEqual([[1], [2]])
+})
+
+test.each([',', ' '])(
+  "numpy's header is read without its comment sign, with %j between cells",
+  async (gap) => {
+    const content = `# pay${gap}kg\n1.500000000000000000e+00${gap}2.000000000000000000e+00\n`
+    expect(await read(content, [pay, kg])).toEqual([[1.5, 2]])
+    expect(await survey(content)).toMatchObject([{ name: 'pay' }, { name: 'kg' }])
+  },
+)
+
+test('a name keeps its own # and spaces', async () => {
+  expect(await survey('# of visits,kg\n1,2\n')).toMatchObject([{ name: '# of visits' }, { name: 'kg' }])
+  expect(await survey('net pay\n1 200\n2 300\n')).toMatchObject([{ name: 'net pay', digits: 4 }])
+  expect(await read('# pay\ncity,pay\na,1\n', [pay])).toEqual([[1]])
+})
+
+test('a renamed column takes the place of the one with the agreed name', async () => {
+  const content = 'Report\nStadt,pay,Lohn (EUR)\na,1,2\n'
+  expect(await read(content, [city, pay], { rename: { stadt: 'city', 'Lohn (EUR)': 'pay' } })).toEqual([
+    ['a', 2],
+  ])
+  expect(await read('pay,kg\n1,2', [pay, kg], { rename: { pay: 'kg', kg: 'pay' } })).toEqual([[2, 1]])
+  await expect(read(content)).rejects.toThrow('--rename "NAME=city"')
+  await expect(read(content, [pay], { rename: { Stadt: 'pay', 'Lohn (EUR)': 'pay' } })).rejects.toThrow(
+    /same name/,
+  )
 })
 
 test("the caller's error, with its place, ends the reading, and so does a signal", async () => {
@@ -139,9 +201,14 @@ test("the caller's error, with its place, ends the reading, and so does a signal
   const refuse = (_, place) => {
     throw new Error(place(0))
   }
-  await expect(readTable(path, [city], refuse)).rejects.toThrow(`${path}, line 2, column 3 (city)`)
+  const file = await openDataFile(path)
+  await expect(readTable(file, { columns: [city] }, () => ({ add: refuse }))).rejects.toThrow(
+    `${path}, line 2, column 3 (city)`,
+  )
   const stop = new AbortController()
-  const reading = readTable(path, [city], () => stop.abort(), { signal: stop.signal })
+  const reading = readTable(file, { columns: [city] }, () => ({ add: () => stop.abort() }), {
+    signal: stop.signal,
+  })
   await expect(reading).rejects.toMatchObject({ code: 'CANCELLED' })
 })
 

@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { decodeText, openText, readBytesFile, readTextFile } from '../../src/files/text.js'
+import { decodeText, openText } from '../../src/files/formats/encoding.js'
+import { openDataFile, readBytesFile, readTextFile } from '../../src/files/text.js'
 import { scratch } from './scratch.js'
 
 const { folder, save } = scratch()
@@ -10,7 +11,8 @@ const utf16 = (content) => Buffer.from(content, 'utf16le')
 
 async function stream(content) {
   let whole = ''
-  for await (const piece of (await openText(save(content), 'data file'))()) whole += piece
+  const { pieces } = await openDataFile(save(content))
+  for await (const piece of (await openText(pieces, 'The file'))()) whole += piece
   return whole
 }
 

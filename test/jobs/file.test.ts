@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest'
+import { digest } from '../../protocols/base/hash.js'
 import { loadJob, parseJob } from '../../src/jobs/file.js'
 import { Fraction, formatJson, table } from '../../src/jobs/render.js'
 import { scratch } from '../files/scratch.js'
@@ -27,6 +28,83 @@ test.each([
   ],
 ])('a job file with %s is the same job', async (_, content) => {
   expect(definition(await loadJob(save(content)))).toBe(definition(parseJob(yaml)))
+})
+
+// An id is the hash of the session's id and this digest. These were computed by version 0.1.0.
+test.each([
+  [
+    '{type: stats, name: s, columns: [pay, age]}',
+    'c36fd063354dc5d0d4088a61e9fd8844da42fba6541c3b6ec1e395e55a1e8f95',
+  ],
+  [
+    '{type: stats, name: s, columns: pay, groupBy: sex, groups: [1.0, 007], decimals: 2, sites: [b, a], minContributors: 2}',
+    'c190003fe7d4def30846f54450fe1b707fca939368e15c5f91141536e930efd9',
+  ],
+  [
+    '{type: histogram, name: h, column: age, bins: [-1.50, 0, 1e3]}',
+    'ca0197246c1f8f6140d0750c8ade1b67e22f192dd47aad3c6bf37413aa93c554',
+  ],
+  [
+    'type: histogram\nname: “h”  #1\ncolumn: ward # where\ncategories:\n  - ICU, east\n  - "#3"\n  - R&D',
+    '1f09a5db1c055c5c301b573c9d029cccd65d14076e8119635ffa04d47b095ffa',
+  ],
+  [
+    '{type: overlap, name: o, column: id, range: {from: 1, to: 99}}',
+    '8d045d63bab5900326004e76df55616661988dde1e797d2a967cc685eb3a03d4',
+  ],
+  [
+    '{type: overlap, name: o, column: id, codes: [1,100,200]}',
+    '4413317964af71395dcd618ff53dadf81a34edee9ce019b9513723d79530e0cf',
+  ],
+  [
+    '{type: average, name: a, column: w, length: 3, weightColumn: n}',
+    '19bacbd3013b89749e3d84bb44c375dbeafce715f340f5818fb5bdcf095789f9',
+  ],
+])('a released job file keeps its id: %j', (text, released) => {
+  expect(digest(parseJob(text).bytes)).toBe(released)
+})
+
+test('the fields that count towards the id are given with their defaults', () => {
+  expect(parseJob(`${yaml}waitSeconds: 5\nwhere: {sex: [2, 1]}`).fields).toEqual({
+    type: '"stats"',
+    name: '"März"',
+    minContributors: '2',
+    columns: '["Größe","pay"]',
+    decimals: '20',
+    digits: '18',
+    maxRows: '1000000000',
+    where: '[["sex",["1","2"]]]',
+  })
+})
+
+test.each([
+  ['categories: ICU, Onc', /line 4.*"ICU, Onc" would be one value.*\[a, b\]/],
+  ['categories:\n  -ICU\n  -Onc', /several lines/],
+  ['categories: |\n  ICU\n  Onc', /make one value/],
+  ['categories: [“ICU”, “Onc”]', /curly quotes/],
+  ['categories: [‘ICU’]', /curly quotes/],
+  ['categories:\n  - ward #3', /ends "ward #3" at the #/],
+  ['categories:\n  - ward # 3', /at the #/],
+  ['categories:\n  - #3\n  - a', /empty item/],
+  ['categories:\n  - &more a', /drops "&more"/],
+  ['categories:\n  - ! urgent', /drops the "!"/],
+  ['categories: [!urgent a]', /straight quotes/],
+  ['categories: [*a]', /straight quotes/],
+  ['categories:\n  - >65', /straight quotes/],
+  ['categories:\n  - stage: 1', /categories.0: expected one value.*colon/],
+  ['categories: [a, , b]', /not JSON or YAML/],
+  ['categories: ["a", // first\n  "b"]', /comment/],
+  ['bins: [0, 1,500, 2,000]', /"1,500" would be two items/],
+  ['bins: [0, inf, inf]', /edges must rise/],
+  ['bins: [0, 1]\nwhere: {age: ">= 40"}', /where.age: write bounds as/],
+  ['bins: [0, 1]\nwhere: {age: {mni: 40}}', /where.age.*mni/],
+  ['bins: [0, 1]\nwhere: {age: {min: 65, max: 40}}', /min is above max/],
+  ['bins: [0, 1]\nwhere: {sex: null}', /where.sex: give a value/],
+  ['bins: [0, 1]\nwhere: {sex: 1, Sex: 2}', /"Sex" is given twice/],
+  ['bins: [0, 1]\nwhere: sex = 1', /where: expected.*colon/],
+  ['bins: [0, 1]\nmissing:\n  chol: 0, 999', /would be one value/],
+])('what YAML would turn into something else is refused: %j', (text, message) => {
+  expect(() => parseJob(`type: histogram\nname: h\ncolumn: v\n${text}`)).toThrow(message)
 })
 
 test('another name, column or limit is another job', () => {

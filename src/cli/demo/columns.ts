@@ -1,7 +1,9 @@
 // Which columns of the user's files the demo pools.
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
-import { type ColumnSurvey, foldName, surveyTable } from '../../files/csv.js'
-import type { TableFlags } from '../data-options.js'
+import { foldName } from '../../files/cells/names.js'
+import { type ColumnSurvey, surveyTable } from '../../files/survey.js'
+import type { TableOptions } from '../../files/table.js'
+import { openDataFile } from '../../files/text.js'
 
 /** On each side of the point. A site names the cell that has more. */
 const MAX_DIGITS = 65
@@ -20,8 +22,12 @@ export interface Choice {
 }
 
 /** Runs on a worker thread. */
-export async function survey({ path, ...options }: TableFlags & { path: string }): Promise<Survey> {
-  return { path, ...(await surveyTable(path, options)) }
+export async function survey({
+  path,
+  wanted,
+  ...options
+}: TableOptions & { path: string; wanted?: readonly string[] }): Promise<Survey> {
+  return { path, ...(await surveyTable(await openDataFile(path), options, wanted)) }
 }
 
 const isText = ({ numbers, others }: ColumnSurvey): boolean => others > 0 && others >= numbers

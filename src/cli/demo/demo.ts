@@ -2,11 +2,12 @@
 import { parse } from 'node:path'
 import { abortable } from '../../../protocols/base/abort.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
+import { loadJob } from '../../jobs/file.js'
 import { runInWorker } from '../../threads/pool.js'
-import type { TableFlags } from '../data-options.js'
+import { argumentsOf, readingOf, type TableFlags } from '../data-options.js'
 import { print, say, UsageError } from '../terminal.js'
 import { chooseColumns, type Survey } from './columns.js'
-import { COORDINATOR, Stage } from './stage.js'
+import { COORDINATOR, Stage, type StagedJob } from './stage.js'
 import { tour } from './tour.js'
 
 /** Each file costs a process. */
@@ -14,60 +15,79 @@ const MAX_FILES = 32
 
 interface Flags extends TableFlags {
   readonly column?: string[]
+  readonly job?: string
   readonly json?: boolean
 }
 
 export async function demo(files: readonly string[], flags: Flags, signal: AbortSignal): Promise<void> {
-  const { decimal, delimiter, column, json = false } = flags
-  if (files.length === 0 && !decimal && !delimiter && !column) return tour(json, signal)
+  const { column, job: path, json = false } = flags
+  const reading = argumentsOf(flags)
+  if (files.length === 0 && reading.length === 0 && !column && !path) return tour(json, signal)
   if (files.length < 2 || files.length > MAX_FILES)
     throw new UsageError(`Give from 2 to ${MAX_FILES} files, one for each site, or nothing for a tour.`)
 
+  const given: StagedJob | undefined = path ? { path, job: await loadJob(path) } : undefined
+  const fields = given ? undefined : await sharedStats(files, flags, signal)
+  const listed = given?.job.definition.sites
+  const sites = siteNames(files, listed)
+  const threshold = Math.floor(sites.length / 2) + 1
+  const text = await Stage.use({ members: sites, threshold, job: given?.job }, signal, async (stage) => {
+    const staged = given ?? (await stage.writeJob({ type: 'stats', ...fields }))
+    say(
+      `Starting a coordinator and one process for each file. It takes ${threshold} of the ${sites.length} to decrypt.`,
+    )
+    await Promise.all(
+      sites.map(async (site, i) => {
+        const contributes = listed?.includes(site) ?? true
+        const data = contributes ? [`--data=${at(files, i)}`, ...reading] : []
+        stage.start(site, ['--job', staged.path, ...data], (note) => say(`${site}: ${note}`))
+        if (!contributes) return say(`${site} is not among the job's sites, and only helps to decrypt.`)
+        await stage.submitted(site)
+        say(`${site} has sent its input, encrypted.`)
+      }),
+    )
+    say('The coordinator computes on the ciphertexts. The sites check the result, and decrypt only that.')
+    const result = await stage.runJob(staged)
+    return json ? staged.job.toJson(result) : staged.job.toText(result)
+  })
+  await print(text)
+}
+
+/** The fields of a `stats` job over the numeric columns that all files have. */
+async function sharedStats(files: readonly string[], flags: Flags, signal: AbortSignal): Promise<object> {
   say(`Looking for the numeric columns that the ${files.length} files share.`)
   const surveying = files.map((path) =>
-    runInWorker<Survey>('src/cli/demo/columns.js', 'survey', { path, decimal, delimiter }),
+    runInWorker<Survey>('src/cli/demo/columns.js', 'survey', {
+      path,
+      wanted: flags.column,
+      ...readingOf(flags),
+    }),
   )
-  const { names, limits, leftOut } = chooseColumns(await abortable(Promise.all(surveying), signal), column)
+  const { names, limits, leftOut } = chooseColumns(
+    await abortable(Promise.all(surveying), signal),
+    flags.column,
+  )
   for (const line of leftOut) say(line)
   if (names.length === 0)
     throw new MheError(
       'INVALID_DATA',
       'The files share no column of numbers. Check that their headers agree.',
     )
-
-  const sites = siteNames(files)
-  const threshold = Math.floor(sites.length / 2) + 1
-  const reading = Object.entries({ decimal, delimiter }).flatMap(([flag, value]) =>
-    value ? `--${flag}=${value}` : [],
-  )
-  const text = await Stage.use(sites, threshold, signal, async (stage) => {
-    const stats = await stage.writeJob({ type: 'stats', columns: names, ...limits })
-    say(
-      `Starting a coordinator and one process for each file. It takes ${threshold} of the ${sites.length} to decrypt.`,
-    )
-    for (const [i, site] of sites.entries())
-      stage.start(site, ['--job', stats.path, `--data=${at(files, i)}`, ...reading])
-    await Promise.all(
-      sites.map((site) => stage.submitted(site).then(() => say(`${site} has sent its totals, encrypted.`))),
-    )
-    say('The coordinator adds the ciphertexts. The sites check the sum, and decrypt only that.')
-    const result = await stage.runJob(stats)
-    return json ? stats.job.toJson(result) : stats.job.toText(result)
-  })
-  await print(text)
+  return { columns: names, ...limits }
 }
 
-/** A node name for each file. They differ even on a disk that ignores letter case. */
-function siteNames(files: readonly string[]): string[] {
+/** A node name for each file. They differ even on a disk that ignores letter case. A job's own spelling wins. */
+function siteNames(files: readonly string[], listed: readonly string[] = []): string[] {
   const taken = new Set([COORDINATOR])
   return files.map((path) => {
-    const letters = parse(path).name.normalize('NFKD').replace(/\p{M}/gu, '')
+    const base = parse(path.replace(/\.gz$/i, '')).name
+    const letters = base.normalize('NFKD').replace(/\p{M}/gu, '')
     const stem =
       letters
         .match(/[A-Za-z0-9]+/g)
         ?.join('-')
         .slice(0, 48) ?? 'site'
-    let name = stem
+    let name = listed.find((site) => site.toLowerCase() === base.toLowerCase()) ?? stem
     for (let n = 2; taken.has(name.toLowerCase()); n++) name = `${stem}-${n}`
     taken.add(name.toLowerCase())
     return name

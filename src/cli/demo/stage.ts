@@ -9,10 +9,10 @@ import { z } from 'zod'
 import { type Scope, scoped } from '../../../executor/common/waiting.js'
 import { abortable, throwIfAborted } from '../../../protocols/base/abort.js'
 import { at, MheError, reviveError } from '../../../protocols/base/errors.js'
-import { Session } from '../../../protocols/session/session.js'
+import { Session, type SessionOptions } from '../../../protocols/session/session.js'
 import { formatSession } from '../../../protocols/session/session-file.js'
 import { createHome } from '../../home/home.js'
-import { runJob } from '../../jobs/client.js'
+import { planJob, runJob } from '../../jobs/client.js'
 import { loadJob, type TableJob } from '../../jobs/file.js'
 import type { JobResult } from '../../jobs/result.js'
 import { unlock } from '../../nodes/node.js'
@@ -38,6 +38,20 @@ export interface StagedJob {
   readonly path: string
 }
 
+/** A session with the smallest preset that the job fits. */
+async function sessionFor(options: SessionOptions, job: TableJob | undefined): Promise<Session> {
+  for (const parameters of ['bfv-8192', 'bfv-16384'] as const) {
+    const session = new Session({ ...options, parameters })
+    try {
+      if (job) await planJob(job, session)
+      return session
+    } catch (error) {
+      if (MheError.from(error).code !== 'INSUFFICIENT_MARGIN') throw error
+    }
+  }
+  return new Session({ ...options, parameters: 'bfv-32768' })
+}
+
 export class Stage {
   readonly operator: CoordinatorClient
   /** Aborts on Ctrl-C, and with the error of any process that stops by itself. */
@@ -55,8 +69,11 @@ export class Stage {
 
   /** Starts the coordinator, does `work`, and leaves no process or file behind. */
   static async use<T>(
-    members: readonly string[],
-    threshold: number,
+    {
+      members,
+      threshold,
+      job,
+    }: { members: readonly string[]; threshold: number; job?: TableJob | undefined },
     signal: AbortSignal,
     work: (stage: Stage) => Promise<T>,
   ): Promise<T> {
@@ -69,12 +86,10 @@ export class Stage {
       for (const id of [COORDINATOR, ...members])
         cards.push((await createHome(home(id), { id, password: undefined })).card)
       const addresses = [`127.0.0.1:${await freePort()}`]
-      const session = new Session({
-        coordinator: at(cards, 0),
-        members: cards.slice(1),
-        threshold,
-        addresses,
-      })
+      const session = await sessionFor(
+        { coordinator: at(cards, 0), members: cards.slice(1), threshold, addresses },
+        job,
+      )
       await writeFile(join(directory, '_session.json'), formatSession(session))
       const unlocked = await unlock({ home: home(COORDINATOR), session }, 'coordinator')
       const stage = new Stage(
@@ -103,7 +118,8 @@ export class Stage {
     return { path, job: await loadJob(path) }
   }
 
-  start(id: string, flags: readonly string[] = []): void {
+  /** `onNote` is told how the site has read its file. */
+  start(id: string, flags: readonly string[] = [], onNote?: (note: string) => void): void {
     throwIfAborted(this.signal)
     const where = ['--home', join(this.#directory, id), '--session', join(this.#directory, '_session.json')]
     const child = fork(
@@ -129,6 +145,7 @@ export class Stage {
         const { event, msg, code = '' } = parseLine(line)
         if (event === 'submitted' && --unsent === 0) resolve()
         else if (event === 'fatal') failure = reviveError(code, msg)
+        else if (event === 'data') onNote?.(msg)
         else if (event === 'text') say(`${id}: ${msg}`)
       })
     })

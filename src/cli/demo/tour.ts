@@ -60,7 +60,7 @@ async function startSites(stage: Stage, jobs: readonly StagedJob[]): Promise<voi
 
 export async function tour(isJson: boolean, signal: AbortSignal): Promise<void> {
   const show = async (text: string): Promise<unknown> => isJson || print(`\n${text}\n`)
-  const everything = await Stage.use(sites, THRESHOLD, signal, async (stage) => {
+  const everything = await Stage.use({ members: sites, threshold: THRESHOLD }, signal, async (stage) => {
     const { parameters } = stage.operator.session
     say(
       `Starting a coordinator and ${sites.length} clinics as processes, each clinic with a made-up file of patients.`,

@@ -1,10 +1,11 @@
 // The weighted mean of one long vector a site, in fixed point. Each site sends weight·value, rounded
 // to `decimals`, and its weight; the receiver divides the sums.
 import { z } from 'zod'
-import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
-import { readTable, type TableColumn } from '../../files/csv.js'
-import { invalidData } from '../../files/rows.js'
-import { divideRounded, Fraction, powerOfTen, table } from '../render.js'
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { powerOfTen } from '../../files/cells/numbers.js'
+import { invalidData } from '../../files/formats/grid.js'
+import type { TableColumn } from '../../files/read.js'
+import { divideRounded, Fraction, table } from '../render.js'
 import { type Recipe, text, whole } from './kind.js'
 
 const MAX_VALUES = 1 << 22
@@ -26,8 +27,8 @@ export function average(settings: z.output<typeof averageFields>): Recipe {
   const weightUnit = BigInt(maxValue) * unit
   const max = weightUnit * BigInt(weightColumn ? maxWeight : 1)
   const weightOf = (values: readonly bigint[]): bigint => divideRounded(at(values, length), weightUnit)
-  const meanAt = (values: readonly bigint[], i: number): Fraction =>
-    new Fraction(divideRounded(at(values, i), weightOf(values)), unit)
+  const meanAt = (values: readonly bigint[], i: number): Fraction | null =>
+    weightOf(values) > 0n ? new Fraction(divideRounded(at(values, i), weightOf(values)), unit) : null
 
   return {
     settings,
@@ -36,22 +37,21 @@ export function average(settings: z.output<typeof averageFields>): Recipe {
       : `the mean of the contributing sites' vectors of ${length} values in the column ${quote(column)}`,
     circuit: (inputs) => ({ sums: inputs.sumOfAll('terms', { length: length + 1, max }) }),
     exact: false,
+    input: 'terms',
+    columns: [column, ...(weightColumn ? [weightColumn] : [])].map(
+      (name): TableColumn => ({ name, type: 'number' }),
+    ),
 
-    async read(path, options) {
+    tally() {
       const terms: bigint[] = []
       let weight = weightColumn ? undefined : 1n
-      const wanted = [column, ...(weightColumn ? [weightColumn] : [])].map(
-        (name): TableColumn => ({ name, type: 'number' }),
-      )
-      await readTable(
-        path,
-        wanted,
-        ([value, given], place) => {
+      return {
+        add([cell, given], place) {
           if (typeof given === 'object') {
-            if (given.scale > 0 || given.digits < 1n || given.digits > maxWeight) {
+            if (given.scale > 0 || given.digits < 0n || given.digits > maxWeight) {
               throw invalidData(
                 place(1),
-                `the weight must be a whole number from 1 to ${maxWeight}. Correct it, or raise "maxWeight" in the job file.`,
+                `the weight must be a whole number from 0 to ${maxWeight}. Correct it, or raise "maxWeight" in the job file.`,
               )
             }
             weight ??= given.digits
@@ -62,6 +62,8 @@ export function average(settings: z.output<typeof averageFields>): Recipe {
               )
           }
           if (weight === undefined) throw invalidData(place(1), "the first row must give the site's weight.")
+          // A site without samples has no values to give.
+          const value = weight === 0n ? { digits: 0n, scale: 0 } : cell
           if (typeof value !== 'object')
             throw invalidData(place(0), 'the value is missing, and a vector needs all of its values.')
           if (terms.length === length)
@@ -77,23 +79,25 @@ export function average(settings: z.output<typeof averageFields>): Recipe {
             )
           }
           terms.push(divideRounded(weight * value.digits * unit, divisor))
+          return undefined
         },
-        options,
-      )
-      if (terms.length < length || weight === undefined) {
-        throw new MheError(
-          'INVALID_DATA',
-          `${printable(path)} has ${terms.length} value(s), and the job's vector has ${length}. Give one in each row.`,
-        )
+        finish(file) {
+          if (terms.length < length || weight === undefined) {
+            throw new MheError(
+              'INVALID_DATA',
+              `${file} has ${terms.length} value(s), and the job's vector has ${length}. Give one in each row.`,
+            )
+          }
+          terms.push(weight * weightUnit)
+          return { values: terms, notes: [`This site's vector has the weight ${weight}.`] }
+        },
       }
-      terms.push(weight * weightUnit)
-      return { inputs: { terms }, notes: [`Read ${length} value(s), with the weight ${weight}.`] }
     },
 
     text(values) {
       const rows = Array.from({ length: Math.min(length, ROWS_SHOWN) }, (_, i) => [
         String(i + 1),
-        meanAt(values, i).toFixed(decimals),
+        meanAt(values, i)?.toFixed(decimals) ?? '-',
       ])
       const rest =
         length > ROWS_SHOWN ? [`${length - ROWS_SHOWN} more values follow; --json prints them all.`] : []

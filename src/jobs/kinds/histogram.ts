@@ -1,23 +1,36 @@
 // Counts over listed categories or bins, and one more count for whatever falls outside them.
 import { z } from 'zod'
 import { at, quote } from '../../../protocols/base/errors.js'
-import { type Cell, type Decimal, readTable } from '../../files/csv.js'
-import { parseDecimal } from '../../files/numbers.js'
-import { invalidData } from '../../files/rows.js'
+import { type Decimal, isBelow } from '../../files/cells/numbers.js'
 import { listNames } from '../job.js'
-import { Fraction, type Json, powerOfTen, table } from '../render.js'
-import { indexByName, LeftOut, maxRows, names, quoteAll, type Recipe, text } from './kind.js'
+import { Fraction, type Json, table } from '../render.js'
+import {
+  maxRows,
+  NO_VALUE,
+  names,
+  positionsOf,
+  quoteAll,
+  type Recipe,
+  text,
+  toDecimal,
+  tooManyRows,
+} from './kind.js'
 
 const MAX_BARS = 10_000
 const BAR_WIDTH = 40n
 
-const isBelow = (a: Decimal, b: Decimal): boolean =>
-  a.scale === b.scale ? a.digits < b.digits : a.digits * powerOfTen(b.scale) < b.digits * powerOfTen(a.scale)
+type Edge = Decimal | '-inf' | 'inf'
 
-const edge = text.transform((value, context): Decimal => {
-  const parsed = value.includes(',') ? undefined : parseDecimal(value, '.')
-  if (!parsed) context.addIssue({ code: 'custom', message: `${quote(value)} is not a number such as 1250.5` })
-  return parsed ?? z.NEVER
+const isLower = (a: Edge, b: Edge): boolean =>
+  typeof a === 'object' && typeof b === 'object' ? isBelow(a, b) : a !== b && (a === '-inf' || b === 'inf')
+
+/** An open end, as YAML, R, Python or JavaScript spells it. */
+const INFINITE = /^([-−+]?)(?:\.?inf|infinity|∞)$/i
+
+const edge = text.transform((value, context): Edge => {
+  const sign = INFINITE.exec(value)?.[1]
+  if (sign === undefined) return toDecimal(value, context)
+  return /[-−]/.test(sign) ? '-inf' : 'inf'
 })
 
 export const histogramFields = z
@@ -29,7 +42,7 @@ export const histogramFields = z
       .min(2)
       .max(MAX_BARS + 1)
       .refine(
-        (edges) => edges.every((each, i) => i === 0 || isBelow(at(edges, i - 1), each)),
+        (edges) => edges.every((each, i) => i === 0 || isLower(at(edges, i - 1), each)),
         'the edges must rise',
       )
       .optional(),
@@ -38,12 +51,12 @@ export const histogramFields = z
   .refine(({ categories, bins }) => !categories !== !bins, 'give either categories or bins')
 
 /** A bin holds its lower edge. The last holds its upper edge too. */
-function binOf(edges: readonly Decimal[], value: Decimal): number | undefined {
+function binOf(edges: readonly Edge[], value: Decimal): number | undefined {
   let [low, high] = [0, edges.length - 1]
-  if (isBelow(value, at(edges, low)) || isBelow(at(edges, high), value)) return undefined
+  if (isLower(value, at(edges, low)) || isLower(at(edges, high), value)) return undefined
   while (high - low > 1) {
     const middle = (low + high) >> 1
-    if (isBelow(value, at(edges, middle))) high = middle
+    if (isLower(value, at(edges, middle))) high = middle
     else low = middle
   }
   return low
@@ -55,13 +68,16 @@ export function histogram({
   bins = [],
   maxRows,
 }: z.output<typeof histogramFields>): Recipe {
-  const edges = bins.map(({ digits, scale }) => new Fraction(digits, powerOfTen(scale)))
+  const edges = bins.map((each) => (typeof each === 'object' ? Fraction.of(each) : each))
   const labels =
     categories ??
-    edges.slice(1).map((upper, i) => `[${edges[i]}, ${upper}${i === edges.length - 2 ? ']' : ')'}`)
-  const categoryOf = indexByName(categories ?? [])
-  const barOf = (cell: NonNullable<Cell>): number | undefined =>
-    typeof cell === 'string' ? categoryOf(cell) : binOf(bins, cell)
+    edges.slice(1).map((upper, i) => {
+      const isClosed = i === edges.length - 2 && upper !== 'inf'
+      return `${edges[i] === '-inf' ? '(' : '['}${edges[i]}, ${upper}${isClosed ? ']' : ')'}`
+    })
+  const categoryOf = positionsOf(categories)
+  // JSON has no infinity.
+  const limitAt = (i: number): Json => (edges[i] instanceof Fraction ? edges[i] : null)
 
   return {
     settings: { column, categories, bins: edges.map(String), maxRows },
@@ -73,26 +89,28 @@ export function histogram({
     }),
     exact: true,
 
-    async read(path, options) {
+    input: 'counts',
+    columns: [{ name: column, type: categories ? 'text' : 'number', categories, mustMatch: true }],
+
+    tally() {
       const counts = new Float64Array(labels.length + 1)
-      const outside = new LeftOut()
-      const { rows } = await readTable(
-        path,
-        [{ name: column, type: categories ? 'text' : 'number', categories }],
-        ([cell], place) => {
-          if (cell === undefined) return
-          const bar = barOf(cell) ?? labels.length
-          if (bar === labels.length) outside.add(() => place(0))
+      let firstOther = ''
+      return {
+        add([cell], place) {
+          if (cell === undefined) return NO_VALUE
+          const bar = (typeof cell === 'string' ? categoryOf.get(cell) : binOf(bins, cell)) ?? labels.length
+          if (bar === labels.length) firstOther ||= place(0)
           counts[bar] = at(counts, bar) + 1
-          if (at(counts, bar) > maxRows)
-            throw invalidData(
-              place(0),
-              `the job allows ${maxRows} rows a site. Raise "maxRows" in the job file.`,
-            )
+          if (at(counts, bar) > maxRows) throw tooManyRows(place(0), maxRows)
+          return undefined
         },
-        options,
-      )
-      return { inputs: { counts }, notes: [`Read ${rows} row(s).`, ...outside.notes('count as "other"')] }
+        finish: () => ({
+          values: counts,
+          notes: firstOther
+            ? [`${counts.at(-1)} row(s) count as "other". The first is at ${firstOther}.`]
+            : [],
+        }),
+      }
     },
 
     text(values) {
@@ -118,7 +136,7 @@ export function histogram({
         }
       return {
         column,
-        bins: labels.map((_, i) => ({ from: at(edges, i), to: at(edges, i + 1), count: Number(values[i]) })),
+        bins: labels.map((_, i) => ({ from: limitAt(i), to: limitAt(i + 1), count: Number(values[i]) })),
         other,
       }
     },

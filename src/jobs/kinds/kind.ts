@@ -1,35 +1,49 @@
 // What the built-in jobs have in common.
 import { z } from 'zod'
-import { quote } from '../../../protocols/base/errors.js'
+import { type MheError, quote } from '../../../protocols/base/errors.js'
 import type { CircuitFunction } from '../../circuits/trace.js'
-import type { Inputs } from '../../circuits/values.js'
-import { foldName, type TableOptions } from '../../files/csv.js'
+import { indexByName } from '../../files/cells/names.js'
+import { type Decimal, parseStated } from '../../files/cells/numbers.js'
+import { invalidData } from '../../files/formats/grid.js'
+import type { Cell, TableColumn, Tally } from '../../files/read.js'
 import { listNames } from '../job.js'
 import type { Json } from '../render.js'
 
-/** What a site brings to a job. */
-export interface Contribution {
-  readonly inputs: Inputs
-  /** What was read and what was left out, for that site's eyes only. */
-  readonly notes: readonly string[]
+/** Gathers one site's rows into its input. */
+export interface JobTally extends Tally {
+  /** `file` is for messages. */
+  finish(file: string): { values: Values; notes?: string[] }
 }
 
-/** One built-in job, with its settings filled in. Its circuit has one output. */
+export type Values = readonly bigint[] | Float64Array | Uint8Array
+
+/** One built-in job, with its settings filled in. Its circuit has one input and one output. */
 export interface Recipe {
   /** The settings, which the job's id covers. */
-  readonly settings: unknown
+  readonly settings: Readonly<Record<string, unknown>>
   /** Ends the sentence "The coordinator learns …". */
   readonly reveals: string
   readonly circuit: CircuitFunction
   readonly exact: boolean
-  read(path: string, options: TableOptions): Promise<Contribution>
-  text(values: readonly bigint[]): string[]
+  /** The name of the circuit's input. */
+  readonly input: string
+  readonly columns: readonly TableColumn[]
+  tally(): JobTally
+  /** The output as it would be for one site alone, if that is not its input. */
+  own?(input: Values): bigint[]
+  text(values: readonly bigint[], isOwn: boolean): string[]
   json(values: readonly bigint[]): Record<string, Json>
 }
 
 // A job file is read with every value as text, so that a code such as 007 or NO stays what it is.
 
 export const text = z.string().trim().normalize().min(1).max(200)
+
+export function toDecimal(value: string, context: z.RefinementCtx): Decimal {
+  const parsed = parseStated(value)
+  if (!parsed) context.addIssue({ code: 'custom', message: `${quote(value)} is not a number such as 1250.5` })
+  return parsed ?? z.NEVER
+}
 
 export const whole = (min: number, max: number): z.ZodType<number> =>
   z
@@ -53,26 +67,14 @@ export const names = (most: number): z.ZodType<string[]> =>
 /** The most rows that count at one site. It sizes the arithmetic. */
 export const maxRows = whole(1, 1e12).default(1e9)
 
-/** Finds a name in a list, blind to case and spacing. */
-export function indexByName(list: readonly string[]): (name: string) => number | undefined {
-  const exact = new Map(list.map((name, i) => [name, i]))
-  const folded = new Map(list.map((name, i) => [foldName(name), i]))
-  for (const name of list) exact.set(name, folded.get(foldName(name)) ?? 0)
-  return (name) => exact.get(name) ?? folded.get(foldName(name))
-}
+export const tooManyRows = (place: string, most: number): MheError =>
+  invalidData(place, `the job allows ${most} rows a site. Raise "maxRows" in the job file.`)
+
+/** Finds a cell among the categories of its column. */
+export const positionsOf = (categories: readonly string[] = []): ReadonlyMap<Cell, number> =>
+  new Map(categories.map((name, i) => [name, i]))
 
 export const quoteAll = (list: readonly string[]): string => listNames(list.map((name) => quote(name)))
 
-/** Counts the rows that a job passes over, and remembers the first. */
-export class LeftOut {
-  #count = 0
-  #first = ''
-
-  add(place: () => string): void {
-    if (this.#count++ === 0) this.#first = place()
-  }
-
-  notes(what: string): string[] {
-    return this.#count > 0 ? [`${this.#count} row(s) ${what}. The first is at ${this.#first}.`] : []
-  }
-}
+/** Why a row is left out that has nothing to count. */
+export const NO_VALUE = 'have no value'

@@ -2,8 +2,8 @@
 // and summed under encryption, so that nobody learns which codes they are.
 import { z } from 'zod'
 import { quote } from '../../../protocols/base/errors.js'
-import { type Decimal, readTable } from '../../files/csv.js'
-import { indexByName, LeftOut, names, type Recipe, text, whole } from './kind.js'
+import type { Decimal } from '../../files/cells/numbers.js'
+import { NO_VALUE, names, positionsOf, type Recipe, text, whole } from './kind.js'
 
 const MAX_CODES = 1 << 20
 const code = whole(0, Number.MAX_SAFE_INTEGER)
@@ -35,31 +35,28 @@ export function overlap(settings: z.output<typeof overlapFields>): Recipe {
     circuit: (inputs) => ({ overlap: inputs.productOfAll('marks', { length, min: 0, max: 1 }).sum() }),
     exact: true,
 
-    async read(path, options) {
+    input: 'marks',
+    columns: [{ name: column, type: codes ? 'text' : 'number', categories: codes }],
+
+    tally() {
       const marks = new Uint8Array(length)
-      const listed = indexByName(codes ?? [])
-      const leftOut = new LeftOut()
-      const { rows } = await readTable(
-        path,
-        [{ name: column, type: codes ? 'text' : 'number', categories: codes }],
-        ([cell], place) => {
-          if (cell === undefined) return
-          const position = typeof cell === 'string' ? listed(cell) : inRange(cell)
-          if (position === undefined) leftOut.add(() => place(0))
-          else marks[position] = 1
-        },
-        options,
-      )
+      const listed = positionsOf(codes)
       return {
-        inputs: { marks },
-        notes: [
-          `Read ${rows} row(s).`,
-          ...leftOut.notes('have a code that the job does not list and are left out'),
-        ],
+        add([cell]) {
+          if (cell === undefined) return NO_VALUE
+          const position = typeof cell === 'string' ? listed.get(cell) : inRange(cell)
+          if (position === undefined) return 'have a code that the job does not list'
+          marks[position] = 1
+          return undefined
+        },
+        finish: () => ({ values: marks }),
       }
     },
 
-    text: ([count]) => [`Of ${agreed}, ${count} occur(s) at every contributing site.`],
+    own: (marks) => [BigInt([...marks].filter(Boolean).length)],
+    text: ([count], isOwn) => [
+      `Of ${agreed}, ${count} occur(s) at ${isOwn ? 'this' : 'every contributing'} site.`,
+    ],
     json: ([count]) => ({ column, overlap: Number(count), codes: length }),
   }
 }

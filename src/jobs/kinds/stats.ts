@@ -2,17 +2,31 @@
 // as integers in units of 10^−decimals; the planner splits them into residues modulo several primes.
 import { z } from 'zod'
 import { at, quote } from '../../../protocols/base/errors.js'
-import { readTable, type TableColumn } from '../../files/csv.js'
-import { invalidData } from '../../files/rows.js'
-import { Fraction, type Json, powerOfTen, table } from '../render.js'
-import { indexByName, LeftOut, maxRows, names, quoteAll, type Recipe, text, whole } from './kind.js'
+import { powerOfTen } from '../../files/cells/numbers.js'
+import { invalidData } from '../../files/formats/grid.js'
+import type { TableColumn } from '../../files/read.js'
+import { divideRounded, Fraction, type Json, table } from '../render.js'
+import {
+  maxRows,
+  NO_VALUE,
+  names,
+  positionsOf,
+  quoteAll,
+  type Recipe,
+  text,
+  tooManyRows,
+  whole,
+} from './kind.js'
+
+/** A job that allows fewer means it: a number with more is then an error, and is not rounded. */
+const DEFAULT_DECIMALS = 20
 
 export const statsFields = z
   .strictObject({
     columns: names(1000),
     groupBy: text.optional(),
     groups: names(1000).optional(),
-    decimals: whole(0, 100).default(20),
+    decimals: whole(0, 100).default(DEFAULT_DECIMALS),
     digits: whole(1, 100).default(18),
     maxRows,
   })
@@ -50,6 +64,7 @@ type Summary = { count: Fraction; sum: Fraction; mean: Fraction | null; variance
 export function stats(settings: z.output<typeof statsFields>): Recipe {
   const { columns, groupBy, groups, decimals, digits, maxRows } = settings
   const cells = columns.length * (groups?.length ?? 1)
+  const groupOf = positionsOf(groups)
   const unit = powerOfTen(decimals)
   const max = BigInt(maxRows) * powerOfTen(2 * (digits + decimals))
 
@@ -73,27 +88,35 @@ export function stats(settings: z.output<typeof statsFields>): Recipe {
     circuit: (inputs) => ({ totals: inputs.sumOfAll('totals', { length: 3 * cells, max }) }),
     exact: true,
 
-    async read(path, options) {
+    input: 'totals',
+    columns: [
+      ...columns.map((name): TableColumn => ({ name, type: 'number' })),
+      ...(groupBy ? [{ name: groupBy, type: 'text', categories: groups, mustMatch: true } as const] : []),
+    ],
+
+    tally() {
       const totals = Array.from({ length: cells }, () => new Totals())
-      const groupOf = indexByName(groups ?? [])
-      const leftOut = new LeftOut()
-      const wanted = columns.map((name): TableColumn => ({ name, type: 'number' }))
-      if (groupBy) wanted.push({ name: groupBy, type: 'text', categories: groups })
-      const { rows } = await readTable(
-        path,
-        wanted,
-        (row, place) => {
-          const label = row[columns.length]
-          const group = groups ? (typeof label === 'string' ? groupOf(label) : undefined) : 0
-          if (group === undefined) return leftOut.add(() => place(columns.length))
+      let [rounded, firstRounded] = [0, '']
+      return {
+        add(row, place) {
+          const group = groups ? groupOf.get(row[columns.length]) : 0
+          if (group === undefined) return 'are in no listed group'
+          let reason: string | undefined = NO_VALUE
           for (let column = 0; column < columns.length; column++) {
-            const cell = row[column]
+            let cell = row[column]
             if (typeof cell !== 'object') continue
             if (cell.scale > decimals) {
-              throw invalidData(
-                place(column),
-                `the number has ${cell.scale} decimals, and the job allows ${decimals}. Round it, or raise "decimals" in the job file.`,
-              )
+              if (decimals < DEFAULT_DECIMALS) {
+                throw invalidData(
+                  place(column),
+                  `the number has ${cell.scale} decimals, and the job allows ${decimals}. Round it, or raise "decimals" in the job file.`,
+                )
+              }
+              if (rounded++ === 0) firstRounded = place(column)
+              cell = {
+                digits: divideRounded(cell.digits, powerOfTen(cell.scale - decimals)),
+                scale: decimals,
+              }
             }
             if ((cell.digits < 0n ? -cell.digits : cell.digits) >= powerOfTen(digits + cell.scale)) {
               throw invalidData(
@@ -103,19 +126,23 @@ export function stats(settings: z.output<typeof statsFields>): Recipe {
             }
             const total = at(totals, group * columns.length + column)
             total.add(cell.digits, cell.scale)
-            if (total.count > maxRows)
-              throw invalidData(
-                place(column),
-                `the job allows ${maxRows} rows a site. Raise "maxRows" in the job file.`,
-              )
+            if (total.count > maxRows) throw tooManyRows(place(column), maxRows)
+            reason = undefined
+          }
+          return reason
+        },
+        finish() {
+          for (const total of totals) total.rescale(decimals)
+          return {
+            values: totals.flatMap(({ count, sum, squares }) => [BigInt(count), sum, squares]),
+            notes:
+              rounded > 0
+                ? [
+                    `${rounded} number(s) are rounded to ${decimals} decimals. The first is at ${firstRounded}.`,
+                  ]
+                : [],
           }
         },
-        options,
-      )
-      for (const total of totals) total.rescale(decimals)
-      return {
-        inputs: { totals: totals.flatMap(({ count, sum, squares }) => [BigInt(count), sum, squares]) },
-        notes: [`Read ${rows} row(s).`, ...leftOut.notes('are in no listed group and are left out')],
       }
     },
 

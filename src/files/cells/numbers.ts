@@ -1,4 +1,4 @@
-// Numbers as people write them, read exactly, and the ways to say that a value is missing.
+// Numbers as people write them, read exactly.
 
 /** digits / 10^scale, where scale ≥ 0 and the fraction has no trailing zeros. */
 export interface Decimal {
@@ -55,7 +55,7 @@ export function parseDecimal(text: string, mark: DecimalMark): Decimal | undefin
 }
 
 /** Spaces, minus signs and full-width forms. NFKC would also turn 10² into 102. */
-const toAscii = (text: string): string =>
+export const toAscii = (text: string): string =>
   text
     .replace(/\p{Zs}/gu, ' ')
     .replace(/[−–]/g, '-')
@@ -66,14 +66,19 @@ export const hasMark = (text: string): boolean => /[.,．，]/.test(text)
 export const isNumber = (text: string): boolean =>
   (parseDecimal(text, '.') ?? parseDecimal(text, ',')) !== undefined
 
-/** A number, or one dressed as in accounts: (12), 12-, $12, 12% or 12 kg. */
-export const looksLikeNumber = (text: string): boolean =>
-  isNumber(text.replace(/^[-(\p{Sc}\s]{1,4}|[-)%\p{Sc}\s]{1,4}$|\s[\p{L}°/]{1,5}$/gu, ''))
+const powers: bigint[] = []
 
-/** "Na", "Nan" and "None" are left out, as they are names and answers too. */
-export const isMissingText = (text: string): boolean =>
-  /^(|NA|na|#?N\/A|n\/a|N\.A\.|n\.a\.|<NA>|NaN|nan|NULL|null|\\N)$/.test(text)
+export function powerOfTen(exponent: number): bigint {
+  powers[exponent] ??= 10n ** BigInt(exponent)
+  return powers[exponent]
+}
 
-/** A dash is left out: it means zero in accounts and "unknown" elsewhere. */
-export const isMissingNumber = (text: string): boolean =>
-  isMissingText(text) || /^(na|n\/a|nan|null|none|nil|missing|#nv|\.|\?)$/i.test(text)
+export const isBelow = (a: Decimal, b: Decimal): boolean =>
+  a.scale === b.scale ? a.digits < b.digits : a.digits * powerOfTen(b.scale) < b.digits * powerOfTen(a.scale)
+
+/** The same text for equal numbers. */
+export const keyOf = ({ digits, scale }: Decimal): string => `${digits}e-${scale}`
+
+/** A number in a job file or a flag: with a point, and nothing between the thousands. */
+export const parseStated = (text: string): Decimal | undefined =>
+  text.includes(',') ? undefined : parseDecimal(text, '.')

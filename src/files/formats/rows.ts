@@ -1,18 +1,9 @@
 // Text to rows of cells, through csv-parse.
 import { CsvError, Parser } from 'csv-parse'
-import { MheError } from '../../protocols/base/errors.js'
+import type { MheError } from '../../../protocols/base/errors.js'
+import { invalidData, type Row } from './grid.js'
 
 export const MAX_ROW_LENGTH = 4 << 20
-
-export interface Row {
-  readonly cells: readonly string[]
-  /** Where the row starts and ends. A quoted cell may span lines. */
-  readonly line: number
-  readonly lastLine: number
-}
-
-export const invalidData = (place: string, problem: string): MheError =>
-  new MheError('INVALID_DATA', `${place}: ${problem}`)
 
 const QUOTE_REMEDY = 'Put the whole cell in quotes, and double each quote inside it.'
 
@@ -33,7 +24,7 @@ export class RowParser extends Parser {
       relax_column_count: true,
       relax_quotes: true,
       skip_empty_lines: true,
-      trim: true,
+      trim: delimiter !== ' ',
     })
     this.#file = file
     this.#linesBefore = linesBefore

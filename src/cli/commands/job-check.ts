@@ -1,0 +1,30 @@
+// mhe job check.
+import { printable } from '../../../protocols/base/errors.js'
+import { loadJob } from '../../jobs/file.js'
+import { formatJson } from '../../jobs/render.js'
+import { readingOf, type TableFlags } from '../data-options.js'
+import { print } from '../terminal.js'
+
+export async function jobCheck(
+  path: string,
+  flags: TableFlags & { data: string; json?: boolean },
+  signal: AbortSignal,
+): Promise<void> {
+  const job = await loadJob(path)
+  const { rows, notes, text, json } = await job.preview(flags.data, { ...readingOf(flags), signal })
+  if (flags.json) {
+    await print(formatJson({ ...json(), rows: { ...rows }, notes, job: { name: job.name } }))
+    return
+  }
+  const lines = [
+    `${job.name}: ${job.type} over this site's file alone. Nothing has been sent.`,
+    `In the real job, the coordinator learns ${job.reveals}.`,
+    '',
+    `${rows.used} of ${rows.read} row(s) are used.`,
+    // The first note gives the number of rows again.
+    ...notes.slice(1),
+    '',
+    ...text(),
+  ]
+  await print(lines.map(printable).join('\n'))
+}

@@ -1,0 +1,147 @@
+// One column, read as numbers. All of its cells must be in one unit.
+import { at, quote } from '../../../protocols/base/errors.js'
+import type { Row } from '../formats/grid.js'
+import type { Table } from '../table.js'
+import { parseAmount, parseTruth } from './amounts.js'
+import type { Mark } from './mark.js'
+import { isMissingNumber } from './missing.js'
+import { foldName } from './names.js'
+import {
+  type Decimal,
+  isNumber,
+  keyOf,
+  MAX_EXPONENT,
+  MAX_NUMBER_LENGTH,
+  parseDecimal,
+  parseStated,
+} from './numbers.js'
+
+/** Says what is wrong with a cell, and what to do. It follows the cell's text in a message. */
+export type Problem = string
+
+// Units beside "%" and currencies. A zero has none, and a bare 1 may be a truth value.
+const [BARE, ONE, TRUTH] = ['bare', 'one', 'truth']
+const isBare = (unit: string): boolean => unit === BARE || unit === ONE
+
+const ANSWERS = new Map([
+  ['t', true],
+  ['f', false],
+  ['yes', true],
+  ['no', false],
+])
+
+export const faultProblem =
+  'is no value. Mend the cell and save the file again, or say that it is missing with --missing COLUMN=VALUE.'
+
+const OUT_OF_RANGE = `is out of range: a number has at most ${MAX_NUMBER_LENGTH} characters and an exponent within ±${MAX_EXPONENT}. Correct the cell.`
+const NO_NUMBER =
+  'is not a number. Write it like -12.5, with no unit. If the value is missing, leave the cell empty or give --missing COLUMN=VALUE.'
+
+function hundredth({ digits, scale }: Decimal): Decimal {
+  const value = { digits, scale: scale + 2 }
+  for (; value.scale > 0 && value.digits % 10n === 0n; value.scale--) value.digits /= 10n
+  return value
+}
+
+export class NumberColumn {
+  readonly column: number
+  readonly #table: Table
+  readonly #mark: Mark
+  /** Folded texts and the keys of numbers. */
+  readonly #missing: ReadonlySet<string> | undefined
+  /** The first row with each unit. */
+  readonly #units = new Map<string, Row>()
+  #lastUnit = ''
+  #firstInAccounts: Row | undefined
+
+  constructor(table: Table, column: number, mark: Mark, missing: readonly string[] = []) {
+    this.column = column
+    this.#table = table
+    this.#mark = mark
+    const keys = missing.map((code) => {
+      const value = parseStated(code)
+      return value ? keyOf(value) : foldName(code)
+    })
+    this.#missing = keys.length > 0 ? new Set(keys) : undefined
+  }
+
+  /** A missing value is undefined. */
+  read(row: Row): Decimal | Problem | undefined {
+    const text = at(row.cells, this.column).trim()
+    const origin = row.origins?.[this.column]
+    if (origin === 'merged')
+      return 'is in a cell that is merged over several rows. Unmerge it, and give it in each row that it counts for.'
+    const value = origin === 'number' ? parseDecimal(text, '.') : this.#mark.parse(text)
+    if (value && !this.#missing) return this.#inUnit(value, row)
+    if (value && this.#missing?.has(keyOf(value))) return undefined
+    if (isMissingNumber(text) || ((!value || text.includes(',')) && this.#missing?.has(foldName(text))))
+      return undefined
+    if (value) return this.#inUnit(value, row)
+    return origin === 'fault' ? faultProblem : this.#readDressed(text, row, origin === 'number')
+  }
+
+  #readDressed(text: string, row: Row, isStored: boolean): Decimal | Problem | undefined {
+    const truth = parseTruth(text) ?? ANSWERS.get(text.toLowerCase())
+    if (truth !== undefined) return this.#inUnit({ digits: truth ? 1n : 0n, scale: 0 }, row, TRUTH)
+    const amount = parseAmount(text)
+    const size = amount && (isStored ? parseDecimal(amount.number, '.') : this.#mark.parse(amount.number))
+    if (!amount || !size) {
+      if (isNumber(amount?.number ?? text)) return this.#mark.problem
+      return /^[-+]?[\d.,]+e[-+]?\d{3,}$/i.test(text) || /^[-+\d.,]{100,}$/.test(text)
+        ? OUT_OF_RANGE
+        : NO_NUMBER
+    }
+    if (amount.asInAccounts) this.#firstInAccounts ??= row
+    const value = amount.negative ? { digits: -size.digits, scale: size.scale } : size
+    if (this.#missing?.has(keyOf(value))) return undefined
+    const isFraction = amount.unit === '%' && this.#table.options.percent !== 'points'
+    return this.#inUnit(isFraction ? hundredth(value) : value, row, amount.unit)
+  }
+
+  #inUnit(value: Decimal, row: Row, shown = ''): Decimal | Problem {
+    if (!shown && value.digits === 0n) return value
+    const unit = shown || (value.digits === 1n && value.scale === 0 ? ONE : BARE)
+    if (unit === this.#lastUnit) return value
+    if (!this.#units.has(unit)) {
+      for (const [other, first] of this.#units) {
+        const remedy = this.#conflict(unit, other)
+        if (remedy)
+          return `does not go with ${quote(first.cells[this.column])} in ${this.#table.grid.unit} ${first.line}. ${remedy}`
+      }
+      this.#units.set(unit, row)
+    }
+    this.#lastUnit = unit
+    return value
+  }
+
+  #conflict(...units: [string, string]): string | undefined {
+    if (units.includes(TRUTH))
+      return units.includes(ONE)
+        ? undefined
+        : 'Truth values are read as 1 and 0, and only among those. Correct the cell.'
+    if (!units.some(isBare)) return 'Give the whole column in one currency or unit.'
+    if (units.includes('%') && !this.#table.options.percent)
+      return 'Say whether 15% is 0.15 or 15 here, with --percent fraction or --percent points.'
+    return undefined
+  }
+
+  /** How cells were read that are more than a number. */
+  notes(): string[] {
+    const about = (row: Row, how: string): string =>
+      `${this.#table.place(row, this.column)}: ${quote(row.cells[this.column])} and cells like it are read ${how}.`
+    const percent =
+      this.#table.options.percent === 'points'
+        ? 'in points, so 15% is 15'
+        : 'as fractions, so 15% is 0.15. For 15, give --percent points'
+    const how = (unit: string): string =>
+      unit === TRUTH
+        ? 'as 1 for true and 0 for false'
+        : unit === '%'
+          ? percent
+          : `as amounts in ${unit}. Nothing is converted, so all sites must use that currency`
+    return [
+      ...[...this.#units].flatMap(([unit, row]) => (isBare(unit) ? [] : [about(row, how(unit))])),
+      ...(this.#firstInAccounts ? [about(this.#firstInAccounts, 'as negative numbers')] : []),
+    ]
+  }
+}

@@ -1,0 +1,149 @@
+// Finds a text table's delimiter and header from its first lines.
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import { isNumber } from '../cells/numbers.js'
+import { type FormatOptions, invalidData, type Row } from './grid.js'
+import {
+  checkHeader,
+  extent,
+  findHeader,
+  HEAD_LINES,
+  type Header,
+  hasValues,
+  mostCommon,
+  uncommented,
+} from './header.js'
+import { MAX_ROW_LENGTH, RowParser } from './rows.js'
+
+/** Where two fit equally, the earlier wins: a comma is the likeliest to be part of a cell. */
+const DELIMITERS = ['\t', ';', '|', ',']
+
+export interface Dialect {
+  readonly delimiter: string
+  readonly header: Row
+  /** A name for each cell of a record. That of R's row names is empty. */
+  readonly names: readonly string[]
+  readonly rowNames: boolean
+  /** How many cells most rows have, counting empty ones at the end. */
+  readonly usualLength: number
+}
+
+interface Candidate extends Header {
+  readonly delimiter: string
+  readonly body: readonly Row[]
+  /** As R writes: every row has one cell more than the header, and these are in quotes as the names are. */
+  readonly likeR: boolean
+  /** Compared in order; more is better. */
+  readonly merits: readonly number[]
+}
+
+const fits = (row: Row, width: number): boolean => row.cells.length >= width && extent(row) <= width
+
+function tryDelimiter(
+  rows: readonly Row[],
+  lines: readonly string[],
+  delimiter: string,
+  wanted: readonly string[],
+  isGuess: boolean,
+): Candidate[] {
+  const header = findHeader(rows, wanted)
+  if (!header) return []
+  const { row, matches } = header
+  const body = rows.slice(rows.indexOf(row) + 1)
+  const textOf = ({ line }: Row): string => lines[line - 1] ?? ''
+  const names = delimiter === ' ' && row.cells[0] === '#' ? header.names.slice(1) : header.names
+  const likeR =
+    body.length > 0 &&
+    [row, ...body].every((each) => textOf(each).startsWith('"')) &&
+    body.every(({ cells }) => cells.length === row.cells.length + 1) &&
+    new Set(body.map(({ cells }) => cells[0])).size === body.length
+  const fitting = likeR ? body.length : body.filter((each) => fits(each, names.length)).length
+  // With the wrong delimiter each line is one cell, or the header is a row of values.
+  const split = names.length > 1 || likeR
+  const unsplit = !split && DELIMITERS.some((other) => names[0]?.includes(other))
+  const kind = unsplit ? 0 : hasValues(row) ? 1 : split ? 3 : 2
+  if (delimiter === ' ' && isGuess) {
+    // Spaces also stand between words and between thousands.
+    const isMarked = /^["#]/.test(textOf(row))
+    const isWhole =
+      fitting === body.length && (isMarked || !body.every((each) => isNumber(textOf(each).trim())))
+    const hasOther = row.cells.some((cell) => !isMarked && DELIMITERS.some((other) => cell.includes(other)))
+    if (!split || !isWhole || hasOther || !(isMarked || body.some(hasValues))) return []
+  }
+  return [{ row, names, matches, delimiter, body, likeR, merits: [matches, kind, fitting] }]
+}
+
+/** Whether the one cell too many in each row is the first. If it is not, it must be empty and the last. */
+function hasRowNames(
+  { likeR, body, names, row }: Candidate,
+  lines: readonly string[],
+  file: string,
+): boolean {
+  if (!likeR) return false
+  if (body.some((each) => extent(each) > names.length)) return true
+  // R numbers its rows, and puts no other number in quotes.
+  const numbered = body.every(({ cells }) => /^[1-9]\d*$/.test(cells[0] ?? ''))
+  if (!numbered || body.every(({ line }) => !/\d/.test(lines[line - 1]?.replace(/"[^"]*"/g, '') ?? '')))
+    return false
+  throw invalidData(
+    `${file}, line ${body[0]?.line}`,
+    `each row has one cell more than the header on line ${row.line}: either ${quote(body[0]?.cells[0])} is one of R's row names, or the empty last cell is spare. Give --row-names or --no-row-names.`,
+  )
+}
+
+async function readHead(pieces: AsyncIterable<string>): Promise<{ head: string; whole: boolean }> {
+  let head = ''
+  for await (const piece of pieces) {
+    head += piece
+    const lines = head.split('\n', HEAD_LINES + 1)
+    if (lines.length > HEAD_LINES) return { head: `${lines.slice(0, -1).join('\n')}\n\n\n\n`, whole: false }
+    if (head.length > MAX_ROW_LENGTH) return { head, whole: false }
+  }
+  return { head, whole: true }
+}
+
+function checkDelimiter(delimiter: string): string {
+  if (/^(\\t|tab)$/i.test(delimiter)) return '\t'
+  if (/^space$/i.test(delimiter)) return ' '
+  if (/^[^"\r\n\d]$/u.test(delimiter)) return delimiter
+  throw new MheError(
+    'INVALID_ARGUMENT',
+    `The delimiter ${quote(delimiter)} cannot be used. Give one character such as ";", or the word tab or space.`,
+  )
+}
+
+/** A Markdown fence, around a table that was pasted from a chat. */
+export const isFence = ({ cells }: Row): boolean => cells.length === 1 && /^```\w*$/.test(cells[0] ?? '')
+
+export async function findDialect(
+  pieces: AsyncIterable<string>,
+  file: string,
+  wanted: readonly string[],
+  options: FormatOptions,
+): Promise<Dialect> {
+  const { head, whole } = await readHead(pieces)
+  const lines = head.split('\n')
+  // Excel's own way to state the delimiter.
+  const hint = /^"?sep=([^"\n\d])"?[,;\t ]*\n/i.exec(head)
+  const stated = options.delimiter === undefined ? hint?.[1] : checkDelimiter(options.delimiter)
+  const failures: MheError[] = []
+  const attempt = (delimiter: string): Candidate[] => {
+    const parser = new RowParser(file, delimiter, hint ? 1 : 0)
+    const batches = [parser.feed(head.slice(hint?.[0].length)), ...(whole ? [parser.feed(undefined)] : [])]
+    failures.push(...batches.flatMap(({ failure }) => failure ?? []))
+    const rows = batches.flatMap((batch) => batch.rows).filter((row) => !isFence(row))
+    return tryDelimiter(rows, lines, delimiter, wanted, stated === undefined)
+  }
+  const candidates = (stated === undefined ? [...DELIMITERS, ' '] : [stated]).flatMap(attempt)
+  const [best] = candidates.sort((a, b) => a.merits.map((m, i) => (b.merits[i] ?? 0) - m).find(Boolean) ?? 0)
+  if (!best) throw failures[0] ?? invalidData(file, 'there is no table. Check that it is the right file.')
+  const { delimiter, row, body } = best
+  checkHeader(best, `${file}, line ${row.line}`, ', or give --delimiter')
+  const rowNames = options.rowNames ?? hasRowNames(best, lines, file)
+  // numpy's savetxt shows itself by its 18 decimals.
+  const isNumpy = /\.\d{18}e/.test(body[0]?.cells[0] ?? '')
+  const names = [...(rowNames ? [''] : []), ...(isNumpy ? best.names.map(uncommented) : best.names)]
+  const usualLength = mostCommon(
+    body.filter((each) => fits(each, names.length)).map(({ cells }) => cells.length),
+  )
+  return { delimiter, header: row, names, rowNames, usualLength }
+}

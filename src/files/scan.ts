@@ -1,0 +1,81 @@
+// Passes over a table's records. Most files take one. Totals, and how a column writes its codes,
+// show only at the end; the file is then read again.
+import { MheError } from '../../protocols/base/errors.js'
+import type { Mark } from './cells/mark.js'
+import { invalidData, type Row } from './formats/grid.js'
+import type { Table } from './table.js'
+import { type Reading, TotalsFinder } from './totals/totals.js'
+import { doubtOf, noteOf } from './totals/verdict.js'
+
+export interface Pass {
+  record(row: Row): void
+  /** Is given the totals in place of `record`. */
+  total?(row: Row): void
+  /** Whether this pass has learnt something by which the next will read differently. */
+  mustRepeat?(): boolean
+}
+
+async function runPass(
+  table: Table,
+  reading: Reading,
+  mark: Mark,
+  pass: Pass,
+  totals: ReadonlySet<number>,
+  finder?: TotalsFinder,
+): Promise<{ error: MheError; line: number } | undefined> {
+  let failure: { error: MheError; line: number } | undefined
+  try {
+    for await (const rows of table.batches(reading.columns)) {
+      if (!failure) await mark.prepare(rows)
+      for (const row of rows) {
+        finder?.add(row)
+        try {
+          if (totals.has(row.line)) pass.total?.(row)
+          else if (!failure) pass.record(row)
+        } catch (error) {
+          // The row may yet turn out to be a total.
+          if (!finder || !isAboutData(error)) throw error
+          failure = { error, line: row.line }
+        }
+      }
+    }
+  } catch (error) {
+    throw failure && isAboutData(error) ? failure.error : error
+  }
+  return failure
+}
+
+const isAboutData = (error: unknown): error is MheError =>
+  error instanceof MheError && error.code === 'INVALID_DATA'
+
+/** Gives the pass that read the table rightly. `start` makes each one afresh. */
+export async function scan<P extends Pass>(
+  table: Table,
+  reading: Reading,
+  mark: Mark,
+  start: () => P,
+): Promise<{ pass: P; notes: string[] }> {
+  const { totals: stated } = table.options
+  let totals = new Set(typeof stated === 'object' ? stated : [])
+  const finder =
+    stated === undefined || stated === 'skip' ? new TotalsFinder(table.grid.names.length, reading) : undefined
+  const notes: string[] = []
+  let pass = start()
+  const failure = await runPass(table, reading, mark, pass, totals, finder)
+  if (finder) {
+    const { sure, doubtful, namesakes } = finder.end()
+    const [doubt] = stated ? [] : doubtful
+    if (doubt && failure && failure.line < doubt.row.line) throw failure.error
+    if (doubt)
+      throw invalidData(table.place(doubt.row, doubt.column), doubtOf(sure, doubtful, table.grid.unit))
+    totals = new Set([...sure, ...doubtful].map(({ row }) => row.line))
+    notes.push(...namesakes.map((each) => `${table.place(each.row, each.column)}: ${noteOf(each)}`))
+  }
+  let isStale = finder !== undefined && totals.size > 0
+  if (failure && !isStale) throw failure.error
+  for (; isStale || pass.mustRepeat?.(); isStale = false) {
+    pass = start()
+    await runPass(table, reading, mark, pass, totals)
+  }
+  return { pass, notes }
+}

@@ -1,0 +1,13 @@
+import { readTable } from '../../src/files/read.js'
+import { openDataFile } from '../../src/files/text.js'
+
+/** The rows of a file, with plain numbers in their cells. */
+export async function readRows(path, query, options = {}) {
+  const plain = (cell) => (typeof cell === 'object' ? Number(`${cell.digits}e-${cell.scale}`) : cell)
+  const start = () => {
+    const values = []
+    return { values, add: (cells) => void values.push(cells.map(plain)) }
+  }
+  const { tally, ...rest } = await readTable(await openDataFile(path), query, start, options)
+  return { values: tally.values, ...rest }
+}
