@@ -3,6 +3,7 @@
 import { MheError } from '../../protocols/base/errors.js'
 import type { Mark } from './cells/mark.js'
 import { invalidData, type Row } from './formats/grid.js'
+import { listSome } from './left-out.js'
 import type { Table } from './table.js'
 import { type Reading, TotalsFinder } from './totals/totals.js'
 import { doubtOf, noteOf } from './totals/verdict.js'
@@ -24,13 +25,14 @@ async function runPass(
   finder?: TotalsFinder,
 ): Promise<{ error: MheError; line: number } | undefined> {
   let failure: { error: MheError; line: number } | undefined
+  const unmet = new Set(totals)
   try {
     for await (const rows of table.batches(reading.columns)) {
       if (!failure) await mark.prepare(rows)
       for (const row of rows) {
         finder?.add(row)
         try {
-          if (totals.has(row.line)) pass.total?.(row)
+          if (unmet.size > 0 && unmet.delete(row.line)) pass.total?.(row)
           else if (!failure) pass.record(row)
         } catch (error) {
           // The row may yet turn out to be a total.
@@ -42,6 +44,9 @@ async function runPass(
   } catch (error) {
     throw failure && isAboutData(error) ? failure.error : error
   }
+  const { name, unit } = table.grid
+  if (unmet.size > 0)
+    throw invalidData(name, `no row of the table starts in ${unit} ${listSome([...unmet])}. Check --totals.`)
   return failure
 }
 

@@ -23,6 +23,8 @@ export interface ColumnSurvey {
   others: number
 }
 
+const TEXT_CELLS = 1000
+
 const wholeDigits = ({ digits, scale }: Decimal): number =>
   String(digits < 0n ? -digits : digits).length - scale
 
@@ -44,6 +46,11 @@ export async function surveyTable(
 
   function count(survey: ColumnSurvey, reader: NumberColumn, row: Row): void {
     const text = at(row.cells, reader.column).trim()
+    // A column of text needs no closer look.
+    if (survey.others > survey.numbers + TEXT_CELLS && text !== '') {
+      survey.others++
+      return
+    }
     const isWord = !wanted && /^\p{L}+$/u.test(text)
     const value = reader.read(row)
     if (value === undefined) return

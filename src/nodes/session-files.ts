@@ -7,8 +7,8 @@ import { readTextFile } from '../files/text.js'
 async function load<T>(path: string, what: string, parse: (json: string) => T): Promise<T> {
   const text = await readTextFile(path, { maxBytes: MAX_SESSION_BYTES, what })
   try {
-    // A file that was pasted from a chat may come with its Markdown fence.
-    return parse(text.replace(/^```\w*[ \t]*\r?$/gm, ''))
+    // A file that was pasted may come with a Markdown fence, a comment line or a comma too many.
+    return parse(text.replace(/^```\w*[ \t]*\r?$|^[ \t]{0,80}\/\/.*|,(?=\s*[}\]])/gm, ''))
   } catch (cause) {
     const { code, message } = MheError.from(cause)
     throw new MheError(code, `${printable(path)}: ${message}`, { cause })

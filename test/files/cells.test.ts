@@ -114,6 +114,11 @@ describe('a column of codes', () => {
     ],
     [['250'], ['250.0', '250', '401.9'], ['250.0', '250', '401.9']],
     [['250'], ['250.0', 'V10.3'], ['250.0', 'V10.3']],
+    [
+      ['ICU', 'Onc.'],
+      ['icu.', 'Onc.'],
+      ['ICU', 'Onc.'],
+    ],
     [['1.10'], ['1.1', '1.2'], ['1.1', '1.2']],
   ])('with the list %j reads %j', async (list, cells, expected) => {
     expect(await codes(list, cells)).toEqual(expected)

@@ -64,7 +64,7 @@ describe('.xlsx', () => {
     const kinds = 'http://schemas.openxmlformats.org/officeDocument/2006/relationships'
     const each = (make) => sheets.map(make).join('')
     const parts = {
-      'xl/workbook.xml': `<workbook xmlns:r="${kinds}"><sheets>${each(({ name = 'Data', state = 'visible' }, i) => `<sheet name="${name}" state="${state}" sheetId="${i + 1}" r:id="r${i}"/>`)}</sheets></workbook>`,
+      'xl/workbook.xml': `<workbook xmlns:r="${kinds}"><sheets>${each(({ name = 'Data', state = 'visible' }, i) => `<sheet name="${name}" state="${state}" sheetId="${i + 1}" r:id="r${i}"/>`)}</sheets><calcPr fullCalcOnLoad="1"/></workbook>`,
       'xl/_rels/workbook.xml.rels': `<Relationships>${each((_, i) => `<Relationship Id="r${i}" Type="${kinds}/worksheet" Target="worksheets/${i}.xml"/>`)}<Relationship Id="s" Type="${kinds}/styles" Target="styles.xml"/></Relationships>`,
       'xl/styles.xml': `<styleSheet><numFmts><numFmt numFmtId="164" formatCode="000"/></numFmts><cellXfs>${[0, 14, 10, 164].map((id) => `<xf numFmtId="${id}"/>`).join('')}</cellXfs></styleSheet>`,
       ...Object.fromEntries(sheets.map((sheet, i) => [`xl/worksheets/${i}.xml`, sheetXml(sheet)])),
@@ -113,6 +113,11 @@ describe('.xlsx', () => {
     ['an error', ['a', ['t="e"', '<f>1/0</f><v>#DIV/0!</v>']], /"#DIV\/0!" is no value/],
     ['an error for a code', [['t="e"', '<v>#REF!</v>'], 1], /"#REF!" is no value/],
     ['a formula that was never calculated', ['a', ['', '<f>1+1</f><v></v>']], /formula without a result/],
+    [
+      'a formula with a stand-in for its result',
+      ['a', ['', '<f>1+1</f><v>0</v>']],
+      /formula without a result/,
+    ],
     ['text with two readings', ['a', '1.200'], /--decimal/],
   ])('refuses %s', async (_, row, message) => {
     await expect(read(table(row))).rejects.toThrow(message)

@@ -144,6 +144,10 @@ test('a subtotal that is out of date does not pass among those that add up', asy
   await expect(read('unit,fee/a,4/b,5/Min,4/Max,5')).rejects.toThrow(/line 4, 5/)
 })
 
+test('a line that is given as a total must be a row', async () => {
+  await expect(read('unit,fee/a,1/b,2/Total,3', { totals: [5] })).rejects.toThrow(/line 5. Check --totals/)
+})
+
 test('a faulty cell is named before the total that it spoils', async () => {
   await expect(read('unit,fee/a,10/b,2O/c,35/d,40/Total,105')).rejects.toThrow(/line 3.*not a number/)
 })

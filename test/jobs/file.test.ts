@@ -19,6 +19,7 @@ test.each([
   ],
   ['a byte-order mark and CRLF', `\ufeff${yaml.replaceAll('\n', '\r\n')}`],
   ['a comment line and a Markdown fence', `\`\`\`yaml\n// pay\n${yaml}\`\`\``],
+  ['tabs before its items', yaml.replace('[Größe, pay]', '\n\t- Größe\n\t- pay')],
   ['UTF-16', Buffer.from(`\ufeff${yaml}`, 'utf16le')],
   ['Windows-1252', Buffer.from(yaml, 'latin1')],
   ['decomposed letters', yaml.normalize('NFD')],

@@ -13,6 +13,7 @@ import { type Decimal, keyOf, parseDecimal, parseStated } from './numbers.js'
 const MAX_KNOWN = 10_000
 /** A number as programs write one. 007 is not: its zeros make it a code of its own. */
 const NUMERAL = /^[-+]?(?:0|[1-9]\d*|(?=[.,]\d))(?:[.,](\d+))?([eE][-+]\d+)?$/
+const WHOLE = /^(0|[1-9]\d*)$/
 
 function valueOfCode(code: string): Decimal | undefined {
   const truth = parseTruth(code)
@@ -27,7 +28,7 @@ export class CodeList {
   readonly codes: readonly string[]
   readonly indexOf: (text: string) => number | undefined
   readonly #firstMissing: number
-  #byValue: Map<string, number | undefined> | undefined
+  #byValue: Map<string, (number | undefined)[]> | undefined
 
   constructor(listed: readonly string[], missing: readonly string[]) {
     this.codes = [...listed, ...missing]
@@ -44,14 +45,16 @@ export class CodeList {
   indexOfValue(value: Decimal): number | undefined {
     if (!this.#byValue) {
       this.#byValue = new Map()
+      // Plain whole numbers, of which there may be a million, are found by their spelling.
       for (const code of this.codes) {
-        const own = valueOfCode(code)
-        if (!own) continue
-        const [key, index] = [keyOf(own), this.indexOf(code)]
-        this.#byValue.set(key, this.#byValue.has(key) && this.#byValue.get(key) !== index ? undefined : index)
+        const own = WHOLE.test(code) ? undefined : valueOfCode(code)
+        if (own) this.#byValue.set(keyOf(own), [...(this.#byValue.get(keyOf(own)) ?? []), this.indexOf(code)])
       }
     }
-    return this.#byValue.get(keyOf(value))
+    const others = this.#byValue.size > 0 ? (this.#byValue.get(keyOf(value)) ?? []) : []
+    const plain = value.scale === 0 ? this.indexOf(String(value.digits)) : undefined
+    const index = plain ?? others[0]
+    return others.every((other) => other === index) ? index : undefined
   }
 }
 
@@ -87,7 +90,8 @@ export class CodeColumn {
   }
 
   #resolve(text: string, row: Row): string | undefined {
-    const spelt = this.#list.indexOf(text)
+    const spelt =
+      this.#list.indexOf(text) ?? (/\p{L}\.$/u.test(text) ? this.#list.indexOf(text.slice(0, -1)) : undefined)
     if (spelt === undefined ? isMissingText(text) : this.#list.at(spelt) === undefined) return undefined
     const values = this.#valuesOf(text, row)
     if (spelt !== undefined) return this.#list.at(spelt)

@@ -2,6 +2,8 @@
 
 /** The key for comparing names and categories: blind to case, spaces or underscores, and Unicode form. */
 export function foldName(text: string): string {
+  // Codes come by the million, and most are plain.
+  if (/^[a-z\d.-]*$/i.test(text)) return text.toLowerCase()
   const visible = text.normalize('NFKC').replace(/\p{Cf}/gu, '')
   return visible
     .toLowerCase()

@@ -31,7 +31,7 @@ const ANSWERS = new Map([
 ])
 
 export const faultProblem =
-  'is no value. Mend the cell and save the file again, or say that it is missing with --missing COLUMN=VALUE.'
+  'is no value. Mend the cell and save the file again in a spreadsheet, or say that it is missing with --missing COLUMN=VALUE.'
 
 const OUT_OF_RANGE = `is out of range: a number has at most ${MAX_NUMBER_LENGTH} characters and an exponent within ±${MAX_EXPONENT}. Correct the cell.`
 const NO_NUMBER =

@@ -48,6 +48,8 @@ function walk(
   if (xml) parser.parse(strFromU8(xml))
 }
 
+const isTrue = (value: string | undefined): boolean => value === '1' || value === 'true'
+
 function addressOf(reference = ''): Address {
   const [, letters = '', digits] = /^([A-Z]+)(\d+)$/.exec(reference) ?? []
   if (!digits) throw new Error('a cell has no address')
@@ -79,6 +81,7 @@ function readFormats(xml: Uint8Array | undefined): (string | undefined)[] {
 function readMarks(
   xml: Uint8Array | undefined,
   styles: readonly (string | undefined)[],
+  isUncalculated: boolean,
   file: string,
 ): SheetMarks {
   const marks: SheetMarks = { faults: [], formats: [], merges: [], hiddenRows: 0 }
@@ -92,7 +95,8 @@ function readMarks(
     height = Math.max(height, address[0] + 1)
     const format = styles[Number(cell.s)]
     if (cell.t === 'e') marks.faults.push([address, value])
-    else if (value === '' && cell.t !== 'str') marks.faults.push([address, 'a formula without a result'])
+    else if (value === '' ? cell.t !== 'str' : isFormula && isUncalculated && value === '0')
+      marks.faults.push([address, 'a formula without a result'])
     else if (format) marks.formats.push([address, format])
   }
   walk(
@@ -109,7 +113,7 @@ function readMarks(
       } else if (tag === 'row') {
         const { r = 0, hidden } = attributes()
         if (Number(r) > MAX_SHEET_CELLS) height = Number(r)
-        if (hidden === '1' || hidden === 'true') marks.hiddenRows++
+        if (isTrue(hidden)) marks.hiddenRows++
       } else if (tag === 'mergeCell') {
         const [from, to = from] = attributes().ref?.split(':') ?? []
         marks.merges.push([addressOf(from), addressOf(to)])
@@ -158,13 +162,16 @@ export function readSheets(bytes: Uint8Array, file: string): Sheet[] {
   })
   const styles = readFormats(part(targets.get('styles')))
   const sheets: Sheet[] = []
+  // Programs that cannot calculate store 0 for each formula, and ask the spreadsheet to do it.
+  let isUncalculated = false
   walk(part('xl/workbook.xml'), (tag, attributes) => {
-    const { name = '', state = 'visible', id } = attributes()
+    const { name = '', state = 'visible', id, fullCalcOnLoad } = attributes()
+    if (tag === 'calcPr') isUncalculated = isTrue(fullCalcOnLoad)
     if (tag === 'sheet' && targets.has(id))
       sheets.push({
         name,
         hidden: state !== 'visible',
-        marks: () => readMarks(part(targets.get(id)), styles, file),
+        marks: () => readMarks(part(targets.get(id)), styles, isUncalculated, file),
       })
   })
   return sheets

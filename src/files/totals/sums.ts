@@ -7,7 +7,9 @@ export type Sums = Float64Array
 export const [POINT, COMMA, COUNT, TERMS, STRIDE] = [0, 1, 2, 3, 4]
 
 export const noSums = (width: number): Sums => new Float64Array(width * STRIDE + 1)
-export const get = (numbers: Float64Array, index: number): number => numbers[index] ?? 0
+export function get(numbers: Float64Array, index: number): number {
+  return numbers[index] ?? 0
+}
 
 export function addTo(sums: Sums, other: Sums, sign: 1 | -1): Sums {
   for (let i = 0; i < sums.length; i++) sums[i] = get(sums, i) + sign * get(other, i)
@@ -26,7 +28,11 @@ function put(sums: Sums, column: number, point: number, comma: number): true {
 
 /** Puts a cell's number into the sums of its row, if it has one. Quick, and lenient about separators. */
 export function putNumber(sums: Sums, column: number, text: string, mayBeAmount: boolean): boolean {
-  let [value, digits, decimals, mark, marks] = [0, 0, 0, 0, 0]
+  let value = 0
+  let digits = 0
+  let decimals = 0
+  let mark = 0
+  let marks = 0
   for (let i = text.charCodeAt(0) === 45 ? 1 : 0; i < text.length; i++) {
     const code = text.charCodeAt(i)
     if (code >= 48 && code <= 57) {
@@ -90,7 +96,7 @@ function fitCell(value: number, sum: number, count: number, terms: number, figur
   // A mean lies among the values, where a record does too.
   if (mayBeMean && Math.abs(value - mean) <= unit * 0.501 + Math.abs(mean) * 1e-9)
     return {
-      quality: figure === 'mean' && Math.abs(value) !== 1 ? 'exact' : digits > 2 ? 'near' : 'weak',
+      quality: figure === 'mean' && value !== 0 && value !== 1 ? 'exact' : digits > 2 ? 'near' : 'weak',
       digits: digits - 1,
     }
   // Each term, and the total, may have been rounded.

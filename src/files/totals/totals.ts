@@ -108,7 +108,7 @@ export class TotalsFinder {
     }
     for (const suspect of this.#suspects) {
       const { cells, line } = suspect.row
-      suspect.isAtEdge = line < this.#firstRecord || line > this.#lastRecord
+      suspect.edge = line > this.#lastRecord ? 'bottom' : line < this.#firstRecord ? 'top' : undefined
       suspect.hasGap =
         this.#records > 1 && this.#texts.some((count, i) => count === this.#records && !isText(cells[i]))
     }
@@ -119,14 +119,16 @@ export class TotalsFinder {
     const { cells } = row
     const own = this.#own.fill(0)
     own[own.length - 1] = 1
-    let [numbers, texts, labelled] = [0, 0, false]
+    let numbers = 0
+    let texts = 0
+    let labelled = false
     for (let column = 0; column < this.#width; column++) {
       const cell = cells[column] ?? ''
       if (cell === '') continue
       if (putNumber(own, column, cell, this.#isNumber[column] === true)) numbers++
       else {
         texts++
-        labelled ||= (!below || !this.#values[column]?.has(cell)) && this.#mayBeLabel(cell, column)
+        labelled ||= !(below && this.#isValue(cell, column)) && this.#mayBeLabel(cell, column)
       }
     }
     const isBare =
@@ -163,6 +165,12 @@ export class TotalsFinder {
     if (mayBeLabel(cell) && !this.#reading.isListed(column, cell)) return true
     this.#dismiss(cell, column)
     return false
+  }
+
+  /** A column with more values than are remembered holds ids or free text, and is not looked up. */
+  #isValue(cell: string, column: number): boolean {
+    const values = this.#values[column]
+    return values !== undefined && values.size < MAX_VALUES && values.has(cell)
   }
 
   #dismiss(cell: string, column: number): void {

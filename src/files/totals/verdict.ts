@@ -27,7 +27,7 @@ export interface Suspect {
   /** Whether it adds up only if the other rows that add up are records. */
   countsAll?: boolean
   /** Above the first record, or below the last. */
-  isAtEdge?: boolean
+  edge?: 'top' | 'bottom' | undefined
   isLarge?: boolean
   /** Whether it lacks a text that every record has. */
   hasGap?: boolean
@@ -48,22 +48,22 @@ const isBelievable = ({ family, isLikeRecord }: Suspect): boolean =>
   family.fits > family.misfits && !isLikeRecord
 
 function pointsOf(suspect: Suspect, { quality, digits }: Fit, hasCompany: boolean): number {
-  const { label, family, isAtEdge, isLikeRecord, countsAll } = suspect
+  const { label, family, edge, isLikeRecord, countsAll } = suspect
   const arithmetic = quality === 'exact' ? 1 + digits : quality === 'near' ? 2 : 1
   if (label.kind === 'none') return Math.min(arithmetic + LABEL_POINTS.none, DOUBTFUL)
   const points =
     LABEL_POINTS[label.kind] +
     arithmetic +
-    (isAtEdge ? 2 : 0) +
+    (edge ? 2 : 0) +
     (hasCompany ? 3 : 0) -
     (isLikeRecord ? 2 : 0) -
     (family.fits > family.misfits || countsAll ? 0 : 2)
-  return quality === 'exact' && isAtEdge && !isLikeRecord ? Math.max(points, DOUBTFUL) : points
+  return quality === 'exact' && edge && !isLikeRecord ? Math.max(points, DOUBTFUL) : points
 }
 
 /** A total may be out of date, or cover rows that were deleted. */
 function mayBeStale(suspect: Suspect, edgeRows: number): boolean {
-  const { label, family, isAtEdge, isFirstCell, isLarge, hasGap, hasNumbers } = suspect
+  const { label, family, edge, isFirstCell, isLarge, hasGap, hasNumbers } = suspect
   const isOnly = family.fits + family.misfits === 1
   if (suspect.isLikeRecord) return false
   if (label.kind === 'total')
@@ -71,10 +71,10 @@ function mayBeStale(suspect: Suspect, edgeRows: number): boolean {
       hasGap ||
         (family.fits >= family.misfits && family.fits > 1) ||
         (family.fits === family.misfits && isLarge) ||
-        (isOnly && isAtEdge && isLarge) ||
-        (isOnly && isFirstCell && (label.isPlain || (isAtEdge && !hasNumbers))),
+        (isOnly && edge && isLarge) ||
+        (isOnly && isFirstCell && (label.isPlain || (edge && !hasNumbers))),
     )
-  if (!isOnly || !isAtEdge || !isFirstCell) return false
+  if (!isOnly || edge !== 'bottom' || !isFirstCell) return false
   if (label.kind === 'statistic') return edgeRows > 1
   // Such as "Total: 25 patients".
   return label.kind === 'average' || (/\d/.test(label.key) && !hasNumbers && hasGap === true)
@@ -89,9 +89,7 @@ export function judge(suspects: readonly Suspect[], matters: (row: Row) => boole
   const hasProof =
     !suspects.some(({ countsAll }) => countsAll) &&
     witnesses.some(({ fit, label }) => fit?.quality === 'exact' || label.isAnchored)
-  const edgeRows = suspects.filter(
-    ({ isAtEdge, isFirstCell, label }) => isAtEdge && isFirstCell && label.key,
-  ).length
+  const edgeRows = suspects.filter(({ edge, isFirstCell, label }) => edge && isFirstCell && label.key).length
   const noted = new Set<Family>()
   for (const suspect of suspects) {
     const { fit, label, family, row, isLikeRecord } = suspect

@@ -22,12 +22,14 @@ const LISTS = ['columns', 'groups', 'categories', 'codes', 'bins', 'sites', 'mis
 const WORDS = [...LISTS, 'name', 'column', 'groupby', 'weightcolumn']
 const QUOTE_IT = 'put the value in straight quotes (")'
 
-/** Evens out line ends and spaces, and blanks the lines that are `//` comments or Markdown fences. */
-const tidy = (source: string): string =>
+/** Evens out line ends, spaces and tabs, and blanks the lines that are `//` comments or Markdown fences. */
+const tidy = (source: string, isSpaced = /^\t* +\S/m.test(source)): string =>
   source
     .replace(/\r\n?/g, '\n')
     .replace(/\p{Zs}/gu, ' ')
     .replace(/^[ \t]*(\/\/|```).*$/gm, '')
+    // Among spaces, the width of a tab would be a guess.
+    .replace(/^\t+/gm, (tabs) => (isSpaced ? tabs : '  '.repeat(tabs.length)))
 
 /** `field` is the top-level field that an unquoted value is in. */
 function plainProblem(
