@@ -43,6 +43,22 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .addHelpText('after', jobExample)
     .action(async (file, flags) => (await import('./commands/job.js')).jobRun(file, flags, signal))
 
+  option
+    .operatorOptions(job.command('cancel'))
+    .description('stop a job that has not finished, and delete its inputs')
+    .argument('<job>', 'the job file, or its name or id from mhe status')
+    .addHelpText('after', examples('mhe job cancel pay.yaml --home hub --session session.json'))
+    .action(async (which, flags) => (await import('./commands/job.js')).jobCancel(which, flags, signal))
+
+  option
+    .dialOptions(job.command('withdraw'))
+    .description("take this site's input back, until the job's inputs are fixed")
+    .argument('<file>', 'the job file that the site was started with')
+    .addOption(option.home("the member's"))
+    .addOption(option.session())
+    .addHelpText('after', examples('mhe job withdraw pay.yaml --home north --session session.json'))
+    .action(async (file, flags) => (await import('./commands/job.js')).jobWithdraw(file, flags, signal))
+
   dataOptions(job.command('check'))
     .summary('show what this site would contribute to a job')
     .description(

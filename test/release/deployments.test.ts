@@ -124,3 +124,23 @@ test.each([
   expect((await d.on('hub', 'job run job.yaml --json', release === OLD ? NEW : OLD).json()).overlap).toBe(1)
   expect(nodes.some(isExposed)).toBe(false)
 })
+
+test('inputs from before the upgrade stand, with a warning, where the files now read differently or are refused', async () => {
+  const d = await deploy(['a', 'b'], 2)
+  d.write('job.yaml', 'type: histogram\nname: stages\ncolumn: stage\ncategories: [1, 2]\n')
+  d.write('a.csv', 'id,stage\nx,1.0\ny,2.0\n')
+  d.write('b.csv', 'id,stage\nx,I\n')
+  const start = (release) => [
+    d.on('hub', 'coordinator', release),
+    ...['a', 'b'].map((id) => d.on(id, `participant --job job.yaml --data ${id}.csv`, release)),
+  ]
+  const old = start(OLD)
+  await Promise.all(old.slice(1).map((node) => node.logged({ event: 'submitted' })))
+  await stop(old)
+  for (const site of start(NEW).slice(1))
+    await site.said(/before the upgrade stands, though its data now reads differently/)
+  expect(await d.on('hub', 'job run job.yaml --json').json()).toMatchObject({
+    counts: { 1: 0, 2: 0 },
+    other: 3,
+  })
+})

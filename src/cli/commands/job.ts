@@ -6,8 +6,9 @@ import { shortId } from '../../../protocols/session/signature.js'
 import { cancelJob, describeProgress, runJob } from '../../jobs/client.js'
 import { loadJob } from '../../jobs/file.js'
 import { unlock } from '../../nodes/node.js'
+import { dialOf } from '../dial.js'
 import { withOperator } from '../operator.js'
-import type { NodeFlags } from '../options.js'
+import type { DialFlags, NodeFlags } from '../options.js'
 import { accessOf } from '../secrets.js'
 import { print, sayChanges, UsageError } from '../terminal.js'
 
@@ -56,10 +57,14 @@ export async function jobCancel(which: string, flags: NodeFlags, signal: AbortSi
   await print(`Cancelled ${quote(name, 100)}, and deleted its inputs.`)
 }
 
-export async function jobWithdraw(path: string, flags: NodeFlags, signal: AbortSignal): Promise<void> {
+export async function jobWithdraw(
+  path: string,
+  flags: NodeFlags & DialFlags,
+  signal: AbortSignal,
+): Promise<void> {
   const job = await loadJob(path)
   const unlocked = await unlock(accessOf(flags, signal), 'participant')
   const { askParticipant } = await import('../../nodes/participant.js')
-  await askParticipant(unlocked, {}, 'withdraw', fromHex(job.id(unlocked.session)), signal)
+  await askParticipant(unlocked, dialOf(flags), 'withdraw', fromHex(job.id(unlocked.session)), signal)
   await print(`Withdrew this site's input to ${quote(job.name, 100)}. It gives no other to that job.`)
 }

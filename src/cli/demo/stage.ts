@@ -130,7 +130,7 @@ export class Stage {
         // In a process group of its own, a node does not hear the Ctrl-C that is meant for the demo.
         detached: process.platform !== 'win32',
         // The nodes share one machine's cores.
-        env: { ...process.env, MHE_THREADS: '1' },
+        env: { ...process.env, MHE_THREADS: '1', MHE_PROXY: '' },
         execArgv: [],
       },
     )

@@ -43,7 +43,7 @@ export class TableJob extends Job {
   }
 
   /** @internal Each field that counts towards the id, with defaults filled in, as JSON. One without a value is left out. */
-  get fields(): Record<string, string> {
+  override get fields(): Record<string, string> {
     const { name, sites, minContributors } = this.definition
     const all = Object.entries({ type: this.type, name, sites, minContributors, ...this.#settings })
     const texts = all.map(([field, value]): [string, string] => [field, JSON.stringify(value ?? [])])
