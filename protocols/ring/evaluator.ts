@@ -170,7 +170,8 @@ export class Evaluator {
     const slotOf = (operand: Node): Slot => found(pass.slots.get(operand))
     const address = (operand: Node): number => slotOf(operand).address
     // An operand that is read for the last time is overwritten, except by a permutation.
-    const spent = operands.map(slotOf).find(({ reads }) => reads === 1 && operation.kind !== 'automorphism')
+    const permutes = operation.kind === 'automorphism' || operation.kind === 'shift'
+    const spent = operands.map(slotOf).find(({ reads }) => reads === 1 && !permutes)
     const write = (fill: (out: number) => void): Slot => {
       const slot = spent ?? { address: scratch.takeRow(), reads: 0 }
       fill(slot.address)
@@ -208,6 +209,8 @@ export class Evaluator {
       }
       case 'product':
         return write((out) => kernel.multiply(out, address(operation.x), address(operation.y)))
+      case 'shift':
+        return write((out) => kernel.shift(out, address(operation.x), operation.power))
       case 'forward':
         return write((out) => kernel.forward(out, address(operation.x), this.#table(pass)))
       case 'backward':

@@ -24,6 +24,8 @@ export type Operation =
   | { readonly kind: 'product'; readonly x: Node; readonly y: Node }
   | { readonly kind: 'forward' | 'backward'; readonly x: Node }
   | { readonly kind: 'automorphism'; readonly x: Node; readonly element: number }
+  /** X^power·x */
+  | { readonly kind: 'shift'; readonly x: Node; readonly power: number }
 
 export interface Node {
   readonly operation: Operation

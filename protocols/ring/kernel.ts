@@ -16,6 +16,7 @@ export interface RowKernel {
   scale(out: number, x: number, k: bigint): void
   addScaled(out: number, x: number, y: number, k: bigint): void
   addDigits(out: number, digits: number, k: bigint, accumulate: boolean): void
+  shift(out: number, x: number, power: number): void
   tabulate(table: number, root: bigint): void
   forward(out: number, input: number, table: number): void
   backward(out: number, input: number, table: number): void

@@ -103,6 +103,13 @@ export class Poly {
     return this.#with(node({ kind: 'automorphism', x: this.#node, element }), this.#factor)
   }
 
+  /** @internal X^power·p, for a public power below 2N. In coefficient form only. */
+  shift(power: number): Poly {
+    this.#needForm('shift', 'coefficients')
+    checkInteger('The power', power, 0, 2 * this.#ring.degree - 1)
+    return this.#with(node({ kind: 'shift', x: this.#node, power }), this.#factor)
+  }
+
   /** The same modulo the modulus at `index`, and zero modulo the others, where it costs nothing. */
   onlyRow(index: number): Poly {
     checkInteger('The row', index, 0, this.#ring.moduli.length - 1)

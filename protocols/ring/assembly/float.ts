@@ -7,6 +7,7 @@ import { q, rowBytes } from './modulus'
 export { pack, readWords, unpack, writeWords } from './codec'
 export { isFused, select } from './float-math'
 export { backward, forward, tabulate } from './float-ntt'
+export { shift } from './shift'
 
 /** out = x·y, by lemma 2a. */
 export function multiply(out: usize, x: usize, y: usize): void {

@@ -5,6 +5,7 @@ import { q, quotientOf, rowBytes, setModulus, shoup, square, trim } from './modu
 export { pack, readWords, unpack, writeWords } from './codec'
 export { addFraction, roundFraction, sampleBounded, sampleError, splitWords } from './digits'
 export { permute, tabulatePermutation } from './galois'
+export { shift } from './shift'
 
 /** 2^64 mod q, and its Shoup quotient. */
 let wrap: u64 = 0

@@ -40,6 +40,15 @@ describe.each(kernels)('the %s kernel', (kernel) => {
         expect(toRows(x.scale(j).add(y.scale(k)))).toEqual([a.map((v, i) => mod(j * v + k * b[i], q))])
   })
 
+  it.each(oddModuli)('shifts by every power of X modulo %s', (q) => {
+    const a = values(16, q, 1)
+    const x = Ring.of(16, [q]).fromBigInts(a)
+    for (const power of range(32)) {
+      const monomial = range(16).map((i) => (i === power ? 1n : i === power - 16 ? -1n : 0n))
+      expect(toRows(x.shift(power))).toEqual([reference.negacyclic(a, monomial).map((v) => mod(v, q))])
+    }
+  })
+
   it.each([16, 32, 64, 128])('multiplies as the schoolbook does at degree %i', (degree) => {
     const ring = Ring.of(degree, findPrimes(degree, [14, 30, 43, 49, 50, 59, 60]))
     const [a, b] = [values(degree, ring.modulus, 1), values(degree, ring.modulus, 2)]
