@@ -52,7 +52,7 @@ export interface ExecutorEvents {
   exposed: [{ message: string }]
   /** Coordinator: a run is over, after all its rounds and tries. */
   settled: [{ signature: Signature; attempts: number; durationMs: number; error?: MheError | undefined }]
-  /** Coordinator: a member misbehaved, during a round or after it. */
+  /** On the coordinator: a member misbehaved, during a round or after it. On a member: the coordinator signed a false sum. */
   fault: [Faulter & { descriptor: Descriptor }]
   /** A member came or went; on a participant, the coordinator did, or a try to reach it failed. */
   presence: [{ id: string; online: boolean; reason?: MheError | undefined }]

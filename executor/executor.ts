@@ -4,7 +4,7 @@ import { checkInteger, MheError } from '../protocols/base/errors.js'
 import { MAX_DEADLINE_MS } from '../protocols/define/define.js'
 import { builtIns, Registry, type SignatureLike } from '../protocols/registry.js'
 import type { Descriptor } from '../protocols/session/descriptor.js'
-import type { Identity } from '../protocols/session/identity.js'
+import { type Identity, isCardOf } from '../protocols/session/identity.js'
 import type { Session } from '../protocols/session/session.js'
 import type { Signature } from '../protocols/session/signature.js'
 import type { Node } from './common/node.js'
@@ -182,6 +182,11 @@ export class Executor extends EventEmitter<ExecutorEvents> {
     })
   }
 
+  /** Coordinator, in a session of version 2: the members' signed word for an output, which `verifyRecord` checks offline. */
+  getRecord({ id }: Pick<Descriptor, 'id'>): Promise<Uint8Array> {
+    return this.#whileOpen({}, () => this.coordinator.handouts.signedSum(id))
+  }
+
   /** Waits, for as long as the signal allows, until a signature or each of a list is complete. It starts nothing. */
   waitForCompleted(signature: SignatureLike, options?: WaitOptions): Promise<Descriptor>
   waitForCompleted(signatures: readonly SignatureLike[], options?: WaitOptions): Promise<Descriptor[]>
@@ -312,7 +317,7 @@ const isList = (value: SignatureLike | readonly SignatureLike[]): value is reado
 
 function checkIdentity(session: Session, identity: Identity): void {
   const card = session.nodes.find(({ id }) => id === identity.id)
-  if (card?.signingKey === identity.signingKey && card.exchangeKey === identity.exchangeKey) return
+  if (card && isCardOf(card, identity)) return
   const problem = card ? `lists other keys for ${identity.id}` : `does not list ${identity.id}`
   throw new MheError(
     'INVALID_SESSION',

@@ -75,6 +75,8 @@ export interface ExecutorOptions extends Settings {
   readonly identity: Identity
   readonly transport: Transport
   readonly store: Store
+  /** For a member that has lost its store: when, in milliseconds since 1970. It helps with no job from before. */
+  readonly ledgerLostMs?: number | undefined
 }
 
 export function resolveLimits(given: Partial<Limits>): Limits {

@@ -28,6 +28,8 @@ export interface Service {
   /** The executor's options of these names. */
   readonly deadlineMs: number
   readonly retentionMs: number
+  /** Claims from before this time are gone. 0 if none is. */
+  readonly ledgerLostMs: number
   /** Coordinator: answers the message `NAME.something`. Call it before the executor starts. */
   answer(message: string, handler: MessageHandler): void
   /** Sends a message to the coordinator, from any node, and again after a lost link. */
@@ -79,6 +81,7 @@ export function openService(node: Node, name: string, role: ServiceRole): Servic
     closed: node.closed,
     deadlineMs: limits.deadlineMs,
     retentionMs: limits.retentionMs,
+    ledgerLostMs: node.options.ledgerLostMs ?? 0,
     answer: (message, handler) => role.answer(checked(message), handler),
     request: async (message, body, signal) => role.request(checked(message), body, signal),
     holds: async (claim) => role.ledger().holds(named(claim)),

@@ -31,6 +31,14 @@ export interface Calls {
   open: { descriptor: Uint8Array }
   /** To the coordinator: a request to a service built on the executor. Both bodies are the service's own. */
   service: { name: string }
+  /** To a sender, in a session of version 2, as are the next three: sign your share's fingerprints under this challenge. */
+  vouch: { descriptor: Uint8Array; challenge: string }
+  /** To the coordinator: the record of a descriptor's sum, or of the round before one that is running. */
+  record: { descriptorId: string; isEarlier: boolean }
+  /** To a member: send your pair ciphertexts. */
+  encapsulate: Empty
+  /** To the coordinator: the pair ciphertexts that these members made for me, in this session or the one before. */
+  capsules: { sessionId: string; senders: string[] }
 }
 
 export interface Contents extends Calls {

@@ -28,11 +28,15 @@ export interface Committee {
 export interface LocalClusterOptions extends Committee, Settings {
   /** Default: `bfv-8192`. */
   readonly parameters?: ParametersLike | undefined
+  /** Of the cards, and so of the session. Default 2. */
+  readonly version?: 1 | 2 | undefined
 }
 
 export interface FollowOptions extends Committee {
   /** `same` (the default) reshares the key. `fresh` starts a new one, and CKS moves ciphertexts to it. */
   readonly key?: 'same' | 'fresh' | undefined
+  /** Of the cards. Default 2. With the same key, a session of version 1 is followed by another. */
+  readonly version?: 1 | 2 | undefined
 }
 
 type Homes = Map<string, { identity: Identity; store: Store }>
@@ -78,13 +82,14 @@ export class LocalCluster {
     threshold,
     weights,
     parameters,
+    version,
     ...settings
   }: LocalClusterOptions): Promise<LocalCluster> {
-    return LocalCluster.#launch({ parties, threshold, weights }, { parameters }, new Map(), settings)
+    return LocalCluster.#launch({ parties, threshold, weights, version }, { parameters }, new Map(), settings)
   }
 
   static async #launch(
-    { parties, threshold, weights = {} }: Committee,
+    { parties, threshold, weights = {}, version = 2 }: FollowOptions,
     rest: Pick<SessionOptions, 'parameters' | 'follows'>,
     homes: Homes,
     settings: Settings,
@@ -98,7 +103,8 @@ export class LocalCluster {
         'INVALID_ARGUMENT',
         `There is a weight for ${quote(stray)}, who is not among the parties.`,
       )
-    const card = (id: string): ReturnType<typeof createCard> => createCard(homeOf(homes, id).identity)
+    const card = (id: string): ReturnType<typeof createCard> =>
+      createCard(homeOf(homes, id).identity, { version })
     const members = await Promise.all(
       names.map(async (id) => ({
         ...(await card(id)),

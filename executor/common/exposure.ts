@@ -37,7 +37,7 @@ export class Exposure {
 
   constructor(node: Node) {
     this.#node = node
-    this.atRisk = lineage(node.session).filter(hasSparePoints)
+    this.atRisk = lineage(node.session).filter((session) => session.version === 1 && hasSparePoints(session))
   }
 
   get findings(): Findings {

@@ -7,6 +7,7 @@ import type { Secrets } from '../../protocols/round/member.js'
 import type { Result } from '../../protocols/round/result.js'
 import type { Descriptor } from '../../protocols/session/descriptor.js'
 import type { Node } from './node.js'
+import type { SumWork, Task, TaskOutput } from './tasks.js'
 
 /** A result, with its output as bytes if this node has one. */
 export interface Outcome {
@@ -33,7 +34,13 @@ export async function readOutput(
   node: Node,
   { descriptor, parcels }: Result,
   load: Loader,
-  secrets?: () => Promise<Secrets>,
+  {
+    perform = node.perform,
+    secrets,
+  }: {
+    perform?: (task: Task & { work: SumWork }) => Promise<TaskOutput>
+    secrets?: () => Promise<Secrets>
+  } = {},
 ): Promise<Outcome> {
   const { definition, round } = node.registry.step(descriptor.signature.type)
   if (round.dealing) return { descriptor, output: undefined, report: {} }
@@ -47,6 +54,6 @@ export async function readOutput(
     load(parcels.get(owner) ?? ''),
   ])
   const work = { step: 'output', parcel, secrets: receiver ? await secrets?.() : undefined } as const
-  const { bytes, report } = await node.perform({ session: node.session, descriptor, inputs, work })
+  const { bytes, report } = await perform({ session: node.session, descriptor, inputs, work })
   return { descriptor, output: bytes, report }
 }

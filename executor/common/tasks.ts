@@ -1,12 +1,25 @@
 // The heavy steps of a round, as data, so that they can run on another thread.
 
+import { concat, encodeList } from '../../protocols/base/bytes.js'
+import { MheError } from '../../protocols/base/errors.js'
 import { digest } from '../../protocols/base/hash.js'
+import { release } from '../../protocols/base/platform.js'
 import type { Report } from '../../protocols/define/define.js'
-import type { Inputs, Registry } from '../../protocols/registry.js'
+import { type Inputs, keySignature, type Registry } from '../../protocols/registry.js'
+import { decodeRecord, findFault, fingerprints } from '../../protocols/round/check.js'
 import type { Secrets } from '../../protocols/round/member.js'
 import { Protocol } from '../../protocols/round/protocol.js'
+import { decodeShare } from '../../protocols/round/share.js'
 import type { Descriptor } from '../../protocols/session/descriptor.js'
 import type { Session } from '../../protocols/session/session.js'
+
+/** Work on a sum. With its `record`, a false one is refused with FALSE_SUM, and the fault as the message. */
+export interface SumWork {
+  readonly step: 'output' | 'keyShare'
+  readonly parcel: Uint8Array
+  readonly record?: Uint8Array | undefined
+  readonly secrets?: Secrets | undefined
+}
 
 export interface Task {
   readonly session: Session
@@ -14,8 +27,21 @@ export interface Task {
   readonly inputs: Inputs
   readonly work:
     | { readonly step: 'share'; readonly secrets: Secrets }
-    | { readonly step: 'output'; readonly parcel: Uint8Array; readonly secrets?: Secrets | undefined }
-    | { readonly step: 'keyShare'; readonly parcel: Uint8Array; readonly secrets: Secrets }
+    /** It takes the share over, and gives a list of fingerprints by owner. */
+    | { readonly step: 'fingerprints'; readonly share: Uint8Array; readonly challenge: string }
+    | SumWork
+}
+
+/** The pairs whose keys a member's work on a round uses. */
+export function pairsFor(
+  { session, descriptor }: Pick<Task, 'session' | 'descriptor'>,
+  step: Task['work']['step'],
+  own: string,
+): [string, string][] {
+  const { participants, signature } = descriptor
+  if (step === 'keyShare') return participants.map((dealer) => [dealer, own])
+  if (signature.equals(keySignature(session))) return session.members.map(({ id }) => [own, id])
+  return participants.filter((id) => id !== own).map((id) => (id < own ? [id, own] : [own, id]))
 }
 
 export interface TaskOutput {
@@ -42,7 +68,16 @@ export async function perform(
     report: protocol.report,
   })
   if (work.step === 'share') return done(protocol.makeShare(work.secrets), true)
-  if (work.step === 'keyShare') return done(protocol.openKeyShare(work.secrets.identity, work.parcel), false)
+  if (work.step === 'fingerprints') {
+    const { polys } = decodeShare(work.share, descriptor.id, protocol.senders, protocol.shape)
+    const all = fingerprints(polys, work.challenge)
+    release(work.share)
+    return done(encodeList(protocol.owners.map((owner) => concat(protocol.partFor(owner, all)))), false)
+  }
+  const fault = work.record && findFault(protocol, decodeRecord(work.record), work.parcel)
+  if (fault) throw new MheError('FALSE_SUM', fault)
+  if (work.step === 'keyShare' && work.secrets)
+    return done(protocol.openKeyShare(work.secrets, work.parcel), false)
   protocol.add(work.parcel)
   const { isLast, definition } = protocol.step
   return done(protocol.output(work.secrets), !isLast || definition.kind === 'compute')

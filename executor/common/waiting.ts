@@ -52,6 +52,16 @@ export async function breathe(bytes: number): Promise<void> {
   if (bytes > 4 << 20) await sleep(0)
 }
 
+const SLICE = 32
+
+/** For work of about a millisecond an item: lets the event loop turn between every few. */
+export async function inSlices<T>(items: readonly T[], work: (item: T) => unknown): Promise<void> {
+  for (const [i, item] of items.entries()) {
+    if (i % SLICE === SLICE - 1) await sleep(0)
+    work(item)
+  }
+}
+
 /** Doubles from 50 ms to 2 s, less up to a half that depends on `who`, so that nodes spread out. */
 export function backoffMs(failures: number, who: string): number {
   const jitter = Number.parseInt(hash('jitter', who, failures).slice(0, 4), 16) / 2 ** 17

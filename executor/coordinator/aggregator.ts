@@ -1,9 +1,11 @@
 // The coordinator's side of one round: ask for shares, check each, and add it as it arrives.
 import PQueue from 'p-queue'
-import { abortReason, onAbort, throwIfAborted } from '../../protocols/base/abort.js'
-import { MheError, type MheErrorCode } from '../../protocols/base/errors.js'
+import { abortable, onAbort, throwIfAborted } from '../../protocols/base/abort.js'
+import { MheError } from '../../protocols/base/errors.js'
 import { digest, isDigest } from '../../protocols/base/hash.js'
 import { release } from '../../protocols/base/platform.js'
+import type { Inputs } from '../../protocols/registry.js'
+import { fingerprintBytes } from '../../protocols/round/check.js'
 import {
   addOrBlame,
   areDifferent,
@@ -15,14 +17,20 @@ import {
   WRONG_SIZE,
 } from '../../protocols/round/evidence.js'
 import type { Protocol } from '../../protocols/round/protocol.js'
+import { Result } from '../../protocols/round/result.js'
 import type { Descriptor } from '../../protocols/session/descriptor.js'
+import { MAX_CAPSULE_BYTES } from '../../protocols/session/pair-keys.js'
 import type { Node } from '../common/node.js'
 import { breathe, Condition, inTurn, type Scope, scoped } from '../common/waiting.js'
 import type { Faulter } from '../events.js'
 import type { Call, Incoming, Peer } from '../link/calls.js'
+import type { Sealed } from './archive.js'
+import { ask } from './asking.js'
 import type { EventLog } from './event-log.js'
+import { PairRelay } from './pair-relay.js'
 import type { Roster } from './roster.js'
-import { outdated, Setback } from './selection.js'
+import { Setback } from './selection.js'
+import { vouchFor } from './vouching.js'
 
 /** Shares are pulled a few at a time, so a round's memory does not grow with its participants. */
 const UPLOAD_WINDOW_BYTES = 8 << 20
@@ -31,28 +39,46 @@ const MAX_UPLOADS = 32
 /** How many receipts are remembered, to catch a second share that comes after its round. */
 const MAX_RECEIPTS = 8192
 
-/** A member that fails with one of these may do better next time. */
-const passing: readonly MheErrorCode[] = ['UNAVAILABLE', 'TIMEOUT', 'CLOSED', 'CANCELLED']
+/** For tests: gets a true parcel, and returns the one to announce and hand out. */
+export type SumOverride = (
+  parcel: Uint8Array,
+  descriptor: Descriptor,
+  signal: AbortSignal,
+) => Promise<Uint8Array>
 
 export interface RoundOptions {
+  /** For each step: the pair ciphertexts and shares, the vouchers, and the receiver's answer. */
   readonly deadlineMs: number
-  /** Wait for a member who is away, in place of giving up on the set. */
   readonly isPatient: boolean
   readonly signal: AbortSignal
   /** Gets the members who misbehave. */
   readonly faulters: Faulter[]
+  /** The round before, which the participants check. */
+  readonly earlier?: { readonly sealed: Sealed; readonly inputs: Inputs } | undefined
 }
 
-interface LiveRound extends RoundOptions {
+export interface LiveRound extends RoundOptions {
   readonly protocol: Protocol
   readonly scope: Scope
   readonly uploads: PQueue
   /** By sender. Its offers take turns, so it holds one place among the uploads however often it repeats them. */
   readonly offers: Map<string, PQueue>
+  /** Of the shares in the sum, by sender. */
+  readonly digests: Map<string, string>
   readonly added: Condition
+  /** The members who have been asked for something other than a share, and have not answered. */
+  readonly asked: Set<string>
+  sealed?: Sealed
 }
 
+/** Whom a round waits for. A sender may wait for another's pair ciphertext. */
+export const waitingFor = ({ asked, protocol }: LiveRound): string[] =>
+  asked.size > 0 ? [...asked].sort() : protocol.missing
+
 export class Aggregator {
+  readonly pairs: PairRelay
+  /** By signature type. */
+  readonly overrides = new Map<string, SumOverride>()
   readonly #node: Node
   readonly #roster: Roster
   readonly #log: EventLog
@@ -60,46 +86,40 @@ export class Aggregator {
   readonly #receipts = new Map<string, { receipt: Receipt; descriptor: Descriptor }>()
 
   constructor(node: Node, roster: Roster, log: EventLog) {
+    this.pairs = new PairRelay(node)
     this.#node = node
     this.#roster = roster
     this.#log = log
   }
 
-  /** The round that is running under this descriptor id. */
-  running(descriptorId: string): Protocol | undefined {
-    return this.#rounds.get(descriptorId)?.protocol
+  running(descriptorId: string): LiveRound | undefined {
+    return this.#rounds.get(descriptorId)
   }
 
-  /** @internal Resolves when the sum is complete and any receiver has opened it. Otherwise it rejects, mostly with a Setback. */
-  collect(protocol: Protocol, options: RoundOptions): Promise<ReturnType<Protocol['seal']>> {
-    const { descriptor, senders, receiver } = protocol
+  /** Resolves when the sum is complete and vouched for, and any receiver has opened it. Otherwise it rejects, mostly with a Setback. */
+  collect(protocol: Protocol, options: RoundOptions): Promise<Sealed> {
+    const { descriptor, receiver } = protocol
     return scoped([options.signal], async (scope) => {
       const shareBytes = protocol.shareBytes(descriptor.aggregator)
       const fitting = Math.floor(UPLOAD_WINDOW_BYTES / shareBytes)
       const uploads = new PQueue({ concurrency: Math.max(MIN_UPLOADS, Math.min(fitting, MAX_UPLOADS)) })
-      const round: LiveRound = {
-        ...options,
-        protocol,
-        scope,
-        uploads,
+      const state = {
         offers: new Map(),
+        digests: new Map(),
         added: new Condition(),
+        asked: new Set<string>(),
       }
-      scope.deadline(options.deadlineMs, () => {
-        const late = protocol.isComplete && receiver ? [receiver] : protocol.missing
-        const message = `${descriptor.signature.type} was not answered within ${options.deadlineMs / 1000} s. Missing: ${late.join(', ')}. Check on them, or allow more time.`
-        return new Setback('suspect', late, { code: 'MEMBERS_MISSING', message })
-      })
+      const round: LiveRound = { ...options, ...state, protocol, scope, uploads }
       this.#rounds.set(descriptor.id, round)
       try {
-        const value = { descriptor: descriptor.toBytes() }
-        for (const id of senders) this.#askForShare(round, id, { case: 'participate', value })
-        await round.added.until(() => protocol.isComplete || undefined, scope.signal)
+        await this.#inTime(round, () => this.#gather(round))
         await breathe(shareBytes)
         throwIfAborted(scope.signal)
-        const sealed = protocol.seal()
-        const [parcel] = sealed.objects.values()
-        if (receiver) await this.#ask(round, receiver, { case: 'open', value }, parcel)
+        const sealed = await this.#inTime(round, () => this.#seal(round))
+        round.sealed = sealed
+        const open = { case: 'open', value: { descriptor: descriptor.toBytes() } } as const
+        if (receiver)
+          await this.#inTime(round, () => this.#ask(round, receiver, open, sealed.parcels.get(receiver)))
         return sealed
       } finally {
         this.#rounds.delete(descriptor.id)
@@ -108,51 +128,89 @@ export class Aggregator {
     })
   }
 
-  async #askForShare(round: LiveRound, id: string, call: Call): Promise<void> {
-    const message = `${id} answered without a share.`
-    const error = await this.#ask(round, id, call).then(
-      () => new Setback('excluded', [id], { code: 'REFUSED', message }),
-      (cause: unknown) => MheError.from(cause),
-    )
-    if (!round.protocol.has(id)) round.scope.abort(error)
+  async #inTime<T>(round: LiveRound, work: () => Promise<T>): Promise<T> {
+    const { protocol, scope, deadlineMs } = round
+    const timer = setTimeout(() => {
+      const late = waitingFor(round)
+      const message = `${protocol.descriptor.signature.type} was not answered within ${deadlineMs / 1000} s. Missing: ${late.join(', ')}. Check on them, or allow more time.`
+      scope.abort(new Setback('suspect', late, { code: 'MEMBERS_MISSING', message }))
+    }, deadlineMs)
+    return work().finally(() => clearTimeout(timer))
   }
 
-  /** Calls a member in its turn. Its failure becomes a Setback. */
-  async #ask(
+  async #gather(round: LiveRound): Promise<void> {
+    const { protocol, scope } = round
+    const { descriptor, senders, step } = protocol
+    const call = { case: 'participate', value: { descriptor: descriptor.toBytes() } } as const
+    // A member needs the ciphertexts of those before it. A dealer needs none, so it is asked while it is there.
+    let before: Promise<unknown> = Promise.resolve()
+    for (const id of descriptor.participants) {
+      const own = this.pairs.lacks(id) ? this.#pair(round, id) : undefined
+      before = step.round.dealing ? Promise.resolve(own) : Promise.all([before, own])
+      before
+        .then(() => (senders.includes(id) ? this.#askForShare(round, id, call) : undefined))
+        .catch((error: unknown) => scope.abort(MheError.from(error)))
+    }
+    await round.added.until(() => protocol.isComplete || undefined, scope.signal)
+    await abortable(before, scope.signal)
+  }
+
+  async #pair(round: LiveRound, id: string): Promise<void> {
+    const capsules = await this.#ask(round, id, { case: 'encapsulate', value: {} })
+    await this.pairs.take(id, capsules).catch((error: unknown) => {
+      const { code, message } = MheError.from(error)
+      if (code !== 'MALFORMED' && code !== 'UNSUPPORTED_VERSION') throw error
+      throw this.#blame(round.protocol.descriptor, id, `it sent false pair ciphertexts (${message})`)
+    })
+  }
+
+  async #askForShare(
     { protocol, scope: { signal }, isPatient }: LiveRound,
     id: string,
     call: Call,
-    body?: Uint8Array,
   ): Promise<void> {
-    const member = this.#roster.get(id)
-    const { type } = protocol.descriptor.signature
-    while (!protocol.has(id)) {
-      const peer = isPatient ? await this.#roster.changed.until(() => member.peer, signal) : member.peer
-      try {
-        if (!peer) throw new MheError('UNAVAILABLE', 'It is offline.')
-        await scoped([signal, peer.closed], (asking) =>
-          inTurn(member.requests, asking.signal, () => peer.call(call, { body, signal })),
-        )
-        return
-      } catch (cause) {
-        if (signal.aborted) throw abortReason(signal)
-        if (isPatient && peer?.closed.aborted) continue
-        const { code, message } = MheError.from(cause)
-        if (passing.includes(code)) {
-          throw new Setback('left', [id], {
-            code: 'MEMBERS_MISSING',
-            message: `${id} left during ${type}. ${message}`,
-          })
-        }
-        if (member.descriptorVersion < protocol.descriptor.version) throw outdated([id], protocol.descriptor)
-        if (code === 'DECRYPTION_FAILED' && call.case === 'open')
-          throw new Setback('suspect', protocol.senders, { code, message })
-        throw new Setback('excluded', [id], {
-          code: code === 'LEDGER_CONFLICT' ? code : 'REFUSED',
-          message: `${id} refused ${type}: ${message}`,
-        })
-      }
-    }
+    const isAnswered = (): boolean => protocol.has(id)
+    await ask(this.#roster, protocol, id, call, { signal, isPatient, isAnswered }).catch(
+      (error: unknown) => isAnswered() || Promise.reject(error),
+    )
+    if (!isAnswered())
+      throw new Setback('excluded', [id], { code: 'REFUSED', message: `${id} answered without a share.` })
+  }
+
+  async #ask(
+    { protocol, scope: { signal }, isPatient, asked }: LiveRound,
+    id: string,
+    call: Call,
+    body?: Uint8Array,
+  ): Promise<Uint8Array> {
+    // Pair ciphertexts and vouchers have an entry for each member.
+    const maxReplyBytes =
+      fingerprintBytes(protocol.shape) + this.#node.session.nodes.length * MAX_CAPSULE_BYTES
+    asked.add(id)
+    const reply = await ask(this.#roster, protocol, id, call, { signal, isPatient, body, maxReplyBytes })
+    asked.delete(id)
+    return reply
+  }
+
+  async #seal(round: LiveRound): Promise<Sealed> {
+    const { session, identity } = this.#node
+    const { protocol, digests, scope } = round
+    const { descriptor, senders } = protocol
+    const parcels = protocol.parcels()
+    const override = this.overrides.get(descriptor.signature.type)
+    if (override)
+      for (const [owner, parcel] of parcels)
+        parcels.set(owner, await override(parcel, descriptor, scope.signal))
+    const result = Result.of(descriptor, parcels)
+    if (session.version === 1) return { result, parcels, records: new Map() }
+    const records = await vouchFor(identity, {
+      protocol,
+      result,
+      offers: senders.map((id) => digests.get(id) ?? ''),
+      ask: (id, call) => this.#ask(round, id, call),
+      blame: (id, reason) => this.#blame(descriptor, id, reason),
+    })
+    return { result, parcels, records }
   }
 
   /** A member offers its share. The sender is the link's peer, whatever the share says. */
@@ -188,7 +246,7 @@ export class Aggregator {
   }
 
   async #pull(
-    { protocol, added, scope }: LiveRound,
+    { protocol, added, scope, digests }: LiveRound,
     peer: Peer,
     receipt: Receipt,
     signal: AbortSignal,
@@ -207,6 +265,7 @@ export class Aggregator {
     if (signal.aborted) return
     const reason = addOrBlame(protocol, share, peer.id)
     if (reason) throw this.#blame(descriptor, peer.id, reason, { ...proof, share })
+    digests.set(peer.id, receipt.digest)
     if (protocol.missing.length < protocol.senders.length - 1) release(share)
     else {
       // The sum is a view of its first share.

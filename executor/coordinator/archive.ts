@@ -5,7 +5,7 @@
 //   setup/SIGNATURE      the descriptor that completed a setup signature
 //   compute/SIGNATURE    the same for a compute signature, with the digest of its output
 //   discards/SIGNATURE   how often a key has been discarded, and who is left out of making it
-//   objects/DIGEST       parcels and inputs of setup results; those of compute results expire
+//   objects/DIGEST       parcels, inputs and records of setup results; those of compute results expire
 //
 // It keeps aggregates and not outputs: they are smaller, and any node that may have one can finish it.
 import { Reader, Writer } from '../../protocols/base/bytes.js'
@@ -32,6 +32,25 @@ export interface Completion {
   readonly result: Result
   /** Empty where the coordinator never had the output, or keeps it for good. */
   readonly outputDigest: string
+}
+
+/** A complete sum. */
+export interface Sealed {
+  readonly result: Result
+  /** By owner. */
+  readonly parcels: ReadonlyMap<string, Uint8Array>
+  /** By owner. None in a session of version 1. */
+  readonly records: ReadonlyMap<string, Uint8Array>
+}
+
+export const recordName = ({ id }: Descriptor, owner: string): string => `record-${id}-${owner}`
+
+/** The parcels by digest, and the records by name. */
+export function objectsOf({ result, parcels, records }: Sealed): Inputs {
+  return new Map([
+    ...[...parcels].map(([owner, bytes]) => [result.parcels.get(owner) ?? '', bytes] as const),
+    ...[...records].map(([owner, bytes]) => [recordName(result.descriptor, owner), bytes] as const),
+  ])
 }
 
 export interface Discard {
@@ -103,6 +122,24 @@ export class Archive {
     ]
   }
 
+  /** The changes that keep a round which is not a chain's last, so that a restart goes on after it. */
+  keepRound(sealed: Sealed): Change[] {
+    const { result } = sealed
+    const values = [...objectsOf(sealed), [`result-${result.descriptor.id}`, result.toBytes()] as const]
+    return values.flatMap(([name, value]) => this.expiring.put(name, value))
+  }
+
+  async round(descriptor: Descriptor): Promise<Sealed | undefined> {
+    const { aggregator: owner, id } = descriptor
+    const bytes = await this.expiring.get(`result-${id}`)
+    if (!bytes) return undefined
+    const result = Result.fromBytes(bytes)
+    const parcel = await this.expiring.get(result.parcels.get(owner) ?? '')
+    const record = await this.expiring.get(recordName(descriptor, owner))
+    if (!parcel || (!record && this.#node.session.version > 1)) return undefined
+    return { result, parcels: new Map([[owner, parcel]]), records: new Map(record && [[owner, record]]) }
+  }
+
   async completion(signatureId: string): Promise<Completion | undefined> {
     return (
       (await readCompletion(this.#store, `setup/${signatureId}`)) ??
@@ -120,7 +157,9 @@ export class Archive {
   /** The changes after which a key is to be made again. `result` is the one that goes, if it still stands. */
   discard({ id }: Signature, { generation, without }: Discard, result?: Result): Change[] {
     const writer = Writer.format('discard', VERSION).u32(generation)
-    const parcels = [...(result?.parcels.values() ?? [])].map((name) => `objects/${name}`)
+    const parcels = [...(result?.parcels ?? [])]
+      .flatMap(([owner, name]) => [name, result && recordName(result.descriptor, owner)])
+      .map((name) => `objects/${name}`)
     const gone = result ? [`setup/${id}`, `results/${result.descriptor.id}`, ...parcels] : []
     return [
       { key: `discards/${id}`, value: writer.list(without, (name) => writer.text(name)).finish() },

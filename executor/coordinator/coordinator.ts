@@ -6,7 +6,7 @@ import { isDigest } from '../../protocols/base/hash.js'
 import { Result } from '../../protocols/round/result.js'
 import { Exposure, encodeFindings } from '../common/exposure.js'
 import type { Node } from '../common/node.js'
-import { expired, type Outcome } from '../common/output.js'
+import type { Outcome } from '../common/output.js'
 import { encodeWelcome } from '../events.js'
 import { type Handlers, type Incoming, Peer, type Quota } from '../link/calls.js'
 import type { MessageHandler } from '../service.js'
@@ -15,6 +15,7 @@ import { Aggregator } from './aggregator.js'
 import { Archive } from './archive.js'
 import { EventLog } from './event-log.js'
 import { hearOfExposure, surveyExposure } from './exposure-survey.js'
+import { Handouts } from './handouts.js'
 import { type MemberStatus, Roster } from './roster.js'
 import type { RunStatus } from './run.js'
 import { Scheduler } from './scheduler.js'
@@ -22,7 +23,10 @@ import { outdated } from './selection.js'
 
 const MAX_OPERATOR_LINKS = 256
 /** A member's service calls include one long wait for each of its jobs. */
-const MEMBER_QUOTA: Quota = { turns: { fetch: 2, events: 2, lookup: 8, service: 128 }, bodyBytes: 128 << 20 }
+const MEMBER_QUOTA: Quota = {
+  turns: { fetch: 2, events: 2, lookup: 8, record: 8, capsules: 2, service: 128 },
+  bodyBytes: 128 << 20,
+}
 const SWEEP_INTERVAL_MS = 60_000
 
 export interface Status {
@@ -39,11 +43,12 @@ export class Coordinator {
   readonly archive: Archive
   readonly roster: Roster
   readonly scheduler: Scheduler
+  readonly aggregator: Aggregator
+  readonly handouts: Handouts
   /** Of the services, by message. */
   readonly handlers = new Map<string, MessageHandler>()
   readonly #node: Node
   readonly #log: EventLog
-  readonly #aggregator: Aggregator
   readonly #exposure: Exposure
   readonly #peers = new Set<Peer>()
   readonly #greeted = new WeakSet<Peer>()
@@ -56,13 +61,14 @@ export class Coordinator {
     this.roster = roster
     this.#log = log
     this.#exposure = new Exposure(node)
-    this.#aggregator = new Aggregator(node, roster, log)
-    this.scheduler = new Scheduler({ node, archive, roster, log, aggregator: this.#aggregator })
+    this.aggregator = new Aggregator(node, roster, log)
+    this.handouts = new Handouts(node, archive, this.aggregator)
+    this.scheduler = new Scheduler({ node, archive, roster, log, aggregator: this.aggregator })
   }
 
   async start(): Promise<void> {
     const { options, limits, closed } = this.#node
-    await Promise.all([this.#log.load(), this.archive.expiring.load()])
+    await Promise.all([this.#log.load(), this.archive.expiring.load(), this.aggregator.pairs.load()])
     await surveyExposure(this.#node, this.archive, this.#exposure)
     await this.scheduler.resume()
     const timer = setInterval(() => this.#sweep(), Math.min(limits.retentionMs, SWEEP_INTERVAL_MS))
@@ -162,9 +168,13 @@ export class Coordinator {
       this.#log.after(Number(after), this.roster.get(peer.id).descriptorVersion, signal),
     ),
     lookup: this.#afterHello(({ id }, { peer }) => this.#lookUp(peer.id, id)),
-    fetch: this.#afterHello((call, { peer }) => this.#fetch(peer.id, call)),
+    fetch: this.#afterHello((call, { peer }) => this.handouts.object(peer.id, call)),
+    record: this.#afterHello((call, { peer }) => this.handouts.record(peer.id, call)),
+    capsules: this.#afterHello(({ sessionId, senders }, { peer }) =>
+      this.aggregator.pairs.passOn(sessionId, senders, peer.id),
+    ),
     offer: this.#afterHello((receipt, incoming) =>
-      this.#aggregator.offered(receipt, incoming).then(() => EMPTY),
+      this.aggregator.offered(receipt, incoming).then(() => EMPTY),
     ),
   }
 
@@ -197,22 +207,5 @@ export class Coordinator {
     if (result && result.descriptor.version > this.roster.get(member).descriptorVersion)
       throw outdated([member], result.descriptor)
     return result?.toBytes() ?? EMPTY
-  }
-
-  /** A member gets the inputs of a round that it is in, its own parcels, and public keys. Nothing else. */
-  async #fetch(member: string, { descriptorId, digest }: Calls['fetch']): Promise<Uint8Array> {
-    const running = this.#aggregator.running(descriptorId)
-    const input = running?.descriptor.participants.includes(member) && running.inputs.get(digest)
-    if (input) return input
-    const result = isDigest(descriptorId) ? await this.result(descriptorId) : undefined
-    if (result) {
-      const { descriptor, parcels } = result
-      const isPublic = this.#node.registry.step(descriptor.signature.type).definition.kind === 'setup'
-      const parcel = parcels.get(member) ?? (isPublic ? parcels.get(descriptor.aggregator) : undefined)
-      if (parcel && [parcel, ...descriptor.inputs].includes(digest)) {
-        return (await this.archive.object(descriptor, digest)) ?? Promise.reject(expired(descriptor))
-      }
-    }
-    throw new MheError('FORBIDDEN', `${member} has no need of that object.`)
   }
 }

@@ -10,10 +10,11 @@ import { Quorum } from '../../protocols/round/quorum.js'
 import type { Descriptor, Uses } from '../../protocols/session/descriptor.js'
 import type { Node } from '../common/node.js'
 import type { Outcome } from '../common/output.js'
+import type { TaskOutput } from '../common/tasks.js'
 import { backoffMs, breathe, inTurn, scoped, sleep } from '../common/waiting.js'
 import type { Faulter } from '../events.js'
-import type { Aggregator } from './aggregator.js'
-import type { Archive, Completion, Discard, Order } from './archive.js'
+import { type Aggregator, type RoundOptions, waitingFor } from './aggregator.js'
+import { type Archive, type Completion, type Discard, type Order, objectsOf, type Sealed } from './archive.js'
 import type { EventLog } from './event-log.js'
 import type { Roster } from './roster.js'
 import { Selection, Setback } from './selection.js'
@@ -52,7 +53,8 @@ export class Run {
   readonly #quorum: Quorum
   readonly #selection: Selection
   #state: RunStatus['state'] = 'queued'
-  #protocol: Protocol | undefined
+  /** Of the round that is running. */
+  #descriptor: Descriptor | undefined
   #setback: string | undefined
   /** An earlier result of this signature, whose stored bytes have expired. */
   #earlier: Completion | undefined
@@ -71,13 +73,14 @@ export class Run {
 
   get status(): RunStatus {
     const { signature } = this.#order
-    const protocol = this.#state === 'shares' ? this.#protocol : undefined
-    const unanswered = protocol?.isComplete && protocol.receiver ? [protocol.receiver] : protocol?.missing
+    const descriptor = this.#descriptor
+    const round = descriptor && this.#services.aggregator.running(descriptor.id)
+    const absent = descriptor || this.#state === 'queued' ? [] : this.#selection.offline
     return {
       signature: String(signature),
-      hid: (protocol?.descriptor ?? signature).hid,
+      hid: (descriptor ?? signature).hid,
       state: this.#state,
-      waitingFor: unanswered ?? (this.#state === 'queued' ? [] : this.#selection.offline),
+      waitingFor: round ? waitingFor(round) : absent,
       attempts: this.attempts,
       ageMs: Date.now() - this.began,
       setback: this.#setback,
@@ -211,20 +214,22 @@ export class Run {
   async #rounds(first: Descriptor, inputs: Inputs): Promise<Outcome> {
     const { node, archive } = this.#services
     let protocol = await Protocol.load(node.registry, node.session, first, inputs)
-    for (;;) {
-      const stored = protocol.step.isLast
-        ? undefined
-        : await archive.expiring.get(`round/${protocol.descriptor.id}`)
-      const outcome = stored
-        ? { descriptor: protocol.descriptor, output: stored, report: {} }
-        : await this.#round(protocol)
-      const next = outcome.output && (await protocol.nextRound(outcome.output))
-      if (!next) return outcome
+    for (let earlier: RoundOptions['earlier']; ; ) {
+      const stored = protocol.step.isLast ? undefined : await archive.round(protocol.descriptor)
+      const { sealed, output } = stored
+        ? { sealed: stored, output: (await this.#finish(protocol, stored))?.bytes }
+        : await this.#round(protocol, earlier)
+      const next = output && (await protocol.nextRound(output))
+      if (!next) return { descriptor: protocol.descriptor, output, report: protocol.report }
+      earlier = { sealed, inputs: protocol.inputs }
       protocol = next
     }
   }
 
-  async #round(protocol: Protocol): Promise<Outcome> {
+  async #round(
+    protocol: Protocol,
+    earlier: RoundOptions['earlier'],
+  ): Promise<{ sealed: Sealed; output: Uint8Array | undefined }> {
     const { log, aggregator } = this.#services
     const { descriptor, step } = protocol
     const faulters: Faulter[] = []
@@ -233,31 +238,37 @@ export class Run {
       isPatient: this.#selection.needsAll,
       signal: this.#signal,
       faulters,
+      earlier,
     }
     throwIfAborted(this.#signal)
     this.#state = 'shares'
-    this.#protocol = protocol
+    this.#descriptor = descriptor
     log.note({ type: 'started', descriptor })
     try {
-      return await this.#commit(protocol, await aggregator.collect(protocol, options))
+      const sealed = await aggregator.collect(protocol, options)
+      return { sealed, output: await this.#commit(protocol, sealed) }
     } catch (cause) {
       const error = MheError.from(cause)
       log.note({ type: 'failed', descriptor, error, faulters })
       throw error.code === 'DECRYPTION_FAILED' ? new Setback('suspect', protocol.senders, error) : error
     } finally {
-      this.#protocol = undefined
+      this.#descriptor = undefined
     }
   }
 
-  /** Finishes a complete sum, and makes it durable before anyone hears of it. */
-  async #commit(protocol: Protocol, { result, objects }: ReturnType<Protocol['seal']>): Promise<Outcome> {
-    const { node, archive, log } = this.#services
-    const { descriptor, inputs, step, report } = protocol
-    const parcel = objects.get(result.parcels.get(node.identity.id) ?? '')
+  /** The output, if it is the coordinator's. */
+  async #finish({ descriptor, inputs }: Protocol, { parcels }: Sealed): Promise<TaskOutput | undefined> {
+    const { session, identity, perform } = this.#services.node
+    const parcel = parcels.get(identity.id)
     await breathe(parcel?.length ?? 0)
-    const made =
-      parcel &&
-      (await node.perform({ session: node.session, descriptor, inputs, work: { step: 'output', parcel } }))
+    return parcel && perform({ session, descriptor, inputs, work: { step: 'output', parcel } })
+  }
+
+  /** Finishes a complete sum, and makes it durable before anyone hears of it. */
+  async #commit(protocol: Protocol, sealed: Sealed): Promise<Uint8Array | undefined> {
+    const { archive, log } = this.#services
+    const { descriptor, inputs, step } = protocol
+    const made = await this.#finish(protocol, sealed)
     throwIfAborted(this.#signal)
     const outputDigest = made?.digest ?? ''
     if (step.isLast && this.#earlier && this.#earlier.outputDigest !== outputDigest) {
@@ -267,11 +278,10 @@ export class Run {
         `This result has expired, and only ${before} together can make the same one again. Start them.`,
       )
     }
-    const changes =
-      made && !step.isLast
-        ? archive.expiring.put(`round/${descriptor.id}`, made.bytes)
-        : archive.complete({ result, outputDigest }, new Map([...inputs, ...objects]))
+    const changes = step.isLast
+      ? archive.complete({ result: sealed.result, outputDigest }, new Map([...inputs, ...objectsOf(sealed)]))
+      : archive.keepRound(sealed)
     await log.append({ type: 'completed', descriptor }, changes)
-    return { descriptor, output: made?.bytes, report }
+    return made?.bytes
   }
 }

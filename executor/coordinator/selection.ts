@@ -7,6 +7,8 @@ import type { Descriptor } from '../../protocols/session/descriptor.js'
 import type { Roster } from './roster.js'
 
 const MAX_SHUFFLES = 64
+/** Failures that any member of the set may have caused. */
+const unattributed: readonly string[] = ['DECRYPTION_FAILED', 'FALSE_SUM']
 
 const shuffle = (ids: readonly string[], seed: number): string[] =>
   ids
@@ -89,7 +91,7 @@ export class Selection {
       const spent = set && this.#spentSets.get(set.join())
       if (!spent) return set
       // With several bad members the ranking can come back to a spent set, though others are untried.
-      if (spent.code !== 'DECRYPTION_FAILED' || shuffles === MAX_SHUFFLES) throw this.#explain(spent)
+      if (!unattributed.includes(spent.code) || shuffles === MAX_SHUFFLES) throw this.#explain(spent)
       ranked = shuffle(available, shuffles)
     }
   }
@@ -100,7 +102,7 @@ export class Selection {
    */
   learn(set: readonly string[], setback: Setback): void {
     const { kind, members, code } = setback
-    if (!['DECRYPTION_FAILED', 'REFUSED', 'UNSUPPORTED_VERSION'].includes(code))
+    if (![...unattributed, 'REFUSED', 'UNSUPPORTED_VERSION'].includes(code))
       for (const id of members) this.#roster.get(id).rest()
     if (kind === 'suspect') {
       this.#spentSets.set(set.join(), setback)

@@ -9,9 +9,12 @@ import { Result } from '../../protocols/round/result.js'
 import { KeyShare } from '../../protocols/session/key-share.js'
 import type { Session } from '../../protocols/session/session.js'
 import type { Node } from '../common/node.js'
+import { pairsFor } from '../common/tasks.js'
 import { type Store, scope } from '../store.js'
 import type { ArchiveReader } from './archive-reader.js'
 import { type Claim, Ledger } from './ledger.js'
+import type { Pairing } from './pairing.js'
+import { useSum } from './sums.js'
 
 /** Stored with a key share that was accepted by a node which pads it. */
 const PADS = 'key/pads'
@@ -26,11 +29,13 @@ export class Keyring {
   readonly session: Session
   readonly #node: Node
   readonly #store: Store
+  readonly #pairing: Pairing
   readonly #ledger: Ledger
   readonly #turns = new PQueue({ concurrency: 1 })
   #share: KeyShare | undefined
 
-  constructor(node: Node, session: Session) {
+  constructor(node: Node, session: Session, pairing: Pairing) {
+    this.#pairing = pairing
     this.session = session
     this.#node = node
     this.#store = scope(node.options.store, session.id)
@@ -79,13 +84,21 @@ export class Keyring {
     const result = (await this.accepted()) ?? (await archive.result(session.id))
     if (!result) return undefined
     const { descriptor } = result
-    if (!descriptor.signature.equals(keySignature(session)))
+    if (descriptor.sessionId !== session.id || !descriptor.signature.equals(keySignature(session)))
       throw new MheError('MALFORMED', 'The coordinator sent a result that deals no key.')
-    const parcel =
-      (await this.#store.get('key/parcel')) ??
-      (await archive.object(descriptor, result.parcels.get(identity.id) ?? ''))
-    const work = { step: 'keyShare', parcel, secrets: { identity } } as const
-    const { bytes } = await this.#node.perform({ session, descriptor, inputs: new Map(), work })
+    const stored = await this.#store.get('key/parcel')
+    const parcel = stored ?? (await archive.object(descriptor, result.parcels.get(identity.id) ?? ''))
+    const pairKeys = await this.#pairing.keys(
+      pairsFor({ session, descriptor }, 'keyShare', identity.id),
+      archive,
+    )
+    const task = {
+      session,
+      descriptor,
+      inputs: new Map(),
+      work: { step: 'keyShare', parcel, secrets: { identity, pairKeys } },
+    } as const
+    const { bytes } = await (stored ? this.#node.perform(task) : useSum(this.#node, archive, task, result.id))
     const dealers = descriptor.participants.join(', ')
     await this.#ledger.record(
       this.#claim(result.id),

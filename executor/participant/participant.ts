@@ -13,6 +13,7 @@ import { MAX_BODY_BYTES } from '../transport.js'
 import { ArchiveReader } from './archive-reader.js'
 import { ExposureWatch } from './exposure-watch.js'
 import { ShareMaker } from './share-maker.js'
+import { useSum } from './sums.js'
 
 /** The pause between two requests for events, in which a burst gathers into one reply. */
 const BATCH_MS = 100
@@ -44,6 +45,8 @@ export class Participant {
           participate: ({ descriptor }, incoming) => shares.participate(descriptor, incoming),
           pull: async ({ digest }, incoming) => shares.pull(digest, incoming),
           open: ({ descriptor }, incoming) => shares.open(descriptor, incoming),
+          vouch: ({ descriptor, challenge }, incoming) => shares.vouch(descriptor, challenge, incoming),
+          encapsulate: () => shares.pairing.encapsulate(),
         },
         maxBodyBytes: (content) => (content.case === 'open' ? MAX_BODY_BYTES : 0),
         notice: (message) => emit('notice', { peer: coordinator, message }),
@@ -63,22 +66,23 @@ export class Participant {
 
   async stop(): Promise<void> {
     await Promise.all([this.#maintained, this.shares.idle()])
-    for (const keyring of this.shares.keyrings) keyring.wipe()
+    this.shares.wipe()
   }
 
   result(id: string, signal: AbortSignal, waitMs?: number): Promise<Result | undefined> {
     return this.#archive(signal, waitMs).result(id)
   }
 
-  output(result: Result, signal: AbortSignal): Promise<Outcome> {
+  async output(result: Result, signal: AbortSignal): Promise<Outcome> {
     const { descriptor } = result
+    const node = this.#node
     const archive = this.#archive(signal)
-    return readOutput(
-      this.#node,
-      result,
-      (name) => archive.object(descriptor, name),
-      () => this.shares.secrets(descriptor, archive),
-    )
+    // A true sum under another key is no more use than a false one.
+    if (node.session.version > 1) await this.shares.keyShares(descriptor, archive)
+    return readOutput(node, result, (name) => archive.object(descriptor, name), {
+      perform: (task) => useSum(node, archive, task),
+      secrets: () => this.shares.secrets(descriptor, archive),
+    })
   }
 
   request(name: string, body: Uint8Array, signal: AbortSignal): Promise<Uint8Array> {
@@ -126,6 +130,7 @@ export class Participant {
         this.#lastSequence = event.sequence
         if (event.type === 'completed' && registry.has(type) && registry.step(type).round.dealing)
           this.#fetchKeys(peer, archive)
+        if (event.type === 'failed') this.shares.unvouched.drop(event.descriptor.id)
         await this.#exposure.heard(event)
         const isReplayed = welcome ? event.sequence <= this.#replayedUpTo : event.time < this.#began
         emit(event.type, isReplayed ? { ...event, isReplayed } : event)

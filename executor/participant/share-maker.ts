@@ -1,25 +1,29 @@
 // A member's side of one round: check the request, ask the policy, write the ledger, and only then answer.
 import PQueue from 'p-queue'
 import { abortable, throwIfAborted } from '../../protocols/base/abort.js'
-import { EMPTY } from '../../protocols/base/bytes.js'
-import { MheError } from '../../protocols/base/errors.js'
-import { digest } from '../../protocols/base/hash.js'
+import { decodeList, EMPTY } from '../../protocols/base/bytes.js'
+import { at, MheError } from '../../protocols/base/errors.js'
+import { digest, isDigest } from '../../protocols/base/hash.js'
 import { needsApproval } from '../../protocols/define/define.js'
-import { type Inputs, receiverOf, type Step } from '../../protocols/registry.js'
-import { checkDescriptor, describeRound } from '../../protocols/round/describe.js'
+import { type Inputs, receiverOf } from '../../protocols/registry.js'
+import { vouch, writeVouchers } from '../../protocols/round/check.js'
+import { checkDescriptor, ownersOf } from '../../protocols/round/describe.js'
 import { signReceipt } from '../../protocols/round/evidence.js'
 import type { Secrets } from '../../protocols/round/member.js'
 import { Descriptor } from '../../protocols/session/descriptor.js'
 import type { KeyShare } from '../../protocols/session/key-share.js'
 import type { Session } from '../../protocols/session/session.js'
 import { keyedSessions, type Node } from '../common/node.js'
-import { loadAll } from '../common/output.js'
-import type { Task, TaskOutput } from '../common/tasks.js'
+import { pairsFor, type Task, type TaskOutput } from '../common/tasks.js'
 import { inTurn } from '../common/waiting.js'
 import type { Incoming } from '../link/calls.js'
 import { ArchiveReader } from './archive-reader.js'
+import { approvalOf, recordApproval, recordRound, recordSum } from './entries.js'
 import { Keyring } from './keyring.js'
 import { Ledger } from './ledger.js'
+import { Pairing } from './pairing.js'
+import { inputsOf, useSum } from './sums.js'
+import { type OwnShare, Unvouched } from './unvouched.js'
 
 /** For tests: gets the honest share, and returns the shares to sign and offer in its place. */
 export type ShareOverride = (
@@ -34,14 +38,22 @@ export class ShareMaker {
   readonly keyrings: readonly Keyring[]
   /** By signature type. */
   readonly overrides = new Map<string, ShareOverride>()
+  /** Of this session. A member who has left has one too. */
+  readonly pairing: Pairing
+  readonly unvouched = new Unvouched()
   readonly #node: Node
+  readonly #pairings: readonly Pairing[]
   readonly #turns: PQueue
   readonly #offered = new Set<{ digest: string; bytes: Uint8Array }>()
 
   constructor(node: Node) {
-    const own = keyedSessions(node.session).filter((session) => session.points(node.identity.id).length > 0)
+    const sessions = keyedSessions(node.session)
+    this.#pairings = sessions.map((session) => new Pairing(node, session))
+    this.pairing = at(this.#pairings, 0)
     this.ledger = new Ledger(node.store)
-    this.keyrings = own.map((session) => new Keyring(node, session))
+    this.keyrings = sessions.flatMap((session, i) =>
+      session.points(node.identity.id).length > 0 ? new Keyring(node, session, at(this.#pairings, i)) : [],
+    )
     this.#node = node
     this.#turns = new PQueue({ concurrency: node.limits.maxParticipation })
   }
@@ -51,11 +63,7 @@ export class ShareMaker {
     const { peer, signal } = incoming
     return inTurn(this.#turns, signal, async () => {
       const descriptor = Descriptor.fromBytes(encoded)
-      const honest = await this.#work(descriptor, incoming, async (secrets) => ({ step: 'share', secrets }))
-      const replaced = await this.overrides.get(descriptor.signature.type)?.(honest.bytes, descriptor, signal)
-      const shares = replaced?.map((bytes) => ({ bytes: new Uint8Array(bytes), digest: digest(bytes) })) ?? [
-        honest,
-      ]
+      const shares = await this.#make(descriptor, incoming)
       await Promise.all(
         shares.map(async (share) => {
           const value = signReceipt(this.#node.identity, descriptor.id, share.digest, share.bytes.length)
@@ -63,6 +71,7 @@ export class ShareMaker {
           await peer.call({ case: 'offer', value }, { signal }).finally(() => this.#offered.delete(share))
         }),
       )
+      if (this.#node.session.version > 1 && shares[0]) this.unvouched.keep(descriptor.id, shares[0])
       return EMPTY
     })
   }
@@ -72,35 +81,63 @@ export class ShareMaker {
     const share = [...this.#offered].find((offered) => offered.digest === name)
     if (!share) throw new MheError('UNAVAILABLE', 'That share is no longer on offer.')
     this.#offered.delete(share)
-    releaseReply()
+    if (this.#node.session.version === 1) releaseReply()
     return share.bytes
+  }
+
+  /** Signs fingerprints of a share that it has given, or would give. They tell the coordinator nothing more than the share. */
+  vouch(encoded: Uint8Array, challenge: string, incoming: Incoming): Promise<Uint8Array> {
+    const { session, registry, identity, perform } = this.#node
+    return inTurn(this.#turns, incoming.signal, async () => {
+      const descriptor = Descriptor.fromBytes(encoded)
+      if (!isDigest(challenge)) throw new MheError('MALFORMED', 'A challenge has 64 hex digits.')
+      const share = this.unvouched.drop(descriptor.id) ?? at(await this.#make(descriptor, incoming, true), 0)
+      const work = { step: 'fingerprints', share: share.bytes, challenge } as const
+      const { bytes } = await perform({ session, descriptor, inputs: share.inputs, work })
+      const owners = ownersOf(session, registry.step(descriptor.signature.type), descriptor)
+      const subject = { descriptorId: descriptor.id, offer: share.digest, challenge }
+      const vouchers = decodeList(bytes, 'list of fingerprints').map((fingerprint, i) =>
+        vouch(identity, { ...subject, owner: at(owners, i) }, fingerprint),
+      )
+      return writeVouchers(vouchers).finish()
+    })
   }
 
   /** As the receiver, tries the sum of the others' shares. The coordinator learns only whether it opened. */
   open(encoded: Uint8Array, incoming: Incoming): Promise<Uint8Array> {
     return inTurn(this.#turns, incoming.signal, async () => {
       const [descriptor, parcel] = [Descriptor.fromBytes(encoded), incoming.body]
-      const { bytes } = await this.#work(descriptor, incoming, async (secrets) => {
-        await this.#recordSum(descriptor, parcel)
-        return { step: 'output', parcel, secrets }
+      const { bytes } = await this.#work(descriptor, incoming, false, async (round, secrets, archive) => {
+        await recordSum(this.ledger, descriptor, parcel)
+        return useSum(this.#node, archive, { ...round, work: { step: 'output', parcel, secrets } })
       })
       bytes.fill(0)
       return EMPTY
     })
   }
 
-  async secrets({ uses }: Descriptor, archive: ArchiveReader): Promise<Secrets> {
-    const { session, identity } = this.#node
+  /** This member's shares of the keys that a descriptor builds on. It refuses one that names another key. */
+  async keyShares(
+    { uses }: Descriptor,
+    archive: ArchiveReader,
+  ): Promise<Pick<Secrets, 'keyShare' | 'previousKeyShare'>> {
+    const { session } = this.#node
     const share = async (
       owner: Session | undefined,
       keyId: string | undefined,
     ): Promise<KeyShare | undefined> =>
       keyId ? this.keyrings.find((keyring) => keyring.session === owner)?.require(keyId, archive) : undefined
     return {
-      identity,
       keyShare: await share(session, uses.key),
       previousKeyShare: await share(session.follows?.session, uses.previousKey),
     }
+  }
+
+  async secrets(descriptor: Descriptor, archive: ArchiveReader): Promise<Secrets> {
+    const { session, identity } = this.#node
+    const keyShares = await this.keyShares(descriptor, archive)
+    const pairKeys = await this.pairing.keys(pairsFor({ session, descriptor }, 'share', identity.id), archive)
+    return { identity, pairKeys, ...keyShares }
   }
 
   /** Resolves once no share is being worked on. */
@@ -108,31 +145,55 @@ export class ShareMaker {
     return this.#turns.onIdle()
   }
 
+  wipe(): void {
+    for (const secrets of [...this.keyrings, ...this.#pairings]) secrets.wipe()
+  }
+
+  /** The share, or what a test puts in its place. */
+  async #make(descriptor: Descriptor, incoming: Incoming, isAgain = false): Promise<OwnShare[]> {
+    const honest = await this.#work(descriptor, incoming, isAgain, (round, secrets) =>
+      this.#node.perform({ ...round, work: { step: 'share', secrets } }),
+    )
+    const replaced = await this.overrides.get(descriptor.signature.type)?.(
+      honest.bytes,
+      descriptor,
+      incoming.signal,
+    )
+    return (
+      replaced?.map((bytes) => ({ ...honest, bytes: new Uint8Array(bytes), digest: digest(bytes) })) ?? [
+        honest,
+      ]
+    )
+  }
+
+  /** With `isAgain`, an approval in the ledger stands, so that a policy is asked once for a share and its voucher. */
   async #work(
     descriptor: Descriptor,
     { peer, signal }: Incoming,
-    work: (secrets: Secrets) => Promise<Task['work']>,
-  ): Promise<TaskOutput> {
-    const { session, registry, identity, perform } = this.#node
+    isAgain: boolean,
+    work: (round: Omit<Task, 'work'>, secrets: Secrets, archive: ArchiveReader) => Promise<TaskOutput>,
+  ): Promise<OwnShare> {
+    const { session, registry, identity } = this.#node
     const step = checkDescriptor(registry, session, descriptor)
     if (!descriptor.participants.includes(identity.id))
       throw new MheError('FORBIDDEN', `${identity.id} is not a participant.`)
     if (step.round.dealing) await this.#checkNoOtherKey(descriptor)
     const archive = new ArchiveReader((content, options) => peer.call(content, { ...options, signal }))
     const [inputs, secrets] = await Promise.all([
-      loadAll(descriptor.inputs, (name) => archive.object(descriptor, name)),
+      inputsOf(this.#node, archive, descriptor, step),
       this.secrets(descriptor, archive),
     ])
     const receiver =
       (step.isLast && receiverOf(step.definition, descriptor.signature)) || descriptor.aggregator
-    const isGuarded = needsApproval(step.definition)
+    const isGuarded =
+      needsApproval(step.definition) && !(isAgain && (await this.ledger.holds(approvalOf(descriptor))))
     if (isGuarded) await this.#approve(descriptor, receiver, inputs, signal)
     throwIfAborted(signal)
-    const output = await perform({ session, descriptor, inputs, work: await work(secrets) })
+    const output = await work({ session, descriptor, inputs }, secrets, archive)
     throwIfAborted(signal)
-    if (step.index > 0) await this.#recordRound(descriptor, step)
-    if (isGuarded) await this.#recordApproval(descriptor, receiver)
-    return output
+    if (step.index > 0) await recordRound(this.ledger, descriptor, step)
+    if (isGuarded) await recordApproval(this.ledger, descriptor, receiver)
+    return { ...output, inputs }
   }
 
   async #checkNoOtherKey(descriptor: Descriptor): Promise<void> {
@@ -165,52 +226,5 @@ export class ShareMaker {
       message: `refused ${descriptor.signature.type} ${descriptor.hid}: ${reason}`,
     })
     throw new MheError('REFUSED', reason)
-  }
-
-  /** The rounds of a chain share secret randomness, so two different inputs to one of them would leak the key. */
-  #recordRound(descriptor: Descriptor, { definition, index }: Step): Promise<void> {
-    const first = describeRound(definition, descriptor, 0)
-    return this.ledger.record(
-      {
-        name: `round/${first.id}/${index}`,
-        value: descriptor.id,
-        conflict: `This node has already answered another input that followed ${first.hid}.`,
-      },
-      {
-        type: 'round',
-        summary: `answered ${descriptor.signature.type} ${descriptor.hid} after ${first.signature.type} ${first.hid}`,
-        details: { descriptor: descriptor.id, first: first.id },
-      },
-    )
-  }
-
-  /** Hearing which of many altered sums open, a coordinator could search out the output that is not for it. */
-  #recordSum({ id, hid, signature }: Descriptor, parcel: Uint8Array): Promise<void> {
-    const sum = digest(parcel)
-    return this.ledger.record(
-      { name: `sum/${id}`, value: sum, conflict: `This node has already tried another sum for ${hid}.` },
-      {
-        type: 'round',
-        summary: `tried the sum of ${signature.type} ${hid}, as its receiver`,
-        details: { descriptor: id, sum },
-      },
-    )
-  }
-
-  #recordApproval(descriptor: Descriptor, receiver: string): Promise<void> {
-    const { id, hid, signature, participants } = descriptor
-    const details = {
-      descriptor: id,
-      signature: String(signature),
-      participants: participants.join(),
-      receiver,
-    }
-    const recipient = signature.args.publicKey
-      ? `the holder of the public key ${signature.args.publicKey}`
-      : receiver
-    return this.ledger.record(
-      { name: `approval/${id}`, value: '', conflict: '' },
-      { type: 'approval', summary: `helped with ${signature.type} ${hid} for ${recipient}`, details },
-    )
   }
 }

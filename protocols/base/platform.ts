@@ -82,8 +82,16 @@ export const publicKeyOf = (key: PrivateKey): Uint8Array =>
 
 export const sign = (key: PrivateKey, message: Uint8Array): Uint8Array => crypto.sign(null, message, key)
 
-export const verify = (publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean =>
-  crypto.verify(null, message, importPublicKey('Ed25519', publicKey), signature)
+const MAX_VERIFYING_KEYS = 4096
+const verifyingKeys = new Map<string, crypto.KeyObject>()
+
+/** The key is in hex. Importing one takes about as long as verifying, so they are kept. */
+export function verify(publicKey: string, message: Uint8Array, signature: Uint8Array): boolean {
+  if (verifyingKeys.size >= MAX_VERIFYING_KEYS) verifyingKeys.clear()
+  const key = verifyingKeys.get(publicKey) ?? importPublicKey('Ed25519', fromHex(publicKey))
+  verifyingKeys.set(publicKey, key)
+  return crypto.verify(null, message, key, signature)
+}
 
 /** X25519. Throws on a point of small order. */
 export const agree = (privateKey: PrivateKey, publicKey: Uint8Array): Uint8Array =>

@@ -7,9 +7,9 @@
 //
 // Twice the ciphertext, divided by P, then holds m. All is in coefficient form.
 import { at } from '../base/errors.js'
-import { inverse } from '../base/modular.js'
+import { inverse, product } from '../base/modular.js'
 import type { Poly, Prg, Ring } from '../ring/index.js'
-import { type Parameters, product } from '../scheme/parameters.js'
+import type { Parameters } from '../scheme/parameters.js'
 import { noiseFactor } from '../scheme/rings.js'
 
 /** Modulo all the primes, in NTT form. */

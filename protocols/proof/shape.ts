@@ -1,7 +1,8 @@
 // The sizes in a proof. docs/proofs.md derives them.
 import { checkInteger, MheError } from '../base/errors.js'
+import { bitLength } from '../base/modular.js'
 import { Ring } from '../ring/index.js'
-import { bitLength, type Parameters } from '../scheme/parameters.js'
+import type { Parameters } from '../scheme/parameters.js'
 
 /** What a proof speaks of. `c1` is enough for a circuit that multiplies no two ciphertexts. */
 export type Coverage = 'c1' | 'both'

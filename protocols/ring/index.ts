@@ -1,3 +1,5 @@
+/** @internal */
+export { applyForms, formCount } from './forms.js'
 export type { KernelName } from './kernel.js'
 /** @internal */
 export { activeKernel, heapBytes, useKernel } from './kernel.js'

@@ -13,6 +13,7 @@ export interface RowKernel {
   unpack(row: number, packed: number, count: number, bits: number): number
   pack(packed: number, words: number, bits: number): void
   multiply(out: number, x: number, y: number): void
+  dot(x: number, y: number): bigint
   scale(out: number, x: number, k: bigint): void
   addScaled(out: number, x: number, y: number, k: bigint): void
   addDigits(out: number, digits: number, k: bigint, accumulate: boolean): void

@@ -133,13 +133,17 @@ export class Poly {
     this.#needForm('lift', 'coefficients')
     if (!(isRing(ring) && ring.degree === this.#ring.degree))
       invalidArgument(`lift takes a Ring of degree ${this.#ring.degree}.`)
-    return new Poly(ring, this.#form, node({ kind: 'lift', source: this.#value(), basis: this.#ring.basis }))
+    return new Poly(
+      ring,
+      this.#form,
+      node({ kind: 'lift', source: this.expression, basis: this.#ring.basis }),
+    )
   }
 
   /** The largest centred coefficient's size over Q, in [0, 0.5], to within 2^-40. In coefficient form only. */
   magnitude(): number {
     this.#needForm('magnitude', 'coefficients')
-    return magnitude(this.#value(), this.#ring.basis)
+    return magnitude(this.expression, this.#ring.basis)
   }
 
   /** Evaluates now, into memory of its own that is not wiped. For a secret, use `toWords` and wipe that. */
@@ -179,10 +183,11 @@ export class Poly {
     const { basis } = this.#ring
     if (!(bytes instanceof Uint8Array) || bytes.length !== basis.bytes[layout])
       invalidArgument(`The output must be a Uint8Array of ${basis.bytes[layout]} bytes.`)
-    return { node: this.#value(), basis, layout, bytes }
+    return { node: this.expression, basis, layout, bytes }
   }
 
-  #value(): Node {
+  /** @internal */
+  get expression(): Node {
     return scaled(this.#node, this.#factor)
   }
 

@@ -31,6 +31,16 @@ export function describeRound(
   return new Descriptor({ ...other, signature, uses: { ...other.uses, input } })
 }
 
+/** Who gets a parcel of a round's sum: each member in a dealing, and otherwise one node all of it. */
+export function ownersOf(
+  session: Session,
+  { round, definition, isLast }: Step,
+  { signature, aggregator }: Descriptor,
+): string[] {
+  if (round.dealing) return session.members.map(({ id }) => id)
+  return [(isLast && receiverOf(definition, signature)) || aggregator]
+}
+
 /** The step that a descriptor names. It refuses one that an honest coordinator would not make. */
 export function checkDescriptor(registry: Registry, session: Session, descriptor: Descriptor): Step {
   const { signature, uses } = descriptor
@@ -46,6 +56,7 @@ export function checkDescriptor(registry: Registry, session: Session, descriptor
     throw new MheError('INVALID_ARGUMENT', `The descriptor ${descriptor.hid} ${reason}.`)
   }
   if (descriptor.sessionId !== session.id) invalid('is of another session')
+  if (descriptor.version < session.version) invalid('is of an older version than its session')
   if (descriptor.aggregator !== session.coordinator.id)
     invalid('has an aggregator other than the coordinator')
   if (descriptor.generation > 0 && !canBeRemade(definition))

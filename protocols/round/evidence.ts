@@ -1,7 +1,8 @@
-// Proof that a member misbehaved, which anyone can check with the session alone.
+// Proof that a node misbehaved, which anyone can check with the session alone.
 //
 // A member signs the descriptor id, size and digest of its share. The id covers everything that
 // the share depends on, so an honest member signs one receipt for it, of a well-formed share.
+// The coordinator signs the record of a sum, and an honest one checks it first.
 import { Reader, Writer } from '../base/bytes.js'
 import { MheError } from '../base/errors.js'
 import { digest } from '../base/hash.js'
@@ -10,8 +11,10 @@ import { Descriptor } from '../session/descriptor.js'
 import { type Identity, isSignedBy } from '../session/identity.js'
 import type { Session } from '../session/session.js'
 import { Protocol } from './protocol.js'
+import { examine } from './record.js'
 
-const VERSION = 1
+/** Evidence against a member is written in version 1. Version 2 is against the coordinator. */
+const VERSION = 2
 
 /** A member's signed word for what its share is. */
 export interface Receipt {
@@ -55,7 +58,7 @@ export function encodeEvidence({
   inputs = [],
   share = new Uint8Array(),
 }: Evidence): Uint8Array {
-  const writer = Writer.format('evidence', VERSION).text(member).bytes(descriptor.toBytes())
+  const writer = Writer.format('evidence', 1).text(member).bytes(descriptor.toBytes())
   writer.list(receipts, (receipt) => writer.text(receipt.digest).u32(receipt.size).bytes(receipt.signature))
   return writer
     .list(inputs, (input) => writer.bytes(input))
@@ -63,7 +66,13 @@ export function encodeEvidence({
     .finish()
 }
 
+export const encodeFalseSum = (signedSum: Uint8Array): Uint8Array =>
+  Writer.format('evidence', 2).raw(signedSum).finish()
+
+export const falseSum = (fault: string): string => `it signed a false sum: ${fault}`
+
 export interface Verdict {
+  /** The member, or the coordinator. */
   readonly member: string
   readonly descriptor: Descriptor
   readonly reason: string
@@ -93,6 +102,11 @@ async function judge(
   protocols: readonly ProtocolDefinition[],
 ): Promise<Verdict> {
   const reader = Reader.format(evidence, 'evidence', VERSION)
+  if (reader.version === 2) {
+    const { protocol, fault } = await examine(session, reader.raw(reader.remaining), protocols)
+    if (!fault) throw new Error('Its sum is true.')
+    return { member: session.coordinator.id, descriptor: protocol.descriptor, reason: falseSum(fault) }
+  }
   const member = reader.text()
   const descriptor = Descriptor.fromBytes(reader.bytes())
   const receipts = reader.list(

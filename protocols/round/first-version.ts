@@ -22,7 +22,7 @@ export function endangered(session: Session, definition: ProtocolDefinition): Se
 
 /** The oldest version that is safe, since older nodes know no other. */
 export const leastVersion = (session: Session, definition: ProtocolDefinition): number =>
-  endangered(session, definition).length > 0 ? 2 : 1
+  endangered(session, definition).length > 0 ? 2 : session.version
 
 /** A member's check before it uses its secrets. Results of any version still open. */
 export function checkIsSafe(session: Session, definition: ProtocolDefinition, { version }: Descriptor): void {
@@ -31,4 +31,14 @@ export function checkIsSafe(session: Session, definition: ProtocolDefinition, { 
     'UNSUPPORTED_VERSION',
     `With a descriptor of version 1, ${definition.name} would give this session's key away. Upgrade mhe-executor on the coordinator, ${session.coordinator.id}. A program that builds its own descriptors must give "version: 2".`,
   )
+}
+
+/** What a session lacks, and how to move up, if it is of version 1. */
+export function shortcomings({ version, follows }: Session): string | undefined {
+  if (version > 1) return undefined
+  const reason =
+    follows?.key === 'same' && follows.session.version === 1
+      ? 'it keeps the key of such a session'
+      : 'one of its cards is'
+  return `This session is of version 1, because ${reason}. It has no checked sums, proofs on inputs or post-quantum pair keys, so a coordinator or a site that lies can get the key. To move up, run "mhe upgrade" on each home, and create a session from the new cards with --follows and --fresh-key.`
 }

@@ -11,6 +11,7 @@ import { noiseFactor } from '../scheme/rings.js'
 import type { Descriptor } from '../session/descriptor.js'
 import type { Identity } from '../session/identity.js'
 import type { KeyShare } from '../session/key-share.js'
+import { PairKeys } from '../session/pair-keys.js'
 import { recall } from '../session/recent-secrets.js'
 import type { Session } from '../session/session.js'
 import { PrivateRandomness } from './randomness.js'
@@ -21,20 +22,25 @@ export interface Secrets {
   readonly keyShare?: KeyShare | undefined
   /** Its share in the session before. */
   readonly previousKeyShare?: KeyShare | undefined
+  /** From `Protocol.exchange`. Only a session of version 2 needs them. */
+  readonly pairKeys?: PairKeys | undefined
 }
 
 /** Calls `use` with the member's context, and then wipes its randomness. `use` must evaluate its polynomials. */
 export function asMember<T>(
   context: Context,
   firstRound: Descriptor,
-  { identity, keyShare, previousKeyShare }: Secrets,
+  { identity, keyShare, previousKeyShare, pairKeys: given }: Secrets,
   use: (context: MemberContext) => T,
 ): T {
   const { session, descriptor, ring, parameters } = context
   if (session.card(identity.id).exchangeKey !== identity.exchangeKey) {
     throw new MheError('FORBIDDEN', `This is not the identity that the session lists for ${identity.id}.`)
   }
-  const random = new PrivateRandomness(session, descriptor, identity)
+  const pairKeys = given ?? new PairKeys(session, identity)
+  if (!pairKeys.isFor(session, identity))
+    throw new MheError('INVALID_ARGUMENT', `These are not the pair keys of ${identity.id} in this session.`)
+  const random = new PrivateRandomness(descriptor, identity, pairKeys)
   const secrets = new Map<string, Poly>()
   const copies: Uint8Array[] = []
 
@@ -87,6 +93,7 @@ export function asMember<T>(
     })
   } finally {
     random.wipe()
+    if (!given) pairKeys.wipe()
     copies.forEach(discard)
   }
 }

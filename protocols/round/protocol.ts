@@ -5,15 +5,16 @@ import type { ArgumentSource } from '../define/arguments.js'
 import type { Context, MemberContext, ProtocolDefinition, Report } from '../define/define.js'
 import type { Slot } from '../define/packing.js'
 import { type Inputs, Registry, receiverOf, type SignatureLike, type Step } from '../registry.js'
-import type { Prg } from '../ring/index.js'
+import type { Poly, Prg } from '../ring/index.js'
 import { keyRing } from '../scheme/rings.js'
 import { assemble } from '../seal/write.js'
 import type { Descriptor } from '../session/descriptor.js'
 import type { Identity } from '../session/identity.js'
 import { KeyShare } from '../session/key-share.js'
+import { PairKeys } from '../session/pair-keys.js'
 import type { Session } from '../session/session.js'
 import { referent } from '../session/signature.js'
-import { checkDescriptor, describeRound, describeRun } from './describe.js'
+import { checkDescriptor, describeRound, describeRun, ownersOf } from './describe.js'
 import { checkIsSafe } from './first-version.js'
 import { asMember, type Secrets, sharePolys } from './member.js'
 import { publicRandom } from './randomness.js'
@@ -44,11 +45,12 @@ export class Protocol {
   /** @internal */
   readonly step: Step
   /** @internal */
+  readonly shape: readonly Slot[]
+  /** @internal */
   readonly inputs: Inputs
   /** @internal */
   readonly context: Context
   readonly #registry: Registry
-  readonly #shape: readonly Slot[]
   readonly #sum = new Sum()
 
   private constructor(registry: Registry, step: Step, context: Context, inputs: Inputs) {
@@ -60,7 +62,7 @@ export class Protocol {
     this.inputs = inputs
     this.#registry = registry
     this.context = context
-    this.#shape = step.round.shape(context)
+    this.shape = step.round.shape(context)
   }
 
   /** The first round of a signature. */
@@ -94,6 +96,14 @@ export class Protocol {
       descriptor,
       new Map(inputs.map((bytes) => [digest(bytes), bytes])),
     )
+  }
+
+  /**
+   * A member's pair keys. In a session of version 2, each member gives their `ciphertexts` to the others, who
+   * `accept` them, and passes them as `pairKeys` among its secrets. Version 1 needs none of this.
+   */
+  static exchange(session: Session, identity: Identity): PairKeys {
+    return new PairKeys(session, identity)
   }
 
   /** @internal The caller has checked `inputs` against their digests. */
@@ -160,14 +170,14 @@ export class Protocol {
     return this.#asMember(secrets, (context) =>
       encodeShare(this.descriptor.id, {
         senders: [id],
-        polys: sharePolys(this.step, this.#shape, context),
+        polys: sharePolys(this.step, this.shape, context),
       }),
     )
   }
 
   /** @internal The exact size of this sender's share. */
   shareBytes(sender: string): number {
-    return shareBytes(this.descriptor.id, [sender], this.#shape)
+    return shareBytes(this.descriptor.id, [sender], this.shape)
   }
 
   /**
@@ -176,7 +186,7 @@ export class Protocol {
    */
   add(share: Uint8Array, from?: string): boolean {
     const allowed = this.senders.filter((id) => from === undefined || id === from)
-    return this.#sum.add(decodeShare(share, this.descriptor.id, allowed, this.#shape))
+    return this.#sum.add(decodeShare(share, this.descriptor.id, allowed, this.shape))
   }
 
   /** Adds shares as they arrive, until the sum is complete. */
@@ -212,7 +222,7 @@ export class Protocol {
     if (secrets?.identity.id !== this.receiver)
       throw new MheError('FORBIDDEN', `This output is for ${this.receiver} alone.`)
     return this.#asMember(secrets, (context) =>
-      finalize(sharePolys(this.step, this.#shape, context).map((own, i) => at(this.#sum.polys, i).add(own))),
+      finalize(sharePolys(this.step, this.shape, context).map((own, i) => at(this.#sum.polys, i).add(own))),
     )
   }
 
@@ -231,29 +241,49 @@ export class Protocol {
   }
 
   /** A member's key share, from a complete SKG or RESHARE. */
-  keyShare(identity: Identity): KeyShare {
-    const { result, objects } = this.seal()
-    const parcel = objects.get(result.parcels.get(identity.id) ?? '')
-    return new KeyShare(result.id, this.openKeyShare(identity, parcel))
+  keyShare(identity: Identity, pairKeys?: PairKeys): KeyShare {
+    const parcels = this.parcels()
+    const words = this.openKeyShare({ identity, pairKeys }, parcels.get(identity.id))
+    return new KeyShare(Result.of(this.descriptor, parcels).id, words)
   }
 
-  /** @internal The record of the complete sum, and the parcels that it names. */
-  seal(): { result: Result; objects: Inputs } {
+  /** @internal */
+  get owners(): string[] {
+    return ownersOf(this.context.session, this.step, this.descriptor)
+  }
+
+  /** @internal An owner's part of a list that has one item for each polynomial. */
+  partFor<T>(owner: string, items: readonly T[]): readonly T[] {
+    return this.step.round.dealing?.slots(this.context.session, owner).map((slot) => at(items, slot)) ?? items
+  }
+
+  /** @internal The polynomials of an owner's parcel, which must be from all the senders. */
+  readParcel(owner: string, parcel: Uint8Array): readonly Poly[] {
+    const { senders, polys } = decodeShare(
+      parcel,
+      this.descriptor.id,
+      this.senders,
+      this.partFor(owner, this.shape),
+    )
+    if (senders.length === this.senders.length) return polys
+    throw new MheError('MALFORMED', 'The sum is malformed: it lacks a sender.')
+  }
+
+  /** @internal */
+  get sum(): readonly Poly[] {
     this.#checkComplete()
-    const { session } = this.context
-    const { dealing } = this.step.round
-    const owners = dealing
-      ? session.members.map(({ id }) => id)
-      : [this.receiver ?? this.descriptor.aggregator]
-    const parcels = owners.map((owner) => {
-      const polys = dealing?.slots(session, owner).map((slot) => at(this.#sum.polys, slot)) ?? this.#sum.polys
-      const bytes = encodeShare(this.descriptor.id, { senders: this.senders, polys })
-      return { owner, bytes, name: digest(bytes) }
-    })
-    return {
-      result: new Result(this.descriptor, new Map(parcels.map(({ owner, name }) => [owner, name]))),
-      objects: new Map(parcels.map(({ name, bytes }) => [name, bytes])),
-    }
+    return this.#sum.polys
+  }
+
+  /** @internal The complete sum as parcels, by owner. */
+  parcels(): Map<string, Uint8Array> {
+    const { senders, sum } = this
+    return new Map(
+      this.owners.map((owner) => [
+        owner,
+        encodeShare(this.descriptor.id, { senders, polys: this.partFor(owner, sum) }),
+      ]),
+    )
   }
 
   /** @internal Frees the sum, once it is sealed or given up. */
@@ -262,13 +292,13 @@ export class Protocol {
   }
 
   /** @internal The words of a member's key share, from its own parcel alone. */
-  openKeyShare(identity: Identity, parcel: Uint8Array | undefined): Uint8Array {
+  openKeyShare(secrets: Secrets, parcel: Uint8Array | undefined): Uint8Array {
     const { dealing } = this.step.round
+    const { id } = secrets.identity
     if (!dealing || !parcel)
-      throw new MheError('INVALID_ARGUMENT', `${this.descriptor.hid} deals no key share to ${identity.id}.`)
-    const shape = dealing.slots(this.context.session, identity.id).map((slot) => at(this.#shape, slot))
-    const { polys } = decodeShare(parcel, this.descriptor.id, this.senders, shape)
-    return this.#asMember({ identity }, (context) => assemble(dealing.open(context, polys)))
+      throw new MheError('INVALID_ARGUMENT', `${this.descriptor.hid} deals no key share to ${id}.`)
+    const polys = this.readParcel(id, parcel)
+    return this.#asMember(secrets, (context) => assemble(dealing.open(context, polys)))
   }
 
   #asMember<T>(secrets: Secrets, use: (context: MemberContext) => T): T {

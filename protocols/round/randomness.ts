@@ -6,6 +6,7 @@ import { fromHex } from '../base/platform.js'
 import { Prg } from '../ring/index.js'
 import type { Descriptor } from '../session/descriptor.js'
 import type { Identity } from '../session/identity.js'
+import type { PairKeys } from '../session/pair-keys.js'
 import type { Session } from '../session/session.js'
 
 export const publicRandom = (session: Session, descriptor: Descriptor, label: string | number): Prg =>
@@ -13,15 +14,14 @@ export const publicRandom = (session: Session, descriptor: Descriptor, label: st
 
 /** One node's secret randomness for one descriptor. */
 export class PrivateRandomness {
-  readonly #session: Session
   readonly #descriptor: Descriptor
   readonly #identity: Identity
-  readonly #pairKeys = new Map<string, Uint8Array>()
+  readonly #pairKeys: PairKeys
   readonly #handedOut: Prg[] = []
   #count = 0
 
-  constructor(session: Session, descriptor: Descriptor, identity: Identity) {
-    this.#session = session
+  constructor(descriptor: Descriptor, identity: Identity, pairKeys: PairKeys) {
+    this.#pairKeys = pairKeys
     this.#descriptor = descriptor
     this.#identity = identity
   }
@@ -38,25 +38,17 @@ export class PrivateRandomness {
   /** The direction counts: from → to and to → from are unrelated. */
   pair(from: string, to: string, ...label: Field[]): Prg {
     return this.#track(
-      deriveKey(this.#pairKey(from, to), 'pair-random', this.#descriptor.id, from, to, ...label),
+      deriveKey(this.#pairKeys.key(from, to), 'pair-random', this.#descriptor.id, from, to, ...label),
     )
   }
 
   /** The same for every descriptor with this `sharing`, which names the session, the key and the participants. */
   pad(from: string, to: string, sharing: string): Prg {
-    return this.#track(deriveKey(this.#pairKey(from, to), 'key-pad', sharing, from, to))
+    return this.#track(deriveKey(this.#pairKeys.key(from, to), 'key-pad', sharing, from, to))
   }
 
   wipe(): void {
     for (const prg of this.#handedOut) prg.wipe()
-    for (const key of this.#pairKeys.values()) key.fill(0)
-  }
-
-  #pairKey(from: string, to: string): Uint8Array {
-    const peer = from === this.#identity.id ? to : from
-    const key = this.#pairKeys.get(peer) ?? this.#identity.pairKey(this.#session.card(peer))
-    this.#pairKeys.set(peer, key)
-    return key
   }
 
   #track(key: Uint8Array): Prg {

@@ -1,5 +1,5 @@
 import { Reader, Writer } from '../base/bytes.js'
-import { hash } from '../base/hash.js'
+import { digest, hash } from '../base/hash.js'
 import { Descriptor } from '../session/descriptor.js'
 
 const VERSION = 1
@@ -18,6 +18,10 @@ export class Result {
     this.descriptor = descriptor
     this.parcels = parcels
     this.id = hash('result', this.toBytes())
+  }
+
+  static of(descriptor: Descriptor, parcels: ReadonlyMap<string, Uint8Array>): Result {
+    return new Result(descriptor, new Map([...parcels].map(([owner, bytes]) => [owner, digest(bytes)])))
   }
 
   static fromBytes(bytes: Uint8Array): Result {

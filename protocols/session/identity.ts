@@ -1,3 +1,5 @@
+import { ml_kem768 } from '@noble/post-quantum/ml-kem.js'
+import { concat } from '../base/bytes.js'
 import { MheError, quote } from '../base/errors.js'
 import { deriveKey, type Field, frame } from '../base/hash.js'
 import * as platform from '../base/platform.js'
@@ -11,6 +13,8 @@ export interface Card {
   readonly exchangeKey: string
   /** The self-signed TLS certificate. */
   readonly certificate: string
+  /** ML-KEM-768, in base64. A card of version 2 has it. */
+  readonly kemKey?: string | undefined
 }
 
 export interface LentIdentity {
@@ -34,6 +38,7 @@ export class Identity {
   readonly #seed: Uint8Array
   readonly #keys: Partial<Record<platform.Curve, platform.PrivateKey>> = {}
   #exchangeKey: string | undefined
+  #kemKey: string | undefined
 
   /** Copies the seed. Without one, it draws a new seed that is lost with the process. */
   constructor(id: string, seed?: Uint8Array) {
@@ -51,6 +56,24 @@ export class Identity {
   get exchangeKey(): string {
     this.#exchangeKey ??= platform.toHex(platform.publicKeyOf(this.#exchange))
     return this.#exchangeKey
+  }
+
+  /** For a card of version 2. */
+  get kemKey(): string {
+    this.#kemKey ??= this.withKemKeys(({ publicKey }) => platform.toBase64(publicKey))
+    return this.#kemKey
+  }
+
+  /** @internal */
+  withKemKeys<T>(use: (keys: { publicKey: Uint8Array; secretKey: Uint8Array }) => T): T {
+    const halves = [this.derive('kem-key', 'd'), this.derive('kem-key', 'z')]
+    const seed = concat(halves)
+    const keys = ml_kem768.keygen(seed)
+    try {
+      return use(keys)
+    } finally {
+      for (const secret of [...halves, seed, keys.secretKey]) secret.fill(0)
+    }
   }
 
   // Importing a key takes about as long as a small share, so it waits for the first use.
@@ -125,7 +148,14 @@ export class Identity {
   }
 }
 
+/** Whether a card of either version is this identity's. */
+export const isCardOf = (card: Card, identity: Identity): boolean =>
+  card.id === identity.id &&
+  card.signingKey === identity.signingKey &&
+  card.exchangeKey === identity.exchangeKey &&
+  (card.kemKey === undefined || card.kemKey === identity.kemKey)
+
 /** Whether the holder of `card` made `signature` with `Identity.sign(label, ...fields)`. */
 export function isSignedBy(card: Card, signature: Uint8Array, label: string, ...fields: Field[]): boolean {
-  return platform.verify(platform.fromHex(card.signingKey), frame(label, fields).finish(), signature)
+  return platform.verify(card.signingKey, frame(label, fields).finish(), signature)
 }

@@ -5,7 +5,8 @@ import { MAX_PRIMES } from '../scheme/parameters.js'
 import type { Card } from './identity.js'
 import { checkCard, MAX_ADDRESSES, MAX_GENERATIONS, MAX_POINTS, Session } from './session.js'
 
-const VERSION = 1
+/** A file is of version 2 if it holds a card of version 2. */
+const VERSION = 2
 export const MAX_SESSION_BYTES = 32 << 20
 
 /** Unlike z.array, it stops at the first bad item: a report for each of millions would fill the memory. */
@@ -30,7 +31,13 @@ const list = <T>(item: z.ZodType<T>, max: number): z.ZodType<T[]> =>
     })
 
 const text = z.string().trim()
-const card = z.strictObject({ id: text, signingKey: text, exchangeKey: text, certificate: text })
+const card = z.strictObject({
+  id: text,
+  signingKey: text,
+  exchangeKey: text,
+  certificate: text,
+  kemKey: text.optional(),
+})
 // JSON numbers stop being exact at 2^53.
 const big = text.regex(/^\d{1,20}$/, 'expected digits in quotes').transform(BigInt)
 const generation = z.strictObject({
@@ -79,15 +86,15 @@ function parseFile<T>(json: string, kind: 'card' | 'session', schema: z.ZodType<
   )
 }
 
-function formatFile(kind: 'card' | 'session', data: object): string {
+function formatFile(kind: 'card' | 'session', version: number, data: object): string {
   const digits = (_key: string, value: unknown): unknown =>
     typeof value === 'bigint' ? String(value) : value
-  return `${JSON.stringify({ format: `mhe-${kind}`, version: VERSION, ...data }, digits, 2)}\n`
+  return `${JSON.stringify({ format: `mhe-${kind}`, version, ...data }, digits, 2)}\n`
 }
 
 export const parseCard = (json: string): Card => checkCard(parseFile(json, 'card', card))
 
-export const formatCard = (value: Card): string => formatFile('card', checkCard(value))
+export const formatCard = (value: Card): string => formatFile('card', value.kemKey ? 2 : 1, checkCard(value))
 
 function buildSession(previous: Session | undefined, data: z.output<typeof generation>): Session {
   const session = new Session({
@@ -107,8 +114,11 @@ export function parseSession(json: string): Session {
 }
 
 export function formatSession(session: Session): string {
-  const plain = ({ follows, ...fields }: Session): object => ({ ...fields, key: follows?.key })
-  const earlier: object[] = []
-  for (let old = session.follows?.session; old; old = old.follows?.session) earlier.unshift(plain(old))
-  return formatFile('session', { ...plain(session), earlier })
+  const plain = ({ follows, version: _, ...fields }: Session): object => ({ ...fields, key: follows?.key })
+  const earlier: Session[] = []
+  for (let old = session.follows?.session; old; old = old.follows?.session) earlier.unshift(old)
+  return formatFile('session', Math.max(session.version, ...earlier.map(({ version }) => version)), {
+    ...plain(session),
+    earlier: earlier.map(plain),
+  })
 }

@@ -38,6 +38,11 @@ function invalid(message: string): never {
 export class Session implements SessionOptions {
   /** The digest of everything below. Organisations compare it by another channel. */
   readonly id: string
+  /**
+   * 2 if every card is of version 2, and the key was generated in such a session. Then sums are checked,
+   * inputs carry proofs and pair keys are hybrid. In a session of version 1, all cards are of version 1.
+   */
+  readonly version: 1 | 2
   readonly coordinator: Card
   readonly addresses: readonly string[]
   /** Sorted by id. */
@@ -55,9 +60,18 @@ export class Session implements SessionOptions {
     this.follows = follows && Object.freeze({ session: Session.from(follows.session), key: follows.key })
     const previous = this.follows?.session
     this.#generation = previous ? previous.#generation + 1 : 1
-    this.coordinator = Object.freeze(checkCard(options.coordinator))
+    const cards = [options.coordinator, ...options.members]
+    const isKeyOlder = follows?.key === 'same' && previous?.version === 1
+    this.version = !isKeyOlder && cards.every(({ kemKey }) => kemKey !== undefined) ? 2 : 1
+    const listed = <T extends Card>(card: T): T => (this.version > 1 ? card : { ...card, kemKey: undefined })
+    this.coordinator = Object.freeze(checkCard(listed(options.coordinator)))
     this.addresses = Object.freeze((options.addresses ?? []).map(checkAddress))
-    this.members = Object.freeze(options.members.map(checkMember).sort((a, b) => (a.id < b.id ? -1 : 1)))
+    this.members = Object.freeze(
+      options.members
+        .map(listed)
+        .map(checkMember)
+        .sort((a, b) => (a.id < b.id ? -1 : 1)),
+    )
     this.parameters = resolveParameters(options.parameters ?? previous?.parameters ?? 'bfv-8192')
     this.seed = options.seed ?? toHex(randomBytes(32))
     if (!isDigest(this.seed)) invalid('The public seed must be 64 lower-case hex digits.')
@@ -124,7 +138,8 @@ export class Session implements SessionOptions {
   #addCards(): void {
     const leavers = (this.follows?.session.members ?? []).filter((old) => {
       const current = this.members.find(({ id }) => id === old.id)
-      if (current && credentials(current).join() !== credentials(old).join()) {
+      const [now = [], before] = [current && credentials(current), credentials(old)]
+      if (now.slice(0, before.length).some((credential, i) => credential !== before[i])) {
         invalid(`${old.id} has other keys than in the session before. Give a new identity a new name.`)
       }
       return !current
@@ -174,14 +189,24 @@ export class Session implements SessionOptions {
   }
 }
 
-const credentials = (card: Card): string[] => [card.signingKey, card.exchangeKey, card.certificate]
+export const credentials = (card: Card): string[] => [
+  card.signingKey,
+  card.exchangeKey,
+  card.certificate,
+  ...(card.kemKey ? [card.kemKey] : []),
+]
 
-export function checkCard({ id, signingKey, exchangeKey, certificate }: Card): Card {
+export function checkCard({ id, signingKey, exchangeKey, certificate, kemKey }: Card): Card {
   checkNodeId(id)
-  if (!isDigest(signingKey) || !isDigest(exchangeKey) || !/^[A-Za-z0-9+/]{1,4096}={0,2}$/.test(certificate)) {
+  if (
+    !isDigest(signingKey) ||
+    !isDigest(exchangeKey) ||
+    !/^[A-Za-z0-9+/]{1,4096}={0,2}$/.test(certificate) ||
+    (kemKey !== undefined && !/^[A-Za-z0-9+/]{1579}=$/.test(kemKey))
+  ) {
     invalid(`The card of ${id} has a damaged key or certificate. Ask for the card again.`)
   }
-  return { id, signingKey, exchangeKey, certificate }
+  return { id, signingKey, exchangeKey, certificate, ...(kemKey && { kemKey }) }
 }
 
 function checkMember(member: Card & { readonly weight?: number }): Member {

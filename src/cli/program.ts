@@ -154,6 +154,7 @@ function addOperation(program: Command, signal: AbortSignal): void {
     .option('--out <file>', "where the output goes, in SEAL's format; - is standard output", option.nonEmpty)
     .addOption(option.sealVersion())
     .option('--timeout <time>', 'give up after this long (default: 60s for each wait)', option.durationMs)
+    .option('--record', "with --out: write the members' signed record beside it, for mhe verify")
     .option('--remake', 'discard this public key, which a member has spoilt, and make it again')
     .option('--without <name>', 'with --remake: leave this member out; repeatable', option.repeated)
     .addOption(option.json())
@@ -210,14 +211,33 @@ function addCare(program: Command, signal: AbortSignal): void {
     .addHelpText('after', examples('mhe recover --home north --session session.json'))
     .action(async (flags) => (await import('./commands/identity.js')).recover(flags, signal))
 
+  program
+    .command('upgrade')
+    .description('give a home a card of version 2, from the same words')
+    .addOption(option.home("the node's"))
+    .addHelpText('after', examples('mhe upgrade --home north'))
+    .action(async (flags) => (await import('./commands/identity.js')).upgrade(flags, signal))
+
+  program
+    .command('verify')
+    .description('check offline that the members made a key; exit 1 if they did not')
+    .argument('<file>', 'what "mhe run --out FILE --record" wrote')
+    .addOption(option.session())
+    .option('--record <file>', 'its record (default: FILE.record)', option.nonEmpty)
+    .option('--seal-version <version>', 'the release of SEAL that the file was written for')
+    .addOption(option.protocols())
+    .addOption(option.json())
+    .addHelpText('after', examples('mhe verify public.key --session session.json'))
+    .action(async (file, flags) => (await import('./commands/verify.js')).verify(file, flags))
+
   const evidenceExample = examples('mhe evidence verify west-1f0c2a9b77de.evidence --session session.json')
   program
     .command('evidence')
-    .description('check proof that a member misbehaved')
+    .description('check proof that a node misbehaved')
     .addHelpText('after', evidenceExample)
     .command('verify')
     .description('say whom a file of evidence convicts; exit 1 if it proves nothing')
-    .argument('<file>', "a file from evidence/ in the coordinator's home")
+    .argument('<file>', "a file from evidence/ in a node's home")
     .addOption(option.session())
     .addOption(option.protocols())
     .addOption(option.json())

@@ -1,9 +1,9 @@
-import { chmod, open, readdir, rm, stat } from 'node:fs/promises'
+import { chmod, open, readdir, rename, rm, stat } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
-import { utf8 } from '../../protocols/base/bytes.js'
+import { Reader, utf8, Writer } from '../../protocols/base/bytes.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { randomBytes, toHex } from '../../protocols/base/platform.js'
-import { type Card, Identity } from '../../protocols/session/identity.js'
+import { type Card, Identity, isCardOf } from '../../protocols/session/identity.js'
 import { formatCard, parseCard } from '../../protocols/session/session-file.js'
 import { createCard } from '../../transport/grpc/certificate.js'
 import { codeOf, diskError, ifMissing, makeDirectory, placeNew, syncDirectory } from '../stores/disk.js'
@@ -13,6 +13,7 @@ import { identityFromWords, wordsOf } from './words.js'
 const CARD = 'card.json'
 const SECRET = 'secret'
 const STORE = 'store'
+const RECOVERED = 'recovered'
 const MAX_FILE_BYTES = 64 << 10
 
 /** A node's directory, unlocked. */
@@ -23,6 +24,8 @@ export interface Home {
   /** For `LevelStore.open`. */
   readonly storeDirectory: string
   readonly hasPassword: boolean
+  /** When it was recovered without its store, in milliseconds since 1970. */
+  readonly ledgerLostMs: number | undefined
   /** The 24 recovery words, with a space between each two. */
   words(): string
 }
@@ -33,6 +36,8 @@ export interface HomeOptions {
   readonly password: string | undefined
   /** Recovers this identity. Default: a new one. */
   readonly words?: string | undefined
+  /** Of the card. Default: 2 for a new identity, and 1 for a recovered one. */
+  readonly version?: 1 | 2 | undefined
 }
 
 /** Where a home keeps its embedded store. Finding it needs no password. */
@@ -40,10 +45,10 @@ export const storeDirectoryOf = (directory: string): string => resolve(directory
 
 /** Makes a home. Recovery keeps a card and a store that are still there; nothing is ever replaced. */
 export async function createHome(path: string, options: HomeOptions): Promise<{ card: Card; words: string }> {
-  const { id, password, words } = options
+  const { id, password, words, version = words === undefined ? 2 : 1 } = options
   const directory = resolve(path)
   const identity = words === undefined ? new Identity(id) : identityFromWords(words, id)
-  const card = await createCard(identity)
+  const card = await createCard(identity, { version })
   const secret = await formatSecret(identity, password)
   try {
     await makeDirectory(directory)
@@ -59,6 +64,7 @@ export async function createHome(path: string, options: HomeOptions): Promise<{ 
     // A directory with other things in it keeps its mode; the secret and the store have their own.
     if (names.every((name) => name === CARD || name === STORE)) await chmod(directory, 0o700)
     await makeDirectory(storeDirectoryOf(directory))
+    if (words !== undefined && !hasState) await createFiles(directory, [recoveryMark()], rename)
     // The secret goes first: it decides a race, and the card can be made again from it.
     await createFiles(directory, [
       { name: SECRET, bytes: secret, mode: 0o600 },
@@ -94,10 +100,28 @@ export async function openHome(path: string, getPassword: () => Promise<string>)
     const card = stored ?? (await restoreCard(directory, identity).catch(fail))
     if (!isCardOf(card, identity)) throw damagedCard(directory, 'is not the card of this home')
     const storeDirectory = storeDirectoryOf(directory)
-    return { identity, card, directory, storeDirectory, hasPassword, words: () => wordsOf(identity) }
+    const mark = await readSmallFile(join(directory, RECOVERED)).catch(fail)
+    const ledgerLostMs = mark && Number(Reader.format(mark.bytes, 'recovery mark', 1).u64())
+    return {
+      identity,
+      card,
+      directory,
+      storeDirectory,
+      hasPassword,
+      ledgerLostMs,
+      words: () => wordsOf(identity),
+    }
   } finally {
     secret.fill(0)
   }
+}
+
+/** Gives a home a card of version 2, from the same seed. It serves the home's earlier sessions too. */
+export async function upgradeCard({ directory, identity }: Home): Promise<void> {
+  const file = cardFile(await createCard(identity, { version: 2 }))
+  await createFiles(directory, [file], rename).catch((error: unknown) =>
+    Promise.reject(diskError(error, directory)),
+  )
 }
 
 async function readSecret(directory: string): Promise<Uint8Array> {
@@ -128,7 +152,7 @@ async function readCard(directory: string): Promise<Card | undefined> {
 }
 
 async function restoreCard(directory: string, identity: Identity): Promise<Card> {
-  const card = await createCard(identity)
+  const card = await createCard(identity, { version: 2 })
   await createFiles(directory, [cardFile(card)]).catch((error: unknown) => {
     if (codeOf(error) !== 'EEXIST') throw error
   })
@@ -156,8 +180,14 @@ interface NewFile {
 
 const cardFile = (card: Card): NewFile => ({ name: CARD, bytes: utf8(formatCard(card)), mode: 0o644 })
 
-/** Writes all the files under other names, then puts them in place. It replaces nothing. */
-async function createFiles(directory: string, files: readonly NewFile[]): Promise<void> {
+const recoveryMark = (): NewFile => ({
+  name: RECOVERED,
+  bytes: Writer.format('recovery mark', 1).u64(Date.now()).finish(),
+  mode: 0o600,
+})
+
+/** Writes all the files under other names, then puts them in place. By default it replaces nothing. */
+async function createFiles(directory: string, files: readonly NewFile[], place = placeNew): Promise<void> {
   const suffix = toHex(randomBytes(8))
   const draft = ({ name }: NewFile): string => join(directory, `.${name}.${suffix}`)
   try {
@@ -168,17 +198,12 @@ async function createFiles(directory: string, files: readonly NewFile[]): Promis
         .then(() => handle.sync())
         .finally(() => handle.close())
     }
-    for (const file of files) await placeNew(draft(file), join(directory, file.name))
+    for (const file of files) await place(draft(file), join(directory, file.name))
   } finally {
     await Promise.all(files.map((file) => rm(draft(file), { force: true })))
   }
   await syncDirectory(directory)
 }
-
-const isCardOf = (card: Card, identity: Identity): boolean =>
-  card.id === identity.id &&
-  card.signingKey === identity.signingKey &&
-  card.exchangeKey === identity.exchangeKey
 
 const alreadyExists = (directory: string): MheError =>
   new MheError(

@@ -4,6 +4,7 @@ import type { Settings } from '../../executor/options.js'
 import type { Store } from '../../executor/store.js'
 import { onAbort } from '../../protocols/base/abort.js'
 import { MheError, printable } from '../../protocols/base/errors.js'
+import { isCardOf } from '../../protocols/session/identity.js'
 import type { Session } from '../../protocols/session/session.js'
 import { type Home, openHome } from '../home/home.js'
 import { checkStore } from '../stores/copy.js'
@@ -49,10 +50,10 @@ export async function unlock(access: HomeAccess, role: 'coordinator' | 'particip
     if (password === undefined) throw new MheError('WRONG_PASSWORD', 'This home has a password. Give it.')
     return typeof password === 'string' ? password : password()
   })
-  const { id, signingKey, exchangeKey } = home.card
+  const { id } = home.card
   const whose = `${printable(home.directory)} is the home of ${id}`
   const listed = session.nodes.find((card) => card.id === id)
-  if (listed?.signingKey !== signingKey || listed.exchangeKey !== exchangeKey) {
+  if (!listed || !isCardOf(listed, home.identity)) {
     throw new MheError(
       'INVALID_SESSION',
       `${whose}, and the session ${listed ? 'has another card under that name' : 'does not list it'}. Use the home whose card went into the session.`,

@@ -43,7 +43,15 @@ export async function launchParticipant(
   let executor: Executor
   try {
     const store = await prepareStore(tenure, unlocked)
-    executor = new Executor({ workers: workerPool, ...settings, session, identity, transport, store })
+    executor = new Executor({
+      workers: workerPool,
+      ledgerLostMs: home.ledgerLostMs,
+      ...settings,
+      session,
+      identity,
+      transport,
+      store,
+    })
     settings.onExecutor?.(executor)
     await executor.start()
   } catch (error) {

@@ -1,5 +1,6 @@
 // The entry `mhe-executor/testing`: make one step of one node misbehave.
 import type { Executor } from '../../executor/executor.js'
+import type { ShareOverride } from '../../executor/participant/share-maker.js'
 import { abortable } from '../../protocols/base/abort.js'
 import type { Descriptor } from '../../protocols/session/descriptor.js'
 
@@ -9,13 +10,21 @@ export type Misbehaviour = (
   descriptor: Descriptor,
 ) => Uint8Array | readonly Uint8Array[] | Promise<Uint8Array | readonly Uint8Array[]>
 
-/** Overrides a participant's share in one round, such as `DEC` or `RKG1`. The result undoes it. */
+/**
+ * Overrides a participant's share in one round, such as `DEC` or `RKG1`. On the coordinator it alters the sum
+ * that is announced and handed out, which has the form of a share; of several, the last counts. The result undoes it.
+ */
 export function misbehave(node: Executor, round: string, misbehaviour: Misbehaviour): () => void {
-  const { overrides } = node.participant.shares
   node.node.registry.step(round)
-  overrides.set(round, async (share, descriptor, signal) =>
-    [await abortable(Promise.resolve(misbehaviour(share, descriptor)), signal)].flat(),
-  )
+  const alter: ShareOverride = async (share, descriptor, signal) =>
+    [await abortable(Promise.resolve(misbehaviour(share, descriptor)), signal)].flat()
+  if (node.nodeId !== node.session.coordinator.id) {
+    const { overrides } = node.participant.shares
+    overrides.set(round, alter)
+    return () => void overrides.delete(round)
+  }
+  const { overrides } = node.coordinator.aggregator
+  overrides.set(round, async (sum, ...rest) => (await alter(sum, ...rest)).at(-1) ?? sum)
   return () => void overrides.delete(round)
 }
 

@@ -2,6 +2,7 @@
 import { pathToFileURL } from 'node:url'
 import { move, transferableSymbol, valueSymbol } from 'piscina'
 import { MheError } from '../../protocols/base/errors.js'
+import { movable } from './movable.js'
 
 export interface Job {
   readonly file: string
@@ -12,12 +13,6 @@ export interface Job {
 /** An error loses its class between threads, so it travels as data. */
 export type JobOutcome<Output> =
   { readonly output: Output } | { readonly code: string; readonly message: string }
-
-function movable(output: unknown): ArrayBufferLike[] {
-  const bytes = typeof output === 'object' && output !== null && 'bytes' in output ? output.bytes : output
-  const isWhole = bytes instanceof Uint8Array && bytes.length > 0 && bytes.length === bytes.buffer.byteLength
-  return isWhole && bytes.buffer instanceof ArrayBuffer ? [bytes.buffer] : []
-}
 
 export default async function work({ file, name, input }: Job): Promise<unknown> {
   try {

@@ -1,13 +1,14 @@
 // Runs the executor's tasks on the pool. The first half runs on the caller's thread, the second on a worker.
 import { deserialize, serialize } from 'node:v8'
-import { perform, type Task, type TaskOutput, type Workers } from '../../executor/common/tasks.js'
+import { pairsFor, perform, type Task, type TaskOutput, type Workers } from '../../executor/common/tasks.js'
 import { type Inputs, Registry } from '../../protocols/registry.js'
-import type { Secrets } from '../../protocols/round/member.js'
 import { keyRing } from '../../protocols/scheme/rings.js'
 import { Descriptor } from '../../protocols/session/descriptor.js'
 import { Identity, type LentIdentity } from '../../protocols/session/identity.js'
 import { KeyShare } from '../../protocols/session/key-share.js'
+import { type LentPairKeys, PairKeys } from '../../protocols/session/pair-keys.js'
 import { Session } from '../../protocols/session/session.js'
+import { movable } from './movable.js'
 import { runInWorker, shared } from './pool.js'
 
 const MAX_CACHED_SESSIONS = 8
@@ -15,15 +16,20 @@ const MAX_CACHED_SESSIONS = 8
 type PlainKeyShare =
   { readonly keyId: string; readonly words: Uint8Array; readonly recent: Uint8Array } | undefined
 
+interface PlainSecrets {
+  readonly identity: LentIdentity
+  readonly keyShare: PlainKeyShare
+  readonly previousKeyShare: PlainKeyShare
+  readonly pairKeys: LentPairKeys | undefined
+}
+
 interface PlainTask {
   readonly session: Uint8Array
   readonly descriptor: Uint8Array
   readonly inputs: Inputs
-  readonly step: Task['work']['step']
-  readonly parcel: Uint8Array
-  readonly secrets:
-    | { identity: LentIdentity; keyShare: PlainKeyShare; previousKeyShare: PlainKeyShare }
-    | undefined
+  /** Without its secrets. */
+  readonly work: Task['work']
+  readonly secrets: PlainSecrets | undefined
 }
 
 const sharedSessions = new WeakMap<Session, Uint8Array>()
@@ -40,26 +46,26 @@ export const workerPool: Workers = {
   perform({ session, descriptor, inputs, work }: Task): Promise<TaskOutput> {
     const plainSession = sharedSessions.get(session) ?? shared(serialize(session))
     sharedSessions.set(session, plainSession)
-    const secrets = work.secrets && {
-      identity: work.secrets.identity.lend(),
-      keyShare: plainKeyShare(work.secrets.keyShare, session),
-      previousKeyShare: plainKeyShare(work.secrets.previousKeyShare, session),
+    const own = 'secrets' in work ? work.secrets : undefined
+    const secrets = own && {
+      identity: own.identity.lend(),
+      keyShare: plainKeyShare(own.keyShare, session),
+      previousKeyShare: plainKeyShare(own.previousKeyShare, session),
+      pairKeys: own.pairKeys?.lend(pairsFor({ session, descriptor }, work.step, own.identity.id)),
     }
-    const parcel = 'parcel' in work ? work.parcel : new Uint8Array()
-    const task: PlainTask = {
+    const task = {
       session: plainSession,
       descriptor: descriptor.toBytes(),
       inputs,
-      step: work.step,
-      parcel,
+      work: { ...work, secrets: undefined },
       secrets,
     }
-    return runInWorker(
-      'src/threads/workers.js',
-      'performPlain',
-      task,
-      secrets ? [secrets.identity.seed.buffer] : [],
-    )
+    const moved = [
+      secrets?.identity.seed,
+      secrets?.pairKeys?.keys,
+      work.step === 'fingerprints' ? work.share : undefined,
+    ]
+    return runInWorker('src/threads/workers.js', 'performPlain', task, moved.flatMap(movable))
   },
 }
 
@@ -68,8 +74,7 @@ const sessions = new Map<string, Session>()
 
 export async function performPlain({
   inputs,
-  step,
-  parcel,
+  work,
   secrets: plain,
   ...task
 }: PlainTask): Promise<TaskOutput> {
@@ -77,17 +82,21 @@ export async function performPlain({
   if (sessions.size >= MAX_CACHED_SESSIONS) sessions.clear()
   const session = sessions.get(descriptor.sessionId) ?? new Session(deserialize(task.session))
   sessions.set(session.id, session)
-  if (!plain) return perform(registry, { session, descriptor, inputs, work: { step: 'output', parcel } })
+  if (!plain || work.step === 'fingerprints') return perform(registry, { session, descriptor, inputs, work })
   const keyShare = (share: PlainKeyShare): KeyShare | undefined =>
     share && new KeyShare(share.keyId, share.words, share.recent)
-  const secrets: Secrets = {
-    identity: Identity.borrow(plain.identity),
+  const identity = Identity.borrow(plain.identity)
+  const pairKeys = new PairKeys(session, identity, plain.pairKeys)
+  const secrets = {
+    identity,
+    pairKeys,
     keyShare: keyShare(plain.keyShare),
     previousKeyShare: keyShare(plain.previousKeyShare),
   }
   try {
-    return await perform(registry, { session, descriptor, inputs, work: { step, parcel, secrets } })
+    return await perform(registry, { session, descriptor, inputs, work: { ...work, secrets } })
   } finally {
-    secrets.identity.wipe()
+    identity.wipe()
+    pairKeys.wipe()
   }
 }

@@ -12,10 +12,12 @@ import { raw, workbench } from './seal.js'
 /** The smallest parameters that are secure and take one multiplication. */
 export const tiny = { scheme: 'bfv', degree: 4096, primeBits: [36, 36, 34], plainModulus: 65537n } as const
 
-export async function makeSession(parties: number, threshold: number, seed?: string) {
+export async function makeSession(parties: number, threshold: number, seed?: string, version = 2) {
   const ids = ['coordinator', ...Array.from({ length: parties }, (_, i) => `p${i}`)]
   const identities = new Map(ids.map((id, i) => [id, new Identity(id, new Uint8Array(32).fill(i + 1))]))
-  const [coordinator, ...members] = await Promise.all([...identities.values()].map(createCard))
+  const [coordinator, ...members] = await Promise.all(
+    [...identities.values()].map((identity) => createCard(identity, { version })),
+  )
   return { identities, session: new Session({ coordinator, members, threshold, parameters: tiny, seed }) }
 }
 
@@ -37,8 +39,8 @@ export function record(node, ...names) {
   return events
 }
 
-export async function startRig(parties: number, threshold: number, settings = {}) {
-  const { identities, session } = await makeSession(parties, threshold)
+export async function startRig(parties: number, threshold: number, { version, ...settings } = {}) {
+  const { identities, session } = await makeSession(parties, threshold, undefined, version)
   const network = new MemoryNetwork()
   const stores = new Map([...identities.keys()].map((id) => [id, new MemoryStore()]))
   const nodes = {}

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file mhe.proto.
  */
 export const file_mhe: GenFile = /*@__PURE__*/
-  fileDesc("CgltaGUucHJvdG8SBm1oZS52MSKGAQoFRnJhbWUSJAoIZ3JlZXRpbmcYASABKAsyEC5taGUudjEuR3JlZXRpbmdIABIcCgRoZWFkGAIgASgLMgwubWhlLnYxLkhlYWRIABIPCgVjaHVuaxgDIAEoDEgAEiAKBWNsb3NlGAQgASgLMg8ubWhlLnYxLkZhaWx1cmVIAEIGCgRraW5kIhsKCEdyZWV0aW5nEg8KB3ZlcnNpb24YASABKA0i5QMKBEhlYWQSCgoCaWQYASABKA0SEgoKYm9keV9ieXRlcxgCIAEoDRIeCgVyZXBseRgDIAEoCzINLm1oZS52MS5SZXBseUgAEiIKB2ZhaWx1cmUYBCABKAsyDy5taGUudjEuRmFpbHVyZUgAEiAKBmNhbmNlbBgFIAEoCzIOLm1oZS52MS5DYW5jZWxIABIcCgRwaW5nGAYgASgLMgwubWhlLnYxLlBpbmdIABIeCgVoZWxsbxgHIAEoCzINLm1oZS52MS5IZWxsb0gAEiAKBmV2ZW50cxgIIAEoCzIOLm1oZS52MS5FdmVudHNIABIgCgZsb29rdXAYCSABKAsyDi5taGUudjEuTG9va3VwSAASHgoFZmV0Y2gYCiABKAsyDS5taGUudjEuRmV0Y2hIABIeCgVvZmZlchgLIAEoCzINLm1oZS52MS5PZmZlckgAEioKC3BhcnRpY2lwYXRlGAwgASgLMhMubWhlLnYxLlBhcnRpY2lwYXRlSAASHAoEcHVsbBgNIAEoCzIMLm1oZS52MS5QdWxsSAASHAoEb3BlbhgOIAEoCzIMLm1oZS52MS5PcGVuSAASIgoHc2VydmljZRgPIAEoCzIPLm1oZS52MS5TZXJ2aWNlSABCCQoHY29udGVudCIHCgVSZXBseSIoCgdGYWlsdXJlEgwKBGNvZGUYASABKAkSDwoHbWVzc2FnZRgCIAEoCSIICgZDYW5jZWwiBgoEUGluZyJfCgVIZWxsbxISCgpzZXNzaW9uX2lkGAEgASgJEhMKC2tleV9yZXN1bHRzGAIgAygMEhoKEmRlc2NyaXB0b3JfdmVyc2lvbhgDIAEoDRIRCglleHBvc3VyZXMYBCABKAwiFwoGRXZlbnRzEg0KBWFmdGVyGAEgASgEIhQKBkxvb2t1cBIKCgJpZBgBIAEoCSIuCgVGZXRjaBIVCg1kZXNjcmlwdG9yX2lkGAEgASgJEg4KBmRpZ2VzdBgCIAEoCSJPCgVPZmZlchIVCg1kZXNjcmlwdG9yX2lkGAEgASgJEg4KBmRpZ2VzdBgCIAEoCRIMCgRzaXplGAMgASgNEhEKCXNpZ25hdHVyZRgEIAEoDCIhCgtQYXJ0aWNpcGF0ZRISCgpkZXNjcmlwdG9yGAEgASgMIhYKBFB1bGwSDgoGZGlnZXN0GAEgASgJIhoKBE9wZW4SEgoKZGVzY3JpcHRvchgBIAEoDCIXCgdTZXJ2aWNlEgwKBG5hbWUYASABKAkyNwoLQ29vcmRpbmF0b3ISKAoETGluaxINLm1oZS52MS5GcmFtZRoNLm1oZS52MS5GcmFtZSgBMAFiBnByb3RvMw");
+  fileDesc("CgltaGUucHJvdG8SBm1oZS52MSKGAQoFRnJhbWUSJAoIZ3JlZXRpbmcYASABKAsyEC5taGUudjEuR3JlZXRpbmdIABIcCgRoZWFkGAIgASgLMgwubWhlLnYxLkhlYWRIABIPCgVjaHVuaxgDIAEoDEgAEiAKBWNsb3NlGAQgASgLMg8ubWhlLnYxLkZhaWx1cmVIAEIGCgRraW5kIhsKCEdyZWV0aW5nEg8KB3ZlcnNpb24YASABKA0i/gQKBEhlYWQSCgoCaWQYASABKA0SEgoKYm9keV9ieXRlcxgCIAEoDRIeCgVyZXBseRgDIAEoCzINLm1oZS52MS5SZXBseUgAEiIKB2ZhaWx1cmUYBCABKAsyDy5taGUudjEuRmFpbHVyZUgAEiAKBmNhbmNlbBgFIAEoCzIOLm1oZS52MS5DYW5jZWxIABIcCgRwaW5nGAYgASgLMgwubWhlLnYxLlBpbmdIABIeCgVoZWxsbxgHIAEoCzINLm1oZS52MS5IZWxsb0gAEiAKBmV2ZW50cxgIIAEoCzIOLm1oZS52MS5FdmVudHNIABIgCgZsb29rdXAYCSABKAsyDi5taGUudjEuTG9va3VwSAASHgoFZmV0Y2gYCiABKAsyDS5taGUudjEuRmV0Y2hIABIeCgVvZmZlchgLIAEoCzINLm1oZS52MS5PZmZlckgAEioKC3BhcnRpY2lwYXRlGAwgASgLMhMubWhlLnYxLlBhcnRpY2lwYXRlSAASHAoEcHVsbBgNIAEoCzIMLm1oZS52MS5QdWxsSAASHAoEb3BlbhgOIAEoCzIMLm1oZS52MS5PcGVuSAASIgoHc2VydmljZRgPIAEoCzIPLm1oZS52MS5TZXJ2aWNlSAASHgoFdm91Y2gYECABKAsyDS5taGUudjEuVm91Y2hIABIlCgZyZWNvcmQYESABKAsyEy5taGUudjEuUmVjb3JkT2ZTdW1IABIqCgtlbmNhcHN1bGF0ZRgSIAEoCzITLm1oZS52MS5FbmNhcHN1bGF0ZUgAEiQKCGNhcHN1bGVzGBMgASgLMhAubWhlLnYxLkNhcHN1bGVzSABCCQoHY29udGVudCIHCgVSZXBseSIoCgdGYWlsdXJlEgwKBGNvZGUYASABKAkSDwoHbWVzc2FnZRgCIAEoCSIICgZDYW5jZWwiBgoEUGluZyJfCgVIZWxsbxISCgpzZXNzaW9uX2lkGAEgASgJEhMKC2tleV9yZXN1bHRzGAIgAygMEhoKEmRlc2NyaXB0b3JfdmVyc2lvbhgDIAEoDRIRCglleHBvc3VyZXMYBCABKAwiFwoGRXZlbnRzEg0KBWFmdGVyGAEgASgEIhQKBkxvb2t1cBIKCgJpZBgBIAEoCSIuCgVGZXRjaBIVCg1kZXNjcmlwdG9yX2lkGAEgASgJEg4KBmRpZ2VzdBgCIAEoCSJPCgVPZmZlchIVCg1kZXNjcmlwdG9yX2lkGAEgASgJEg4KBmRpZ2VzdBgCIAEoCRIMCgRzaXplGAMgASgNEhEKCXNpZ25hdHVyZRgEIAEoDCIhCgtQYXJ0aWNpcGF0ZRISCgpkZXNjcmlwdG9yGAEgASgMIhYKBFB1bGwSDgoGZGlnZXN0GAEgASgJIhoKBE9wZW4SEgoKZGVzY3JpcHRvchgBIAEoDCIXCgdTZXJ2aWNlEgwKBG5hbWUYASABKAkiLgoFVm91Y2gSEgoKZGVzY3JpcHRvchgBIAEoDBIRCgljaGFsbGVuZ2UYAiABKAkiOAoLUmVjb3JkT2ZTdW0SFQoNZGVzY3JpcHRvcl9pZBgBIAEoCRISCgppc19lYXJsaWVyGAIgASgIIg0KC0VuY2Fwc3VsYXRlIi8KCENhcHN1bGVzEhIKCnNlc3Npb25faWQYASABKAkSDwoHc2VuZGVycxgCIAMoCTI3CgtDb29yZGluYXRvchIoCgRMaW5rEg0ubWhlLnYxLkZyYW1lGg0ubWhlLnYxLkZyYW1lKAEwAWIGcHJvdG8z");
 
 /**
  * After the greeting, a frame of an unknown kind is skipped.
@@ -181,6 +181,30 @@ export type Head = Message<"mhe.v1.Head"> & {
      */
     value: Service;
     case: "service";
+  } | {
+    /**
+     * @generated from field: mhe.v1.Vouch vouch = 16;
+     */
+    value: Vouch;
+    case: "vouch";
+  } | {
+    /**
+     * @generated from field: mhe.v1.RecordOfSum record = 17;
+     */
+    value: RecordOfSum;
+    case: "record";
+  } | {
+    /**
+     * @generated from field: mhe.v1.Encapsulate encapsulate = 18;
+     */
+    value: Encapsulate;
+    case: "encapsulate";
+  } | {
+    /**
+     * @generated from field: mhe.v1.Capsules capsules = 19;
+     */
+    value: Capsules;
+    case: "capsules";
   } | { case: undefined; value?: undefined };
 };
 
@@ -439,6 +463,85 @@ export type Service = Message<"mhe.v1.Service"> & {
  */
 export const ServiceSchema: GenMessage<Service> = /*@__PURE__*/
   messageDesc(file_mhe, 15);
+
+/**
+ * @generated from message mhe.v1.Vouch
+ */
+export type Vouch = Message<"mhe.v1.Vouch"> & {
+  /**
+   * @generated from field: bytes descriptor = 1;
+   */
+  descriptor: Uint8Array;
+
+  /**
+   * @generated from field: string challenge = 2;
+   */
+  challenge: string;
+};
+
+/**
+ * Describes the message mhe.v1.Vouch.
+ * Use `create(VouchSchema)` to create a new message.
+ */
+export const VouchSchema: GenMessage<Vouch> = /*@__PURE__*/
+  messageDesc(file_mhe, 16);
+
+/**
+ * @generated from message mhe.v1.RecordOfSum
+ */
+export type RecordOfSum = Message<"mhe.v1.RecordOfSum"> & {
+  /**
+   * @generated from field: string descriptor_id = 1;
+   */
+  descriptorId: string;
+
+  /**
+   * @generated from field: bool is_earlier = 2;
+   */
+  isEarlier: boolean;
+};
+
+/**
+ * Describes the message mhe.v1.RecordOfSum.
+ * Use `create(RecordOfSumSchema)` to create a new message.
+ */
+export const RecordOfSumSchema: GenMessage<RecordOfSum> = /*@__PURE__*/
+  messageDesc(file_mhe, 17);
+
+/**
+ * @generated from message mhe.v1.Encapsulate
+ */
+export type Encapsulate = Message<"mhe.v1.Encapsulate"> & {
+};
+
+/**
+ * Describes the message mhe.v1.Encapsulate.
+ * Use `create(EncapsulateSchema)` to create a new message.
+ */
+export const EncapsulateSchema: GenMessage<Encapsulate> = /*@__PURE__*/
+  messageDesc(file_mhe, 18);
+
+/**
+ * @generated from message mhe.v1.Capsules
+ */
+export type Capsules = Message<"mhe.v1.Capsules"> & {
+  /**
+   * @generated from field: string session_id = 1;
+   */
+  sessionId: string;
+
+  /**
+   * @generated from field: repeated string senders = 2;
+   */
+  senders: string[];
+};
+
+/**
+ * Describes the message mhe.v1.Capsules.
+ * Use `create(CapsulesSchema)` to create a new message.
+ */
+export const CapsulesSchema: GenMessage<Capsules> = /*@__PURE__*/
+  messageDesc(file_mhe, 19);
 
 /**
  * Served over mutual TLS 1.3. Each end knows the other by the certificate that the session pins.

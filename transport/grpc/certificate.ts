@@ -1,5 +1,6 @@
 // A node's TLS key and its self-signed certificate, both fixed by its name and seed.
 import { createPublicKey, type KeyObject, webcrypto } from 'node:crypto'
+import { checkInteger } from '../../protocols/base/errors.js'
 import type { Card, Identity } from '../../protocols/session/identity.js'
 
 /** The host name in every certificate. Peers are told apart by the whole certificate, never by a name. */
@@ -12,8 +13,22 @@ const NOT_AFTER = new Date('9999-12-31T23:59:59Z')
 
 export const tlsKey = (identity: Identity): KeyObject => identity.privateKey('ed25519', 'tls-key')
 
-/** The public card of an identity. Ed25519 signs without randomness, so a recovered seed gives the same card. */
-export async function createCard(identity: Identity): Promise<Card> {
+export interface CardOptions {
+  /** Default 1. A session whose cards are all of version 2 trusts neither its coordinator nor its contributors. */
+  readonly version?: 1 | 2 | undefined
+}
+
+/**
+ * The public card of an identity. Ed25519 signs without randomness, so a recovered seed gives the same card.
+ * A number in place of the options, as `map` passes one, is ignored.
+ */
+export async function createCard(identity: Identity, options: CardOptions | number = {}): Promise<Card> {
+  const version = checkInteger(
+    "A card's version",
+    (typeof options === 'object' ? options?.version : 1) ?? 1,
+    1,
+    2,
+  )
   // Loaded here, because a running node needs neither. The library fails to load without the polyfill.
   await import('reflect-metadata')
   const x509 = await import('@peculiar/x509')
@@ -42,5 +57,6 @@ export async function createCard(identity: Identity): Promise<Card> {
     signingKey: identity.signingKey,
     exchangeKey: identity.exchangeKey,
     certificate: certificate.toString('base64'),
+    ...(version > 1 && { kemKey: identity.kemKey }),
   }
 }

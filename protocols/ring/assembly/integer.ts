@@ -37,6 +37,18 @@ export function multiply(out: usize, x: usize, y: usize): void {
   }
 }
 
+/** Σ xᵢ·yᵢ mod q. */
+export function dot(x: usize, y: usize): u64 {
+  const m = q
+  let sum: u64 = 0
+  for (let i: usize = 0, end = rowBytes; i < end; i += 8) {
+    const w = load<u64>(y + i)
+    const quotient = m & 1 ? fastQuotient(w, m) : quotientOf(w)
+    sum = trim(sum + trim(shoup(load<u64>(x + i), w, quotient, m), m), m)
+  }
+  return sum
+}
+
 /** out = k·x, for any 64-bit x. */
 export function scale(out: usize, x: usize, k: u64): void {
   const m = q

@@ -1,4 +1,4 @@
-// Evidence of faults: the coordinator saves it, and `mhe evidence verify` checks it.
+// Evidence of faults: a node saves it, and `mhe evidence verify` checks it.
 import { mkdir, readdir, stat } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import type { Executor } from '../../../executor/executor.js'

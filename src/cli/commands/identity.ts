@@ -2,7 +2,7 @@
 import { join } from 'node:path'
 import { MheError, printable } from '../../../protocols/base/errors.js'
 import { checkNodeId } from '../../../protocols/session/identity.js'
-import { createHome, hasHome, openHome } from '../../home/home.js'
+import { createHome, hasHome, openHome, upgradeCard } from '../../home/home.js'
 import { identityFromWords, idFromWords } from '../../home/words.js'
 import { loadSession } from '../../nodes/session-files.js'
 import { getNewPassword, getPassword, getWords } from '../secrets.js'
@@ -50,11 +50,27 @@ export async function recover(
   await checkVacant(flags.home)
   const words = await getWords(signal)
   const id = session ? idFromWords(words, session) : identityFromWords(words, name).id
-  await createHome(flags.home, { id, words, password: await choosePassword(flags, signal) })
+  await createHome(flags.home, {
+    id,
+    words,
+    version: session && !session.card(id).kemKey ? 1 : 2,
+    password: await choosePassword(flags, signal),
+  })
   await print(`Recovered ${id} in ${printable(flags.home)}.`)
-  say('Start it as before: the key comes back from the other nodes. A lost ledger or result does not.')
+  say(
+    'Start it as before: the key comes back from the other nodes. A lost ledger or result does not, so give unfinished jobs a new name.',
+  )
 }
 
 export async function exportWords({ home }: { home: string }, signal: AbortSignal): Promise<void> {
   await printWords((await openHome(home, () => getPassword(signal))).words())
+}
+
+export async function upgrade(flags: { home: string }, signal: AbortSignal): Promise<void> {
+  const home = await openHome(flags.home, () => getPassword(signal))
+  if (!home.card.kemKey) await upgradeCard(home)
+  await print(printable(`${join(flags.home, 'card.json')} is a card of version 2.`))
+  say(
+    'The words and the sessions of this home stay as they are. Send the card to whoever creates the next session.',
+  )
 }

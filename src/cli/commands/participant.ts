@@ -23,6 +23,7 @@ import { writeOutput } from '../output-file.js'
 import { loadProtocols } from '../protocols.js'
 import { accessOf } from '../secrets.js'
 import { UsageError } from '../terminal.js'
+import { keepEvidence } from './evidence.js'
 
 const MAX_WAITING_OUTPUTS = 10_000
 
@@ -76,6 +77,7 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
     approve: policy(flags, [...sites.values()]),
     onExecutor(executor) {
       report(executor, log)
+      keepEvidence(executor, home.directory, log)
       keepOutputs(executor, join(home.directory, 'outputs'), log)
     },
   })

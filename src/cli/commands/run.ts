@@ -22,6 +22,7 @@ interface Flags extends NodeFlags {
   readonly sealVersion?: string
   readonly timeout?: number
   readonly json?: boolean
+  readonly record?: boolean
   readonly remake?: boolean
   readonly without?: string[]
 }
@@ -31,6 +32,8 @@ export async function run(text: string, flags: Flags, signal: AbortSignal): Prom
   if (sealVersion !== undefined) asUsage(() => parseSealVersion(sealVersion))
   const { type, args: texts } = asUsage(() => parseSignature(text))
   if (flags.without && !flags.remake) throw new UsageError('--without needs --remake.')
+  if (flags.record && (!out || out === '-'))
+    throw new UsageError('--record needs --out FILE, and writes FILE.record.')
   if (timeout && timeout > MAX_DEADLINE_MS)
     throw new UsageError(`--timeout is ${MAX_DEADLINE_MS / 3_600_000}h at most.`)
   if (out === '-' && (flags.json || process.stdout.isTTY))
@@ -67,6 +70,12 @@ export async function run(text: string, flags: Flags, signal: AbortSignal): Prom
             tell(`${type} ${status.hid}: ${state}`)
           },
         })
+        if (flags.record && done.hasOutput) {
+          await writeOutput(`${out}.record`, await operator.getRecord(done, scope), {
+            isPrivate: !done.isPublic,
+          })
+          say(`Wrote ${out}.record. "mhe verify ${out}" checks the two.`)
+        }
         if (!sealVersion || !done.hasOutput) return done
         return { ...done, output: toSealVersion(done.output, sealVersion, operator.session.parameters) }
       }),

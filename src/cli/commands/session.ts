@@ -1,6 +1,7 @@
 // mhe session create and show.
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { bitLength } from '../../../protocols/base/modular.js'
+import { shortcomings } from '../../../protocols/round/first-version.js'
 import {
   type Parameters,
   presets,
@@ -77,6 +78,8 @@ export async function create(paths: readonly string[], flags: CreateFlags): Prom
   )
   await writeOutput(flags.out, formatSession(session), { keepsExisting: !flags.force })
   await print(describe(session))
+  const older = [coordinator, ...cards].filter(({ kemKey }) => !kemKey).map(({ id }) => id)
+  if (older.length > 0) say(`Cards of version 1: ${older.join(', ')}.`)
   if (follows?.key === 'same')
     say(
       `The key stays, so ${follows.session.threshold} members of the session before can still decrypt together, whatever the new threshold. To end that, add --fresh-key.`,
@@ -97,6 +100,8 @@ export async function show(
   if (!flags.json) return void (await print(describe(session)))
   await printJson({
     id,
+    version: session.version,
+    lacks: shortcomings(session) ?? null,
     coordinator: { id: coordinator.id, signingKey: coordinator.signingKey },
     addresses,
     members: members.map(({ id, weight, signingKey }) => ({ id, weight, signingKey })),
@@ -108,18 +113,22 @@ export async function show(
 
 const grouped = (id: string): string => id.replace(/.{8}(?!$)/g, '$& ')
 
-function describe({ id, coordinator, addresses, members, threshold, parameters, follows }: Session): string {
+function describe(session: Session): string {
+  const { id, coordinator, addresses, members, threshold, parameters, follows } = session
+  const lacks = shortcomings(session)
   const { scheme, degree, primes, plainModulus } = parameters
   const points = members.reduce((sum, { weight }) => sum + weight, 0)
   const plain = plainModulus ? `, plaintext modulus ${plainModulus}` : ''
   const rows = members.map((member) => [member.id, String(member.weight), member.signingKey])
   return [
     `fingerprint  ${grouped(id)}`,
+    `version      ${session.version}`,
     `coordinator  ${coordinator.id} at ${addresses.join(', ')}`,
     `threshold    ${threshold} of ${points}`,
     `parameters   ${scheme}, degree ${degree}, primes of ${primes.map(bitLength).join(', ')} bits${plain}`,
     ...(follows ? [`follows      ${grouped(follows.session.id)} (${follows.key} key)`] : []),
     '',
     ...table(['member', 'weight', 'signing key'], rows, 3).map((line) => line.trimEnd()),
+    ...(lacks ? ['', lacks] : []),
   ].join('\n')
 }

@@ -3,6 +3,7 @@
 import { sleep } from '../../../executor/common/waiting.js'
 import type { RunStatus } from '../../../executor/coordinator/run.js'
 import { MheError, printable } from '../../../protocols/base/errors.js'
+import { shortcomings } from '../../../protocols/round/first-version.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { describeProgress } from '../../jobs/client.js'
@@ -24,6 +25,8 @@ interface Flags extends NodeFlags {
 
 interface Overview extends CoordinatorStatus {
   readonly threshold: number
+  readonly version: number
+  readonly lacks: string | null
 }
 
 export function describeRun({ state, waitingFor, attempts, setback }: RunStatus): string {
@@ -42,6 +45,8 @@ export async function status(flags: Flags, signal: AbortSignal): Promise<void> {
     const look = async (): Promise<Overview> => ({
       ...(await operator.status({ signal })),
       threshold: operator.session.threshold,
+      version: operator.session.version,
+      lacks: shortcomings(operator.session) ?? null,
     })
     const isScreen = flags.watch && process.stdout.isTTY && !flags.json
     const show = (overview: Overview): Promise<boolean> =>
@@ -66,7 +71,7 @@ export async function status(flags: Flags, signal: AbortSignal): Promise<void> {
 }
 
 function describe(
-  { sessionId, leader, threshold, members, keys, runs, jobs, warnings }: Overview,
+  { sessionId, leader, threshold, members, keys, runs, jobs, warnings, lacks }: Overview,
   session: Session,
 ): string {
   const online = members.filter((member) => member.online).map(({ id }) => id)
@@ -79,6 +84,7 @@ function describe(
     `leader   ${printable(leader)}`,
     `members  ${count}, ${session.isQuorum(online) ? 'enough' : 'too few'} for the threshold of ${threshold}`,
     `keys     ${printable(keys.join(', ')) || 'none yet'}`,
+    ...(lacks ? ['', lacks] : []),
     ...warnings.flatMap((warning) => ['', `WARNING  ${printable(warning)}`]),
     ...section(
       ['member', 'presence', 'latency', 'runs', 'faults'],

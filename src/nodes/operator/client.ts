@@ -136,6 +136,11 @@ export class CoordinatorClient implements Requester {
     return this.runSignature(signature, options)
   }
 
+  /** As an `Executor`'s. */
+  getRecord({ id }: Pick<Descriptor, 'id'>, { signal }: WaitOptions = {}): Promise<Uint8Array> {
+    return this.request(services.record, formats.record.encode(id), signal)
+  }
+
   /** As the function `runJob`. */
   async runJob<Name extends string>(job: Job<Name>, options?: RunJobOptions): Promise<JobResult<Name>> {
     return (await import('../../jobs/client.js')).runJob(this, job, options)

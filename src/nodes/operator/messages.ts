@@ -9,6 +9,7 @@ export const services = {
   progress: 'operator.progress',
   status: 'operator.status',
   discard: 'operator.discard',
+  record: 'operator.record',
 } as const
 
 /** Names one request, and is the same when the request is repeated on a new link. */
@@ -62,6 +63,8 @@ export const formats = {
     }),
   ),
   discard: format('discard request', z.object({ signature: z.string(), without: names.readonly() })),
+  /** A descriptor's id. */
+  record: format('record request', z.string().max(64)),
   token: format('run token', token),
   progress: format('run progress', run.nullable()),
   status: format(

@@ -91,6 +91,11 @@ export function serveOperator(executor: Executor, leader: string): void {
     },
   })
 
+  service.answer(services.record, {
+    maxBodyBytes: MAX_HEAD_BYTES,
+    handle: async (_peer, body) => executor.getRecord({ id: formats.record.decode(body) }),
+  })
+
   service.answer(services.status, {
     maxBodyBytes: MAX_HEAD_BYTES,
     handle: async () => formats.status.encode({ ...(await executor.status()), leader }),

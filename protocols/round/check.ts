@@ -1,0 +1,177 @@
+// Checked sums: the senders' word, which anyone can check later, that a sum is the sum of their shares.
+//
+// The challenge is a hash of the shares' digests and of the sum's, so both are fixed before the linear forms
+// that it gives. Each sender signs the forms' values on its share: its fingerprint. These add up to the
+// fingerprint of the true sum, and to that of any other with probability below 2^−128 a challenge.
+import { concat, dataView, Reader, Writer } from '../base/bytes.js'
+import { at, MheError } from '../base/errors.js'
+import { digest, type Field, hash } from '../base/hash.js'
+import { fromHex } from '../base/platform.js'
+import type { Slot } from '../define/packing.js'
+import { applyForms, formCount, type Poly, Prg } from '../ring/index.js'
+import { type Identity, isSignedBy } from '../session/identity.js'
+import type { Session } from '../session/session.js'
+import type { Protocol } from './protocol.js'
+import { Result } from './result.js'
+
+const VERSION = 1
+
+/** A sender's fingerprint of its part of one parcel. */
+export interface Voucher {
+  readonly fingerprint: Uint8Array
+  readonly signature: Uint8Array
+}
+
+/** What shows one owner that its parcel is true. It goes to those alone who may see the parcel. */
+export interface SumRecord {
+  readonly result: Result
+  readonly owner: string
+  /** The digests of the shares, and their vouchers, in the order of the senders. */
+  readonly offers: readonly string[]
+  readonly vouchers: readonly Voucher[]
+  /** The coordinator's, over all the above. It signs only what it has checked, so a false record convicts it. */
+  readonly signature: Uint8Array
+}
+
+export const challengeOf = (result: Result, offers: readonly string[]): string =>
+  hash('sum-challenge', result.id, ...offers)
+
+/** One for each polynomial. */
+export function fingerprints(polys: readonly Poly[], challenge: string): Uint8Array[] {
+  return applyForms(polys, new Prg(new Uint8Array(fromHex(challenge)))).map((values) => {
+    const writer = new Writer()
+    for (const value of values) writer.u64(value)
+    return writer.finish()
+  })
+}
+
+/** The modulus of each value of a fingerprint. */
+const moduliOf = (shape: readonly Slot[]): bigint[] =>
+  shape.flatMap(({ ring }) => ring.moduli.flatMap((q) => Array<bigint>(formCount(q)).fill(q)))
+
+export const fingerprintBytes = (shape: readonly Slot[]): number => 8 * moduliOf(shape).length
+
+/** What a voucher is about, besides its fingerprint. */
+export interface Subject {
+  readonly descriptorId: string
+  /** The digest of the sender's share. */
+  readonly offer: string
+  readonly challenge: string
+  readonly owner: string
+}
+
+const vouched = (
+  { descriptorId, offer, challenge, owner }: Subject,
+  fingerprint: Uint8Array,
+): [string, ...Field[]] => ['voucher', descriptorId, offer, challenge, owner, fingerprint]
+
+export const vouch = (identity: Identity, subject: Subject, fingerprint: Uint8Array): Voucher => ({
+  fingerprint,
+  signature: identity.sign(...vouched(subject, fingerprint)),
+})
+
+export const isVoucherOf = (
+  protocol: Protocol,
+  sender: string,
+  subject: Subject,
+  { fingerprint, signature }: Voucher,
+): boolean =>
+  fingerprint.length === fingerprintBytes(protocol.partFor(subject.owner, protocol.shape)) &&
+  isSignedBy(protocol.context.session.card(sender), signature, ...vouched(subject, fingerprint))
+
+/** Whether vouchers that have passed `isVoucherOf` add up to this fingerprint of the owner's parcel. */
+export function addUp(
+  protocol: Protocol,
+  owner: string,
+  vouchers: readonly Voucher[],
+  total: Uint8Array,
+): boolean {
+  const [whole, terms] = [dataView(total), vouchers.map(({ fingerprint }) => dataView(fingerprint))]
+  return moduliOf(protocol.partFor(owner, protocol.shape)).every(
+    (q, i) =>
+      terms.reduce((sum, term) => sum + term.getBigUint64(8 * i, true), 0n) % q ===
+      whole.getBigUint64(8 * i, true),
+  )
+}
+
+/** Why a parcel is not the one that the senders vouch for, if it is not. `polys` are its polynomials. */
+function faultIn(
+  protocol: Protocol,
+  { result, owner, offers, vouchers }: SumRecord,
+  polys: readonly Poly[],
+): string | undefined {
+  const { senders, descriptor } = protocol
+  if (offers.length !== senders.length || vouchers.length !== senders.length)
+    return 'it lacks the voucher of a sender'
+  const challenge = challengeOf(result, offers)
+  const unsigned = senders.find(
+    (sender, i) =>
+      !isVoucherOf(
+        protocol,
+        sender,
+        { descriptorId: descriptor.id, offer: at(offers, i), challenge, owner },
+        at(vouchers, i),
+      ),
+  )
+  if (unsigned) return `${unsigned} has not vouched for it`
+  return addUp(protocol, owner, vouchers, concat(fingerprints(polys, challenge)))
+    ? undefined
+    : 'it is not the sum of the shares'
+}
+
+/** Why a parcel is false, if it is. The caller has seen to it that the record is for this round and parcel. */
+export function findFault(protocol: Protocol, record: SumRecord, parcel: Uint8Array): string | undefined {
+  if (!protocol.owners.includes(record.owner)) return 'it is for a node that gets none'
+  try {
+    return faultIn(protocol, record, protocol.readParcel(record.owner, parcel))
+  } catch (error) {
+    const { code, message } = MheError.from(error)
+    if (code !== 'MALFORMED' && code !== 'UNSUPPORTED_VERSION') throw error
+    return `it cannot be read (${message})`
+  }
+}
+
+/** Whether the coordinator has signed this record, and the record names this parcel. */
+export const isAnnounced = (session: Session, record: SumRecord, parcel: Uint8Array): boolean =>
+  record.result.parcels.get(record.owner) === digest(parcel) &&
+  isSignedBy(session.coordinator, record.signature, 'sum-record', digest(writeBody(record).finish()))
+
+export function writeVouchers(
+  vouchers: readonly Voucher[],
+  writer: Writer = Writer.format('vouchers', VERSION),
+): Writer {
+  return writer.list(vouchers, ({ fingerprint, signature }) => writer.bytes(fingerprint).bytes(signature))
+}
+
+const readVouchers = (reader: Reader): Voucher[] =>
+  reader.list(() => ({ fingerprint: reader.bytes(), signature: reader.bytes() }))
+
+export function decodeVouchers(bytes: Uint8Array): Voucher[] {
+  const reader = Reader.format(bytes, 'vouchers', VERSION)
+  return reader.end(readVouchers(reader))
+}
+
+function writeBody({ result, owner, offers, vouchers }: Omit<SumRecord, 'signature'>): Writer {
+  const writer = Writer.format('sum record', VERSION).bytes(result.toBytes()).text(owner)
+  return writeVouchers(
+    vouchers,
+    writer.list(offers, (offer) => writer.text(offer)),
+  )
+}
+
+export function signRecord(coordinator: Identity, fields: Omit<SumRecord, 'signature'>): Uint8Array {
+  const body = writeBody(fields)
+  return body.bytes(coordinator.sign('sum-record', digest(body.finish()))).finish()
+}
+
+export function decodeRecord(bytes: Uint8Array): SumRecord {
+  const reader = Reader.format(bytes, 'sum record', VERSION)
+  const [result, owner] = [Result.fromBytes(reader.bytes()), reader.text()]
+  return reader.end({
+    result,
+    owner,
+    offers: reader.list(() => reader.text()),
+    vouchers: readVouchers(reader),
+    signature: reader.bytes(),
+  })
+}

@@ -1,0 +1,41 @@
+// mhe verify.
+import { printable } from '../../../protocols/base/errors.js'
+import { verifyRecord } from '../../../protocols/round/record.js'
+import { toSealVersion } from '../../../protocols/seal/version.js'
+import { shortId } from '../../../protocols/session/signature.js'
+import { readBytesFile } from '../../files/text.js'
+import { loadSession } from '../../nodes/session-files.js'
+import { loadProtocols } from '../protocols.js'
+import { print, printJson } from '../terminal.js'
+
+const MAX_BYTES = 2 ** 30
+
+interface Flags {
+  readonly session: string
+  readonly record?: string
+  readonly sealVersion?: string
+  readonly protocols?: string[]
+  readonly json?: boolean
+}
+
+export async function verify(path: string, flags: Flags): Promise<void> {
+  const { sealVersion, record: recordPath = `${path}.record` } = flags
+  const session = await loadSession(flags.session)
+  const output = await readBytesFile(path, { maxBytes: MAX_BYTES, what: 'output file' })
+  const record = await readBytesFile(recordPath, { maxBytes: MAX_BYTES, what: 'record' })
+  const isSame = (bytes: Uint8Array): boolean =>
+    Buffer.compare(output, sealVersion ? toSealVersion(bytes, sealVersion, session.parameters) : bytes) === 0
+  const protocols = await loadProtocols(flags.protocols)
+  const { id, signature, participants, uses, generation } = await verifyRecord(session, record, isSame, {
+    protocols,
+  })
+  const key = uses.key ?? null
+  if (flags.json)
+    await printJson({ signature: String(signature), descriptor: id, participants, key, generation })
+  else
+    await print(
+      printable(
+        `${path} is the output of ${signature}, as ${participants.join(', ')} vouch${key ? `, under the key ${shortId(key)}` : ''}.`,
+      ),
+    )
+}
