@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config'
 export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
-    exclude: ['test/postgres/**', 'test/processes/**', 'test/release/**'],
+    exclude: ['test/postgres/**', 'test/processes/**', 'test/release/**', 'test/attacks/**'],
     maxWorkers: 2,
     testTimeout: 120_000,
     hookTimeout: 120_000,

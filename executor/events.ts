@@ -31,8 +31,6 @@ export interface ProtocolEvent {
   /** Why it failed. The run may go on with other participants. */
   readonly error?: MheError | undefined
   readonly faulters: readonly Faulter[]
-  /** On a participant: it was logged before this node first connected. */
-  readonly isReplayed?: boolean | undefined
 }
 
 /** An entry of the log: the key that `descriptor` made is no longer to be used. */

@@ -40,8 +40,14 @@ export function pairsFor(
 ): [string, string][] {
   const { participants, signature } = descriptor
   if (step === 'keyShare') return participants.map((dealer) => [dealer, own])
-  if (signature.equals(keySignature(session))) return session.members.map(({ id }) => [own, id])
-  return participants.filter((id) => id !== own).map((id) => (id < own ? [id, own] : [own, id]))
+  const padded = participants
+    .filter((id) => id !== own)
+    .map((id): [string, string] => (id < own ? [id, own] : [own, id]))
+  if (!signature.equals(keySignature(session))) return padded
+  return [
+    ...session.members.map(({ id }): [string, string] => [own, id]),
+    ...(descriptor.uses.previousKey ? padded : []),
+  ]
 }
 
 export interface TaskOutput {

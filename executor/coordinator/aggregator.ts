@@ -142,11 +142,12 @@ export class Aggregator {
     const { protocol, scope } = round
     const { descriptor, senders, step } = protocol
     const call = { case: 'participate', value: { descriptor: descriptor.toBytes() } } as const
-    // A member needs the ciphertexts of those before it. A dealer needs none, so it is asked while it is there.
+    // A member needs the ciphertexts of those before it. The dealer of a new key needs none, so it is asked while it is there.
     let before: Promise<unknown> = Promise.resolve()
     for (const id of descriptor.participants) {
       const own = this.pairs.lacks(id) ? this.#pair(round, id) : undefined
-      before = step.round.dealing ? Promise.resolve(own) : Promise.all([before, own])
+      before =
+        step.round.dealing && !descriptor.uses.previousKey ? Promise.resolve(own) : Promise.all([before, own])
       before
         .then(() => (senders.includes(id) ? this.#askForShare(round, id, call) : undefined))
         .catch((error: unknown) => scope.abort(MheError.from(error)))

@@ -6,7 +6,7 @@ import { DESCRIPTOR_VERSION } from '../../protocols/session/descriptor.js'
 import type { Node } from '../common/node.js'
 import { type Outcome, readOutput } from '../common/output.js'
 import { sleep } from '../common/waiting.js'
-import { decodeEvent, decodeWelcome, POLL_MS, type Welcome } from '../events.js'
+import { decodeEvent, decodeWelcome, type LoggedEvent, POLL_MS, type Welcome } from '../events.js'
 import type { Call, Peer } from '../link/calls.js'
 import { Dialler } from '../link/dialler.js'
 import { MAX_BODY_BYTES } from '../transport.js'
@@ -85,6 +85,11 @@ export class Participant {
     })
   }
 
+  /** Whether an event was logged before this node first connected. Release 0.1 does not say, so there the clocks do. */
+  isReplayed({ sequence, time }: LoggedEvent): boolean {
+    return Number.isFinite(this.#replayedUpTo) ? sequence <= this.#replayedUpTo : time < this.#began
+  }
+
   request(name: string, body: Uint8Array, signal: AbortSignal): Promise<Uint8Array> {
     const options = { body, signal, maxReplyBytes: MAX_BODY_BYTES }
     return this.#dialler.call({ case: 'service', value: { name } }, this.#node.limits.deadlineMs, options)
@@ -132,8 +137,7 @@ export class Participant {
           this.#fetchKeys(peer, archive)
         if (event.type === 'failed') this.shares.unvouched.drop(event.descriptor.id)
         await this.#exposure.heard(event)
-        const isReplayed = welcome ? event.sequence <= this.#replayedUpTo : event.time < this.#began
-        emit(event.type, isReplayed ? { ...event, isReplayed } : event)
+        emit(event.type, event)
       }
       await sleep(BATCH_MS, peer.closed)
     }

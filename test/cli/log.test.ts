@@ -30,10 +30,12 @@ test('after a restart, old rounds are marked as replayed and new ones are not', 
     rig.run('RTG(step=1)'),
     once(rig.nodes.p0, 'completed', ({ descriptor }) => descriptor.signature.type === 'RTG'),
   ])
-  expect(events.map(({ descriptor, isReplayed }) => [descriptor.signature.type, isReplayed])).toEqual([
+  expect(
+    events.map((event) => [event.descriptor.signature.type, rig.nodes.p0.participant.isReplayed(event)]),
+  ).toEqual([
     ['SKG', true],
     ['CKG', true],
-    ['RTG', undefined],
+    ['RTG', false],
   ])
 })
 

@@ -3,6 +3,8 @@ import { setImmediate } from 'node:timers/promises'
 import { afterAll, expect, test, vi } from 'vitest'
 import { Executor } from '../../executor/executor.js'
 import { digest } from '../../protocols/base/hash.js'
+import { verifyEvidence } from '../../src/index.js'
+import { misbehave, rubbish } from '../../src/testing/index.js'
 import { makeSession } from '../support/rig.js'
 import { seal, workbench } from '../support/seal.js'
 import { generator, World } from './world.js'
@@ -18,11 +20,23 @@ const committees = await Promise.all(
     [4, 3],
     [3, 3],
     [5, 3],
-  ].map(([n, t]) => makeSession(n, t, '5'.repeat(64))),
+    [3, 2, 1],
+  ].map(([n, t, version]) => makeSession(n, t, '5'.repeat(64), version)),
 )
 const { context } = workbench(committees[0].session.sealParameters)
 const [encoder, evaluator] = [seal.BatchEncoder(context), seal.Evaluator(context)]
-const totals = { right: 0, namedErrors: 0, crashes: 0, dropped: 0, repeated: 0, delayed: 0 }
+const LIES = ['SKG', 'CKG', 'RKG1', 'DEC']
+const totals = {
+  right: 0,
+  liesRefused: 0,
+  namedErrors: 0,
+  crashes: 0,
+  crashesBeforeVouching: 0,
+  failovers: 0,
+  dropped: 0,
+  repeated: 0,
+  delayed: 0,
+}
 
 function using(objects, work) {
   try {
@@ -61,7 +75,20 @@ async function simulate(seed: number) {
     if ((answers.get(what) ?? answer) !== answer) violations.push(`${what} has two answers`)
     answers.set(what, answer)
   }
-  const world = new World(random, (from, { content }) => {
+  /** The round in which the coordinator alters the sum, if it does. */
+  const lie = session.version > 1 && random() < 0.2 ? LIES[Math.floor(random() * LIES.length)] : undefined
+  const accusations = []
+  let ambushes = Math.floor(random() * 3)
+  const world = new World(random, (from, { content }, to) => {
+    // The shares are committed, and not all are vouched for.
+    if (content.case === 'vouch' && isStormy && ambushes > 0 && random() < 0.15) {
+      ambushes--
+      const [victim, isFailover] = [random() < 0.6 ? from : to, random() < 0.5]
+      queueMicrotask(() => {
+        if (victim === from && isFailover) totals.failovers += Number(strike(victim, 0, 8000))
+        else totals.crashesBeforeVouching += Number(strike(victim, random() * 2000))
+      })
+    }
     if (content.case === 'offer')
       oneWay(`the share of ${from} in ${content.value.descriptorId}`, content.value.digest)
   })
@@ -89,7 +116,14 @@ async function simulate(seed: number) {
       const stored = await world.disks.get('coordinator').get(`${session.id}/results/${descriptor.id}`)
       if (!stored) violations.push(`${descriptor} was announced before it was stored`)
     })
-    node.on('fault', ({ id, reason }) => violations.push(`the honest ${id} was blamed: ${reason}`))
+    node.on('fault', (fault) => {
+      if (lie && fault.id === 'coordinator') accusations.push(fault.evidence)
+      else violations.push(`the honest ${fault.id} was blamed: ${fault.reason}`)
+    })
+    node.on('executing', ({ descriptor }) => {
+      if (lie === 'RKG1' && descriptor.signature.type === 'RKG') violations.push('a false sum was answered')
+    })
+    if (lie && id === 'coordinator') misbehave(node, lie, rubbish)
     node.start().catch(() => {})
     nodes[id] = Object.assign(node, { crash })
   }
@@ -104,23 +138,30 @@ async function simulate(seed: number) {
   for (let crashes = Math.floor(random() * 6); crashes > 0; crashes--) {
     const id = ids[random() < 0.3 ? 0 : Math.floor(random() * ids.length)]
     const outageMs = random() * (random() < 0.8 ? 2000 : 40_000)
-    setTimeout(
-      () => {
-        if (!isStormy || nodes[id].node.closed.aborted) return
-        totals.crashes++
-        nodes[id].crash()
-        closing.push(nodes[id].close())
-        setTimeout(() => isStormy && boot(id), outageMs)
-      },
-      random() ** 2 * 4000,
+    setTimeout(() => strike(id, outageMs), random() ** 2 * 4000)
+  }
+
+  /** In a failover the successor starts at once, while the old leader's links linger. */
+  function strike(id, outageMs, lingerMs = 0) {
+    const node = nodes[id]
+    if (!isStormy || node.isDown) return false
+    totals.crashes++
+    node.crash()
+    node.isDown = true
+    closing.push(
+      lingerMs
+        ? new Promise((resolve) => setTimeout(resolve, lingerMs)).then(() => node.close())
+        : node.close(),
     )
+    setTimeout(() => nodes[id] === node && isStormy && boot(id), outageMs)
+    return true
   }
 
   const calm = () => {
     isStormy = false
     world.weather = { drop: 0, repeat: 0, late: 0 }
     world.cutAll()
-    for (const id of ids) if (nodes[id].node.closed.aborted) boot(id)
+    for (const id of ids) if (nodes[id].isDown) boot(id)
   }
 
   /** Like the command line, asks again when the node has crashed. In calm weather no error is allowed. */
@@ -144,6 +185,26 @@ async function simulate(seed: number) {
     return result
   }
 
+  const end = () => Promise.all([...closing, ...Object.values(nodes).map((node) => node.close())])
+
+  /** No member takes the false sum, and their evidence convicts the coordinator. */
+  const liarsStory = async () => {
+    const use = async () => {
+      const { descriptor, output } = await run(lie === 'RKG1' ? 'RKG' : 'CKG')
+      if (lie === 'DEC')
+        await run({
+          type: 'DEC',
+          args: { ciphertext: encryptSquared(output, (await run('RKG')).output, 2), target: 'p1' },
+        })
+      else await ask('p1', (node) => node.getOutput(descriptor))
+    }
+    await expect(use()).rejects.toMatchObject({ code: 'FALSE_SUM' })
+    expect((await verifyEvidence(session, accusations[0])).member).toBe('coordinator')
+    calm()
+    await end()
+    totals.liesRefused++
+  }
+
   const story = async () => {
     const [publicKey, relin] = await Promise.all([run('CKG'), run('RKG')])
     const value = 2 + (seed % 100)
@@ -159,12 +220,12 @@ async function simulate(seed: number) {
     closing.push(nodes.coordinator.close())
     boot('coordinator')
     await Promise.all([run('CKG'), run({ type: 'DEC', args: { ciphertext } })])
-    await Promise.all([...closing, ...Object.values(nodes).map((node) => node.close())])
+    await end()
     totals.right++
   }
 
   let outcome: { error?: unknown } | undefined
-  story().then(
+  ;(lie ? liarsStory() : story()).then(
     () => (outcome = {}),
     (error) => (outcome = { error }),
   )

@@ -26,7 +26,7 @@ export class World {
 
   constructor(
     readonly random: () => number,
-    readonly onSend: (from: string, message) => void,
+    readonly onSend: (from: string, message, to: string) => void,
   ) {}
 
   /** One life of a node. After `crash`, nothing that it does reaches the disk or the network. */
@@ -100,7 +100,7 @@ export class World {
       attach: (receiver) => (own.receiver = receiver),
       send: async (message) => {
         if (!life.isAlive || !this.#ends.has(own)) return
-        this.onSend(from, message)
+        this.onSend(from, message, peer)
         if (this.random() < this.weather.drop) return void this.counts.dropped++
         deliver(message)
         if (this.random() < this.weather.repeat && ++this.counts.repeated) deliver(message)

@@ -190,8 +190,10 @@ function policy(flags: Flags, sites: readonly JobSite[]): ApprovalPolicy {
 function report(executor: Executor, log: Log): void {
   log.follow(
     executor,
-    ({ type, isReplayed, descriptor }) =>
-      type !== 'executing' && !isReplayed && descriptor.participants.includes(executor.nodeId),
+    (event) =>
+      event.type !== 'executing' &&
+      !executor.participant.isReplayed(event) &&
+      event.descriptor.participants.includes(executor.nodeId),
   )
   let wasOnline = false
   executor.on('presence', ({ id, online, reason }) => {

@@ -60,7 +60,7 @@ test('the ledger shows the key, the second rounds, and what was decrypted for wh
 })
 
 test('a receiver tries one sum for a descriptor, so altered sums cannot search out its output', async () => {
-  const rig = await startRig(2, 2)
+  const rig = await startRig(2, 2, { version: 1 })
   const ciphertext = await rig.encrypt(1)
   const { descriptor } = await rig.run({ type: 'DEC', args: { ciphertext, target: 'p0' } })
   const { archive } = rig.nodes.coordinator.coordinator
@@ -82,7 +82,7 @@ test('no share leaves when the ledger cannot be written', async () => {
 })
 
 test('after a restart, round two gets the same bytes for the same input, and nothing for another', async () => {
-  const rig = await startRig(2, 2)
+  const rig = await startRig(2, 2, { version: 1 })
   let sent: Uint8Array
   rig.nodes.p0.participant.shares.overrides.set('RKG', async (share) => {
     sent = share

@@ -1,0 +1,51 @@
+import { createCipheriv } from 'node:crypto'
+import { afterAll, expect, test } from 'vitest'
+import { activeKernel, applyForms, formCount, Prg, Ring, useKernel } from '../../../protocols/ring/index.js'
+import { findPrimes } from '../../../protocols/scheme/parameters.js'
+
+const key = (byte) => new Uint8Array(32).fill(byte)
+const usual = activeKernel()
+afterAll(() => useKernel(usual))
+
+/** The first values below q of a lane, from AES alone. */
+function lane(index, q, count) {
+  const counter = Buffer.alloc(16)
+  counter.writeUInt32BE(index, 4)
+  const bytes = createCipheriv('aes-256-ctr', key(7), counter).update(Buffer.alloc(32 * count + 256))
+  const bits = (q - 1n).toString(2).length
+  const values = []
+  for (
+    let stream = BigInt(`0x${bytes.reverse().toString('hex')}`);
+    values.length < count;
+    stream >>= BigInt(bits)
+  )
+    if (BigInt.asUintN(bits, stream) < q) values.push(BigInt.asUintN(bits, stream))
+  return values
+}
+
+test.each([...new Set(['integer', usual])])(
+  'the %s kernel gives the forms of plain BigInt, for every kind of modulus',
+  (kernel) => {
+    useKernel(kernel)
+    const rings = [Ring.of(64, findPrimes(64, [49, 20, 60])), Ring.of(16, [1n << 40n, 3n])]
+    const largest = (ring) => ring.fromBigInts(Array(ring.degree).fill(-1n))
+    const polys = rings.flatMap((ring) => [ring.uniform(new Prg(key(1))), largest(ring)])
+    const expected = polys.map((poly) => {
+      const { degree, moduli } = poly.ring
+      const words = new BigUint64Array(poly.toWords().buffer)
+      return moduli.flatMap((q, j) => {
+        const r = [...lane(j, q, degree), ...lane(64 + j, q, formCount(q))]
+        const row = words.subarray(j * degree, (j + 1) * degree)
+        return Array.from(
+          { length: formCount(q) },
+          (_, k) => row.reduce((sum, x, i) => sum + x * r[i + k], 0n) % q,
+        )
+      })
+    })
+    expect(applyForms(polys, new Prg(key(7)))).toEqual(expected)
+  },
+)
+
+test('a row has enough forms for an error below 2^−128 by itself', () => {
+  expect([...findPrimes(8192, [42, 43, 60, 20]), 65537n, 65536n].map(formCount)).toEqual([4, 3, 3, 7, 8, 129])
+})
