@@ -178,6 +178,8 @@ describe.each([1, 2])('in a session of version %i', (version) => {
 async function withKey() {
   const rig = await start(2)
   const { descriptor, output } = await rig.run('CKG')
+  // With this p2 has its row of the key, so the next record that it asks for is the public key's.
+  await rig.nodes.p2.getOutput((await rig.run('RTG(step=5)')).descriptor)
   const { handouts } = rig.hub.coordinator
   const bytes = await handouts.record('p2', { descriptorId: descriptor.id })
   const parcel = await handouts.object('p2', {
