@@ -5,8 +5,16 @@ import { against, median, ratioRow, row, sealFor, timeMs } from './measure.mjs'
 const RUNS = 5
 const DECRYPTIONS = 100
 
+function sixteenKeys({ coordinator }) {
+  let step = 0
+  return () =>
+    Promise.all(
+      Array.from({ length: 16 }, () => coordinator.runSignature({ type: 'RTG', args: { step: ++step } })),
+    )
+}
+
 async function* measurePreset(parameters) {
-  const start = () => LocalCluster.start({ parties: 8, threshold: 5, parameters })
+  const start = (version) => LocalCluster.start({ parties: 8, threshold: 5, parameters, version })
   const first = { SKG: [], CKG: [], RKG: [] }
   for (let run = 0; run < RUNS; run++) {
     const fresh = await start()
@@ -19,12 +27,7 @@ async function* measurePreset(parameters) {
   const { coordinator } = cluster
   const { baseline, encryptor, check } = sealFor(cluster.session)
   const encrypt = encryptor((await coordinator.runSignature('CKG')).output)
-  let step = 0
-  const rtgs = await against(baseline, RUNS, () =>
-    Promise.all(
-      Array.from({ length: 16 }, () => coordinator.runSignature({ type: 'RTG', args: { step: ++step } })),
-    ),
-  )
+  const rtgs = await against(baseline, RUNS, sixteenKeys(cluster))
   yield ratioRow(`${parameters} 16 RTGs`, rtgs, 30)
   const asRatio = (ms) => ({ ms, ratio: ms / rtgs.baselineMs })
   for (const [type, times] of Object.entries(first))
@@ -44,6 +47,11 @@ async function* measurePreset(parameters) {
     'a second',
   )
   await cluster.close()
+
+  const pair = [await start(1), await start(2)]
+  const { ratio } = await against(sixteenKeys(pair[0]), RUNS, sixteenKeys(pair[1]))
+  yield row(`${parameters} 16 RTGs with checked sums`, ratio, 'without', { atMost: 1.25 })
+  for (const each of pair) await each.close()
 }
 
 export default async function* () {
