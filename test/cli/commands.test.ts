@@ -99,7 +99,13 @@ test('audit reads the ledger of a running participant, and leaves no copy', asyn
   const { entries } = await d.mhe('audit --home south --json').json()
   expect(entries[0]).toMatchObject({ type: 'key', sessionId: d.session.id })
   expect(entries.filter(({ details }) => details.receiver === 'south')).toHaveLength(1)
-  expect(readdirSync(d.path('south')).sort()).toEqual(['card.json', 'outputs', 'secret', 'store'])
+  expect(readdirSync(d.path('south')).sort()).toEqual([
+    `.mail-${d.session.id.slice(0, 12)}`,
+    'card.json',
+    'outputs',
+    'secret',
+    'store',
+  ])
 })
 
 test('each mistake has an error of its own', async () => {
