@@ -173,9 +173,9 @@ class QueryPass<T extends Tally> implements Pass {
     if (reason) this.leftOut.add(reason, row.line)
   }
 
-  total(row: Row): void {
+  skip(row: Row, reason: string): void {
     this.rows++
-    this.leftOut.add('are totals of other rows', row.line)
+    this.leftOut.add(reason, row.line)
   }
 
   mustRepeat(): boolean {

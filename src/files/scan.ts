@@ -7,11 +7,12 @@ import { listSome } from './left-out.js'
 import type { Table } from './table.js'
 import { type Reading, TotalsFinder } from './totals/totals.js'
 import { doubtOf, noteOf } from './totals/verdict.js'
+import { unitsRowOf } from './units.js'
 
 export interface Pass {
   record(row: Row): void
-  /** Is given the totals in place of `record`. */
-  total?(row: Row): void
+  /** Is given the rows that are no records. `reason` follows "3 row(s)". */
+  skip?(row: Row, reason: string): void
   /** Whether this pass has learnt something by which the next will read differently. */
   mustRepeat?(): boolean
 }
@@ -25,14 +26,21 @@ async function runPass(
   finder?: TotalsFinder,
 ): Promise<{ error: MheError; line: number } | undefined> {
   let failure: { error: MheError; line: number } | undefined
+  let isFirst = true
   const unmet = new Set(totals)
   try {
     for await (const rows of table.batches(reading.columns)) {
       if (!failure) await mark.prepare(rows)
-      for (const row of rows) {
+      const units =
+        isFirst && table.options.totals !== 'keep' && !totals.has(rows[0]?.line ?? 0)
+          ? unitsRowOf(rows, reading)
+          : undefined
+      isFirst &&= rows.length === 0
+      if (units) pass.skip?.(units, 'hold units')
+      for (const row of units ? rows.slice(1) : rows) {
         finder?.add(row)
         try {
-          if (unmet.size > 0 && unmet.delete(row.line)) pass.total?.(row)
+          if (unmet.size > 0 && unmet.delete(row.line)) pass.skip?.(row, 'are totals of other rows')
           else if (!failure) pass.record(row)
         } catch (error) {
           // The row may yet turn out to be a total.

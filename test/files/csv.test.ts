@@ -98,6 +98,7 @@ test.each([
   ['city\tpay\n12.345.678\t1.250', /"1.250" is ambiguous/],
   ['"city","pay"\n"1",4,\n"2",5,\n', /line 2: .*--row-names or --no-row-names/],
   ['city\tpay\n1\ta\t4\n2\tb\t5\n', /line 2, column 3: .*--row-names/],
+  ['city pay\n1 a 4\n2 b 5\n', /line 2, column 3: .*--row-names/],
   ['city;pay\na;1.5\nb;2.5\nc;3,5', /line 4, column 2 \(pay\): "3,5" is not a number with the decimal mark/],
   ['T\r\n\r\ncity,pay\r\n"a\r\nb",1\r\n\r\n"c\r\nd",1O', /line 8, column 2 \(pay\): "1O" is not a number/],
   ['city,pay\na,\x1b[2J', /"\\u\{1b\}\[2J" is not a number/],

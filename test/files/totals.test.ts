@@ -70,6 +70,13 @@ test.each([
     [1, 2, 4, 5, 6, 7],
   ],
   ['unlabelled subtotals', 'unit,fee/a,11/a,12/,23/b,5/b,7/,12', [11, 12, 5, 7]],
+  [
+    'the NULLs of a rollup',
+    'x,y,fee/a,f,11/a,m,20/a,NULL,31/b,f,5/b,m,7/b,NULL,12/NULL,NULL,43',
+    [11, 20, 5, 7],
+  ],
+  ['counts', 'unit,fee/a,10/a,20/a Count,2/b,5/b,7/b Count,2', [10, 20, 5, 7]],
+  ['a mean in more words', 'unit,fee/a,10/b,20/c,35/Mean fee,21.67', [10, 20, 35]],
   ['rounding', 'unit,fee/a,33.3/b,33.3/c,33.3/Total,100.0', [33.3, 33.3, 33.3]],
   ['a mean', 'unit,fee/a,10/b,20/c,35/Total,65/Average,21.67', [10, 20, 35]],
   [
@@ -125,6 +132,7 @@ test.each([
   ['out of date', 'unit,fee/a,10/b,20/c,35/Total,70', 5],
   ['of rows that are gone', 'unit,fee/Total,700/a,10/b,20/c,35', 2],
   ['that may be a diagnosis', 'unit,fee/AML,10/CML,20/CLL,35/ALL,65', 5],
+  ['that is the mean under "All"', 'unit,fee/a,10/b,20/c,36/All,22.0', 5],
   ['in the middle', 'unit,fee/a,10/b,20/Total,30/c,35', 4],
   ['that is a median', 'unit,fee/a,10/b,20/c,35/Median,20', 5],
   ['that is a mean of other rows', 'unit,fee/a,10/b,20/c,35/Mean,18', 5],

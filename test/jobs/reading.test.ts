@@ -79,6 +79,15 @@ test.each([
   expect((await check(fields, table)).rows.used).toBe(0)
 })
 
+test('a row of units under the header is left out, and a record of unknowns is not', async () => {
+  const fields = 'type: histogram, column: stage, categories: [1, 2]'
+  expect(await check(fields, 'stage,fee/-,$/1,5/2,6')).toMatchObject({
+    other: 0,
+    rows: { leftOut: [{ reason: 'hold units', lines: [2] }] },
+  })
+  expect(await check(fields, 'stage,fee/unknown,unknown/1,5/2,6')).toMatchObject({ other: 1 })
+})
+
 test('overlap takes 1.0 for the code 1', async () => {
   expect(await check('type: overlap, column: id, codes: [1, 2, 3]', 'id/1.0/3.0/3.0')).toMatchObject({
     overlap: 2,

@@ -65,7 +65,8 @@ function tryDelimiter(
     // Spaces also stand between words and between thousands.
     const isMarked = /^["#]/.test(textOf(row))
     const isWhole =
-      fitting === body.length && (isMarked || !body.every((each) => isNumber(textOf(each).trim())))
+      (fitting === body.length || body.every(({ cells }) => cells.length === names.length + 1)) &&
+      (isMarked || !body.every((each) => isNumber(textOf(each).trim())))
     const hasOther = row.cells.some((cell) => !isMarked && DELIMITERS.some((other) => cell.includes(other)))
     if (!split || !isWhole || hasOther || !(isMarked || body.some(hasValues))) return []
   }

@@ -15,6 +15,8 @@ export interface Label {
   readonly isPlain?: boolean
   /** Whether it names the group of the row beside it. */
   readonly isAnchored?: boolean
+  /** Whether it speaks of a mean, although it is vague. */
+  readonly isMean?: boolean
 }
 
 const PLAIN =
@@ -26,7 +28,7 @@ const TOTAL =
   'итого?|всего|сумма|всього|разом|усього|общо|укупно|σύνολο|ΣΥΝΟΛΟ|σ|∑|المجموع|الإجمالي|סה["״]כ|कुल|รวม|' +
   '[合小总總総][计計]|集計|汇总|[합소총]계'
 const AVERAGE =
-  'averages?|avg\\.?|means?|mittelwert|durchschnitt|moyenne|promedio|média|gemiddelde?|medelvärde|średnia|среднее|平均值?|평균|ø|' +
+  '(?:grand|overall) (?:average|mean)|averages?|avg\\.?|means?|mittelwert|durchschnitt|moyenne|promedio|média|gemiddelde?|medelvärde|średnia|среднее|平均值?|평균|ø|' +
   'm[eé]dian[ae]?|st(?:d|dev|d\\.? dev)\\.?|standard deviation|standardabweichung|[eé]cart[- ]type|variance'
 const VAGUE = 'all|alle[s]?|overall|combined|ensemble|tous|todos|tutti|ergebnis|result|media|все|全体|全部|計'
 const STATISTIC = 'min(?:imum)?|max(?:imum)?|count|anzahl|n|sd'
@@ -48,7 +50,7 @@ const LEADING = new RegExp(
   'iu',
 )
 const TRAILING = new RegExp(
-  `^(?<rest>.+?)(?:[ :,-]+|(?=\\p{sc=Han}))(?<word>${TOTAL}|${AVERAGE}|ergebnis|result)$`,
+  `^(?<rest>.+?)(?:[ :,-]+|(?=\\p{sc=Han}))(?<word>${TOTAL}|${AVERAGE}|ergebnis|result|count|anzahl)$`,
   'iu',
 )
 
@@ -67,6 +69,7 @@ export function labelOf(text: string, neighbours: () => readonly string[]): Labe
   const { word, rest } = (TRAILING.exec(key) ?? LEADING.exec(key))?.groups ?? {}
   if (word === undefined) return undefined
   const isAnchored = plain.test(word) || neighbours().some((cell) => foldName(cell) === rest)
-  if (average.test(word)) return isAnchored ? { kind: 'average', key: `${word} …` } : undefined
+  if (average.test(word))
+    return isAnchored ? { kind: 'average', key: `${word} …` } : { kind: 'vague', key, isMean: true }
   return isAnchored ? { kind: 'total', key: `${word} …`, isAnchored } : { kind: 'vague', key }
 }

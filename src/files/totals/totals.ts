@@ -34,6 +34,9 @@ interface Head extends Moment {
   readonly own: Sums
 }
 
+/** As a spreadsheet, SQL's ROLLUP or R leaves a total's label. */
+const isBlank = (cell: string): boolean => cell === '' || cell === 'NULL' || cell === 'NA'
+
 const isText = (cell: string | undefined): boolean =>
   cell !== undefined && /[\p{L}\d]/u.test(cell) && !isMissingNumber(cell.trim())
 
@@ -44,7 +47,7 @@ function fitAs({ label, isOutermost }: Suspect, own: Sums, from: Sums, to: Sums)
     own,
     from,
     to,
-    label.kind === 'average' ? 'mean' : isOutermost || label.isAnchored ? 'any' : 'sum',
+    label.kind === 'average' || label.isMean ? 'mean' : isOutermost || label.isAnchored ? 'any' : 'sum',
   )
 }
 
@@ -120,21 +123,22 @@ export class TotalsFinder {
     const own = this.#own.fill(0)
     own[own.length - 1] = 1
     let numbers = 0
-    let texts = 0
+    let lacksLabel = false
     let labelled = false
     for (let column = 0; column < this.#width; column++) {
       const cell = cells[column] ?? ''
-      if (cell === '') continue
-      if (putNumber(own, column, cell, this.#isNumber[column] === true)) numbers++
-      else {
-        texts++
-        labelled ||= !(below && this.#isValue(cell, column)) && this.#mayBeLabel(cell, column)
-      }
+      if (isBlank(cell))
+        lacksLabel ||= column === 0 || (this.#records > 0 && this.#texts[column] === this.#records)
+      else if (putNumber(own, column, cell, this.#isNumber[column] === true)) numbers++
+      else labelled ||= !(below && this.#isValue(cell, column)) && this.#mayBeLabel(cell, column)
     }
+    // Without a label, a total has numbers and no text but that of its group.
     const isBare =
-      texts === 0 &&
+      lacksLabel &&
       numbers > 0 &&
-      (cells[0] === '' || this.#texts.some((count) => count === this.#records && count > 0))
+      cells.every(
+        (cell, i) => isBlank(cell) || get(own, i * STRIDE + COUNT) > 0 || cell === this.#above?.cells[i],
+      )
     const suspect =
       (labelled && this.#labelled(row, below)) ||
       (isBare && this.#suspect(row, below, { kind: 'vague', key: '' }, cells.findIndex(Boolean)))
@@ -152,7 +156,7 @@ export class TotalsFinder {
     for (let column = 0; column < this.#width; column++) {
       if (get(own, column * STRIDE + COUNT) > 0)
         this.#largest[column] = Math.max(get(this.#largest, column), Math.abs(get(own, column * STRIDE)))
-      else if (cells[column] !== '') this.#texts[column] = get(this.#texts, column) + 1
+      else if (!isBlank(cells[column] ?? '')) this.#texts[column] = get(this.#texts, column) + 1
     }
   }
 

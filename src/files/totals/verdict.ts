@@ -76,6 +76,8 @@ function mayBeStale(suspect: Suspect, edgeRows: number): boolean {
     )
   if (!isOnly || edge !== 'bottom' || !isFirstCell) return false
   if (label.kind === 'statistic') return edgeRows > 1
+  // Such as the mean under pandas' "All".
+  if (label.key && suspect.fit && suspect.isOutermost) return true
   // Such as "Total: 25 patients".
   return label.kind === 'average' || (/\d/.test(label.key) && !hasNumbers && hasGap === true)
 }
@@ -107,7 +109,10 @@ export function judge(suspects: readonly Suspect[], matters: (row: Row) => boole
     else if (!matters(row)) continue
     else if (points >= DOUBTFUL) verdict.doubtful.push(suspect)
     else if (isLikeRecord || noted.has(family)) continue
-    else if (label.kind === 'total' || (label.kind === 'vague' && label.key && suspect.isOutermost)) {
+    else if (
+      label.kind === 'total' ||
+      (label.kind === 'vague' && label.key && (suspect.isOutermost || fit?.quality === 'exact'))
+    ) {
       noted.add(family)
       verdict.namesakes.push(suspect)
     }
