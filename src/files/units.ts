@@ -9,11 +9,7 @@ const ROWS_COMPARED = 50
 
 /** The first row, if it has no digit and no listed code, and has words over two columns of numbers. */
 export function unitsRowOf([first, ...rest]: readonly Row[], { isListed }: Reading): Row | undefined {
-  if (
-    !first ||
-    rest.length < 2 ||
-    first.cells.some((cell, column) => /\d/.test(cell) || isListed(column, cell))
-  )
+  if (!first || first.cells.some((cell, column) => /\d/.test(cell) || isListed(column, cell)))
     return undefined
   const isUnit = (cell: string, column: number): boolean => {
     const below = rest.slice(0, ROWS_COMPARED).map(({ cells }) => cells[column]?.trim() ?? '')

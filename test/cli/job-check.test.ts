@@ -29,7 +29,7 @@ test("its text keeps the file's text from the terminal, and a CSV file loads no 
   const run = check('', { env: { NODE_DEBUG: 'esm' } })
   expect(await run.ok()).toMatch(/3 of 5 row\(s\) are used.*"\\u\{1b\}\[2J".*a +fee +2 +-7\.5/s)
   expect(run.stderr).toMatch(/node_modules\/csv-parse/)
-  expect(run.stderr).not.toMatch(/node_modules\/(read-excel-file|hyparquet|fflate|saxen)/)
+  expect(run.stderr).not.toMatch(/node_modules\/(hyparquet|fflate|saxen)/)
 })
 
 test('a flag that is typed wrongly is wrong usage', async () => {

@@ -131,6 +131,12 @@ describe('a column of codes', () => {
     expect(await codes(['1', '2'], cells, { codes: 'text' })).toEqual(cells)
   })
 
+  test('is read alike after ten thousand different codes', async () => {
+    const cells = [...Array.from({ length: 10_000 }, (_, i) => `${i + 10}.0`), '1', '2']
+    await expect(codes(['10', '1'], cells)).rejects.toThrow(/--codes/)
+    expect((await codes(['1'], cells, { missing: { v: [2] } })).slice(-2)).toEqual(['1', undefined])
+  })
+
   test('does not guess whether 1.000 is 1', async () => {
     await expect(codes(['1', '1000'], ['1.000'])).rejects.toThrow(/--decimal/)
     expect(await codes(['1', '1000'], ['1.000'], { decimal: ',' })).toEqual(['1000'])

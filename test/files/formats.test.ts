@@ -4,7 +4,7 @@ import { ByteWriter, ParquetWriter, parquetWriteBuffer } from 'hyparquet-writer'
 import { describe, expect, test } from 'vitest'
 import { gunzip } from '../../src/files/formats/gzip.js'
 import { MAX_GROUP_BYTES } from '../../src/files/formats/parquet.js'
-import { MAX_WORKBOOK_BYTES } from '../../src/files/formats/workbook.js'
+import { MAX_WORKBOOK_BYTES } from '../../src/files/formats/xlsx/workbook.js'
 import { readTable } from '../../src/files/read.js'
 import { openDataFile } from '../../src/files/text.js'
 import { readRows } from './rows.js'
@@ -66,6 +66,8 @@ describe('.xlsx', () => {
     const parts = {
       'xl/workbook.xml': `<workbook xmlns:r="${kinds}"><sheets>${each(({ name = 'Data', state = 'visible' }, i) => `<sheet name="${name}" state="${state}" sheetId="${i + 1}" r:id="r${i}"/>`)}</sheets><calcPr fullCalcOnLoad="1"/></workbook>`,
       'xl/_rels/workbook.xml.rels': `<Relationships>${each((_, i) => `<Relationship Id="r${i}" Type="${kinds}/worksheet" Target="worksheets/${i}.xml"/>`)}<Relationship Id="s" Type="${kinds}/styles" Target="styles.xml"/></Relationships>`,
+      'xl/sharedStrings.xml':
+        '<sst><si><t/></si><si><r><t>R&amp;</t></r><r><t xml:space="preserve">D 2_x000D_</t></r><rPh><t>x</t></rPh></si></sst>',
       'xl/styles.xml': `<styleSheet><numFmts><numFmt numFmtId="164" formatCode="000"/></numFmts><cellXfs>${[0, 14, 10, 164].map((id) => `<xf numFmtId="${id}"/>`).join('')}</cellXfs></styleSheet>`,
       ...Object.fromEntries(sheets.map((sheet, i) => [`xl/worksheets/${i}.xml`, sheetXml(sheet)])),
     }
@@ -121,6 +123,11 @@ describe('.xlsx', () => {
     ['text with two readings', ['a', '1.200'], /--decimal/],
   ])('refuses %s', async (_, row, message) => {
     await expect(read(table(row))).rejects.toThrow(message)
+  })
+
+  test('takes shared text in several runs, and cells without an address', async () => {
+    const after = '<row><c t="s"><v>1</v></c><c><v>4</v></c></row>'
+    expect(await values(workbook({ rows: [['unit', 'fee']], after }))).toEqual([['R&D 2', 4]])
   })
 
   test('gives a merged code to each of its rows, and refuses a merged number', async () => {

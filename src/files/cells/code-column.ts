@@ -28,12 +28,23 @@ export class CodeList {
   readonly codes: readonly string[]
   readonly indexOf: (text: string) => number | undefined
   readonly #firstMissing: number
-  #byValue: Map<string, (number | undefined)[]> | undefined
+  /** By value, the codes that are numbers or truth values, apart from plain whole numbers. */
+  readonly #byValue = new Map<string, (number | undefined)[]>()
 
   constructor(listed: readonly string[], missing: readonly string[]) {
     this.codes = [...listed, ...missing]
     this.indexOf = indexByName(this.codes)
     this.#firstMissing = listed.length
+    for (const code of this.codes) {
+      const value = WHOLE.test(code) ? undefined : valueOfCode(code)
+      if (value)
+        this.#byValue.set(keyOf(value), [...(this.#byValue.get(keyOf(value)) ?? []), this.indexOf(code)])
+    }
+  }
+
+  /** Whether a plain whole number can be no code but the one that is spelt like it. */
+  get isPlain(): boolean {
+    return this.#byValue.size === 0
   }
 
   /** The code at an index, unless it stands for a missing value. */
@@ -43,15 +54,7 @@ export class CodeList {
 
   /** The one code with this value. A list that has both 250 and 250.0 has none. */
   indexOfValue(value: Decimal): number | undefined {
-    if (!this.#byValue) {
-      this.#byValue = new Map()
-      // Plain whole numbers, of which there may be a million, are found by their spelling.
-      for (const code of this.codes) {
-        const own = WHOLE.test(code) ? undefined : valueOfCode(code)
-        if (own) this.#byValue.set(keyOf(own), [...(this.#byValue.get(keyOf(own)) ?? []), this.indexOf(code)])
-      }
-    }
-    const others = this.#byValue.size > 0 ? (this.#byValue.get(keyOf(value)) ?? []) : []
+    const others = this.#byValue.get(keyOf(value)) ?? []
     const plain = value.scale === 0 ? this.indexOf(String(value.digits)) : undefined
     const index = plain ?? others[0]
     return others.every((other) => other === index) ? index : undefined
@@ -82,6 +85,12 @@ export class CodeColumn {
   /** The listed code, or else the cell's own text. A missing value is undefined. */
   read(row: Row): string | undefined {
     const cell = at(row.cells, this.column)
+    // Ids come by the million, and seldom twice.
+    if (this.#known.size === MAX_KNOWN && this.#list.isPlain && WHOLE.test(cell)) {
+      this.#styles.add('whole')
+      const index = this.#list.indexOf(cell)
+      return index === undefined ? cell : this.#list.at(index)
+    }
     const known = this.#known.get(cell)
     if (known !== undefined || this.#known.has(cell)) return known
     const code = this.#resolve(cell.trim(), row)

@@ -17,7 +17,8 @@ export async function openGrid(
   options: FormatOptions,
 ): Promise<Grid> {
   const signature = signatureOf(await readRange(file, 0, 8))
-  if (signature.startsWith('504b0304')) return (await import('./xlsx.js')).openXlsx(file, wanted, options)
+  if (signature.startsWith('504b0304'))
+    return (await import('./xlsx/xlsx.js')).openXlsx(file, wanted, options)
   // "PAR1", and then no letter: a header may start so too.
   if (/^50415231(?![2-7]|0[9ad])/.test(signature)) return (await import('./parquet.js')).openParquet(file)
   async function* pieces(): AsyncGenerator<Uint8Array> {

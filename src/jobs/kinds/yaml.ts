@@ -79,9 +79,11 @@ export function readYaml(text: string, invalid: (reason: string) => never): unkn
   const lineCounter = new LineCounter()
   const notYaml = (error: unknown): never => {
     const [firstLine = ''] = MheError.from(error).message.split(/:?\n/)
-    const hint = /[“”]/.test(source)
-      ? 'Write straight quotes (") for curly ones'
-      : `Where a value starts with a sign such as > * ! or %, or has a colon, ${QUOTE_IT}`
+    const hint = /^Tabs/.test(firstLine)
+      ? 'Indent with spaces'
+      : /[“”]/.test(source)
+        ? 'Write straight quotes (") for curly ones'
+        : `Where a value starts with a sign such as > * ! or %, or has a colon, ${QUOTE_IT}`
     return invalid(`it is not JSON or YAML: ${printable(firstLine.slice(0, 200))}. ${hint}`)
   }
   const attempt = <T>(work: () => T): T => {

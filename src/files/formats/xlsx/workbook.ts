@@ -1,0 +1,129 @@
+// Unpacks a workbook through fflate, and reads what all of its sheets share.
+import { strFromU8, unzipSync } from 'fflate'
+import { notText } from '../encoding.js'
+import { tooLarge } from '../grid.js'
+import { isTrue, unescaped, walk } from './xml.js'
+
+export const MAX_WORKBOOK_BYTES = 256 << 20
+export const SAVE_AS_CSV = 'Save the sheet as CSV.'
+
+/** What a number is shown as, where that changes its meaning. A count stands for leading zeros, as in 007. */
+export type Format = 'date' | 'percent' | number | undefined
+
+export interface Sheet {
+  readonly name: string
+  readonly hidden: boolean
+  xml(): string
+}
+
+export interface Workbook {
+  /** Those that hold cells, in the order of their tabs. */
+  readonly sheets: Sheet[]
+  readonly strings: readonly string[]
+  /** By a cell's style. */
+  readonly formats: readonly Format[]
+  startsIn1904: boolean
+  /** A program that cannot calculate stores 0 for each formula, and asks the spreadsheet to do it. */
+  isUncalculated: boolean
+}
+
+/** The formats that a file does not spell out (ECMA-376, part 1, 18.8.30). */
+function builtInFormat(id: number): Format {
+  if ([9, 10, 67, 68].includes(id)) return 'percent'
+  const isIn = (from: number, to: number): boolean => id >= from && id <= to
+  return isIn(14, 22) || isIn(27, 36) || isIn(45, 47) || isIn(50, 58) || isIn(71, 81) ? 'date' : undefined
+}
+
+function formatOf(code: string): Format {
+  if (/^00+$/.test(code)) return code.length
+  // Less its literal text, colours, conditions and locale. [h] counts hours.
+  const symbols = code.replace(/"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|General/gi, '')
+  if (symbols.includes('%')) return 'percent'
+  return /[ymdhs]/i.test(symbols) && !/[#?]|0\.0|^0/.test(symbols) ? 'date' : undefined
+}
+
+function readFormats(xml: string): Format[] {
+  const codes = new Map<string | undefined, Format>()
+  const formats: Format[] = []
+  let section = ''
+  walk(xml, {
+    open(tag, attributes) {
+      if (['numFmts', 'cellStyleXfs', 'cellXfs', 'dxfs'].includes(tag)) section = tag
+      const { numFmtId: id, formatCode = '' } = attributes()
+      if (tag === 'numFmt' && section === 'numFmts') codes.set(id, formatOf(formatCode))
+      if (tag === 'xf' && section === 'cellXfs')
+        formats.push(codes.has(id) ? codes.get(id) : builtInFormat(Number(id)))
+    },
+  })
+  return formats
+}
+
+function readStrings(xml: string): string[] {
+  const strings: string[] = []
+  walk(xml, {
+    open: (tag) => tag === 'si' && strings.push(''),
+    text: (piece) => strings.push(strings.pop() + piece),
+  })
+  return strings.map(unescaped)
+}
+
+export function readWorkbook(bytes: Uint8Array, file: string): Workbook {
+  // fflate unpacks no more of a part than the size that it declares.
+  let size = 0
+  const paths = new Set<string>()
+  unzipSync(bytes, {
+    filter({ name, originalSize, size: packedSize }) {
+      if (!/\.(xml|rels)$/.test(name)) return false
+      size += Math.max(originalSize, packedSize)
+      paths.add(name)
+      return false
+    },
+  })
+  const folder = ['xl/', ''].find((each) => paths.has(`${each}workbook.xml`))
+  if (folder === undefined)
+    throw notText(
+      `The data file "${file}"`,
+      'a ZIP archive or a spreadsheet (.ods, .xlsb, .numbers), but no .xlsx',
+    )
+  if (size > MAX_WORKBOOK_BYTES) throw tooLarge(file, 'bytes when unpacked', MAX_WORKBOOK_BYTES, SAVE_AS_CSV)
+  const part = (path = ''): string => {
+    const found = paths.has(path)
+      ? unzipSync(bytes, { filter: ({ name }) => name === path })[path]
+      : undefined
+    return found ? strFromU8(found) : ''
+  }
+
+  // Sheets by their id, and other parts by their kind.
+  const targets = new Map<string | undefined, string>()
+  walk(part(`${folder}_rels/workbook.xml.rels`), {
+    open(_, attributes) {
+      const { Id, Type = '', Target = '' } = attributes()
+      const kind = Type.split('/').at(-1)
+      targets.set(
+        kind === 'worksheet' ? Id : kind,
+        Target.startsWith('/') ? Target.slice(1) : folder + Target,
+      )
+    },
+  })
+  const workbook: Workbook = {
+    sheets: [],
+    strings: readStrings(part(targets.get('sharedStrings') ?? `${folder}sharedStrings.xml`)),
+    formats: readFormats(part(targets.get('styles') ?? `${folder}styles.xml`)),
+    startsIn1904: false,
+    isUncalculated: false,
+  }
+  walk(part(`${folder}workbook.xml`), {
+    open(tag, attributes) {
+      const { name = '', state = 'visible', id, date1904, fullCalcOnLoad } = attributes()
+      workbook.startsIn1904 ||= isTrue(date1904)
+      workbook.isUncalculated ||= isTrue(fullCalcOnLoad)
+      if (tag === 'sheet' && targets.has(id))
+        workbook.sheets.push({
+          name: unescaped(name),
+          hidden: state !== 'visible',
+          xml: () => part(targets.get(id)),
+        })
+    },
+  })
+  return workbook
+}

@@ -1,0 +1,45 @@
+// The XML parts of a workbook, through saxen.
+import { Parser } from 'saxen'
+
+export type Attributes = Record<string, string | undefined>
+
+/** Tags and attributes are named without their prefix. */
+export interface Visitor {
+  open(tag: string, attributes: () => Attributes): void
+  /** The text of a value (`v`), or a piece of a string (`t`) that is no guide to pronunciation. */
+  text?(text: string): void
+  close?(tag: string): void
+}
+
+const local = (name: string): string => name.slice(name.indexOf(':') + 1)
+
+export function walk(xml: string, { open, text, close }: Visitor): void {
+  const parser = new Parser()
+  let isText = false
+  let isPhonetic = false
+  parser.on('openTag', (name, attributes, decode) => {
+    const tag = local(name)
+    isPhonetic ||= tag === 'rPh'
+    isText = !isPhonetic && (tag === 'v' || tag === 't')
+    open(tag, () => {
+      const [given, found]: [Record<string, string>, Attributes] = [attributes(), {}]
+      for (const key in given) found[local(key)] = decode(given[key] ?? '')
+      return found
+    })
+  })
+  parser.on('text', (piece, decode) => isText && text?.(decode(piece)))
+  parser.on('cdata', (piece) => isText && text?.(piece))
+  parser.on('closeTag', (name) => {
+    const tag = local(name)
+    isText = false
+    isPhonetic &&= tag !== 'rPh'
+    close?.(tag)
+  })
+  if (xml) parser.parse(xml)
+}
+
+export const isTrue = (value: string | undefined): boolean => value === '1' || value === 'true'
+
+/** A control character is written as _x000D_. */
+export const unescaped = (text: string): string =>
+  text.replace(/_x([\da-f]{4})_/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16))).trim()
