@@ -6,6 +6,7 @@ import { Writer } from '../../protocols/base/bytes.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { keySignature } from '../../protocols/registry.js'
 import { Result } from '../../protocols/round/result.js'
+import type { Descriptor } from '../../protocols/session/descriptor.js'
 import { KeyShare } from '../../protocols/session/key-share.js'
 import type { Session } from '../../protocols/session/session.js'
 import type { Node } from '../common/node.js'
@@ -25,6 +26,11 @@ export async function hasOldShare(store: Store, { id }: Session): Promise<boolea
   return (await own.get('key/result')) !== undefined && (await own.get(PADS)) === undefined
 }
 
+async function acceptedIn(store: Store): Promise<Result | undefined> {
+  const bytes = await store.get('key/result')
+  return bytes && Result.fromBytes(bytes)
+}
+
 export class Keyring {
   readonly session: Session
   readonly #node: Node
@@ -42,9 +48,8 @@ export class Keyring {
     this.#ledger = new Ledger(this.#store)
   }
 
-  async accepted(): Promise<Result | undefined> {
-    const bytes = await this.#store.get('key/result')
-    return bytes && Result.fromBytes(bytes)
+  accepted(): Promise<Result | undefined> {
+    return acceptedIn(this.#store)
   }
 
   /** The key share, fetched and accepted first if need be. None while the session has no key. */
@@ -78,6 +83,17 @@ export class Keyring {
     return { name: 'key', value: keyId, conflict }
   }
 
+  async #checkResharedKey({ uses }: Descriptor): Promise<void> {
+    const { version, follows } = this.session
+    if (version === 1 || follows?.key !== 'same') return
+    const held = await acceptedIn(scope(this.#node.options.store, follows.session.id))
+    if (held && held.id !== uses.previousKey)
+      throw new MheError(
+        'LEDGER_CONFLICT',
+        'The coordinator has reshared another key than this node holds. Do not trust it, and tell the other members.',
+      )
+  }
+
   async #load(archive: ArchiveReader): Promise<KeyShare | undefined> {
     const { identity } = this.#node
     const { session } = this
@@ -86,6 +102,7 @@ export class Keyring {
     const { descriptor } = result
     if (descriptor.sessionId !== session.id || !descriptor.signature.equals(keySignature(session)))
       throw new MheError('MALFORMED', 'The coordinator sent a result that deals no key.')
+    await this.#checkResharedKey(descriptor)
     const stored = await this.#store.get('key/parcel')
     const parcel = stored ?? (await archive.object(descriptor, result.parcels.get(identity.id) ?? ''))
     const pairKeys = await this.#pairing.keys(

@@ -162,6 +162,10 @@ export class Session implements SessionOptions {
   #checkFollows(): void {
     if (!this.follows) return
     if (!['same', 'fresh'].includes(this.follows.key)) invalid('follows.key is "same" or "fresh".')
+    if (this.follows.key === 'same' && this.version < this.follows.session.version)
+      invalid(
+        'A card of version 1 would take the protection of version 2 from this key. Run "mhe upgrade" on its home and use the new card, or start a fresh key.',
+      )
     if (this.#generation > MAX_GENERATIONS)
       invalid(`At most ${MAX_GENERATIONS} sessions may follow one another.`)
     if (toHex(this.sealParameters) !== toHex(this.follows.session.sealParameters)) {

@@ -25,6 +25,8 @@ interface PlainSecrets {
 
 interface PlainTask {
   readonly session: Uint8Array
+  /** Never the descriptor's word, which may be a peer's. */
+  readonly sessionId: string
   readonly descriptor: Uint8Array
   readonly inputs: Inputs
   /** Without its secrets. */
@@ -55,6 +57,7 @@ export const workerPool: Workers = {
     }
     const task = {
       session: plainSession,
+      sessionId: session.id,
       descriptor: descriptor.toBytes(),
       inputs,
       work: { ...work, secrets: undefined },
@@ -80,7 +83,7 @@ export async function performPlain({
 }: PlainTask): Promise<TaskOutput> {
   const descriptor = Descriptor.fromBytes(task.descriptor)
   if (sessions.size >= MAX_CACHED_SESSIONS) sessions.clear()
-  const session = sessions.get(descriptor.sessionId) ?? new Session(deserialize(task.session))
+  const session = sessions.get(task.sessionId) ?? new Session(deserialize(task.session))
   sessions.set(session.id, session)
   if (!plain || work.step === 'fingerprints') return perform(registry, { session, descriptor, inputs, work })
   const keyShare = (share: PlainKeyShare): KeyShare | undefined =>

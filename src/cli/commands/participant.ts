@@ -159,12 +159,16 @@ function permissions(flags: Flags, { follows, members, threshold }: Session): st
     )
   if (flags.allowKeySwitch && !follows)
     throw new UsageError('--allow-key-switch needs a session that was created with --follows.')
+  if (flags.allowKeySwitch && follows?.key === 'same')
+    throw new UsageError(
+      '--allow-key-switch would let the coordinator take the key that this session keeps. Leave it out: old ciphertexts stay valid.',
+    )
   const holders = `${members.map(({ id }) => id).join(', ')}, with a threshold of ${threshold}`
   return [
     flags.allowReshare &&
       `This node helps to hand the key of the session before to ${holders}. Whoever could decrypt there still can.`,
     flags.allowKeySwitch &&
-      `This node helps to move any ciphertext of the session before to the key of ${holders}.`,
+      `This node helps to move any ciphertext of the session before to the key of ${holders}. A coordinator that lies can take the old key that way, and read all that is under it.`,
     flags.allowAnyDecryption &&
       "This node helps to decrypt whatever the coordinator asks for, a single site's input included.",
   ].flatMap((line) => line || [])

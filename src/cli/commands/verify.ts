@@ -2,7 +2,6 @@
 import { printable } from '../../../protocols/base/errors.js'
 import { verifyRecord } from '../../../protocols/round/record.js'
 import { toSealVersion } from '../../../protocols/seal/version.js'
-import { shortId } from '../../../protocols/session/signature.js'
 import { readBytesFile } from '../../files/text.js'
 import { loadSession } from '../../nodes/session-files.js'
 import { loadProtocols } from '../protocols.js'
@@ -35,7 +34,7 @@ export async function verify(path: string, flags: Flags): Promise<void> {
   else
     await print(
       printable(
-        `${path} is the output of ${signature}, as ${participants.join(', ')} vouch${key ? `, under the key ${shortId(key)}` : ''}.`,
+        `${path} is the output of ${signature}, as ${participants.join(', ')} vouch${key ? `, under the key ${key}` : ''}.`,
       ),
     )
 }

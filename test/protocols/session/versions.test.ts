@@ -44,7 +44,7 @@ test('a session moves up only with a fresh key', () => {
     following(first, 'same'),
     following(first, 'fresh'),
     following(second, 'same'),
-    following(second, 'same', older),
+    following(second, 'fresh', older),
   ]
   expect(versions.map(({ version }) => version)).toEqual([1, 2, 2, 1])
   expect(following(versions[3], 'same').version).toBe(1)
