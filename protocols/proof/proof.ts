@@ -8,11 +8,12 @@ import { at, MheError, quote } from '../base/errors.js'
 import { discard, fromHex, randomBytes, toHex } from '../base/platform.js'
 import { packPolys, unpackPolys } from '../define/packing.js'
 import { type Poly, Prg } from '../ring/index.js'
-import { withPlainModulus } from '../scheme/parameters.js'
+import { type Parameters, withPlainModulus } from '../scheme/parameters.js'
 import { keyRing, plainRing } from '../scheme/rings.js'
 import { type Claim, challengeOf, combine, type Setup, setUp, statementOf } from './claim.js'
 import { readInput, writeInput } from './input.js'
 import { drawWitness, image, type Witness } from './relation.js'
+import { shapeOf } from './shape.js'
 
 const FORMAT = 'input proof'
 const VERSION = 1
@@ -21,6 +22,10 @@ export interface ProvedInputs {
   readonly inputs: readonly Uint8Array[]
   readonly proof: Uint8Array
 }
+
+/** No proof under these parameters is longer: its head, and 32 bits for each part, and 60 for t. */
+export const maxProofBytes = (parameters: Parameters): number =>
+  64 + (shapeOf(parameters, 'c1', 1).rows * parameters.degree * (3 * 32 + 60)) / 8
 
 /** Masks or answers: for each part of the witness, a polynomial for each row. */
 type Table = readonly (readonly Poly[])[]
@@ -103,7 +108,7 @@ export function encryptAndProve(claim: Claim, messages: readonly Poly[]): Proved
   })
 }
 
-/** Throws MALFORMED or UNSUPPORTED_VERSION for bytes that are no input or proof, and FAULTY_PEER for a false one. */
+/** Throws FAULTY_PEER, with the contributor's name, unless the proof holds. */
 export function verifyInputs(claim: Claim, { inputs, proof }: ProvedInputs): void {
   const setup = setUp(claim)
   const refuse = (reason: string): never => {
@@ -113,8 +118,17 @@ export function verifyInputs(claim: Claim, { inputs, proof }: ProvedInputs): voi
     )
   }
   if (inputs.length !== claim.moduli.length) refuse(`it must cover ${claim.moduli.length} ciphertexts`)
-  const { challenge, answers } = readProof(setup, proof)
-  const halves = inputs.map((bytes) => readInput(setup.parameters, bytes))
+  const read = <T>(parse: () => T): T => {
+    try {
+      return parse()
+    } catch (error) {
+      const { code, message } = MheError.from(error)
+      if (code !== 'MALFORMED' && code !== 'UNSUPPORTED_VERSION') throw error
+      return refuse(`it cannot be read (${message})`)
+    }
+  }
+  const { challenge, answers } = read(() => readProof(setup, proof))
+  const halves = read(() => inputs.map((bytes) => readInput(setup.parameters, bytes)))
   if (!isShort(setup, answers)) refuse('its answer is out of range')
   const combined = (claim.covers === 'c1' ? [0] : [0, 1]).map((half) =>
     combine(

@@ -62,6 +62,12 @@ export const inputsOf = (circuit: Circuit): InputNode[] => circuit.nodes.filter(
 export const ownerOf = ({ from }: InputNode): string | undefined =>
   typeof from === 'object' ? from.member : undefined
 
+/** Whether it multiplies two ciphertexts anywhere. */
+export const multiplies = ({ nodes }: Circuit, sites: number): boolean =>
+  nodes.some(
+    (each) => each.op === 'multiply' || (each.op === 'input' && each.from === 'product' && sites > 1),
+  )
+
 export function toInteger(value: Scalar): bigint {
   if (typeof value === 'string' || Number.isSafeInteger(value)) return BigInt(value)
   return invalidCircuit(

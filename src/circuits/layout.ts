@@ -2,8 +2,8 @@
 //
 // A vector whose length divides the slot count repeats across one ciphertext, so that SEAL's
 // rotations wrap around it and a length of 1 is in every slot. Any other fills ciphertexts in
-// order, with zeros after its end. Every operation keeps this true, so a decrypted slot holds a
-// value of the output, or zero.
+// order, with zeros after its end. Every operation keeps this true, so a slot of a result holds a
+// value of the output, or zero, until it is blinded.
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 
 export const slotCount = ({ scheme, degree }: Parameters): number => (scheme === 'ckks' ? degree / 2 : degree)

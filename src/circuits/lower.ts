@@ -7,12 +7,17 @@ import { type Leeway, ProgramBuilder, type Step } from './program.js'
 
 /** One ciphertext that a site supplies, for each plaintext modulus. */
 export interface Wire {
-  /** The input that it is a chunk of. Without one it is a blind: random values whose sum is zero. */
+  /** The input that it is a chunk of. Without one it is a blind. */
   readonly input: string | undefined
   /** The one member who supplies it. Without one, every contributor does. */
   readonly owner: string | undefined
   readonly length: number
   readonly chunk: number
+  /**
+   * A blind has `length` random values whose sum is zero, laid out as any vector is. With proofs, it has
+   * this too: every later slot is uniform by itself, and for `rest` the first `length` are zero.
+   */
+  readonly hides?: 'terms' | 'rest'
 }
 
 export interface LoweredOutput {
@@ -145,17 +150,35 @@ export function lower(
 
   for (const [index, node] of circuit.nodes.entries()) vectors.push(lowerNode(node, index))
 
+  function loadBlind(length: number, hides: 'terms' | 'rest'): Step {
+    const wire = { input: undefined, owner: undefined, length, chunk: 0, ...(setting.proofs && { hides }) }
+    return builder.load(wires.push(wire) - 1, contributors)
+  }
+
+  /**
+   * No proof says that an input's slots repeat, or are zero. In a product, each slot beyond an output's
+   * first copy could then answer another question about the others' inputs. Without products a lie only
+   * adds what its teller knows, and under CKKS contributors to a product are trusted.
+   */
+  function blindRest(steps: readonly Step[], length: number): readonly Step[] {
+    if (setting.proofs?.covers !== 'both' || length % slots === 0) return steps
+    return steps.with(-1, builder.blind(at(steps, steps.length - 1), loadBlind(length % slots, 'rest')))
+  }
+
   const outputs = circuit.outputs.map(({ node: index, to }): LoweredOutput => {
     const node = at(circuit.nodes, index)
     const isOutside = typeof to === 'object' && 'publicKey' in to
     if (node.op !== 'sum' || isOutside || setting.parameters.scheme === 'ckks') {
-      return { ...at(shapes, index), steps: at(vectors, index), blinded: false }
+      return {
+        ...at(shapes, index),
+        steps: blindRest(at(vectors, index), at(shapes, index).length),
+        blinded: false,
+      }
     }
     // A sum that is only decrypted needs no rotations, their keys or their noise. Each contributor
     // adds a blind, after which the slots are uniform but for their sum, and the receiver adds them.
     const length = Math.min(at(shapes, node.a).length, slots)
-    const blind = wires.push({ input: undefined, owner: undefined, length, chunk: 0 }) - 1
-    const steps = [addAll([...at(vectors, node.a), builder.load(blind, contributors)], sizeOf(index))]
+    const steps = [addAll([...at(vectors, node.a), loadBlind(length, 'terms')], sizeOf(index))]
     return { ...at(shapes, index), length, steps, blinded: true }
   })
   return { builder, wires, outputs }

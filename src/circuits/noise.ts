@@ -10,7 +10,16 @@
 // the worst values, by its Euclidean norm: a product enlarges that by the largest slot at most.
 import { at } from '../../protocols/base/errors.js'
 import { log2, product } from '../../protocols/base/modular.js'
+import { provedNoise } from '../../protocols/proof/noise.js'
+import type { Coverage } from '../../protocols/proof/shape.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
+
+/** How a job's inputs are proved. */
+export interface Proofs {
+  readonly covers: Coverage
+  /** The most ciphertexts in one proof. A larger batch is cheaper, and guarantees less. */
+  readonly batch: number
+}
 
 /** What a plan depends on, of a session. */
 export interface Setting {
@@ -19,6 +28,8 @@ export interface Setting {
   readonly dealers: number
   /** The most members in one protocol run. */
   readonly participants: number
+  /** In a session of version 2. The planner chooses them. */
+  readonly proofs?: Proofs | undefined
 }
 
 /** The least margin of one party's flood over the noise. */
@@ -45,7 +56,7 @@ export const ofNorm = (norm: number): number => norm + 0.001 - TAIL
 export class NoiseModel {
   /** What dividing by a prime leaves behind. */
   readonly rounding: number
-  readonly fresh: number
+  readonly #fresh: number
   /** What rounding a vector to a plaintext leaves behind: under CKKS, up to 1/2 in each coefficient. */
   readonly encoding: number
   readonly #setting: Setting
@@ -67,7 +78,17 @@ export class NoiseModel {
     this.encoding = scheme === 'ckks' && !isLegacy ? ofNorm(this.#n / 2 - 1) : 0
     // SEAL encrypts modulo all primes, then divides by the last.
     const encryption = root(degree * (this.#keyVariance + ERROR_VARIANCE * this.#secretVariance))
-    this.fresh = plus(this.rounding, encryption - this.primeBits(primes.length), this.encoding)
+    this.#fresh = plus(this.rounding, encryption - this.primeBits(primes.length), this.encoding)
+  }
+
+  /** The sum of so many inputs. With proofs it holds whoever made them, and the sum is rounded only once. */
+  load(terms: number): number {
+    const { parameters, proofs } = this.#setting
+    if (!proofs) return this.#fresh + Math.log2(terms)
+    const key = { secretVariance: this.#secretVariance, keyVariance: this.#keyVariance }
+    const proved = provedNoise({ parameters, ...proofs, ...key, terms })
+    // BFV's encoding error is divided by the special prime, with the rest.
+    return parameters.scheme === 'bfv' ? proved : plus(proved, this.encoding + Math.log2(terms))
   }
 
   /** The size of the last of `level` primes. */

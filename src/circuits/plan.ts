@@ -2,6 +2,7 @@
 import { at, MheError } from '../../protocols/base/errors.js'
 import { bitLength, log2, product } from '../../protocols/base/modular.js'
 import { isPrime } from '../../protocols/base/platform.js'
+import { inputBytes } from '../../protocols/proof/input.js'
 import {
   type Parameters,
   type PresetName,
@@ -9,9 +10,9 @@ import {
   resolveParameters,
   withPlainModulus,
 } from '../../protocols/scheme/parameters.js'
-import { type Circuit, inputsOf, type Receiver, shapesOf, toInteger } from './circuit.js'
+import { type Circuit, inputsOf, multiplies, type Receiver, shapesOf, toInteger } from './circuit.js'
 import { type Lowered, lower, type Wire } from './lower.js'
-import type { Setting } from './noise.js'
+import type { Proofs, Setting } from './noise.js'
 import { type Step, schedule } from './program.js'
 
 export interface PlannedOutput {
@@ -51,10 +52,12 @@ export interface Part {
   readonly releases: readonly number[]
 }
 
-/** Plain data. The moduli and the wires are the same whoever contributes. */
+/** Plain data. The moduli, the proofs and the wires are the same whoever contributes. */
 export interface Plan {
   /** The circuit runs once modulo each. Their product exceeds every output's range. CKKS has [0n]. */
   readonly moduli: readonly bigint[]
+  /** In a session of version 2. */
+  readonly proofs?: Proofs
   readonly depth: number
   readonly relinearizes: boolean
   /** The steps that need a key; 0 is the row swap. */
@@ -73,10 +76,15 @@ export interface PlanRequest {
   readonly contributors: readonly string[]
   /** Plans a CKKS job as release 0.1 did, to read a result that exists. */
   readonly isLegacy?: boolean
+  /** Whether inputs carry proofs. */
+  readonly isProved?: boolean
 }
 
 const MAX_MODULI = 24
 const MAX_MODULUS_BITS = 59
+/** The sizes of a proof's batch, the cheapest first. Prover and verifier hold one in memory. */
+const BATCHES = [16, 8, 4, 2, 1]
+const MAX_BATCH_BYTES = 32 << 20
 
 /** Under CKKS, the largest error that DEC accepts. */
 const MAX_ERROR = 2 ** -4
@@ -164,13 +172,40 @@ function lowerUnder(
   return lower(circuit, { ...setting, parameters }, sites.length, contributors)
 }
 
-/** The moduli under which the circuit fits with every site contributing, or the reason that there are none. */
-function chooseModuli(request: PlanRequest): bigint[] | string {
+/** The request with the cheapest proofs under which it works, if it does. */
+function chooseProofs(
+  request: PlanRequest,
+  works: (request: PlanRequest) => boolean,
+): PlanRequest | undefined {
+  if (!request.isProved) return works(request) ? request : undefined
+  const [cheapest, ...rest] = withProofs(request)
+  if (cheapest && works(cheapest)) return cheapest
+  const safest = rest.pop()
+  return safest && works(safest) ? (rest.find(works) ?? safest) : undefined
+}
+
+function withProofs(request: PlanRequest): PlanRequest[] {
+  const { circuit, setting, sites } = request
+  const { parameters } = setting
+  const covers = parameters.scheme !== 'ckks' && multiplies(circuit, sites.length) ? 'both' : 'c1'
+  const batches = BATCHES.filter((batch) => batch * inputBytes(parameters) <= MAX_BATCH_BYTES)
+  return batches.map((batch) => ({ ...request, setting: { ...setting, proofs: { covers, batch } } }))
+}
+
+/** The moduli and proofs under which the circuit fits with every site contributing, or the reason that there are none. */
+function choose(request: PlanRequest): { moduli: bigint[]; chosen: PlanRequest } | string {
   const { circuit, setting, sites } = request
   const { scheme, plainModulus } = setting.parameters
   const noisy = `with ${sites.length} sites, its noise leaves too little room to decrypt it safely`
 
-  if (scheme === 'ckks') return realObstacle(request) ?? [0n]
+  if (scheme === 'ckks') {
+    let obstacle: string | undefined
+    const chosen = chooseProofs(request, (each) => {
+      obstacle = realObstacle(each)
+      return obstacle === undefined
+    })
+    return chosen ? { moduli: [0n], chosen } : (obstacle ?? noisy)
+  }
 
   for (const { min, max } of inputsOf(circuit)) [min, max].forEach(toInteger)
   for (const node of circuit.nodes) if ('values' in node) node.values.forEach(toInteger)
@@ -189,11 +224,14 @@ function chooseModuli(request: PlanRequest): bigint[] | string {
     ? `its results may need ${bitLength(span)} bits, which is too many`
     : `it needs a prime plaintext modulus that is 1 modulo ${2 * setting.parameters.degree} and at least ${span}, and the session's is ${plainModulus}`
   for (const moduli of candidates(span, setting.parameters, isFree)) {
-    if (fits(lowerUnder(request, moduli, sites))) return moduli
+    const chosen = chooseProofs(request, (each) => fits(lowerUnder(each, moduli, sites)))
+    if (chosen) return { moduli, chosen }
     reason = noisy
   }
   return reason
 }
+
+const isPossible = (request: PlanRequest): boolean => typeof choose(request) !== 'string'
 
 function refuse(request: PlanRequest, reason: string): never {
   const { circuit, setting } = request
@@ -202,17 +240,17 @@ function refuse(request: PlanRequest, reason: string): never {
   const preset = Object.keys(presets)
     .filter(isPreset)
     .filter((name) => presets[name].scheme === (staysReal ? 'ckks' : 'bfv'))
-    .find((name) =>
-      Array.isArray(
-        chooseModuli({ ...request, setting: { ...setting, parameters: resolveParameters(name) } }),
-      ),
-    )
+    .find((name) => isPossible({ ...request, setting: { ...setting, parameters: resolveParameters(name) } }))
+  const cause =
+    request.isProved && isPossible({ ...request, isProved: false })
+      ? ' Proofs on inputs add to the noise, unless the last prime is larger.'
+      : ''
   const remedy = preset
     ? `A session with the parameters ${preset} would fit it.`
     : "No preset fits it: multiply less, narrow the inputs' ranges, or choose parameters of your own."
   throw new MheError(
     'INSUFFICIENT_MARGIN',
-    `The session's parameters cannot run this job: ${reason}. ${remedy}`,
+    `The session's parameters cannot run this job: ${reason}.${cause} ${remedy}`,
   )
 }
 
@@ -240,9 +278,11 @@ function connect(roots: readonly Step[]): number[][] {
 
 /** The plan, and for each group the steps that it releases. Refuses a circuit that does not fit. */
 export function compile(request: PlanRequest): { plan: Plan; groups: Step[][] } {
-  const moduli = request.isLegacy ? [0n] : chooseModuli(request)
-  if (typeof moduli === 'string') refuse(request, moduli)
-  const lowered = lowerUnder(request, moduli, request.contributors)
+  const choice = request.isLegacy ? { moduli: [0n], chosen: request } : choose(request)
+  if (typeof choice === 'string') refuse(request, choice)
+  const { moduli, chosen } = choice
+  const { proofs } = chosen.setting
+  const lowered = lowerUnder(chosen, moduli, request.contributors)
   const { builder, wires } = lowered
   const finals = lowered.outputs.flatMap((each, output) =>
     each.steps.map((step, chunk) => ({ output, chunk, step: builder.shrink(step, sizeOf(each)) })),
@@ -258,6 +298,7 @@ export function compile(request: PlanRequest): { plan: Plan; groups: Step[][] } 
   }
   const plan: Plan = {
     moduli,
+    ...(proofs && { proofs }),
     depth: roots.reduce((most, { depth }) => Math.max(most, depth), 0),
     relinearizes: operations.some(({ op }) => op === 'multiply'),
     rotations: [...new Set(operations.flatMap((each) => (each.op === 'rotate' ? [each.step] : [])))].sort(

@@ -13,7 +13,8 @@ export type Slots = Scalar | (() => Scalar[])
 export type Operation =
   /** The sum of these sites' ciphertexts for one wire. */
   | { readonly op: 'load'; readonly wire: number; readonly sites: readonly string[] }
-  | { readonly op: 'add' | 'subtract' | 'multiply' | 'drop' | 'rescale' }
+  /** `isLoose`: the second operand is a BGV blind, whose correction factor is to be ignored. Only a root has it. */
+  | { readonly op: 'add' | 'subtract' | 'multiply' | 'drop' | 'rescale'; readonly isLoose?: true }
   /** Step 0 swaps the two rows of BFV and BGV. */
   | { readonly op: 'rotate'; readonly step: number }
   /** Under CKKS, the slots are encoded at `scale`, which is in fixed point. */
@@ -43,6 +44,8 @@ export interface Step extends State {
   readonly operands: readonly Step[]
 }
 
+export const isLoose = ({ operation }: Step): boolean => 'isLoose' in operation
+
 const MAX_STEPS = 500_000
 
 export class ProgramBuilder {
@@ -63,7 +66,7 @@ export class ProgramBuilder {
 
   load(wire: number, sites: readonly string[]): Step {
     const level = this.#parameters.primes.length - 1
-    const noise = this.model.fresh + Math.log2(sites.length)
+    const noise = this.model.load(sites.length)
     const state = { level, noise, scale: freshScale(this.#parameters), correction: 0, depth: 0 }
     return this.#step({ op: 'load', wire, sites }, [], state)
   }
@@ -81,6 +84,16 @@ export class ProgramBuilder {
       correction,
       noise: this.model.balance(a.noise, b.noise),
     })
+  }
+
+  /**
+   * Adds a blind to a result. Any multiple of a blind is one too, so under BGV their correction factors
+   * need not be balanced, which would cost √t in noise.
+   */
+  blind(result: Step, blind: Step): Step {
+    const [a, b] = this.#align(result, blind, 0, 0)
+    const operation: Operation = a.correction === b.correction ? { op: 'add' } : { op: 'add', isLoose: true }
+    return this.#step(operation, [a, b], { ...a, noise: plus(a.noise, b.noise) })
   }
 
   multiply(left: Step, right: Step, sizeA: number, sizeB: number): Step {
@@ -126,7 +139,7 @@ export class ProgramBuilder {
   /** The same value under the fewest primes that keep the smudging margin. */
   shrink(a: Step, size: number): Step {
     if (a.level < 2) return a
-    const lower = this.#drop(a)
+    const lower = isLoose(a) ? this.blind(this.#drop(at(a.operands, 0)), at(a.operands, 1)) : this.#drop(a)
     return this.room(lower, size) >= 0 ? this.shrink(lower, size) : a
   }
 

@@ -1,15 +1,13 @@
-// Between a user's numbers and the slots of plaintexts.
-import { setImmediate as breathe } from 'node:timers/promises'
+// From a user's numbers to the slots of plaintexts. Nothing here needs Node, SEAL or an executor.
 import { dataView } from '../../protocols/base/bytes.js'
 import { at, MheError, quote } from '../../protocols/base/errors.js'
-import { bitLength, inverse, mod, product } from '../../protocols/base/modular.js'
+import { bitLength, mod } from '../../protocols/base/modular.js'
 import { randomBytes } from '../../protocols/base/platform.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import { type Circuit, inputsOf, ownerOf } from './circuit.js'
-import { type Message, type SlotValues, toResidues } from './evaluate.js'
+import type { Message } from './evaluate.js'
 import { slotCount, spread } from './layout.js'
 import type { Wire } from './lower.js'
-import type { Plan } from './plan.js'
 
 /** One site's vectors, by the names of the circuit's inputs. A lone number stands for a length of 1. */
 export type Inputs = Readonly<Record<string, number | bigint | ArrayLike<number | bigint>>>
@@ -50,57 +48,35 @@ export function checkInputs(circuit: Circuit, { scheme }: Parameters, site: stri
   }
 }
 
-/** Uniform residues, but for the last, which makes their sum zero. */
-function drawBlind(length: number, modulus: bigint): bigint[] {
+function drawUniform(count: number, modulus: bigint): bigint[] {
   const mask = (1n << BigInt(bitLength(modulus))) - 1n
   const values: bigint[] = []
-  while (values.length < length - 1) {
-    const random = dataView(randomBytes(8 * length))
-    for (let i = 0; i < length && values.length < length - 1; i++) {
+  while (values.length < count) {
+    const bytes = randomBytes(8 * count)
+    const random = dataView(bytes)
+    for (let i = 0; i < count && values.length < count; i++) {
       const value = random.getBigUint64(8 * i) & mask
       if (value < modulus) values.push(value)
     }
+    bytes.fill(0)
   }
-  return [...values, -values.reduce((a, b) => a + b, 0n)]
+  return values
+}
+
+/** One honest contributor's blind is enough, since a sum with a uniform term is uniform. */
+function drawBlind({ length, hides }: Wire, slots: number, modulus: bigint): (bigint | 0)[] {
+  const terms = hides === 'rest' ? Array<bigint>(length - 1).fill(0n) : drawUniform(length - 1, modulus)
+  const first = [...terms, -terms.reduce((a, b) => a + b, 0n)]
+  if (hides) return [...first, ...drawUniform(slots - length, modulus)]
+  return spread(length, slots, 0, (position) => at(first, position))
 }
 
 /** What a site encrypts for one wire, under the modulus in `parameters`. */
-export function slotsFor(parameters: Parameters, { input, length, chunk }: Wire, inputs: Inputs): Message {
-  const values = input === undefined ? drawBlind(length, parameters.plainModulus) : vectorOf(inputs, input)
-  const slots = spread(length, slotCount(parameters), chunk, (position) => at(values, position))
-  return parameters.scheme === 'ckks' ? slots : toResidues(parameters, slots)
-}
-
-/**
- * An output's values from the slots of its releases, a ciphertext's worth at a time: bigints under
- * BFV and BGV, numbers under CKKS.
- */
-export async function* assemble(
-  plan: Plan,
-  output: number,
-  slotsOf: (release: number) => Promise<SlotValues>,
-): AsyncGenerator<(number | bigint)[]> {
-  const { length, blinded, min } = at(plan.outputs, output)
-  const whole = product(plan.moduli)
-  // The Chinese remainder theorem: each weight is 1 modulo its own prime and 0 modulo the others.
-  const weights = plan.moduli.map((t) => (t === 0n ? 0n : (whole / t) * inverse(whole / t, t)))
-  const lowest = whole === 0n ? 0n : BigInt(min)
-  const lift = (residue: bigint): bigint => lowest + mod(residue - lowest, whole)
-  const perModulus = plan.releases.length / plan.moduli.length
-  for (const [release, each] of plan.releases.slice(0, perModulus).entries()) {
-    if (each.output !== output) continue
-    const rows = await Promise.all(plan.moduli.map((_, round) => slotsOf(round * perModulus + release)))
-    const first = at(rows, 0)
-    const values = Array.from(
-      { length: Math.min(first.length, length - each.chunk * first.length) },
-      (_, slot) =>
-        whole === 0n
-          ? at<number | bigint>(first, slot)
-          : lift(
-              rows.reduce((sum, row, i) => sum + BigInt(at<number | bigint>(row, slot)) * at(weights, i), 0n),
-            ),
-    )
-    yield blinded ? [lift(values.reduce<bigint>((sum, value) => sum + BigInt(value), 0n))] : values
-    await breathe()
-  }
+export function slotsFor(parameters: Parameters, wire: Wire, inputs: Inputs): Message {
+  const { scheme, plainModulus } = parameters
+  const values = wire.input === undefined ? undefined : vectorOf(inputs, wire.input)
+  const slots = values
+    ? spread(wire.length, slotCount(parameters), wire.chunk, (position) => at(values, position))
+    : drawBlind(wire, slotCount(parameters), plainModulus)
+  return scheme === 'ckks' ? slots : BigUint64Array.from(slots, (value) => mod(BigInt(value), plainModulus))
 }

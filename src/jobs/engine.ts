@@ -5,14 +5,16 @@ import { throwIfAborted } from '../../protocols/base/abort.js'
 import { at, MheError } from '../../protocols/base/errors.js'
 import { digest } from '../../protocols/base/hash.js'
 import { fromBase64 } from '../../protocols/base/platform.js'
+import { inputBytes } from '../../protocols/proof/input.js'
 import { type Parameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
 import type { Session } from '../../protocols/session/session.js'
 import { reference, Signature } from '../../protocols/session/signature.js'
 import { SMUDGING_BITS } from '../circuits/noise.js'
 import type { Plan } from '../circuits/plan.js'
+import { wiresOf } from '../circuits/proving.js'
 import { runInWorker, shared } from '../threads/pool.js'
 import type { Roster } from './job.js'
-import { MAX_CIPHERTEXTS, type Manifest, wiresOf } from './messages.js'
+import { MAX_CIPHERTEXTS, type Manifest } from './messages.js'
 import type * as tasks from './worker.js'
 
 type Tasks = typeof tasks
@@ -48,14 +50,34 @@ export function forEach<T>(
   })
 }
 
-export const ciphertextBytes = ({ degree, primes }: Parameters): number => 16 * degree * (primes.length - 1)
+/** Shares one run of `make` among callers, and forgets it if it fails. */
+export function remember<T>(cache: Map<string, Promise<T>>, key: string, make: () => Promise<T>): Promise<T> {
+  const known = cache.get(key)
+  if (known) return known
+  const made = make()
+  cache.set(key, made)
+  made.catch(() => cache.delete(key))
+  return made
+}
 
-function checkSize(plan: Plan, roster: Roster, parameters: Parameters): void {
+/** Gives a site's ciphertext or proof by its digest. */
+export type Fetch = (site: string, digest: string, signal: AbortSignal) => Promise<Uint8Array>
+
+const ciphertextBytes = ({ degree, primes }: Parameters): number => 16 * degree * (primes.length - 1)
+
+/** The size of one of a site's ciphertexts, without SEAL's header. */
+export const sentBytes = ({ version, parameters }: Session): number =>
+  version === 2 ? inputBytes(parameters) : ciphertextBytes(parameters)
+
+function checkSize(plan: Plan, roster: Roster, session: Session): void {
+  const { parameters } = session
   const refuse = (need: string, remedy: string): never => {
     throw new MheError('TOO_LARGE', `The job needs ${need}. ${remedy}`)
   }
   const size = ciphertextBytes(parameters)
-  const sent = plan.moduli.length * Math.max(...roster.sites.map((site) => wiresOf(plan, site).length))
+  const counted = (site: string): number =>
+    wiresOf(plan, site).filter((wire) => at(plan.wires, wire).hides !== 'rest').length
+  const sent = plan.moduli.length * Math.max(...roster.sites.map(counted))
   if (Math.max(sent, plan.releases.length) > MAX_CIPHERTEXTS) {
     refuse(
       `more than ${MAX_CIPHERTEXTS} ciphertexts from one site, or in its result`,
@@ -68,7 +90,7 @@ function checkSize(plan: Plan, roster: Roster, parameters: Parameters): void {
       'Rotate by a few steps repeatedly, in place of many different steps.',
     )
   }
-  if (plan.parts.some((part) => termCount(part) * size > MAX_PART_BYTES)) {
+  if (plan.parts.some((part) => termCount(part) * sentBytes(session) > MAX_PART_BYTES)) {
     refuse(
       `over ${MAX_PART_BYTES >> 20} MiB of inputs in memory at once`,
       'Use shorter vectors, or split it into several jobs.',
@@ -110,10 +132,11 @@ export class Engine {
       setting: { parameters, dealers, participants },
       members: members.map(({ id }) => id),
       contributors,
-      isLegacy,
+      isLegacy: isLegacy && session.version === 1,
+      isProved: session.version === 2,
     }
     const planned = await inWorker('plan', task)
-    checkSize(planned.plan, planned.roster, parameters)
+    checkSize(planned.plan, planned.roster, session)
     return new Engine(task, planned)
   }
 
@@ -141,12 +164,12 @@ export class Engine {
     return { relinearization: this.plan.relinearizes ? keys.shift() : undefined, rotations: keys }
   }
 
-  /** The ciphertexts that one part releases. `fetch` gives a site's ciphertext by its digest. */
+  /** The ciphertexts that one part releases. */
   async evaluate(
     part: number,
     keys: tasks.Keys,
     manifests: readonly Manifest[],
-    fetch: (site: string, digest: string, signal: AbortSignal) => Promise<Uint8Array>,
+    fetch: Fetch,
     signal: AbortSignal,
   ): Promise<Uint8Array[]> {
     const { plan } = this
@@ -164,7 +187,8 @@ export class Engine {
     for (const { wire, sites } of loads) {
       let batch: Uint8Array[] = []
       for (let next = 0; next < sites.length; ) {
-        if (next > 0) batch = [await inWorker('add', { parameters, terms: batch })]
+        if (next > 0)
+          batch = [await inWorker('add', { parameters, terms: batch, isProved: this.#task.isProved })]
         const taken = sites.slice(next, next + BATCH - batch.length)
         next += taken.length
         // Sums modulo the primes do not depend on the order of their terms.

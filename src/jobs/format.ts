@@ -10,14 +10,14 @@ export interface Format<T> {
   bulk(bytes: Uint8Array): Uint8Array
 }
 
-/** A value is written at version 1 unless `versionOf` says 2. Only a format with `versionOf` reads both. */
+/** A value is written at version 1 unless `versionOf` says otherwise. Only a format with `versionOf` reads the later ones. */
 export function format<T>(
   name: string,
   schema: z.ZodType<T>,
-  versionOf?: (value: T) => 2 | undefined,
+  versionOf?: (value: T) => 2 | 3 | undefined,
 ): Format<T> {
   const open = (bytes: Uint8Array): [Reader, Uint8Array] => {
-    const reader = Reader.format(bytes, name, versionOf ? 2 : 1)
+    const reader = Reader.format(bytes, name, versionOf ? 3 : 1)
     return [reader, reader.bytes()]
   }
   return {

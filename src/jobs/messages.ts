@@ -1,26 +1,35 @@
 // What the nodes of a job send and store.
 import { z } from 'zod'
 import type { Service } from '../../executor/service.js'
-import { at, printable } from '../../protocols/base/errors.js'
+import { at, MheError, printable } from '../../protocols/base/errors.js'
 import { hash, isDigest } from '../../protocols/base/hash.js'
 import { fromHex, toHex } from '../../protocols/base/platform.js'
 import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
 import type { Plan } from '../circuits/plan.js'
+import { batchesOf } from '../circuits/proving.js'
 import { type Format, format } from './format.js'
 import { type Job, jobName, MAX_WAIT_SECONDS } from './job.js'
 
 /** The most ciphertexts from one site for one job, and the most that one job decrypts. */
 export const MAX_CIPHERTEXTS = 4096
+/** With proofs, each one that is decrypted may need a blind too, and each one that is sent a proof. */
+const MAX_PROVED = 2 * MAX_CIPHERTEXTS
+/** The JSON of the digests in a manifest. */
+export const MAX_MANIFEST_BYTES = 67 * 2 * MAX_PROVED
 
 const digest = z.string().refine(isDigest)
 const site = z.string().regex(/^[\w.-]{1,64}$/)
 const sites = z.array(site).max(MAX_POINTS)
-const index = z.int().min(0).max(MAX_CIPHERTEXTS)
+const index = z
+  .int()
+  .min(0)
+  .max(2 * MAX_PROVED)
 /** 2 under CKKS: inputs are encoded exactly, and the noise bound counts all rounding. */
 const version = z.literal(2).optional()
 
-const manifestSchema = z.strictObject({
-  version,
+const manifestFields = z.strictObject({
+  /** 3 in a session of version 2, under every scheme. */
+  version: z.literal([2, 3]).optional(),
   job: digest,
   name: jobName,
   site,
@@ -29,22 +38,32 @@ const manifestSchema = z.strictObject({
     .min(1)
     .max(64),
   /** For each modulus in turn, one for each of the site's wires. */
-  ciphertexts: z.array(digest).min(1).max(MAX_CIPHERTEXTS),
+  ciphertexts: z.array(digest).min(1).max(MAX_PROVED),
   signature: z.string().regex(/^[0-9a-f]{128}$/),
+  /** One for each batch. */
+  proofs: z.array(digest).min(1).max(MAX_PROVED).optional(),
+  /** The id of the public key's descriptor. */
+  keyId: digest.optional(),
+  /** When the site signed, in milliseconds since 1970. */
+  timeMs: z.int().min(0).optional(),
 })
+
+const manifestSchema = manifestFields.refine(
+  ({ version, ciphertexts, proofs, keyId, timeMs }) =>
+    [proofs, keyId, timeMs].every((field) => (field !== undefined) === (version === 3)) &&
+    (version === 3 || ciphertexts.length <= MAX_CIPHERTEXTS),
+  'its fields are not those of its version',
+)
 
 /** A site's signed word that these ciphertexts are its input to this job. */
 export type Manifest = z.output<typeof manifestSchema>
 
-export const manifestDigest = ({
-  version,
-  job,
-  name,
-  site,
-  moduli,
-  ciphertexts,
-}: Omit<Manifest, 'signature'>): string =>
-  hash(version ? 'job-manifest-2' : 'job-manifest', job, name, site, moduli.join(), ciphertexts.join())
+export function manifestDigest(manifest: Omit<Manifest, 'signature'>): string {
+  const { version, job, name, site, moduli, ciphertexts, proofs = [], keyId = '', timeMs = 0 } = manifest
+  const fields = [job, name, site, moduli.join(), ciphertexts.join()]
+  if (version === 3) return hash('job-manifest-3', ...fields, proofs.join(), keyId, timeMs)
+  return hash(version ? 'job-manifest-2' : 'job-manifest', ...fields)
+}
 
 export const signManifest = (service: Service, fields: Omit<Manifest, 'signature'>): Manifest => ({
   ...fields,
@@ -57,13 +76,26 @@ export const isAuthentic = (service: Service, manifest: Manifest): boolean =>
 export const modulusAt = ({ moduli, ciphertexts }: Manifest, position: number): bigint =>
   BigInt(at(moduli, Math.floor((position * moduli.length) / ciphertexts.length)))
 
-/** The wires that a site supplies, as positions in the plan. */
-export const wiresOf = (plan: Plan, id: string): number[] =>
-  plan.wires.flatMap(({ owner = id }, wire) => (owner === id ? [wire] : []))
+/** The digests of all that a site sends, by index. */
+export const itemsOf = ({ ciphertexts, proofs = [] }: Manifest): string[] => [...ciphertexts, ...proofs]
 
-export const fitsPlan = (manifest: Manifest, plan: Plan): boolean =>
-  manifest.moduli.join() === plan.moduli.join() &&
-  manifest.ciphertexts.length === plan.moduli.length * wiresOf(plan, manifest.site).length
+export function fitsPlan({ site, moduli, ciphertexts, proofs }: Manifest, plan: Plan): boolean {
+  const batches = batchesOf(plan, site)
+  return (
+    moduli.join() === plan.moduli.join() &&
+    ciphertexts.length === batches.flat().length &&
+    proofs?.length === (plan.proofs && batches.length)
+  )
+}
+
+/** The session alone decides whether inputs carry proofs. */
+export function checkProtection(session: Session, { site, version }: Manifest): void {
+  if ((version === 3) === (session.version === 2)) return
+  throw new MheError(
+    'REFUSED',
+    `The input of ${site} has ${version === 3 ? '' : 'no '}proofs, and this session is of version ${session.version}. That takes changed software, so ask the site what it runs.`,
+  )
+}
 
 const progressSchema = z.strictObject({
   id: digest,
@@ -79,6 +111,8 @@ const progressSchema = z.strictObject({
   total: z.int(),
   /** When the wait for inputs ends, or the job ended, in milliseconds since 1970. */
   timeMs: z.number().optional(),
+  /** The missing sites whose input had a false proof. */
+  refused: sites.optional(),
   error: z.strictObject({ code: z.string(), message: z.string() }).optional(),
 })
 
@@ -142,7 +176,7 @@ const statementSchema = z.strictObject({ manifests, outputs: z.array(digest).max
 /** The coordinator's claim that these inputs evaluate to ciphertexts with these digests. */
 export type Statement = z.output<typeof statementSchema>
 
-const newest = (list: readonly Manifest[]): 2 | undefined => list.find((each) => each.version)?.version
+const newest = (list: readonly Manifest[]): Manifest['version'] => list.find((each) => each.version)?.version
 
 export const formats = {
   manifest: format('job manifest', manifestSchema, (each) => each.version),
@@ -196,6 +230,11 @@ export const formats = {
     'job standing',
     z.strictObject({ advice: z.string().max(2000), lacksInput: z.boolean(), isClosed: z.boolean() }),
   ),
+  /** For a member that has lost its ledger: the oldest input to a job, and whether its set is fixed. */
+  earliest: format(
+    'job earliest input',
+    z.strictObject({ manifest: manifestSchema.optional(), isClosed: z.boolean() }),
+  ),
   inputSet: format('job input set', manifests, newest),
   statement: format('job statement', statementSchema, (each) => newest(each.manifests)),
 }
@@ -215,6 +254,7 @@ export const services = {
   checkIn: 'job.check-in',
   withdraw: 'job.withdraw',
   cancel: 'job.cancel',
+  earliest: 'job.earliest',
 } as const
 
 /** A way to the coordinator's jobs: a `CoordinatorClient`, or what `serveJobs` returns. */

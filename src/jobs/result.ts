@@ -1,8 +1,9 @@
 // What a job gives its receivers.
+import { setImmediate as breathe } from 'node:timers/promises'
 import { at } from '../../protocols/base/errors.js'
+import { inverse, mod, product } from '../../protocols/base/modular.js'
 import type { SlotValues } from '../circuits/evaluate.js'
 import type { Plan, PlannedOutput } from '../circuits/plan.js'
-import { assemble } from '../circuits/values.js'
 import type { JobProgress } from './messages.js'
 
 /** The outputs that are addressed to one node. Others are absent. */
@@ -19,6 +20,40 @@ export interface JobResult<Name extends string = string> {
 }
 
 export const isOutside = ({ to }: PlannedOutput): boolean => typeof to === 'object' && 'publicKey' in to
+
+/**
+ * An output's values from the slots of its releases, a ciphertext's worth at a time: bigints under
+ * BFV and BGV, numbers under CKKS.
+ */
+async function* assemble(
+  plan: Plan,
+  output: number,
+  slotsOf: (release: number) => Promise<SlotValues>,
+): AsyncGenerator<(number | bigint)[]> {
+  const { length, blinded, min } = at(plan.outputs, output)
+  const whole = product(plan.moduli)
+  // The Chinese remainder theorem: each weight is 1 modulo its own prime and 0 modulo the others.
+  const weights = plan.moduli.map((t) => (t === 0n ? 0n : (whole / t) * inverse(whole / t, t)))
+  const lowest = whole === 0n ? 0n : BigInt(min)
+  const lift = (residue: bigint): bigint => lowest + mod(residue - lowest, whole)
+  const perModulus = plan.releases.length / plan.moduli.length
+  for (const [release, each] of plan.releases.slice(0, perModulus).entries()) {
+    if (each.output !== output) continue
+    const rows = await Promise.all(plan.moduli.map((_, round) => slotsOf(round * perModulus + release)))
+    const first = at(rows, 0)
+    const values = Array.from(
+      { length: Math.min(first.length, length - each.chunk * first.length) },
+      (_, slot) =>
+        whole === 0n
+          ? at<number | bigint>(first, slot)
+          : lift(
+              rows.reduce((sum, row, i) => sum + BigInt(at<number | bigint>(row, slot)) * at(weights, i), 0n),
+            ),
+    )
+    yield blinded ? [lift(values.reduce<bigint>((sum, value) => sum + BigInt(value), 0n))] : values
+    await breathe()
+  }
+}
 
 /** Gathers the outputs that `isMine` picks. `fetch` gives a release's slots as bytes, or its ciphertext. */
 export async function gatherResult<Name extends string>(

@@ -4,6 +4,9 @@
 import { at, MheError } from '../../protocols/base/errors.js'
 import { digest, hash } from '../../protocols/base/hash.js'
 import { fromBase64 } from '../../protocols/base/platform.js'
+import type { Claim } from '../../protocols/proof/claim.js'
+import { addInputs, toCiphertext } from '../../protocols/proof/input.js'
+import { type ProvedInputs, verifyInputs } from '../../protocols/proof/proof.js'
 import type { CiphertextData } from '../../protocols/scheme/ciphertext.js'
 import { type Parameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
 import { mergeGaloisKeys, restampKeys } from '../../protocols/seal/keys.js'
@@ -12,6 +15,8 @@ import { writeCiphertext, writeParameters } from '../../protocols/seal/write.js'
 import * as seal from '../circuits/evaluate.js'
 import type { Setting } from '../circuits/noise.js'
 import { compile, type Plan } from '../circuits/plan.js'
+import { isLoose, type Step } from '../circuits/program.js'
+import { proveSlots } from '../circuits/proving.js'
 import { freshScale } from '../circuits/scales.js'
 import { parseDefinition, type Roster, rosterOf } from './job.js'
 
@@ -22,6 +27,7 @@ export interface PlanTask {
   /** Default: all the job's sites. */
   readonly contributors: readonly string[] | undefined
   readonly isLegacy: boolean
+  readonly isProved: boolean
 }
 
 export interface PlannedJob {
@@ -35,7 +41,7 @@ type Compiled = PlannedJob & ReturnType<typeof compile>
 /** The parts of one job come in a row, so one is enough. */
 let latest: { key: string; compiled: Compiled } | undefined
 
-function compileOnce({ definition, setting, members, contributors, isLegacy }: PlanTask): Compiled {
+function compileOnce({ definition, setting, members, contributors, isLegacy, isProved }: PlanTask): Compiled {
   const { parameters, dealers, participants } = setting
   const key = hash(
     'plan',
@@ -46,6 +52,7 @@ function compileOnce({ definition, setting, members, contributors, isLegacy }: P
     members.join(),
     String(contributors),
     String(isLegacy),
+    String(isProved),
   )
   if (latest?.key === key) return latest.compiled
   const parsed = parseDefinition(definition)
@@ -56,6 +63,7 @@ function compileOnce({ definition, setting, members, contributors, isLegacy }: P
     sites: roster.sites,
     contributors: contributors ?? roster.sites,
     isLegacy,
+    isProved,
   }
   latest = { key, compiled: { name: parsed.name, roster, ...compile(request) } }
   return latest.compiled
@@ -70,15 +78,31 @@ export async function plan(task: PlanTask): Promise<PlannedJob> {
   return { name, roster, plan }
 }
 
+/** One ciphertext with no proof, for a session of version 1. */
 export async function encrypt(task: {
   parameters: Parameters
-  modulus: bigint
   publicKey: Uint8Array
-  values: seal.Message
-}): Promise<Uint8Array> {
-  const parameters = withPlainModulus(task.parameters, task.modulus)
-  return seal.encrypt(parameters, task.publicKey, task.values)
+  slots: seal.Message
+}): Promise<{ inputs: Uint8Array[]; proof?: undefined }> {
+  return { inputs: [await seal.encrypt(task.parameters, task.publicKey, task.slots)] }
 }
+
+/** A claim, as it crosses to a worker. */
+export interface ClaimTask extends Omit<Claim, 'publicKey'> {
+  readonly parameters: Parameters
+  readonly publicKey: Uint8Array
+}
+
+const readClaim = async (task: ClaimTask): Promise<Claim> => ({
+  ...task,
+  publicKey: await readPublicKey(task.publicKey, task.parameters),
+})
+
+export const prove = async (task: ClaimTask & { slots: readonly seal.Message[] }): Promise<ProvedInputs> =>
+  proveSlots(await readClaim(task), task.slots)
+
+export const verify = async (task: ClaimTask & ProvedInputs): Promise<void> =>
+  verifyInputs(await readClaim(task), task)
 
 /** A site's ciphertext, if it is as encryption leaves it. */
 async function readInput(bytes: Uint8Array, parameters: Parameters): Promise<CiphertextData> {
@@ -128,8 +152,10 @@ async function restamp(
 export async function add(task: {
   parameters: Parameters
   terms: readonly Uint8Array[]
+  isProved: boolean
 }): Promise<Uint8Array> {
   const { parameters, terms } = task
+  if (task.isProved) return addInputs(parameters, terms)
   const working = seal.contextFor(parameters)
   return restamp(await seal.add(working, await readInputs(terms, parameters, working)), working, parameters)
 }
@@ -137,6 +163,26 @@ export async function add(task: {
 export interface Keys {
   readonly relinearization: Uint8Array | undefined
   readonly rotations: readonly Uint8Array[]
+}
+
+/** `seal.evaluate`, but a loose blind is added here, where its correction factor can be ignored. */
+async function evaluateRoots(
+  parameters: Parameters,
+  roots: readonly Step[],
+  keys: seal.EvaluationKeys,
+  loads: readonly (readonly Uint8Array[])[],
+): Promise<Uint8Array[]> {
+  const terms = roots.map((root) => (isLoose(root) ? root.operands : [root]))
+  const values = await seal.evaluate(parameters, terms.flat(), keys, loads)
+  return Promise.all(
+    terms.map(async ({ length }) => {
+      const own = values.splice(0, length)
+      if (length === 1) return at(own, 0)
+      const result = await readCiphertext(at(own, 0), parameters)
+      const blind = await readCiphertext(at(own, 1), parameters)
+      return writeCiphertext({ ...result, c0: result.c0.add(blind.c0), c1: result.c1.add(blind.c1) })
+    }),
+  )
 }
 
 export async function evaluate(
@@ -152,8 +198,13 @@ export async function evaluate(
     rotations: rotations.length > 0 ? restampKeys(mergeGaloisKeys(rotations), working) : undefined,
   }
   const loads: Uint8Array[][] = []
-  for (const terms of task.loads) loads.push(await readInputs(terms, parameters, working))
-  const results = await seal.evaluate(working, at(groups, group), keys, loads)
+  for (const terms of task.loads)
+    loads.push(
+      task.isProved
+        ? [toCiphertext(working, terms, freshScale(parameters))]
+        : await readInputs(terms, parameters, working),
+    )
+  const results = await evaluateRoots(working, at(groups, group), keys, loads)
   return Promise.all(
     results.map((bytes, i) => restamp(bytes, working, parameters, at(plan.releases, at(releases, i)).unit)),
   )

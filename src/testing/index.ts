@@ -4,6 +4,8 @@ import type { ShareOverride } from '../../executor/participant/share-maker.js'
 import { abortable } from '../../protocols/base/abort.js'
 import type { Descriptor } from '../../protocols/session/descriptor.js'
 
+export { exposeKey, type InputCiphertext, type InputPlace, type Lie, lie, unevenSlots } from './lies.js'
+
 /** Gets the honest share, and returns what the node signs and sends in its place: one share, or several. */
 export type Misbehaviour = (
   share: Uint8Array,

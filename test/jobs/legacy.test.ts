@@ -13,7 +13,7 @@ const outdated = (message) => ({ code: 'UNSUPPORTED_VERSION', message: expect.st
 
 /** Both sites have submitted. `age` rewrites a site's stored manifests as that release signed them. */
 async function submitted() {
-  const net = await network(names, 2, {}, parameters)
+  const net = await network(names, 2, {}, parameters, 1)
   const hub = await net.coordinator()
   const sites = await Promise.all(names.map((id) => net.site(id, job, { x: 2 }, true)))
   const old = ({ version, signature, ...fields }) =>

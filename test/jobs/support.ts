@@ -1,9 +1,10 @@
 import { onTestFinished } from 'vitest'
 import { createCard, Executor, Identity, JobSite, MemoryStore, Session, serveJobs } from '../../src/index.js'
+import { lie } from '../../src/testing/index.js'
 import { MemoryNetwork } from '../../transport/memory.js'
 
 /** Nodes with their real policies on an in-memory network. A node that starts again keeps its store. */
-export async function network(names, threshold, limits = {}, parameters = undefined) {
+export async function network(names, threshold, limits = {}, parameters = undefined, version = 2) {
   const homes = Object.fromEntries(
     ['hub', ...names].map((id, i) => [
       id,
@@ -11,7 +12,7 @@ export async function network(names, threshold, limits = {}, parameters = undefi
     ]),
   )
   const [coordinator, ...members] = await Promise.all(
-    Object.values(homes).map(({ identity }) => createCard(identity)),
+    Object.values(homes).map(({ identity }) => createCard(identity, { version })),
   )
   const session = new Session({ coordinator, members, threshold, parameters })
   const wires = new MemoryNetwork()
@@ -37,9 +38,11 @@ export async function network(names, threshold, limits = {}, parameters = undefi
       await executor.start()
       return { executor, jobs }
     },
-    async site(id, job, inputs, trustCoordinator) {
+    /** `options` go to the site's executor, but for `lies`, which it tells. */
+    async site(id, job, inputs, trustCoordinator, { lies, ...options } = {}) {
       const site = await JobSite.prepare({ session, id, job, inputs, trustCoordinator })
-      const executor = await launch(id, { approve: site.approve })
+      const executor = await launch(id, { ...options, approve: site.approve })
+      if (lies) lie(executor, lies)
       const notices = []
       executor.on('notice', (notice) => notices.push(notice))
       return { site, executor, notices, outcome: await site.start(executor) }

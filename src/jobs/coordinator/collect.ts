@@ -1,5 +1,7 @@
 // The wait for a job's inputs, which ends with one set for good.
 import { type Condition, scoped } from '../../../executor/common/waiting.js'
+import type { Executor } from '../../../executor/executor.js'
+import type { Service } from '../../../executor/service.js'
 import { MheError } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import type { Engine } from '../engine.js'
@@ -7,6 +9,7 @@ import { absentFrom, isEnough, listNames } from '../job.js'
 import { refuseLegacy } from '../legacy.js'
 import { fitsPlan, type JobProgress, type Manifest } from '../messages.js'
 import type { Inbox } from './inbox.js'
+import { explainRefusals, Screen, type Verdict } from './screen.js'
 import type { Waits } from './waits.js'
 
 /** With the default wait, offline sites get this long after the run began or the last input came. */
@@ -15,6 +18,8 @@ const OFFLINE_WAIT_MS = 10_000
 export interface CollectContext {
   readonly id: string
   readonly session: Session
+  readonly executor: Executor
+  readonly service: Service
   readonly inbox: Inbox
   readonly waits: Waits
   /** Notified when an input has come, and every second. */
@@ -24,39 +29,50 @@ export interface CollectContext {
   report(progress: Partial<JobProgress>): void
 }
 
-/** Waits for every site or for the deadline, and fixes the set. */
-export async function collect(context: CollectContext, { name, roster, plan }: Engine): Promise<Manifest[]> {
+/** Waits for every site or for the deadline, and fixes the set. Only an input whose proofs hold is in it. */
+export async function collect(context: CollectContext, engine: Engine): Promise<Manifest[]> {
   const { id, session, inbox, waits, changed, deadlineMs, report } = context
+  const { name, roster, plan } = engine
   const sites = new Set(roster.sites)
-  let last = { contributors: '?', timeMs: 0 }
-  const survey = (): { manifests: Manifest[]; progress: JobProgress } => {
+  const screen = new Screen(context, engine)
+  let last = { state: '', timeMs: 0 }
+  /** An input that is still being verified counts in the progress, unless it is too late for it. */
+  const survey = (isFinal = false): { passed: Manifest[]; pending: Manifest[]; progress: JobProgress } => {
     refuseLegacy(
       session,
       inbox.offers(id).flatMap(({ manifest }) => (sites.has(manifest.site) ? manifest : [])),
     )
-    const manifests = inbox.complete(id).filter((each) => sites.has(each.site) && fitsPlan(each, plan))
-    const contributors = manifests.map(({ site }) => site)
-    const missing = absentFrom(roster, contributors)
+    const found: Record<Verdict, Manifest[]> = { passed: [], pending: [], refused: [] }
+    for (const each of inbox.complete(id))
+      if (sites.has(each.site) && fitsPlan(each, plan)) found[screen.verdictOn(each)].push(each)
+    const contributors = [...found.passed, ...(isFinal ? [] : found.pending)].map(({ site }) => site).sort()
+    const refused = found.refused.map(({ site }) => site)
     const progress = {
       id,
       name,
       phase: 'collecting',
       contributors,
-      missing,
+      missing: absentFrom(roster, contributors),
+      refused: refused.length > 0 ? refused : undefined,
       done: contributors.length,
       total: sites.size,
     } as const
-    if (last.contributors !== contributors.join()) {
-      last = { contributors: contributors.join(), timeMs: Date.now() }
+    if (last.state !== `${contributors}/${refused}`) {
+      last = { state: `${contributors}/${refused}`, timeMs: Date.now() }
       report(progress)
     }
-    return { manifests, progress }
+    return { ...found, progress }
   }
+  const awaitedOf = ({ missing, refused = [] }: JobProgress): string[] =>
+    missing.filter((site) => !inbox.hasWithdrawn(id, site) && !refused.includes(site))
   const isOver = (): boolean => {
-    const { contributors, missing } = survey().progress
-    const awaited = missing.filter((site) => !inbox.hasWithdrawn(id, site))
+    const { pending, progress } = survey()
+    const awaited = awaitedOf(progress)
     const mayPassOver = Date.now() - last.timeMs > OFFLINE_WAIT_MS && waits.mayPassOver(id, awaited)
-    return awaited.length === 0 || (mayPassOver && isEnough(roster, contributors))
+    return (
+      pending.length === 0 &&
+      (awaited.length === 0 || (mayPassOver && isEnough(roster, progress.contributors)))
+    )
   }
   const late = new MheError('TIMEOUT', 'The wait for inputs is over.')
   await scoped([context.signal], ({ signal, deadline }) => {
@@ -65,19 +81,29 @@ export async function collect(context: CollectContext, { name, roster, plan }: E
   }).catch((error: unknown) => {
     if (error !== late) throw error
   })
+  // What has come in time is judged, however long that takes.
+  const inTime = new Set(survey().pending.map(({ signature }) => signature))
+  const isJudged = (): boolean => !survey().pending.some(({ signature }) => inTime.has(signature))
+  await changed.until(() => isJudged() || undefined, context.signal)
   const set = await inbox.fix(id, () => {
-    const { manifests, progress } = survey()
-    return isEnough(roster, progress.contributors) ? manifests : undefined
+    const { passed, progress } = survey(true)
+    return isEnough(roster, progress.contributors) ? passed : undefined
   })
   if (set) return set
 
   await waits.look()
-  const { progress } = survey()
+  const { progress } = survey(true)
   const need =
     roster.minContributors < sites.size ? `, and the job needs ${roster.minContributors} sites` : ''
-  const absence =
-    `No input has come from ${listNames(progress.missing)}${need}. ${waits.explain(progress)}`.trim()
-  if (progress.missing.every((site) => inbox.hasWithdrawn(id, site))) throw new MheError('REFUSED', absence)
+  const absence = [
+    `No ${progress.refused ? 'valid ' : ''}input has come from ${listNames(progress.missing)}${need}.`,
+    explainRefusals(progress),
+    waits.explain(progress),
+  ]
+    .filter(Boolean)
+    .join(' ')
+  if (awaitedOf(progress).length === 0)
+    throw new MheError(progress.refused ? 'FAULTY_PEER' : 'REFUSED', absence)
   throw new MheError(
     'MEMBERS_MISSING',
     `${absence} Then run the job again; the inputs that have come are kept.`,

@@ -1,17 +1,27 @@
 // The coordinator's store of inputs. Sites may send them before the coordinator knows the job.
 //
 //   offers/JOB/SITE              a site's manifest, and whether all its ciphertexts have come
-//   data/JOB/inputs/SITE/DIGEST  a ciphertext
+//   data/JOB/inputs/SITE/DIGEST  a ciphertext or a proof
 //   sets/JOB                     the manifests that the job runs over; written once, kept for good
 import PQueue from 'p-queue'
 import type { Service } from '../../../executor/service.js'
 import { type Change, deletions, type Store } from '../../../executor/store.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
+import { digest as digestOf } from '../../../protocols/base/hash.js'
+import { maxProofBytes } from '../../../protocols/proof/proof.js'
 import { withPlainModulus } from '../../../protocols/scheme/parameters.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { ciphertextBytes, inWorker } from '../engine.js'
+import { inWorker, sentBytes } from '../engine.js'
 import { refuseLegacy } from '../legacy.js'
-import { formats, isAuthentic, type Manifest, manifestDigest, modulusAt } from '../messages.js'
+import {
+  checkProtection,
+  formats,
+  isAuthentic,
+  itemsOf,
+  type Manifest,
+  manifestDigest,
+  modulusAt,
+} from '../messages.js'
 
 /** What one site may have waiting for jobs that have not finished. */
 const MAX_OPEN_JOBS = 64
@@ -86,14 +96,14 @@ export class Inbox {
     generation: number,
   ): Promise<{ missing: number[]; isLate: boolean }> {
     this.#checkSigned(site, manifest)
-    const { job, ciphertexts } = manifest
+    const { job } = manifest
     return this.#turns.add(async () => {
       const set = await this.set(job)
       if (set)
         return { missing: [], isLate: !set.some((each) => manifestDigest(each) === manifestDigest(manifest)) }
       if (this.hasWithdrawn(job, site)) return { missing: [], isLate: true }
       this.#checkRoom(manifest)
-      const keys = ciphertexts.map((digest) => inputKey(job, site, digest))
+      const keys = itemsOf(manifest).map((digest) => inputKey(job, site, digest))
       const stored = await deletions(this.#store, inputKey(job, site, ''))
       const [present, wanted] = [new Set(stored.map(({ key }) => key)), new Set(keys)]
       const missing = keys.flatMap((key, index) => (present.has(key) ? [] : [index]))
@@ -110,15 +120,22 @@ export class Inbox {
     })
   }
 
-  /** Stores a ciphertext, if it is well-formed and is the one that the site's manifest names. */
+  /** Stores what the site's manifest names. Without proofs it must be well-formed; with them, they decide. */
   async put(job: string, site: string, index: number, bytes: Uint8Array): Promise<void> {
     const manifest = this.#offers.get(job)?.get(site)?.manifest
     // The job may have finished meanwhile. The site learns that when it offers again.
-    if (!manifest || index >= manifest.ciphertexts.length) return
+    if (!manifest || index >= itemsOf(manifest).length) return
     refuseLegacy(this.#session, [manifest])
-    const parameters = withPlainModulus(this.#session.parameters, modulusAt(manifest, index))
-    const digest = await inWorker('inspect', { parameters, bytes })
-    if (digest !== at(manifest.ciphertexts, index) || bytes.length > ciphertextBytes(parameters) + 1024) {
+    const { parameters } = this.#session
+    const digest = manifest.proofs
+      ? digestOf(bytes)
+      : await inWorker('inspect', {
+          parameters: withPlainModulus(parameters, modulusAt(manifest, index)),
+          bytes,
+        })
+    const maxBytes =
+      index < manifest.ciphertexts.length ? sentBytes(this.#session) + 1024 : maxProofBytes(parameters)
+    if (digest !== at(itemsOf(manifest), index) || bytes.length > maxBytes) {
       throw new MheError('MALFORMED', `Ciphertext ${index} of ${site} is not the one that it signed.`)
     }
     if (this.#offers.has(job) && !this.hasWithdrawn(job, site))
@@ -162,8 +179,9 @@ export class Inbox {
   }
 
   #checkSigned(site: string, manifest: Manifest): void {
-    if (manifest.site === site && isAuthentic(this.#service, manifest)) return
-    throw new MheError('FORBIDDEN', `The job input does not carry the signature of ${site}.`)
+    if (manifest.site !== site || !isAuthentic(this.#service, manifest))
+      throw new MheError('FORBIDDEN', `The job input does not carry the signature of ${site}.`)
+    checkProtection(this.#session, manifest)
   }
 
   #remember(offer: Offer): void {
@@ -171,11 +189,13 @@ export class Inbox {
     this.#offers.set(job, (this.#offers.get(job) ?? new Map()).set(site, offer))
   }
 
-  #checkRoom({ job, site, ciphertexts }: Manifest): void {
+  #checkRoom(manifest: Manifest): void {
+    const { job, site } = manifest
+    const bytesOf = ({ ciphertexts, proofs = [] }: Manifest): number =>
+      ciphertexts.length * sentBytes(this.#session) + proofs.length * maxProofBytes(this.#session.parameters)
     const others = [...this.#offers].flatMap(([id, offers]) => (id === job ? [] : (offers.get(site) ?? [])))
-    const count = others.reduce((sum, { manifest }) => sum + manifest.ciphertexts.length, ciphertexts.length)
-    if (others.length < MAX_OPEN_JOBS && count * ciphertextBytes(this.#session.parameters) <= MAX_OPEN_BYTES)
-      return
+    const bytes = others.reduce((sum, other) => sum + bytesOf(other.manifest), bytesOf(manifest))
+    if (others.length < MAX_OPEN_JOBS && bytes <= MAX_OPEN_BYTES) return
     throw new MheError(
       'TOO_LARGE',
       `A site may have inputs to ${MAX_OPEN_JOBS} unfinished jobs, of ${MAX_OPEN_BYTES / 2 ** 30} GiB in all, at the coordinator. Run those jobs, or wait until they expire.`,

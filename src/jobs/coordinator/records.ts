@@ -16,6 +16,7 @@ import { jobId } from '../job.js'
 import { formats, type JobProgress } from '../messages.js'
 import type { Inbox } from './inbox.js'
 import { runOnCoordinator } from './run.js'
+import { explainRefusals } from './screen.js'
 import { Waits } from './waits.js'
 
 const MAX_RUNNING_JOBS = 64
@@ -111,9 +112,12 @@ export class JobRecords {
 
   #progress(id: string): JobProgress | undefined {
     const known = this.#records.get(id)?.progress
-    if (known && !isOver(known)) return { ...known, advice: this.#advice.get(`${id} ${known.phase}`) }
+    if (known) {
+      const waits = isOver(known) ? '' : (this.#advice.get(`${id} ${known.phase}`) ?? '')
+      return { ...known, advice: `${known.error ? '' : explainRefusals(known)} ${waits}`.trim() || undefined }
+    }
     const name = this.#inbox.offers(id)[0]?.manifest.name
-    if (known || name === undefined) return known
+    if (name === undefined) return undefined
     const contributors = this.#inbox.complete(id).map(({ site }) => site)
     return { id, name, phase: 'submitted', contributors, missing: [], done: 0, total: 0 }
   }

@@ -4,8 +4,6 @@
 //   data/JOB/definition   data/JOB/outputs/RELEASE   data/JOB/statement   data/JOB/generations
 //   data/JOB/opened/RELEASE
 
-import type { Executor } from '../../../executor/executor.js'
-import type { Service } from '../../../executor/service.js'
 import type { Store } from '../../../executor/store.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
@@ -20,8 +18,6 @@ const PARTS_AT_ONCE = 2
 const DECRYPTIONS_AT_ONCE = 4
 
 export interface RunContext extends CollectContext {
-  readonly executor: Executor
-  readonly service: Service
   readonly store: Store
 }
 

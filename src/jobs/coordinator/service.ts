@@ -3,10 +3,11 @@ import type { Executor } from '../../../executor/executor.js'
 import type { MessageHandler } from '../../../executor/service.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError } from '../../../protocols/base/errors.js'
-import { ciphertextBytes } from '../engine.js'
+import { maxProofBytes } from '../../../protocols/proof/proof.js'
+import { sentBytes } from '../engine.js'
 import { checkKeys, decodeGenerations } from '../generations.js'
 import { MAX_DEFINITION_BYTES } from '../job.js'
-import { CHECK_IN_MS, formats, type Requester, SERVICE, services } from '../messages.js'
+import { CHECK_IN_MS, formats, MAX_MANIFEST_BYTES, type Requester, SERVICE, services } from '../messages.js'
 import { Inbox } from './inbox.js'
 import { JobRecords } from './records.js'
 import { readData } from './run.js'
@@ -32,26 +33,40 @@ function answerMessages(executor: Executor): Requester {
   fromMembers(services.key, (_site, _body, signal) =>
     executor.runSignature('CKG', { signal }).then(() => EMPTY),
   )
-  fromMembers(services.offer, async (site, body) => {
-    if (session.points(site).length === 0) throw new MheError('FORBIDDEN', `${site} is not a member.`)
-    const manifest = formats.manifest.decode(body)
-    const used = decodeGenerations(formats.manifest.bulk(body))
-    // A site that restarts offers its input again, also to a job that is over.
-    if (!(await inbox.set(manifest.job))) await checkKeys(service, manifest.name, ['CKG'], used)
-    const receipt = await inbox.offer(site, manifest, used.CKG ?? 0)
-    jobs.changed.notify()
-    return formats.receipt.encode(receipt)
-  })
+  fromMembers(
+    services.offer,
+    async (site, body) => {
+      if (session.points(site).length === 0) throw new MheError('FORBIDDEN', `${site} is not a member.`)
+      const manifest = formats.manifest.decode(body)
+      const used = decodeGenerations(formats.manifest.bulk(body))
+      // A site that restarts offers its input again, also to a job that is over.
+      if (!(await inbox.set(manifest.job))) await checkKeys(service, manifest.name, ['CKG'], used)
+      const receipt = await inbox.offer(site, manifest, used.CKG ?? 0)
+      jobs.changed.notify()
+      return formats.receipt.encode(receipt)
+    },
+    MAX_MANIFEST_BYTES,
+  )
   const put: MessageHandler['handle'] = async (site, body) => {
     const { job, index = 0 } = item.decode(body)
     await inbox.put(job, site, index, item.bulk(body))
     return EMPTY
   }
-  fromMembers(services.put, put, ciphertextBytes(session.parameters))
-  fromMembers(services.withdraw, async (site, body) => {
-    const isLate = !(await inbox.withdraw(site, formats.manifest.decode(body)))
-    jobs.changed.notify()
-    return formats.receipt.encode({ missing: [], isLate })
+  fromMembers(services.put, put, Math.max(sentBytes(session), maxProofBytes(session.parameters)))
+  fromMembers(
+    services.withdraw,
+    async (site, body) => {
+      const isLate = !(await inbox.withdraw(site, formats.manifest.decode(body)))
+      jobs.changed.notify()
+      return formats.receipt.encode({ missing: [], isLate })
+    },
+    MAX_MANIFEST_BYTES,
+  )
+  fromMembers(services.earliest, async (_site, body) => {
+    const { job } = item.decode(body)
+    const manifests = inbox.offers(job).map(({ manifest }) => manifest)
+    const [manifest] = manifests.sort((a, b) => (a.timeMs ?? 0) - (b.timeMs ?? 0))
+    return formats.earliest.encode({ manifest, isClosed: (await inbox.set(job)) !== undefined })
   })
   fromMembers(services.checkIn, async (node, body) => {
     const checkIn = formats.checkIn.decode(body)

@@ -51,10 +51,10 @@ export class Waits {
   }
 
   /** For the operator. */
-  explain({ id, name, phase, missing }: JobProgress): string {
+  explain({ id, name, phase, missing, refused = [] }: JobProgress): string {
     if (phase !== 'collecting') return this.#members(phase === 'decrypting' ? /^(DEC|PCKS)\(/ : /^R[KT]G/)
     const bySentence = new Map<string, string[]>()
-    for (const site of missing) {
+    for (const site of missing.filter((each) => !refused.includes(each))) {
       const sentence = this.#site(id, name, site)
       if (sentence) bySentence.set(sentence, [...(bySentence.get(sentence) ?? []), site])
     }

@@ -4,7 +4,7 @@ import { digest } from '../../../protocols/base/hash.js'
 import { fromBase64 } from '../../../protocols/base/platform.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { type Circuit, type Receiver, shapesOf } from '../../circuits/circuit.js'
+import { type Circuit, multiplies, type Receiver, shapesOf } from '../../circuits/circuit.js'
 import { type Job, listNames, type Roster } from '../job.js'
 
 function nameOf(to: Receiver, session: Session): string {
@@ -42,6 +42,32 @@ function revelations(job: Job, session: Session): string[] {
   ]
 }
 
+/** Whether two quorums can have no member in common. With equal weights, that is 2T ≤ n. */
+function hasTwoQuorums({ members, threshold }: Session): boolean {
+  let sums = new Set([0])
+  for (const { weight } of members) sums = new Set([...sums].flatMap((sum) => [sum, sum + weight]))
+  const total = Math.max(...sums)
+  return [...sums].some((sum) => sum >= threshold && total - sum >= threshold)
+}
+
+function reliance({ definition }: Job, session: Session, { sites }: Roster): string[] {
+  const members =
+    'All this relies on every member making keys and decrypting as the protocol says: one that does not can get the key.'
+  if (session.version === 1) {
+    return [
+      'This session is of version 1, so nothing checks the keys that the coordinator hands out, and inputs carry no proofs. A lying coordinator or site could read every input. A session of version 2 stops both.',
+      members,
+    ]
+  }
+  const isTrusting = session.parameters.scheme === 'ckks' && multiplies(definition.circuit, sites.length)
+  return [
+    isTrusting
+      ? 'This site checks the keys, and the proof on every input. But under CKKS a proof cannot bound the values, and this circuit multiplies, so it trusts its contributors: one that lies could read the other inputs, or get the key.'
+      : "This site checks the keys, and the proof on every input. No proof says that values are true or in range: a site that lies can spoil the result, or make it show more of the others' data.",
+    members,
+  ]
+}
+
 export function consentText(
   job: Job,
   session: Session,
@@ -50,6 +76,9 @@ export function consentText(
 ): string {
   const { sites, minContributors } = roster
   const isPartial = minContributors < sites.length
+  const otherSets = hasTwoQuorums(session)
+    ? 'But enough members to decrypt could be outside the first group that does, so a lying coordinator can get a second result from other members, over another set. Two results would show their difference.'
+    : 'Any two groups that can decrypt have a member in common, so there is no second result unless that member lies.'
   const quorum = session.members.every(({ weight }) => weight === 1)
     ? `${session.threshold} of the ${session.members.length} members`
     : `members with a total weight of ${session.threshold}`
@@ -57,15 +86,15 @@ export function consentText(
     `Job ${quote(job.name, 100)} (${shortId(job.id(session))})`,
     ...revelations(job, session),
     isPartial
-      ? `It runs over at least ${minContributors} of the sites ${listNames(sites)}. This site helps to decrypt for one such set only. Other members could be asked for another set, and two results would show their difference.`
+      ? `It runs over at least ${minContributors} of the sites ${listNames(sites)}. This site helps to decrypt for one such set only. ${otherSets}`
       : `It runs once, over the inputs of ${listNames(sites)}, and not if one is missing.`,
     'Whoever has the result and the inputs of all other contributors learns the part that the last one had in it. So does whoever compares it with a like job over other sites or rows.',
     contributes
       ? `This site's input leaves it encrypted. To decrypt anything takes ${quorum} acting together. The site can withdraw its input until the job's inputs are fixed, but only an honest coordinator deletes it.`
       : 'This site gives no input.',
     trustCoordinator
-      ? "This site does NOT check the coordinator's calculation: a dishonest coordinator could have one site's input decrypted in place of the result."
+      ? "This site does NOT check the coordinator's calculation: a dishonest coordinator could have one site's input, or the key itself, decrypted in place of the result."
       : "This site repeats the calculation on the sites' signed inputs, and helps to decrypt this job's result only.",
-    'All this relies on the coordinator and the members making the keys as the protocol says.',
+    ...reliance(job, session, roster),
   ].join('\n')
 }

@@ -1,21 +1,22 @@
 // A site encrypts its inputs once, stores the ciphertexts, and only then signs and sends them.
 // It never signs two inputs to one job: results over both would reveal their difference.
 //
-//   submissions/JOB   the manifest, and its key's generation        sent/JOB/INDEX   a ciphertext
+//   submissions/JOB   the manifest, and its key's generation        sent/JOB/INDEX   a ciphertext or a proof
 import { setImmediate as breathe } from 'node:timers/promises'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import type { Store } from '../../../executor/store.js'
 import { deletions } from '../../../executor/store.js'
-import { at, MheError, quote } from '../../../protocols/base/errors.js'
-import { digest, hash } from '../../../protocols/base/hash.js'
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import { hash } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
-import { type Inputs, slotsFor, vectorOf } from '../../circuits/values.js'
+import { type Inputs, vectorOf } from '../../circuits/values.js'
 import { isDone } from '../client.js'
-import { type Engine, forEach, inWorker } from '../engine.js'
-import { encodeGenerations } from '../generations.js'
-import { blameCoordinator, isLegacy, markOf, refuseLegacy } from '../legacy.js'
-import { formats, type Manifest, SERVICE, services, signManifest, wiresOf } from '../messages.js'
+import { type Engine, forEach } from '../engine.js'
+import { blameCoordinator, isLegacy, refuseLegacy } from '../legacy.js'
+import { formats, SERVICE, services } from '../messages.js'
+import { encrypt } from './encrypt.js'
+import { isPast } from './recovery.js'
 import { hasWithdrawn } from './withdraw.js'
 
 const PIECE = 8192
@@ -37,41 +38,6 @@ async function fingerprint(service: Service, id: string, inputs: Inputs): Promis
     }
   }
   return toHex(service.derive('values', id, chain))
-}
-
-async function encrypt(
-  executor: Executor,
-  service: Service,
-  id: string,
-  engine: Engine,
-  inputs: Inputs,
-  signal: AbortSignal,
-): Promise<{ manifest: Manifest; key: Uint8Array }> {
-  const { plan, name } = engine
-  const {
-    nodeId: site,
-    session: { parameters },
-  } = service
-  await service.request(services.key, new Uint8Array(), signal)
-  const descriptor = await executor.waitForCompleted('CKG', { signal })
-  const publicKey = await executor.getOutput(descriptor, { signal })
-  const items = plan.moduli.flatMap((modulus) => wiresOf(plan, site).map((wire) => ({ modulus, wire })))
-  const ciphertexts: string[] = []
-  await forEach(items, 2, signal, async ({ modulus, wire }, index) => {
-    const values = slotsFor(engine.parametersUnder(modulus), at(plan.wires, wire), inputs)
-    const value = await inWorker('encrypt', { parameters, modulus, publicKey, values })
-    await service.store.write([{ key: `sent/${id}/${index}`, value }])
-    ciphertexts[index] = digest(value)
-  })
-  const manifest = signManifest(service, {
-    ...markOf(executor.session),
-    job: id,
-    name,
-    site,
-    moduli: plan.moduli.map(String),
-    ciphertexts,
-  })
-  return { manifest, key: encodeGenerations({ CKG: descriptor.generation }) }
 }
 
 /** Deletes the ciphertexts of other jobs once the retention time is over. Manifests stay. */
@@ -117,9 +83,10 @@ export async function submit(
       `This site has already given other data to the job ${quote(engine.name)}, and a job takes one input from a site. Start it with the same data as before, or agree on a new name for the job.`,
     )
   }
+  if (!earlier && (await isPast(service, id, signal))) return 'late'
   const { manifest, key } = earlier
     ? { ...earlier, key: formats.submission.bulk(stored) }
-    : await encrypt(executor, service, id, engine, inputs ?? {}, signal)
+    : await encrypt(executor, id, engine, inputs ?? {}, signal)
   if (!earlier) {
     const value = formats.submission.encode({ manifest, inputs: values, timeMs: Date.now() }, key)
     await store.write([{ key: `submissions/${id}`, value }])

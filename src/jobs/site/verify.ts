@@ -7,10 +7,12 @@ import { isAscending } from '../../../protocols/base/bytes.js'
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { digest, hash } from '../../../protocols/base/hash.js'
 import { referent, type Signature, shortId } from '../../../protocols/session/signature.js'
-import { Engine } from '../engine.js'
+import { shared } from '../../threads/pool.js'
+import { Engine, type Fetch, forEach, remember } from '../engine.js'
 import { absentFrom, isEnough, type Job, listNames } from '../job.js'
 import { isLegacy, refuseLegacy } from '../legacy.js'
 import {
+  checkProtection,
   fitsPlan,
   formats,
   isAuthentic,
@@ -19,26 +21,18 @@ import {
   type Statement,
   services,
 } from '../messages.js'
+import { type JobKey, ProofChecker } from '../proofs.js'
 import type { Keys } from '../worker.js'
+import { refuseEarlier } from './recovery.js'
 import { hasWithdrawn } from './withdraw.js'
 
-/** A statement whose inputs are in order. Its outputs are checked part by part, as they are asked for. */
+/** A statement whose inputs are in order. Its proofs and outputs are checked when one is asked for. */
 interface Accepted extends Statement {
   readonly engine: Engine
 }
 
 function refuse(message: string): never {
   throw new MheError('REFUSED', message)
-}
-
-/** Shares one run of `make` among callers, and forgets it if it fails. */
-function remember<T>(cache: Map<string, Promise<T>>, key: string, make: () => Promise<T>): Promise<T> {
-  const known = cache.get(key)
-  if (known) return known
-  const made = make()
-  cache.set(key, made)
-  made.catch(() => cache.delete(key))
-  return made
 }
 
 export class Verifier {
@@ -51,6 +45,9 @@ export class Verifier {
   readonly #keys = new Map<string, Promise<Keys>>()
   /** The digests that a part gives over a set of inputs. */
   readonly #evaluated = new Map<string, Promise<string[]>>()
+  /** The sets of inputs whose proofs all hold, and the single proofs that do. */
+  readonly #proved = new Map<string, Promise<void>>()
+  readonly #passed = new Set<string>()
   /** The statement that the ledger has. */
   #recorded: Accepted | undefined
 
@@ -77,6 +74,7 @@ export class Verifier {
         )
     const { engine, manifests, outputs } = statement
     refuseLegacy(this.#executor.session, manifests)
+    refuseEarlier(this.#service, manifests)
     const release = outputs.findIndex(
       (output, index) => output === ciphertext && engine.signature(index, output).equals(signature),
     )
@@ -92,7 +90,8 @@ export class Verifier {
       conflict: `It has already helped with the job ${quote(name)} over another set of inputs, or with another result. Two results would reveal their difference.`,
     }
     await this.#service.holds(claim)
-    if (!this.#trustCoordinator && (await this.#recompute(statement, inputs, release)) !== ciphertext) {
+    if (engine.plan.proofs) await remember(this.#proved, inputs, () => this.#verifyProofs(statement, inputs))
+    if (!this.#trustCoordinator && (await this.#recomputed(statement, inputs, release)) !== ciphertext) {
       refuse(
         `It repeated the calculation of the job ${quote(name)} on the signed inputs, and the result is not this ciphertext.`,
       )
@@ -130,6 +129,7 @@ export class Verifier {
         `The job ${quote(this.#job.name)} may not run over too few sites, and this is without ${listNames(absent)}.`,
       )
     }
+    for (const manifest of manifests) checkProtection(session, manifest)
     const forged = manifests.find(
       (each) => each.job !== this.#id || !fitsPlan(each, plan) || !isAuthentic(this.#service, each),
     )
@@ -140,29 +140,42 @@ export class Verifier {
     return { manifests, outputs, engine: await Engine.open(session, this.#job.bytes, contributors, isOld) }
   }
 
-  /** The digest of a release by our own evaluation. It outlives the request, so a retry need not start over. */
-  async #recompute({ engine, manifests }: Accepted, inputs: string, release: number): Promise<string> {
-    const { closed } = this.#service
-    const part = engine.plan.parts.findIndex(({ releases }) => releases.includes(release))
-    const digests = await remember(this.#evaluated, `${inputs}/${part}`, () =>
-      inTurn(this.#turns, closed, async () => {
-        const keys = await remember(this.#keys, engine.keys.join(), () =>
-          engine.loadKeys((name, signal) => this.#key(name, signal), closed),
-        )
-        const ciphertexts = await engine.evaluate(
-          part,
-          keys,
-          manifests,
-          (...item) => this.#input(...item),
-          closed,
-        )
-        return ciphertexts.map(digest)
-      }),
-    )
-    return at(digests, at(engine.plan.parts, part).releases.indexOf(release))
+  /** Every proof of every input. The calculation is repeated on the way, so that inputs are fetched once. */
+  async #verifyProofs(statement: Accepted, inputs: string): Promise<void> {
+    const { engine, manifests } = statement
+    const { session, closed } = this.#service
+    const { id, bytes } = await this.#key('CKG', closed)
+    const scope = { session, job: this.#id, engine, key: { id, bytes: shared(bytes) } }
+    const checker = new ProofChecker(scope, this.#input, this.#passed)
+    const source = checker.source(manifests, closed)
+    await forEach(this.#trustCoordinator ? [] : engine.plan.parts, 2, closed, async (_, part) => {
+      await this.#evaluate(statement, inputs, part, source)
+    })
+    await forEach(manifests, 2, closed, (manifest, _, signal) => checker.check(manifest, signal))
   }
 
-  async #key(signature: string, parent: AbortSignal): Promise<Uint8Array> {
+  /** The digest of a release by our own evaluation. */
+  async #recomputed(statement: Accepted, inputs: string, release: number): Promise<string> {
+    const { parts } = statement.engine.plan
+    const part = parts.findIndex(({ releases }) => releases.includes(release))
+    const digests = await this.#evaluate(statement, inputs, part, this.#input)
+    return at(digests, at(parts, part).releases.indexOf(release))
+  }
+
+  /** It outlives the request, so a retry need not start over. */
+  #evaluate({ engine, manifests }: Accepted, inputs: string, part: number, fetch: Fetch): Promise<string[]> {
+    const { closed } = this.#service
+    return remember(this.#evaluated, `${inputs}/${part}`, () =>
+      inTurn(this.#turns, closed, async () => {
+        const keys = await remember(this.#keys, engine.keys.join(), () =>
+          engine.loadKeys(async (name, signal) => (await this.#key(name, signal)).bytes, closed),
+        )
+        return (await engine.evaluate(part, keys, manifests, fetch, closed)).map(digest)
+      }),
+    )
+  }
+
+  async #key(signature: string, parent: AbortSignal): Promise<JobKey> {
     const descriptor = await scoped([parent], ({ signal, deadline }) => {
       deadline(
         this.#service.deadlineMs,
@@ -170,10 +183,10 @@ export class Verifier {
       )
       return this.#executor.waitForCompleted(signature, { signal })
     })
-    return this.#executor.getOutput(descriptor, { signal: parent })
+    return { id: descriptor.id, bytes: await this.#executor.getOutput(descriptor, { signal: parent }) }
   }
 
-  async #input(site: string, ciphertext: string, signal: AbortSignal): Promise<Uint8Array> {
+  readonly #input: Fetch = async (site, ciphertext, signal) => {
     const bytes = await this.#service.request(
       services.input,
       formats.item.encode({ job: this.#id, site, ciphertext }),

@@ -131,7 +131,7 @@ describe.each([
     ]
     for (const bytes of [...altered, ...resized]) {
       expect(() => verifyInputs(claim, { ...honest, proof: bytes })).toThrow(
-        expect.objectContaining({ code: expect.stringMatching(/FAULTY_PEER|MALFORMED|UNSUPPORTED_VERSION/) }),
+        expect.objectContaining({ code: 'FAULTY_PEER' }),
       )
     }
   })

@@ -1,0 +1,25 @@
+// A member that was recovered without its ledger cannot know which jobs it has helped with or given an input to.
+// It tells an earlier job by the time that sites have signed with their inputs.
+import type { Service } from '../../../executor/service.js'
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import { formats, isAuthentic, type Manifest, services } from '../messages.js'
+
+/** `manifests` are authentic. Those of a version-1 session have no time. */
+export function refuseEarlier({ nodeId, ledgerLostMs }: Service, manifests: readonly Manifest[]): void {
+  const earlier = manifests.find(({ timeMs = Number.POSITIVE_INFINITY }) => timeMs < ledgerLostMs)
+  if (!earlier) return
+  throw new MheError(
+    'REFUSED',
+    `${nodeId} was recovered without its ledger after ${earlier.site} gave its input to the job ${quote(earlier.name)}, so it takes no part in that job. Run it under a new name.`,
+  )
+}
+
+/** Whether it is too late for a first input. Refuses if the coordinator shows that it may be a second one. */
+export async function isPast(service: Service, job: string, signal: AbortSignal): Promise<boolean> {
+  if (service.ledgerLostMs === 0 || service.session.version === 1) return false
+  const { manifest, isClosed } = formats.earliest.decode(
+    await service.request(services.earliest, formats.item.encode({ job }), signal),
+  )
+  if (!isClosed && manifest?.job === job && isAuthentic(service, manifest)) refuseEarlier(service, [manifest])
+  return isClosed
+}
