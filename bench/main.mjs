@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 
 const quick = ['shares', 'cluster', 'upload', 'processes']
-const slow = ['jobs', 'scale', 'soak']
+const slow = ['jobs', 'proofs', 'scale', 'soak']
 
 const { values: options, positionals } = parseArgs({
   options: { json: { type: 'boolean' } },

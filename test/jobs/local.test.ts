@@ -77,9 +77,9 @@ test('overlap among eight sites fits the default session, and its slots show not
     formats.item.encode({ job: job.id(eight.session), index: 0 }),
   )
   const slots = [...new BigUint64Array(bytes.slice().buffer)]
-  expect(slots.reduce((a, b) => a + b) % 65537n).toBe(29n)
+  expect(slots.slice(0, 1000).reduce((a, b) => a + b) % 65537n).toBe(29n)
   expect(new Set(slots.slice(0, 1000)).size).toBeGreaterThan(950)
-  expect(slots.slice(1000).some(Boolean)).toBe(false)
+  expect(new Set(slots.slice(1000)).size).toBeGreaterThan(6500)
 })
 
 test('average weights vectors that are longer than a ciphertext', async () => {
@@ -101,11 +101,15 @@ test('average weights vectors that are longer than a ciphertext', async () => {
   expect(Math.max(...errors)).toBeLessThan(1e-9)
 })
 
-test('more sites than one batch are all added', async () => {
+test.each([
+  [1, { degree: 4096, primeBits: [38, 38, 30] }],
+  [2, { degree: 8192, primeBits: [38, 38, 45] }],
+])('more sites than one batch are all added (version %i)', async (version, ring) => {
   const many = await LocalCluster.start({
     parties: 18,
     threshold: 2,
-    parameters: { scheme: 'bgv', degree: 4096, primeBits: [38, 38, 30], plainModulus: 65537n },
+    version,
+    parameters: { scheme: 'bgv', ...ring, plainModulus: 65537n },
   })
   onTestFinished(() => many.close())
   const job = defineJob({

@@ -1,9 +1,8 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { OperatorLink } from '../../executor/link/operator-link.js'
-import { defineJob, digest, runJob } from '../../src/index.js'
-import { Engine } from '../../src/jobs/engine.js'
+import { defineJob, runJob } from '../../src/index.js'
 import { formats, services } from '../../src/jobs/messages.js'
-import { keysOf, network } from './support.js'
+import { keysOf, network, takeOver } from './support.js'
 
 const total = (options) =>
   defineJob({
@@ -63,7 +62,8 @@ test('a restarted site sends the same ciphertexts, and refuses to send other dat
   await startAll(net, job, ['a', 'b'])
   const { store } = net.homes.hub
   const sent = await keysOf(store, '/inputs/a/')
-  expect(sent).toHaveLength(1)
+  // A ciphertext and its proof.
+  expect(sent).toHaveLength(2)
   await store.write([{ key: sent[0] }])
   await net.site('a', job, data.a)
   expect(await keysOf(store, '/inputs/a/')).toEqual(sent)
@@ -113,72 +113,45 @@ test('a finished job expires, and is not run again over new inputs', async () =>
   await expect(runJob(jobs, job)).rejects.toMatchObject({ code: 'EXPIRED' })
 })
 
-/** A coordinator that holds everyone's input, and tells the sites whatever `claim` says. */
-async function dishonest(job, trust) {
-  const net = await network(names, 2)
+async function dishonest(job, trust, version) {
+  const net = await network(names, 2, {}, undefined, version)
   const { executor } = await net.coordinator()
   await startAll(net, job, names, trust)
-  const { store } = net.homes.hub
-  const read = async (part) => Promise.all((await keysOf(store, part)).map((key) => store.get(key)))
-  const manifests = (await read('/offers/')).map((bytes) => formats.offer.decode(bytes).manifest)
-  const inputs = await read('/inputs/')
-  const { signal } = new AbortController()
-  const open = (set) =>
-    Engine.open(
-      net.session,
-      job.bytes,
-      set.map(({ site }) => site),
-    )
-  return {
-    executor,
-    manifests,
-    inputs,
-    async evaluate(set) {
-      const fetch = async (site) => inputs[names.indexOf(site)]
-      return (await (await open(set)).evaluate(0, { rotations: [] }, set, fetch, signal))[0]
-    },
-    async decrypt(set, ciphertext, changes = {}, claimed = ciphertext) {
-      const statement = formats.statement.encode({ manifests: set, outputs: [digest(claimed)] })
-      executor.service('job').answer(services.statement, {
-        handle: async () => statement,
-        maxBodyBytes: 1000,
-        isForMembers: true,
-      })
-      const { args } = (await open(set)).signature(0, digest(ciphertext))
-      return executor.runSignature({ type: 'DEC', args: { ...args, ciphertext, ...changes } })
-    },
-  }
+  return takeOver(net, executor, job)
 }
 
 const refused = (reason) => ({ code: 'REFUSED', message: expect.stringMatching(reason) })
 
-test("sites refuse to decrypt one site's input, or the job over fewer sites or forged inputs", async () => {
-  const { manifests, inputs, evaluate, decrypt } = await dishonest(total())
-  const [result, two] = [await evaluate(manifests), manifests.slice(0, 2)]
-  await expect(decrypt(manifests, inputs[0])).rejects.toMatchObject(refused(/result is not this ciphertext/))
-  await expect(decrypt(manifests, inputs[0], {}, result)).rejects.toMatchObject(refused(/something else/))
-  await expect(decrypt(two, await evaluate(two))).rejects.toMatchObject(refused(/too few sites.*without c/))
-  const forged = [...two, { ...manifests[2], ciphertexts: manifests[0].ciphertexts }]
-  await expect(decrypt(forged, result)).rejects.toMatchObject(refused(/input of c is not one that it signed/))
-  await expect(decrypt([manifests[0], ...two], result)).rejects.toMatchObject(refused(/not one each/))
-  for (const change of [{ target: 'a' }, { noiseBits: 0 }, { smudgingBits: 0 }]) {
-    await expect(decrypt(manifests, result, change)).rejects.toMatchObject(refused(/something else/))
-  }
-  expect((await decrypt(manifests, result)).output).toBeInstanceOf(Uint8Array)
-})
+test.each([1, 2])(
+  "sites refuse to decrypt one site's input, or the job over fewer sites or forged inputs (version %i)",
+  async (version) => {
+    const { manifests, evaluate, decrypt } = await dishonest(total(), false, version)
+    const [result, two] = [await evaluate(manifests), manifests.slice(0, 2)]
+    const single = await evaluate(manifests.slice(0, 1))
+    await expect(decrypt(manifests, single)).rejects.toMatchObject(refused(/result is not this ciphertext/))
+    await expect(decrypt(manifests, single, {}, result)).rejects.toMatchObject(refused(/something else/))
+    await expect(decrypt(two, await evaluate(two))).rejects.toMatchObject(refused(/too few sites.*without c/))
+    const forged = [...two, { ...manifests[2], ciphertexts: manifests[0].ciphertexts }]
+    await expect(decrypt(forged, result)).rejects.toMatchObject(
+      refused(/input of c is not one that it signed/),
+    )
+    await expect(decrypt([manifests[0], ...two], result)).rejects.toMatchObject(refused(/not one each/))
+    for (const change of [{ target: 'a' }, { noiseBits: 0 }, { smudgingBits: 0 }]) {
+      await expect(decrypt(manifests, result, change)).rejects.toMatchObject(refused(/something else/))
+    }
+    expect((await decrypt(manifests, result)).output).toBeInstanceOf(Uint8Array)
+  },
+)
 
 test.each([false, true])('sites help with one set of inputs only (trustCoordinator: %s)', async (trust) => {
-  const { executor, manifests, inputs, evaluate, decrypt } = await dishonest(
-    total({ minContributors: 2 }),
-    trust,
-  )
+  const { executor, manifests, evaluate, decrypt } = await dishonest(total({ minContributors: 2 }), trust)
   // The same two sites get every request.
   executor.unregister('c')
   const [one, two] = [manifests.slice(0, 1), manifests.slice(0, 2)]
   await expect(decrypt(one, await evaluate(one))).rejects.toMatchObject(refused(/too few sites/))
   await decrypt(manifests, await evaluate(manifests))
   await expect(decrypt(two, await evaluate(two))).rejects.toMatchObject(refused(/another set of inputs/))
-  await expect(decrypt(manifests, inputs[0])).rejects.toMatchObject(refused(/another result/))
+  await expect(decrypt(manifests, await evaluate(one))).rejects.toMatchObject(refused(/another result/))
 })
 
 test('members cannot start a job or fetch its result', async () => {

@@ -1,5 +1,16 @@
 import { onTestFinished } from 'vitest'
-import { createCard, Executor, Identity, JobSite, MemoryStore, Session, serveJobs } from '../../src/index.js'
+import {
+  createCard,
+  digest,
+  Executor,
+  Identity,
+  JobSite,
+  MemoryStore,
+  Session,
+  serveJobs,
+} from '../../src/index.js'
+import { Engine } from '../../src/jobs/engine.js'
+import { formats, services } from '../../src/jobs/messages.js'
 import { lie } from '../../src/testing/index.js'
 import { MemoryNetwork } from '../../transport/memory.js'
 
@@ -54,4 +65,42 @@ export async function keysOf(store, part) {
   const keys = []
   for await (const key of store.keys('')) if (key.includes(part)) keys.push(key)
   return keys
+}
+
+/** A coordinator that holds everyone's input, checks nothing, and tells the sites whatever it likes. */
+export async function takeOver(net, executor, job) {
+  const { store } = net.homes.hub
+  const read = async (part) => Promise.all((await keysOf(store, part)).map((key) => store.get(key)))
+  const manifests = (await read(`/offers/${job.id(net.session)}/`)).map(
+    (bytes) => formats.offer.decode(bytes).manifest,
+  )
+  const items = new Map((await read('/inputs/')).map((bytes) => [digest(bytes), bytes]))
+  const answer = (message, handle) =>
+    executor.service('job').answer(message, { handle, maxBodyBytes: 1000, isForMembers: true })
+  answer(services.input, async (_, body) => items.get(formats.item.decode(body).ciphertext))
+  const { signal } = new AbortController()
+  const open = (set) =>
+    Engine.open(
+      net.session,
+      job.bytes,
+      set.map(({ site }) => site),
+    )
+  return {
+    executor,
+    manifests,
+    items,
+    /** The first part of the job. */
+    async evaluate(set) {
+      const fetch = async (_, name) => items.get(name)
+      return (await (await open(set)).evaluate(0, { rotations: [] }, set, fetch, signal))[0]
+    },
+    /** As the first release. */
+    async decrypt(set, ciphertext, changes = {}, claimed = ciphertext) {
+      const engine = await open(set)
+      const outputs = engine.plan.releases.map(() => digest(claimed))
+      answer(services.statement, async () => formats.statement.encode({ manifests: set, outputs }))
+      const { args } = engine.signature(0, digest(ciphertext))
+      return executor.runSignature({ type: 'DEC', args: { ...args, ciphertext, ...changes } })
+    },
+  }
 }
