@@ -41,7 +41,7 @@ export async function formatSecret(identity: Identity, password: string | undefi
     else {
       const salt = randomBytes(SALT_BYTES)
       writer.u32(COST.logN).u32(COST.r).u32(COST.p).raw(salt)
-      writer.raw(encrypt(await stretch(password, salt, COST), writer.finish(), seed, new Uint8Array(0)))
+      writer.raw(await encrypt(await stretch(password, salt, COST), writer.finish(), seed, new Uint8Array(0)))
     }
     return concat([...writer.parts, sha256(writer.parts)])
   } finally {
@@ -71,7 +71,7 @@ export async function parseSecret(
   const salt = reader.raw(SALT_BYTES)
   const header = body.subarray(0, body.length - reader.remaining)
   const key = await stretch(await getPassword(), salt, { logN, r, p })
-  const seed = decrypt(key, header, reader.raw(reader.remaining))
+  const seed = await decrypt(key, header, reader.raw(reader.remaining))
   if (!seed) {
     throw new MheError(
       'WRONG_PASSWORD',

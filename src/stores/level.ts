@@ -19,16 +19,17 @@ import {
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
 import type { BatchOperation, ClassicLevel } from 'classic-level'
-import { breathe } from '../../executor/common/waiting.js'
 import type { Change, Store } from '../../executor/store.js'
 import { dataView, Reader, Writer } from '../../protocols/base/bytes.js'
 import { MheError, printable, quote } from '../../protocols/base/errors.js'
 import { release } from '../../protocols/base/platform.js'
 import { codeOf, diskError, ifMissing, makeDirectory, syncDirectory } from './disk.js'
+import { Pieces } from './pieces.js'
 import { type Batch, endOf, WriteQueue } from './write-queue.js'
 
 const FORMAT = 'embedded store'
-const VERSION = 1
+/** A store is of version 2 for as long as it holds a value in pieces. */
+const VERSION = 2
 /** Sorts before every printable key. */
 const HEAD = '\x01head/'
 const FIRST_KEY = ' '
@@ -37,6 +38,7 @@ const KEPT = '.kept'
 const KEYS_PER_PAGE = 1000
 
 type Database = ClassicLevel<string, Uint8Array>
+type Snapshot = ReturnType<Database['snapshot']>
 
 /** A second attempt on LevelDB's lock from the same process would release it, so none is made. */
 const openDirectories = new Set<string>()
@@ -45,7 +47,13 @@ const openDirectories = new Set<string>()
 export class LevelStore implements Store {
   readonly #directory: string
   readonly #db: Database
-  readonly #queue = new WriteQueue((batch) => this.#guard(() => this.#commit(batch)))
+  readonly #queue = new WriteQueue((batch) => this.#guard(() => this.#pieces.commit(batch)))
+  readonly #pieces = new Pieces({
+    get: (key) => this.#read(key),
+    keys: (range) => this.#db.keys(range),
+    commit: (batch, hasPieces) => this.#commit(batch, hasPieces ? VERSION : 1),
+    damaged: (reason) => damaged(this.#directory, reason),
+  })
   #commitsFile: FileHandle | undefined
   #commits = 0
   #keySum = 0
@@ -96,7 +104,7 @@ export class LevelStore implements Store {
       await store.#db.open()
       await store.#verify()
       // A new store gets its head before COMMITS exists; an old one proves that it can be written.
-      await store.#commit(new Map())
+      await store.#pieces.load()
       store.#commitsFile = await open(join(directory, COMMITS), constants.O_RDWR | constants.O_CREAT, 0o600)
       store.#recordCommits()
       await syncDirectory(directory)
@@ -111,8 +119,12 @@ export class LevelStore implements Store {
 
   async get(key: string): Promise<Uint8Array | undefined> {
     await this.#queue.settled(key)
-    const record = await this.#guard(() => this.#db.get(key, { fillCache: false }))
-    return record && this.#unwrap(key, record)
+    return this.#guard(async () => {
+      const value = await this.#read(key)
+      if (value?.length !== 0) return value
+      const snapshot = this.#db.snapshot()
+      return this.#pieces.get(key, (name) => this.#read(name, snapshot)).finally(() => snapshot.close())
+    })
   }
 
   async write(changes: readonly Change[]): Promise<void> {
@@ -164,7 +176,12 @@ export class LevelStore implements Store {
     if (sum !== this.#keySum) throw damaged(this.#directory, 'some keys are missing or altered')
   }
 
-  async #commit(batch: Batch): Promise<void> {
+  async #read(key: string, snapshot?: Snapshot): Promise<Uint8Array | undefined> {
+    const record = await this.#db.get(key, { fillCache: false, snapshot })
+    return record && this.#unwrap(key, record)
+  }
+
+  async #commit(batch: Batch, version: number): Promise<void> {
     const changes = [...batch]
     const existed = await this.#db.hasMany([...batch.keys()], { fillCache: false })
     for (const [i, [key, value]] of changes.entries()) {
@@ -173,13 +190,12 @@ export class LevelStore implements Store {
     changes.push([HEAD + this.#commits++, undefined])
     changes.push([
       HEAD + this.#commits,
-      Writer.format(FORMAT, VERSION).u64(this.#commits).u32(this.#keySum).finish(),
+      Writer.format(FORMAT, version).u64(this.#commits).u32(this.#keySum).finish(),
     ])
-    const operations: BatchOperation<Database, string, Uint8Array>[] = []
-    for (const [key, value] of changes) {
-      operations.push(value ? { type: 'put', key, value: wrap(key, value) } : { type: 'del', key })
-      await breathe(value?.length ?? 0)
-    }
+    const operations = changes.map(
+      ([key, value]): BatchOperation<Database, string, Uint8Array> =>
+        value ? { type: 'put', key, value: wrap(key, value) } : { type: 'del', key },
+    )
     await this.#db.batch(operations, { sync: true })
     for (const operation of operations) if (operation.type === 'put') release(operation.value)
     this.#recordCommits()

@@ -34,9 +34,7 @@ export class WriteQueue {
 
   async write(changes: readonly Change[]): Promise<void> {
     const bytes = measure(changes)
-    if (this.#groups.reduce((sum, group) => sum + group.bytes, bytes) > MAX_QUEUED_BYTES) {
-      throw new MheError('TOO_LARGE', 'More than 4 GiB wait to be stored. Run fewer signatures at once.')
-    }
+    checkRoom(this.#groups.reduce((sum, group) => sum + group.bytes, bytes))
     const group = this.#open && this.#open.bytes + bytes <= GROUP_BYTES ? this.#open : this.#addGroup()
     group.bytes += bytes
     for (const { key, value } of changes) group.batch.set(key, value)
@@ -64,17 +62,24 @@ export class WriteQueue {
   }
 }
 
+export const sizeOf = (changes: readonly Change[]): number =>
+  changes.reduce((bytes, { value }) => bytes + CHANGE_BYTES + (value?.length ?? 0), 0)
+
+export function checkRoom(queuedBytes: number): void {
+  if (queuedBytes <= MAX_QUEUED_BYTES) return
+  throw new MheError('TOO_LARGE', 'More than 4 GiB wait to be stored. Run fewer signatures at once.')
+}
+
 function measure(changes: readonly Change[]): number {
-  let bytes = 0
-  for (const { key, value } of changes) {
+  for (const { key } of changes) {
     if (key.length > MAX_KEY_LENGTH || !/^[ -~]+$/.test(key)) {
       throw new MheError(
         'INVALID_ARGUMENT',
         `${quote(key)} is not a store key. Use 1 to ${MAX_KEY_LENGTH} printable ASCII characters.`,
       )
     }
-    bytes += CHANGE_BYTES + (value?.length ?? 0)
   }
+  const bytes = sizeOf(changes)
   if (bytes > MAX_WRITE_BYTES) throw new MheError('TOO_LARGE', 'One write to a store holds 1 GiB at most.')
   return bytes
 }

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
 import { ClassicLevel } from 'classic-level'
 import { expect, it, onTestFinished, vi } from 'vitest'
-import { Writer } from '../../protocols/base/bytes.js'
+import { Reader, Writer } from '../../protocols/base/bytes.js'
 import { LevelStore } from '../../src/stores/level.js'
 import { failure, list, noise, put, temporaryDirectory, text } from './helpers.js'
 
@@ -115,7 +115,7 @@ it('reports a flipped bit in a value when it is read', async () => {
 it('refuses a newer format', async () => {
   const directory = temporaryDirectory()
   const db = new ClassicLevel(directory, { valueEncoding: 'view' })
-  const [key, head] = ['\x01head/1', Writer.format('embedded store', 2)]
+  const [key, head] = ['\x01head/1', Writer.format('embedded store', 3)]
   await db.put(key, head.u32(crc32(key, crc32(head.finish()))).finish())
   await db.close()
   expect((await failure(LevelStore.open(directory))).code).toBe('UNSUPPORTED_VERSION')
@@ -141,4 +141,75 @@ it('reports a path that is no directory', async () => {
   const path = join(temporaryDirectory(), 'file')
   writeFileSync(path, '')
   expect((await failure(LevelStore.open(path))).code).toBe('STORE_FAILED')
+})
+
+const LARGE = noise((4 << 20) + 1)
+
+/** The version in the head of a closed store, and the keys of its pieces. */
+async function layoutOf(directory) {
+  const db = new ClassicLevel(directory, { valueEncoding: 'view' })
+  const [head] = await db.values({ limit: 1 }).all()
+  const pieces = await db.keys({ gte: '\x7fpiece/' }).all()
+  await db.close()
+  return { version: Reader.format(head, 'embedded store', 2).version, pieces: pieces.length }
+}
+
+it('is of version 2 for as long as it holds a value in pieces', async () => {
+  const directory = temporaryDirectory()
+  const after = async (value) => {
+    const store = await open(directory)
+    await store.write([{ key: 'a', value }])
+    await store.close()
+    const again = await open(directory)
+    expect(Buffer.compare((await again.get('a')) ?? LARGE, value ?? LARGE)).toBe(0)
+    expect(await list(again)).toEqual(value ? ['a'] : [])
+    await again.close()
+    return layoutOf(directory)
+  }
+  expect(await after(LARGE.subarray(1))).toEqual({ version: 1, pieces: 0 })
+  expect(await after(LARGE)).toEqual({ version: 2, pieces: 3 })
+  expect(await after(LARGE.toReversed())).toEqual({ version: 2, pieces: 3 })
+  expect(await after(new Uint8Array(0))).toEqual({ version: 1, pieces: 0 })
+  await after(LARGE)
+  expect(await after(undefined)).toEqual({ version: 1, pieces: 0 })
+})
+
+it('applies nothing of a write that ends between two pieces, and deletes them', async () => {
+  const directory = temporaryDirectory()
+  const store = await open(directory)
+  await put(store, 'a', 'before')
+  const real = ClassicLevel.prototype._batch
+  const batch = vi.spyOn(ClassicLevel.prototype, '_batch')
+  onTestFinished(() => batch.mockRestore())
+  batch.mockImplementationOnce(real).mockRejectedValueOnce(new Error('IO error: No space left on device'))
+  await failure(
+    store.write([
+      { key: 'b', value: noise(1) },
+      { key: 'a', value: LARGE },
+    ]),
+  )
+  await store.close()
+  expect(await layoutOf(directory)).toEqual({ version: 2, pieces: 1 })
+  const again = await open(directory)
+  expect([await list(again), text(await again.get('a'))]).toEqual([['a'], 'before'])
+  await again.close()
+  expect(await layoutOf(directory)).toEqual({ version: 1, pieces: 0 })
+})
+
+it('reads a value in pieces whole while it is deleted', async () => {
+  const store = await open(temporaryDirectory())
+  await store.write([{ key: 'a', value: LARGE }])
+  const [value] = await Promise.all([store.get('a'), store.write([{ key: 'a' }])])
+  expect(Buffer.compare(value ?? LARGE, LARGE)).toBe(0)
+})
+
+it('reports a lost piece when it opens', async () => {
+  const directory = temporaryDirectory()
+  const store = await open(directory)
+  await store.write([{ key: 'a', value: LARGE }])
+  await store.close()
+  const db = new ClassicLevel(directory)
+  await db.clear({ gte: '\x7fpiece/', limit: 1 })
+  await db.close()
+  expect((await failure(LevelStore.open(directory))).code).toBe('DAMAGED')
 })
