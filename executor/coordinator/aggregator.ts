@@ -202,6 +202,8 @@ export class Aggregator {
     if (override)
       for (const [owner, parcel] of parcels)
         parcels.set(owner, await override(parcel, descriptor, scope.signal))
+    await breathe(protocol.shareBytes(descriptor.aggregator))
+    throwIfAborted(scope.signal)
     const result = Result.of(descriptor, parcels)
     if (session.version === 1) return { result, parcels, records: new Map() }
     const records = await vouchFor(identity, {

@@ -14,9 +14,14 @@ export interface Job {
 export type JobOutcome<Output> =
   { readonly output: Output } | { readonly code: string; readonly message: string }
 
+/** Even for a module that is loaded, `import` resolves its path again. */
+const modules = new Map<string, Record<string, (input: unknown) => unknown>>()
+
 export default async function work({ file, name, input }: Job): Promise<unknown> {
   try {
-    const output: unknown = await (await import(pathToFileURL(file).href))[name](input)
+    const tasks = modules.get(file) ?? (await import(pathToFileURL(file).href))
+    modules.set(file, tasks)
+    const output: unknown = await tasks[name](input)
     return move({ [transferableSymbol]: movable(output), [valueSymbol]: { output } })
   } catch (error) {
     const { code, message } = MheError.from(error)

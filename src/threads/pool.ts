@@ -2,16 +2,28 @@
 import { createRequire } from 'node:module'
 import { availableParallelism } from 'node:os'
 import type { Transferable } from 'node:worker_threads'
+import PQueue from 'p-queue'
 import type { Piscina } from 'piscina'
 import { checkInteger, MheError, reviveError } from '../../protocols/base/errors.js'
+import { copyInTurns, largeBytes, withCopies } from './copies.js'
+import { movable } from './movable.js'
 import type { Job, JobOutcome } from './pool-worker.js'
 
 const MAX_THREADS = 8
 const IDLE_MS = 30_000
 
-const built = (file: string): string => createRequire(import.meta.url).resolve(`#dist/${file}`)
+const paths = new Map<string, string>()
+
+/** Resolving asks the disk, so each of our few modules is resolved once. */
+function built(file: string): string {
+  const path = paths.get(file) ?? createRequire(import.meta.url).resolve(`#dist/${file}`)
+  paths.set(file, path)
+  return path
+}
 
 let pool: Promise<Piscina> | undefined
+/** Tasks with large bytes wait here, so that no more hold copies than there are threads. */
+let copying: PQueue | undefined
 
 /** MHE_THREADS trades speed for memory: each thread has its own copy of the arithmetic. */
 export function threadLimit(): number {
@@ -30,6 +42,8 @@ async function createPool(): Promise<Piscina> {
     // A thread that blocks while idle runs no garbage collection, and so keeps its last buffers.
     atomics: 'disabled',
     recordTiming: false,
+    // The default of 48 MB fills with garbage and stays resident. Little of a task's outlives the task.
+    resourceLimits: { maxYoungGenerationSizeMb: 6 },
     // The parent's flags, such as --input-type or a test runner's, may not suit a worker.
     execArgv: [],
   })
@@ -45,13 +59,22 @@ export async function runInWorker<Output>(
   input: unknown,
   transfer: Transferable[] = [],
 ): Promise<Output> {
-  pool ??= createPool()
-  const job: Job = { file: built(file), name, input }
-  const outcome: JobOutcome<Output> = await (await pool)
-    .run(job, { transferList: transfer })
-    .catch((error: unknown) => {
+  const run = async (sent: unknown, transferList: Transferable[]): Promise<JobOutcome<Output>> => {
+    pool ??= createPool()
+    const job: Job = { file: built(file), name, input: sent }
+    return (await pool).run(job, { transferList })
+  }
+  const large = largeBytes(input, transfer)
+  const runOnCopies = async (): Promise<JobOutcome<Output>> => {
+    const copies = await copyInTurns(large)
+    return run(withCopies(input, copies), [...transfer, ...[...copies.values()].flatMap(movable)])
+  }
+  copying ??= new PQueue({ concurrency: threadLimit() })
+  const outcome = await (large.size > 0 ? copying.add(runOnCopies) : run(input, transfer)).catch(
+    (error: unknown) => {
       throw MheError.from(error)
-    })
+    },
+  )
   if ('code' in outcome) throw reviveError(outcome.code, outcome.message)
   return outcome.output
 }
