@@ -131,9 +131,7 @@ export class Reader {
   }
 
   raw(length: number): Uint8Array {
-    if (length > this.remaining) this.fail('it ends too early')
-    this.#offset += length
-    return this.#bytes.subarray(this.#offset - length, this.#offset)
+    return this.#bytes.subarray(this.#skip(length), this.#offset)
   }
 
   u8(): number {
@@ -141,7 +139,10 @@ export class Reader {
   }
 
   u32(): number {
-    return this.raw(4).reduceRight((value, byte) => value * 256 + byte, 0)
+    const start = this.#skip(4)
+    let value = 0
+    for (let i = 3; i >= 0; i--) value = value * 256 + (this.#bytes[start + i] ?? 0)
+    return value
   }
 
   u64(): bigint {
@@ -169,7 +170,9 @@ export class Reader {
   list<T>(read: () => T): T[] {
     const length = this.u32()
     if (length > Math.min(this.remaining, MAX_LIST_ITEMS)) this.fail('a list is too long')
-    return Array.from({ length }, read)
+    const items: T[] = []
+    while (items.length < length) items.push(read())
+    return items
   }
 
   record(): Record<string, string> {
@@ -182,6 +185,13 @@ export class Reader {
   end<T>(value: T): T {
     if (this.remaining > 0) this.fail(`${this.remaining} bytes follow its end`)
     return value
+  }
+
+  /** Returns where the skipped bytes start. */
+  #skip(length: number): number {
+    if (length > this.remaining) this.fail('it ends too early')
+    this.#offset += length
+    return this.#offset - length
   }
 }
 

@@ -1,11 +1,17 @@
 import { isAscending, Reader, sortedEntries, Writer } from '../base/bytes.js'
 import { checkInteger, MheError } from '../base/errors.js'
 import { hash, isDigest } from '../base/hash.js'
+import { toBase64 } from '../base/platform.js'
 import { checkNodeId } from './identity.js'
 import { Signature, shortId } from './signature.js'
 
 /** The newest. */
 export const DESCRIPTOR_VERSION = 2
+
+/** A round's descriptor comes with each of its calls, tasks and events, so the last few are read once. */
+const recent = new Map<string, Descriptor>()
+const MAX_RECENT = 64
+const MAX_RECENT_BYTES = 16 << 10
 
 /** What a descriptor builds on, by id or digest. */
 export type Uses = {
@@ -74,6 +80,15 @@ export class Descriptor implements DescriptorFields {
   }
 
   static fromBytes(bytes: Uint8Array): Descriptor {
+    if (!(bytes instanceof Uint8Array) || bytes.length > MAX_RECENT_BYTES) return Descriptor.#read(bytes)
+    const key = toBase64(bytes)
+    const descriptor = recent.get(key) ?? Descriptor.#read(bytes)
+    if (recent.size >= MAX_RECENT) recent.clear()
+    recent.set(key, descriptor)
+    return descriptor
+  }
+
+  static #read(bytes: Uint8Array): Descriptor {
     const reader = Reader.format(bytes, 'descriptor', DESCRIPTOR_VERSION)
     const fields = {
       sessionId: reader.text(),
