@@ -21,7 +21,7 @@ export interface Choice {
   readonly leftOut: string[]
 }
 
-/** Runs on a worker thread. */
+/** For a large file, it runs on a worker thread. */
 export async function survey({
   path,
   wanted,

@@ -1,4 +1,5 @@
 // mhe demo.
+import { stat } from 'node:fs/promises'
 import { parse } from 'node:path'
 import { abortable } from '../../../protocols/base/abort.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
@@ -6,12 +7,14 @@ import { loadJob } from '../../jobs/file.js'
 import { runInWorker } from '../../threads/pool.js'
 import { argumentsOf, readingOf, type TableFlags } from '../data-options.js'
 import { print, say, UsageError } from '../terminal.js'
-import { chooseColumns, type Survey } from './columns.js'
+import { chooseColumns, type Survey, survey } from './columns.js'
 import { COORDINATOR, Stage, type StagedJob } from './stage.js'
 import { tour } from './tour.js'
 
 /** Each file costs a process. */
 const MAX_FILES = 32
+/** Reading a file of this size takes less time than starting a thread. */
+const SMALL_FILE_BYTES = 256 << 10
 
 interface Flags extends TableFlags {
   readonly column?: string[]
@@ -56,13 +59,12 @@ export async function demo(files: readonly string[], flags: Flags, signal: Abort
 /** The fields of a `stats` job over the numeric columns that all files have. */
 async function sharedStats(files: readonly string[], flags: Flags, signal: AbortSignal): Promise<object> {
   say(`Looking for the numeric columns that the ${files.length} files share.`)
-  const surveying = files.map((path) =>
-    runInWorker<Survey>('src/cli/demo/columns.js', 'survey', {
-      path,
-      wanted: flags.column,
-      ...readingOf(flags),
-    }),
-  )
+  const surveying = files.map(async (path) => {
+    const input = { path, wanted: flags.column, ...readingOf(flags) }
+    return (await isSmall(path))
+      ? survey(input)
+      : runInWorker<Survey>('src/cli/demo/columns.js', 'survey', input)
+  })
   const { names, limits, leftOut } = chooseColumns(
     await abortable(Promise.all(surveying), signal),
     flags.column,
@@ -75,6 +77,13 @@ async function sharedStats(files: readonly string[], flags: Flags, signal: Abort
     )
   return { columns: names, ...limits }
 }
+
+/** A path that cannot be read fails in its survey, with the better message. */
+const isSmall = (path: string): Promise<boolean> =>
+  stat(path).then(
+    (found) => found.isFile() && found.size <= SMALL_FILE_BYTES,
+    () => true,
+  )
 
 /** A node name for each file. They differ even on a disk that ignores letter case. A job's own spelling wins. */
 function siteNames(files: readonly string[], listed: readonly string[] = []): string[] {
