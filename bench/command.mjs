@@ -10,7 +10,8 @@ import { promisify } from 'node:util'
 export const MAIN = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url))
 const TIMEOUT_MS = 600_000
 
-export async function withCommand(use) {
+/** `main` is the entry of the command. */
+export async function withCommand(use, main = MAIN) {
   const cwd = await mkdtemp(join(tmpdir(), 'mhe-bench-'))
   const NODE_OPTIONS = `--import=${new URL('probe.mjs', import.meta.url)}`
   const env = { ...process.env, NODE_OPTIONS, MHE_PROBE_FOLDER: cwd, MHE_PASSWORD: 'made-up password' }
@@ -21,7 +22,7 @@ export async function withCommand(use) {
       write: (name, text) => writeFile(join(cwd, name), text),
       run: async (...args) =>
         (
-          await promisify(execFile)(process.execPath, [MAIN, ...args], {
+          await promisify(execFile)(process.execPath, [main, ...args], {
             cwd,
             env,
             timeout: TIMEOUT_MS,
@@ -29,7 +30,7 @@ export async function withCommand(use) {
           })
         ).stdout,
       start(...args) {
-        const child = spawn(process.execPath, [MAIN, ...args], {
+        const child = spawn(process.execPath, [main, ...args], {
           cwd,
           env,
           stdio: 'ignore',
