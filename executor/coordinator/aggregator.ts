@@ -1,6 +1,6 @@
 // The coordinator's side of one round: ask for shares, check each, and add it as it arrives.
 import PQueue from 'p-queue'
-import { abortable, onAbort, throwIfAborted } from '../../protocols/base/abort.js'
+import { abortable, throwIfAborted } from '../../protocols/base/abort.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { digest, isDigest } from '../../protocols/base/hash.js'
 import { release } from '../../protocols/base/platform.js'
@@ -249,7 +249,7 @@ export class Aggregator {
   }
 
   async #pull(
-    { protocol, added, scope, digests }: LiveRound,
+    { protocol, added, digests }: LiveRound,
     peer: Peer,
     receipt: Receipt,
     signal: AbortSignal,
@@ -271,8 +271,7 @@ export class Aggregator {
     digests.set(peer.id, receipt.digest)
     if (protocol.missing.length < protocol.senders.length - 1) release(share)
     else {
-      // The sum is a view of its first share.
-      onAbort(scope.signal, () => release(share))
+      protocol.adopt(share)
       this.#log.note({ type: 'executing', descriptor })
     }
     added.notify()

@@ -12,16 +12,20 @@ export interface Slot {
 export const packedBytes = (shape: readonly Slot[]): number =>
   shape.reduce((sum, { ring }) => sum + ring.packedBytes, 0)
 
+/** The place of each polynomial in bytes that end with them. */
+export function placesIn(whole: Uint8Array, shape: readonly Slot[]): Uint8Array[] {
+  let end = whole.length - packedBytes(shape)
+  return shape.map(({ ring }) => {
+    end += ring.packedBytes
+    return whole.subarray(end - ring.packedBytes, end)
+  })
+}
+
 /** Evaluates the polynomials straight into one buffer, after `head`. */
 export function packPolys(head: Uint8Array, polys: readonly Poly[]): Uint8Array {
   const whole = allocate(head.length + packedBytes(polys))
   whole.set(head)
-  let end = head.length
-  const places = polys.map(({ ring }) => {
-    end += ring.packedBytes
-    return whole.subarray(end - ring.packedBytes, end)
-  })
-  writePacked(polys, places)
+  writePacked(polys, placesIn(whole, polys))
   return whole
 }
 

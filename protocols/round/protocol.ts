@@ -286,6 +286,11 @@ export class Protocol {
     )
   }
 
+  /** @internal Gives the sum the bytes of the one share that has been added, to overwrite and to free. */
+  adopt(first: Uint8Array): void {
+    this.#sum.adopt(first)
+  }
+
   /** @internal Frees the sum, once it is sealed or given up. */
   release(): void {
     this.#sum.release()

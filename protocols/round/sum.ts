@@ -1,7 +1,7 @@
 import { at, MheError } from '../base/errors.js'
 import { allocate, release } from '../base/platform.js'
-import type { Slot } from '../define/packing.js'
-import { type Poly, writeWords } from '../ring/index.js'
+import { placesIn, type Slot } from '../define/packing.js'
+import { type Poly, writePacked, writeWords } from '../ring/index.js'
 import type { Share } from './share.js'
 
 /** A running sum of shares that records whom it is from. It holds one share's worth of memory. */
@@ -9,6 +9,8 @@ export class Sum implements Share {
   readonly #senders = new Set<string>()
   #polys: readonly Poly[] = []
   #words: Uint8Array[] | undefined
+  /** The first share, if the sum may overwrite it. The polynomials are views of it. */
+  #adopted: Uint8Array | undefined
 
   get senders(): string[] {
     return [...this.#senders].sort()
@@ -22,8 +24,14 @@ export class Sum implements Share {
     return this.#senders.has(sender)
   }
 
+  /** Takes over the bytes of the one share so far, and adds the others into them. */
+  adopt(first: Uint8Array): void {
+    this.#adopted = first
+  }
+
   /** Frees the polynomials. */
   release(): void {
+    if (this.#adopted) release(this.#adopted)
     for (const words of this.#words ?? []) release(words)
   }
 
@@ -38,16 +46,18 @@ export class Sum implements Share {
       )
     }
     if (this.#senders.size === 0) this.#polys = polys
-    else {
-      const words = this.#words ?? polys.map(({ ring }: Slot) => allocate(ring.wordBytes))
-      writeWords(
-        polys.map((poly, i) => at(this.#polys, i).add(poly)),
-        words,
-      )
-      this.#polys = polys.map(({ ring, form }, i) => ring.viewWords(at(words, i), form))
-      this.#words = words
-    }
+    else this.#become(polys.map((poly, i) => at(this.#polys, i).add(poly)))
     for (const id of senders) this.#senders.add(id)
     return true
+  }
+
+  #become(sums: readonly Poly[]): void {
+    if (this.#adopted) writePacked(sums, placesIn(this.#adopted, sums))
+    else {
+      const words = this.#words ?? sums.map(({ ring }: Slot) => allocate(ring.wordBytes))
+      writeWords(sums, words)
+      this.#polys = sums.map(({ ring, form }, i) => ring.viewWords(at(words, i), form))
+      this.#words = words
+    }
   }
 }
