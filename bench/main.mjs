@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 
 const quick = ['shares', 'cluster', 'upload', 'processes']
-const slow = ['demo', 'jobs', 'proofs', 'scale', 'soak']
+const slow = ['demo', 'jobs', 'proofs', 'scale', 'soak', 'studies']
 
 const { values: options, positionals } = parseArgs({
   options: { json: { type: 'boolean' } },

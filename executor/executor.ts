@@ -228,6 +228,7 @@ export class Executor extends EventEmitter<ExecutorEvents> {
       request: (message, body, signal) =>
         this.#whileOpen({ signal }, (scoped) => this.#role.request(message, body, scoped)),
       generationOf: async (key) => (await this.coordinator.archive.discarded(this.signature(key))).generation,
+      keyId: (signal) => this.#whileOpen({ signal }, (scoped) => this.participant.keyId(scoped)),
       ledger: () => this.participant.shares.ledger,
     })
   }

@@ -45,12 +45,14 @@ export interface Service {
   derive(label: string, ...fields: Field[]): Uint8Array
   /** Coordinator: how often a key has been discarded. */
   generationOf(key: SignatureLike): Promise<number>
+  /** Member: the id of the key that it holds a share of, as a descriptor's `uses.key` names it. */
+  keyId(signal: AbortSignal): Promise<string | undefined>
   /** Emits a `notice`, which a node's log shows. */
   notice(message: string): void
 }
 
 /** @internal What differs between the roles. */
-export interface ServiceRole extends Pick<Service, 'answer' | 'request' | 'generationOf'> {
+export interface ServiceRole extends Pick<Service, 'answer' | 'request' | 'generationOf' | 'keyId'> {
   ledger(): Ledger
 }
 
@@ -91,6 +93,7 @@ export function openService(node: Node, name: string, role: ServiceRole): Servic
       isSignedBy(session.card(id), signature, labels + label, ...fields),
     derive: (label, ...fields) => identity.derive(labels + label, ...fields),
     generationOf: role.generationOf,
+    keyId: role.keyId,
     notice: (message) => node.closed.aborted || node.emit('notice', { message }),
   }
 }

@@ -9,7 +9,8 @@ import { writePlaintext } from './seal/write.js'
 export const dec = defineProtocol({
   name: 'DEC',
   kind: 'compute',
-  args: { ...ciphertextArgs, target: arg.optional(arg.receiver) },
+  // `purpose` enters no arithmetic. Members who check it before they help leave proof of what the output is.
+  args: { ...ciphertextArgs, target: arg.optional(arg.receiver), purpose: arg.optional(arg.text) },
   input: codec.none,
   output: codec.seal<'Plaintext'>(),
   check: checkFlood,

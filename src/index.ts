@@ -59,15 +59,32 @@ export { Signature } from '../protocols/session/signature.js'
 export { type CardOptions, createCard } from '../transport/grpc/certificate.js'
 export { GrpcTransport, type GrpcTransportOptions } from '../transport/grpc/transport.js'
 export type { DialOptions } from '../transport/route.js'
-export type { CircuitFunction, CircuitInputs, Vector } from './circuits/trace.js'
+export type { CircuitFunction, CircuitInputs, RoundInputs, Shares, Vector } from './circuits/trace.js'
 export type { Inputs } from './circuits/values.js'
-export { cancelJob, type JobPlan, planJob, type RunJobOptions, runJob } from './jobs/client.js'
+export {
+  cancelJob,
+  type JobPlan,
+  listTables,
+  planJob,
+  type RunJobOptions,
+  type SiteOffering,
+} from './jobs/client.js'
 export { serveJobs } from './jobs/coordinator/service.js'
 export { loadJob, type TableJob } from './jobs/file.js'
 export { defineJob, type Job, type JobOptions } from './jobs/job.js'
 export { runLocalJob } from './jobs/local.js'
 export type { JobProgress, Requester } from './jobs/messages.js'
+export type { PolicyEvent } from './jobs/policy/question.js'
+export { PolicySite, type PolicySiteOptions, type WaitingJob } from './jobs/policy/site.js'
 export type { JobResult } from './jobs/result.js'
+export {
+  defineRounds,
+  type Opened,
+  type Round,
+  type Rounds,
+  type RoundsOptions,
+} from './jobs/rounds/rounds.js'
+export { runJob } from './jobs/run-job.js'
 export { JobSite, type JobSiteOptions } from './jobs/site/site.js'
 export { type FollowOptions, LocalCluster, type LocalClusterOptions } from './local-cluster.js'
 export { type CoordinatorNode, type CoordinatorOptions, startCoordinator } from './nodes/coordinator.js'

@@ -73,6 +73,11 @@ export class Participant {
     return this.#archive(signal, waitMs).result(id)
   }
 
+  async keyId(signal: AbortSignal): Promise<string | undefined> {
+    const keyring = this.shares.keyrings.find(({ session }) => session === this.#node.session)
+    return (await keyring?.open(this.#archive(signal)))?.keyId
+  }
+
   async output(result: Result, signal: AbortSignal): Promise<Outcome> {
     const { descriptor } = result
     const node = this.#node

@@ -35,6 +35,19 @@ export async function examine(
   return { protocol, parcel, fault: findFault(protocol, record, parcel) }
 }
 
+/** The output that a true record gives. */
+export async function openRecord(
+  session: Session,
+  record: Uint8Array,
+  protocols: readonly ProtocolDefinition[] = [],
+): Promise<{ descriptor: Descriptor; output: Uint8Array }> {
+  const { protocol, parcel, fault } = await examine(session, record, protocols)
+  if (fault)
+    throw new MheError('FALSE_SUM', `The sum in this record is false: ${fault}. Do not use the output.`)
+  protocol.add(parcel)
+  return { descriptor: protocol.descriptor, output: protocol.output() }
+}
+
 /**
  * Checks offline that a quorum of the session made this output, and gives the descriptor that says what it
  * is. `record` is from `getRecord`. The output is as bytes, or a test of the bytes that the record gives.
@@ -45,15 +58,10 @@ export async function verifyRecord(
   output: Uint8Array | ((bytes: Uint8Array) => boolean),
   { protocols = [] }: { protocols?: readonly ProtocolDefinition[] } = {},
 ): Promise<Descriptor> {
-  const { protocol, parcel, fault } = await examine(session, record, protocols)
-  if (fault)
-    throw new MheError('FALSE_SUM', `The sum in this record is false: ${fault}. Do not use the output.`)
-  protocol.add(parcel)
-  const derived = protocol.output()
-  if (typeof output === 'function' ? output(derived) : digest(output) === digest(derived))
-    return protocol.descriptor
+  const { descriptor, output: derived } = await openRecord(session, record, protocols)
+  if (typeof output === 'function' ? output(derived) : digest(output) === digest(derived)) return descriptor
   throw new MheError(
     'FALSE_SUM',
-    `The record is sound, but its output is another. Do not use this one as ${protocol.descriptor.signature}.`,
+    `The record is sound, but its output is another. Do not use this one as ${descriptor.signature}.`,
   )
 }

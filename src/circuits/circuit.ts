@@ -15,8 +15,8 @@ const scalar = z.union([z.number(), z.string().regex(/^-?\d{1,300}$/)])
 const input = z.strictObject({
   op: z.literal('input'),
   name,
-  /** One member's vector, or the sum or product of every contributor's. */
-  from: z.union([z.strictObject({ member }), z.enum(['sum', 'product'])]),
+  /** One member's vector, the sum or product of every contributor's, or the sum of a quorum's residues. */
+  from: z.union([z.strictObject({ member }), z.enum(['sum', 'product', 'quorum'])]),
   length: z.int().min(1).max(MAX_LENGTH),
   min: scalar,
   max: scalar,
@@ -45,6 +45,8 @@ export const circuitSchema = z.strictObject({
     .max(MAX_OUTPUTS),
   /** Set if an approximate result will not do, which rules out CKKS. */
   exact: z.boolean(),
+  /** A prime that all values are taken modulo, so that they have no ranges. */
+  modulus: z.int().min(3).optional(),
 })
 
 export type Scalar = z.output<typeof scalar>
@@ -61,6 +63,11 @@ export const inputsOf = (circuit: Circuit): InputNode[] => circuit.nodes.filter(
 
 export const ownerOf = ({ from }: InputNode): string | undefined =>
   typeof from === 'object' ? from.member : undefined
+
+export const isPooled = ({ from }: InputNode): boolean => from === 'sum' || from === 'product'
+
+export const needsQuorum = (circuit: Circuit): boolean =>
+  inputsOf(circuit).some(({ from }) => from === 'quorum')
 
 /** Whether it multiplies two ciphertexts anywhere. */
 export const multiplies = ({ nodes }: Circuit, sites: number): boolean =>
@@ -112,7 +119,7 @@ export function shapesOf(circuit: Circuit, sites: number): Shape[] {
     if (each.op === 'input') {
       const one = shape(each.length, [Number(each.min), Number(each.max)])
       let all = one
-      for (let i = 1; i < sites && typeof each.from === 'string'; i++) {
+      for (let i = 1; i < sites && isPooled(each); i++) {
         const more = combine(each.from === 'sum' ? 'add' : 'multiply', all, one)
         all = shape(each.length, [all.min, all.max, more.min, more.max])
       }
@@ -127,6 +134,7 @@ export function shapesOf(circuit: Circuit, sites: number): Shape[] {
       'b' in each ? at(shapes, each.b) : shape(each.values.length, each.values.map(Number)),
     )
   }
-  for (const each of circuit.nodes) shapes.push(next(each))
+  const residues = circuit.modulus && { min: 0, max: circuit.modulus - 1 }
+  for (const each of circuit.nodes) shapes.push({ ...next(each), ...(residues || {}) })
   return shapes
 }

@@ -1,6 +1,14 @@
 // From a circuit on vectors of any length to a program on ciphertexts.
 import { at } from '../../protocols/base/errors.js'
-import { type Circuit, type CircuitNode, type InputNode, ownerOf, type Scalar, shapesOf } from './circuit.js'
+import {
+  type Circuit,
+  type CircuitNode,
+  type InputNode,
+  needsQuorum,
+  ownerOf,
+  type Scalar,
+  shapesOf,
+} from './circuit.js'
 import { chunkCount, positionAt, repeats, slotCount, spread } from './layout.js'
 import type { Setting } from './noise.js'
 import { type Leeway, ProgramBuilder, type Step } from './program.js'
@@ -11,6 +19,8 @@ export interface Wire {
   readonly input: string | undefined
   /** The one member who supplies it. Without one, every contributor does. */
   readonly owner: string | undefined
+  /** Whether the members of a quorum supply it, in place of the contributors. */
+  readonly isQuorum?: true
   readonly length: number
   readonly chunk: number
   /**
@@ -57,9 +67,14 @@ export function lower(
   const addAll = (steps: readonly Step[], size: number): Step =>
     steps.reduce((a, b) => builder.add('add', a, b, size, size))
 
+  /** The plan is the same for any quorum, so it allows for the largest, and names nobody. */
+  const fromQuorum = (wire: Wire): Step =>
+    builder.load(wires.push({ ...wire, isQuorum: true }) - 1, Array<string>(setting.participants).fill(''))
+
   function input(node: InputNode, size: number): Step[] {
     const owner = ownerOf(node)
     return chunks(node.length, (chunk) => {
+      if (node.from === 'quorum') return fromQuorum({ input: node.name, owner, length: node.length, chunk })
       const wire = wires.push({ input: node.name, owner, length: node.length, chunk }) - 1
       const tree = (sites: readonly string[]): Step => {
         if (sites.length === 1 || node.from === 'sum') return builder.load(wire, sites)
@@ -152,7 +167,8 @@ export function lower(
 
   function loadBlind(length: number, hides: 'terms' | 'rest'): Step {
     const wire = { input: undefined, owner: undefined, length, chunk: 0, ...(setting.proofs && { hides }) }
-    return builder.load(wires.push(wire) - 1, contributors)
+    // The contributors' inputs may be opened again with another quorum, and a blind must be new each time.
+    return needsQuorum(circuit) ? fromQuorum(wire) : builder.load(wires.push(wire) - 1, contributors)
   }
 
   /**

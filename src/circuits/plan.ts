@@ -58,6 +58,8 @@ export interface Plan {
   readonly moduli: readonly bigint[]
   /** In a session of version 2. */
   readonly proofs?: Proofs
+  /** Whether the inputs to collect are the quorum's. The contributors' were then fixed before. */
+  readonly isForQuorum?: true | undefined
   readonly depth: number
   readonly relinearizes: boolean
   /** The steps that need a key; 0 is the row swap. */
@@ -136,8 +138,11 @@ function realObstacle(request: PlanRequest): string | undefined {
   return isPrecise ? undefined : 'the flooding that makes decryption safe would leave too little precision'
 }
 
+const allowsBatching = (t: bigint, { degree }: Parameters): boolean =>
+  t % BigInt(2 * degree) === 1n && isPrime(t)
+
 /** The `count` smallest primes from `floor` up that allow batching. */
-function primesFrom(floor: bigint, count: number, { degree, primes }: Parameters): bigint[] {
+export function primesFrom(floor: bigint, count: number, { degree, primes }: Parameters): bigint[] {
   const step = BigInt(2 * degree)
   const found: bigint[] = []
   for (let t = ((floor + step - 2n) / step) * step + 1n; found.length < count; t += step) {
@@ -149,7 +154,7 @@ function primesFrom(floor: bigint, count: number, { degree, primes }: Parameters
 /** Sets of moduli that tell `span` values apart, the cheapest first. */
 function* candidates(span: bigint, parameters: Parameters, isFree: boolean): Generator<bigint[]> {
   const t = parameters.plainModulus
-  if (t >= span && t % BigInt(2 * parameters.degree) === 1n && isPrime(t)) yield [t]
+  if (t >= span && allowsBatching(t, parameters)) yield [t]
   for (let count = 1; isFree && count <= MAX_MODULI; count++) {
     const bits = log2(span) / count
     if (bits > MAX_MODULUS_BITS) continue
@@ -223,7 +228,12 @@ function choose(request: PlanRequest): { moduli: bigint[]; chosen: PlanRequest }
   let reason = isFree
     ? `its results may need ${bitLength(span)} bits, which is too many`
     : `it needs a prime plaintext modulus that is 1 modulo ${2 * setting.parameters.degree} and at least ${span}, and the session's is ${plainModulus}`
-  for (const moduli of candidates(span, setting.parameters, isFree)) {
+  const stated =
+    circuit.modulus &&
+    [[span]].filter(() => allowsBatching(span, setting.parameters) && (isFree || span === plainModulus))
+  if (stated)
+    reason = `its modulus must be a prime that is 1 modulo ${2 * setting.parameters.degree}${isFree ? '' : ", and the session's"}`
+  for (const moduli of stated || candidates(span, setting.parameters, isFree)) {
     const chosen = chooseProofs(request, (each) => fits(lowerUnder(each, moduli, sites)))
     if (chosen) return { moduli, chosen }
     reason = noisy

@@ -12,7 +12,9 @@ import { inputScale } from './scales.js'
 
 /** The wires that a site supplies, as positions in the plan. */
 export const wiresOf = (plan: Plan, id: string): number[] =>
-  plan.wires.flatMap(({ owner = id }, wire) => (owner === id ? [wire] : []))
+  plan.wires.flatMap(({ owner = id, isQuorum }, wire) =>
+    owner === id && isQuorum === plan.isForQuorum ? [wire] : [],
+  )
 
 /** One of a site's ciphertexts, and its position among them. */
 export interface Item {

@@ -35,6 +35,27 @@ export interface CircuitInputs {
   productOfAll(name: string, options: InputOptions): Vector
 }
 
+/** Additive shares of a vector, which the members of a job's quorum hold. A linear map of each is a share of its image. */
+export interface Shares {
+  readonly length: number
+  readonly modulus: number
+  /** This node's, if it is in the quorum. They are secret. */
+  readonly own?: readonly bigint[] | undefined
+}
+
+/** In a job of several rounds, a quorum of members can supply vectors too. */
+export interface RoundInputs extends CircuitInputs {
+  /** Uniform residues that nobody knows, and zeros at the positions where `isWanted` says no. */
+  random(length: number, isWanted?: (position: number) => boolean): Vector
+  /** Encrypts shared values again, with fresh noise. */
+  fromShares(shares: Shares): Vector
+  /** As an output, it is not opened: the quorum gets additive shares of it. */
+  toShares(vector: Vector): Vector
+}
+
+/** What one member supplies. `draw` gives its uniform residues. */
+export type Supply = (draw: () => bigint[]) => readonly bigint[]
+
 /** A vector with a receiver other than the coordinator. */
 export interface Addressed {
   readonly vector: Vector
@@ -42,8 +63,8 @@ export interface Addressed {
 }
 
 /** Returns the outputs by name. A bare vector goes to the coordinator. */
-export type CircuitFunction<Name extends string = string> = (
-  inputs: CircuitInputs,
+export type CircuitFunction<Name extends string = string, Given = CircuitInputs> = (
+  inputs: Given,
 ) => Record<Name, Vector | Addressed>
 
 function toScalar(value: unknown): Scalar {
@@ -126,10 +147,20 @@ export interface Traced<Name extends string> {
   readonly circuit: Circuit
   /** Of the outputs, in order. */
   readonly names: readonly Name[]
+  /** By the name of each input from the quorum. */
+  readonly supplies?: ReadonlyMap<string, Supply>
+  /** For each output that becomes shares, the input that masks it. */
+  readonly masks?: ReadonlyMap<string, string>
 }
 
-export function trace<Name extends string>(circuit: CircuitFunction<Name>, exact = false): Traced<Name> {
+export function trace<Name extends string>(
+  circuit: CircuitFunction<Name, RoundInputs>,
+  exact = false,
+  modulus?: number,
+): Traced<Name> {
   const nodes: CircuitNode[] = []
+  const supplies = new Map<string, Supply>()
+  const masked = new Map<unknown, string>()
   const input = (from: InputNode['from'], name: string, options: InputOptions): Vector => {
     if (options?.max === undefined)
       invalidCircuit(`Input ${quote(name)} needs a range, such as { max: 1000 }.`)
@@ -142,7 +173,29 @@ export function trace<Name extends string>(circuit: CircuitFunction<Name>, exact
       length,
     )
   }
+  const nextName = (): string => `quorum-${supplies.size}`
+  // Its residues count as zero in the ranges: without a modulus, they only ever blind a value.
+  const supplied = (length: number, supply: Supply): Vector => {
+    const vector = input('quorum', nextName(), { length, max: 0 })
+    supplies.set(nextName(), supply)
+    return vector
+  }
   const results = circuit({
+    random: (length, isWanted = () => true) =>
+      supplied(length, (draw) => draw().map((value, position) => (isWanted(position) ? value : 0n))),
+    fromShares({ length, own = [], modulus: theirs }) {
+      if (theirs !== modulus) invalidCircuit(`These shares need a round with the modulus ${theirs}.`)
+      return supplied(length, () =>
+        own.length === length ? own : invalidCircuit(`These shares must have ${length} values.`),
+      )
+    },
+    toShares(vector) {
+      if (!modulus) invalidCircuit('toShares needs a round with a modulus, such as 65537.')
+      const mask = nextName()
+      const sum = vector.add(supplied(vector.length, (draw) => draw()))
+      masked.set(sum, mask)
+      return sum
+    },
     from: (member, name, options) => input({ member }, name, options),
     sumOfAll: (name, options) => input('sum', name, options),
     productOfAll: (name, options) => input('product', name, options),
@@ -156,5 +209,19 @@ export function trace<Name extends string>(circuit: CircuitFunction<Name>, exact
     if (!(result?.vector instanceof Vector)) misshapen()
     return { name, node: result.vector.indexIn(nodes), to: toReceiver(result.receiver) }
   })
-  return outputs.length > 0 ? { circuit: { nodes, outputs, exact }, names } : misshapen()
+  if (outputs.length === 0) misshapen()
+  const masks = new Map(
+    names.flatMap((name) => [masked.get(results[name]) ?? []].flat().map((mask) => [name, mask] as const)),
+  )
+  return {
+    circuit: {
+      nodes,
+      outputs,
+      exact: exact || supplies.size > 0 || modulus !== undefined,
+      ...(modulus !== undefined && { modulus }),
+    },
+    names,
+    supplies,
+    masks,
+  }
 }

@@ -21,7 +21,9 @@ export function vectorOf(inputs: Inputs, name: string): ArrayLike<number | bigin
 
 /** Holds a site's inputs to what the circuit declares. The plan's ranges rest on this. */
 export function checkInputs(circuit: Circuit, { scheme }: Parameters, site: string, inputs: Inputs): void {
-  const wanted = inputsOf(circuit).filter((input) => (ownerOf(input) ?? site) === site)
+  const wanted = inputsOf(circuit).filter(
+    (input) => input.from !== 'quorum' && (ownerOf(input) ?? site) === site,
+  )
   const refuse = (name: string, problem: string): never => {
     throw new MheError('INVALID_DATA', `Input ${quote(name)} of ${site} ${problem}.`)
   }

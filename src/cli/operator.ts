@@ -1,4 +1,4 @@
-import { unlock } from '../nodes/node.js'
+import { type Unlocked, unlock } from '../nodes/node.js'
 import { type ClientSettings, CoordinatorClient } from '../nodes/operator/client.js'
 import { dialOf } from './dial.js'
 import type { DialFlags, NodeFlags } from './options.js'
@@ -12,11 +12,21 @@ export async function withOperator<T>(
   work: (operator: CoordinatorClient) => Promise<T>,
   options: ClientSettings = {},
 ): Promise<T> {
+  // A flag that is mistyped is reported before the password is asked for.
+  dialOf(flags)
+  return asOperator(await unlock(accessOf(flags, signal), 'coordinator'), flags, work, options)
+}
+
+export function asOperator<T>(
+  unlocked: Unlocked,
+  flags: DialFlags,
+  work: (operator: CoordinatorClient) => Promise<T>,
+  options: ClientSettings,
+): Promise<T> {
   const tell = sayChanges()
-  const dial = dialOf(flags)
-  const operator = new CoordinatorClient(await unlock(accessOf(flags, signal), 'coordinator'), {
+  const operator = new CoordinatorClient(unlocked, {
     onDisconnect: ({ message }) => tell(`Waiting for a coordinator. ${message}`),
-    ...dial,
+    ...dialOf(flags),
     ...options,
   })
   return work(operator).finally(() => operator.close())

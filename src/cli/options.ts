@@ -56,6 +56,9 @@ export const session = (): Option =>
 
 export const json = (): Option => new Option('--json', 'print the result as JSON')
 
+export const csv = (): Option =>
+  new Option('--csv', 'print the result as CSV, for a spreadsheet').conflicts('json')
+
 export const noPassword = (): Option =>
   new Option('--no-password', 'leave the secret unencrypted; for tests only')
 

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { printable } from '../../protocols/base/errors.js'
 import { dataOptions } from './data-options.js'
-import { addDemo, addJobs } from './job-commands.js'
+import { addDemo, addJobs, addPolicies } from './job-commands.js'
 import * as option from './options.js'
 import { examples } from './options.js'
 
@@ -28,6 +28,7 @@ export function createProgram(signal: AbortSignal): Command {
       `${examples(
         'mhe demo',
         'mhe init --home north --id north',
+        'mhe participant --home north --session session.json --policy policy.yaml',
         'mhe participant --home north --session session.json --job pay.yaml --data pay.csv',
         'mhe job run pay.yaml --home hub --session session.json',
       )}
@@ -126,8 +127,9 @@ function addNodes(program: Command, signal: AbortSignal): void {
     .description('Dials the coordinator and helps to make keys. It decrypts only what its flags allow.')
     .addOption(option.home("the member's"))
     .addOption(option.session())
+    .option('--policy <file>', "answer the operator's jobs as far as this policy allows", option.nonEmpty)
     .option('--job <file>', 'help with this job, and decrypt its result; repeatable', option.repeated)
-    .option('--data <csv>', "this site's input: one file for all jobs, or one for each", option.repeated)
+    .option('--data <file>', "this site's input: one file for all jobs, or one for each", option.repeated)
     .option('--trust-coordinator', "do not repeat the job's calculation before decrypting")
     .option('--allow-reshare', 'hand the key of the session before to the members of this one (RESHARE)')
     .option('--allow-key-switch', "move ciphertexts from the session before to this one's fresh key (CKS)")
@@ -171,10 +173,11 @@ function addOperation(program: Command, signal: AbortSignal): void {
     .action(async (signature, flags) => (await import('./commands/run.js')).run(signature, flags, signal))
 
   addJobs(program, signal)
+  addPolicies(program, signal)
 
   option
     .operatorOptions(program.command('status'))
-    .description('show the leader, members, keys, runs and jobs')
+    .description("show the leader, members, keys, runs and jobs; also on a member's home")
     .option('--watch', 'keep showing it until stopped')
     .addOption(option.json())
     .addHelpText('after', examples('mhe status --home hub --session session.json --watch'))

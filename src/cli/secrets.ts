@@ -34,9 +34,13 @@ async function* pipedLines(): AsyncGenerator<string> {
   }
 }
 
-/** Reads lines until `isWhole` accepts them or the input ends. */
-async function ask(prompt: string, signal: AbortSignal, isWhole = (_text: string) => true): Promise<string> {
-  const output = new Writable({ write: (_chunk, _encoding, done) => done() })
+/** Reads lines until `isWhole` accepts them or the input ends. By default it shows nothing of them. */
+async function ask(
+  prompt: string,
+  signal: AbortSignal,
+  isWhole = (_text: string) => true,
+  output: Writable = new Writable({ write: (_chunk, _encoding, done) => done() }),
+): Promise<string> {
   const terminal = process.stdin.isTTY
     ? createInterface({ input: process.stdin, output, terminal: true, historySize: 0 })
     : undefined
@@ -52,9 +56,13 @@ async function ask(prompt: string, signal: AbortSignal, isWhole = (_text: string
   }
   return abortable(read(), signal).finally(() => {
     terminal?.close()
-    if (terminal) process.stderr.write('\n')
+    if (terminal && output !== process.stderr) process.stderr.write('\n')
   })
 }
+
+/** An answer that is no secret. */
+export const getAnswer = (prompt: string, signal: AbortSignal): Promise<string> =>
+  ask(prompt, signal, undefined, process.stderr)
 
 export async function getPassword(signal: AbortSignal): Promise<string> {
   const password = process.env.MHE_PASSWORD || (await ask('Password: ', signal))

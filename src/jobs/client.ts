@@ -2,12 +2,12 @@
 import type { WaitOptions } from '../../executor/executor.js'
 import { MheError, printable, reviveError } from '../../protocols/base/errors.js'
 import { digest } from '../../protocols/base/hash.js'
-import { randomBytes, toHex } from '../../protocols/base/platform.js'
 import type { Session } from '../../protocols/session/session.js'
 import { Engine } from './engine.js'
-import { type Job, listNames } from './job.js'
+import { invalidJob, type Job, listNames } from './job.js'
 import { blameCoordinator, markOf } from './legacy.js'
-import { type CheckIn, checkInOf, formats, type JobProgress, type Requester, services } from './messages.js'
+import { type CheckIn, formats, type JobProgress, type Requester, services } from './messages.js'
+import { board, type Offering } from './postings.js'
 import { gatherResult, isOutside, type JobResult } from './result.js'
 
 export interface RunJobOptions {
@@ -74,44 +74,55 @@ export async function cancelJob(
   await coordinator.request(services.cancel, formats.item.encode({ job: id }), signal).catch(needsUpgrade)
 }
 
-/**
- * Runs a job through a `CoordinatorClient`, or through what `serveJobs` returns, and gives the
- * coordinator's outputs. A job runs once: running it again gives the same result, or tries again
- * after a failure.
- */
-export async function runJob<Name extends string>(
-  coordinator: Requester,
-  job: Job<Name>,
-  options: RunJobOptions = {},
-): Promise<JobResult<Name>> {
-  const { signal, onProgress, waitSeconds = job.waitSeconds } = options
+/** One try of the operator's at a job. */
+export interface Run extends RunJobOptions {
+  readonly coordinator: Requester
+  readonly attempt: string
+  readonly waitSeconds: number
+}
+
+/** Begins a job of one round unless it `isStored`, and follows it to its end. */
+export async function startRound(
+  run: Run,
+  job: Job,
+  only?: readonly string[],
+  isStored = false,
+): Promise<JobProgress> {
+  const { coordinator, attempt, waitSeconds, signal, onProgress } = run
   const { session } = coordinator
-  const id = job.id(session)
-  // A finished CKKS job is read whatever release ran it: its result is laid out alike under both plans.
-  const isStored = session.parameters.scheme === 'ckks' && (await isDone(coordinator, id, signal))
-  const { plan } = await Engine.open(session, job.bytes, undefined, isStored)
-  const start = { ...markOf(session), attempt: toHex(randomBytes(32)), waitSeconds }
-  const isWaitDefault = options.waitSeconds === undefined && job.isWaitDefault
-  await checkIn(coordinator, { ...checkInOf(job, session), isWaitDefault }, signal)
+  const start = { ...markOf(session), attempt, waitSeconds, only: only && [...only] }
   if (!isStored)
     await coordinator
       .request(services.start, formats.start.encode(start, job.bytes), signal)
       .catch(blameCoordinator)
-  for (const changes = watch(coordinator, id, signal); ; ) {
+  for (const changes = watch(coordinator, job.id(session), signal); ; ) {
     const { value: progress } = await changes.next()
     if (!progress || progress.phase === 'submitted')
       throw new MheError('NOT_FOUND', 'The coordinator no longer knows this job. Run it again.')
     onProgress?.(progress)
     if (progress.error) throw reviveError(progress.error.code, progress.error.message)
-    if (progress.phase !== 'done') continue
-    return gatherResult(
-      job.outputs,
-      plan,
-      progress,
-      (output) => output.to === 'coordinator' || isOutside(output),
-      (index) => coordinator.request(services.output, formats.item.encode({ job: id, index }), signal),
-    )
+    if (progress.phase === 'done') return progress
   }
+}
+
+export async function runRound<Name extends string>(
+  run: Run,
+  job: Job<Name>,
+  only?: readonly string[],
+): Promise<JobResult<Name>> {
+  const { coordinator, signal } = run
+  const { session } = coordinator
+  const id = job.id(session)
+  // A finished CKKS job is read whatever release ran it: its result is laid out alike under both plans.
+  const isStored = session.parameters.scheme === 'ckks' && (await isDone(coordinator, id, signal))
+  const { plan } = await Engine.open(session, job.bytes, undefined, isStored)
+  return gatherResult(
+    job.outputs,
+    plan,
+    await startRound(run, job, only, isStored),
+    (output) => output.to === 'coordinator' || isOutside(output),
+    (index) => coordinator.request(services.output, formats.item.encode({ job: id, index }), signal),
+  )
 }
 
 /** One line, such as "waiting for the input of b and c (1 of 3 in)". */
@@ -123,6 +134,7 @@ export function describeProgress({
   total,
   error,
   advice,
+  step,
 }: JobProgress): string {
   const lines: Record<JobProgress['phase'], string> = {
     submitted: `not run yet; inputs from ${listNames(contributors) || 'no site'}`,
@@ -136,7 +148,25 @@ export function describeProgress({
     done: `done, over ${listNames(contributors)}${missing.length > 0 ? `, without ${listNames(missing)}` : ''}`,
     failed: `failed: ${printable(error?.message ?? '')}`,
   }
-  return advice ? `${lines[phase]}. ${advice}` : lines[phase]
+  return `${step ? `${step}: ` : ''}${lines[phase]}${advice ? `. ${advice}` : ''}`
+}
+
+/** What a site with a policy lets the operator ask. */
+export interface SiteOffering extends Offering {
+  readonly site: string
+}
+
+/** The tables and columns that sites offer under their policies, as they last told this coordinator. */
+export async function listTables(
+  coordinator: Requester,
+  { signal }: WaitOptions = {},
+): Promise<SiteOffering[]> {
+  const offerings = board.offerings.decode(
+    await coordinator.request(services.tables, Uint8Array.of(0), signal).catch(needsUpgrade),
+  )
+  return offerings
+    .map(([site, offering]) => ({ site, ...offering }))
+    .sort((a, b) => (a.site < b.site ? -1 : 1))
 }
 
 /** What a job takes in a session. */
@@ -153,6 +183,8 @@ export interface JobPlan {
 
 /** Plans a job without running anything. One that does not fit is refused, with a preset that would. */
 export async function planJob(job: Job, session: Session): Promise<JobPlan> {
+  if (job.script)
+    invalidJob('A job of several rounds has no single plan. Its script can ask whether a round fits.')
   const { plan, keys } = await Engine.open(session, job.bytes)
   const outputs = plan.outputs.map(({ name, error }, index) => {
     const bounds = plan.releases.flatMap(({ output, noiseBits }) => (output === index ? [noiseBits] : []))

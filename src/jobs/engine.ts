@@ -13,8 +13,8 @@ import { SMUDGING_BITS } from '../circuits/noise.js'
 import type { Plan } from '../circuits/plan.js'
 import { wiresOf } from '../circuits/proving.js'
 import { runInWorker, shared } from '../threads/pool.js'
-import type { Roster } from './job.js'
-import { MAX_CIPHERTEXTS, type Manifest } from './messages.js'
+import type { Roster, RoundPlace } from './job.js'
+import { MAX_CIPHERTEXTS, type Manifest, purposeOf } from './messages.js'
 import type * as tasks from './worker.js'
 
 type Tasks = typeof tasks
@@ -60,8 +60,8 @@ export function remember<T>(cache: Map<string, Promise<T>>, key: string, make: (
   return made
 }
 
-/** Gives a site's ciphertext or proof by its digest. */
-export type Fetch = (site: string, digest: string, signal: AbortSignal) => Promise<Uint8Array>
+/** Gives a site's ciphertext or proof by its digest. `job` is given where that may be a deposit. */
+export type Fetch = (site: string, digest: string, signal: AbortSignal, job?: string) => Promise<Uint8Array>
 
 const ciphertextBytes = ({ degree, primes }: Parameters): number => 16 * degree * (primes.length - 1)
 
@@ -105,13 +105,15 @@ export class Engine {
   readonly name: string
   readonly roster: Roster
   readonly plan: Plan
+  readonly round: RoundPlace | undefined
   readonly #task: tasks.PlanTask
 
-  private constructor(task: tasks.PlanTask, { name, roster, plan }: tasks.PlannedJob) {
+  private constructor(task: tasks.PlanTask, { name, roster, plan, round }: tasks.PlannedJob) {
     this.#task = task
     this.name = name
     this.roster = roster
     this.plan = plan
+    this.round = round
   }
 
   /**
@@ -140,6 +142,10 @@ export class Engine {
     return new Engine(task, planned)
   }
 
+  get isDeposit(): boolean {
+    return !this.plan.isForQuorum && this.plan.wires.some(({ isQuorum }) => isQuorum)
+  }
+
   parametersUnder(modulus: bigint): Parameters {
     return withPlainModulus(this.#task.setting.parameters, modulus)
   }
@@ -164,7 +170,7 @@ export class Engine {
     return { relinearization: this.plan.relinearizes ? keys.shift() : undefined, rotations: keys }
   }
 
-  /** The ciphertexts that one part releases. */
+  /** The ciphertexts that one part releases. `manifests` include those of the round's deposit. */
   async evaluate(
     part: number,
     keys: tasks.Keys,
@@ -176,15 +182,20 @@ export class Engine {
     const { modulus, loads } = at(plan.parts, part)
     const parameters = this.parametersUnder(modulus)
     const isLarge = termCount(at(plan.parts, part)) * ciphertextBytes(parameters) > MAX_COPIED_BYTES
-    const bySite = new Map(
-      manifests.map(({ site, ciphertexts }) => [site, { ciphertexts, wires: wiresOf(plan, site) }]),
-    )
-    const digestOf = (site: string, wire: number): string => {
-      const { ciphertexts = [], wires = [] } = bySite.get(site) ?? {}
-      return at(ciphertexts, plan.moduli.indexOf(modulus) * wires.length + wires.indexOf(wire))
-    }
+    const giversOf = (isForQuorum: true | undefined): Map<string, Manifest & { wires: number[] }> =>
+      new Map(
+        manifests
+          .filter(
+            ({ job }) => !plan.isForQuorum || (job === this.round?.deposit?.job) !== (isForQuorum ?? false),
+          )
+          .map((each) => [each.site, { ...each, wires: wiresOf({ ...plan, isForQuorum }, each.site) }]),
+      )
+    const [contributors, quorum] = [giversOf(undefined), giversOf(true)]
     const terms: Uint8Array[][] = []
-    for (const { wire, sites } of loads) {
+    for (const { wire, sites: named } of loads) {
+      const [givers, sites] = at(plan.wires, wire).isQuorum
+        ? [quorum, [...quorum.keys()]]
+        : [contributors, named]
       let batch: Uint8Array[] = []
       for (let next = 0; next < sites.length; ) {
         if (next > 0)
@@ -193,7 +204,9 @@ export class Engine {
         next += taken.length
         // Sums modulo the primes do not depend on the order of their terms.
         await forEach(taken, 4, signal, async (site, _, signal) => {
-          const bytes = await fetch(site, digestOf(site, wire), signal)
+          const { ciphertexts = [], wires = [], job } = givers.get(site) ?? {}
+          const name = at(ciphertexts, plan.moduli.indexOf(modulus) * wires.length + wires.indexOf(wire))
+          const bytes = await fetch(site, name, signal, job)
           batch.push(isLarge ? shared(bytes) : bytes)
         })
       }
@@ -210,7 +223,7 @@ export class Engine {
   }
 
   /** The one signature by which a release may be opened, given its ciphertext's digest. */
-  signature(release: number, ciphertext: string): Signature {
+  signature(release: number, ciphertext: string, manifests: readonly Manifest[]): Signature {
     const { output, modulus, noiseBits } = at(this.plan.releases, release)
     const { to } = at(this.plan.outputs, output)
     const publicKey = this.outsideKey(release)
@@ -221,6 +234,7 @@ export class Engine {
       ...(modulus !== this.#task.setting.parameters.plainModulus && { plainModulus: String(modulus) }),
       ...(typeof to === 'object' && 'member' in to && { target: to.member }),
       ...(publicKey && { publicKey: reference(digest(publicKey)) }),
+      ...(!publicKey && this.plan.proofs && { purpose: purposeOf(manifests, release) }),
     })
   }
 

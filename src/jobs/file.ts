@@ -13,23 +13,33 @@ import { selectionFields } from './kinds/selection.js'
 import { stats, statsFields } from './kinds/stats.js'
 import { TableJob } from './kinds/table-job.js'
 import { foldKey, readYaml } from './kinds/yaml.js'
+import { crosstab, crosstabFields } from './studies/crosstab.js'
+import { quantiles, quantilesFields } from './studies/quantiles.js'
+import { regression, regressionFields } from './studies/regression/regression.js'
+import type { Study } from './studies/study.js'
+import { survival, survivalFields } from './studies/survival.js'
 
 export { TableJob }
 
 const VERSION = 1
 const MAX_FILE_BYTES = 16 << 20
+export const DEFAULT_MIN_ROWS = 5
+export const MAX_MIN_ROWS = 1000
 
 interface Kind {
   readonly fields: readonly string[]
-  readonly schema: z.ZodType<Recipe>
+  readonly defaultMinRows: number
+  schema(minRows: number): z.ZodType<Recipe | Study<unknown, unknown>>
 }
 
 const kind = <Fields extends z.ZodObject>(
   fields: Fields,
-  make: (settings: z.output<Fields>) => Recipe,
+  make: (settings: z.output<Fields>, minRows: number) => Recipe | Study<unknown, unknown>,
+  defaultMinRows = 0,
 ): Kind => ({
   fields: Object.keys(fields.shape),
-  schema: fields.transform(make),
+  defaultMinRows,
+  schema: (minRows) => fields.transform((settings) => make(settings, minRows)),
 })
 
 const kinds = new Map([
@@ -37,7 +47,13 @@ const kinds = new Map([
   ['histogram', kind(histogramFields, histogram)],
   ['overlap', kind(overlapFields, overlap)],
   ['average', kind(averageFields, average)],
+  ['crosstab', kind(crosstabFields, crosstab, DEFAULT_MIN_ROWS)],
+  ['quantiles', kind(quantilesFields, quantiles, DEFAULT_MIN_ROWS)],
+  ['regression', kind(regressionFields, regression, DEFAULT_MIN_ROWS)],
+  ['survival', kind(survivalFields, survival, DEFAULT_MIN_ROWS)],
 ])
+
+export const JOB_TYPES = [...kinds.keys()]
 
 const common = z.object({
   version: whole(0, 1e9).default(VERSION),
@@ -46,11 +62,13 @@ const common = z.object({
   sites: z.array(text).min(2).max(MAX_POINTS).optional(),
   minContributors: whole(2, MAX_POINTS).optional(),
   waitSeconds: whole(0, MAX_WAIT_SECONDS).optional(),
+  table: text.optional(),
+  minRows: whole(0, MAX_MIN_ROWS).optional(),
   ...selectionFields,
 })
 
 /** In the words of someone who writes YAML. */
-function explain(issue: z.core.$ZodRawIssue): string | undefined {
+export function explain(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.input === undefined) return 'it is missing'
   if (issue.code !== 'invalid_type') return undefined
   if (issue.expected === 'array') return 'expected a list, such as [a, b]'
@@ -89,7 +107,8 @@ export function parseJob(source: string, subject = 'The job file'): TableJob {
     const result = schema.safeParse(picked, { error: explain })
     return result.success ? result.data : invalid(explainIssues(result.error))
   }
-  return new TableJob(parse(common, known), type, parse(chosen.schema, chosen.fields))
+  const { minRows = chosen.defaultMinRows, ...options } = parse(common, known)
+  return new TableJob({ ...options, minRows }, type, parse(chosen.schema(minRows), chosen.fields), source)
 }
 
 /** Reads a job file, in any encoding that people save text in. */

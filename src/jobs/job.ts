@@ -5,11 +5,20 @@ import { checkVersion, MheError, printable, quote } from '../../protocols/base/e
 import { digest, hash } from '../../protocols/base/hash.js'
 import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
 import { shortId } from '../../protocols/session/signature.js'
-import { circuitSchema, inputsOf, invalidCircuit, ownerOf } from '../circuits/circuit.js'
+import {
+  circuitSchema,
+  inputsOf,
+  invalidCircuit,
+  isPooled,
+  needsQuorum,
+  ownerOf,
+} from '../circuits/circuit.js'
 import { type CircuitFunction, type Traced, trace } from '../circuits/trace.js'
+import type { Script } from './rounds/rounds.js'
 
-/** It also covers how a definition is planned and laid out in slots: all nodes must do that alike. */
-const VERSION = 1
+/** It also covers how a definition is planned and laid out in slots: all nodes must do that alike. 2 is for several rounds. */
+const VERSION = 2
+const MAX_ROUNDS = 1000
 export const MAX_DEFINITION_BYTES = 64 << 20
 export const MAX_WAIT_SECONDS = 7 * 24 * 3600
 
@@ -28,15 +37,36 @@ export const jobName = z
   .string()
   .regex(/^[^\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]{1,100}$/u, 'expected one line of up to 100 visible characters')
 
+const siteList = z.array(z.string().max(64)).min(1).max(MAX_POINTS)
+
+const roundSchema = z.strictObject({
+  /** The id of the job that this is a round of. */
+  parent: z.string().length(64),
+  /** Who supplies the quorum's inputs. A round that has some and names nobody is a deposit: it only fixes the contributors'. */
+  quorum: siteList.optional(),
+  /** The deposit that has the contributors' inputs, and the digest of those. */
+  deposit: z
+    .strictObject({ job: z.string().length(64), inputs: z.string().length(64), contributors: siteList })
+    .optional(),
+})
+
+export type RoundPlace = z.output<typeof roundSchema>
+
 const definitionSchema = z.strictObject({
-  version: z.literal(VERSION),
+  version: z.literal([1, VERSION]),
   name: jobName,
-  sites: z.array(z.string().max(64)).min(1).max(MAX_POINTS).optional(),
+  sites: siteList.optional(),
   minContributors: z.int().min(2).max(MAX_POINTS).optional(),
   /** For a job from a file: the digest of what its inputs mean. */
   meaning: z.string().max(64).optional(),
   circuit: circuitSchema,
+  round: roundSchema.optional(),
+  maxRounds: z.int().min(1).max(MAX_ROUNDS).optional(),
 })
+
+/** A job of several rounds has no circuit of its own. */
+const scriptedSchema = definitionSchema.extend({ circuit: z.custom<Definition['circuit']>() })
+export const NO_CIRCUIT: Traced<never> = { circuit: { nodes: [], outputs: [], exact: false }, names: [] }
 
 export type Definition = z.output<typeof definitionSchema>
 
@@ -53,10 +83,12 @@ export const explainIssues = ({ issues }: z.ZodError): string =>
       .slice(0, 500),
   )
 
-function checkDefinition(data: unknown): Definition {
-  const parsed = definitionSchema.safeParse(data)
+function checkDefinition(data: unknown, isScripted = false): Definition {
+  const parsed = (isScripted ? scriptedSchema : definitionSchema).safeParse(data)
   if (!parsed.success) invalidJob(`The job is not valid: ${explainIssues(parsed.error)}.`)
-  const { circuit, sites = [] } = parsed.data
+  const { circuit, round, sites = [] } = parsed.data
+  if (needsQuorum(circuit) && !round)
+    invalidCircuit('Only a job of several rounds takes inputs from a quorum.')
   if (new Set(sites).size < sites.length) invalidJob('The job lists a site twice.')
   const owners = new Map<string, (string | undefined)[]>()
   for (const input of inputsOf(circuit)) {
@@ -82,8 +114,18 @@ export function parseDefinition(bytes: Uint8Array): Definition {
   return checkDefinition(data)
 }
 
-/** Made by `defineJob` or from a job file. Every node must be given the same one. */
-export class Job<Name extends string = string> {
+/** @internal What a job is beyond its circuit. */
+export interface About<Value> {
+  readonly meaning: string
+  readonly reveals?: string | undefined
+  readonly round?: RoundPlace | undefined
+  readonly maxRounds?: number | undefined
+  readonly script?: Script<Value> | undefined
+  readonly source?: string | undefined
+}
+
+/** Made by `defineJob`, by `defineRounds` or from a job file. Every node must be given the same one. */
+export class Job<Name extends string = string, Value = unknown> {
   readonly name: string
   readonly outputs: readonly Name[]
   readonly waitSeconds: number
@@ -95,20 +137,24 @@ export class Job<Name extends string = string> {
   readonly bytes: Uint8Array
   /** @internal What the outputs tell their receiver, in plain words, where the circuit alone does not say. */
   readonly reveals: string | undefined
+  /** @internal Of a job of several rounds. */
+  readonly script: Script<Value> | undefined
+  /** @internal The text of its file, from which a site with a policy rebuilds it. */
+  readonly source: string | undefined
 
   /** @internal */
-  constructor(
-    options: JobOptions,
-    { circuit, names }: Traced<Name>,
-    about?: { meaning: string; reveals: string },
-  ) {
+  constructor(options: JobOptions, { circuit, names }: Traced<Name>, about?: About<Value>) {
     const { name, minContributors, waitSeconds = minContributors === undefined ? 600 : 60 } = options
     if (!(waitSeconds >= 0 && waitSeconds <= MAX_WAIT_SECONDS)) {
       invalidJob(`waitSeconds must be from 0 to ${MAX_WAIT_SECONDS}, not ${quote(waitSeconds)}.`)
     }
     const sites = options.sites?.toSorted()
-    const meaning = about?.meaning
-    this.definition = checkDefinition({ version: VERSION, name, sites, minContributors, meaning, circuit })
+    const { meaning, round, maxRounds, script } = about ?? {}
+    const version = round || script ? VERSION : 1
+    this.definition = checkDefinition(
+      { version, name, sites, minContributors, meaning, circuit, round, maxRounds },
+      script !== undefined,
+    )
     this.bytes = utf8(JSON.stringify(this.definition))
     if (this.bytes.length > MAX_DEFINITION_BYTES) {
       throw new MheError(
@@ -121,6 +167,8 @@ export class Job<Name extends string = string> {
     this.waitSeconds = waitSeconds
     this.isWaitDefault = options.waitSeconds === undefined
     this.reveals = about?.reveals
+    this.script = script
+    this.source = about?.source
   }
 
   /** @internal What the id covers, by name, to say how two jobs differ. */
@@ -174,7 +222,7 @@ export function rosterOf(definition: Definition, members: readonly string[]): Ro
       `The job names ${quote(stranger)}, who is not a member of this session. The members are ${listNames(members)}.`,
     )
   }
-  const pooled = inputs.some((input) => ownerOf(input) === undefined) ? (definition.sites ?? members) : []
+  const pooled = definition.maxRounds || inputs.some(isPooled) ? (definition.sites ?? members) : []
   const sites = [...new Set([...required, ...pooled])].sort()
   const { minContributors = sites.length } = definition
   if (minContributors > sites.length) {
@@ -182,6 +230,13 @@ export function rosterOf(definition: Definition, members: readonly string[]): Ro
   }
   return { sites, required, minContributors }
 }
+
+/** The roster of a job that takes an input from each of these. */
+export const exactly = (sites: readonly string[]): Roster => ({
+  sites,
+  required: [],
+  minContributors: sites.length,
+})
 
 export function absentFrom({ sites }: Roster, contributors: readonly string[]): string[] {
   const present = new Set(contributors)

@@ -5,6 +5,7 @@ import { at, MheError, printable } from '../../protocols/base/errors.js'
 import { hash, isDigest } from '../../protocols/base/hash.js'
 import { fromHex, toHex } from '../../protocols/base/platform.js'
 import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
+import { type Signature, shortId } from '../../protocols/session/signature.js'
 import type { Plan } from '../circuits/plan.js'
 import { batchesOf } from '../circuits/proving.js'
 import { type Format, format } from './format.js'
@@ -17,9 +18,9 @@ const MAX_PROVED = 2 * MAX_CIPHERTEXTS
 /** The JSON of the digests in a manifest. */
 export const MAX_MANIFEST_BYTES = 67 * 2 * MAX_PROVED
 
-const digest = z.string().refine(isDigest)
+export const digest = z.string().refine(isDigest)
 const site = z.string().regex(/^[\w.-]{1,64}$/)
-const sites = z.array(site).max(MAX_POINTS)
+export const sites = z.array(site).max(MAX_POINTS)
 const index = z
   .int()
   .min(0)
@@ -46,12 +47,14 @@ const manifestFields = z.strictObject({
   keyId: digest.optional(),
   /** When the site signed, in milliseconds since 1970. */
   timeMs: z.int().min(0).optional(),
+  /** The job that this is a round of. */
+  parent: digest.optional(),
 })
 
 const manifestSchema = manifestFields.refine(
-  ({ version, ciphertexts, proofs, keyId, timeMs }) =>
+  ({ version, ciphertexts, proofs, keyId, timeMs, parent }) =>
     [proofs, keyId, timeMs].every((field) => (field !== undefined) === (version === 3)) &&
-    (version === 3 || ciphertexts.length <= MAX_CIPHERTEXTS),
+    (version === 3 || (ciphertexts.length <= MAX_CIPHERTEXTS && !parent)),
   'its fields are not those of its version',
 )
 
@@ -59,10 +62,35 @@ const manifestSchema = manifestFields.refine(
 export type Manifest = z.output<typeof manifestSchema>
 
 export function manifestDigest(manifest: Omit<Manifest, 'signature'>): string {
-  const { version, job, name, site, moduli, ciphertexts, proofs = [], keyId = '', timeMs = 0 } = manifest
+  const {
+    version,
+    job,
+    name,
+    site,
+    moduli,
+    ciphertexts,
+    proofs = [],
+    keyId = '',
+    timeMs = 0,
+    parent = '',
+  } = manifest
   const fields = [job, name, site, moduli.join(), ciphertexts.join()]
-  if (version === 3) return hash('job-manifest-3', ...fields, proofs.join(), keyId, timeMs)
+  if (version === 3) return hash('job-manifest-3', ...fields, proofs.join(), keyId, timeMs, parent)
   return hash(version ? 'job-manifest-2' : 'job-manifest', ...fields)
+}
+
+export const inputsDigest = (manifests: readonly Manifest[]): string =>
+  hash('job-inputs', ...manifests.map(manifestDigest))
+
+/** What a decryption in a session of version 2 says that it is. The short ids of the job and the round come first. */
+export function purposeOf(manifests: readonly Manifest[], release: number): string {
+  const { job, parent = job } = at(manifests, 0)
+  return `${shortId(parent)}.${shortId(job)}.${hash('job-release', inputsDigest(manifests), release)}`
+}
+
+export const readPurpose = ({ args }: Signature): { job: string; round: string } => {
+  const [job = '', round = ''] = args.purpose?.split('.') ?? []
+  return { job, round }
 }
 
 export const signManifest = (service: Service, fields: Omit<Manifest, 'signature'>): Manifest => ({
@@ -113,6 +141,9 @@ const progressSchema = z.strictObject({
   timeMs: z.number().optional(),
   /** The missing sites whose input had a false proof. */
   refused: sites.optional(),
+  /** In a job of several rounds: that job's id, and which round this is, in words. */
+  parent: digest.optional(),
+  step: z.string().max(200).optional(),
   error: z.strictObject({ code: z.string(), message: z.string() }).optional(),
 })
 
@@ -192,10 +223,15 @@ export const formats = {
       index: index.optional(),
     }),
   ),
-  /** With the definition as its bulk. `attempt` is the same in a repeat of one request. */
+  /** With the definition as its bulk. `attempt` is the same in a repeat of one request. `only` fixes the contributors. */
   start: format(
     'job start',
-    z.strictObject({ version, attempt: digest, waitSeconds: z.number().min(0).max(MAX_WAIT_SECONDS) }),
+    z.strictObject({
+      version,
+      attempt: digest,
+      waitSeconds: z.number().min(0).max(MAX_WAIT_SECONDS),
+      only: sites.optional(),
+    }),
     (each) => each.version,
   ),
   /** `seen` is the digest of the progress that the caller has. */
@@ -215,7 +251,12 @@ export const formats = {
   ),
   record: format(
     'job record',
-    z.strictObject({ progress: progressSchema, attempt: digest, deadlineMs: z.number() }),
+    z.strictObject({
+      progress: progressSchema,
+      attempt: digest,
+      deadlineMs: z.number(),
+      only: sites.optional(),
+    }),
   ),
   /** What a site stores. `inputs` is a keyed digest of its values. */
   submission: format(
@@ -235,6 +276,10 @@ export const formats = {
     'job earliest input',
     z.strictObject({ manifest: manifestSchema.optional(), isClosed: z.boolean() }),
   ),
+  /** Asks for the signed record of one of a job's decryptions, or in a session of version 1 for its slots. */
+  opened: format('job opening', z.strictObject({ job: digest, index, signature: z.string().max(1000) })),
+  /** A site's keyed digest of the data that it began a job of several rounds on. */
+  reading: format('job reading', digest),
   inputSet: format('job input set', manifests, newest),
   statement: format('job statement', statementSchema, (each) => newest(each.manifests)),
 }
@@ -255,6 +300,12 @@ export const services = {
   withdraw: 'job.withdraw',
   cancel: 'job.cancel',
   earliest: 'job.earliest',
+  opened: 'job.opened',
+  post: 'job.post',
+  attend: 'job.attend',
+  questions: 'job.questions',
+  source: 'job.source',
+  tables: 'job.tables',
 } as const
 
 /** A way to the coordinator's jobs: a `CoordinatorClient`, or what `serveJobs` returns. */

@@ -1,4 +1,5 @@
-// Exact numbers, tables and JSON, for results.
+// Exact numbers, tables, JSON and CSV, for results.
+import { stringify } from 'csv-stringify/sync'
 import { printable } from '../../protocols/base/errors.js'
 import { type Decimal, powerOfTen } from '../files/cells/numbers.js'
 
@@ -65,6 +66,20 @@ export function formatJson(value: Json): string {
   return JSON.stringify(value).replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (c) =>
     c.split('').map(escaped).join(''),
   )
+}
+
+/** Text is quoted, and an apostrophe keeps a spreadsheet from taking it for a formula. Excel needs the mark to read UTF-8. */
+export function formatCsv(rows: readonly (readonly Json[])[]): string {
+  const cast = {
+    string: (text: string) => printable(text).replace(/^\s*[=+\-@＝＋－＠]/, "'$&"),
+    number: (value: number) => ({ value: String(value), quote: false }),
+    object: (value: object) => ({ value: String(value), quote: false }),
+  }
+  const csv = stringify(
+    rows.map((row) => [...row]),
+    { cast, quoted_string: true, eof: false },
+  )
+  return /[^\0-~]/.test(csv) ? `\ufeff${csv}` : csv
 }
 
 /** Terminal columns: none for a combining mark, two for East Asian letters. */

@@ -7,7 +7,7 @@ import type { Plan, PlannedOutput } from '../circuits/plan.js'
 import type { JobProgress } from './messages.js'
 
 /** The outputs that are addressed to one node. Others are absent. */
-export interface JobResult<Name extends string = string> {
+export interface JobResult<Name extends string = string, Value = unknown> {
   /** The sites whose inputs the result covers. */
   readonly contributors: readonly string[]
   readonly finishedAt: Date
@@ -17,6 +17,8 @@ export interface JobResult<Name extends string = string> {
   readonly integers: Partial<Record<Name, bigint[]>>
   /** For each output to an outside key, the SEAL ciphertexts that the coordinator passes on. */
   readonly ciphertexts: Partial<Record<Name, Uint8Array[]>>
+  /** In a job of several rounds, what its script returned. The outputs are then those of its last round. */
+  readonly value?: Value | undefined
 }
 
 export const isOutside = ({ to }: PlannedOutput): boolean => typeof to === 'object' && 'publicKey' in to

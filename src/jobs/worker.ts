@@ -18,7 +18,7 @@ import { compile, type Plan } from '../circuits/plan.js'
 import { isLoose, type Step } from '../circuits/program.js'
 import { proveSlots } from '../circuits/proving.js'
 import { freshScale } from '../circuits/scales.js'
-import { parseDefinition, type Roster, rosterOf } from './job.js'
+import { exactly, parseDefinition, type Roster, type RoundPlace, rosterOf } from './job.js'
 
 export interface PlanTask {
   readonly definition: Uint8Array
@@ -34,6 +34,7 @@ export interface PlannedJob {
   readonly name: string
   readonly roster: Roster
   readonly plan: Plan
+  readonly round: RoundPlace | undefined
 }
 
 type Compiled = PlannedJob & ReturnType<typeof compile>
@@ -56,26 +57,31 @@ function compileOnce({ definition, setting, members, contributors, isLegacy, isP
   )
   if (latest?.key === key) return latest.compiled
   const parsed = parseDefinition(definition)
+  const { name, round } = parsed
   const roster = rosterOf(parsed, members)
   const request = {
     circuit: parsed.circuit,
     setting,
     sites: roster.sites,
-    contributors: contributors ?? roster.sites,
+    contributors: round?.deposit?.contributors ?? contributors ?? roster.sites,
     isLegacy,
     isProved,
   }
-  latest = { key, compiled: { name: parsed.name, roster, ...compile(request) } }
+  const { plan, groups } = compile(request)
+  const own = round?.quorum
+    ? { roster: exactly(round.quorum), plan: { ...plan, isForQuorum: true } as const }
+    : { roster, plan }
+  latest = { key, compiled: { name, round, groups, ...own } }
   return latest.compiled
 }
 
 export async function plan(task: PlanTask): Promise<PlannedJob> {
-  const { name, roster, plan } = compileOnce(task)
+  const { name, roster, plan, round } = compileOnce(task)
   for (const { to } of plan.outputs) {
     if (typeof to === 'object' && 'publicKey' in to)
       await readPublicKey(fromBase64(to.publicKey), task.setting.parameters)
   }
-  return { name, roster, plan }
+  return { name, roster, plan, round }
 }
 
 /** One ciphertext with no proof, for a session of version 1. */

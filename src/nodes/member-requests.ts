@@ -1,17 +1,60 @@
 // What commands ask of a member's own node.
+import { z } from 'zod'
 import type { Executor } from '../../executor/executor.js'
-import { EMPTY } from '../../protocols/base/bytes.js'
+import { EMPTY, encodeList } from '../../protocols/base/bytes.js'
+import { MheError } from '../../protocols/base/errors.js'
 import { toHex } from '../../protocols/base/platform.js'
+import { format } from '../jobs/format.js'
+import { services as jobServices, SERVICE } from '../jobs/messages.js'
+import type { PolicySite } from '../jobs/policy/site.js'
 import type { MailHandlers } from './mailbox.js'
+import { services } from './operator/messages.js'
 
-export const memberRequests = (executor: Executor): MailHandlers =>
-  new Map([
-    [
-      'withdraw',
-      async (job) => {
-        const { withdraw } = await import('../jobs/site/withdraw.js')
-        await withdraw(executor.service('job'), toHex(job))
-        return EMPTY
-      },
-    ],
-  ])
+const STATUS_MS = 10_000
+
+export const mail = {
+  waiting: format(
+    'waiting jobs',
+    z.array(z.object({ id: z.string(), name: z.string(), consent: z.string() })),
+  ),
+  decision: format('job decision', z.object({ id: z.string(), isApproved: z.boolean() })),
+}
+
+export function memberRequests(executor: Executor, site?: PolicySite): MailHandlers {
+  const policy = (): PolicySite => {
+    if (site) return site
+    throw new MheError(
+      'NOT_FOUND',
+      'This participant runs no policy, so no job waits here. Start it with --policy FILE.',
+    )
+  }
+  const handlers = {
+    async withdraw(job: Uint8Array): Promise<Uint8Array> {
+      const { withdraw } = await import('../jobs/site/withdraw.js')
+      await withdraw(executor.service(SERVICE), toHex(job))
+      return EMPTY
+    },
+    status: async (): Promise<Uint8Array> => {
+      const signal = AbortSignal.timeout(STATUS_MS)
+      const asked = [
+        executor.service('operator').request(services.status, EMPTY, signal),
+        executor.service(SERVICE).request(jobServices.list, EMPTY, signal),
+      ]
+      return encodeList(
+        await Promise.all(asked).catch((cause: unknown) => {
+          if (!signal.aborted) throw cause
+          throw new MheError('UNAVAILABLE', "The coordinator does not answer. See this member's log.", {
+            cause,
+          })
+        }),
+      )
+    },
+    waiting: async (): Promise<Uint8Array> => mail.waiting.encode(policy().waiting),
+    async decide(body: Uint8Array): Promise<Uint8Array> {
+      const { id, isApproved } = mail.decision.decode(body)
+      policy().decide(id, isApproved)
+      return EMPTY
+    },
+  }
+  return new Map(Object.entries(handlers))
+}

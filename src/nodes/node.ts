@@ -41,7 +41,7 @@ export interface Unlocked {
 }
 
 /** Opens a home, and checks that it has this role in the session. */
-export async function unlock(access: HomeAccess, role: 'coordinator' | 'participant'): Promise<Unlocked> {
+export async function unlock(access: HomeAccess, role?: 'coordinator' | 'participant'): Promise<Unlocked> {
   // A bad setting stops the node now, and not in its first run.
   threadLimit()
   const { password } = access
@@ -59,7 +59,7 @@ export async function unlock(access: HomeAccess, role: 'coordinator' | 'particip
       `${whose}, and the session ${listed ? 'has another card under that name' : 'does not list it'}. Use the home whose card went into the session.`,
     )
   }
-  if ((id === session.coordinator.id) === (role === 'coordinator')) return { home, session }
+  if (!role || (id === session.coordinator.id) === (role === 'coordinator')) return { home, session }
   throw new MheError(
     'FORBIDDEN',
     role === 'coordinator'

@@ -1,9 +1,11 @@
 import { Executor } from '../../executor/executor.js'
+import type { ApprovalPolicy } from '../../executor/options.js'
 import { abortable } from '../../protocols/base/abort.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { checkProcessor } from '../../protocols/ring/kernel.js'
 import { GrpcTransport } from '../../transport/grpc/transport.js'
 import type { DialOptions } from '../../transport/route.js'
+import type { PolicySite } from '../jobs/policy/site.js'
 import { workerPool } from '../threads/workers.js'
 import { sendMail, serveMail } from './mailbox.js'
 import { memberRequests } from './member-requests.js'
@@ -18,11 +20,26 @@ import {
   unlock,
 } from './node.js'
 
-export interface ParticipantOptions extends HomeAccess, NodeSettings, DialOptions {}
+interface ParticipantSettings extends NodeSettings, DialOptions {
+  /** The node serves it, and takes "mhe approve" for it. It approves beside `approve`. */
+  readonly policy?: PolicySite | undefined
+}
+
+export interface ParticipantOptions extends HomeAccess, ParticipantSettings {}
 
 export interface ParticipantNode extends RunningNode {
   readonly executor: Executor
 }
+
+/** The reason for a refusal is the first's, unless the request is a job's decryption. */
+const either =
+  (first: ApprovalPolicy | undefined, second: ApprovalPolicy): ApprovalPolicy =>
+  async (request) => {
+    const answer = await first?.(request)
+    return answer === true || (answer && request.descriptor.signature.type !== 'DEC')
+      ? answer
+      : second(request)
+  }
 
 /** Starts a member on its home. It dials the coordinator, and keeps dialling until it is closed. */
 export async function startParticipant(options: ParticipantOptions): Promise<ParticipantNode> {
@@ -32,7 +49,7 @@ export async function startParticipant(options: ParticipantOptions): Promise<Par
 
 export async function launchParticipant(
   unlocked: Unlocked,
-  { addresses, proxy, serverName, ...settings }: NodeSettings & DialOptions,
+  { addresses, proxy, serverName, policy, ...settings }: ParticipantSettings,
 ): Promise<ParticipantNode> {
   checkProcessor()
   const { home, session } = unlocked
@@ -47,6 +64,7 @@ export async function launchParticipant(
       workers: workerPool,
       ledgerLostMs: home.ledgerLostMs,
       ...settings,
+      approve: policy ? either(settings.approve, policy.approve) : settings.approve,
       session,
       identity,
       transport,
@@ -59,9 +77,14 @@ export async function launchParticipant(
     throw error
   }
   const { closed, emit } = executor.node
-  const mail = serveMail(unlocked, memberRequests(executor), closed, (message) => emit('notice', { message }))
+  const mail = serveMail(unlocked, memberRequests(executor, policy), closed, (message) =>
+    emit('notice', { message }),
+  )
+  const serving = policy
+    ?.serve(executor)
+    .catch((error: unknown) => closed.aborted || emit('notice', { message: MheError.from(error).message }))
   const stopped = firstAbort(tenure.lost, executor.node.closed).then(async (reason) => {
-    await Promise.all([executor.close(), mail]).finally(free)
+    await Promise.all([executor.close(), mail, serving]).finally(free)
     if (tenure.lost.aborted) throw reason
   })
   const close = async (): Promise<void> => {

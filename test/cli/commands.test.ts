@@ -114,7 +114,7 @@ test('each mistake has an error of its own', async () => {
     d.mhe('export --home north').fails(/Set MHE_PASSWORD/, 2),
     d.on('south', 'participant').fails(/Another node is using the store.*\n/),
     d.on('hub', 'coordinator').fails(/"code":"IN_USE".*Another node is using the store/),
-    d.on('south', 'status').fails(/needs the home of the coordinator, hub/),
+    d.on('south', 'run CKG --out x').fails(/needs the home of the coordinator, hub/),
     d.on('hub', 'run RTG(step=5) --out absent/key').fails(/its directory does not exist/),
     d.on('hub', 'run DEC(ciphertext=@pay.yaml)').fails(/MALFORMED/),
   ])

@@ -99,7 +99,7 @@ export async function takeOver(net, executor, job) {
       const engine = await open(set)
       const outputs = engine.plan.releases.map(() => digest(claimed))
       answer(services.statement, async () => formats.statement.encode({ manifests: set, outputs }))
-      const { args } = engine.signature(0, digest(ciphertext))
+      const { args } = engine.signature(0, digest(ciphertext), set)
       return executor.runSignature({ type: 'DEC', args: { ...args, ciphertext, ...changes } })
     },
   }

@@ -3,18 +3,20 @@ import { existsSync } from 'node:fs'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { fromHex } from '../../../protocols/base/platform.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { cancelJob, describeProgress, runJob } from '../../jobs/client.js'
+import { cancelJob, describeProgress } from '../../jobs/client.js'
 import { loadJob } from '../../jobs/file.js'
+import { runJob } from '../../jobs/run-job.js'
 import { unlock } from '../../nodes/node.js'
 import { dialOf } from '../dial.js'
 import { withOperator } from '../operator.js'
 import type { DialFlags, NodeFlags } from '../options.js'
+import { formatResult, type ResultFlags } from '../results.js'
 import { accessOf } from '../secrets.js'
 import { print, sayChanges, UsageError } from '../terminal.js'
 
 export async function jobRun(
   path: string,
-  flags: NodeFlags & { json?: boolean },
+  flags: NodeFlags & ResultFlags,
   signal: AbortSignal,
 ): Promise<void> {
   const job = await loadJob(path)
@@ -28,10 +30,10 @@ export async function jobRun(
     if (!signal.aborted) throw error
     throw new MheError(
       'CANCELLED',
-      'Stopped waiting. A job that has begun goes on: run it again for its result, or end it with "mhe job cancel".',
+      `Stopped waiting. A job that has begun ${job.script ? 'pauses after this round' : 'goes on'}: run it again for its result, or end it with "mhe job cancel".`,
     )
   })
-  await print(flags.json ? job.toJson(result) : job.toText(result))
+  await print(formatResult(job, result, flags))
 }
 
 export async function jobCancel(which: string, flags: NodeFlags, signal: AbortSignal): Promise<void> {

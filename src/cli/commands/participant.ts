@@ -28,6 +28,7 @@ import { keepEvidence } from './evidence.js'
 const MAX_WAITING_OUTPUTS = 10_000
 
 interface Flags extends NodeFlags, DialFlags, TableFlags {
+  readonly policy?: string
   readonly job?: string[]
   readonly data?: string[]
   readonly trustCoordinator?: boolean
@@ -51,7 +52,7 @@ export async function participant(flags: Flags, signal: AbortSignal): Promise<vo
   if (flags.data && ![1, flags.job?.length].includes(flags.data.length))
     throw new UsageError('Give --data once, or once for each --job.')
   // Each thread costs memory, and one makes shares faster than most links carry them. A job can use more.
-  if (!flags.job) process.env.MHE_THREADS ||= '1'
+  if (!flags.job && !flags.policy) process.env.MHE_THREADS ||= '1'
   const log = await Log.open()
   try {
     await serve(flags, log, signal)
@@ -70,10 +71,14 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
   const protocols = await loadProtocols(flags.protocols)
   const permitted = permissions(flags, session)
   const sites = await prepareSites(flags, unlocked, log, signal)
+  const standing = flags.policy
+    ? await (await import('./policy-site.js')).preparePolicy(flags.policy, unlocked, log)
+    : undefined
   for (const line of permitted) log.warn({ event: 'consent' }, line)
   const node = await launchParticipant(unlocked, {
     ...dial,
     protocols,
+    policy: standing,
     approve: policy(flags, [...sites.values()]),
     onExecutor(executor) {
       report(executor, log)

@@ -2,23 +2,27 @@
 
 import { sleep } from '../../../executor/common/waiting.js'
 import type { RunStatus } from '../../../executor/coordinator/run.js'
-import { MheError, printable } from '../../../protocols/base/errors.js'
+import { decodeList, EMPTY } from '../../../protocols/base/bytes.js'
+import { at, MheError, printable } from '../../../protocols/base/errors.js'
 import { shortcomings } from '../../../protocols/round/first-version.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { describeProgress } from '../../jobs/client.js'
 import { listNames } from '../../jobs/job.js'
 import { table } from '../../jobs/render.js'
-import type { CoordinatorClient, CoordinatorStatus } from '../../nodes/operator/client.js'
-import { withOperator } from '../operator.js'
-import type { NodeFlags } from '../options.js'
+import { unlock } from '../../nodes/node.js'
+import { type CoordinatorClient, type CoordinatorStatus, readStatus } from '../../nodes/operator/client.js'
+import { dialOf } from '../dial.js'
+import { asOperator } from '../operator.js'
+import type { DialFlags, NodeFlags } from '../options.js'
+import { accessOf } from '../secrets.js'
 import { print, printJson } from '../terminal.js'
 
 const WATCH_INTERVAL_MS = 500
 const RECONNECT_MS = 10_000
 const CLEAR_SCREEN = '\x1b[H\x1b[2J'
 
-interface Flags extends NodeFlags {
+interface Flags extends NodeFlags, DialFlags {
   readonly json?: boolean
   readonly watch?: boolean
 }
@@ -41,7 +45,7 @@ export function describeRun({ state, waitingFor, attempts, setback }: RunStatus)
 }
 
 export async function status(flags: Flags, signal: AbortSignal): Promise<void> {
-  const work = async (operator: CoordinatorClient): Promise<void> => {
+  const work = async (operator: Pick<CoordinatorClient, 'session' | 'status'>): Promise<void> => {
     const look = async (): Promise<Overview> => ({
       ...(await operator.status({ signal })),
       threshold: operator.session.threshold,
@@ -67,7 +71,21 @@ export async function status(flags: Flags, signal: AbortSignal): Promise<void> {
       last = state
     }
   }
-  await withOperator(flags, signal, work, { reconnectTimeoutMs: RECONNECT_MS })
+  const unlocked = await unlock(accessOf(flags, signal))
+  const { session, home } = unlocked
+  if (home.card.id === session.coordinator.id)
+    return asOperator(unlocked, flags, work, { reconnectTimeoutMs: RECONNECT_MS })
+  const { askParticipant } = await import('../../nodes/participant.js')
+  await work({
+    session,
+    async status() {
+      const parts = decodeList(
+        await askParticipant(unlocked, dialOf(flags), 'status', EMPTY, signal),
+        'status',
+      )
+      return readStatus(at(parts, 0), at(parts, 1))
+    },
+  })
 }
 
 function describe(

@@ -6,7 +6,8 @@ import { at, MheError } from '../../../protocols/base/errors.js'
 import { loadJob } from '../../jobs/file.js'
 import { runInWorker } from '../../threads/pool.js'
 import { argumentsOf, readingOf, type TableFlags } from '../data-options.js'
-import { print, say, UsageError } from '../terminal.js'
+import { formatResult, type ResultFlags } from '../results.js'
+import { print, say, sayChanges, UsageError } from '../terminal.js'
 import { chooseColumns, type Survey, survey } from './columns.js'
 import { COORDINATOR, Stage, type StagedJob } from './stage.js'
 import { tour } from './tour.js'
@@ -16,16 +17,15 @@ const MAX_FILES = 32
 /** Reading a file of this size takes less time than starting a thread. */
 const SMALL_FILE_BYTES = 256 << 10
 
-interface Flags extends TableFlags {
+interface Flags extends TableFlags, ResultFlags {
   readonly column?: string[]
   readonly job?: string
-  readonly json?: boolean
 }
 
 export async function demo(files: readonly string[], flags: Flags, signal: AbortSignal): Promise<void> {
   const { column, job: path, json = false } = flags
   const reading = argumentsOf(flags)
-  if (files.length === 0 && reading.length === 0 && !column && !path) return tour(json, signal)
+  if (files.length === 0 && reading.length === 0 && !column && !path && !flags.csv) return tour(json, signal)
   if (files.length < 2 || files.length > MAX_FILES)
     throw new UsageError(`Give from 2 to ${MAX_FILES} files, one for each site, or nothing for a tour.`)
 
@@ -50,8 +50,8 @@ export async function demo(files: readonly string[], flags: Flags, signal: Abort
       }),
     )
     say('The coordinator computes on the ciphertexts. The sites check the result, and decrypt only that.')
-    const result = await stage.runJob(staged)
-    return json ? staged.job.toJson(result) : staged.job.toText(result)
+    const tell = sayChanges()
+    return formatResult(staged.job, await stage.runJob(staged, ({ step }) => step && tell(step)), flags)
   })
   await print(text)
 }

@@ -12,9 +12,10 @@ import { at, MheError, reviveError } from '../../../protocols/base/errors.js'
 import { Session, type SessionOptions } from '../../../protocols/session/session.js'
 import { formatSession } from '../../../protocols/session/session-file.js'
 import { createHome } from '../../home/home.js'
-import { planJob, runJob } from '../../jobs/client.js'
+import { planJob, type RunJobOptions } from '../../jobs/client.js'
 import { loadJob, type TableJob } from '../../jobs/file.js'
 import type { JobResult } from '../../jobs/result.js'
+import { runJob } from '../../jobs/run-job.js'
 import { unlock } from '../../nodes/node.js'
 import { CoordinatorClient } from '../../nodes/operator/client.js'
 import { diskError } from '../../stores/disk.js'
@@ -43,7 +44,7 @@ async function sessionFor(options: SessionOptions, job: TableJob | undefined): P
   for (const parameters of ['bfv-8192', 'bfv-16384'] as const) {
     const session = new Session({ ...options, parameters })
     try {
-      if (job) await planJob(job, session)
+      if (job && !job.script) await planJob(job, session)
       return session
     } catch (error) {
       if (MheError.from(error).code !== 'INSUFFICIENT_MARGIN') throw error
@@ -172,8 +173,8 @@ export class Stage {
     return this.operator.run(type, args, { signal: this.signal })
   }
 
-  runJob({ job }: StagedJob): Promise<JobResult> {
-    return runJob(this.operator, job, { signal: this.signal })
+  runJob({ job }: StagedJob, onProgress?: RunJobOptions['onProgress']): Promise<JobResult> {
+    return runJob(this.operator, job, { signal: this.signal, onProgress })
   }
 }
 

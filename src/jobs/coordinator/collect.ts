@@ -5,7 +5,7 @@ import type { Service } from '../../../executor/service.js'
 import { MheError } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import type { Engine } from '../engine.js'
-import { absentFrom, isEnough, listNames } from '../job.js'
+import { absentFrom, exactly, isEnough, listNames } from '../job.js'
 import { refuseLegacy } from '../legacy.js'
 import { fitsPlan, type JobProgress, type Manifest } from '../messages.js'
 import type { Inbox } from './inbox.js'
@@ -25,6 +25,8 @@ export interface CollectContext {
   /** Notified when an input has come, and every second. */
   readonly changed: Condition
   readonly deadlineMs: number
+  /** The contributors, where an earlier round has fixed them. */
+  readonly only: readonly string[] | undefined
   readonly signal: AbortSignal
   report(progress: Partial<JobProgress>): void
 }
@@ -32,7 +34,9 @@ export interface CollectContext {
 /** Waits for every site or for the deadline, and fixes the set. Only an input whose proofs hold is in it. */
 export async function collect(context: CollectContext, engine: Engine): Promise<Manifest[]> {
   const { id, session, inbox, waits, changed, deadlineMs, report } = context
-  const { name, roster, plan } = engine
+  const { name, plan, round } = engine
+  const roster = context.only ? exactly(context.only) : engine.roster
+  const root = round?.parent ?? id
   const sites = new Set(roster.sites)
   const screen = new Screen(context, engine)
   let last = { state: '', timeMs: 0 }
@@ -50,6 +54,7 @@ export async function collect(context: CollectContext, engine: Engine): Promise<
     const progress = {
       id,
       name,
+      ...(round && { parent: round.parent }),
       phase: 'collecting',
       contributors,
       missing: absentFrom(roster, contributors),
@@ -64,14 +69,19 @@ export async function collect(context: CollectContext, engine: Engine): Promise<
     return { ...found, progress }
   }
   const awaitedOf = ({ missing, refused = [] }: JobProgress): string[] =>
-    missing.filter((site) => !inbox.hasWithdrawn(id, site) && !refused.includes(site))
+    missing.filter(
+      (site) => !inbox.hasWithdrawn(id, site) && !refused.includes(site) && !waits.hasRefused(root, site),
+    )
+  const isHopeless = (progress: JobProgress): boolean =>
+    !isEnough(roster, [...progress.contributors, ...awaitedOf(progress)])
   const isOver = (): boolean => {
     const { pending, progress } = survey()
     const awaited = awaitedOf(progress)
-    const mayPassOver = Date.now() - last.timeMs > OFFLINE_WAIT_MS && waits.mayPassOver(id, awaited)
+    const mayPassOver = Date.now() - last.timeMs > OFFLINE_WAIT_MS && waits.mayPassOver(root, awaited)
     return (
-      pending.length === 0 &&
-      (awaited.length === 0 || (mayPassOver && isEnough(roster, progress.contributors)))
+      isHopeless(progress) ||
+      (pending.length === 0 &&
+        (awaited.length === 0 || (mayPassOver && isEnough(roster, progress.contributors))))
     )
   }
   const late = new MheError('TIMEOUT', 'The wait for inputs is over.')
@@ -81,6 +91,11 @@ export async function collect(context: CollectContext, engine: Engine): Promise<
   }).catch((error: unknown) => {
     if (error !== late) throw error
   })
+  // The default wait goes on for as long as every site that the job needs says that it is at work on it.
+  const isWorthWaiting = ({ progress } = survey()): boolean =>
+    !isEnough(roster, progress.contributors) &&
+    isEnough(roster, [...progress.contributors, ...waits.atWork(root, awaitedOf(progress))])
+  await changed.until(() => !isWorthWaiting() || undefined, context.signal)
   // What has come in time is judged, however long that takes.
   const inTime = new Set(survey().pending.map(({ signature }) => signature))
   const isJudged = (): boolean => !survey().pending.some(({ signature }) => inTime.has(signature))
@@ -102,8 +117,7 @@ export async function collect(context: CollectContext, engine: Engine): Promise<
   ]
     .filter(Boolean)
     .join(' ')
-  if (awaitedOf(progress).length === 0)
-    throw new MheError(progress.refused ? 'FAULTY_PEER' : 'REFUSED', absence)
+  if (isHopeless(progress)) throw new MheError(progress.refused ? 'FAULTY_PEER' : 'REFUSED', absence)
   throw new MheError(
     'MEMBERS_MISSING',
     `${absence} Then run the job again; the inputs that have come are kept.`,

@@ -166,12 +166,12 @@ export class Inbox {
     })
   }
 
-  /** Deletes a job's offers and ciphertexts, in one write with `changes`. */
-  clear(job: string, changes: readonly Change[]): Promise<void> {
+  /** Deletes a job's offers and ciphertexts, in one write with `changes`. A deposit's ciphertexts are still needed. */
+  clear(job: string, changes: readonly Change[], isDeposit = false): Promise<void> {
     return this.#turns.add(async () => {
       const lists = [
         await deletions(this.#store, `offers/${job}/`),
-        await deletions(this.#store, `data/${job}/inputs/`),
+        isDeposit ? [] : await deletions(this.#store, `data/${job}/inputs/`),
       ]
       await this.#store.write([...lists.flat(), ...changes])
       this.#offers.delete(job)

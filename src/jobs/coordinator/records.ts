@@ -14,6 +14,8 @@ import { digest } from '../../../protocols/base/hash.js'
 import { Engine, persist } from '../engine.js'
 import { jobId } from '../job.js'
 import { formats, type JobProgress } from '../messages.js'
+import type { Post } from '../postings.js'
+import { Board } from './board.js'
 import type { Inbox } from './inbox.js'
 import { runOnCoordinator } from './run.js'
 import { explainRefusals } from './screen.js'
@@ -30,12 +32,21 @@ type JobRecord = ReturnType<typeof formats.record.decode>
 
 const isOver = ({ phase }: JobProgress): boolean => phase === 'done' || phase === 'failed'
 
+const finished = (name: string): MheError =>
+  new MheError('ALREADY_EXISTS', `The job ${quote(name)} has finished, so it cannot be cancelled.`)
+
+const cancellation = (isFixed: boolean): { code: string; message: string } => ({
+  code: 'CANCELLED',
+  message: `The operator cancelled the job. ${isFixed ? 'Its inputs were fixed, so another run needs a new name.' : 'It can be run again.'}`,
+})
+
 export class JobRecords {
   /** Resolves once the stored jobs are read, and those that were running have resumed. */
   readonly loaded: Promise<void>
   /** To be notified when an input has come. */
   readonly changed = new Condition()
   readonly waits: Waits
+  readonly board: Board
   readonly #executor: Executor
   readonly #service: Service
   readonly #store: Store
@@ -51,7 +62,11 @@ export class JobRecords {
     this.#service = service
     this.#store = service.store
     this.#inbox = inbox
-    this.waits = new Waits(executor, inbox)
+    this.board = new Board(service, this.changed, (id) => {
+      const [record, progress] = [this.#records.get(id), this.#progress(id)]
+      return record && progress && { ...record, progress }
+    })
+    this.waits = new Waits(executor, inbox, this.board)
     this.loaded = persist(
       () => this.#load(),
       () => true,
@@ -62,12 +77,45 @@ export class JobRecords {
     this.#every(ADVICE_MS, () => this.#advise(), 'it is unknown what the jobs wait for')
   }
 
+  /** A job of several rounds is listed once. */
   list(): JobProgress[] {
-    return this.#ids.flatMap((id) => this.#progress(id) ?? [])
+    const posted = this.board.posts
+      .filter(({ hasRounds }) => hasRounds)
+      .map((post) => this.board.progress(post))
+    const listed = new Map(posted.map((progress) => [progress.id, progress]))
+    for (const { parent, ...progress } of this.#all)
+      if (!listed.has(parent ?? progress.id))
+        listed.set(parent ?? progress.id, { ...progress, id: parent ?? progress.id })
+    return [...listed.values()]
+  }
+
+  /** Takes the operator's post. Once a job's rounds are over for good, its deposits go. */
+  async post(post: Post, source?: Uint8Array): Promise<void> {
+    await this.board.post(post, source)
+    if (post.end?.isFinal) for (const { id } of this.#roundsOf(post.id)) await this.#inbox.clear(id, [])
   }
 
   /** Stops a job that has not finished, and deletes its inputs. */
-  cancel(id: string): Promise<void> {
+  async cancel(id: string): Promise<void> {
+    const [post, rounds] = [this.board.get(id), this.#roundsOf(id)]
+    if (!post?.hasRounds && rounds.length === 0) return this.#cancel(id)
+    if (post?.end?.isFinal) throw finished(post.name)
+    const isBegun = rounds.some(({ phase }) => phase === 'done')
+    if (post && post.end?.error?.code !== 'CANCELLED')
+      await this.board.post({ ...post, end: { isFinal: false, error: cancellation(isBegun) } })
+    for (const round of rounds)
+      await (round.phase === 'done' ? this.#inbox.clear(round.id, []) : this.#cancel(round.id))
+  }
+
+  get #all(): JobProgress[] {
+    return this.#ids.flatMap((id) => this.#progress(id) ?? [])
+  }
+
+  #roundsOf(id: string): JobProgress[] {
+    return this.#all.filter(({ parent }) => parent === id)
+  }
+
+  #cancel(id: string): Promise<void> {
     return this.#turns.add(async () => {
       await this.#running.get(id)?.cancel()
       const known = this.#progress(id)
@@ -76,15 +124,8 @@ export class JobRecords {
           'NOT_FOUND',
           'The coordinator has nothing of this job. "mhe status" lists those that it has.',
         )
-      if (known.phase === 'done')
-        throw new MheError(
-          'ALREADY_EXISTS',
-          `The job ${quote(known.name)} has finished, so it cannot be cancelled.`,
-        )
-      const remedy = (await this.#inbox.set(id))
-        ? 'Its inputs were fixed, so another run needs a new name.'
-        : 'It can be run again.'
-      const error = { code: 'CANCELLED', message: `The operator cancelled the job. ${remedy}` }
+      if (known.phase === 'done') throw finished(known.name)
+      const error = cancellation((await this.#inbox.set(id)) !== undefined)
       const { advice: _, ...rest } = known
       const progress = { ...rest, phase: 'failed', timeMs: Date.now(), error } as const
       const record = { deadlineMs: 0, attempt: id, ...this.#records.get(id), progress }
@@ -116,18 +157,19 @@ export class JobRecords {
       const waits = isOver(known) ? '' : (this.#advice.get(`${id} ${known.phase}`) ?? '')
       return { ...known, advice: `${known.error ? '' : explainRefusals(known)} ${waits}`.trim() || undefined }
     }
-    const name = this.#inbox.offers(id)[0]?.manifest.name
+    const { name, parent } = this.#inbox.offers(id)[0]?.manifest ?? {}
     if (name === undefined) return undefined
     const contributors = this.#inbox.complete(id).map(({ site }) => site)
-    return { id, name, phase: 'submitted', contributors, missing: [], done: 0, total: 0 }
+    return { id, name, parent, phase: 'submitted', contributors, missing: [], done: 0, total: 0 }
   }
 
-  /** Answers once the job's progress differs from what the caller has seen, or after a while. */
-  watch({ job, seen }: { job: string; seen: string }, parent: AbortSignal): Promise<Uint8Array> {
-    const current = (): Uint8Array => {
-      const progress = this.#progress(job)
-      return progress ? formats.progress.encode(progress) : EMPTY
-    }
+  progressOf(job: string): Uint8Array {
+    const progress = this.#progress(job)
+    return progress ? formats.progress.encode(progress) : EMPTY
+  }
+
+  /** Answers once `current` differs from what the caller has seen, or after a while. */
+  watch(current: () => Uint8Array, seen: string, parent: AbortSignal): Promise<Uint8Array> {
     const quiet = new MheError('TIMEOUT', 'Nothing has changed.')
     return scoped([parent], ({ signal, deadline }) => {
       deadline(WATCH_MS, () => quiet)
@@ -136,14 +178,14 @@ export class JobRecords {
   }
 
   async #load(): Promise<void> {
-    await this.#inbox.load()
+    await Promise.all([this.#inbox.load(), this.board.load()])
     for await (const key of this.#store.keys('records/')) {
       const bytes = await this.#store.get(key)
       const record = bytes && formats.record.decode(bytes)
       if (!record) continue
-      const { id, name, contributors, missing } = record.progress
+      const { id, name, parent, contributors, missing } = record.progress
       if (!isOver(record.progress)) {
-        record.progress = await this.#opening(id, name, [...contributors, ...missing].sort())
+        record.progress = await this.#opening({ id, name, parent }, [...contributors, ...missing].sort())
         record.deadlineMs = Math.max(record.deadlineMs, Date.now() + GRACE_MS)
       }
       this.#records.set(id, record)
@@ -152,22 +194,32 @@ export class JobRecords {
   }
 
   /** How a job stands as a run begins or resumes. */
-  async #opening(id: string, name: string, sites: readonly string[]): Promise<JobProgress> {
+  async #opening(
+    { id, name, parent }: Pick<JobProgress, 'id' | 'name' | 'parent'>,
+    sites: readonly string[],
+  ): Promise<JobProgress> {
     const set = await this.#inbox.set(id)
     const present = new Set((set ?? this.#inbox.complete(id)).map(({ site }) => site))
     const contributors = sites.filter((site) => present.has(site))
     const step = set
       ? ({ phase: 'keys', done: 0, total: 0 } as const)
       : ({ phase: 'collecting', done: contributors.length, total: sites.length } as const)
-    return { id, name, contributors, missing: sites.filter((site) => !present.has(site)), ...step }
+    return {
+      id,
+      name,
+      ...(parent && { parent }),
+      contributors,
+      missing: sites.filter((site) => !present.has(site)),
+      ...step,
+    }
   }
 
   /** Begins a job, or begins it again after a failure. A running or finished one is left alone. */
   async start(body: Uint8Array): Promise<void> {
-    const { attempt, waitSeconds } = formats.start.decode(body)
+    const { attempt, waitSeconds, only } = formats.start.decode(body)
     const definition = formats.start.bulk(body)
     const id = jobId(this.#service.session, definition)
-    const { name, roster } = await Engine.open(this.#service.session, definition)
+    const { name, roster, round } = await Engine.open(this.#service.session, definition)
     await this.#turns.add(async () => {
       const known = this.#records.get(id)
       if (known && (known.progress.phase !== 'failed' || known.attempt === attempt)) return
@@ -182,8 +234,8 @@ export class JobRecords {
       if (this.running.length >= MAX_RUNNING_JOBS) {
         throw new MheError('TOO_LARGE', `${MAX_RUNNING_JOBS} jobs are running. Wait until one ends.`)
       }
-      const progress = await this.#opening(id, name, roster.sites)
-      const record = { progress, attempt, deadlineMs: Date.now() + 1000 * waitSeconds }
+      const progress = await this.#opening({ id, name, parent: round?.parent }, only ?? roster.sites)
+      const record = { progress, attempt, only, deadlineMs: Date.now() + 1000 * waitSeconds }
       await this.#store.write([{ key: `data/${id}/definition`, value: definition }, this.#save(record)])
       this.#run(record)
     })
@@ -214,6 +266,7 @@ export class JobRecords {
   async #work(first: JobRecord, signal: AbortSignal): Promise<void> {
     const {
       deadlineMs,
+      only,
       progress: { id },
     } = first
     let record = first
@@ -231,6 +284,7 @@ export class JobRecords {
     const context = {
       id,
       deadlineMs,
+      only,
       report,
       executor: this.#executor,
       service: this.#service,
@@ -247,10 +301,10 @@ export class JobRecords {
     try {
       await persist(
         async () => {
-          await runOnCoordinator(context)
+          const { isDeposit } = await runOnCoordinator(context)
           const end = { phase: 'done', timeMs: Date.now() } as const
           const spent = await deletions(this.#store, `data/${id}/outputs/`)
-          await this.#inbox.clear(id, [...spent, this.#save(next(end))])
+          await this.#inbox.clear(id, [...spent, this.#save(next(end))], isDeposit)
           report(end)
         },
         goesOn,
@@ -285,6 +339,9 @@ export class JobRecords {
         ])
         this.#records.delete(id)
       }
+      for (const { id, timeMs } of this.board.posts)
+        if (Date.now() - timeMs > this.#service.retentionMs && this.board.posting(id)?.state !== 'open')
+          await this.board.forget(id)
     })
   }
 

@@ -11,7 +11,7 @@ import { Engine, forEach } from '../engine.js'
 import { checkKeys, decodeGenerations, encodeGenerations, type Generations } from '../generations.js'
 import { absentFrom } from '../job.js'
 import { refuseLegacy } from '../legacy.js'
-import { formats, type JobProgress, type Manifest } from '../messages.js'
+import { formats, type JobProgress, type Manifest, type Statement } from '../messages.js'
 import { type CollectContext, collect } from './collect.js'
 
 const PARTS_AT_ONCE = 2
@@ -53,14 +53,18 @@ async function evaluate(context: RunContext, engine: Engine, manifests: Manifest
   }, signal)
 
   const { parts } = engine.plan
+  const deposit = engine.round?.deposit
+  const deposited = deposit
+    ? formats.statement.decode(await readData(store, deposit.job, 'statement')).manifests
+    : []
   const partDone = begin(context, 'evaluating', parts.length)
   const outputs: string[] = []
   await forEach(parts, PARTS_AT_ONCE, signal, async ({ releases }, part, signal) => {
     const ciphertexts = await engine.evaluate(
       part,
       keys,
-      manifests,
-      (site, name) => inbox.input(id, site, name),
+      [...manifests, ...deposited],
+      (site, name, _, job = id) => inbox.input(job, site, name),
       signal,
     )
     for (const [index, value] of ciphertexts.entries()) {
@@ -76,13 +80,17 @@ async function evaluate(context: RunContext, engine: Engine, manifests: Manifest
   return outputs
 }
 
-async function decrypt(context: RunContext, engine: Engine, outputs: readonly string[]): Promise<void> {
+async function decrypt(
+  context: RunContext,
+  engine: Engine,
+  { manifests, outputs }: Statement,
+): Promise<void> {
   const { id, executor, store } = context
   const opened = begin(context, 'decrypting', outputs.length)
   await forEach(outputs, DECRYPTIONS_AT_ONCE, context.signal, async (name, release, signal) => {
     const key = `data/${id}/opened/${release}`
     if (!(await store.get(key))) {
-      const { args } = engine.signature(release, name)
+      const { args } = engine.signature(release, name, manifests)
       const publicKey = engine.outsideKey(release)
       const ciphertext = await readData(store, id, `outputs/${release}`)
       const { output } = await (publicKey
@@ -108,7 +116,7 @@ async function checkUsedKeys(
     await checkKeys(service, name, keys, decodeGenerations(await store.get(`data/${id}/generations`)))
 }
 
-export async function runOnCoordinator(context: RunContext): Promise<void> {
+export async function runOnCoordinator(context: RunContext): Promise<Pick<Engine, 'isDeposit'>> {
   const { id, executor, store, inbox, report } = context
   const definition = await readData(store, id, 'definition')
   let engine = await Engine.open(executor.session, definition)
@@ -119,7 +127,12 @@ export async function runOnCoordinator(context: RunContext): Promise<void> {
     const contributors = manifests.map(({ site }) => site)
     engine = await Engine.open(executor.session, definition, contributors)
     report({ contributors, missing: absentFrom(engine.roster, contributors) })
-    await decrypt(context, engine, await evaluate(context, engine, manifests))
+    if (engine.isDeposit)
+      await store.write([
+        { key: `data/${id}/statement`, value: formats.statement.encode({ manifests, outputs: [] }) },
+      ])
+    else await decrypt(context, engine, { manifests, outputs: await evaluate(context, engine, manifests) })
+    return engine
   } catch (error) {
     // A key that was discarded meanwhile is the cause, whatever failed.
     await checkUsedKeys(context, engine)

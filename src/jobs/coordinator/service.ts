@@ -9,6 +9,7 @@ import { checkKeys, decodeGenerations } from '../generations.js'
 import { MAX_DEFINITION_BYTES } from '../job.js'
 import { CHECK_IN_MS, formats, MAX_MANIFEST_BYTES, type Requester, SERVICE, services } from '../messages.js'
 import { Inbox } from './inbox.js'
+import { answerQuestions } from './questions.js'
 import { JobRecords } from './records.js'
 import { readData } from './run.js'
 
@@ -77,7 +78,7 @@ function answerMessages(executor: Executor): Requester {
     return formats.standing.encode({
       advice: jobs.waits.advise(checkIn, jobs.running).slice(0, 2000),
       lacksInput: !hasOffered && jobs.running.some(({ id }) => id === job),
-      isClosed: (await inbox.set(job)) !== undefined,
+      isClosed: (await inbox.set(job)) !== undefined || jobs.board.posting(job)?.state === 'done',
     })
   })
   fromMembers(services.statement, (_site, body) => readData(store, item.decode(body).job, 'statement'))
@@ -85,7 +86,11 @@ function answerMessages(executor: Executor): Requester {
     const { job, site = '', ciphertext = '' } = item.decode(body)
     return inbox.input(job, site, ciphertext)
   })
-  fromMembers(services.watch, (_site, body, signal) => jobs.watch(formats.watch.decode(body), signal))
+  fromMembers(services.watch, (_site, body, signal) => {
+    const { job, seen } = formats.watch.decode(body)
+    return jobs.watch(() => jobs.progressOf(job), seen, signal)
+  })
+  answerQuestions(executor, jobs, { fromMembers, fromOperator })
 
   fromOperator(services.start, (_, body) => jobs.start(body).then(() => EMPTY), MAX_DEFINITION_BYTES)
   fromOperator(services.output, (_, body) => {
@@ -93,7 +98,7 @@ function answerMessages(executor: Executor): Requester {
     return readData(store, job, `opened/${index}`)
   })
   fromOperator(services.cancel, (_, body) => jobs.cancel(item.decode(body).job).then(() => EMPTY))
-  fromOperator(services.list, async () => formats.list.encode(jobs.list()))
+  fromMembers(services.list, async () => formats.list.encode(jobs.list()))
   return { session, request: service.request }
 }
 

@@ -1,27 +1,30 @@
 // Why a job waits, and what to do about it. It is put together in memory, from what the nodes say they were given.
 import type { Executor } from '../../../executor/executor.js'
-import { quote } from '../../../protocols/base/errors.js'
+import { printable, quote } from '../../../protocols/base/errors.js'
 import { listNames } from '../job.js'
 import type { CheckIn, JobProgress } from '../messages.js'
+import type { Board } from './board.js'
 import type { Inbox } from './inbox.js'
 
 const MAX_JOBS_PER_NODE = 256
 /** A site checks in every few seconds. One that has been online and silent for this long lacks the job. */
 const SILENCE_MS = 5000
-const HOW = 'with --job FILE --data FILE'
+const HOW = 'with --job FILE --data FILE, or with --policy FILE'
 
 type Status = Awaited<ReturnType<Executor['status']>>
 
 export class Waits {
   readonly #executor: Executor
   readonly #inbox: Inbox
+  readonly #board: Board
   /** By node and job. Oldest first. */
   readonly #given = new Map<string, Map<string, CheckIn & { timeMs: number }>>()
   readonly #presence = new Map<string, { online: boolean; sinceMs: number }>()
   #lookedMs = 0
   #runs: Status['runs'] = []
 
-  constructor(executor: Executor, inbox: Inbox) {
+  constructor(executor: Executor, inbox: Inbox, board: Board) {
+    this.#board = board
     this.#executor = executor
     this.#inbox = inbox
   }
@@ -46,16 +49,30 @@ export class Waits {
 
   /** Whether the operator left the wait at its default, and all these sites are offline. */
   mayPassOver(job: string, sites: readonly string[]): boolean {
-    const { isWaitDefault = false } = this.#given.get(this.#executor.nodeId)?.get(job) ?? {}
-    return isWaitDefault && sites.every((site) => this.#presence.get(site)?.online === false)
+    return this.#isWaitDefault(job) && sites.every((site) => this.#presence.get(site)?.online === false)
+  }
+
+  hasRefused(job: string, site: string): boolean {
+    return this.#board.answerOf(job, site)?.state === 'refused'
+  }
+
+  /** Those who say that they are at the job, if the operator left the wait at its default. */
+  atWork(job: string, sites: readonly string[]): string[] {
+    return this.#isWaitDefault(job) ? sites.filter((site) => this.#board.answerOf(job, site)) : []
+  }
+
+  #isWaitDefault(job: string): boolean {
+    return this.#given.get(this.#executor.nodeId)?.get(job)?.isWaitDefault ?? false
   }
 
   /** For the operator. */
-  explain({ id, name, phase, missing, refused = [] }: JobProgress): string {
+  explain({ id, parent = id, name, phase, missing, refused = [] }: JobProgress): string {
     if (phase !== 'collecting') return this.#members(phase === 'decrypting' ? /^(DEC|PCKS)\(/ : /^R[KT]G/)
     const bySentence = new Map<string, string[]>()
     for (const site of missing.filter((each) => !refused.includes(each))) {
-      const sentence = this.#site(id, name, site)
+      const sentence = this.#inbox.hasWithdrawn(id, site)
+        ? 'input withdrawn. To include it, give the job a new name.'
+        : this.#site(parent, name, site)
       if (sentence) bySentence.set(sentence, [...(bySentence.get(sentence) ?? []), site])
     }
     const sentences = [...bySentence]
@@ -65,7 +82,8 @@ export class Waits {
   }
 
   /** For a site. `running` are the jobs that the operator has started. */
-  advise(own: CheckIn, running: readonly JobProgress[]): string {
+  advise(own: CheckIn, rounds: readonly JobProgress[]): string {
+    const running = rounds.map(({ id, parent = id, name }) => ({ id: parent, name }))
     const other = running.find(({ id, name }) => name === own.name && id !== own.job)
     if (other && !running.some(({ id }) => id === own.job))
       return `The operator runs another job of this name${this.#difference(other.id, own)}. Get the operator's job file, and start again with it.`
@@ -73,7 +91,9 @@ export class Waits {
   }
 
   #site(job: string, name: string, site: string): string | undefined {
-    if (this.#inbox.hasWithdrawn(job, site)) return 'input withdrawn. To include it, give the job a new name.'
+    const { state, reason = '' } = this.#board.answerOf(job, site) ?? {}
+    if (state === 'refused') return `refused. ${printable(reason)}`
+    if (state === 'asking') return 'the job waits there for "mhe approve".'
     const { online = false, sinceMs = Date.now() } = this.#presence.get(site) ?? {}
     const isSettled = online && Date.now() - sinceMs > SILENCE_MS
     const given = [...(this.#given.get(site)?.values() ?? [])].filter(
@@ -85,6 +105,7 @@ export class Waits {
       (other) =>
         other !== job && this.#inbox.complete(other).some((each) => each.site === site && each.name === name),
     )
+    if (!same && state) return undefined
     if (!same && (namesake || hasSentNamesake))
       return `has another job of this name${namesake ? this.#difference(job, namesake) : ''}. Send it your job file, and have it start again.`
     if (!online) return `offline. Start it ${HOW}.`

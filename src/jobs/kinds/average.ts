@@ -1,12 +1,12 @@
 // The weighted mean of one long vector a site, in fixed point. Each site sends weight·value, rounded
 // to `decimals`, and its weight; the receiver divides the sums.
 import { z } from 'zod'
-import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { MheError, quote } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../files/cells/numbers.js'
 import { invalidData } from '../../files/formats/grid.js'
 import type { TableColumn } from '../../files/read.js'
 import { divideRounded, Fraction, table } from '../render.js'
-import { type Recipe, text, whole } from './kind.js'
+import { type Figure, type Recipe, text, whole } from './kind.js'
 
 const MAX_VALUES = 1 << 22
 const ROWS_SHOWN = 20
@@ -26,9 +26,9 @@ export function average(settings: z.output<typeof averageFields>): Recipe {
   // The weight is sent as large as the terms can be, so that CKKS's rounding of those does not reach it.
   const weightUnit = BigInt(maxValue) * unit
   const max = weightUnit * BigInt(weightColumn ? maxWeight : 1)
-  const weightOf = (values: readonly bigint[]): bigint => divideRounded(at(values, length), weightUnit)
-  const meanAt = (values: readonly bigint[], i: number): Fraction | null =>
-    weightOf(values) > 0n ? new Fraction(divideRounded(at(values, i), weightOf(values)), unit) : null
+  const weightOf = (values: readonly Figure[]): bigint => divideRounded(values[length] ?? 0n, weightUnit)
+  const meanAt = (values: readonly Figure[], i: number): Fraction | null =>
+    weightOf(values) > 0n ? new Fraction(divideRounded(values[i] ?? 0n, weightOf(values)), unit) : null
 
   return {
     settings,
@@ -103,6 +103,11 @@ export function average(settings: z.output<typeof averageFields>): Recipe {
         length > ROWS_SHOWN ? [`${length - ROWS_SHOWN} more values follow; --json prints them all.`] : []
       return [...table(['row', `mean of ${column}`], rows, 0), ...rest, `Total weight: ${weightOf(values)}`]
     },
+
+    sheet: (values) => [
+      ['row', `mean of ${column}`],
+      ...Array.from({ length }, (_, i) => [i + 1, meanAt(values, i)]),
+    ],
 
     json: (values) => ({
       column,

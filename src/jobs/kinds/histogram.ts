@@ -5,6 +5,7 @@ import { type Decimal, isBelow } from '../../files/cells/numbers.js'
 import { listNames } from '../job.js'
 import { Fraction, type Json, table } from '../render.js'
 import {
+  type Figure,
   maxRows,
   NO_VALUE,
   names,
@@ -14,6 +15,7 @@ import {
   text,
   toDecimal,
   tooManyRows,
+  WITHHELD,
 } from './kind.js'
 
 const MAX_BARS = 10_000
@@ -62,6 +64,8 @@ function binOf(edges: readonly Edge[], value: Decimal): number | undefined {
   return low
 }
 
+const countOf = (figure: Figure = null): number | null => (figure === null ? null : Number(figure))
+
 export function histogram({
   column,
   categories,
@@ -88,6 +92,7 @@ export function histogram({
       counts: inputs.sumOfAll('counts', { length: labels.length + 1, min: 0, max: maxRows }),
     }),
     exact: true,
+    cells: { length: labels.length + 1, min: 0, max: maxRows, width: 1 },
 
     input: 'counts',
     columns: [{ name: column, type: categories ? 'text' : 'number', categories, mustMatch: true }],
@@ -120,23 +125,28 @@ export function histogram({
         const eighths = Number((count * BAR_WIDTH * 8n + most - 1n) / most)
         return '█'.repeat(eighths >> 3) + ' ▏▎▍▌▋▊▉'.charAt(eighths & 7)
       }
-      const rows = [...labels, '(other)'].map((label, i) => [label, String(values[i])])
+      const rows = [...labels, '(other)'].map((label, i) => [label, String(values[i] ?? WITHHELD)])
       return table([column, 'count'], rows, 1).map((line, i) =>
-        i === 0 ? line : `${line}  ${bar(at(values, i - 1))}`.trimEnd(),
+        i === 0 ? line : `${line}  ${bar(values[i - 1] ?? 0n)}`.trimEnd(),
       )
     },
 
+    sheet: (values) => [
+      [column, 'count'],
+      ...[...labels, '(other)'].map((label, i) => [label, countOf(values[i])]),
+    ],
+
     json(values): Record<string, Json> {
-      const other = Number(values.at(-1))
+      const other = countOf(values.at(-1))
       if (categories)
         return {
           column,
-          counts: Object.fromEntries(labels.map((label, i) => [label, Number(values[i])])),
+          counts: Object.fromEntries(labels.map((label, i) => [label, countOf(values[i])])),
           other,
         }
       return {
         column,
-        bins: labels.map((_, i) => ({ from: limitAt(i), to: limitAt(i + 1), count: Number(values[i]) })),
+        bins: labels.map((_, i) => ({ from: limitAt(i), to: limitAt(i + 1), count: countOf(values[i]) })),
         other,
       }
     },

@@ -8,6 +8,7 @@ import { invalidData } from '../../files/formats/grid.js'
 import type { Cell, TableColumn, Tally } from '../../files/read.js'
 import { listNames } from '../job.js'
 import type { Json } from '../render.js'
+import type { Sums } from '../studies/study.js'
 
 /** Gathers one site's rows into its input. */
 export interface JobTally extends Tally {
@@ -31,9 +32,18 @@ export interface Recipe {
   tally(): JobTally
   /** The output as it would be for one site alone, if that is not its input. */
   own?(input: Values): bigint[]
-  text(values: readonly bigint[], isOwn: boolean): string[]
-  json(values: readonly bigint[]): Record<string, Json>
+  text(values: readonly Figure[], isOwn: boolean): string[]
+  json(values: readonly Figure[]): Record<string, Json>
+  /** As a study's. */
+  sheet(values: readonly Figure[]): Json[][]
+  /** For a job that can withhold small cells: the range of its input, which has `width` values for each cell, a count first. */
+  readonly cells?: Pick<Sums<Values>, 'length' | 'min' | 'max'> & { readonly width: number }
 }
+
+/** Null is withheld, which only a recipe with `cells` meets. */
+export type Figure = bigint | null
+
+export const WITHHELD = 'withheld'
 
 // A job file is read with every value as text, so that a code such as 007 or NO stays what it is.
 

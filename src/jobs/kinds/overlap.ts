@@ -57,6 +57,10 @@ export function overlap(settings: z.output<typeof overlapFields>): Recipe {
     text: ([count], isOwn) => [
       `Of ${agreed}, ${count} occur(s) at ${isOwn ? 'this' : 'every contributing'} site.`,
     ],
+    sheet: ([count]) => [
+      ['column', 'overlap', 'codes'],
+      [column, Number(count), length],
+    ],
     json: ([count]) => ({ column, overlap: Number(count), codes: length }),
   }
 }

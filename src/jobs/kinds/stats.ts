@@ -7,6 +7,7 @@ import { invalidData } from '../../files/formats/grid.js'
 import type { TableColumn } from '../../files/read.js'
 import { divideRounded, Fraction, type Json, table } from '../render.js'
 import {
+  type Figure,
   maxRows,
   NO_VALUE,
   names,
@@ -15,6 +16,7 @@ import {
   type Recipe,
   text,
   tooManyRows,
+  WITHHELD,
   whole,
 } from './kind.js'
 
@@ -59,7 +61,9 @@ class Totals {
   }
 }
 
-type Summary = { count: Fraction; sum: Fraction; mean: Fraction | null; variance: Fraction | null }
+const FIGURES = ['count', 'sum', 'mean', 'variance'] as const
+
+type Summary = Record<(typeof FIGURES)[number], Fraction | null>
 
 export function stats(settings: z.output<typeof statsFields>): Recipe {
   const { columns, groupBy, groups, decimals, digits, maxRows } = settings
@@ -68,9 +72,11 @@ export function stats(settings: z.output<typeof statsFields>): Recipe {
   const unit = powerOfTen(decimals)
   const max = BigInt(maxRows) * powerOfTen(2 * (digits + decimals))
 
-  function summary(values: readonly bigint[], group: number, column: number): Summary {
+  function summary(values: readonly Figure[], group: number, column: number): Summary {
     const start = 3 * (group * columns.length + column)
-    const [n, sum, squares] = [at(values, start), at(values, start + 1), at(values, start + 2)]
+    const [n = null, sum = null, squares = null] = values.slice(start, start + 3)
+    if (n === null || sum === null || squares === null)
+      return { count: null, sum: null, mean: null, variance: null }
     return {
       count: new Fraction(n),
       sum: new Fraction(sum, unit),
@@ -78,6 +84,16 @@ export function stats(settings: z.output<typeof statsFields>): Recipe {
       variance: n > 1n ? new Fraction(n * squares - sum * sum, n * (n - 1n) * unit * unit) : null,
     }
   }
+
+  const labels = [...(groupBy ? [groupBy] : []), 'column']
+  const rowsOf = <T>(values: readonly Figure[], show: (summary: Summary) => T[]): (string | T)[][] =>
+    (groups ?? ['']).flatMap((label, group) =>
+      columns.map((name, column) => [
+        ...(groups ? [label] : []),
+        name,
+        ...show(summary(values, group, column)),
+      ]),
+    )
 
   return {
     settings,
@@ -87,6 +103,7 @@ export function stats(settings: z.output<typeof statsFields>): Recipe {
       '. Where only one or two rows have a value, those figures give the values away',
     circuit: (inputs) => ({ totals: inputs.sumOfAll('totals', { length: 3 * cells, max }) }),
     exact: true,
+    cells: { length: 3 * cells, max, width: 3 },
 
     input: 'totals',
     columns: [
@@ -146,26 +163,21 @@ export function stats(settings: z.output<typeof statsFields>): Recipe {
       }
     },
 
-    text(values) {
-      const rows = (groups ?? ['']).flatMap((label, group) =>
-        columns.map((name, column) => {
-          const { count, sum, mean, variance } = summary(values, group, column)
-          return [
-            ...(groups ? [label] : []),
-            name,
-            `${count}`,
-            `${sum}`,
-            mean?.toShort() ?? '-',
-            variance?.toShort() ?? '-',
-          ]
-        }),
-      )
-      return table(
-        [...(groupBy ? [groupBy] : []), 'column', 'count', 'sum', 'mean', 'variance'],
-        rows,
-        groupBy ? 2 : 1,
-      )
-    },
+    text: (values) =>
+      table(
+        [...labels, ...FIGURES],
+        rowsOf(values, ({ count, sum, mean, variance }) =>
+          count
+            ? [`${count}`, `${sum}`, mean?.toShort() ?? '-', variance?.toShort() ?? '-']
+            : FIGURES.map(() => WITHHELD),
+        ),
+        labels.length,
+      ),
+
+    sheet: (values) => [
+      [...labels, ...FIGURES],
+      ...rowsOf(values, (each) => FIGURES.map((name) => each[name])),
+    ],
 
     json(values) {
       const ofGroup = (group: number): Record<string, Json> => ({

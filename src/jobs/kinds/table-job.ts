@@ -1,5 +1,6 @@
 // A built-in job, as a job file makes it.
-import { at, quote } from '../../../protocols/base/errors.js'
+import { createHash } from 'node:crypto'
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
 import { trace } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
@@ -7,10 +8,15 @@ import type { RowCounts } from '../../files/left-out.js'
 import { readTable } from '../../files/read.js'
 import type { TableOptions } from '../../files/table.js'
 import { openDataFile } from '../../files/text.js'
-import { invalidJob, Job, type JobOptions, listNames } from '../job.js'
-import { formatJson, type Json } from '../render.js'
+import { invalidJob, Job, type JobOptions, listNames, NO_CIRCUIT } from '../job.js'
+import { formatCsv, formatJson, type Json } from '../render.js'
 import type { JobResult } from '../result.js'
+import type { Script } from '../rounds/rounds.js'
+import { encryptedPool, maxRoundsOf } from '../studies/encrypted-pool.js'
+import { plainPool } from '../studies/plain-pool.js'
+import type { Study } from '../studies/study.js'
 import type { Recipe, Values } from './kind.js'
+import { studyOf } from './recipe-study.js'
 import { describeSelection, type Selection, settingsOf } from './selection.js'
 
 /** What a site brings to a job. */
@@ -21,23 +27,73 @@ export interface Contribution {
   readonly rows: RowCounts
 }
 
+/** The fields that every job file may have. */
+export interface CommonFields extends JobOptions, Selection {
+  readonly table?: string | undefined
+  readonly minRows: number
+}
+
+/** A site's inputs to a study are the digest of its file. The rows go with them, under this key. */
+const ROWS = Symbol('rows')
+
+const rowsOf = (inputs: Inputs): unknown =>
+  ROWS in inputs ? inputs[ROWS] : invalidJob("A study's inputs come from its read().")
+
+function describeMinRows(minRows: number, isCovered: boolean): string {
+  if (minRows < 2) return ''
+  if (!isCovered) return '. minRows has no effect on a job of this type'
+  return `. A pooled count from 1 to ${minRows - 1}, and every figure that rests on it, is withheld before decryption; that it is small is seen. This does not hold against a site that lies, or someone who subtracts answers or their own rows`
+}
+
 /** A built-in job: it reads its inputs from a table, and prints its result. */
 export class TableJob extends Job {
   readonly type: string
-  readonly #recipe: Recipe
+  /** @internal Which of a site's tables it reads. */
+  readonly table: string | undefined
+  /** @internal Undefined for a type that has no cells. */
+  readonly minRows: number | undefined
+  /** @internal All that it reads or filters on. */
+  readonly columns: readonly string[]
+  readonly #recipe: Recipe | undefined
+  readonly #study: Study<unknown, unknown>
   readonly #selection: Selection
   readonly #settings: Readonly<Record<string, unknown>>
 
   /** @internal */
-  constructor({ missing, where, ...options }: JobOptions & Selection, type: string, recipe: Recipe) {
+  constructor(
+    { missing, where, table, minRows, ...options }: CommonFields,
+    type: string,
+    kind: Recipe | Study<unknown, unknown>,
+    source: string,
+  ) {
     const selection = { missing, where }
-    const settings = { ...recipe.settings, ...settingsOf(selection) }
-    super(options, trace(recipe.circuit, recipe.exact), {
+    const [recipe, study]: [Recipe | undefined, Study<unknown, unknown>] =
+      'circuit' in kind ? [kind, studyOf(kind)] : [undefined, kind]
+    const hasCells = !recipe || recipe.cells !== undefined
+    const single = hasCells && minRows > 1 ? undefined : recipe
+    const settings = {
+      ...study.settings,
+      ...settingsOf(selection),
+      table,
+      minRows: recipe && minRows === 0 ? undefined : minRows,
+    }
+    const dataOf = recipe ? (inputs: Inputs): unknown => inputs[recipe.input] : rowsOf
+    const script: Script<unknown> = (rounds) => study.run(encryptedPool(rounds, minRows, dataOf))
+    super(options, single ? trace(single.circuit, single.exact) : NO_CIRCUIT, {
       meaning: hash('job-meaning', type, JSON.stringify(settings)),
-      reveals: recipe.reveals + describeSelection(selection),
+      reveals: study.reveals + describeSelection(selection) + describeMinRows(minRows, hasCells),
+      source,
+      ...(!single && { script, maxRounds: maxRoundsOf(study.most, minRows) }),
     })
     this.type = type
+    this.table = table
+    this.minRows = hasCells ? minRows : undefined
+    this.columns = [
+      ...study.columns.map(({ name }) => name),
+      ...[...(where ?? []), ...(missing ?? [])].map(([name]) => name),
+    ]
     this.#recipe = recipe
+    this.#study = study
     this.#selection = selection
     this.#settings = settings
   }
@@ -55,35 +111,54 @@ export class TableJob extends Job {
    * and column, and is for that site's eyes only.
    */
   async read(path: string, options: TableOptions = {}): Promise<Contribution> {
-    const { values, ...rest } = await this.#read(path, options)
-    return { inputs: { [this.#recipe.input]: values }, ...rest }
+    const { data, ...rest } = await this.#read(path, options)
+    if (this.#recipe) return { inputs: { [this.#recipe.input]: data as Values }, ...rest }
+    const digest = createHash('sha256')
+    for await (const piece of (await openDataFile(path)).pieces()) digest.update(piece)
+    return { inputs: Object.assign({ file: digest.digest() }, { [ROWS]: data }), ...rest }
   }
 
-  /** @internal The result as it would be if this were the only site. */
+  /** @internal The result as it would be if this were the only site, with nothing withheld. */
   async preview(
     path: string,
     options: TableOptions,
   ): Promise<Omit<Contribution, 'inputs'> & { text(): string[]; json(): Record<string, Json> }> {
-    const { values, ...rest } = await this.#read(path, options)
-    const own = this.#recipe.own?.(values) ?? [...values].map(BigInt)
-    return { ...rest, text: () => this.#recipe.text(own, true), json: () => this.#recipe.json(own) }
+    const { data, ...rest } = await this.#read(path, options)
+    const [recipe, study] = [this.#recipe, this.#study]
+    if (recipe) {
+      const own = recipe.own?.(data as Values) ?? [...(data as Values)].map(BigInt)
+      return { ...rest, text: () => recipe.text(own, true), json: () => recipe.json(own) }
+    }
+    try {
+      const own = await study.run(plainPool([data], 0))
+      return { ...rest, text: () => study.text(own), json: () => study.json(own) }
+    } catch (error) {
+      const { code, message } = MheError.from(error)
+      if (code !== 'INVALID_DATA' && code !== 'REFUSED') throw error
+      return {
+        ...rest,
+        notes: [...rest.notes, `These rows alone give no result, though the pooled rows may. ${message}`],
+        text: () => [],
+        json: () => ({}),
+      }
+    }
   }
 
   async #read(
     path: string,
     options: TableOptions,
-  ): Promise<Omit<Contribution, 'inputs'> & { values: Values }> {
+  ): Promise<Omit<Contribution, 'inputs'> & { data: unknown }> {
     const file = await openDataFile(path)
-    const { columns, tally: start } = this.#recipe
+    const { columns, tally: start } = this.#study
     const { tally, rows, notes } = await readTable(file, { columns, ...this.#selection }, start, options)
-    const { values, notes: more = [] } = tally.finish(file.name)
-    return { values, rows, notes: [...notes, ...more] }
+    const { data, notes: more = [] } = tally.finish(file.name)
+    return { data, rows, notes: [...notes, ...more] }
   }
 
   /** A table, or bars, with a line above that says whose data it is and when. No line break ends it. */
   toText(result: JobResult): string {
     const title = `${this.name}: ${this.type} over ${listNames(result.contributors)}, finished ${result.finishedAt.toISOString()}`
-    return [title, '', ...this.#recipe.text(this.#values(result), false)].join('\n')
+    return [title, '', ...this.#study.text(this.#value(result))].join('\n')
   }
 
   /** One line of JSON. Numbers have all their digits, which may be more than a double holds. */
@@ -93,12 +168,19 @@ export class TableJob extends Job {
       contributors: result.contributors,
       finishedAt: result.finishedAt.toISOString(),
     }
-    return formatJson({ ...this.#recipe.json(this.#values(result)), job })
+    return formatJson({ ...this.#study.json(this.#value(result)), job })
   }
 
-  #values({ integers, outputs }: JobResult): readonly bigint[] {
-    const name = at(this.outputs, 0)
-    const values = integers[name] ?? outputs[name]?.map((value) => BigInt(Math.round(value)))
-    return values ?? invalidJob(`This is not the coordinator's result of the job ${quote(this.name)}.`)
+  /** A header and rows, for a spreadsheet. A withheld figure is an empty cell. */
+  toCsv(result: JobResult): string {
+    return formatCsv(this.#study.sheet(this.#value(result)))
+  }
+
+  #value({ integers, outputs, value }: JobResult): unknown {
+    const name = this.script ? '' : at(this.outputs, 0)
+    const found = this.script
+      ? value
+      : (integers[name] ?? outputs[name]?.map((each) => BigInt(Math.round(each))))
+    return found ?? invalidJob(`This is not the coordinator's result of the job ${quote(this.name)}.`)
   }
 }

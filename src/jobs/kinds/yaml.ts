@@ -17,9 +17,34 @@ import { foldName } from '../../files/cells/names.js'
 /** `min_contributors` and `MinContributors` are `minContributors`. */
 export const foldKey = (key: string): string => foldName(key).replace(/[\s_-]/g, '')
 
-const LISTS = ['columns', 'groups', 'categories', 'codes', 'bins', 'sites', 'missing', 'where']
+const LISTS = [
+  'columns',
+  'groups',
+  'categories',
+  'codes',
+  'bins',
+  'sites',
+  'missing',
+  'where',
+  'predictors',
+  'probabilities',
+  'allow',
+]
 /** Fields that hold the user's own words, in which any character may be meant. */
-const WORDS = [...LISTS, 'name', 'column', 'groupby', 'weightcolumn']
+const WORDS = [
+  ...LISTS,
+  'name',
+  'column',
+  'groupby',
+  'weightcolumn',
+  'outcome',
+  'time',
+  'event',
+  'table',
+  'file',
+  'sheet',
+  'rename',
+]
 const QUOTE_IT = 'put the value in straight quotes (")'
 
 /** Evens out line ends, spaces and tabs, and blanks the lines that are `//` comments or Markdown fences. */
@@ -31,7 +56,7 @@ const tidy = (source: string, isSpaced = /^\t* +\S/m.test(source)): string =>
     // Among spaces, the width of a tab would be a guess.
     .replace(/^\t+/gm, (tabs) => (isSpaced ? tabs : '  '.repeat(tabs.length)))
 
-/** `field` is the top-level field that an unquoted value is in. */
+/** `field` is the field that an unquoted value is in. */
 function plainProblem(
   { value, range }: Scalar,
   source: string,
@@ -120,8 +145,15 @@ export function readYaml(text: string, invalid: (reason: string) => never): unkn
   }
   visit(document, {
     Node(key, node, path) {
-      const top = path.find(isPair)?.key
-      const problem = problemOf(node, key, isScalar(top) ? foldKey(String(top.value)) : '')
+      const fields = path.flatMap((each) =>
+        isPair(each) && isScalar(each.key) ? foldKey(String(each.key.value)) : [],
+      )
+      // Below a policy's `tables` comes the user's own name for one.
+      const problem = problemOf(
+        node,
+        key,
+        fields.slice(fields[0] === 'tables' ? 2 : 0).find((field) => WORDS.includes(field)) ?? '',
+      )
       if (problem) invalid(`on line ${lineCounter.linePos(node.range?.[0] ?? 0).line}, ${problem}`)
     },
   })

@@ -30,7 +30,14 @@ function sourcesOf({ nodes }: Circuit, last: number): string[] {
 }
 
 function revelations(job: Job, session: Session): string[] {
-  if (job.reveals) return [`${nameOf('coordinator', session)} learns ${job.reveals}.`]
+  const { maxRounds } = job.definition
+  if (maxRounds)
+    return [
+      `The coordinator and the members learn ${job.reveals}.`,
+      `That takes at most ${maxRounds} round(s), over the same sites and one reading of their data. This site works out each round itself, from results that it has checked. If a member fails, the rounds start over with others.`,
+    ]
+  const passes = job.source ? ' It passes that on to contributing sites that run a policy.' : ''
+  if (job.reveals) return [`${nameOf('coordinator', session)} learns ${job.reveals}.${passes}`]
   const { circuit } = job.definition
   const shapes = shapesOf(circuit, 1)
   return [
@@ -59,11 +66,19 @@ function reliance({ definition }: Job, session: Session, { sites }: Roster): str
       members,
     ]
   }
-  const isTrusting = session.parameters.scheme === 'ckks' && multiplies(definition.circuit, sites.length)
+  const isAddressed = definition.circuit.outputs.some(({ to }) => typeof to === 'object' && 'member' in to)
+  const isTrusting =
+    session.parameters.scheme === 'ckks' &&
+    (definition.maxRounds || multiplies(definition.circuit, sites.length))
   return [
     isTrusting
-      ? 'This site checks the keys, and the proof on every input. But under CKKS a proof cannot bound the values, and this circuit multiplies, so it trusts its contributors: one that lies could read the other inputs, or get the key.'
+      ? `This site checks the keys, and the proof on every input. But under CKKS a proof cannot bound the values, and ${definition.maxRounds ? 'where a round multiplies,' : 'this circuit multiplies, so'} it trusts its contributors: one that lies could read the other inputs, or get the key, which opens every job of this session.`
       : "This site checks the keys, and the proof on every input. No proof says that values are true or in range: a site that lies can spoil the result, or make it show more of the others' data.",
+    ...(session.parameters.scheme === 'ckks' && isAddressed
+      ? [
+          'Under CKKS, a site that lies can also learn one bit of an output for a member, from whether the job fails.',
+        ]
+      : []),
     members,
   ]
 }
@@ -87,7 +102,7 @@ export function consentText(
     ...revelations(job, session),
     isPartial
       ? `It runs over at least ${minContributors} of the sites ${listNames(sites)}. This site helps to decrypt for one such set only. ${otherSets}`
-      : `It runs once, over the inputs of ${listNames(sites)}, and not if one is missing.`,
+      : `It runs once, over the inputs of ${listNames(sites)}, and not if one is missing.${hasTwoQuorums(session) ? ' But two groups with no member in common can each decrypt, so a lying coordinator and a site that signs two inputs can get two results.' : ''}`,
     'Whoever has the result and the inputs of all other contributors learns the part that the last one had in it. So does whoever compares it with a like job over other sites or rows.',
     contributes
       ? `This site's input leaves it encrypted. To decrypt anything takes ${quorum} acting together. The site can withdraw its input until the job's inputs are fixed, but only an honest coordinator deletes it.`

@@ -1,6 +1,7 @@
 // A site's values become stored ciphertexts and proofs, a batch at a time, and a signed manifest of them.
 import { setImmediate as breathe } from 'node:timers/promises'
 import type { Executor } from '../../../executor/executor.js'
+import { throwIfAborted } from '../../../protocols/base/abort.js'
 import { at } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
 import type { Parameters } from '../../../protocols/scheme/parameters.js'
@@ -42,6 +43,8 @@ export async function encrypt(
   const count = batches.flat().length
   const digests: string[] = []
   const save = async (index: number, value: Uint8Array): Promise<void> => {
+    // A later try may be writing the same keys by now.
+    throwIfAborted(signal)
     await store.write([{ key: `sent/${job}/${index}`, value }])
     digests[index] = digest(value)
   }
@@ -69,7 +72,13 @@ export async function encrypt(
     site,
     moduli: plan.moduli.map(String),
     ciphertexts: digests.slice(0, count),
-    ...(plan.proofs && { version: 3, proofs: digests.slice(count), keyId: key.id, timeMs: Date.now() }),
+    ...(plan.proofs && {
+      version: 3,
+      proofs: digests.slice(count),
+      keyId: key.id,
+      timeMs: Date.now(),
+      parent: engine.round?.parent,
+    }),
   })
   return { manifest, key: encodeGenerations({ CKG: descriptor.generation }) }
 }

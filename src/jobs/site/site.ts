@@ -4,64 +4,87 @@ import PQueue from 'p-queue'
 import { scoped, sleep } from '../../../executor/common/waiting.js'
 import type { Executor, WaitOptions } from '../../../executor/executor.js'
 import type { ApprovalPolicy } from '../../../executor/options.js'
-import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
+import { abortable } from '../../../protocols/base/abort.js'
+import { MheError, printable, quote } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { checkInputs, type Inputs } from '../../circuits/values.js'
-import { checkIn, watch } from '../client.js'
+import { checkIn } from '../client.js'
 import { Engine, isPassing, persist } from '../engine.js'
-import { invalidJob, type Job } from '../job.js'
+import { invalidJob, type Job, type Roster, rosterOf } from '../job.js'
 import { CHECK_IN_MS, checkInOf, SERVICE } from '../messages.js'
-import { gatherResult, type JobResult } from '../result.js'
+import type { JobResult } from '../result.js'
+import { checkSession } from '../rounds/play.js'
+import { Attendance } from './attendance.js'
 import { consentText } from './consent.js'
-import { submit } from './submit.js'
+import { Follower } from './follower.js'
+import { outcome } from './outcome.js'
+import { submit, type Visit } from './submit.js'
 import { Verifier } from './verify.js'
 import { withdraw } from './withdraw.js'
 
-export interface JobSiteOptions<Name extends string = string> {
+export interface JobSiteOptions<Name extends string = string, Value = unknown> {
   readonly session: Session
   /** This member's name. */
   readonly id: string
-  readonly job: Job<Name>
+  readonly job: Job<Name, Value>
   /** Without inputs, the member only helps to decrypt. */
   readonly inputs?: Inputs | undefined
   /** Skips repeating the calculation. The signatures, the set of inputs and the receivers are still checked. */
   readonly trustCoordinator?: boolean | undefined
   /** @internal In place of `inputs`: the input that the site has stored. */
   readonly keepsInput?: boolean | undefined
+  /** @internal Of a site that answers under a policy. It gets the coordinator's result. */
+  readonly attendance?: Attendance | undefined
+}
+
+interface Joined {
+  readonly executor: Executor
+  readonly verifier: Pick<Verifier, 'check'>
+  result(options: WaitOptions): Promise<JobResult>
 }
 
 /** Show `consent`, give `approve` to the member's Executor, and then call `start`. */
-export class JobSite<Name extends string = string> {
+export class JobSite<Name extends string = string, Value = unknown> {
   /** What will be revealed and to whom, in plain words, one paragraph a line. */
   readonly consent: string
-  readonly #options: JobSiteOptions<Name>
-  readonly #engine: Engine
-  #joined: { executor: Executor; verifier: Verifier } | undefined
+  readonly #options: JobSiteOptions<Name, Value>
+  /** Of a job of one round. */
+  readonly #engine: Engine | undefined
+  #joined: Joined | undefined
 
-  private constructor(options: JobSiteOptions<Name>, engine: Engine) {
+  private constructor(options: JobSiteOptions<Name, Value>, roster: Roster, engine: Engine | undefined) {
     const { job, session, inputs, trustCoordinator = false } = options
     this.#options = options
     this.#engine = engine
-    this.consent = consentText(job, session, engine.roster, {
+    this.consent = consentText(job, session, roster, {
       contributes: inputs !== undefined || options.keepsInput === true,
       trustCoordinator,
     })
   }
 
   /** Plans the job and checks the inputs. Nothing leaves this machine yet. */
-  static async prepare<Name extends string>(options: JobSiteOptions<Name>): Promise<JobSite<Name>> {
+  static async prepare<Name extends string, Value = unknown>(
+    options: JobSiteOptions<Name, Value>,
+  ): Promise<JobSite<Name, Value>> {
     const { session, id, job, inputs } = options
     if (session.points(id).length === 0)
       throw new MheError('INVALID_ARGUMENT', `${quote(id)} is not a member of this session.`)
-    const engine = await Engine.open(session, job.bytes)
+    if (job.script) checkSession(job, session)
+    const engine = job.script ? undefined : await Engine.open(session, job.bytes)
+    const roster =
+      engine?.roster ??
+      rosterOf(
+        job.definition,
+        session.members.map((member) => member.id),
+      )
     if (inputs) {
-      if (!engine.roster.sites.includes(id))
+      if (!roster.sites.includes(id))
         invalidJob(
           `The job ${quote(job.name)} takes no input from ${id}. Start it without data, to help to decrypt.`,
         )
-      checkInputs(job.definition.circuit, session.parameters, id, inputs)
+      if (engine) checkInputs(job.definition.circuit, session.parameters, id, inputs)
     }
-    return new JobSite(options, engine)
+    return new JobSite(options, roster, engine)
   }
 
   /** Approves the decryption of this job's outputs, and nothing else. */
@@ -78,7 +101,7 @@ export class JobSite<Name extends string = string> {
 
   /**
    * Starts the executor, and sends the inputs. It waits for the coordinator and the public key for
-   * as long as the signal allows. After `submitted` the site may go offline; `late` means that the
+   * as long as the signal allows. After `submitted` the site may go offline, unless later rounds need its data; `late` means that the
    * job has gone ahead without this input, and `helping` that there is none.
    */
   async start(executor: Executor, options: WaitOptions = {}): Promise<'submitted' | 'late' | 'helping'> {
@@ -89,20 +112,59 @@ export class JobSite<Name extends string = string> {
         `This site was prepared for ${id}. Start it with that member's executor, in the same session.`,
       )
     }
-    this.#joined = { executor, verifier: new Verifier(executor, job, trustCoordinator) }
+    const engine = this.#engine
+    if (!engine) return this.#follow(executor, options)
+    const verifier = new Verifier(executor, job, trustCoordinator)
+    const isShared = this.#options.attendance !== undefined
+    const result: Joined['result'] = (options) =>
+      this.#patiently(executor, options, (signal) => outcome(executor, job, verifier, isShared, signal))
+    this.#joined = { executor, verifier, result }
     await executor.start()
     const turns = new PQueue({ concurrency: 1 })
-    const send = (): Promise<'submitted' | 'late' | 'helping'> =>
+    const send = (): Promise<Visit> =>
       turns.add(async () =>
         inputs || this.#options.keepsInput
           ? this.#patiently(executor, options, (signal) =>
-              submit(executor, job.id(session), this.#engine, inputs, signal),
+              submit(executor, job.id(session), engine, inputs, signal),
             )
           : 'helping',
       )
     const sent = send()
     this.#keepInTouch(executor, options, () => turns.pending === 0 && send())
     return sent
+  }
+
+  /** Resolves after the inputs that need no result. The rounds go on until they end, or the signal aborts. */
+  #follow(executor: Executor, options: WaitOptions): Promise<Visit> {
+    const { session, job, inputs, trustCoordinator = false } = this.#options
+    const service = executor.service(SERVICE)
+    const life = AbortSignal.any([service.closed, options.signal ?? []].flat())
+    return new Promise((onVisit, reject) => {
+      const over = new AbortController()
+      const started = executor.start()
+      const {
+        attendance = new Attendance(
+          service,
+          job.id(session),
+          { state: 'following' },
+          AbortSignal.any([life, over.signal]),
+        ),
+      } = this.#options
+      const follower = new Follower({ executor, job, inputs, trustCoordinator, attendance, onVisit })
+      const ended = started.then(() => {
+        this.#keepInTouch(executor, options, () => {})
+        return follower.run(life)
+      })
+      ended.then(
+        () => over.abort(),
+        (error: unknown) => {
+          reject(error)
+          if (!life.aborted)
+            service.notice(`the job ${quote(job.name)} has stopped: ${MheError.from(error).message}`)
+        },
+      )
+      this.#joined = { executor, verifier: follower, result: ({ signal }) => abortable(ended, signal) }
+    })
   }
 
   /** Takes this site's input back, until the job's inputs are fixed. The site can give no other to this job. */
@@ -112,31 +174,14 @@ export class JobSite<Name extends string = string> {
     await withdraw(this.#joined.executor.service(SERVICE), job.id(session), signal)
   }
 
-  /** Waits, for as long as the signal allows, until the job is done. Gives the outputs addressed to this member. */
-  async result(options: WaitOptions = {}): Promise<JobResult<Name>> {
+  /**
+   * Waits, for as long as the signal allows, until the job is done. Gives the outputs addressed to this
+   * member, or the whole result of a job of several rounds.
+   */
+  result(options?: WaitOptions): Promise<JobResult<Name, Value>>
+  async result(options: WaitOptions = {}): Promise<JobResult> {
     if (!this.#joined) throw new MheError('INVALID_ARGUMENT', 'Call start before result.')
-    const { executor, verifier } = this.#joined
-    const { session, id, job } = this.#options
-    return this.#patiently(executor, options, async (signal) => {
-      for (const changes = watch(executor.service(SERVICE), job.id(session), signal); ; ) {
-        const { value: progress } = await changes.next()
-        if (progress?.phase !== 'done') continue
-        const { engine, manifests, outputs } = await verifier.statement(signal)
-        return gatherResult(
-          job.outputs,
-          engine.plan,
-          { ...progress, contributors: manifests.map(({ site }) => site) },
-          ({ to }) => typeof to === 'object' && 'member' in to && to.member === id,
-          async (release) => {
-            const descriptor = await executor.waitForCompleted(
-              engine.signature(release, at(outputs, release)),
-              { signal },
-            )
-            return engine.decode(release, await executor.getOutput(descriptor, { signal }))
-          },
-        )
-      }
-    })
+    return this.#joined.result(options)
   }
 
   /** Tells the coordinator that it has the job, reports what holds that up, and sends an input again that was lost. Never rejects. */

@@ -19,12 +19,14 @@ import { encrypt } from './encrypt.js'
 import { isPast } from './recovery.js'
 import { hasWithdrawn } from './withdraw.js'
 
+export type Visit = 'submitted' | 'late' | 'helping'
+
 const PIECE = 8192
 /** Offers of one manifest in a row. The second normally finds nothing missing. */
 const MAX_OFFERS = 5
 
 /** A keyed digest, by which a site notices that its data has changed. */
-async function fingerprint(service: Service, id: string, inputs: Inputs): Promise<string> {
+export async function fingerprint(service: Service, id: string, inputs: Inputs): Promise<string> {
   let chain = ''
   for (const name of Object.keys(inputs).sort()) {
     const values = vectorOf(inputs, name)
@@ -64,7 +66,7 @@ export async function submit(
   engine: Engine,
   inputs: Inputs | undefined,
   signal: AbortSignal,
-): Promise<'submitted' | 'late' | 'helping'> {
+): Promise<Visit> {
   const service = executor.service(SERVICE)
   const { store } = service
   if (await hasWithdrawn(service, id)) return 'helping'

@@ -1,6 +1,6 @@
 // A site's decision whether a request decrypts an output of its job, and nothing else.
 import PQueue from 'p-queue'
-import { inTurn, scoped } from '../../../executor/common/waiting.js'
+import { inTurn } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import { isAscending } from '../../../protocols/base/bytes.js'
@@ -15,24 +15,37 @@ import {
   checkProtection,
   fitsPlan,
   formats,
+  inputsDigest,
   isAuthentic,
-  manifestDigest,
   SERVICE,
   type Statement,
   services,
 } from '../messages.js'
-import { type JobKey, ProofChecker } from '../proofs.js'
+import { ProofChecker } from '../proofs.js'
 import type { Keys } from '../worker.js'
+import { checkedKey } from './keys.js'
 import { refuseEarlier } from './recovery.js'
 import { hasWithdrawn } from './withdraw.js'
 
 /** A statement whose inputs are in order. Its proofs and outputs are checked when one is asked for. */
-interface Accepted extends Statement {
+export interface Accepted extends Statement {
   readonly engine: Engine
 }
 
 function refuse(message: string): never {
   throw new MheError('REFUSED', message)
+}
+
+export const refuseForeign = (name: string, id: string): never =>
+  refuse(
+    `It helps only to decrypt the result of the job ${quote(name)} (${shortId(id)}), as planned, and this is something else.`,
+  )
+
+/** What earlier rounds have fixed. */
+export interface Place {
+  readonly only?: readonly string[] | undefined
+  /** It has been pinned. */
+  readonly deposit?: Verifier | undefined
 }
 
 export class Verifier {
@@ -41,7 +54,9 @@ export class Verifier {
   readonly #job: Job
   readonly #id: string
   readonly #trustCoordinator: boolean
+  readonly #place: Place
   readonly #turns = new PQueue({ concurrency: 2 })
+  readonly #engines = new Map<string, Promise<Engine>>()
   readonly #keys = new Map<string, Promise<Keys>>()
   /** The digests that a part gives over a set of inputs. */
   readonly #evaluated = new Map<string, Promise<string[]>>()
@@ -51,21 +66,18 @@ export class Verifier {
   /** The statement that the ledger has. */
   #recorded: Accepted | undefined
 
-  constructor(executor: Executor, job: Job, trustCoordinator: boolean) {
+  constructor(executor: Executor, job: Job, trustCoordinator: boolean, place: Place = {}) {
     this.#executor = executor
     this.#service = executor.service(SERVICE)
     this.#job = job
     this.#id = job.id(executor.session)
     this.#trustCoordinator = trustCoordinator
+    this.#place = place
   }
 
   /** Resolves if this site may help with the signature, which is then in the ledger. */
   async check(signature: Signature, signal: AbortSignal): Promise<void> {
-    const { name } = this.#job
-    const foreign = (): never =>
-      refuse(
-        `It helps only to decrypt the result of the job ${quote(name)} (${shortId(this.#id)}), as planned, and this is something else.`,
-      )
+    const foreign = (): never => refuseForeign(this.#job.name, this.#id)
     const ciphertext = referent(signature.args.ciphertext ?? '') ?? foreign()
     const statement = this.#recorded?.outputs.includes(ciphertext)
       ? this.#recorded
@@ -73,33 +85,54 @@ export class Verifier {
           MheError.from(error).code === 'NOT_FOUND' ? foreign() : Promise.reject(error),
         )
     const { engine, manifests, outputs } = statement
+    const release = outputs.findIndex(
+      (output, index) =>
+        output === ciphertext && engine.signature(index, output, manifests).equals(signature),
+    )
+    await this.#agree(statement, async (inputs) => {
+      if (release < 0) foreign()
+      if (engine.plan.proofs)
+        await remember(this.#proved, inputs, () => this.#verifyProofs(statement, inputs))
+      if (this.#trustCoordinator || (await this.#recomputed(statement, inputs, release)) === ciphertext)
+        return
+      refuse(
+        `It repeated the calculation of the job ${quote(this.#job.name)} on the signed inputs, and the result is not this ciphertext.`,
+      )
+    })
+  }
+
+  /** For a deposit: takes the coordinator's set of inputs, for good. Their proofs are checked when they are used. */
+  async pin(signal: AbortSignal): Promise<Statement> {
+    const statement = this.#recorded ?? (await this.statement(signal))
+    await this.#agree(statement)
+    return statement
+  }
+
+  async #agree(statement: Accepted, check?: (inputs: string) => Promise<void>): Promise<void> {
+    const { name } = this.#job
+    const { manifests, outputs } = statement
     refuseLegacy(this.#executor.session, manifests)
     refuseEarlier(this.#service, manifests)
-    const release = outputs.findIndex(
-      (output, index) => output === ciphertext && engine.signature(index, output).equals(signature),
-    )
-    if (release < 0) foreign()
-
     const contributors = manifests.map(({ site }) => site)
-    if (contributors.includes(this.#service.nodeId) && (await hasWithdrawn(this.#service, this.#id)))
+    if (
+      contributors.includes(this.#service.nodeId) &&
+      (await hasWithdrawn(this.#service, at(manifests, 0).parent ?? this.#id))
+    )
       refuse(`It has withdrawn its input to the job ${quote(name)}, and this result has it.`)
-    const inputs = hash('job-inputs', ...manifests.map(manifestDigest))
+    const inputs = inputsDigest(manifests)
     const claim = {
       name: this.#id,
       value: hash('job-statement', inputs, ...outputs),
       conflict: `It has already helped with the job ${quote(name)} over another set of inputs, or with another result. Two results would reveal their difference.`,
     }
     await this.#service.holds(claim)
-    if (engine.plan.proofs) await remember(this.#proved, inputs, () => this.#verifyProofs(statement, inputs))
-    if (!this.#trustCoordinator && (await this.#recomputed(statement, inputs, release)) !== ciphertext) {
-      refuse(
-        `It repeated the calculation of the job ${quote(name)} on the signed inputs, and the result is not this ciphertext.`,
-      )
-    }
+    await check?.(inputs)
+    const { parent } = this.#job.definition.round ?? {}
     await this.#service.record(claim, {
-      summary: `agreed to decrypt the job ${quote(name, 100)} (${shortId(this.#id)}) over the inputs of ${listNames(contributors)}`,
+      summary: `agreed to decrypt ${parent ? 'a round of ' : ''}the job ${quote(name, 100)} (${shortId(parent ?? this.#id)}) over the inputs of ${listNames(contributors)}`,
       details: {
-        job: this.#id,
+        job: parent ?? this.#id,
+        ...(parent && { round: this.#id }),
         name,
         contributors: contributors.join(),
         inputs,
@@ -119,7 +152,8 @@ export class Verifier {
     )
     const { manifests, outputs } = formats.statement.decode(reply)
     const contributors = manifests.map(({ site }) => site)
-    const { roster, plan } = await Engine.open(session, this.#job.bytes)
+    const whole = await remember(this.#engines, '', () => Engine.open(session, this.#job.bytes))
+    const { roster, plan, round } = whole
     if (!isAscending(contributors) || !contributors.every((site) => roster.sites.includes(site))) {
       refuse("The inputs are not one each from the job's sites.")
     }
@@ -129,29 +163,51 @@ export class Verifier {
         `The job ${quote(this.#job.name)} may not run over too few sites, and this is without ${listNames(absent)}.`,
       )
     }
+    if (this.#place.only && this.#place.only.join() !== contributors.join())
+      refuse(`All rounds of the job ${quote(this.#job.name)} must have the same contributors.`)
     for (const manifest of manifests) checkProtection(session, manifest)
     const forged = manifests.find(
-      (each) => each.job !== this.#id || !fitsPlan(each, plan) || !isAuthentic(this.#service, each),
+      (each) =>
+        each.job !== this.#id ||
+        each.parent !== round?.parent ||
+        !fitsPlan(each, plan) ||
+        !isAuthentic(this.#service, each),
     )
     if (forged) refuse(`The input of ${forged.site} is not one that it signed for this job.`)
-    if (outputs.length !== plan.releases.length)
+    if (outputs.length !== (whole.isDeposit ? 0 : plan.releases.length))
       refuse('The result does not have the shape that the job gives.')
     const isOld = manifests.some((each) => isLegacy(session, each))
-    return { manifests, outputs, engine: await Engine.open(session, this.#job.bytes, contributors, isOld) }
+    const isWhole = !isOld && contributors.length === roster.sites.length
+    return {
+      manifests,
+      outputs,
+      engine: isWhole ? whole : await Engine.open(session, this.#job.bytes, contributors, isOld),
+    }
   }
 
   /** Every proof of every input. The calculation is repeated on the way, so that inputs are fetched once. */
   async #verifyProofs(statement: Accepted, inputs: string): Promise<void> {
-    const { engine, manifests } = statement
     const { session, closed } = this.#service
-    const { id, bytes } = await this.#key('CKG', closed)
-    const scope = { session, job: this.#id, engine, key: { id, bytes: shared(bytes) } }
-    const checker = new ProofChecker(scope, this.#input, this.#passed)
-    const source = checker.source(manifests, closed)
-    await forEach(this.#trustCoordinator ? [] : engine.plan.parts, 2, closed, async (_, part) => {
+    const { id, bytes } = await checkedKey(this.#executor, 'CKG', closed)
+    const key = { id, bytes: shared(bytes) }
+    const sets = [statement, ...this.#deposited].map(({ engine, manifests }) => {
+      const { job } = at(manifests, 0)
+      const fetch: Fetch = (site, name, signal) => this.#input(site, name, signal, job)
+      const checker = new ProofChecker({ session, job, engine, key }, fetch, this.#passed)
+      return { job, manifests, checker, source: checker.source(manifests, closed) }
+    })
+    const source: Fetch = (site, name, signal, job) =>
+      (sets.find((set) => set.job === job) ?? at(sets, 0)).source(site, name, signal)
+    await forEach(this.#trustCoordinator ? [] : statement.engine.plan.parts, 2, closed, async (_, part) => {
       await this.#evaluate(statement, inputs, part, source)
     })
-    await forEach(manifests, 2, closed, (manifest, _, signal) => checker.check(manifest, signal))
+    for (const { manifests, checker } of sets)
+      await forEach(manifests, 2, closed, (manifest, _, signal) => checker.check(manifest, signal))
+  }
+
+  get #deposited(): Accepted[] {
+    const { deposit } = this.#place
+    return deposit ? [deposit.#recorded ?? refuse('Its deposit is not fixed.')] : []
   }
 
   /** The digest of a release by our own evaluation. */
@@ -168,28 +224,28 @@ export class Verifier {
     return remember(this.#evaluated, `${inputs}/${part}`, () =>
       inTurn(this.#turns, closed, async () => {
         const keys = await remember(this.#keys, engine.keys.join(), () =>
-          engine.loadKeys(async (name, signal) => (await this.#key(name, signal)).bytes, closed),
+          engine.loadKeys(
+            async (name, signal) => (await checkedKey(this.#executor, name, signal)).bytes,
+            closed,
+          ),
         )
-        return (await engine.evaluate(part, keys, manifests, fetch, closed)).map(digest)
+        return (
+          await engine.evaluate(
+            part,
+            keys,
+            [...manifests, ...this.#deposited.flatMap((each) => each.manifests)],
+            fetch,
+            closed,
+          )
+        ).map(digest)
       }),
     )
   }
 
-  async #key(signature: string, parent: AbortSignal): Promise<JobKey> {
-    const descriptor = await scoped([parent], ({ signal, deadline }) => {
-      deadline(
-        this.#service.deadlineMs,
-        () => new MheError('TIMEOUT', `The coordinator has not made the key ${signature}.`),
-      )
-      return this.#executor.waitForCompleted(signature, { signal })
-    })
-    return { id: descriptor.id, bytes: await this.#executor.getOutput(descriptor, { signal: parent }) }
-  }
-
-  readonly #input: Fetch = async (site, ciphertext, signal) => {
+  readonly #input: Fetch = async (site, ciphertext, signal, job = this.#id) => {
     const bytes = await this.#service.request(
       services.input,
-      formats.item.encode({ job: this.#id, site, ciphertext }),
+      formats.item.encode({ job, site, ciphertext }),
       signal,
     )
     return digest(bytes) === ciphertext

@@ -1,10 +1,13 @@
 // A site takes its input back. It then gives no other to that job, and helps with no result that has it.
+//
+//   rounds/JOB/ROUND   marks an input to a round
 import type { Service } from '../../../executor/service.js'
 import { deletions } from '../../../executor/store.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { needsUpgrade } from '../client.js'
-import { formats, services } from '../messages.js'
+import { formats, type Manifest, services } from '../messages.js'
 
 const claimOf = (job: string): Parameters<Service['holds']>[0] => ({
   name: `${job}/withdrawn`,
@@ -14,20 +17,32 @@ const claimOf = (job: string): Parameters<Service['holds']>[0] => ({
 
 export const hasWithdrawn = (service: Service, job: string): Promise<boolean> => service.holds(claimOf(job))
 
+export const noteInput = ({ store }: Service, job: string, round: string): Promise<void> =>
+  store.write([{ key: `rounds/${job}/${round}`, value: EMPTY }])
+
+/** The site's inputs to a job or its rounds, the latest first: that is the one whose set is fixed first. */
+async function inputsTo({ store }: Service, job: string): Promise<Manifest[]> {
+  const ids = [job]
+  for await (const key of store.keys(`rounds/${job}/`)) ids.push(key.slice(-job.length))
+  const stored = await Promise.all(ids.map((id) => store.get(`submissions/${id}`)))
+  const submissions = stored.flatMap((bytes) => (bytes ? formats.submission.decode(bytes) : []))
+  return submissions.sort((a, b) => b.timeMs - a.timeMs).map(({ manifest }) => manifest)
+}
+
 export async function withdraw(service: Service, job: string, signal?: AbortSignal): Promise<void> {
   const { store } = service
-  const stored = await store.get(`submissions/${job}`)
-  if (!stored)
+  const manifests = await inputsTo(service, job)
+  const name = manifests[0]?.name
+  if (name === undefined)
     throw new MheError(
       'NOT_FOUND',
       'This site has given no input to this job. Check that it is the job file that the site was started with.',
     )
-  const { manifest } = formats.submission.decode(stored)
-  const { name } = manifest
-  const reply = await service
-    .request(services.withdraw, formats.manifest.encode(manifest), signal)
-    .catch(needsUpgrade)
-  if (formats.receipt.decode(reply).isLate) {
+  for (const manifest of manifests) {
+    const reply = await service
+      .request(services.withdraw, formats.manifest.encode(manifest), signal)
+      .catch(needsUpgrade)
+    if (!formats.receipt.decode(reply).isLate) continue
     throw new MheError(
       'ALREADY_EXISTS',
       `It is too late: the job ${quote(name)} has fixed its inputs, with this site's among them. If it has not finished, ask the operator to cancel it.`,
@@ -37,5 +52,5 @@ export async function withdraw(service: Service, job: string, signal?: AbortSign
     summary: `withdrew its input to the job ${quote(name, 100)} (${shortId(job)})`,
     details: { job, name },
   })
-  await store.write(await deletions(store, `sent/${job}/`))
+  for (const manifest of manifests) await store.write(await deletions(store, `sent/${manifest.job}/`))
 }

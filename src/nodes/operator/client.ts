@@ -63,6 +63,15 @@ export interface CoordinatorStatus extends Status {
   readonly jobs: readonly JobProgress[]
 }
 
+export function readStatus(status: Uint8Array, jobs: Uint8Array): CoordinatorStatus {
+  const { members, ...rest } = formats.status.decode(status)
+  return {
+    ...rest,
+    members: members.map((member) => ({ latencyMs: undefined, ...member })),
+    jobs: jobFormats.list.decode(jobs),
+  }
+}
+
 /** Opens a client of a coordinator that runs as a service. It dials until it is closed, and calls wait for the link. */
 export async function connectToCoordinator(options: ClientOptions): Promise<CoordinatorClient> {
   const { password: _, ...settings } = options
@@ -142,8 +151,11 @@ export class CoordinatorClient implements Requester {
   }
 
   /** As the function `runJob`. */
-  async runJob<Name extends string>(job: Job<Name>, options?: RunJobOptions): Promise<JobResult<Name>> {
-    return (await import('../../jobs/client.js')).runJob(this, job, options)
+  async runJob<Name extends string, Value = unknown>(
+    job: Job<Name, Value>,
+    options?: RunJobOptions,
+  ): Promise<JobResult<Name, Value>> {
+    return (await import('../../jobs/run-job.js')).runJob(this, job, options)
   }
 
   async status({ signal }: WaitOptions = {}): Promise<CoordinatorStatus> {
@@ -151,12 +163,7 @@ export class CoordinatorClient implements Requester {
       this.request(services.status, EMPTY, signal),
       this.request(jobServices.list, EMPTY, signal),
     ])
-    const { members, ...rest } = formats.status.decode(status)
-    return {
-      ...rest,
-      members: members.map((member) => ({ latencyMs: undefined, ...member })),
-      jobs: jobFormats.list.decode(jobs),
-    }
+    return readStatus(status, jobs)
   }
 
   /** Sends a message to a service on the coordinator. */

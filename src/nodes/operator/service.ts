@@ -97,6 +97,7 @@ export function serveOperator(executor: Executor, leader: string): void {
   })
 
   service.answer(services.status, {
+    isForMembers: true,
     maxBodyBytes: MAX_HEAD_BYTES,
     handle: async () => formats.status.encode({ ...(await executor.status()), leader }),
   })

@@ -1,0 +1,85 @@
+// mhe tables, and mhe approve.
+import { sleep } from '../../../executor/common/waiting.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
+import { MheError, printable, quote } from '../../../protocols/base/errors.js'
+import { shortId } from '../../../protocols/session/signature.js'
+import { listTables } from '../../jobs/client.js'
+import { listNames } from '../../jobs/job.js'
+import { sendMail } from '../../nodes/mailbox.js'
+import { mail } from '../../nodes/member-requests.js'
+import { unlock } from '../../nodes/node.js'
+import { withOperator } from '../operator.js'
+import type { NodeFlags } from '../options.js'
+import { accessOf, getAnswer } from '../secrets.js'
+import { print, printJson, say, UsageError } from '../terminal.js'
+
+/** A job that the operator has just begun takes a moment to arrive. */
+const LOOKS = 5
+const LOOK_MS = 400
+
+export async function tables(flags: NodeFlags & { json?: boolean }, signal: AbortSignal): Promise<void> {
+  const { sites, members } = await withOperator(flags, signal, async (operator) => ({
+    sites: await listTables(operator, { signal }),
+    members: operator.session.members.map(({ id }) => id),
+  }))
+  if (flags.json) return void (await printJson({ sites }))
+  const silent = members.filter((id) => !sites.some(({ site }) => site === id))
+  const lines = sites.flatMap(({ site, tables, allow, minSites, minRows, ask }) => [
+    `${site}: ${allow.join(', ') || 'no jobs'}; minSites ${minSites}, minRows ${minRows}${ask ? '; it approves each job' : ''}`,
+    ...tables.map(({ name, columns }) => `  ${name}: ${columns.join(', ')}`),
+  ])
+  await print(
+    [...lines, ...(silent.length > 0 ? [`No policy is known of ${listNames(silent)}.`] : [])]
+      .map(printable)
+      .join('\n'),
+  )
+}
+
+interface ApproveFlags extends NodeFlags {
+  readonly yes?: boolean
+  readonly refuse?: boolean
+  readonly list?: boolean
+  readonly json?: boolean
+}
+
+export async function approve(
+  which: string | undefined,
+  flags: ApproveFlags,
+  signal: AbortSignal,
+): Promise<void> {
+  const unlocked = await unlock(accessOf(flags, signal), 'participant')
+  const look = async (): Promise<ReturnType<typeof mail.waiting.decode>> =>
+    mail.waiting
+      .decode(await sendMail(unlocked, 'waiting', EMPTY, signal))
+      .filter(({ id, name }) => !which || name === which || (which.length >= 6 && id.startsWith(which)))
+  let jobs = await look()
+  for (let looks = 1; jobs.length === 0 && looks < LOOKS && !flags.json && !flags.list; looks++)
+    jobs = await sleep(LOOK_MS, signal).then(look)
+  if (flags.json) return void (await printJson({ jobs }))
+  if (jobs.length === 0 && which)
+    throw new MheError(
+      'NOT_FOUND',
+      `No job ${quote(which)} waits here. "mhe approve --list" shows those that do.`,
+    )
+  if (jobs.length === 0) return say('No job waits for approval.')
+  if (jobs.length > 1 && flags.yes)
+    throw new UsageError(
+      `${jobs.length} jobs wait. With --yes, give the id of one: ${jobs.map(({ id }) => shortId(id)).join(', ')}.`,
+    )
+
+  for (const { id, name, consent } of jobs) {
+    await print(`${consent.split('\n').map(printable).join('\n')}\n`)
+    if (flags.list) continue
+    const given = flags.yes
+      ? 'yes'
+      : flags.refuse
+        ? 'no'
+        : (await getAnswer('Answer this job? yes, no or later: ', signal)).trim()
+    const [isApproved, isRefused] = [/^y(es)?$/i.test(given), /^no?$/i.test(given)]
+    if (isApproved || isRefused)
+      await sendMail(unlocked, 'decide', mail.decision.encode({ id, isApproved }), signal)
+    await print(
+      `${quote(name, 100)} ${isApproved ? 'is approved' : isRefused ? 'is refused' : 'still waits'}.`,
+    )
+  }
+}

@@ -1,0 +1,74 @@
+// The messages by which members learn of jobs, answer them, and get what was opened.
+import type { Executor } from '../../../executor/executor.js'
+import type { MessageHandler } from '../../../executor/service.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import { formats, purposeOf, SERVICE, services } from '../messages.js'
+import { board, MAX_SOURCE_BYTES } from '../postings.js'
+import type { JobRecords } from './records.js'
+import { readData } from './run.js'
+
+const MAX_OFFERING_BYTES = 4 << 20
+
+type Answering = (message: string, handle: MessageHandler['handle'], bulkBytes?: number) => void
+
+export function answerQuestions(
+  executor: Executor,
+  jobs: JobRecords,
+  { fromMembers, fromOperator }: Record<'fromMembers' | 'fromOperator', Answering>,
+): void {
+  const { session, store } = executor.service(SERVICE)
+
+  fromOperator(
+    services.post,
+    async (_, body) => {
+      const post = board.post.decode(body)
+      await jobs.post(post, board.post.bulk(body))
+      const answers = session.members.flatMap(({ id }) => {
+        const answer = jobs.board.answerOf(post.id, id)
+        return answer ? [[id, answer] satisfies [string, unknown]] : []
+      })
+      return board.attendance.encode({ quorum: jobs.board.get(post.id)?.quorum, answers })
+    },
+    MAX_SOURCE_BYTES,
+  )
+  fromOperator(services.tables, async () => board.offerings.encode([...jobs.board.offerings]))
+
+  fromMembers(
+    services.questions,
+    (member, body, signal) => {
+      const { seen, offering } = board.ask.decode(body)
+      if (offering) jobs.board.offerings.set(member, offering)
+      else jobs.board.offerings.delete(member)
+      return jobs.watch(() => board.questions.encode(jobs.board.questions), seen, signal)
+    },
+    MAX_OFFERING_BYTES,
+  )
+  fromMembers(services.source, (_, body) => readData(store, formats.item.decode(body).job, 'source'))
+  fromMembers(services.attend, (member, body, signal) => {
+    const { job, seen, answer } = board.attend.decode(body)
+    const current = (): Uint8Array => {
+      const posting = jobs.board.posting(job)
+      return posting ? board.posting.encode(posting) : EMPTY
+    }
+    return jobs.board.hear(member, job, answer, () => jobs.watch(current, seen, signal))
+  })
+
+  // Every member may see what a round opens. The result of a job of one round goes to sites that answered its post.
+  fromMembers(services.opened, async (member, body, signal) => {
+    const { job, index, signature: text } = formats.opened.decode(body)
+    const { manifests } = formats.statement.decode(await readData(store, job, 'statement'))
+    const hasAnswered =
+      jobs.board.get(job)?.hasSource &&
+      jobs.board.offerings.has(member) &&
+      manifests.some(({ site }) => site === member)
+    const forbidden = new MheError('FORBIDDEN', `That result is not for ${member}.`)
+    if (session.points(member).length === 0 || !(hasAnswered || manifests.every(({ parent }) => parent)))
+      throw forbidden
+    const slots = await readData(store, job, `opened/${index}`)
+    if (session.version === 1) return slots
+    const signature = executor.signature(text)
+    if (signature.args.purpose !== purposeOf(manifests, index)) throw forbidden
+    return executor.getRecord(await executor.waitForCompleted(signature, { signal }))
+  })
+}

@@ -1,0 +1,147 @@
+// A site's policy file: what it offers to the operator's questions.
+import { dirname, resolve } from 'node:path'
+import { z } from 'zod'
+import { checkVersion, MheError, printable, quote } from '../../../protocols/base/errors.js'
+import { MAX_POINTS } from '../../../protocols/session/session.js'
+import { foldName } from '../../files/cells/names.js'
+import type { TableOptions } from '../../files/table.js'
+import { readTextFile } from '../../files/text.js'
+import { DEFAULT_MIN_ROWS, explain, JOB_TYPES, MAX_MIN_ROWS } from '../file.js'
+import { explainIssues } from '../job.js'
+import { names, text, whole } from '../kinds/kind.js'
+import { foldKey, readYaml } from '../kinds/yaml.js'
+
+const VERSION = 1
+const MAX_FILE_BYTES = 1 << 20
+const MAX_TABLES = 1000
+const MAX_COLUMNS = 10_000
+
+export interface PolicyTable {
+  readonly name: string
+  readonly file: string
+  /** In the agreed spelling. */
+  readonly columns: readonly string[]
+  readonly reading: TableOptions
+}
+
+export interface Policy {
+  readonly tables: readonly PolicyTable[]
+  readonly allow: readonly string[]
+  /** Default: all members. */
+  readonly minSites: number | undefined
+  readonly minRows: number
+  readonly ask: boolean
+}
+
+const isMap = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value)
+
+/** Takes `min_rows` for `minRows`. A field that is unknown or has no value is an error, since a rule would go unheeded. */
+function fields<Shape extends z.ZodRawShape>(shape: Shape): z.ZodType<z.output<z.ZodObject<Shape>>> {
+  const known = Object.keys(shape)
+  return z.preprocess((value, context) => {
+    if (!isMap(value)) return value
+    const found = new Map<string, unknown>()
+    for (const [key, item] of Object.entries(value)) {
+      const field = known.find((name) => foldKey(name) === foldKey(key))
+      if (field && !found.has(field)) found.set(field, item)
+      else
+        context.addIssue({
+          code: 'custom',
+          message: field
+            ? `${field} is given twice`
+            : `there is no field ${quote(key)}. The fields are ${known.join(', ')}`,
+        })
+    }
+    return Object.fromEntries(found)
+  }, z.object(shape))
+}
+
+const pairs = <T>(value: z.ZodType<T>, most: number): z.ZodType<[string, T][]> =>
+  z
+    .custom<Record<string, unknown>>(
+      (map) => isMap(map) && Object.keys(map).length <= most,
+      `expected up to ${most} names, each with a colon and a space after it`,
+    )
+    .transform((map, context) =>
+      Object.entries(map).flatMap(([key, item]): [string, T][] => {
+        const [name, parsed] = [text.safeParse(key), value.safeParse(item, { error: explain })]
+        for (const { path, message } of (name.error ?? parsed.error)?.issues ?? [])
+          context.addIssue({ code: 'custom', path: [key, ...path], message })
+        return name.success && parsed.success ? [[name.data, parsed.data]] : []
+      }),
+    )
+
+const record = <T>(value: z.ZodType<T>): z.ZodType<Record<string, T> | undefined> =>
+  pairs(value, MAX_COLUMNS)
+    .transform((list) => Object.fromEntries(list))
+    .optional()
+
+const choice = <const T extends string>(...values: [T, ...T[]]): z.ZodType<T> =>
+  text.toLowerCase().pipe(z.enum(values))
+
+const flag = z
+  .string()
+  .trim()
+  .pipe(z.stringbool({ error: 'expected true or false' }))
+
+const table = fields({
+  file: z.string().trim().min(1),
+  columns: names(MAX_COLUMNS),
+  rename: record(text),
+  missing: record(names(MAX_COLUMNS)),
+  sheet: text.optional(),
+  decimal: choice('.', ',').optional(),
+  delimiter: z.string().optional(),
+  totals: z.union([choice('skip', 'keep'), z.array(whole(1, 1e15))]).optional(),
+  codes: choice('value', 'text').optional(),
+  percent: choice('fraction', 'points').optional(),
+  rowNames: flag.optional(),
+  allowNoMatch: flag.optional(),
+})
+
+const schema = fields({
+  version: whole(0, 1e9).optional(),
+  tables: pairs(table, MAX_TABLES)
+    .refine(
+      (list) => new Set(list.map(([name]) => foldName(name))).size === list.length,
+      'two tables have one name',
+    )
+    .default([]),
+  allow: z.preprocess(
+    (value) => (typeof value === 'string' ? [value] : value),
+    z.array(
+      text
+        .toLowerCase()
+        .refine((type) => JOB_TYPES.includes(type), `expected one of ${JOB_TYPES.join(', ')}`),
+    ),
+  ),
+  minSites: whole(2, MAX_POINTS).optional(),
+  minRows: whole(0, MAX_MIN_ROWS).default(DEFAULT_MIN_ROWS),
+  ask: flag.default(false),
+})
+
+export async function loadPolicy(path: string): Promise<Policy> {
+  const invalid = (reason: string): never => {
+    throw new MheError('INVALID_JOB', `The policy file "${printable(path)}" is not valid: ${reason}.`)
+  }
+  const data = readYaml(await readTextFile(path, { maxBytes: MAX_FILE_BYTES, what: 'policy file' }), invalid)
+  if (!isMap(data)) return invalid('it must list fields, such as "tables:" and "allow: [stats]"')
+  if (data.version) checkVersion('policy file', Number(data.version) || data.version, VERSION)
+  const parsed = schema.safeParse(data, { error: explain })
+  const { tables, allow, minSites, minRows, ask } = parsed.success
+    ? parsed.data
+    : invalid(explainIssues(parsed.error))
+  return {
+    tables: tables.map(([name, { file, columns, ...reading }]) => ({
+      name,
+      file: resolve(dirname(path), file),
+      columns,
+      reading,
+    })),
+    allow,
+    minSites,
+    minRows,
+    ask,
+  }
+}

@@ -1,0 +1,89 @@
+// Holds a job against a policy. A refusal goes to the operator, so it names rules, and nothing of the data.
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { indexByName } from '../../files/cells/names.js'
+import { listNames, rosterOf } from '../job.js'
+import { quoteAll } from '../kinds/kind.js'
+import type { TableJob } from '../kinds/table-job.js'
+import type { Offering } from '../postings.js'
+import type { Policy, PolicyTable } from './file.js'
+
+export function refuse(reason: string): never {
+  throw new MheError('REFUSED', reason)
+}
+
+export function offeringOf(
+  { tables, allow, minSites, minRows, ask }: Policy,
+  { members }: Session,
+): Offering {
+  return {
+    tables: tables.map(({ name, columns }) => ({ name, columns: [...columns] })),
+    allow: [...allow],
+    minSites: minSites ?? members.length,
+    minRows,
+    ask,
+  }
+}
+
+function tableFor({ tables }: Policy, job: TableJob): PolicyTable {
+  const names = tables.map(({ name }) => name)
+  const offered =
+    names.length > 0 ? `It offers ${quoteAll(names)}.` : 'It offers none; leave it out with "sites".'
+  const index =
+    job.table === undefined ? (tables.length === 1 ? 0 : undefined) : indexByName(names)(job.table)
+  const problem =
+    job.table === undefined
+      ? 'needs the job to name a table, with a line "table: NAME"'
+      : `has no table ${quote(job.table)}`
+  return tables[index ?? -1] ?? refuse(`Its policy's "tables" ${problem}. ${offered}`)
+}
+
+/** The table to read, unless the job takes no input from this site. */
+export function admit(
+  policy: Policy,
+  job: TableJob,
+  session: Session,
+  site: string,
+): PolicyTable | undefined {
+  const { allow, minSites, minRows } = offeringOf(policy, session)
+  if (!allow.includes(job.type))
+    refuse(`Its policy's "allow" does not list the type ${job.type}. It lists ${listNames(allow) || 'none'}.`)
+  const { sites, minContributors } = rosterOf(
+    job.definition,
+    session.members.map(({ id }) => id),
+  )
+  const table = sites.includes(site) ? tableFor(policy, job) : undefined
+  const isOffered = indexByName(table?.columns ?? [])
+  const others = [...new Set(job.columns)].filter((name) => isOffered(name) === undefined)
+  if (table && others.length > 0)
+    refuse(
+      `Its policy's "columns" for the table ${quote(table.name)} do not include ${quoteAll(others)}, so no job may read or filter on that.`,
+    )
+  if (minContributors < minSites)
+    refuse(
+      `Its policy's "minSites" is ${minSites}, and the job may run over ${minContributors}. Widen "sites", or raise "minContributors".`,
+    )
+  if (job.minRows !== undefined && job.minRows < minRows)
+    refuse(
+      `Its policy's "minRows" is ${minRows}, and the job's is ${job.minRows}. Add the line "minRows: ${minRows}" to the job file.`,
+    )
+  return table
+}
+
+/** What a site agrees to by running a policy, one paragraph a line. */
+export function describePolicy(policy: Policy, session: Session): string[] {
+  const { tables, allow, minSites, minRows, ask } = offeringOf(policy, session)
+  const cellless = allow.filter((type) => type === 'overlap' || type === 'average')
+  return [
+    `This site answers the operator's jobs of the types ${listNames(allow) || '(none)'}, over at least ${minSites} sites. The coordinator learns their pooled results.`,
+    ...tables.map(
+      ({ name, columns }) => `Of the table ${quote(name)}, a job may read or filter on ${quoteAll(columns)}.`,
+    ),
+    minRows > 1
+      ? `Pooled counts from 1 to ${minRows - 1} are withheld${cellless.length > 0 ? `, except in ${listNames(cellless)}` : ''}.`
+      : 'No small counts are withheld, so a result can show a single row.',
+    ask
+      ? 'Each job waits until "mhe approve" has shown what it reveals, and got a yes.'
+      : 'Nobody here is asked about a job. So this site trusts the operator not to subtract answers from one another, which can show a single row or site. To see each job first, set "ask: true".',
+  ]
+}

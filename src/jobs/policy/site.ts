@@ -1,0 +1,178 @@
+// A member that answers the operator's questions under a policy file, for as long as it runs.
+import PQueue from 'p-queue'
+import { Condition, scoped, sleep } from '../../../executor/common/waiting.js'
+import type { Executor } from '../../../executor/executor.js'
+import type { ApprovalPolicy } from '../../../executor/options.js'
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import { digest } from '../../../protocols/base/hash.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { shortId } from '../../../protocols/session/signature.js'
+import { openDataFile } from '../../files/text.js'
+import { needsUpgrade } from '../client.js'
+import { isPassing } from '../engine.js'
+import { readPurpose, SERVICE, services } from '../messages.js'
+import { board, type Offering, type Posting } from '../postings.js'
+import { loadPolicy } from './file.js'
+import { type PolicyEvent, Question, type QuestionContext } from './question.js'
+import { describePolicy, offeringOf } from './rules.js'
+
+const MAX_OPEN_QUESTIONS = 32
+const READINGS_AT_ONCE = 2
+const LOOK_MS = 1000
+/** A request to decrypt may overtake its question by this long. */
+const GRACE_MS = 5000
+
+export interface PolicySiteOptions {
+  readonly session: Session
+  /** The path of the policy file. It is read again for each job. */
+  readonly policy: string
+  readonly onEvent?: ((event: PolicyEvent) => void) | undefined
+  /** Gets the result of each job that this site has answered. After a crash it may get one again. */
+  readonly onResult?: QuestionContext['onResult'] | undefined
+}
+
+/** A job that waits for `decide`. */
+export interface WaitingJob {
+  readonly id: string
+  readonly name: string
+  readonly consent: string
+}
+
+/** Show `consent`, give `approve` to the member's Executor, and then call `serve`. */
+export class PolicySite {
+  /** What the policy allows, in plain words, one paragraph a line. */
+  readonly consent: string
+  readonly #options: PolicySiteOptions
+  readonly #questions = new Map<string, Question>()
+  readonly #changed = new Condition()
+
+  private constructor(options: PolicySiteOptions, consent: string) {
+    this.#options = options
+    this.consent = consent
+  }
+
+  /** Checks the policy, and that its files are there. */
+  static async prepare(options: PolicySiteOptions): Promise<PolicySite> {
+    const policy = await loadPolicy(options.policy)
+    for (const { file } of policy.tables) await openDataFile(file)
+    return new PolicySite(options, describePolicy(policy, options.session).join('\n'))
+  }
+
+  get waiting(): WaitingJob[] {
+    return [...this.#questions].flatMap(([id, { state, job, consent }]) =>
+      state === 'asking' && job ? { id, name: job.name, consent } : [],
+    )
+  }
+
+  decide(id: string, isApproved: boolean): void {
+    const question = this.#questions.get(id)
+    if (question?.state !== 'asking')
+      throw new MheError('NOT_FOUND', `The job ${quote(shortId(id))} no longer waits for approval.`)
+    question.decide(isApproved)
+  }
+
+  /** Approves the decryptions of the jobs that the policy has admitted, and nothing else. */
+  readonly approve: ApprovalPolicy = async (request) => {
+    const { job } = readPurpose(request.descriptor.signature)
+    const meant = (): Question[] =>
+      [...this.#questions].flatMap(([id, question]) => (id.startsWith(job) ? question : []))
+    await scoped([request.signal], ({ signal, deadline }) => {
+      deadline(GRACE_MS, () => new MheError('TIMEOUT', 'No such question has come.'))
+      return this.#changed.until(
+        () => meant().some(({ posting }) => posting.state === 'open') || undefined,
+        signal,
+      )
+    }).catch(() => {})
+    await this.#changed.until(
+      () => meant().every(({ state }) => state !== 'considering') || undefined,
+      request.signal,
+    )
+    let reason = 'It helps only with the jobs that its policy has admitted, and this is something else.'
+    for (const { site, state, refusal } of meant()) {
+      const answer =
+        state === 'following'
+          ? await site?.approve(request)
+          : state === 'asking'
+            ? 'The job waits there for "mhe approve".'
+            : refusal
+      if (answer === true) return true
+      if (job && answer) reason = answer
+    }
+    return reason
+  }
+
+  /** Starts the executor, and answers questions until it closes. */
+  async serve(executor: Executor): Promise<void> {
+    const { policy, onEvent, onResult = () => {} } = this.#options
+    const service = executor.service(SERVICE)
+    const readings = new PQueue({ concurrency: READINGS_AT_ONCE })
+    const context = {
+      executor,
+      policy,
+      readings,
+      changed: this.#changed,
+      tell: onEvent ?? (() => {}),
+      onResult,
+    }
+    await executor.start()
+    for (let [seen, last] = ['', '']; !service.closed.aborted; ) {
+      try {
+        const bytes = await scoped([service.closed], async ({ signal, abort }) => {
+          const offering = await this.#offering()
+          this.#whenChanged(offering, signal).then(
+            () => abort(new MheError('CANCELLED', 'The policy has changed.')),
+            () => {},
+          )
+          return service
+            .request(services.questions, board.ask.encode({ seen, offering }), signal)
+            .catch(needsUpgrade)
+        })
+        ;[seen, last] = [digest(bytes), '']
+        this.#take(context, board.questions.decode(bytes))
+      } catch (error) {
+        const { code, message } = MheError.from(error)
+        if (code === 'CANCELLED') continue
+        if (!isPassing(error) && message !== last) service.notice(`no questions can be fetched: ${message}`)
+        last = message
+        await sleep(LOOK_MS, service.closed).catch(() => {})
+      }
+    }
+  }
+
+  /** None while the file is faulty, as it may be in the middle of an edit. */
+  #offering(): Promise<Offering | undefined> {
+    const { policy, session } = this.#options
+    return loadPolicy(policy).then(
+      (loaded) => offeringOf(loaded, session),
+      () => undefined,
+    )
+  }
+
+  async #whenChanged(offering: Offering | undefined, signal: AbortSignal): Promise<void> {
+    do await sleep(LOOK_MS, signal)
+    while (JSON.stringify(await this.#offering()) === JSON.stringify(offering))
+  }
+
+  #take(context: QuestionContext, postings: readonly Posting[]): void {
+    const listed = new Set(postings.map(({ id }) => id))
+    for (const [id, question] of this.#questions) {
+      if (listed.has(id)) continue
+      question.stop()
+      this.#questions.delete(id)
+    }
+    for (const posting of postings.toReversed()) {
+      const known = this.#questions.get(posting.id)
+      const isSame = known?.posting.attempt === posting.attempt && known.posting.state === posting.state
+      // One that is following a job to its end goes on to the result.
+      if (isSame || (known?.state === 'following' && posting.state === 'done')) continue
+      known?.stop()
+      const question = new Question(context, posting)
+      this.#questions.set(posting.id, question)
+      const open = [...this.#questions.values()].filter(
+        ({ state, posting }) => state !== 'over' && posting.state === 'open',
+      )
+      question.run(posting.state === 'open' && open.length > MAX_OPEN_QUESTIONS)
+    }
+    this.#changed.notify()
+  }
+}

@@ -1,0 +1,228 @@
+// Plays a job's script, alike on the operator's side and at each member. Each round becomes a job of its own.
+//
+// A round with inputs from a quorum becomes two. A deposit fixes the contributors' inputs. A second job names those
+// and the quorum, and takes the quorum's inputs. So another quorum can take over, with new masks, while contributors are away.
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { hash } from '../../../protocols/base/hash.js'
+import { mod, product } from '../../../protocols/base/modular.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { inputsOf, invalidCircuit, isPooled, needsQuorum } from '../../circuits/circuit.js'
+import { type Shares, type Traced, trace } from '../../circuits/trace.js'
+import type { Inputs } from '../../circuits/values.js'
+import { Engine } from '../engine.js'
+import { invalidJob, Job, type JobOptions, type RoundPlace } from '../job.js'
+import type { JobResult } from '../result.js'
+import type { Opened, Round, Rounds } from './rounds.js'
+
+/** How often the rounds may start, each time with another quorum or for another try of the operator's. */
+export const MAX_STARTS = 32
+
+export interface Opening {
+  readonly step: string
+  /** The contributors, where the round's own definition is from before they were fixed. */
+  readonly only?: readonly string[] | undefined
+  readonly deposit?: Job | undefined
+  /** This node's inputs as one of the quorum. */
+  readonly supply?: ((moduli: readonly bigint[]) => Inputs) | undefined
+}
+
+/** What one node does in a round. */
+export interface Stage {
+  readonly nodeId: string
+  /** Gives this node's input as a contributor, if it is one. */
+  give(round: Job, local: (data: Inputs) => Inputs | Promise<Inputs>): Promise<void>
+  fix(deposit: Job, opening: Opening): Promise<{ contributors: string[]; inputs: string }>
+  quorum(): Promise<string[]>
+  draw(round: Job, name: string, length: number, modulus: bigint): bigint[]
+  open<Name extends string>(round: Job<Name>, opening: Opening): Promise<JobResult<Name>>
+  /** Hears of a failure that is this node's own. Those of the script are the same everywhere. */
+  refuse(error: unknown): void
+}
+
+export function checkSession({ name }: Job, { version }: Session): void {
+  if (version > 1) return
+  throw new MheError(
+    'INVALID_SESSION',
+    `The job ${quote(name)} takes several rounds, as studies and minRows do, and so needs a session of version 2. "mhe session show" says how to move up.`,
+  )
+}
+
+class Play implements Rounds {
+  readonly session: Session
+  last: JobResult | undefined
+  /** Fixed by the first round that pools. */
+  contributors: readonly string[] | undefined
+  readonly #job: Job
+  readonly #stage: Stage
+  readonly #parent: string
+  /** A digest of every round so far, and of all that was opened. */
+  #history: string
+  #prepared = 0
+  #opened = 0
+  #isBusy = false
+
+  constructor(job: Job, session: Session, stage: Stage) {
+    this.session = session
+    this.#job = job
+    this.#stage = stage
+    this.#parent = job.id(session)
+    this.#history = this.#parent
+  }
+
+  async open<Name extends string>(round: Round<Name>): Promise<Opened<Name>> {
+    return (await this.prepare(round))()
+  }
+
+  async fits(round: Round): Promise<boolean> {
+    const { job } = this.#define(round)
+    return Engine.open(this.session, job.bytes).then(
+      () => true,
+      (error: unknown) =>
+        MheError.from(error).code === 'INSUFFICIENT_MARGIN' ? false : Promise.reject(error),
+    )
+  }
+
+  async prepare<Name extends string>(round: Round<Name>): Promise<() => Promise<Opened<Name>>> {
+    const { maxRounds = 0 } = this.#job.definition
+    if (++this.#prepared > maxRounds)
+      invalidJob(`The job ${quote(this.#job.name)} may take ${maxRounds} round(s), and asks for more.`)
+    const { job, traced } = this.#define(round)
+    this.#history = hash('job-history', this.#history, job.id(this.session))
+    const isGiven = inputsOf(traced.circuit).some(({ from }) => from !== 'quorum')
+    if (isGiven)
+      await this.#alone(() =>
+        this.#stage.give(
+          job,
+          round.inputs ?? (() => invalidJob('This round needs a function for its inputs.')),
+        ),
+      )
+    let opened: Promise<Opened<Name>> | undefined
+    return () => {
+      opened ??= this.#alone(() => this.#open(job, traced, isGiven, round.step))
+      return opened
+    }
+  }
+
+  async #alone<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#isBusy) invalidJob('Rounds run one after another. Await each before the next.')
+    this.#isBusy = true
+    try {
+      return await work()
+    } catch (error) {
+      this.#stage.refuse(error)
+      throw error
+    } finally {
+      this.#isBusy = false
+    }
+  }
+
+  #define<Name extends string>({
+    circuit,
+    exact,
+    modulus,
+  }: Round<Name>): { job: Job<Name>; traced: Traced<Name> } {
+    const traced = trace(circuit, exact, modulus)
+    if (traced.circuit.outputs.some(({ to }) => to !== 'coordinator'))
+      invalidCircuit(
+        'The outputs of a round are opened to the coordinator and all members, so they take no receiver.',
+      )
+    const { sites, minContributors } = this.#job.definition
+    const roster = this.contributors ? { sites: this.contributors } : { sites, minContributors }
+    return { job: this.#round(traced, inputsOf(traced.circuit).some(isPooled) ? roster : {}), traced }
+  }
+
+  #round<Name extends string>(
+    traced: Traced<Name>,
+    { sites, minContributors }: Omit<JobOptions, 'name'>,
+    place: Omit<RoundPlace, 'parent'> = {},
+  ): Job<Name> {
+    const round = { parent: this.#parent, ...place }
+    return new Job({ name: this.#job.name, sites, minContributors }, traced, {
+      meaning: this.#history,
+      round,
+    })
+  }
+
+  async #open<Name extends string>(
+    job: Job<Name>,
+    traced: Traced<Name>,
+    isGiven: boolean,
+    label?: string,
+  ): Promise<Opened<Name>> {
+    const stage = this.#stage
+    const step = `round ${++this.#opened}${label ? `, ${label.slice(0, 100)}` : ''}`
+    const pools = inputsOf(traced.circuit).some(isPooled)
+    const only = pools && job.definition.minContributors !== undefined ? this.contributors : undefined
+    const settle = (contributors: readonly string[]): void => {
+      if (pools) this.contributors ??= contributors.filter((id) => job.definition.sites?.includes(id) ?? true)
+    }
+    if (!needsQuorum(traced.circuit)) {
+      const result = await stage.open(job, { step, only })
+      settle(result.contributors)
+      return { ...this.#note(job, result), shares: {} }
+    }
+
+    const deposit = isGiven
+      ? { job: job.id(this.session), ...(await stage.fix(job, { step, only })) }
+      : undefined
+    settle(deposit?.contributors ?? [])
+    const quorum = await stage.quorum()
+    const full = this.#round(traced, job.definition, { quorum, deposit })
+    const isSupplier = quorum.includes(stage.nodeId)
+    const draw = (name: string, modulus: bigint): bigint[] =>
+      stage.draw(
+        full,
+        name,
+        inputsOf(traced.circuit).find((input) => input.name === name)?.length ?? 0,
+        modulus,
+      )
+    const supply = (moduli: readonly bigint[]): Inputs =>
+      Object.fromEntries(
+        [...(traced.supplies ?? [])].map(([name, make]) => [name, make(() => draw(name, product(moduli)))]),
+      )
+    const result = await stage.open(full, {
+      step,
+      deposit: deposit && job,
+      supply: isSupplier ? supply : undefined,
+    })
+
+    const { modulus = 0 } = traced.circuit
+    const shares: Partial<Record<string, Shares>> = {}
+    for (const [name, mask] of traced.masks ?? []) {
+      const masked =
+        Object.entries<bigint[] | undefined>(result.integers).find(([output]) => output === name)?.[1] ?? []
+      // The value is what was opened, less every member's mask. The first member takes what was opened.
+      const own = isSupplier
+        ? draw(mask, BigInt(modulus)).map((each, i) =>
+            mod((quorum[0] === stage.nodeId ? at(masked, i) : 0n) - each, BigInt(modulus)),
+          )
+        : undefined
+      shares[name] = { length: masked.length, modulus, own }
+    }
+    return { ...this.#note(full, { ...result, contributors: deposit?.contributors ?? [] }), shares }
+  }
+
+  #note<Name extends string>(round: Job<Name>, result: JobResult<Name>): JobResult<Name> {
+    const values = round.outputs.map((name) => String(result.integers[name] ?? result.outputs[name]))
+    this.#history = hash(
+      'job-history',
+      this.#history,
+      round.id(this.session),
+      result.contributors.join(),
+      ...values,
+    )
+    this.last = result
+    return result
+  }
+}
+
+export async function playScript<Value>(
+  job: Job<string, Value>,
+  session: Session,
+  stage: Stage,
+): Promise<JobResult<string, Value>> {
+  const play = new Play(job, session, stage)
+  const value = await job.script?.(play)
+  const last = play.last ?? invalidJob(`The job ${quote(job.name)} opened no round.`)
+  return { ...last, contributors: play.contributors ?? last.contributors, value }
+}

@@ -1,0 +1,38 @@
+import { utf8 } from '../../protocols/base/bytes.js'
+import { randomBytes, toHex } from '../../protocols/base/platform.js'
+import { checkIn, isUnknownMessage, type RunJobOptions, runRound } from './client.js'
+import type { Job } from './job.js'
+import { checkInOf, type Requester } from './messages.js'
+import type { JobResult } from './result.js'
+import { Lead, post } from './rounds/lead.js'
+import { checkSession } from './rounds/play.js'
+
+/**
+ * Runs a job through a `CoordinatorClient`, or through what `serveJobs` returns, and gives the
+ * coordinator's outputs. A job runs once: running it again gives the same result, or tries again
+ * after a failure.
+ */
+export async function runJob<Name extends string, Value = unknown>(
+  coordinator: Requester,
+  job: Job<Name, Value>,
+  options?: RunJobOptions,
+): Promise<JobResult<Name, Value>>
+export async function runJob(
+  coordinator: Requester,
+  job: Job,
+  options: RunJobOptions = {},
+): Promise<JobResult> {
+  const { signal, waitSeconds = job.waitSeconds } = options
+  const { session } = coordinator
+  if (job.script) checkSession(job, session)
+  const run = { ...options, coordinator, waitSeconds, attempt: toHex(randomBytes(32)) }
+  const isWaitDefault = options.waitSeconds === undefined && job.isWaitDefault
+  await checkIn(coordinator, { ...checkInOf(job, session), isWaitDefault }, signal)
+  const source = utf8(job.source ?? '')
+  if (job.script) return new Lead(run, job).play(job, await post(run, job, {}, source))
+  if (job.source)
+    await post(run, job, {}, source).catch(
+      (error: unknown) => isUnknownMessage(error) || Promise.reject(error),
+    )
+  return runRound(run, job)
+}
