@@ -61,6 +61,15 @@ export { GrpcTransport, type GrpcTransportOptions } from '../transport/grpc/tran
 export type { DialOptions } from '../transport/route.js'
 export type { CircuitFunction, CircuitInputs, RoundInputs, Shares, Vector } from './circuits/trace.js'
 export type { Inputs } from './circuits/values.js'
+export type { Encrypted } from './evaluator/encrypted.js'
+export {
+  createEvaluator,
+  type DecryptOptions,
+  type Evaluator,
+  type LoadOptions,
+} from './evaluator/evaluator.js'
+export { serveKeys } from './evaluator/service.js'
+export type { EncryptOptions } from './evaluator/values.js'
 export {
   cancelJob,
   type JobPlan,

@@ -21,12 +21,19 @@ export interface RowKernel {
   tabulate(table: number, root: bigint): void
   forward(out: number, input: number, table: number): void
   backward(out: number, input: number, table: number): void
+  combine(out: number, terms: number, count: number): void
+  combineLow(out: number, terms: number, count: number): void
+  represent(out: number, x: number, k: bigint, offset: bigint): void
+  addProduct(sum: number, x: number, y: number): void
+  addWordProduct(sum: number, x: number, words: number): void
+  substitute(out: number, x: number, inverse: number): void
 }
 
 export interface IntegerKernel extends RowKernel {
   smallestRoot(root: bigint): bigint
   tabulatePermutation(table: number, degree: number, element: number): void
   permute(out: number, row: number, table: number, degree: number): void
+  stretch(out: number, row: number, degree: number, times: number): void
   sampleError(plane: number, bytes: number, degree: number): void
   sampleBounded(
     planes: number,
@@ -43,6 +50,7 @@ export interface IntegerKernel extends RowKernel {
 
 interface FloatKernel extends RowKernel {
   isFused(x: number): number
+  splitIntegers(low: number, high: number, integers: number): void
 }
 
 interface Memory {
@@ -62,7 +70,7 @@ declare const WebAssembly: {
 export interface Machine {
   readonly memory: Memory
   readonly integer: IntegerKernel
-  readonly float: RowKernel | undefined
+  readonly float: FloatKernel | undefined
 }
 
 /** The bounds in assembly/float.ts hold below this. */
@@ -88,14 +96,18 @@ export function checkProcessor(): Uint8Array {
   )
 }
 
-export function machine(): Machine {
-  if (current) return current
+export function newMachine(): Machine {
   modules ??= { integer: new WebAssembly.Module(checkProcessor()), float: compileFloat() }
   const env = { memory: new WebAssembly.Memory({ initial: 1 }) }
   const integer = new WebAssembly.Instance<IntegerKernel>(modules.integer, { env }).exports
   const float = modules.float && new WebAssembly.Instance<FloatKernel>(modules.float, { env }).exports
   // The standard lets a machine round twice, but it must then do so always.
-  current = { ...env, integer, float: float?.isFused(2 ** 30 + 1) ? float : undefined }
+  return { ...env, integer, float: float?.isFused(2 ** 30 + 1) ? float : undefined }
+}
+
+/** The machine on which this thread evaluates polynomials. */
+export function machine(): Machine {
+  current ??= newMachine()
   return current
 }
 
@@ -104,10 +116,13 @@ export function discardMachine(): void {
   current = undefined
 }
 
-/** The faster kernel that is exact for this modulus, with the modulus selected. */
+/** The faster kernel that is exact for this modulus. */
+export const kernelFor = ({ integer, float }: Machine, modulus: bigint): RowKernel =>
+  float && preferred === 'float' && modulus < FLOAT_LIMIT ? float : integer
+
+/** That kernel of this thread's machine, with the modulus selected. */
 export function selectKernel(modulus: bigint, degree: number): RowKernel {
-  const { integer, float } = machine()
-  const kernel = float && preferred === 'float' && modulus < FLOAT_LIMIT ? float : integer
+  const kernel = kernelFor(machine(), modulus)
   kernel.select(modulus, degree)
   return kernel
 }

@@ -5,36 +5,62 @@ import { discardMachine, type IntegerKernel, type Machine, machine } from './ker
 const PAGE_BYTES = 1 << 16
 /** A heap that grew beyond this is not kept for the next evaluation. */
 const MAX_KEPT_BYTES = 32 << 20
-const MAX_HEAP_BYTES = 1 << 30
 /** The kernels read and write up to seven words past the end of a block. */
 const SLACK_BYTES = 64
 
+/** Where evaluations of one kind get their memory. They take turns, and do not nest. */
+export interface Arena {
+  machine(): Machine
+  /** Gives the machine to the garbage collector. */
+  discard(): void
+  /** The memory below this address is the arena's own, and is not wiped. */
+  readonly start: number
+  readonly maxBytes: number
+  /** The error's message, past `maxBytes`. */
+  readonly tooLarge: string
+}
+
+const expressions: Arena = {
+  machine,
+  discard: discardMachine,
+  start: 0,
+  maxBytes: 1 << 30,
+  tooLarge: 'This expression needs more than 1 GiB to evaluate. Call cache() on parts of it.',
+}
+
 /** The WebAssembly memory of one evaluation. Nothing in it outlives the evaluation. */
 export class Scratch {
-  readonly #machine: Machine = machine()
-  readonly integer: IntegerKernel = this.#machine.integer
+  readonly #arena: Arena
+  readonly #machine: Machine
+  readonly integer: IntegerKernel
   /** Bytes enter and leave through this block. It holds a row of words, or more. */
   readonly staging: number
   readonly stagingBytes: number
   readonly #rowBytes: number
   readonly #freeRows: number[] = []
-  #heap: Uint8Array = new Uint8Array(this.#machine.memory.buffer)
-  #top = 0
+  #heap: Uint8Array
+  #top: number
 
-  private constructor(degree: number) {
+  private constructor(degree: number, arena: Arena) {
+    this.#arena = arena
+    this.#machine = arena.machine()
+    this.integer = this.#machine.integer
+    this.#heap = new Uint8Array(this.#machine.memory.buffer)
+    this.#top = arena.start
     this.#rowBytes = 8 * degree
     this.stagingBytes = Math.max(this.#rowBytes, 4096)
     this.staging = this.allocate(this.stagingBytes)
   }
 
   /** Runs `work` with zeroed memory for rows of up to `degree` words, and wipes it however that ends. */
-  static use<T>(degree: number, work: (scratch: Scratch) => T): T {
-    const scratch = new Scratch(degree)
+  static use<T>(degree: number, work: (scratch: Scratch) => T, arena: Arena = expressions): T {
+    const scratch = new Scratch(degree, arena)
     try {
       return work(scratch)
     } finally {
-      scratch.clear(0, scratch.#top)
-      if (scratch.#top > MAX_KEPT_BYTES) discardMachine()
+      const used = scratch.#top - arena.start
+      scratch.clear(arena.start, used)
+      if (used > MAX_KEPT_BYTES) arena.discard()
     }
   }
 
@@ -42,12 +68,7 @@ export class Scratch {
   allocate(bytes: number): number {
     const address = this.#top
     const top = address + Math.ceil(bytes / 64) * 64 + SLACK_BYTES
-    if (top > MAX_HEAP_BYTES) {
-      throw new MheError(
-        'TOO_LARGE',
-        'This expression needs more than 1 GiB to evaluate. Call cache() on parts of it.',
-      )
-    }
+    if (top > this.#arena.maxBytes) throw new MheError('TOO_LARGE', this.#arena.tooLarge)
     if (top > this.#heap.length) {
       this.#machine.memory.grow(Math.ceil((top - this.#heap.length) / PAGE_BYTES))
       this.#heap = new Uint8Array(this.#machine.memory.buffer)

@@ -6,8 +6,9 @@ import { q, rowBytes } from './modulus'
 
 export { pack, readWords, unpack, writeWords } from './codec'
 export { isFused, select } from './float-math'
+export { addProduct, addWordProduct, combine, combineLow, represent, splitIntegers } from './float-mix'
 export { backward, forward, tabulate } from './float-ntt'
-export { shift } from './shift'
+export { shift, substitute } from './shift'
 
 /** out = x·y, by lemma 2a. */
 export function multiply(out: usize, x: usize, y: usize): void {

@@ -29,3 +29,12 @@ export function permute(out: usize, row: usize, table: usize, degree: u32): void
     store<u64>(out + 8 * i, load<u64>(row + (source ^ 8)), 8)
   }
 }
+
+/**
+ * From the NTT of p to that of p(X^times), in a ring of `degree`: each slot repeats. `times` is a power of
+ * two from 2 on, and `out` must not be `row`.
+ */
+export function stretch(out: usize, row: usize, degree: u32, times: u32): void {
+  const shift = ctz(times)
+  for (let i: u32 = 0; i < degree; i += 2) v128.store(out + 8 * i, v128.load64_splat(row + 8 * (i >> shift)))
+}

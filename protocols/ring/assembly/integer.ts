@@ -4,8 +4,8 @@ import { q, quotientOf, rowBytes, setModulus, shoup, square, trim } from './modu
 
 export { pack, readWords, unpack, writeWords } from './codec'
 export { addFraction, roundFraction, sampleBounded, sampleError, splitWords } from './digits'
-export { permute, tabulatePermutation } from './galois'
-export { shift } from './shift'
+export { permute, stretch, tabulatePermutation } from './galois'
+export { shift, substitute } from './shift'
 
 /** 2^64 mod q, and its Shoup quotient. */
 let wrap: u64 = 0
@@ -78,6 +78,58 @@ export function addDigits(out: usize, digits: usize, k: u64, accumulate: bool): 
     const term = trim(shoup(offset + u64(i64(load<i32>(digits + (i >> 1)))), k, quotient, m), m)
     store<u64>(out + i, accumulate ? trim(term + load<u64>(out + i), m) : term)
   }
+}
+
+/** sum += x·y, for an odd q. */
+export function addProduct(sum: usize, x: usize, y: usize): void {
+  const m = q
+  for (let i: usize = 0, end = rowBytes; i < end; i += 8) {
+    const w = load<u64>(y + i)
+    const term = trim(shoup(load<u64>(x + i), w, fastQuotient(w, m), m), m)
+    store<u64>(sum + i, trim(load<u64>(sum + i) + term, m))
+  }
+}
+
+/** Words are this kernel's rows. */
+export function addWordProduct(sum: usize, x: usize, words: usize): void {
+  addProduct(sum, x, words)
+}
+
+/**
+ * As in float-mix.ts, for signed words below 2^61 in size, which a multiple of q above 2^61 makes positive.
+ * `out` may be the row of the first term.
+ */
+export function combine(out: usize, terms: usize, count: u32): void {
+  const m = q
+  const offset = m * ((u64(1) << 61) / m + 1)
+  for (let term = terms; term < terms + 32 * count; term += 32) {
+    const x = load<usize>(term)
+    const k = load<u64>(term, 8)
+    const quotient = quotientOf(k)
+    const kept = term === terms ? u64(0) : ~u64(0)
+    for (let i: usize = 0, end = rowBytes; i < end; i += 8) {
+      const product = trim(shoup(offset + load<u64>(x + i), k, quotient, m), m)
+      store<u64>(out + i, trim(product + (load<u64>(out + i) & kept), m))
+    }
+  }
+}
+
+/** As in float-mix.ts. */
+export function combineLow(out: usize, terms: usize, count: u32): void {
+  for (let i: usize = 0, end = rowBytes; i < end; i += 8) {
+    let sum: u32 = 0
+    for (let term = terms; term < terms + 32 * count; term += 32)
+      sum += load<u32>(load<usize>(term) + i) * load<u32>(term, 8)
+    store<i64>(out + i, i64(i32(sum)))
+  }
+}
+
+/** As in float-mix.ts, for any unsigned x. */
+export function represent(out: usize, x: usize, k: u64, offset: u64): void {
+  const m = q
+  const quotient = quotientOf(k)
+  for (let i: usize = 0, end = rowBytes; i < end; i += 8)
+    store<u64>(out + i, trim(trim(shoup(load<u64>(x + i), k, quotient, m), m) + offset, m) - offset)
 }
 
 /** The smallest primitive 2N-th root of unity, given any one: they are its odd powers. All are public. */

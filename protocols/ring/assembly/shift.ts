@@ -1,5 +1,5 @@
-// The product with a monomial, in coefficient form. Both kernels compile this file.
-import { q, rowBytes } from './modulus'
+// Moves of coefficients: the product with a monomial, and X → X^g. Both kernels compile this file.
+import { q, rowBytes, trim } from './modulus'
 
 const FLOAT = ASC_FEATURE_RELAXED_SIMD
 
@@ -26,4 +26,24 @@ function move(to: usize, from: usize, bytes: usize, negates: bool): void {
     v128.store(to + i, FLOAT ? f64x2.neg(x) : v128.andnot(i64x2.sub(modulus, x), i64x2.eq(x, zero)))
     i += 16
   } while (i < bytes)
+}
+
+/**
+ * out = x(X^g), given the public 1/g modulo 2N. Coefficient i comes from i/g, negated where that passes N.
+ * `out` must not be `x`.
+ */
+export function substitute(out: usize, x: usize, inverse: usize): void {
+  const modulus = q
+  const size = rowBytes
+  const toSign = u64(63 - ctz(size))
+  let source: usize = 0
+  let i: usize = 0
+  do {
+    const word = load<u64>(x + (source & (size - 1)))
+    const sign = u64(source & size) << toSign
+    const mask = u64(i64(sign) >> 63)
+    store<u64>(out + i, FLOAT ? word ^ sign : trim((word ^ mask) - mask + (modulus & mask), modulus))
+    source += inverse << 3
+    i += 8
+  } while (i < size)
 }

@@ -1,0 +1,190 @@
+// Follows the steps of a program, for jobs and for the evaluator. It draws no randomness.
+import { at, MheError } from '../../protocols/base/errors.js'
+import { mod } from '../../protocols/base/modular.js'
+import { divideByPrime, dropPrime } from '../../protocols/compute/divide.js'
+import { addPlain, encodeFactor, encodeTerm, multiplyPlain } from '../../protocols/compute/plain.js'
+import { multiply } from '../../protocols/compute/product.js'
+import { galoisElement, rotate, type SwitchingKey } from '../../protocols/compute/switch.js'
+import {
+  add,
+  free,
+  levelOf,
+  load,
+  readRows,
+  type Saved,
+  save,
+  scale,
+  type Value,
+} from '../../protocols/compute/value.js'
+import { type Row, Workspace } from '../../protocols/compute/workspace.js'
+import type { Parameters } from '../../protocols/scheme/parameters.js'
+import { ringAt } from '../../protocols/scheme/rings.js'
+import { type Scalar, toInteger } from './circuit.js'
+import { Constants, periodOf, toResidues } from './constants.js'
+import { embed } from './embedding.js'
+import { type Operation, type Slots, type Step, schedule } from './program.js'
+
+/** Slots as a list can cross to another thread. It may be any part that they repeat. */
+type Listed = Slots | readonly Scalar[]
+
+/** All of a step that evaluation reads. */
+export interface Instruction {
+  readonly operation:
+    | Operation
+    | { readonly op: 'addPlain' | 'multiplyPlain'; readonly slots: Listed; readonly scale?: bigint }
+  /** Positions of earlier instructions. */
+  readonly operands: readonly number[]
+}
+
+export interface Program {
+  readonly instructions: readonly Instruction[]
+  /** The positions of the results. */
+  readonly roots: readonly number[]
+}
+
+/** By Galois element. The relinearization key has element 1. */
+export type SwitchingKeys = ReadonlyMap<number, SwitchingKey>
+
+export function toProgram(roots: readonly Step[]): Program {
+  const steps = schedule(roots)
+  const positions = new Map(steps.map((step, position) => [step, position]))
+  const find = (step: Step): number => positions.get(step) ?? -1
+  return {
+    instructions: steps.map(({ operation, operands }) => ({ operation, operands: operands.map(find) })),
+    roots: roots.map(find),
+  }
+}
+
+/** The element of the key that an operation needs, if it needs one. */
+export function keyElement(operation: Instruction['operation'], degree: number): number | undefined {
+  if (operation.op === 'rotate') return galoisElement(operation.step, degree)
+  return operation.op === 'multiply' ? 1 : undefined
+}
+
+class Interpreter {
+  readonly #space: Workspace
+  readonly #keys: SwitchingKeys
+  readonly #constants: Constants
+
+  constructor(space: Workspace, keys: SwitchingKeys) {
+    this.#space = space
+    this.#keys = keys
+    this.#constants = new Constants(space)
+  }
+
+  addUp(terms: readonly Saved[]): Value {
+    const space = this.#space
+    let total = load(space, at(terms, 0))
+    for (const saved of terms.slice(1)) {
+      const operands = [total, load(space, saved)] as const
+      total = add(space, ...operands)
+      for (const each of operands) free(space, each)
+    }
+    return total
+  }
+
+  run(operation: Instruction['operation'], a: Value, b: Value): Value {
+    const space = this.#space
+    switch (operation.op) {
+      case 'add':
+        return add(space, a, b)
+      case 'subtract':
+        return add(space, a, b, -1n)
+      case 'multiply':
+        return multiply(space, a, b, this.#key(1))
+      case 'rotate': {
+        const element = galoisElement(operation.step, space.degree)
+        return rotate(space, a, element, this.#key(element))
+      }
+      case 'drop':
+        return space.parameters.scheme === 'ckks' ? dropPrime(space, a) : divideByPrime(space, a)
+      case 'rescale':
+        return divideByPrime(space, a)
+      case 'addPlain':
+        return this.#addPlain(a, operation.slots, operation.scale)
+      case 'multiplyPlain':
+        return this.#multiplyPlain(a, operation.slots, operation.scale)
+      case 'load':
+        throw new MheError('INTERNAL', 'A load has no operands.')
+    }
+  }
+
+  #key(element: number): SwitchingKey {
+    const key = this.#keys.get(element)
+    if (key) return key
+    throw new MheError('INTERNAL', `The key for the Galois element ${element} was not given.`)
+  }
+
+  /** Under CKKS, terms and factors are encoded alike. */
+  #embedded(a: Value, period: readonly Scalar[], fixedScale = 0n): readonly Row[] {
+    const space = this.#space
+    const ring = ringAt(space.parameters, levelOf(a))
+    return this.#constants.get(`${levelOf(a)} ${fixedScale.toString(32)}`, period, () =>
+      readRows(space, embed(ring, period, fixedScale).toNtt().toWords()),
+    )
+  }
+
+  #addPlain(a: Value, slots: Listed, fixedScale: bigint | undefined): Value {
+    const space = this.#space
+    const period = listed(slots)
+    if (space.parameters.scheme === 'ckks') return addPlain(space, a, this.#embedded(a, period, fixedScale))
+    const term = this.#constants.get(`term ${levelOf(a)} ${a.form} ${a.correction}`, period, () => {
+      const all = new BigUint64Array(space.degree)
+      all.set(toResidues(space.parameters, period))
+      for (let filled = period.length; filled < all.length; filled *= 2) all.copyWithin(filled, 0, filled)
+      return encodeTerm(space, all, levelOf(a), a.form, a.correction)
+    })
+    return addPlain(space, a, term)
+  }
+
+  #multiplyPlain(a: Value, slots: Listed, fixedScale: bigint | undefined): Value {
+    const space = this.#space
+    const { scheme, plainModulus: t } = space.parameters
+    if (scheme === 'ckks') return multiplyPlain(space, a, this.#embedded(a, listed(slots), fixedScale))
+    // The noise bound is for the nearer way round, so −1 must be a negation and not a factor t − 1.
+    if (isScalar(slots)) return scale(space, a, mod(toInteger(slots) + t / 2n, t) - t / 2n)
+    const period = listed(slots)
+    const factor = this.#constants.get(`factor ${levelOf(a)}`, period, () =>
+      encodeFactor(space, toResidues(space.parameters, period), levelOf(a)),
+    )
+    return multiplyPlain(space, a, factor)
+  }
+}
+
+const isScalar = (slots: Listed): slots is Scalar => typeof slots === 'number' || typeof slots === 'string'
+
+const listed = (slots: Listed): readonly Scalar[] =>
+  isScalar(slots) ? [slots] : periodOf(typeof slots === 'function' ? slots() : slots)
+
+/**
+ * The results of a program, in whichever form they end. `termsOf` gives the terms of each load, which are
+ * numbered in order. A value is freed after its last use, so memory follows the program's width.
+ */
+export function interpret(
+  parameters: Parameters,
+  { instructions, roots }: Program,
+  keys: SwitchingKeys,
+  termsOf: (load: number) => readonly Saved[],
+): Saved[] {
+  return Workspace.use(parameters, (space) => {
+    const interpreter = new Interpreter(space, keys)
+    const lastUse = instructions.map((_, position) => position)
+    for (const [position, { operands }] of instructions.entries())
+      for (const operand of operands) lastUse[operand] = position
+    const wanted = new Set(roots)
+    const [values, results]: [Value[], Saved[]] = [[], []]
+    let loads = 0
+    for (const [position, { operation, operands }] of instructions.entries()) {
+      const [first = -1, second = first] = operands
+      const value =
+        operation.op === 'load'
+          ? interpreter.addUp(termsOf(loads++))
+          : interpreter.run(operation, at(values, first), at(values, second))
+      values.push(value)
+      if (wanted.has(position)) results[position] = save(space, value)
+      for (const each of new Set([...operands, position]))
+        if (lastUse[each] === position) free(space, at(values, each))
+    }
+    return roots.map((root) => at(results, root))
+  })
+}

@@ -1,0 +1,112 @@
+// Fetches the keys for a piece of work, and decides on which thread it runs.
+import { setImmediate as breathe } from 'node:timers/promises'
+import type { Executor } from '../../executor/executor.js'
+import { at } from '../../protocols/base/errors.js'
+import { toPolys } from '../../protocols/compute/formats.js'
+import type { SwitchingKey } from '../../protocols/compute/switch.js'
+import type { Saved } from '../../protocols/compute/value.js'
+import type { Parameters } from '../../protocols/scheme/parameters.js'
+import type { Message, SlotValues } from '../circuits/evaluate.js'
+import { type Instruction, keyElement, toProgram } from '../circuits/interpret.js'
+import type { Step } from '../circuits/program.js'
+import { runInWorker } from '../threads/pool.js'
+import type { Contents } from './encrypted.js'
+import { Keys } from './keys.js'
+import * as tasks from './tasks.js'
+
+/**
+ * Work is counted in coefficients that pass through an NTT. Up to this much, a few milliseconds, it stays on
+ * the caller's thread: the copies to a worker and back would add a large part to it.
+ */
+const MAX_INLINE_WORK = 1 << 20
+
+export class Engine {
+  readonly #parameters: Parameters
+  readonly #keys: Keys
+
+  constructor(executor: Executor) {
+    this.#parameters = executor.session.parameters
+    this.#keys = Keys.of(executor)
+  }
+
+  async encrypt(values: Message): Promise<Saved> {
+    const parameters = this.#parameters
+    const key = at(await this.#keys.encryption(), 0)
+    // The exact encoder of CKKS works in bigints.
+    const work = parameters.scheme === 'ckks' ? Infinity : 3 * parameters.primes.length * parameters.degree
+    try {
+      return await run('encrypt', tasks.encrypt, { parameters, key, values }, work)
+    } finally {
+      if (values instanceof BigUint64Array) values.fill(0n)
+    }
+  }
+
+  /** Under CKKS this loads node-seal, on a worker. */
+  decode(plaintext: Uint8Array): Promise<SlotValues> {
+    const parameters = this.#parameters
+    return run('decode', tasks.decode, { parameters, plaintext }, parameters.scheme === 'ckks' ? Infinity : 0)
+  }
+
+  /** The loads of `root` number the operands. `edit` may change its instructions. */
+  async compute(
+    root: Step,
+    operands: readonly Contents[],
+    edit: (operation: Instruction['operation']) => Instruction['operation'] = (operation) => operation,
+  ): Promise<Saved> {
+    const parameters = this.#parameters
+    const { scheme, degree } = parameters
+    const { instructions, roots } = toProgram([root])
+    const level = Math.max(...operands.map(({ bounds }) => bounds.level))
+    const keys = new Map<number, SwitchingKey>()
+    let [work, transforms] = [0, false]
+    const plain: Instruction[] = []
+    for (const instruction of instructions) {
+      let operation = edit(instruction.operation)
+      const element = keyElement(operation, degree)
+      if (element !== undefined) {
+        keys.set(element, await this.#keys.switching(element))
+        work += (level + 1) * (level + 2 + (element === 1 && scheme === 'bfv' ? 13 : 0)) * degree
+      } else if ('slots' in operation && typeof operation.slots === 'function') {
+        operation = { ...operation, slots: operation.slots() }
+        transforms ||= operation.op === 'multiplyPlain'
+        work += scheme === 'ckks' ? Infinity : level * degree
+      }
+      plain.push({ ...instruction, operation })
+    }
+    const loads = plain.flatMap(({ operation }) => {
+      if (operation.op !== 'load') return []
+      const operand = at(operands, operation.wire)
+      return transforms ? this.#transformed(operand) : operand.saved
+    })
+    return run(
+      'compute',
+      tasks.compute,
+      { parameters, program: { instructions: plain, roots }, keys, loads },
+      work,
+    )
+  }
+
+  /** A vector that is multiplied by one array is mostly multiplied by many. */
+  #transformed(operand: Contents): Saved {
+    const { saved } = operand
+    if (saved.form === 'ntt') return saved
+    operand.transformed ??= {
+      ...saved,
+      form: 'ntt',
+      halves: toPolys(this.#parameters, saved).map((poly) => poly.toNtt().toWords()),
+    }
+    return operand.transformed
+  }
+}
+
+async function run<Input, Output>(
+  name: keyof typeof tasks,
+  task: (input: Input) => Output | Promise<Output>,
+  input: Input,
+  work: number,
+): Promise<Output> {
+  if (work > MAX_INLINE_WORK) return runInWorker('src/evaluator/tasks.js', name, input)
+  // A loop of operations must not starve the node's heartbeats.
+  await breathe()
+  return task(input)
+}

@@ -1,0 +1,197 @@
+// Unmodified node-seal is the oracle: every deterministic operation must give its very bytes.
+import { afterAll, describe, expect, test } from 'vitest'
+import { digest } from '../../../protocols/base/hash.js'
+import { inverse, mod } from '../../../protocols/base/modular.js'
+import { isPrime } from '../../../protocols/base/platform.js'
+import { activeKernel, Prg, useKernel } from '../../../protocols/ring/index.js'
+import { resolveParameters } from '../../../protocols/scheme/parameters.js'
+import { ciphertextForm, plainRing, ringAt } from '../../../protocols/scheme/rings.js'
+import { writeCiphertext, writeParameters, writePlaintext } from '../../../protocols/seal/write.js'
+import { toSlots } from '../../../src/circuits/batching.js'
+import { embed } from '../../../src/circuits/embedding.js'
+import { add, encrypt, evaluate, toResidues } from '../../../src/circuits/evaluate.js'
+import { POINT } from '../../../src/circuits/scales.js'
+import { raw, seal } from '../../support/seal.js'
+
+const fastest = activeKernel()
+const kernels = [...new Set([fastest, 'integer'])]
+afterAll(() => useKernel(fastest))
+
+/** A prime of this size that allows batching at every degree. node-seal takes no other plaintext modulus. */
+function plainPrime(bits) {
+  let t = 2n ** BigInt(bits) - 2n ** BigInt(bits - 4) + 1n
+  while (!isPrime(t)) t -= 65536n
+  return t
+}
+
+const custom = (scheme, degree, primeBits, plainModulus) => ({ scheme, degree, primeBits, plainModulus })
+const cases = [
+  ['bfv-8192', 'bfv-8192'],
+  ['bfv-16384', 'bfv-16384', [8]],
+  [
+    'BFV with the auxiliary primes in its own base',
+    custom('bfv', 8192, [49, 49, 49, 49], plainPrime(48)),
+    [3],
+  ],
+  ['BFV with t above 2^49', custom('bfv', 4096, [38, 38, 30], plainPrime(60)), [2]],
+  ['BFV with t above some primes', custom('bfv', 4096, [36, 20, 22, 26], plainPrime(24))],
+  ['BFV with primes of 60 bits', custom('bfv', 8192, [60, 25, 60, 60], plainPrime(55)), [3]],
+  ['BGV', custom('bgv', 4096, [30, 20, 26, 30], 65537n)],
+  ['BGV with t above 2^49', custom('bgv', 4096, [40, 33, 33], plainPrime(52)), [2]],
+  ['CKKS', custom('ckks', 4096, [30, 22, 24, 30])],
+  ['CKKS with primes of 60 bits', custom('ckks', 8192, [60, 40, 60]), [2]],
+]
+
+describe.each(cases)('%s', (name, like, someLevels) => {
+  const parameters = resolveParameters(like)
+  const { scheme, degree, primes, plainModulus: t } = parameters
+  const levels = someLevels ?? primes.slice(1).map((_, i) => i + 1)
+  const slotCount = scheme === 'ckks' ? degree / 2 : degree
+
+  let draws = 0
+  const prg = () => new Prg(Buffer.from(digest(Buffer.from(`${name} ${draws++}`)), 'hex'))
+  const randomSlots = (length) =>
+    scheme === 'ckks'
+      ? Array.from({ length }, (_, i) => Math.sin(draws++ * i))
+      : [...toSlots(plainRing(parameters).uniform(prg())).subarray(0, length)].map(String)
+
+  const steps = degree > 8192 ? [-3] : scheme === 'ckks' ? [1, -3] : [0, 1, -3]
+  const loaded = seal.EncryptionParameters()
+  loaded.loadArray(writeParameters(parameters))
+  const context = seal.Context(loaded, true, seal.SecurityLevel.none)
+  const [generator, evaluator] = [seal.KeyGenerator(context), seal.Evaluator(context)]
+  const [relinKeys, galoisKeys] = [
+    generator.createRelinKeys(),
+    generator.createGaloisKeys(Int32Array.from(steps)),
+  ]
+  const keys = { relinearization: raw(relinKeys), rotations: raw(galoisKeys) }
+  const encoder = scheme === 'ckks' ? undefined : seal.BatchEncoder(context)
+  const CONSTANT_SCALE = 1n << (POINT + 12n)
+
+  function read(make, bytes) {
+    const object = make()
+    object.loadArray(context, bytes)
+    return object
+  }
+
+  function plaintext(slots, level) {
+    const all = Array.from({ length: slotCount }, (_, i) => slots[i % slots.length])
+    if (encoder) return encoder.encode(BigUint64Array.from(all, (value) => mod(BigInt(value), t)))
+    const message = embed(ringAt(parameters, level), slots, CONSTANT_SCALE).toNtt()
+    return read(seal.PlainText, writePlaintext(parameters, message))
+  }
+
+  /** Uniform residues, or those at the ends and the middle of their range. */
+  function ciphertext(level, correction, isExtreme) {
+    const ring = ringAt(parameters, level)
+    const half = ring.modulus / 2n
+    const ends = isExtreme === 'largest' ? [half] : [0n, -1n, half, half + 1n, 1n, ring.moduli.at(-1) / 2n]
+    const poly = () =>
+      isExtreme
+        ? ring.fromBigInts(Array.from({ length: degree }, (_, i) => ends[i % ends.length]))
+        : ring.uniform(prg(), 'coefficients')
+    const [c0, c1] = [poly(), poly()].map((each) => each.toForm(ciphertextForm(parameters)))
+    return writeCiphertext({ parameters, c0, c1, correction: scheme === 'bgv' ? correction : 1n })
+  }
+
+  /** Each node is a step of a program, and SEAL's result for it. */
+  function program(level) {
+    const loads = []
+    const nodes = []
+    const node = (label, operation, operands, result) => {
+      result.setScale(1)
+      const step = { operation, operands: operands.map((each) => each.step), scale: 1 }
+      nodes.push({ label, step, result })
+      return nodes.at(-1)
+    }
+    const input = (correction, isExtreme) => {
+      const bytes = ciphertext(level, correction, isExtreme)
+      loads.push([bytes])
+      return node('load', { op: 'load' }, [], read(seal.CipherText, bytes))
+    }
+    const binary = (op, method) => (a, b) => node(op, { op }, [a, b], method(a.result, b.result))
+    const [sum, difference] = [binary('add', evaluator.add), binary('subtract', evaluator.sub)]
+    const times = binary('multiply', (a, b) => evaluator.relinearize(evaluator.multiply(a, b), relinKeys))
+    const plain = (op, a, slots) =>
+      node(
+        `${op} with period ${slots.length}`,
+        {
+          op,
+          slots: () => Array.from({ length: slotCount }, (_, i) => slots[i % slots.length]),
+          scale: CONSTANT_SCALE,
+        },
+        [a],
+        evaluator[op](a.result, plaintext(slots, level)),
+      )
+    const rotate = (a, step) => {
+      const method = scheme === 'ckks' ? 'rotateVector' : 'rotateRows'
+      const result = step
+        ? evaluator[method](a.result, step, galoisKeys)
+        : evaluator.rotateColumns(a.result, galoisKeys)
+      return node(`rotate by ${step}`, { op: 'rotate', step }, [a], result)
+    }
+
+    const [a, b, edge, largest] = [input(1n), input(333n), input(77n, 'ends'), input(5n, 'largest')]
+    difference(sum(a, b), edge)
+    times(largest, largest)
+    times(edge, b)
+    const [full, short] = [randomSlots(slotCount), randomSlots(64)]
+    const terms = [full, short, randomSlots(2), [-1], short].map((slots) => plain('multiplyPlain', a, slots))
+    const last = plain('addPlain', sum(terms.reduce(sum), b), full)
+    for (const slots of [full, short]) plain('addPlain', rotate(edge, -3), slots)
+    for (const step of steps) rotate(last, step)
+    // Q·m is (t − 1)/2 modulo t, which SEAL rounds up.
+    if (scheme === 'bfv') plain('addPlain', b, [String(halfway(ringAt(parameters, level).modulus))])
+    times(terms[0], a)
+    if (level > 1 && (scheme === 'ckks' || ringAt(parameters, level - 1).modulus > t)) {
+      for (const each of [edge, last, plain('multiplyPlain', b, randomSlots(4))]) {
+        node('drop', { op: 'drop' }, [each], evaluator.cipherModSwitchToNext(each.result))
+        if (scheme === 'ckks')
+          node('rescale', { op: 'rescale' }, [each], evaluator.rescaleToNext(each.result))
+      }
+    }
+    return { nodes, loads }
+  }
+
+  const halfway = (modulus) => mod(((t - 1n) / 2n) * inverse(modulus, t), t)
+
+  test.each(levels)('every operation at level %i gives the bytes of SEAL', async (level) => {
+    const { nodes, loads } = program(level)
+    const expected = nodes.map(({ label, result }) => [label, digest(raw(result))])
+    for (const kernel of kernels) {
+      useKernel(kernel)
+      const results = await evaluate(
+        parameters,
+        nodes.map(({ step }) => step),
+        keys,
+        loads,
+      )
+      expect(
+        results.map((bytes, i) => [nodes[i].label, digest(bytes)]),
+        kernel,
+      ).toEqual(expected)
+    }
+    const total = evaluator.add(evaluator.add(nodes[0].result, nodes[1].result), nodes[2].result)
+    expect(digest(await add(parameters, loads.slice(0, 3).flat()))).toBe(digest(raw(total)))
+    for (const { result } of nodes) result.delete()
+  })
+
+  test.runIf(encoder && ringAt(parameters, primes.length - 1).modulus > t << 12n)(
+    'SEAL decrypts what is encrypted here, which is as noisy as its own and never the same twice',
+    async () => {
+      const [publicKey, slots] = [generator.createPublicKey(), randomSlots(degree)]
+      const decryptor = seal.Decryptor(context, generator.secretKey())
+      const own = decryptor.invariantNoiseBudget(seal.Encryptor(context, publicKey).encrypt(plaintext(slots)))
+      const seen = new Set()
+      for (const kernel of [...kernels, fastest]) {
+        useKernel(kernel)
+        const bytes = await encrypt(parameters, raw(publicKey), toResidues(parameters, slots))
+        const result = read(seal.CipherText, bytes)
+        expect([...encoder.decodeBigInt(decryptor.decrypt(result), false)].join()).toBe(slots.join())
+        expect(Math.abs(decryptor.invariantNoiseBudget(result) - own)).toBeLessThanOrEqual(1)
+        seen.add(digest(bytes))
+      }
+      expect(seen.size).toBe(kernels.length + 1)
+    },
+  )
+})
