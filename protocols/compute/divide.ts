@@ -47,7 +47,7 @@ export function divide(
     const small = [...scaleTerms(error, k), ...scaleTerms(delta, q - k)]
     const added: Term[] = addend ? [[at(addend, i), 1n]] : []
     if (form === 'ntt') {
-      const transformed = space.forward(q, space.combine(q, small))
+      const transformed = space.transform(q, small)
       space.combine(q, [[row, k], [transformed, 1n], ...added], row)
       space.free(transformed)
     } else {

@@ -14,11 +14,7 @@ import type { KeyPair, SwitchingKey } from './switch.js'
 import type { Saved } from './value.js'
 
 /** A parsed polynomial's words, as a view of the bytes where it is one. */
-function wordsOf(poly: Poly): Uint8Array {
-  const { operation } = poly.expression
-  const isView = operation.kind === 'stored' && operation.layout === 'words'
-  return isView ? operation.bytes.subarray(0, poly.ring.wordBytes) : poly.toWords()
-}
+const wordsOf = (poly: Poly): Uint8Array => poly.storedWords ?? poly.toWords()
 
 export const toSaved = ({ c0, c1, correction }: CiphertextData): Saved => ({
   halves: [c0, c1].map(wordsOf),

@@ -41,8 +41,8 @@ export function encodeTerm(
   const row = space.represent(t, interpolate(space, slots, degree), factor * overDegree(t, degree), offset)
   const terms = space.fromPlain(row)
   const make = (q: bigint): Row => {
-    const reduced = space.combine(q, isBfv ? scaleTerms(terms, -inverseOf(t, q)) : terms)
-    return form === 'ntt' ? space.forward(q, reduced) : reduced
+    const scaled = isBfv ? scaleTerms(terms, -inverseOf(t, q)) : terms
+    return form === 'ntt' ? space.transform(q, scaled) : space.combine(q, scaled)
   }
   return spread(space, terms, make, level)
 }
@@ -69,8 +69,7 @@ export function encodeFactor(space: Workspace, period: BigUint64Array, level: nu
     space.represent(t, space.combine(t, [[row, 1n]], row, degree), 1n, 0n, degree)
   const terms = space.fromPlain(row)
   const make = (q: bigint): Row => {
-    const short = space.combine(q, terms, space.take(), degree)
-    space.forward(q, short, short, degree)
+    const short = space.transform(q, terms, space.take(), degree)
     if (degree === space.degree) return short
     const out = space.take()
     space.scratch.integer.stretch(out, short, space.degree, space.degree / degree)
@@ -98,4 +97,14 @@ export function multiplyPlain(space: Workspace, a: Value, factor: readonly Row[]
     return out
   })
   return { ...a, halves }
+}
+
+/** sum + a·factor, in the place of `sum`. Both values have one level and correction. */
+export function addPlainProduct(space: Workspace, sum: Value, a: Value, factor: readonly Row[]): Value {
+  const { halves } = toForm(space, a, 'ntt')
+  mapRows(space, toForm(space, sum, 'ntt'), (q, row, i, half) => {
+    space.select(q).addProduct(row, at(at(halves, half), i), at(factor, i))
+    return row
+  })
+  return sum
 }

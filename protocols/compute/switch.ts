@@ -6,6 +6,9 @@ import { divide } from './divide.js'
 import { free, mapRows, rowOf, toForm, type Value } from './value.js'
 import { overDegree, type Row, type Workspace } from './workspace.js'
 
+/** How many products the kernel adds before their sum must be reduced. */
+const MAX_PRODUCTS = 8
+
 /** A public key, or one part of a switching key: two polynomials of checked words, over all the primes. */
 export type KeyPair = readonly Uint8Array[]
 
@@ -31,8 +34,12 @@ export function multiplyKeys(
     for (const [j, key] of keys.entries()) {
       const row = digit(j, index, spare)
       const kernel = space.select(space.prime(index))
-      for (const [half, sum] of pair.entries())
+      for (const [half, sum] of pair.entries()) {
         kernel.addWordProduct(sum, row, space.scratch.put(rowOf(space, at(key, half), index)))
+        // A lone product is in range as it is.
+        if (j > 0 && (j % MAX_PRODUCTS === MAX_PRODUCTS - 1 || j === keys.length - 1))
+          kernel.scale(sum, sum, 1n)
+      }
     }
     return pair
   })
@@ -62,9 +69,7 @@ export function switchKey(
   })
   const sums = multiplyKeys(space, key.slice(0, target.length), target.length, (j, index, spare) => {
     if (form === 'ntt' && j === index) return at(target, j)
-    const q = space.prime(index)
-    const digit = at(digits, j)
-    return space.forward(q, space.prime(j) > q ? space.combine(q, [[digit, 1n]], spare) : digit, spare)
+    return space.transform(space.prime(index), [[at(digits, j), 1n]], spare)
   })
   if (form === 'ntt') space.free(...digits)
   return sums.map((sum, half) => divide(space, sum, form, { addend: addends[half] }))

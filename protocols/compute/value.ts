@@ -1,5 +1,5 @@
 // A ciphertext in a workspace: how it comes and goes, changes form, and is added.
-// Every operation in this room returns a new value, and gives the residues that SEAL 4.1 gives.
+// Operations give the residues that SEAL 4.1 gives, in a new value unless they say otherwise.
 import { at } from '../base/errors.js'
 import { gcd, inverse, mod } from '../base/modular.js'
 import { allocate } from '../base/platform.js'

@@ -163,6 +163,13 @@ export class Workspace {
     return out
   }
 
+  /** The NTT of a sum of terms that `represent` made, modulo any primes. The float kernel takes one as it is. */
+  transform(q: bigint, terms: readonly Term[], out: Row = this.take(), degree: number = this.degree): Row {
+    const [row, factor] = at(terms, 0)
+    const isReady = terms.length === 1 && factor === 1n && this.#kernel !== this.#machine.integer
+    return this.forward(q, isReady ? row : this.combine(q, terms, out, degree), out, degree)
+  }
+
   /** The inverse NTT, times its degree. Only `combine` and `represent` may read the result. */
   backward(q: bigint, row: Row, degree: number = this.degree): Row {
     const table = this.#table(q)

@@ -186,6 +186,13 @@ export class Poly {
     return { node: this.expression, basis, layout, bytes }
   }
 
+  /** @internal The words that it is a view of, if it is one. */
+  get storedWords(): Uint8Array | undefined {
+    const { operation } = this.expression
+    const isView = operation.kind === 'stored' && operation.layout === 'words'
+    return isView ? operation.bytes.subarray(0, this.#ring.wordBytes) : undefined
+  }
+
   /** @internal */
   get expression(): Node {
     return scaled(this.#node, this.#factor)

@@ -25,6 +25,7 @@ export function assemble(pieces: readonly Piece[]): Uint8Array {
   let offset = 0
   for (const piece of pieces) {
     if (piece instanceof Uint8Array) whole.set(piece, offset)
+    else if (piece.storedWords) whole.set(piece.storedWords, offset)
     else {
       polys.push(piece)
       places.push(whole.subarray(offset, offset + sizeOf(piece)))

@@ -2,7 +2,13 @@
 import { at, MheError } from '../../protocols/base/errors.js'
 import { mod } from '../../protocols/base/modular.js'
 import { divideByPrime, dropPrime } from '../../protocols/compute/divide.js'
-import { addPlain, encodeFactor, encodeTerm, multiplyPlain } from '../../protocols/compute/plain.js'
+import {
+  addPlain,
+  addPlainProduct,
+  encodeFactor,
+  encodeTerm,
+  multiplyPlain,
+} from '../../protocols/compute/plain.js'
 import { multiply } from '../../protocols/compute/product.js'
 import { galoisElement, rotate, type SwitchingKey } from '../../protocols/compute/switch.js'
 import {
@@ -109,6 +115,14 @@ class Interpreter {
     }
   }
 
+  /** Adds a product with a vector to `sum` itself, in one pass. Returns whether the operation is such a one. */
+  accumulate(sum: Value, operation: Instruction['operation'], a: Value): boolean {
+    if (operation.op !== 'multiplyPlain' || isScalar(operation.slots)) return false
+    if (sum === a || sum.correction !== a.correction) return false
+    addPlainProduct(this.#space, sum, a, this.#factor(a, operation.slots, operation.scale))
+    return true
+  }
+
   #key(element: number): SwitchingKey {
     const key = this.#keys.get(element)
     if (key) return key
@@ -137,17 +151,22 @@ class Interpreter {
     return addPlain(space, a, term)
   }
 
+  #factor(a: Value, slots: Listed, fixedScale: bigint | undefined): readonly Row[] {
+    const space = this.#space
+    const period = listed(slots)
+    if (space.parameters.scheme === 'ckks') return this.#embedded(a, period, fixedScale)
+    return this.#constants.get(`factor ${levelOf(a)}`, period, () =>
+      encodeFactor(space, toResidues(space.parameters, period), levelOf(a)),
+    )
+  }
+
   #multiplyPlain(a: Value, slots: Listed, fixedScale: bigint | undefined): Value {
     const space = this.#space
     const { scheme, plainModulus: t } = space.parameters
-    if (scheme === 'ckks') return multiplyPlain(space, a, this.#embedded(a, listed(slots), fixedScale))
     // The noise bound is for the nearer way round, so −1 must be a negation and not a factor t − 1.
-    if (isScalar(slots)) return scale(space, a, mod(toInteger(slots) + t / 2n, t) - t / 2n)
-    const period = listed(slots)
-    const factor = this.#constants.get(`factor ${levelOf(a)}`, period, () =>
-      encodeFactor(space, toResidues(space.parameters, period), levelOf(a)),
-    )
-    return multiplyPlain(space, a, factor)
+    if (scheme !== 'ckks' && isScalar(slots))
+      return scale(space, a, mod(toInteger(slots) + t / 2n, t) - t / 2n)
+    return multiplyPlain(space, a, this.#factor(a, slots, fixedScale))
   }
 }
 
@@ -173,17 +192,26 @@ export function interpret(
       for (const operand of operands) lastUse[operand] = position
     const wanted = new Set(roots)
     const [values, results]: [Value[], Saved[]] = [[], []]
+    /** The running sum that the next instruction adds this one to, if nothing else reads either afterwards. */
+    const sumFor = (position: number): number | undefined => {
+      const next = instructions[position + 1]
+      const [sum = position, term] = next?.operation.op === 'add' ? next.operands : []
+      const isLast = lastUse[sum] === position + 1 && lastUse[position] === position + 1
+      return term === position && sum < position && isLast && !wanted.has(position) ? sum : undefined
+    }
     let loads = 0
-    for (const [position, { operation, operands }] of instructions.entries()) {
+    for (let position = 0; position < instructions.length; position++) {
+      const { operation, operands } = at(instructions, position)
       const [first = -1, second = first] = operands
-      const value =
-        operation.op === 'load'
-          ? interpreter.addUp(termsOf(loads++))
-          : interpreter.run(operation, at(values, first), at(values, second))
-      values.push(value)
-      if (wanted.has(position)) results[position] = save(space, value)
-      for (const each of new Set([...operands, position]))
-        if (lastUse[each] === position) free(space, at(values, each))
+      const spent = new Set(operands.filter((operand) => lastUse[operand] === position))
+      const sum = sumFor(position)
+      if (operation.op === 'load') values[position] = interpreter.addUp(termsOf(loads++))
+      else if (sum !== undefined && interpreter.accumulate(at(values, sum), operation, at(values, first)))
+        values[++position] = at(values, sum)
+      else values[position] = interpreter.run(operation, at(values, first), at(values, second))
+      if (wanted.has(position)) results[position] = save(space, at(values, position))
+      if (lastUse[position] === position) spent.add(position)
+      for (const each of spent) free(space, at(values, each))
     }
     return roots.map((root) => at(results, root))
   })

@@ -52,7 +52,7 @@ export class Budget {
 
   fresh(size: number): Bounds {
     const { parameters } = this.#setting
-    const noise = this.#model.fresh
+    const noise = this.#model.load(1)
     return { level: parameters.primes.length - 1, scale: freshScale(parameters), noise, total: noise, size }
   }
 

@@ -5,37 +5,51 @@ import { at } from '../../protocols/base/errors.js'
 import { toPolys } from '../../protocols/compute/formats.js'
 import type { SwitchingKey } from '../../protocols/compute/switch.js'
 import type { Saved } from '../../protocols/compute/value.js'
+import { kernelFor, machine } from '../../protocols/ring/kernel.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import type { Message, SlotValues } from '../circuits/evaluate.js'
 import { type Instruction, keyElement, toProgram } from '../circuits/interpret.js'
 import type { Step } from '../circuits/program.js'
 import { runInWorker } from '../threads/pool.js'
 import type { Contents } from './encrypted.js'
-import { Keys } from './keys.js'
+import { Keys, sharedKey } from './keys.js'
 import * as tasks from './tasks.js'
 
-/**
- * Work is counted in coefficients that pass through an NTT. Up to this much, a few milliseconds, it stays on
- * the caller's thread: the copies to a worker and back would add a large part to it.
- */
-const MAX_INLINE_WORK = 1 << 20
+// Work is counted in coefficients that pass through an NTT: a million take about 6 ms.
+/** A worker adds copies to an operation. So it gets one above this only while others wait for their turn, */
+const MIN_PARALLEL_WORK = 1 << 19
+/** and always one above this, which would hold up the node. */
+const MAX_INLINE_WORK = 1 << 23
+/** The integer kernel is about this much slower. */
+const INTEGER_COST = 5
+
+/** The operations of this thread that have their keys, and no result yet. */
+let running = 0
 
 export class Engine {
   readonly #parameters: Parameters
   readonly #keys: Keys
+  readonly #cost: number
 
   constructor(executor: Executor) {
     this.#parameters = executor.session.parameters
     this.#keys = Keys.of(executor)
+    this.#cost = this.#parameters.primes.every((q) => kernelFor(machine(), q) === machine().float)
+      ? 1
+      : INTEGER_COST
   }
 
   async encrypt(values: Message): Promise<Saved> {
     const parameters = this.#parameters
-    const key = at(await this.#keys.encryption(), 0)
+    const key = await this.#keys.encryption()
     // The exact encoder of CKKS works in bigints.
     const work = parameters.scheme === 'ckks' ? Infinity : 3 * parameters.primes.length * parameters.degree
     try {
-      return await run('encrypt', tasks.encrypt, { parameters, key, values }, work)
+      return await this.#run('encrypt', tasks.encrypt, work, (place) => ({
+        parameters,
+        key: at(place(key), 0),
+        values,
+      }))
     } finally {
       if (values instanceof BigUint64Array) values.fill(0n)
     }
@@ -44,7 +58,8 @@ export class Engine {
   /** Under CKKS this loads node-seal, on a worker. */
   decode(plaintext: Uint8Array): Promise<SlotValues> {
     const parameters = this.#parameters
-    return run('decode', tasks.decode, { parameters, plaintext }, parameters.scheme === 'ckks' ? Infinity : 0)
+    const work = parameters.scheme === 'ckks' ? Infinity : 0
+    return this.#run('decode', tasks.decode, work, () => ({ parameters, plaintext }))
   }
 
   /** The loads of `root` number the operands. `edit` may change its instructions. */
@@ -78,12 +93,12 @@ export class Engine {
       const operand = at(operands, operation.wire)
       return transforms ? this.#transformed(operand) : operand.saved
     })
-    return run(
-      'compute',
-      tasks.compute,
-      { parameters, program: { instructions: plain, roots }, keys, loads },
-      work,
-    )
+    return this.#run('compute', tasks.compute, work, (place) => ({
+      parameters,
+      program: { instructions: plain, roots },
+      keys: new Map([...keys].map(([element, key]) => [element, place(key)])),
+      loads,
+    }))
   }
 
   /** A vector that is multiplied by one array is mostly multiplied by many. */
@@ -97,16 +112,22 @@ export class Engine {
     }
     return operand.transformed
   }
-}
 
-async function run<Input, Output>(
-  name: keyof typeof tasks,
-  task: (input: Input) => Output | Promise<Output>,
-  input: Input,
-  work: number,
-): Promise<Output> {
-  if (work > MAX_INLINE_WORK) return runInWorker('src/evaluator/tasks.js', name, input)
-  // A loop of operations must not starve the node's heartbeats.
-  await breathe()
-  return task(input)
+  async #run<Input, Output>(
+    name: keyof typeof tasks,
+    task: (input: Input) => Output | Promise<Output>,
+    work: number,
+    input: (place: (key: SwitchingKey) => SwitchingKey) => Input,
+  ): Promise<Output> {
+    running++
+    try {
+      // A loop of operations must not starve the node's heartbeats. Those that start together meet here too.
+      await breathe()
+      const limit = running > 1 ? MIN_PARALLEL_WORK : MAX_INLINE_WORK
+      if (work * this.#cost <= limit) return await task(input((key) => key))
+      return await runInWorker('src/evaluator/tasks.js', name, input(sharedKey))
+    } finally {
+      running--
+    }
+  }
 }

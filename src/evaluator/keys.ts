@@ -6,8 +6,11 @@ import { keyRing } from '../../protocols/scheme/rings.js'
 import { shared } from '../threads/pool.js'
 import { isCoordinator, type KeyName, obtainKey } from './service.js'
 
-/** Past this, the key that was used longest ago goes, and is fetched again when it is next needed. */
-const MAX_KEY_BYTES = 512 << 20
+/**
+ * Past this, the key that was used longest ago goes, and is fetched again when it is next needed. A key that
+ * workers have used is in memory twice.
+ */
+const MAX_KEY_BYTES = 384 << 20
 
 const byExecutor = new WeakMap<Executor, Keys>()
 
@@ -61,8 +64,17 @@ export class Keys {
 
   async #make(name: KeyName): Promise<SwitchingKey> {
     const { parameters } = this.#executor.session
-    const bytes = shared(await obtainKey(this.#executor, name))
+    const bytes = await obtainKey(this.#executor, name)
     if (name === 'CKG') return [readEncryptionKey(parameters, bytes)]
     return [...readSwitchingKeys(parameters, bytes).values()].flat()
   }
+}
+
+const sharedKeys = new WeakMap<SwitchingKey, SwitchingKey>()
+
+/** A copy that workers read in place, which lasts as long as the key. This thread reads its own faster. */
+export function sharedKey(key: SwitchingKey): SwitchingKey {
+  const copy = sharedKeys.get(key) ?? key.map((pair) => pair.map(shared))
+  sharedKeys.set(key, copy)
+  return copy
 }

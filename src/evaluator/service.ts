@@ -35,7 +35,7 @@ export function serveKeys(coordinator: Executor): void {
         const known = new Set([...granted, ...keys.filter((key) => key.startsWith('RTG('))])
         if (!known.has(String(signature)) && known.size >= MAX_ROTATION_KEYS) {
           throw new MheError(
-            'TOO_LARGE',
+            'REFUSED',
             `The session has ${MAX_ROTATION_KEYS} rotation keys, and members get no more. Rotate by a few steps repeatedly, or have the coordinator run ${signature}.`,
           )
         }
@@ -59,7 +59,8 @@ export async function obtainKey(executor: Executor, name: KeyName): Promise<Uint
   let result = await executor.participant.result(id, service.closed)
   if (!result) {
     await service.request(MESSAGE, new TextEncoder().encode(name)).catch((error: unknown) => {
-      if (MheError.from(error).code !== 'FORBIDDEN') throw error
+      // A coordinator without the handler takes no body for this message.
+      if (MheError.from(error).code !== 'TOO_LARGE') throw error
     })
     result = await executor.participant.result(id, service.closed)
   }

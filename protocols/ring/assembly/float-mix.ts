@@ -109,15 +109,26 @@ export function splitIntegers(low: usize, high: usize, integers: usize): void {
 
 /** sum += x·y. By lemma 2a that is below 2q. */
 export function addProduct(sum: usize, x: usize, y: usize): void {
-  accumulate(sum, x, y, false)
+  const m = modulus
+  const inv = inverse
+  const r = rounder
+  const end = rowBytes
+  let i: usize = 0
+  do {
+    const to = sum + i
+    const a = f64x2.add(v128.load(to), times(v128.load(x + i), v128.load(y + i), m, inv, r))
+    const b = f64x2.add(v128.load(to, 16), times(v128.load(x + i, 16), v128.load(y + i, 16), m, inv, r))
+    v128.store(to, reduce(a, m, inv, r))
+    v128.store(to, reduce(b, m, inv, r), 16)
+    i += 32
+  } while (i < end)
 }
 
-/** `addProduct`, where y is little-endian words that are known to be below q. */
+/**
+ * sum += x·y, where y is little-endian words that are known to be below q. Nothing is reduced, so each call
+ * adds up to 0.63q: after at most eight, `scale` must bring the sum back in range.
+ */
 export function addWordProduct(sum: usize, x: usize, words: usize): void {
-  accumulate(sum, x, words, true)
-}
-
-function accumulate(sum: usize, x: usize, y: usize, isWords: bool): void {
   const m = modulus
   const inv = inverse
   const r = rounder
@@ -125,9 +136,17 @@ function accumulate(sum: usize, x: usize, y: usize, isWords: bool): void {
   const end = rowBytes
   let i: usize = 0
   do {
-    const w = isWords ? f64x2.sub(v128.or(v128.load(y + i), shift), shift) : v128.load(y + i)
-    const total = f64x2.add(v128.load(sum + i), times(v128.load(x + i), w, m, inv, r))
-    v128.store(sum + i, reduce(total, m, inv, r))
-    i += 16
+    const to = sum + i
+    const a = times(v128.load(x + i), f64x2.sub(v128.or(v128.load(words + i), shift), shift), m, inv, r)
+    const b = times(
+      v128.load(x + i, 16),
+      f64x2.sub(v128.or(v128.load(words + i, 16), shift), shift),
+      m,
+      inv,
+      r,
+    )
+    v128.store(to, f64x2.add(v128.load(to), a))
+    v128.store(to, f64x2.add(v128.load(to, 16), b), 16)
+    i += 32
   } while (i < end)
 }

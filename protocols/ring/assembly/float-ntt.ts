@@ -35,28 +35,33 @@ function highs(a: v128, b: v128): v128 {
  * reduces the one input in four that is never multiplied, which leaves
  * 1/2 + (1/2 + 0.0626·5.8) + (1/2 + 0.0626·6.7) < 2.3. For N ≤ 2^15 at most six layers follow, and they
  * end below 7. So every value is below 8q < 2^52.
+ *
+ * The lemmas need only |x| < 2^52, and give no more for a smaller q. So all this holds with 2^49 in the
+ * place of q as well, and the input may be any integers below 2^49 in size.
  */
 export function forward(out: usize, input: usize, table: usize): void {
   const n = u32(rowBytes >> 3)
   const odd = ctz(n) & 1
-  if (out !== input) memory.copy(out, input, rowBytes)
-  if (odd) forwardFirst(out, table)
+  if (odd) forwardFirst(out, input, table)
+  else if (out !== input) memory.copy(out, input, rowBytes)
   for (let blocks: u32 = 1 << odd; blocks < n >> 2; blocks <<= 2) forwardPass(out, table, blocks)
   forwardLast(out, table)
 }
 
-function forwardFirst(row: usize, table: usize): void {
+function forwardFirst(out: usize, input: usize, table: usize): void {
   const m = modulus
-  const inv = inverse
   const r = rounder
   const w = v128.load64_splat(table, 8)
+  const ratio = f64x2.mul(w, inverse)
   const half = rowBytes >> 1
-  for (let p = row; p < row + half; p += 16) {
-    const x = v128.load(p)
-    const y = times(v128.load(p + half), w, m, inv, r)
-    v128.store(p, f64x2.add(x, y))
-    v128.store(p + half, f64x2.sub(x, y))
-  }
+  let i: usize = 0
+  do {
+    const x = v128.load(input + i)
+    const y = timesFixed(v128.load(input + half + i), w, ratio, m, r)
+    v128.store(out + i, f64x2.add(x, y))
+    v128.store(out + half + i, f64x2.sub(x, y))
+    i += 16
+  } while (i < half)
 }
 
 function forwardPass(row: usize, table: usize, blocks: u32): void {

@@ -95,10 +95,10 @@ export async function tour(isJson: boolean, signal: AbortSignal): Promise<void> 
       stage.run('RTG', { step: '1' }),
     ])
     say(
-      `node-seal encrypts [${A.join(', ')}] and [${B.join(', ')}], multiplies them, and rotates by one slot.`,
+      `The operator encrypts [${A.join(', ')}] and [${B.join(', ')}], multiplies them, and rotates by one slot.`,
     )
     const keys = { publicKey: ckg.output, relinKeys: rkg.output, galoisKeys: rtg.output }
-    const ciphertext = await multiplyAndRotate(parameters, keys, A, B)
+    const ciphertext = await multiplyAndRotate(stage.operator.session, keys, A, B)
 
     await stage.kill(VICTIM)
     say(`Killed the process of ${VICTIM}. Its encrypted input still counts, and the others are enough.`)

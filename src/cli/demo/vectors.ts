@@ -1,6 +1,9 @@
-// What a user of the collective keys does with node-seal: encrypt, compute and decode.
+// What a user of the collective keys does with them: encrypt, compute and decode.
+import { at } from '../../../protocols/base/errors.js'
 import type { Parameters } from '../../../protocols/scheme/parameters.js'
-import { type CipherText, type SealScope, withSeal } from '../../../protocols/seal/library.js'
+import type { Session } from '../../../protocols/session/session.js'
+import * as circuits from '../../circuits/evaluate.js'
+import { ProgramBuilder } from '../../circuits/program.js'
 
 export interface Keys {
   readonly publicKey: Uint8Array
@@ -9,31 +12,32 @@ export interface Keys {
 }
 
 /** Encrypts two vectors, multiplies them, and moves the product one slot to the left. */
-export const multiplyAndRotate = (
-  parameters: Parameters,
+export async function multiplyAndRotate(
+  { parameters, dealers, threshold }: Session,
   keys: Keys,
   a: number[],
   b: number[],
-): Promise<Uint8Array> =>
-  withSeal(parameters, (scope: SealScope) => {
-    const { seal, context, evaluator } = scope
-    const encoder = scope.own(seal.BatchEncoder(context))
-    const encryptor = scope.own(seal.Encryptor(context, scope.load(seal.PublicKey(), keys.publicKey)))
-    const encrypt = (values: number[]): CipherText => {
-      const [plain, ciphertext] = [scope.own(seal.PlainText()), scope.own(seal.CipherText())]
-      encoder.encode(Int32Array.from(values), plain)
-      encryptor.encrypt(plain, ciphertext)
-      return ciphertext
-    }
-    const result = scope.own(seal.CipherText())
-    evaluator.multiply(encrypt(a), encrypt(b), result)
-    evaluator.relinearize(result, scope.load(seal.RelinKeys(), keys.relinKeys), result)
-    evaluator.rotateRows(result, 1, scope.load(seal.GaloisKeys(), keys.galoisKeys), result)
-    return scope.save(result)
-  })
+): Promise<Uint8Array> {
+  const encrypt = async (values: number[]): Promise<Uint8Array[]> => [
+    await circuits.encrypt(parameters, keys.publicKey, circuits.toResidues(parameters, values)),
+  ]
+  const builder = new ProgramBuilder({ parameters, dealers, participants: threshold }, Infinity)
+  const product = builder.multiply(builder.load(0, ['a']), builder.load(1, ['b']), 0, 0)
+  const results = await circuits.evaluate(
+    parameters,
+    [builder.rotate(product, 1)],
+    { relinearization: keys.relinKeys, rotations: keys.galoisKeys },
+    [await encrypt(a), await encrypt(b)],
+  )
+  return at(results, 0)
+}
 
-export const decode = (parameters: Parameters, plaintext: Uint8Array, count: number): Promise<number[]> =>
-  withSeal(parameters, (scope) => {
-    const encoder = scope.own(scope.seal.BatchEncoder(scope.context))
-    return [...encoder.decode(scope.load(scope.seal.PlainText(), plaintext)).subarray(0, count)]
-  })
+/** The first slots, as residues. */
+export async function decode(
+  parameters: Parameters,
+  plaintext: Uint8Array,
+  count: number,
+): Promise<number[]> {
+  const slots = await circuits.decode(parameters, plaintext)
+  return [...slots.subarray(0, count)].map(Number)
+}

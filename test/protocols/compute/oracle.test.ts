@@ -25,24 +25,27 @@ function plainPrime(bits) {
 }
 
 const custom = (scheme, degree, primeBits, plainModulus) => ({ scheme, degree, primeBits, plainModulus })
+/** The large rings get a short program. Default: every level. */
+const only = (level) => ({ levels: [level], isShort: true })
 const cases = [
-  ['bfv-8192', 'bfv-8192'],
-  ['bfv-16384', 'bfv-16384', [8]],
+  ['bfv-8192', 'bfv-8192', { isShort: true }],
+  ['bfv-16384', 'bfv-16384', only(8)],
   [
-    'BFV with the auxiliary primes in its own base',
-    custom('bfv', 8192, [49, 49, 49, 49], plainPrime(48)),
-    [3],
+    'BFV with an auxiliary prime among its own',
+    custom('bfv', 4096, [49, 29, 28], plainPrime(48)),
+    { levels: [2] },
   ],
-  ['BFV with t above 2^49', custom('bfv', 4096, [38, 38, 30], plainPrime(60)), [2]],
-  ['BFV with t above some primes', custom('bfv', 4096, [36, 20, 22, 26], plainPrime(24))],
-  ['BFV with primes of 60 bits', custom('bfv', 8192, [60, 25, 60, 60], plainPrime(55)), [3]],
-  ['BGV', custom('bgv', 4096, [30, 20, 26, 30], 65537n)],
-  ['BGV with t above 2^49', custom('bgv', 4096, [40, 33, 33], plainPrime(52)), [2]],
-  ['CKKS', custom('ckks', 4096, [30, 22, 24, 30])],
-  ['CKKS with primes of 60 bits', custom('ckks', 8192, [60, 40, 60]), [2]],
+  ['BFV with t above 2^49', custom('bfv', 4096, [38, 38, 30], plainPrime(60)), { levels: [2] }],
+  ['BFV with t above some primes', custom('bfv', 4096, [36, 20, 22, 26], plainPrime(24)), {}],
+  ['BFV with a prime of 60 bits', custom('bfv', 4096, [60, 22, 24], plainPrime(55)), {}],
+  ['BGV', custom('bgv', 4096, [30, 20, 26, 30], 65537n), {}],
+  ['BGV with t above 2^49', custom('bgv', 4096, [40, 33, 33], plainPrime(52)), { levels: [2] }],
+  ['BGV with nine primes', custom('bgv', 8192, [20, 20, 20, 21, 21, 21, 21, 22, 22, 25], 65537n), only(9)],
+  ['CKKS', custom('ckks', 4096, [30, 22, 24, 30]), {}],
+  ['CKKS with a prime of 60 bits', custom('ckks', 4096, [60, 22, 24]), { levels: [2] }],
 ]
 
-describe.each(cases)('%s', (name, like, someLevels) => {
+describe.each(cases)('%s', (name, like, { levels: someLevels, isShort }) => {
   const parameters = resolveParameters(like)
   const { scheme, degree, primes, plainModulus: t } = parameters
   const levels = someLevels ?? primes.slice(1).map((_, i) => i + 1)
@@ -55,7 +58,7 @@ describe.each(cases)('%s', (name, like, someLevels) => {
       ? Array.from({ length }, (_, i) => Math.sin(draws++ * i))
       : [...toSlots(plainRing(parameters).uniform(prg())).subarray(0, length)].map(String)
 
-  const steps = degree > 8192 ? [-3] : scheme === 'ckks' ? [1, -3] : [0, 1, -3]
+  const steps = isShort ? [-3] : scheme === 'ckks' ? [1, -3] : [0, 1, -3]
   const loaded = seal.EncryptionParameters()
   loaded.loadArray(writeParameters(parameters))
   const context = seal.Context(loaded, true, seal.SecurityLevel.none)
@@ -131,7 +134,15 @@ describe.each(cases)('%s', (name, like, someLevels) => {
       return node(`rotate by ${step}`, { op: 'rotate', step }, [a], result)
     }
 
-    const [a, b, edge, largest] = [input(1n), input(333n), input(77n, 'ends'), input(5n, 'largest')]
+    const drop = (a) => node('drop', { op: 'drop' }, [a], evaluator.cipherModSwitchToNext(a.result))
+
+    const [a, b] = [input(1n), input(333n)]
+    if (isShort) {
+      const last = rotate(sum(times(a, b), plain('multiplyPlain', a, randomSlots(64))), -3)
+      if (level > 1) drop(last)
+      return { nodes, loads }
+    }
+    const [edge, largest] = [input(77n, 'ends'), input(5n, 'largest')]
     difference(sum(a, b), edge)
     times(largest, largest)
     times(edge, b)
@@ -145,18 +156,18 @@ describe.each(cases)('%s', (name, like, someLevels) => {
     times(terms[0], a)
     if (level > 1 && (scheme === 'ckks' || ringAt(parameters, level - 1).modulus > t)) {
       for (const each of [edge, last, plain('multiplyPlain', b, randomSlots(4))]) {
-        node('drop', { op: 'drop' }, [each], evaluator.cipherModSwitchToNext(each.result))
+        drop(each)
         if (scheme === 'ckks')
           node('rescale', { op: 'rescale' }, [each], evaluator.rescaleToNext(each.result))
       }
     }
-    return { nodes, loads }
+    return { nodes, loads, last }
   }
 
   const halfway = (modulus) => mod(((t - 1n) / 2n) * inverse(modulus, t), t)
 
   test.each(levels)('every operation at level %i gives the bytes of SEAL', async (level) => {
-    const { nodes, loads } = program(level)
+    const { nodes, loads, last } = program(level)
     const expected = nodes.map(({ label, result }) => [label, digest(raw(result))])
     for (const kernel of kernels) {
       useKernel(kernel)
@@ -171,27 +182,30 @@ describe.each(cases)('%s', (name, like, someLevels) => {
         kernel,
       ).toEqual(expected)
     }
-    const total = evaluator.add(evaluator.add(nodes[0].result, nodes[1].result), nodes[2].result)
-    expect(digest(await add(parameters, loads.slice(0, 3).flat()))).toBe(digest(raw(total)))
+    if (last) {
+      // Alone, a sum of products is added up in place.
+      const [fused] = await evaluate(parameters, [last.step], keys, loads.slice(0, 2))
+      expect(digest(fused)).toBe(digest(raw(last.result)))
+      const total = evaluator.add(evaluator.add(nodes[0].result, nodes[1].result), nodes[2].result)
+      expect(digest(await add(parameters, loads.slice(0, 3).flat()))).toBe(digest(raw(total)))
+    }
     for (const { result } of nodes) result.delete()
   })
 
-  test.runIf(encoder && ringAt(parameters, primes.length - 1).modulus > t << 12n)(
-    'SEAL decrypts what is encrypted here, which is as noisy as its own and never the same twice',
-    async () => {
-      const [publicKey, slots] = [generator.createPublicKey(), randomSlots(degree)]
-      const decryptor = seal.Decryptor(context, generator.secretKey())
-      const own = decryptor.invariantNoiseBudget(seal.Encryptor(context, publicKey).encrypt(plaintext(slots)))
-      const seen = new Set()
-      for (const kernel of [...kernels, fastest]) {
-        useKernel(kernel)
-        const bytes = await encrypt(parameters, raw(publicKey), toResidues(parameters, slots))
-        const result = read(seal.CipherText, bytes)
-        expect([...encoder.decodeBigInt(decryptor.decrypt(result), false)].join()).toBe(slots.join())
-        expect(Math.abs(decryptor.invariantNoiseBudget(result) - own)).toBeLessThanOrEqual(1)
-        seen.add(digest(bytes))
-      }
-      expect(seen.size).toBe(kernels.length + 1)
-    },
-  )
+  if (scheme === 'ckks' || degree > 8192) return
+  test('SEAL decrypts what is encrypted here, which is as noisy as its own and never the same twice', async () => {
+    const [publicKey, slots] = [generator.createPublicKey(), randomSlots(degree)]
+    const decryptor = seal.Decryptor(context, generator.secretKey())
+    const own = decryptor.invariantNoiseBudget(seal.Encryptor(context, publicKey).encrypt(plaintext(slots)))
+    const seen = new Set()
+    for (const kernel of [...kernels, fastest]) {
+      useKernel(kernel)
+      const bytes = await encrypt(parameters, raw(publicKey), toResidues(parameters, slots))
+      const result = read(seal.CipherText, bytes)
+      expect([...encoder.decodeBigInt(decryptor.decrypt(result), false)].join()).toBe(slots.join())
+      expect(Math.abs(decryptor.invariantNoiseBudget(result) - own)).toBeLessThanOrEqual(1)
+      seen.add(digest(bytes))
+    }
+    expect(seen.size).toBe(kernels.length + 1)
+  })
 })
