@@ -170,7 +170,7 @@ export class Workspace {
     return this.forward(q, isReady ? row : this.combine(q, terms, out, degree), out, degree)
   }
 
-  /** The inverse NTT, times its degree. Only `combine` and `represent` may read the result. */
+  /** The inverse NTT, times its degree. Only `represent`, or `combine` as its first term, may read the result. */
   backward(q: bigint, row: Row, degree: number = this.degree): Row {
     const table = this.#table(q)
     this.select(q, degree).backward(row, row, table)

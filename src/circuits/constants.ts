@@ -33,7 +33,7 @@ function agree(a: readonly Scalar[], b: readonly Scalar[], offset: number, lengt
 export function periodOf(slots: readonly Scalar[]): readonly Scalar[] {
   let { length } = slots
   while (length > 1 && agree(slots, slots, length / 2, length / 2)) length /= 2
-  return slots.slice(0, length)
+  return length < slots.length ? slots.slice(0, length) : slots
 }
 
 interface Encoded {

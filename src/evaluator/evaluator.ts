@@ -54,7 +54,7 @@ export class Evaluator {
     const parameters = this.#parameters
     const size = sizeFor(parameters, options)
     const bounds = this.#budget.check('A fresh ciphertext', this.#budget.fresh(size))
-    const slots = toScalars(parameters, values, size)
+    const slots = toScalars(parameters, values, size, parameters.scheme === 'ckks' ? this.slots : 0)
     try {
       const message = parameters.scheme === 'ckks' ? slots : toResidues(parameters, slots)
       return this.#wrap(await this.#engine.encrypt(message), bounds)
@@ -202,7 +202,7 @@ export class Evaluator {
       this.#parameters,
       isScalar ? [constant] : constant,
       undefined,
-      isScalar ? 1 : undefined,
+      isScalar ? 1 : this.slots,
     )
     const slots: Scalar[] = negates ? given.map(negated) : given
     return [isScalar ? at(slots, 0) : () => slots, sizeOf(slots)]

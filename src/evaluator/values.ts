@@ -20,15 +20,16 @@ function refuse(position: number, problem: string): never {
   throw new MheError('INVALID_DATA', `The value at position ${position} ${problem}.`)
 }
 
-/** All slots: the values, and then zeros. Under CKKS, `size` bounds them. */
+/** A checked copy, with zeros up to `length`. Under CKKS, `size` bounds the values. */
 export function toScalars(
   parameters: Parameters,
   values: ArrayLike<number | bigint>,
   size = Number.MAX_VALUE,
-  count: number = slotCount(parameters),
+  length = 0,
 ): Scalar[] {
   if (typeof values !== 'object' || !Number.isInteger(values?.length))
     invalidArgument('The values must be an array of numbers or bigints.')
+  const count = slotCount(parameters)
   if (values.length > count) {
     throw new MheError(
       'TOO_LARGE',
@@ -38,7 +39,7 @@ export function toScalars(
   const isReal = parameters.scheme === 'ckks'
   const half = parameters.plainModulus / 2n
   const limit = isReal ? size : Math.min(Number(half), Number.MAX_SAFE_INTEGER)
-  const slots = Array<Scalar>(count).fill(0)
+  const slots = Array<Scalar>(Math.max(length, values.length)).fill(0, values.length)
   for (let i = 0; i < values.length; i++) {
     const value = values[i]
     if (typeof value === 'number' && Math.abs(value) <= limit && (isReal || Number.isInteger(value)))

@@ -1,57 +1,83 @@
 // Sums of products in doubles, and integers that pass from one modulus to another.
 //
 // A list of terms has 32 bytes for each: the address of a row, a factor in [0, q) at byte 8, and spare room.
-import { centred, inverse, modulus, reduce, rounder, times, timesFixed } from './float-math'
+import { centred, fnma, inverse, modulus, reduce, rounder, times, timesFixed } from './float-math'
 import { rowBytes } from './modulus'
 
 /** The double 2^52 + x has the bits of 2^52 with x in the low 52, for 0 ≤ x < 2^52. */
 const TWO_52: f64 = 4503599627370496
 
+/** 1.5·2^102. Within 2^101 of it, the doubles are the multiples of 2^50. */
+const ANCHOR: f64 = 1.5 * TWO_52 * (TWO_52 / 4)
+
+/** high + low − ANCHOR modulo q, at most (q + 1)/2 in size. */
+function fold(high: v128, low: v128, anchor: v128, m: v128, inv: v128, r: v128): v128 {
+  const h = f64x2.sub(high, anchor)
+  return reduce(f64x2.add(fnma(f64x2.nearest(f64x2.mul(h, inv)), m, h), low), m, inv, r)
+}
+
 /**
- * out = Σ k·x over the terms. The rows may hold any integers below 2^51 in size, whatever q is: with
- * |w| ≤ q/2, |x·w/q| is below 2^50, so lemma 2 holds and leaves less than 0.76q. The sum is reduced after
- * every eight terms, and so stays below 6.6q. `out` may be the row of any term.
+ * out = Σ k·x over the terms. The rows may hold any integers below 2^49 in size, and the first up to 2^51,
+ * whatever q > 4 is. `out` may be the row of any term.
+ *
+ * Twelve products with |w| < 2^48 add up to less than 15·2^97 < 2^101. So ANCHOR plus their sum is rounded to a
+ * multiple of 2^50 at each step, the steps' differences are exact, and so is what each loses, at most 2^49.
+ * `fold` takes a multiple of q from the rounded sum, which leaves an integer below q/2 + 2.001u·2^101, and
+ * so is exact. With the losses, and the result of the twelve before, that is below 15·2^49 < 2^53.
  */
 export function combine(out: usize, terms: usize, count: u32): void {
   const last = terms + 32 * count
-  for (let term = terms; term < last; term += 32) {
-    const w = centred(load<u64>(term, 8))
-    v128.store64_lane(term + 16, w, 0)
-    v128.store64_lane(term + 24, f64x2.mul(w, inverse), 0)
-  }
+  for (let term = terms; term < last; term += 32)
+    v128.store(term + 16, f64x2.neg(centred(load<u64>(term, 8))))
   const m = modulus
   const inv = inverse
   const r = rounder
+  const anchor = f64x2.splat(ANCHOR)
   const end = rowBytes
   let i: usize = 0
   do {
-    let a = f64x2.splat(0)
-    let b = a
-    let c = a
-    let d = a
+    let lowA = f64x2.splat(0)
+    let lowB = lowA
+    let lowC = lowA
+    let lowD = lowA
     let term = terms
     do {
-      const stop = min(last, term + 256)
+      const stop = min(last, term + 12 * 32)
+      let a = anchor
+      let b = anchor
+      let c = anchor
+      let d = anchor
       do {
-        const x = load<usize>(term) + i
-        const w = v128.load64_splat(term, 16)
-        const ratio = v128.load64_splat(term, 24)
-        a = f64x2.add(a, timesFixed(v128.load(x), w, ratio, m, r))
-        b = f64x2.add(b, timesFixed(v128.load(x, 16), w, ratio, m, r))
-        c = f64x2.add(c, timesFixed(v128.load(x, 32), w, ratio, m, r))
-        d = f64x2.add(d, timesFixed(v128.load(x, 48), w, ratio, m, r))
+        const row = load<usize>(term) + i
+        const minus = v128.load(term, 16)
+        let x = v128.load(row)
+        let next = fnma(x, minus, a)
+        lowA = f64x2.add(lowA, fnma(x, minus, f64x2.sub(a, next)))
+        a = next
+        x = v128.load(row, 16)
+        next = fnma(x, minus, b)
+        lowB = f64x2.add(lowB, fnma(x, minus, f64x2.sub(b, next)))
+        b = next
+        x = v128.load(row, 32)
+        next = fnma(x, minus, c)
+        lowC = f64x2.add(lowC, fnma(x, minus, f64x2.sub(c, next)))
+        c = next
+        x = v128.load(row, 48)
+        next = fnma(x, minus, d)
+        lowD = f64x2.add(lowD, fnma(x, minus, f64x2.sub(d, next)))
+        d = next
         term += 32
       } while (term < stop)
-      a = reduce(a, m, inv, r)
-      b = reduce(b, m, inv, r)
-      c = reduce(c, m, inv, r)
-      d = reduce(d, m, inv, r)
+      lowA = fold(a, lowA, anchor, m, inv, r)
+      lowB = fold(b, lowB, anchor, m, inv, r)
+      lowC = fold(c, lowC, anchor, m, inv, r)
+      lowD = fold(d, lowD, anchor, m, inv, r)
     } while (term < last)
     const to = out + i
-    v128.store(to, a)
-    v128.store(to, b, 16)
-    v128.store(to, c, 32)
-    v128.store(to, d, 48)
+    v128.store(to, lowA)
+    v128.store(to, lowB, 16)
+    v128.store(to, lowC, 32)
+    v128.store(to, lowD, 48)
     i += 64
   } while (i < end)
 }
