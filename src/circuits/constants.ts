@@ -6,7 +6,7 @@ import { type Scalar, toInteger } from './circuit.js'
 
 /** The encodings that one program keeps: the last ones used, up to both limits. */
 const MAX_CONSTANTS = 16
-const MAX_CONSTANT_BYTES = 16 << 20
+const MAX_CONSTANT_BYTES = 8 << 20
 
 /** Numbers below t in size all take the same steps, with no bigint. */
 export function toResidues({ plainModulus }: Parameters, slots: ArrayLike<Scalar | bigint>): BigUint64Array {

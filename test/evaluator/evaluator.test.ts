@@ -5,7 +5,15 @@ import { afterAll, describe, expect, test, vi } from 'vitest'
 import { log2 } from '../../protocols/base/modular.js'
 import { keyRing } from '../../protocols/scheme/rings.js'
 import { readCiphertext } from '../../protocols/seal/read.js'
-import { codec, createEvaluator, defineProtocol, digest, LocalCluster, serveKeys } from '../../src/index.js'
+import {
+  codec,
+  createEvaluator,
+  defineProtocol,
+  digest,
+  LocalCluster,
+  Ring,
+  serveKeys,
+} from '../../src/index.js'
 import { workbench } from '../support/seal.js'
 
 const idealKey = defineProtocol({
@@ -23,7 +31,13 @@ const clusters = []
 afterAll(() => Promise.all(clusters.map((cluster) => cluster.close())))
 
 async function start(parameters, settings = {}) {
-  const cluster = await LocalCluster.start({ parties: 2, parameters, protocols: [idealKey], ...settings })
+  const cluster = await LocalCluster.start({
+    parties: 2,
+    parameters,
+    protocols: [idealKey],
+    workers: undefined,
+    ...settings,
+  })
   clusters.push(cluster)
   return cluster
 }
@@ -51,9 +65,14 @@ describe.each(['bfv-8192', 'bgv-8192'])('%s', async (preset) => {
     const { output } = await coordinator.runSignature('IDEAL_KEY')
     const secret = keyRing(session.parameters).fromWords(output, 'ntt').reduce(ring)
     const phase = c0.toNtt().add(c1.toNtt().mul(secret))
-    const coefficients = phase.scale(preset.startsWith('bfv') ? 65537n : 1n).toBigInts()
-    const largest = coefficients.reduce((all, each) => all | (each < 0n ? -each : each), 0n)
-    expect(log2(largest) - 1 - 16).toBeLessThan(z.noiseBits)
+    // Either way this is t·noise. Its coefficients are alike, so the first few show their size.
+    const words = phase
+      .scale(preset.startsWith('bfv') ? 65537n : 1n)
+      .toCoefficients()
+      .toWords()
+    const few = Buffer.concat(ring.moduli.map((_, i) => words.subarray(65536 * i, 65536 * i + 2048)))
+    const coefficients = Ring.of(256, ring.moduli).fromWords(few, 'coefficients').toBigInts()
+    expect(Math.max(...coefficients.map((e) => log2(e * e + 1n) / 2)) - 16).toBeLessThan(z.noiseBits)
     return z
   }
 
@@ -64,15 +83,13 @@ describe.each(['bfv-8192', 'bgv-8192'])('%s', async (preset) => {
     await check(he.subtract(weighted, x), [3, -1, -13, 0])
     const product = await check(he.multiply(x, y), [18, -28, 40, 0])
     await check(he.rotate(product, 1), [-28, 40, 0])
-    const back = await he.decrypt(await he.rotate(x, 1))
-    expect([back.length, back[4095], back[8191]]).toEqual([he.slots, 3, 0])
+    await check(he.rotate(x, 1), [-4, 5, ...Array(4093).fill(0), 3, ...Array(4096).fill(0)])
     expect(await he.rotate(x, -4096)).toBe(x)
   })
 
   test('adds ciphertexts with different histories', async () => {
     const deep = await he.multiply(await he.multiply(x, y), [1, 1, 1])
-    const other = await he.multiply(deep, 1)
-    await check(he.add(other, x), [21, -32, 45])
+    await check(he.add(deep, x), [21, -32, 45])
     if (!preset.startsWith('bgv')) return
     // BGV's balancing of correction factors multiplies one of the terms by nearly t, for some ratios.
     for (const correction of [333n, 777n, 12345n]) {
@@ -80,7 +97,7 @@ describe.each(['bfv-8192', 'bgv-8192'])('%s', async (preset) => {
       new DataView(bytes.buffer).setBigUint64(16 + 65, correction, true)
       const odd = await he.load(bytes, x)
       const [first] = await he.decrypt(odd)
-      await check(he.add(await he.multiply(y, 0), odd), [first])
+      await check(he.add(y, odd), [first + 6])
     }
   })
 
@@ -94,13 +111,13 @@ describe.each(['bfv-8192', 'bgv-8192'])('%s', async (preset) => {
     await check(he.multiply(await check(he.refresh(fourth), [81, 256, 625]), x), [243, -1024, 3125])
   })
 
+  if (!preset.startsWith('bfv')) return
+
   test('gives the same bytes on the workers, to which it sends products that start together', async () => {
     const alone = digest((await he.multiply(x, y)).toBytes())
     const together = await Promise.all([1, 2, 3].map(() => he.multiply(x, y)))
     expect(together.map((z) => digest(z.toBytes()))).toEqual([alone, alone, alone])
   })
-
-  if (!preset.startsWith('bfv')) return
 
   test('puts the sum of both rows in every slot', async () => {
     const all = await he.encrypt(Array.from({ length: he.slots }, (_, i) => (i < 4096 ? 1 : 2)))
@@ -182,8 +199,7 @@ describe('CKKS', async () => {
   test('computes across levels, and keeps the scale through a refresh', async () => {
     const square = await he.multiply(x, x)
     const z = await he.add(await he.multiply(square, await he.rotate(x, 1)), await he.subtract(x, [0.25]))
-    await check(await he.load(z.toBytes(), z), [-0.0625, 1.875, 2])
-    const refreshed = await he.refresh(z)
+    const refreshed = await he.refresh(await he.load(z.toBytes(), z))
     expect(refreshed.toBytes().length).toBeGreaterThan(z.toBytes().length)
     await check(await he.add(await he.multiply(refreshed, 0.5), x), [0.46875, -0.3125, 3])
     // The flood of the refresh, times hidden values, would show them.

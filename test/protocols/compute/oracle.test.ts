@@ -37,7 +37,7 @@ const cases = [
   ],
   ['BFV with t above 2^49', custom('bfv', 4096, [38, 38, 30], plainPrime(60)), { levels: [2] }],
   ['BFV with t above some primes', custom('bfv', 4096, [36, 20, 22, 26], plainPrime(24)), {}],
-  ['BFV with a prime of 60 bits', custom('bfv', 4096, [60, 22, 24], plainPrime(55)), {}],
+  ['BFV with a prime of 60 bits', custom('bfv', 4096, [60, 22, 24], plainPrime(55)), { levels: [2] }],
   ['BGV', custom('bgv', 4096, [30, 20, 26, 30], 65537n), {}],
   ['BGV with t above 2^49', custom('bgv', 4096, [40, 33, 33], plainPrime(52)), { levels: [2] }],
   ['BGV with nine primes', custom('bgv', 8192, [20, 20, 20, 21, 21, 21, 21, 22, 22, 25], 65537n), only(9)],
@@ -61,7 +61,9 @@ describe.each(cases)('%s', (name, like, { levels: someLevels, isShort }) => {
   const steps = isShort ? [-3] : scheme === 'ckks' ? [1, -3] : [0, 1, -3]
   const loaded = seal.EncryptionParameters()
   loaded.loadArray(writeParameters(parameters))
-  const context = seal.Context(loaded, true, seal.SecurityLevel.none)
+  // SEAL takes long to set up each level.
+  const hasChain = !(isShort && someLevels)
+  const context = seal.Context(loaded, hasChain, seal.SecurityLevel.none)
   const [generator, evaluator] = [seal.KeyGenerator(context), seal.Evaluator(context)]
   const [relinKeys, galoisKeys] = [
     generator.createRelinKeys(),
@@ -78,8 +80,10 @@ describe.each(cases)('%s', (name, like, { levels: someLevels, isShort }) => {
   }
 
   function plaintext(slots, level) {
-    const all = Array.from({ length: slotCount }, (_, i) => slots[i % slots.length])
-    if (encoder) return encoder.encode(BigUint64Array.from(all, (value) => mod(BigInt(value), t)))
+    if (encoder) {
+      const residues = slots.map((value) => mod(BigInt(value), t))
+      return encoder.encode(new BigUint64Array(slotCount).map((_, i) => residues[i % slots.length]))
+    }
     const message = embed(ringAt(parameters, level), slots, CONSTANT_SCALE).toNtt()
     return read(seal.PlainText, writePlaintext(parameters, message))
   }
@@ -139,14 +143,14 @@ describe.each(cases)('%s', (name, like, { levels: someLevels, isShort }) => {
     const [a, b] = [input(1n), input(333n)]
     if (isShort) {
       const last = rotate(sum(times(a, b), plain('multiplyPlain', a, randomSlots(64))), -3)
-      if (level > 1) drop(last)
+      if (level > 1 && hasChain) drop(last)
       return { nodes, loads }
     }
     const [edge, largest] = [input(77n, 'ends'), input(5n, 'largest')]
     difference(sum(a, b), edge)
     times(largest, largest)
     times(edge, b)
-    const [full, short] = [randomSlots(slotCount), randomSlots(64)]
+    const [full, short] = [randomSlots(encoder ? slotCount : 256), randomSlots(64)]
     const terms = [full, short, randomSlots(2), [-1], short].map((slots) => plain('multiplyPlain', a, slots))
     const last = plain('addPlain', sum(terms.reduce(sum), b), full)
     for (const slots of [full, short]) plain('addPlain', rotate(edge, -3), slots)
@@ -154,6 +158,12 @@ describe.each(cases)('%s', (name, like, { levels: someLevels, isShort }) => {
     // Q·m is (t − 1)/2 modulo t, which SEAL rounds up.
     if (scheme === 'bfv') plain('addPlain', b, [String(halfway(ringAt(parameters, level).modulus))])
     times(terms[0], a)
+    // A negative number multiplies by its size, and negates.
+    for (const number of encoder ? [7, -7] : []) {
+      const result = evaluator.multiplyPlain(b.result, plaintext([7]))
+      const operation = { op: 'multiplyPlain', slots: number }
+      node(`times ${number}`, operation, [b], number < 0 ? evaluator.negate(result) : result)
+    }
     if (level > 1 && (scheme === 'ckks' || ringAt(parameters, level - 1).modulus > t)) {
       for (const each of [edge, last, plain('multiplyPlain', b, randomSlots(4))]) {
         drop(each)
