@@ -4,7 +4,7 @@ import { availableParallelism, cpus } from 'node:os'
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 
-const quick = ['shares', 'cluster', 'upload', 'processes']
+const quick = ['shares', 'cluster', 'evaluate', 'upload', 'processes']
 const slow = ['demo', 'jobs', 'proofs', 'scale', 'soak', 'studies']
 
 const { values: options, positionals } = parseArgs({

@@ -43,7 +43,7 @@ function patients(count, seed) {
   return `${predictors},ill\n${rows.join('\n')}\n`
 }
 
-const fit = (siteCount, rowCount) =>
+const regress = (siteCount, rowCount) =>
   withCommand(async ({ run, start, write, largest }) => {
     const sites = Array.from({ length: siteCount }, (_, i) => `site${i}`)
     for (const id of ['hub', ...sites]) await run('init', '--home', id, '--id', id, '--no-password')
@@ -91,11 +91,11 @@ const fit = (siteCount, rowCount) =>
   })
 
 export default async function* () {
-  const [first, second] = (await fit(4, 230)).times
+  const [first, second] = (await regress(4, 230)).times
   yield row('a logistic model, 4 sites of 230 rows', first, 's', { atMost: 10 })
   yield row('another, on the same nodes', second, 's')
   for (const rowCount of [250_000, 500_000, 1_000_000]) {
-    const { times, peakBytes } = await fit(3, rowCount)
+    const { times, peakBytes } = await regress(3, rowCount)
     yield row(`a logistic model, 3 sites of ${rowCount} rows`, times[0], 's')
     yield row('its largest process, over two such jobs', toMb(peakBytes), 'MB', { atMost: 500 })
   }
