@@ -75,11 +75,12 @@ async function transcripts(type, world, minRows, quorums) {
     },
   }
 
-  for (const id of SITES) {
+  const start = async (id) => {
     const path = join(directory, `${id}.csv`)
     writeFileSync(path, ['g,h,v', ...world[id]].join('\n'))
     await net.site(id, job, (await job.read(path)).inputs)
   }
+  await Promise.all(SITES.map(start))
   const all = []
   let result = {}
   for (const quorum of quorums) {
