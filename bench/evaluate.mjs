@@ -9,7 +9,7 @@ import { evaluate } from '../dist/src/circuits/evaluate.js'
 import { compile } from '../dist/src/circuits/plan.js'
 import { ProgramBuilder } from '../dist/src/circuits/program.js'
 import { trace } from '../dist/src/circuits/trace.js'
-import { createEvaluator, LocalCluster, mergeGaloisKeys } from '../dist/src/index.js'
+import { createEvaluator, LocalCluster } from '../dist/src/index.js'
 import { against, median, row, seal, timeMs } from './measure.mjs'
 
 const RUNS = { 'bfv-8192': 30, 'bfv-16384': 10 }
@@ -130,7 +130,7 @@ async function* products() {
   const { plan, groups } = compile({ circuit, setting, sites: ['p0'], contributors: ['p0'] })
   assert.deepEqual(plan.moduli, [T])
   const made = await Promise.all(plan.rotations.map((step) => coordinator.runSignature(`RTG(step=${step})`)))
-  const keys = { rotations: mergeGaloisKeys(made.map(({ output }) => output)) }
+  const keys = { rotations: made.map(({ output }) => output) }
   const times = []
   for (let run = 0; run < 9; run++) {
     const input = (await he.encrypt(indices(he.slots).map((i) => x[i % SIZE]))).toBytes()

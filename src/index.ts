@@ -67,6 +67,7 @@ export {
   type DecryptOptions,
   type Evaluator,
   type LoadOptions,
+  type SumOptions,
 } from './evaluator/evaluator.js'
 export { serveKeys } from './evaluator/service.js'
 export type { EncryptOptions } from './evaluator/values.js'

@@ -36,7 +36,8 @@ export type Message = BigUint64Array | readonly (Scalar | bigint)[]
 /** They may be stamped with any plaintext modulus. */
 export interface EvaluationKeys {
   readonly relinearization: Uint8Array | undefined
-  readonly rotations: Uint8Array | undefined
+  /** Merged, or as the outputs of RTG, which saves a copy. */
+  readonly rotations: Uint8Array | readonly Uint8Array[] | undefined
 }
 
 /** The parameters to evaluate under. No plaintext modulus costs more to set up than another. */
@@ -93,9 +94,9 @@ export async function evaluate(
   { relinearization, rotations }: EvaluationKeys,
   loads: readonly (readonly Uint8Array[])[],
 ): Promise<Uint8Array[]> {
-  const keys = [relinearization, rotations].flatMap((bytes) =>
-    bytes ? [...readSwitchingKeys(parameters, bytes)] : [],
-  )
+  const keys = [relinearization, rotations]
+    .flat()
+    .flatMap((bytes) => (bytes ? [...readSwitchingKeys(parameters, bytes)] : []))
   const termsOf = (load: number): Saved[] =>
     at(loads, load).map((bytes) => toSaved(parseCiphertext(parameters, bytes)))
   // The builder keeps the scales: doubles that each operation updated would drift apart.

@@ -41,10 +41,10 @@ export class Engine {
 
   async encrypt(values: Message): Promise<Saved> {
     const parameters = this.#parameters
-    const key = await this.#keys.encryption()
     // The exact encoder of CKKS works in bigints.
     const work = parameters.scheme === 'ckks' ? Infinity : 3 * parameters.primes.length * parameters.degree
     try {
+      const key = await this.#keys.encryption()
       return await this.#run('encrypt', tasks.encrypt, work, (place) => ({
         parameters,
         key: at(place(key), 0),

@@ -23,6 +23,11 @@ export interface LoadOptions extends EncryptOptions {
   readonly noiseBits: number
 }
 
+export interface SumOptions {
+  /** How many slots to add, from the first on and within one row. Default: all. */
+  readonly length?: number | undefined
+}
+
 export interface DecryptOptions extends RunOptions {
   /** BFV and BGV: give bigints. */
   readonly bigint?: boolean | undefined
@@ -122,19 +127,31 @@ export class Evaluator {
     )
   }
 
-  /** Every slot gets the sum of all slots, and none a part of it. It takes log₂ `slots` rotation keys. */
-  async sum(a: Encrypted): Promise<Encrypted> {
-    let total = a
-    // One key at a time. The step of a whole row swaps the rows.
-    for (let step = 1; step < this.slots; step *= 2) {
-      const operand = this.#open(total)
-      const { size } = operand.bounds
-      total = await this.#apply('This sum', [operand], 2 * size, (builder, steps) => {
-        const moved = builder.rotate(at(steps, 0), step % (this.#parameters.degree / 2))
-        return builder.add('add', at(steps, 0), moved, size, size)
-      })
+  /**
+   * Every slot gets the sum of all slots, by log₂ `slots` rotations. With `length`, the first slot gets the sum
+   * of that many, and the others zero, by fewer rotations and a plain product. No slot keeps a part of the sum.
+   */
+  async sum(a: Encrypted, { length }: SumOptions = {}): Promise<Encrypted> {
+    const { bounds, saved } = this.#open(a)
+    if (length === undefined) {
+      const steps = Array.from({ length: Math.log2(this.slots) }, (_, i) => 2 ** i)
+      // Checked as a whole before any key is made.
+      const whole = this.#budget.plan([{ ...saved, bounds }], bounds.size * this.slots, (builder, loads) =>
+        steps.reduce((sum, step) => builder.add('add', sum, builder.rotate(sum, step), 0, 0), at(loads, 0)),
+      )
+      this.#budget.check('A sum of all slots, with no "length",', whole.bounds)
+      let total = a
+      for (const step of steps) total = await this.#addRotated(total, total, step)
+      return total
     }
-    return total
+    checkInteger('The length', length, 1, this.#parameters.degree / 2)
+    // Slot i of `window` holds the sum of `step` slots from i on, and that of `total` of length mod `step`.
+    let [window, total]: [Encrypted, Encrypted | undefined] = [a, undefined]
+    for (let step = 1; step <= length; step *= 2) {
+      if (length & step) total = total ? await this.#addRotated(window, total, step) : window
+      if (2 * step <= length) window = await this.#addRotated(window, window, step)
+    }
+    return this.multiply(total ?? window, [1])
   }
 
   /** Coordinator: all slots, as a quorum decrypts them. Under BFV and BGV they are from −t/2 to t/2. */
@@ -191,6 +208,16 @@ export class Evaluator {
     return this.#apply(what, [left, right], size + other, (builder, steps) =>
       builder.add(op, at(steps, 0), at(steps, 1), size, other),
     )
+  }
+
+  /** a + b rotated. The step of a whole row swaps the rows. */
+  #addRotated(a: Encrypted, b: Encrypted, step: number): Promise<Encrypted> {
+    const [left, right] = [this.#open(a), this.#open(b)]
+    const [size, other] = [left.bounds.size, right.bounds.size]
+    return this.#apply('This sum', a === b ? [left] : [left, right], size + other, (builder, steps) => {
+      const moved = builder.rotate(at(steps, steps.length - 1), step % (this.#parameters.degree / 2))
+      return builder.add('add', at(steps, 0), moved, size, other)
+    })
   }
 
   /** A public operand, and the size of its largest value. */

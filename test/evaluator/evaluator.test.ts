@@ -124,6 +124,12 @@ describe.each(['bfv-8192', 'bgv-8192'])('%s', async (preset) => {
     await check(he.sum(all), Array(he.slots).fill(3 * 4096))
   })
 
+  test('sums the first slots into one, and leaves no part of the sum in the others', async () => {
+    const powers = await he.encrypt([1, 2, 4, 8, 16, 32, 64, 128])
+    for (const length of [1, 4, 7])
+      await check(he.sum(powers, { length }), [2 ** length - 1, ...Array(he.slots - 1).fill(0)])
+  })
+
   test('exchanges ciphertexts with node-seal, and keeps no hold on the bytes', async () => {
     const bench = workbench(session.sealParameters)
     const bytes = x.toBytes()
@@ -193,6 +199,9 @@ describe('CKKS', async () => {
     const bitsFor = async (max) =>
       (await he.multiply(await he.load(x.toBytes(), { ...x, max }), 0.1)).noiseBits
     expect(await bitsFor(2 ** 16)).toBeGreaterThan((await bitsFor(2)) + 5)
+    await expect(he.sum(await he.multiply(x, 1000))).rejects.toMatchObject(
+      failure('INSUFFICIENT_MARGIN', /"length"/),
+    )
     await expect(bitsFor(2 ** 60)).rejects.toMatchObject(failure('INSUFFICIENT_MARGIN', /imprecise/))
   })
 
