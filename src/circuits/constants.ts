@@ -18,7 +18,7 @@ export function toResidues({ plainModulus }: Parameters, slots: ArrayLike<Scalar
     if (typeof value === 'number' && Number.isInteger(value) && Math.abs(value) < t) {
       const residue = value + t * Number(value < 0)
       halves[2 * i] = residue
-      halves[2 * i + 1] = residue / 2 ** 32
+      if (t > 2 ** 32) halves[2 * i + 1] = residue / 2 ** 32
     } else residues[i] = mod(typeof value === 'bigint' ? value : toInteger(value), plainModulus)
   }
   return residues
