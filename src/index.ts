@@ -89,8 +89,8 @@ export { PolicySite, type PolicySiteOptions, type WaitingJob } from './jobs/poli
 export type { JobResult } from './jobs/result.js'
 export {
   defineRounds,
+  type JobRound,
   type Opened,
-  type Round,
   type Rounds,
   type RoundsOptions,
 } from './jobs/rounds/rounds.js'

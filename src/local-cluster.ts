@@ -9,6 +9,7 @@ import { Identity } from '../protocols/session/identity.js'
 import { MAX_POINTS, Session, type SessionOptions } from '../protocols/session/session.js'
 import { createCard } from '../transport/grpc/certificate.js'
 import { MemoryNetwork } from '../transport/memory.js'
+import { serveKeys } from './evaluator/service.js'
 import { workerPool } from './threads/workers.js'
 
 const COORDINATOR = 'coordinator'
@@ -72,6 +73,7 @@ export class LocalCluster {
     const [first, second, ...others] = [...names, ...leavers]
     this.session = session
     this.coordinator = executor(COORDINATOR)
+    serveKeys(this.coordinator)
     this.participants = [executor(first), executor(second), ...others.map((id) => executor(id))]
     this.#settings = settings
     this.#homes = homes

@@ -66,7 +66,7 @@ export class Writer {
   }
 
   text(text: string): this {
-    if (/[^ -~]/.test(text)) return this.bytes(utf8(text))
+    if (text.length > MAX_COPIED_BYTES || /[^ -~]/.test(text)) return this.bytes(utf8(text))
     this.u32(text.length)
     for (let i = 0; i < text.length; i++) this.#short.push(text.charCodeAt(i))
     return this

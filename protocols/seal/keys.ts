@@ -138,22 +138,3 @@ export function mergeGaloisKeys(
   if (!first) throw misfit()
   return writeTable({ ...first, slots })
 }
-
-/**
- * BFV keys depend on the plaintext modulus through their parms id alone. These return a copy of
- * a key that we wrote, with the id of `parameters`.
- */
-export function restampPublicKey(key: PublicKey, parameters: Parameters): PublicKey {
-  return assemble(object([keyId(parameters), readObject(new Reader(key, 'public key')).subarray(32)]))
-}
-
-export function restampKeys(keys: RelinKeys | GaloisKeys, parameters: Parameters): Uint8Array {
-  const { slotCount, slots } = readTable(readObject(new Reader(keys, 'set of keys')))
-  const id = keyId(parameters)
-  const restamp = (body: Uint8Array): Piece[] => object([id, body.subarray(32)])
-  return writeTable({
-    id,
-    slotCount,
-    slots: new Map([...slots].map(([slot, parts]) => [slot, parts.map(restamp)])),
-  })
-}

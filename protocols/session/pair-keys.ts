@@ -60,7 +60,7 @@ export const receiversOf = (session: Session, from: string): string[] =>
     .map(({ id }) => id)
     .filter((to) => to !== session.coordinator.id && needsCapsule(session, from, to))
 
-/** @internal Keys for a worker thread, one after another. */
+/** Keys for a worker thread, one after another. */
 export interface LentPairKeys {
   readonly names: readonly string[]
   readonly keys: Uint8Array<ArrayBuffer>

@@ -11,6 +11,14 @@ const member = z.string().max(64)
 const index = z.int().nonnegative()
 /** An integer beyond 2^53 is written as its digits. */
 const scalar = z.union([z.number(), z.string().regex(/^-?\d{1,300}$/)])
+/** A schema for each of a matrix's values would take longer than the product. */
+const scalars = z.custom<Scalar[]>(
+  (list) =>
+    Array.isArray(list) &&
+    list.length > 0 &&
+    list.findIndex((each) => !Number.isFinite(each) && !scalar.safeParse(each).success) < 0,
+  'expected a list of numbers',
+)
 
 const input = z.strictObject({
   op: z.literal('input'),
@@ -26,7 +34,7 @@ const input = z.strictObject({
 const node = z.discriminatedUnion('op', [
   input,
   z.strictObject({ op: z.enum(['add', 'subtract', 'multiply']), a: index, b: index }),
-  z.strictObject({ op: z.enum(['addPlain', 'multiplyPlain']), a: index, values: z.array(scalar).min(1) }),
+  z.strictObject({ op: z.enum(['addPlain', 'multiplyPlain']), a: index, values: scalars }),
   z.strictObject({ op: z.literal('rotate'), a: index, step: z.int() }),
   z.strictObject({ op: z.literal('sum'), a: index }),
 ])

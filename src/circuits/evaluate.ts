@@ -40,9 +40,6 @@ export interface EvaluationKeys {
   readonly rotations: Uint8Array | readonly Uint8Array[] | undefined
 }
 
-/** The parameters to evaluate under. No plaintext modulus costs more to set up than another. */
-export const contextFor = (parameters: Parameters, _roots: readonly Step[] = []): Parameters => parameters
-
 /** A fresh ciphertext, outside any format. */
 export function encryptUnder(parameters: Parameters, key: KeyPair, values: Message): Saved {
   const ring = topRing(parameters)

@@ -103,7 +103,9 @@ export function lower(
     return chunks(length, (chunk) => {
       const step = chunkOf(a, length, chunk, op === 'addPlain')
       const list = (): Scalar[] =>
-        spread(length, slots, chunk, (position) => at(values, position % values.length))
+        repeats(length, slots)
+          ? [...values]
+          : spread(length, slots, chunk, (position) => at(values, position % values.length))
       if (op === 'addPlain') return builder.addPlain(step, list)
       return builder.multiplyPlain(step, values.length === 1 ? at(values, 0) : list, sizeOf(a), size)
     })

@@ -13,6 +13,7 @@ import { log2, product } from '../../protocols/base/modular.js'
 import { provedNoise } from '../../protocols/proof/noise.js'
 import type { Coverage } from '../../protocols/proof/shape.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
+import type { Session } from '../../protocols/session/session.js'
 
 /** How a job's inputs are proved. */
 export interface Proofs {
@@ -30,6 +31,13 @@ export interface Setting {
   readonly participants: number
   /** In a session of version 2. The planner chooses them. */
   readonly proofs?: Proofs | undefined
+  /** For jobs in a session of version 1, whose bounds must be those of release 0.1. */
+  readonly understatesBalance?: boolean | undefined
+}
+
+export function settingOf({ parameters, dealers, threshold, members }: Session): Setting {
+  // A key from an earlier session has the errors of that session's participants.
+  return { parameters, dealers, participants: Math.max(dealers, Math.min(threshold, members.length)) }
 }
 
 /** The least margin of one party's flood over the noise. */
@@ -129,9 +137,9 @@ export class NoiseModel {
     return plus(noise, 0) + Math.max(0, factor)
   }
 
-  /** BGV multiplies two terms by up to 2·√t in all, to give them one correction factor. */
+  /** BGV gives two terms one correction by factors near ±√t, and SEAL takes a negative one as a factor near t. */
   balance(a: number, b: number): number {
-    return Math.max(a, b) + this.#t / 2 + 1
+    return Math.max(a, b) + this.#t / (this.#setting.understatesBalance ? 2 : 1) + 1
   }
 
   divide(noise: number, level: number): number {

@@ -213,7 +213,8 @@ function choose(request: PlanRequest): { moduli: bigint[]; chosen: PlanRequest }
   }
 
   for (const { min, max } of inputsOf(circuit)) [min, max].forEach(toInteger)
-  for (const node of circuit.nodes) if ('values' in node) node.values.forEach(toInteger)
+  for (const node of circuit.nodes)
+    if ('values' in node && !node.values.every(Number.isSafeInteger)) node.values.forEach(toInteger)
   const shapes = shapesOf(circuit, sites.length)
   const spans = circuit.outputs.map(
     ({ node }) => BigInt(at(shapes, node).max) - BigInt(at(shapes, node).min) + 1n,

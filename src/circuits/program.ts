@@ -7,7 +7,7 @@ import { invalidCircuit, type Scalar } from './circuit.js'
 import { NoiseModel, ofNorm, plus, type Setting } from './noise.js'
 import { constantScale, freshScale, POINT, roundingBits, scaleAt, toDouble } from './scales.js'
 
-/** One number for every slot, or a function that lists the slots. */
+/** One number for every slot, or a function that lists the slots, or a part that they repeat. */
 export type Slots = Scalar | (() => Scalar[])
 
 export type Operation =

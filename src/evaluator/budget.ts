@@ -1,9 +1,8 @@
 // Follows each ciphertext's noise with the planner's model, and refuses one that could not be decrypted safely.
-import { at, MheError } from '../../protocols/base/errors.js'
-import { log2 } from '../../protocols/base/modular.js'
+import { MheError } from '../../protocols/base/errors.js'
 import { presets } from '../../protocols/scheme/parameters.js'
 import type { Session } from '../../protocols/session/session.js'
-import { NoiseModel, ofNorm, plus, type Setting, SMUDGING_BITS } from '../circuits/noise.js'
+import { NoiseModel, ofNorm, plus, type Setting, SMUDGING_BITS, settingOf } from '../circuits/noise.js'
 import { ProgramBuilder, type Step } from '../circuits/program.js'
 import { freshScale } from '../circuits/scales.js'
 
@@ -39,10 +38,8 @@ export class Budget {
   readonly #setting: Setting
   readonly #model: NoiseModel
 
-  constructor({ parameters, dealers, threshold, members }: Session) {
-    // A key from an earlier session has the errors of that session's participants.
-    const participants = Math.max(dealers, Math.min(threshold, members.length))
-    this.#setting = { parameters, dealers, participants }
+  constructor(session: Session) {
+    this.#setting = settingOf(session)
     this.#model = new NoiseModel(this.#setting)
   }
 
@@ -88,7 +85,7 @@ export class Budget {
         })),
       )
     const root = trace('total')
-    const total = root.noise + this.#imbalance(root)
+    const total = root.noise
     const hasFlood = operands.some(({ bounds }) => bounds.noise < bounds.total)
     const noise = hasFlood && root.depth === 0 ? trace('noise').noise : total
     return { root, bounds: { level: root.level, scale: root.scale, noise, total, size } }
@@ -107,13 +104,6 @@ export class Budget {
     const error = 2 ** plus(model.floodInSlot(noise), model.floodInSlot(total) - SMUDGING_BITS) / scale
     if (!(error <= tolerance(size))) refuse('would be too imprecise, once flooded for a safe decryption')
     return bounds
-  }
-
-  /** The model allows 2·√t for balancing BGV's corrections. SEAL takes a negative factor as one near t. */
-  #imbalance({ operation, operands }: Step): number {
-    if (operation.op !== 'add' && operation.op !== 'subtract') return 0
-    const isLevel = at(operands, 0).correction === at(operands, 1).correction
-    return isLevel ? 0 : log2(this.#setting.parameters.plainModulus) / 2
   }
 
   #remedy(): string {

@@ -9,7 +9,7 @@ import { inputBytes } from '../../protocols/proof/input.js'
 import { type Parameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
 import type { Session } from '../../protocols/session/session.js'
 import { reference, Signature } from '../../protocols/session/signature.js'
-import { SMUDGING_BITS } from '../circuits/noise.js'
+import { SMUDGING_BITS, settingOf } from '../circuits/noise.js'
 import type { Plan } from '../circuits/plan.js'
 import { wiresOf } from '../circuits/proving.js'
 import { runInWorker, shared } from '../threads/pool.js'
@@ -126,13 +126,10 @@ export class Engine {
     contributors?: readonly string[],
     isLegacy = false,
   ): Promise<Engine> {
-    const { parameters, dealers, threshold, members } = session
-    // A key from an earlier session has the errors of that session's participants.
-    const participants = Math.max(dealers, Math.min(threshold, members.length))
     const task = {
       definition: definition.length > MAX_COPIED_BYTES ? shared(definition) : definition,
-      setting: { parameters, dealers, participants },
-      members: members.map(({ id }) => id),
+      setting: { ...settingOf(session), understatesBalance: session.version === 1 },
+      members: session.members.map(({ id }) => id),
       contributors,
       isLegacy: isLegacy && session.version === 1,
       isProved: session.version === 2,

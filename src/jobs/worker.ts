@@ -9,7 +9,6 @@ import { addInputs, toCiphertext } from '../../protocols/proof/input.js'
 import { type ProvedInputs, verifyInputs } from '../../protocols/proof/proof.js'
 import type { CiphertextData } from '../../protocols/scheme/ciphertext.js'
 import { type Parameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
-import { mergeGaloisKeys, restampKeys } from '../../protocols/seal/keys.js'
 import { readCiphertext, readPublicKey } from '../../protocols/seal/read.js'
 import { writeCiphertext, writeParameters } from '../../protocols/seal/write.js'
 import * as seal from '../circuits/evaluate.js'
@@ -132,27 +131,17 @@ export async function inspect(task: { parameters: Parameters; bytes: Uint8Array 
   return digest(task.bytes)
 }
 
-/** Checks the inputs, and writes them again for SEAL's context `working`. */
-async function readInputs(
-  terms: readonly Uint8Array[],
-  parameters: Parameters,
-  working: Parameters,
-): Promise<Uint8Array[]> {
+async function checkInputs(terms: readonly Uint8Array[], parameters: Parameters): Promise<Uint8Array[]> {
   const checked: Uint8Array[] = []
-  for (const term of terms)
-    checked.push(writeCiphertext({ ...(await readInput(term, parameters)), parameters: working }))
+  for (const term of terms) checked.push(writeCiphertext(await readInput(term, parameters)))
   return checked
 }
 
-/** The same polynomials under other parameters, and under CKKS counted in another unit. */
-async function restamp(
-  bytes: Uint8Array,
-  working: Parameters,
-  parameters: Parameters,
-  unit = 1,
-): Promise<Uint8Array> {
-  const data = await readCiphertext(bytes, working)
-  return writeCiphertext({ ...data, parameters, scale: data.scale * unit })
+/** Under CKKS, the same polynomials counted in another unit. */
+async function inUnit(bytes: Uint8Array, parameters: Parameters, unit = 1): Promise<Uint8Array> {
+  if (unit === 1) return bytes
+  const data = await readCiphertext(bytes, parameters)
+  return writeCiphertext({ ...data, scale: data.scale * unit })
 }
 
 export async function add(task: {
@@ -161,9 +150,9 @@ export async function add(task: {
   isProved: boolean
 }): Promise<Uint8Array> {
   const { parameters, terms } = task
-  if (task.isProved) return addInputs(parameters, terms)
-  const working = seal.contextFor(parameters)
-  return restamp(await seal.add(working, await readInputs(terms, parameters, working)), working, parameters)
+  return task.isProved
+    ? addInputs(parameters, terms)
+    : seal.add(parameters, await checkInputs(terms, parameters))
 }
 
 export interface Keys {
@@ -197,22 +186,16 @@ export async function evaluate(
   const { plan, groups } = compileOnce(task)
   const { group, modulus, releases } = at(plan.parts, task.part)
   const parameters = withPlainModulus(task.setting.parameters, modulus)
-  const working = seal.contextFor(parameters, at(groups, group))
-  const { relinearization, rotations } = task.keys
-  const keys = {
-    relinearization: relinearization && restampKeys(relinearization, working),
-    rotations: rotations.length > 0 ? restampKeys(mergeGaloisKeys(rotations), working) : undefined,
-  }
   const loads: Uint8Array[][] = []
   for (const terms of task.loads)
     loads.push(
       task.isProved
-        ? [toCiphertext(working, terms, freshScale(parameters))]
-        : await readInputs(terms, parameters, working),
+        ? [toCiphertext(parameters, terms, freshScale(parameters))]
+        : await checkInputs(terms, parameters),
     )
-  const results = await evaluateRoots(working, at(groups, group), keys, loads)
+  const results = await evaluateRoots(parameters, at(groups, group), task.keys, loads)
   return Promise.all(
-    results.map((bytes, i) => restamp(bytes, working, parameters, at(plan.releases, at(releases, i)).unit)),
+    results.map((bytes, i) => inUnit(bytes, parameters, at(plan.releases, at(releases, i)).unit)),
   )
 }
 
@@ -224,7 +207,7 @@ export async function decode(task: {
   unit: number
 }): Promise<seal.SlotValues | Uint8Array> {
   const { parameters, opened, isOutside, unit } = task
-  if (isOutside) return unit === 1 ? opened : restamp(opened, parameters, parameters, 1 / unit)
+  if (isOutside) return inUnit(opened, parameters, 1 / unit)
   const slots = await seal.decode(parameters, opened)
   return slots instanceof Float64Array ? slots.map((value) => value * unit) : slots
 }

@@ -6,6 +6,7 @@ import { resolveLimits } from '../../executor/options.js'
 import { MheError } from '../../protocols/base/errors.js'
 import type { Session } from '../../protocols/session/session.js'
 import { GrpcTransport } from '../../transport/grpc/transport.js'
+import { serveKeys } from '../evaluator/service.js'
 import { serveJobs } from '../jobs/coordinator/service.js'
 import type { Requester } from '../jobs/messages.js'
 import { PostgresDatabase } from '../stores/postgres/database.js'
@@ -167,6 +168,7 @@ class DurableCoordinator implements CoordinatorNode {
       const parts = { session, identity: home.identity, transport: this.#transport, store }
       executor = new Executor({ workers: workerPool, ...this.#options, ...parts })
       const jobs = serveJobs(executor)
+      serveKeys(executor)
       serveOperator(executor, this.#name)
       this.#options.onExecutor?.(executor)
       await executor.start()

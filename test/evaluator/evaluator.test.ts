@@ -5,15 +5,7 @@ import { afterAll, describe, expect, test, vi } from 'vitest'
 import { log2 } from '../../protocols/base/modular.js'
 import { keyRing } from '../../protocols/scheme/rings.js'
 import { readCiphertext } from '../../protocols/seal/read.js'
-import {
-  codec,
-  createEvaluator,
-  defineProtocol,
-  digest,
-  LocalCluster,
-  Ring,
-  serveKeys,
-} from '../../src/index.js'
+import { codec, createEvaluator, defineProtocol, digest, LocalCluster, Ring } from '../../src/index.js'
 import { workbench } from '../support/seal.js'
 
 const idealKey = defineProtocol({
@@ -220,8 +212,6 @@ describe('on a participant', () => {
   test('has missing keys made only by a coordinator that serves them, and cannot decrypt', async () => {
     const { coordinator, participants } = await start('bfv-8192')
     const he = await createEvaluator(participants[0])
-    await expect(he.encrypt([1])).rejects.toMatchObject(failure('NOT_FOUND', /CKG.*serveKeys/))
-    await coordinator.runSignature('CKG')
     const x = await he.encrypt([1, 2, 3])
     const hub = await createEvaluator(coordinator)
     const z = await he.rotate(await he.multiply(x, x), -1)
@@ -246,7 +236,6 @@ describe('on a participant', () => {
 
   test('can ask for nothing but public keys, and for a bounded number of them', async () => {
     const { coordinator, participants } = await start(tiny)
-    serveKeys(coordinator)
     const submit = vi.spyOn(coordinator, 'submit').mockResolvedValue({})
     const ask = (text) => participants[0].service('evaluator').request('evaluator.key', Buffer.from(text))
     for (const text of ['SKG', 'IDEAL_KEY', 'RTG(galoisElement=4)'])

@@ -159,11 +159,15 @@ test('members cannot start a job or fetch its result', async () => {
   const { jobs } = await net.coordinator()
   const [{ executor }] = await startAll(net, job)
   await runJob(jobs, job)
-  for (const service of [services.start, services.output, services.list]) {
+  for (const service of [services.start, services.output, services.post, services.cancel]) {
     await expect(executor.service('job').request(service, new Uint8Array())).rejects.toMatchObject({
       code: 'FORBIDDEN',
     })
   }
+  const opening = formats.opened.encode({ job: job.id(net.session), index: 0, signature: 'CKG' })
+  await expect(executor.service('job').request(services.opened, opening)).rejects.toMatchObject({
+    code: 'FORBIDDEN',
+  })
 })
 
 test('an output for a member reaches that member alone, after the sites have checked a product', async () => {

@@ -100,7 +100,9 @@ test('a changed policy and changed data need no restart, and a job can wait for 
   const answer = async (input) => {
     const run = ask('rows', job)
     await run.said(/b: the job waits there for "mhe approve"/)
-    expect(await d.on('b', 'approve', { input }).ok()).toMatch(/The coordinator, hub, learns the count, sum.*"age"/)
+    expect(await d.on('b', 'approve', { input }).ok()).toMatch(
+      /The coordinator, hub, learns the count, sum.*"age"/,
+    )
     return { run }
   }
   await (await answer('no\n')).run.fails(/b: refused.*the answer was no/)

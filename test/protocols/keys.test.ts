@@ -64,9 +64,7 @@ test.each([
   const h = polysOf(first.encodeAggregate(), ring, ring, ring, ring)
   const u = names(T)
     .map((id) =>
-      ring.ternary(
-        new PrivateRandomness(session, first.descriptor, identity(id)).chain(first.descriptor, 'u'),
-      ),
+      ring.ternary(new PrivateRandomness(first.descriptor, identity(id)).chain(first.descriptor, 'u')),
     )
     .reduce((x, y) => x.add(y))
     .toNtt()

@@ -1,5 +1,6 @@
 // Unmodified node-seal, used as a developer would use it.
 import SEAL from 'node-seal'
+import { parmsId } from '../../protocols/seal/layout.js'
 
 export const seal = await SEAL()
 
@@ -46,3 +47,10 @@ export function workbench(sealParameters: Uint8Array) {
 }
 
 export const raw = (object): Uint8Array => object.saveArray(seal.ComprModeType.none)
+
+/** BFV keys depend on the plaintext modulus through their parms id alone, which follows SEAL's header of 16 bytes. */
+export function restampPublicKey(uncompressed, parameters) {
+  const key = uncompressed.slice()
+  key.set(parmsId(parameters, parameters.primes.length), 16)
+  return key
+}

@@ -72,7 +72,7 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
   const permitted = permissions(flags, session)
   const sites = await prepareSites(flags, unlocked, log, signal)
   const standing = flags.policy
-    ? await (await import('./policy-site.js')).preparePolicy(flags.policy, unlocked, log)
+    ? await (await import('./policy-site.js')).preparePolicy(flags.policy, unlocked, log, [...sites.keys()])
     : undefined
   for (const line of permitted) log.warn({ event: 'consent' }, line)
   const node = await launchParticipant(unlocked, {

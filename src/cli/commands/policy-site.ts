@@ -3,6 +3,7 @@ import { mkdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import { utf8 } from '../../../protocols/base/bytes.js'
 import { shortId } from '../../../protocols/session/signature.js'
+import type { Job } from '../../jobs/job.js'
 import { PolicySite } from '../../jobs/policy/site.js'
 import type { Unlocked } from '../../nodes/node.js'
 import type { Log } from '../log.js'
@@ -12,11 +13,13 @@ export async function preparePolicy(
   policy: string,
   { session, home }: Unlocked,
   log: Log,
+  given: readonly Job[],
 ): Promise<PolicySite> {
   const directory = join(home.directory, 'results')
   const site = await PolicySite.prepare({
     session,
     policy,
+    except: given.map((job) => job.id(session)),
     onEvent: ({ event, job, message }) =>
       log[['refused', 'waiting', 'notice'].includes(event) ? 'warn' : 'info'](
         { event, job },

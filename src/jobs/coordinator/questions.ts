@@ -7,6 +7,7 @@ import { formats, purposeOf, SERVICE, services } from '../messages.js'
 import { board, MAX_SOURCE_BYTES } from '../postings.js'
 import type { JobRecords } from './records.js'
 import { readData } from './run.js'
+import type { WholeJobs } from './whole-jobs.js'
 
 const MAX_OFFERING_BYTES = 4 << 20
 
@@ -15,15 +16,27 @@ type Answering = (message: string, handle: MessageHandler['handle'], bulkBytes?:
 export function answerQuestions(
   executor: Executor,
   jobs: JobRecords,
+  whole: WholeJobs,
   { fromMembers, fromOperator }: Record<'fromMembers' | 'fromOperator', Answering>,
 ): void {
   const { session, store } = executor.service(SERVICE)
+
+  // Every site's request looks at each change, so they share the encoding.
+  let encoded: Uint8Array | undefined
+  const forget = (): void => {
+    encoded = undefined
+  }
+  const questions = (): Uint8Array => {
+    if (!encoded) queueMicrotask(forget)
+    encoded ??= board.questions.encode(jobs.board.questions)
+    return encoded
+  }
 
   fromOperator(
     services.post,
     async (_, body) => {
       const post = board.post.decode(body)
-      await jobs.post(post, board.post.bulk(body))
+      await whole.post(post, board.post.bulk(body))
       const answers = session.members.flatMap(({ id }) => {
         const answer = jobs.board.answerOf(post.id, id)
         return answer ? [[id, answer] satisfies [string, unknown]] : []
@@ -40,7 +53,7 @@ export function answerQuestions(
       const { seen, offering } = board.ask.decode(body)
       if (offering) jobs.board.offerings.set(member, offering)
       else jobs.board.offerings.delete(member)
-      return jobs.watch(() => board.questions.encode(jobs.board.questions), seen, signal)
+      return jobs.watch(questions, seen, signal)
     },
     MAX_OFFERING_BYTES,
   )
@@ -54,14 +67,11 @@ export function answerQuestions(
     return jobs.board.hear(member, job, answer, () => jobs.watch(current, seen, signal))
   })
 
-  // Every member may see what a round opens. The result of a job of one round goes to sites that answered its post.
+  // Every member may see what a round opens. The result of a job of one round goes to its contributors, if it was posted.
   fromMembers(services.opened, async (member, body, signal) => {
     const { job, index, signature: text } = formats.opened.decode(body)
     const { manifests } = formats.statement.decode(await readData(store, job, 'statement'))
-    const hasAnswered =
-      jobs.board.get(job)?.hasSource &&
-      jobs.board.offerings.has(member) &&
-      manifests.some(({ site }) => site === member)
+    const hasAnswered = jobs.board.get(job)?.hasSource && manifests.some(({ site }) => site === member)
     const forbidden = new MheError('FORBIDDEN', `That result is not for ${member}.`)
     if (session.points(member).length === 0 || !(hasAnswered || manifests.every(({ parent }) => parent)))
       throw forbidden

@@ -14,7 +14,6 @@ import { digest } from '../../../protocols/base/hash.js'
 import { Engine, persist } from '../engine.js'
 import { jobId } from '../job.js'
 import { formats, type JobProgress } from '../messages.js'
-import type { Post } from '../postings.js'
 import { Board } from './board.js'
 import type { Inbox } from './inbox.js'
 import { runOnCoordinator } from './run.js'
@@ -32,10 +31,10 @@ type JobRecord = ReturnType<typeof formats.record.decode>
 
 const isOver = ({ phase }: JobProgress): boolean => phase === 'done' || phase === 'failed'
 
-const finished = (name: string): MheError =>
+export const finished = (name: string): MheError =>
   new MheError('ALREADY_EXISTS', `The job ${quote(name)} has finished, so it cannot be cancelled.`)
 
-const cancellation = (isFixed: boolean): { code: string; message: string } => ({
+export const cancellation = (isFixed: boolean): { code: string; message: string } => ({
   code: 'CANCELLED',
   message: `The operator cancelled the job. ${isFixed ? 'Its inputs were fixed, so another run needs a new name.' : 'It can be run again.'}`,
 })
@@ -77,45 +76,13 @@ export class JobRecords {
     this.#every(ADVICE_MS, () => this.#advise(), 'it is unknown what the jobs wait for')
   }
 
-  /** A job of several rounds is listed once. */
+  /** Rounds are listed singly. */
   list(): JobProgress[] {
-    const posted = this.board.posts
-      .filter(({ hasRounds }) => hasRounds)
-      .map((post) => this.board.progress(post))
-    const listed = new Map(posted.map((progress) => [progress.id, progress]))
-    for (const { parent, ...progress } of this.#all)
-      if (!listed.has(parent ?? progress.id))
-        listed.set(parent ?? progress.id, { ...progress, id: parent ?? progress.id })
-    return [...listed.values()]
-  }
-
-  /** Takes the operator's post. Once a job's rounds are over for good, its deposits go. */
-  async post(post: Post, source?: Uint8Array): Promise<void> {
-    await this.board.post(post, source)
-    if (post.end?.isFinal) for (const { id } of this.#roundsOf(post.id)) await this.#inbox.clear(id, [])
-  }
-
-  /** Stops a job that has not finished, and deletes its inputs. */
-  async cancel(id: string): Promise<void> {
-    const [post, rounds] = [this.board.get(id), this.#roundsOf(id)]
-    if (!post?.hasRounds && rounds.length === 0) return this.#cancel(id)
-    if (post?.end?.isFinal) throw finished(post.name)
-    const isBegun = rounds.some(({ phase }) => phase === 'done')
-    if (post && post.end?.error?.code !== 'CANCELLED')
-      await this.board.post({ ...post, end: { isFinal: false, error: cancellation(isBegun) } })
-    for (const round of rounds)
-      await (round.phase === 'done' ? this.#inbox.clear(round.id, []) : this.#cancel(round.id))
-  }
-
-  get #all(): JobProgress[] {
     return this.#ids.flatMap((id) => this.#progress(id) ?? [])
   }
 
-  #roundsOf(id: string): JobProgress[] {
-    return this.#all.filter(({ parent }) => parent === id)
-  }
-
-  #cancel(id: string): Promise<void> {
+  /** Stops a job that has not finished, and deletes its inputs. */
+  cancel(id: string): Promise<void> {
     return this.#turns.add(async () => {
       await this.#running.get(id)?.cancel()
       const known = this.#progress(id)

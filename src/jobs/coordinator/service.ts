@@ -12,6 +12,7 @@ import { Inbox } from './inbox.js'
 import { answerQuestions } from './questions.js'
 import { JobRecords } from './records.js'
 import { readData } from './run.js'
+import { WholeJobs } from './whole-jobs.js'
 
 const MAX_REQUEST_BYTES = 512 << 10
 
@@ -20,6 +21,7 @@ function answerMessages(executor: Executor): Requester {
   const { session, store } = service
   const inbox = new Inbox(service)
   const jobs = new JobRecords(executor, service, inbox)
+  const whole = new WholeJobs(jobs, inbox)
   const { item } = formats
   const answer =
     (isForMembers: boolean) =>
@@ -90,15 +92,15 @@ function answerMessages(executor: Executor): Requester {
     const { job, seen } = formats.watch.decode(body)
     return jobs.watch(() => jobs.progressOf(job), seen, signal)
   })
-  answerQuestions(executor, jobs, { fromMembers, fromOperator })
+  answerQuestions(executor, jobs, whole, { fromMembers, fromOperator })
 
   fromOperator(services.start, (_, body) => jobs.start(body).then(() => EMPTY), MAX_DEFINITION_BYTES)
   fromOperator(services.output, (_, body) => {
     const { job, index = 0 } = item.decode(body)
     return readData(store, job, `opened/${index}`)
   })
-  fromOperator(services.cancel, (_, body) => jobs.cancel(item.decode(body).job).then(() => EMPTY))
-  fromMembers(services.list, async () => formats.list.encode(jobs.list()))
+  fromOperator(services.cancel, (_, body) => whole.cancel(item.decode(body).job).then(() => EMPTY))
+  fromMembers(services.list, async () => formats.list.encode(whole.list()))
   return { session, request: service.request }
 }
 

@@ -1,6 +1,7 @@
 // A built-in job, as a job file makes it.
 import { createHash } from 'node:crypto'
-import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { sortedEntries } from '../../../protocols/base/bytes.js'
+import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
 import { trace } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
@@ -33,11 +34,19 @@ export interface CommonFields extends JobOptions, Selection {
   readonly minRows: number
 }
 
-/** A site's inputs to a study are the digest of its file. The rows go with them, under this key. */
+/** A site's inputs to a study are the digest of its file and of how it was read. The rows go with them, under this key. */
 const ROWS = Symbol('rows')
 
 const rowsOf = (inputs: Inputs): unknown =>
   ROWS in inputs ? inputs[ROWS] : invalidJob("A study's inputs come from its read().")
+
+async function digestOfReading(path: string, { signal: _, ...options }: TableOptions): Promise<Buffer> {
+  const digest = createHash('sha256').update(
+    JSON.stringify(sortedEntries(options).filter(([, value]) => value !== undefined)),
+  )
+  for await (const piece of (await openDataFile(path)).pieces()) digest.update(piece)
+  return digest.digest()
+}
 
 function describeMinRows(minRows: number, isCovered: boolean): string {
   if (minRows < 2) return ''
@@ -81,7 +90,11 @@ export class TableJob extends Job {
     const script: Script<unknown> = (rounds) => study.run(encryptedPool(rounds, minRows, dataOf))
     super(options, single ? trace(single.circuit, single.exact) : NO_CIRCUIT, {
       meaning: hash('job-meaning', type, JSON.stringify(settings)),
-      reveals: study.reveals + describeSelection(selection) + describeMinRows(minRows, hasCells),
+      reveals:
+        study.reveals +
+        (table ? `. It reads the table ${quote(table, 200)}` : '') +
+        describeSelection(selection) +
+        describeMinRows(minRows, hasCells),
       source,
       ...(!single && { script, maxRounds: maxRoundsOf(study.most, minRows) }),
     })
@@ -111,11 +124,15 @@ export class TableJob extends Job {
    * and column, and is for that site's eyes only.
    */
   async read(path: string, options: TableOptions = {}): Promise<Contribution> {
+    const before = this.#recipe ? undefined : await digestOfReading(path, options)
     const { data, ...rest } = await this.#read(path, options)
     if (this.#recipe) return { inputs: { [this.#recipe.input]: data as Values }, ...rest }
-    const digest = createHash('sha256')
-    for await (const piece of (await openDataFile(path)).pieces()) digest.update(piece)
-    return { inputs: Object.assign({ file: digest.digest() }, { [ROWS]: data }), ...rest }
+    if (!before?.equals(await digestOfReading(path, options)))
+      throw new MheError(
+        'INVALID_DATA',
+        `${printable(path)} changed while it was read. Try again once it is saved.`,
+      )
+    return { inputs: Object.assign({ file: before }, { [ROWS]: data }), ...rest }
   }
 
   /** @internal The result as it would be if this were the only site, with nothing withheld. */

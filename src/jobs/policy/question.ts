@@ -1,6 +1,6 @@
 // One of the operator's questions at a site with a policy, from its text to its result.
 //
-//   questions/JOB   how far it has come: seen, accepted or finished
+//   questions/JOB   how far it has come: seen, accepted, approved (by a person) or finished
 import type PQueue from 'p-queue'
 import { z } from 'zod'
 import { type Condition, inTurn } from '../../../executor/common/waiting.js'
@@ -22,7 +22,7 @@ import { admit, refuse } from './rules.js'
 
 const MAX_RECORDED_LENGTH = 20_000
 
-const stages = format('job question stage', z.enum(['seen', 'accepted', 'finished']))
+const stages = format('job question stage', z.enum(['seen', 'accepted', 'approved', 'finished']))
 type Stage = ReturnType<typeof stages.decode>
 
 /** For the site's own log: a message may speak of its data. */
@@ -92,11 +92,13 @@ export class Question {
       if (this.posting.state === 'stopped' && stage) return
       if (this.posting.state === 'open' || stage)
         attendance = new Attendance(this.#service, id, { state: 'considering', attempt }, this.#signal)
-      const job = await this.#fetch()
+      const job = await (attendance
+        ? this.#fetch()
+        : inTurn(this.#context.readings, this.#signal, () => this.#fetch()))
       if (!attendance)
         return await this.#record('did not answer', 'It had ended before this site saw it.', 'seen')
       if (isCrowded) refuse('It has too many jobs at once. Run this one again later.')
-      await this.#answer(job, attendance, stage === 'accepted')
+      await this.#answer(job, attendance, stage === 'approved')
     } catch (error) {
       if (this.#signal.aborted) return
       const { code, message } = MheError.from(error)
@@ -105,11 +107,7 @@ export class Question {
         ALREADY_EXISTS: 'Its data has changed since the job began. Give the job a new name.',
       }
       this.refusal = reasons[code] ?? `It cannot answer (${code}). See that site's log.`
-      await this.#record(
-        'refused',
-        this.refusal,
-        (await this.#stage().catch(() => undefined)) ?? 'seen',
-      ).catch(() => {})
+      await this.#record('refused', this.refusal, 'seen').catch(() => {})
       attendance?.answer('refused', this.refusal)
       this.#tell('refused', message)
     } finally {
@@ -135,8 +133,8 @@ export class Question {
     return this.job
   }
 
-  async #answer(job: TableJob, attendance: Attendance, wasAccepted: boolean): Promise<void> {
-    const { executor, onResult } = this.#context
+  async #answer(job: TableJob, attendance: Attendance, wasApproved: boolean): Promise<void> {
+    const { executor } = this.#context
     const { session, nodeId: id, store } = this.#service
     const signal = this.#signal
     let inputs: Inputs | undefined
@@ -147,7 +145,8 @@ export class Question {
       this.consent = (
         await JobSite.prepare({ session, id, job, keepsInput: table !== undefined }).catch(refuseOpenly)
       ).consent
-      if (ask && !wasAccepted) {
+      const isAsked = ask && !wasApproved
+      if (isAsked) {
         await this.#waitForApproval(attendance)
         ;({ table } = await this.#admit(job))
       }
@@ -156,7 +155,7 @@ export class Question {
       await this.#record(
         'accepted',
         table ? `It reads the table ${quote(table.name)}.` : 'It gives no input.',
-        'accepted',
+        isAsked || wasApproved ? 'approved' : 'accepted',
       )
     }
     this.site = await JobSite.prepare({
@@ -180,13 +179,24 @@ export class Question {
       )
     try {
       if (job.script || visit === 'submitted' || (keepsInput && visit === 'helping'))
-        await onResult(job, await this.site.result({ signal }))
+        await this.#deliver(job, await this.site.result({ signal }))
       else await attendance.changed.until(() => attendance.posting?.state === 'done' || undefined, signal)
     } catch (error) {
       // The pooled rows have no answer, as the operator has found too, or this site's input came too late.
-      if (!['INVALID_DATA', 'FORBIDDEN'].includes(MheError.from(error).code)) throw error
+      if (attendance.hasRefused || !['INVALID_DATA', 'FORBIDDEN'].includes(MheError.from(error).code))
+        throw error
     }
     await store.write([{ key: `questions/${this.posting.id}`, value: stages.encode('finished') }])
+  }
+
+  async #deliver(job: TableJob, result: JobResult): Promise<void> {
+    try {
+      await this.#context.onResult(job, result)
+    } catch (error) {
+      this.#tell('notice', `the result was not kept; a restart tries again. ${MheError.from(error).message}`)
+      this.stop()
+      throw error
+    }
   }
 
   async #admit(job: TableJob): Promise<{ table: PolicyTable | undefined; ask: boolean }> {
@@ -243,6 +253,8 @@ export class Question {
           type,
           outcome,
           detail,
+          // Comments could push a long file's fields past the cut.
+          reveals: this.job?.reveals?.slice(0, MAX_RECORDED_LENGTH) ?? '',
           question: this.#source.slice(0, MAX_RECORDED_LENGTH),
         },
       },

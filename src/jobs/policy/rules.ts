@@ -8,6 +8,8 @@ import type { TableJob } from '../kinds/table-job.js'
 import type { Offering } from '../postings.js'
 import type { Policy, PolicyTable } from './file.js'
 
+const LEAST_MAX_ROWS = 1_000_000
+
 export function refuse(reason: string): never {
   throw new MheError('REFUSED', reason)
 }
@@ -67,6 +69,10 @@ export function admit(
     refuse(
       `Its policy's "minRows" is ${minRows}, and the job's is ${job.minRows}. Add the line "minRows: ${minRows}" to the job file.`,
     )
+  if (table && Number(job.fields.maxRows ?? LEAST_MAX_ROWS) < LEAST_MAX_ROWS)
+    refuse(
+      `Under a policy "maxRows" is at least ${LEAST_MAX_ROWS}, since a failure to meet it would count this site's rows. Remove that line.`,
+    )
   return table
 }
 
@@ -84,6 +90,6 @@ export function describePolicy(policy: Policy, session: Session): string[] {
       : 'No small counts are withheld, so a result can show a single row.',
     ask
       ? 'Each job waits until "mhe approve" has shown what it reveals, and got a yes.'
-      : 'Nobody here is asked about a job. So this site trusts the operator not to subtract answers from one another, which can show a single row or site. To see each job first, set "ask: true".',
+      : 'Nobody here is asked about a job. So this site trusts the operator not to subtract answers from one another, nor to ask jobs that fail on chosen rows. Either can show a single row or site. To see each job first, set "ask: true".',
   ]
 }

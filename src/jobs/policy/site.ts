@@ -26,6 +26,8 @@ export interface PolicySiteOptions {
   readonly session: Session
   /** The path of the policy file. It is read again for each job. */
   readonly policy: string
+  /** The ids of jobs that this member was given in another way, and that the policy leaves alone. */
+  readonly except?: readonly string[] | undefined
   readonly onEvent?: ((event: PolicyEvent) => void) | undefined
   /** Gets the result of each job that this site has answered. After a crash it may get one again. */
   readonly onResult?: QuestionContext['onResult'] | undefined
@@ -74,14 +76,14 @@ export class PolicySite {
   /** Approves the decryptions of the jobs that the policy has admitted, and nothing else. */
   readonly approve: ApprovalPolicy = async (request) => {
     const { job } = readPurpose(request.descriptor.signature)
+    // A question that was over when it came has not been held against the policy as it is now.
     const meant = (): Question[] =>
-      [...this.#questions].flatMap(([id, question]) => (id.startsWith(job) ? question : []))
+      [...this.#questions].flatMap(([id, question]) =>
+        id.startsWith(job) && question.posting.state === 'open' ? question : [],
+      )
     await scoped([request.signal], ({ signal, deadline }) => {
       deadline(GRACE_MS, () => new MheError('TIMEOUT', 'No such question has come.'))
-      return this.#changed.until(
-        () => meant().some(({ posting }) => posting.state === 'open') || undefined,
-        signal,
-      )
+      return this.#changed.until(() => meant().length > 0 || undefined, signal)
     }).catch(() => {})
     await this.#changed.until(
       () => meant().every(({ state }) => state !== 'considering') || undefined,
@@ -161,6 +163,7 @@ export class PolicySite {
       this.#questions.delete(id)
     }
     for (const posting of postings.toReversed()) {
+      if (this.#options.except?.includes(posting.id)) continue
       const known = this.#questions.get(posting.id)
       const isSame = known?.posting.attempt === posting.attempt && known.posting.state === posting.state
       // One that is following a job to its end goes on to the result.

@@ -1,7 +1,9 @@
 // The operator's side of a job of several rounds: it starts each round, and chooses the quorum.
 // The coordinator stores every result, so a run after a crash replays them and goes on.
 import { scoped, sleep } from '../../../executor/common/waiting.js'
+import { throwIfAborted } from '../../../protocols/base/abort.js'
 import { MheError, printable } from '../../../protocols/base/errors.js'
+import { hash } from '../../../protocols/base/hash.js'
 import { type Run, runRound, startRound } from '../client.js'
 import { type Job, listNames } from '../job.js'
 import { formats, inputsDigest, type JobProgress, services } from '../messages.js'
@@ -26,6 +28,8 @@ export class Lead implements Stage {
   readonly #run: Run
   readonly #job: Job
   #quorum: string[] | undefined
+  /** The rounds' own try, so that one which was given up can begin again. */
+  #start = ''
   /** Whether the last failure was not the script's own. */
   #hasFailed = false
 
@@ -38,6 +42,7 @@ export class Lead implements Stage {
     this.#quorum = posted.quorum
     for (let starts = 1; ; starts++) {
       this.#hasFailed = false
+      this.#start = hash('job-start', this.#run.attempt, starts)
       try {
         const result = await playScript(job, this.#run.coordinator.session, this)
         await this.#post({ end: { isFinal: true } })
@@ -99,9 +104,12 @@ export class Lead implements Stage {
         () => abort(startOver),
         () => {},
       )
-      return runRound({ ...run, onProgress, signal, waitSeconds }, round).catch((error: unknown) =>
-        Promise.reject(this.#quorum?.join() === quorum.join() ? error : startOver),
-      )
+      return runRound({ ...run, onProgress, signal, waitSeconds }, round).catch(async (error: unknown) => {
+        const lacksMember = ['REFUSED', 'MEMBERS_MISSING'].includes(MheError.from(error).code)
+        if (lacksMember && this.#quorum?.join() === quorum.join())
+          await this.#replace(quorum, await this.#post({}))
+        throw this.#quorum?.join() === quorum.join() ? error : startOver
+      })
     })
   }
 
@@ -111,19 +119,22 @@ export class Lead implements Stage {
     for (let seenMs = Date.now(); ; ) {
       await sleep(LOOK_MS, signal)
       const attendance = await this.#post({})
+      throwIfAborted(signal)
       if (missing().every((id) => following(attendance).includes(id))) seenMs = Date.now()
-      const hasRefused = attendance.answers.some(
-        ([id, { state }]) => state === 'refused' && missing().includes(id),
-      )
-      const quorum = (hasRefused || Date.now() - seenMs > ABSENCE_MS) && this.#choose(attendance)
-      if (!quorum) continue
-      this.#quorum = quorum
-      await this.#post({ quorum })
-      await coordinator
-        .request(services.cancel, formats.item.encode({ job: round.id(coordinator.session) }))
-        .catch(() => {})
-      return
+      if (Date.now() - seenMs > ABSENCE_MS && (await this.#replace(missing(), attendance))) break
     }
+    await coordinator
+      .request(services.cancel, formats.item.encode({ job: round.id(coordinator.session) }))
+      .catch(() => {})
+  }
+
+  /** Takes another quorum, if one of these members has gone and there is one. */
+  async #replace(members: readonly string[], attendance: Attendance): Promise<boolean> {
+    const quorum = members.some((id) => !following(attendance).includes(id)) && this.#choose(attendance)
+    if (!quorum) return false
+    this.#quorum = quorum
+    await this.#post({ quorum })
+    return true
   }
 
   async #waitForMembers(answers: readonly [string, Answer][], deadlineMs: number): Promise<void> {
@@ -163,6 +174,7 @@ export class Lead implements Stage {
     const id = this.#job.id(coordinator.session)
     return {
       ...this.#run,
+      attempt: this.#start,
       onProgress: ({ parent: _, ...progress }) =>
         progress.phase === 'done' || onProgress?.({ ...progress, id, step }),
     }

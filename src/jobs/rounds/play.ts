@@ -12,7 +12,7 @@ import type { Inputs } from '../../circuits/values.js'
 import { Engine } from '../engine.js'
 import { invalidJob, Job, type JobOptions, type RoundPlace } from '../job.js'
 import type { JobResult } from '../result.js'
-import type { Opened, Round, Rounds } from './rounds.js'
+import type { JobRound, Opened, Rounds } from './rounds.js'
 
 /** How often the rounds may start, each time with another quorum or for another try of the operator's. */
 export const MAX_STARTS = 32
@@ -57,6 +57,8 @@ class Play implements Rounds {
   readonly #parent: string
   /** A digest of every round so far, and of all that was opened. */
   #history: string
+  /** Shares pass from round to round, so one quorum serves them all. */
+  #quorum: string[] | undefined
   #prepared = 0
   #opened = 0
   #isBusy = false
@@ -69,11 +71,11 @@ class Play implements Rounds {
     this.#history = this.#parent
   }
 
-  async open<Name extends string>(round: Round<Name>): Promise<Opened<Name>> {
+  async open<Name extends string>(round: JobRound<Name>): Promise<Opened<Name>> {
     return (await this.prepare(round))()
   }
 
-  async fits(round: Round): Promise<boolean> {
+  async fits(round: JobRound): Promise<boolean> {
     const { job } = this.#define(round)
     return Engine.open(this.session, job.bytes).then(
       () => true,
@@ -82,7 +84,7 @@ class Play implements Rounds {
     )
   }
 
-  async prepare<Name extends string>(round: Round<Name>): Promise<() => Promise<Opened<Name>>> {
+  async prepare<Name extends string>(round: JobRound<Name>): Promise<() => Promise<Opened<Name>>> {
     const { maxRounds = 0 } = this.#job.definition
     if (++this.#prepared > maxRounds)
       invalidJob(`The job ${quote(this.#job.name)} may take ${maxRounds} round(s), and asks for more.`)
@@ -120,7 +122,7 @@ class Play implements Rounds {
     circuit,
     exact,
     modulus,
-  }: Round<Name>): { job: Job<Name>; traced: Traced<Name> } {
+  }: JobRound<Name>): { job: Job<Name>; traced: Traced<Name> } {
     const traced = trace(circuit, exact, modulus)
     if (traced.circuit.outputs.some(({ to }) => to !== 'coordinator'))
       invalidCircuit(
@@ -166,7 +168,8 @@ class Play implements Rounds {
       ? { job: job.id(this.session), ...(await stage.fix(job, { step, only })) }
       : undefined
     settle(deposit?.contributors ?? [])
-    const quorum = await stage.quorum()
+    this.#quorum ??= await stage.quorum()
+    const quorum = this.#quorum
     const full = this.#round(traced, job.definition, { quorum, deposit })
     const isSupplier = quorum.includes(stage.nodeId)
     const draw = (name: string, modulus: bigint): bigint[] =>

@@ -6,7 +6,7 @@ import type { Inputs } from '../../circuits/values.js'
 import { invalidJob, Job, type JobOptions, NO_CIRCUIT } from '../job.js'
 import type { JobResult } from '../result.js'
 
-export interface Round<Name extends string = string> {
+export interface JobRound<Name extends string = string> {
   /** Its outputs are opened to the coordinator and the members. */
   readonly circuit: CircuitFunction<Name, RoundInputs>
   /** One site's inputs to this round, from what it brought to the job. A REFUSED error stops the job, and the operator sees its message. */
@@ -28,11 +28,11 @@ export interface Opened<Name extends string = string>
 /** One call at a time. */
 export interface Rounds {
   readonly session: Session
-  open<Name extends string>(round: Round<Name>): Promise<Opened<Name>>
+  open<Name extends string>(round: JobRound<Name>): Promise<Opened<Name>>
   /** Has the sites give a round's inputs now, so that they need not be there when the result of this opens it. */
-  prepare<Name extends string>(round: Round<Name>): Promise<() => Promise<Opened<Name>>>
+  prepare<Name extends string>(round: JobRound<Name>): Promise<() => Promise<Opened<Name>>>
   /** Whether the session's parameters can run a round. */
-  fits(round: Round): Promise<boolean>
+  fits(round: JobRound): Promise<boolean>
 }
 
 /** Every node runs it, and must come to the same rounds from the same results: no clock, and no randomness. */

@@ -8,7 +8,7 @@ import type { Session } from '../../../protocols/session/session.js'
 import { primesFrom } from '../../circuits/plan.js'
 import type { Shares, Vector } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
-import type { Round, Rounds } from './rounds.js'
+import type { JobRound, Rounds } from './rounds.js'
 
 const LEAST_MODULUS = 65_537
 const COPIES = 2
@@ -54,7 +54,7 @@ export async function areSmall(
   const modulus = modulusFor(rounds.session, minRows)
 
   // A vector has one run of cells for each group of factors. A short group repeats a factor, which keeps its zeros.
-  const first = (width: number): Round<'product'> => ({
+  const first = (width: number): JobRound<'product'> => ({
     step: STEP,
     modulus,
     circuit(inputs) {

@@ -29,9 +29,13 @@ export class Attendance {
     })
   }
 
+  get hasRefused(): boolean {
+    return this.#answer.state === 'refused'
+  }
+
   /** The operator sees `reason`, so it must say nothing of the data. */
   answer(state: Answer['state'], reason?: string): void {
-    if (this.#answer.state === 'refused' || this.#answer.state === state) return
+    if (this.hasRefused || this.#answer.state === state) return
     this.#answer = { ...this.#answer, state, reason: reason?.slice(0, MAX_REASON_LENGTH) }
     this.#interrupt?.(anew)
   }

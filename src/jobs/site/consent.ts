@@ -36,7 +36,7 @@ function revelations(job: Job, session: Session): string[] {
       `The coordinator and the members learn ${job.reveals}.`,
       `That takes at most ${maxRounds} round(s), over the same sites and one reading of their data. This site works out each round itself, from results that it has checked. If a member fails, the rounds start over with others.`,
     ]
-  const passes = job.source ? ' It passes that on to contributing sites that run a policy.' : ''
+  const passes = job.source ? ' The contributing sites can get that too.' : ''
   if (job.reveals) return [`${nameOf('coordinator', session)} learns ${job.reveals}.${passes}`]
   const { circuit } = job.definition
   const shapes = shapesOf(circuit, 1)

@@ -42,13 +42,13 @@ export async function encrypt(
   const batches = batchesOf(plan, site)
   const count = batches.flat().length
   const digests: string[] = []
-  const save = async (index: number, value: Uint8Array): Promise<void> => {
-    // A later try may be writing the same keys by now.
-    throwIfAborted(signal)
-    await store.write([{ key: `sent/${job}/${index}`, value }])
-    digests[index] = digest(value)
-  }
-  await forEach(batches, 2, signal, async (batch, position) => {
+  await forEach(batches, 2, signal, async (batch, position, signal) => {
+    const save = async (index: number, value: Uint8Array): Promise<void> => {
+      // A later try may be writing the same keys by now.
+      throwIfAborted(signal)
+      await store.write([{ key: `sent/${job}/${index}`, value }])
+      digests[index] = digest(value)
+    }
     const places = batch.map(
       ({ modulus, wire }) => [engine.parametersUnder(modulus), at(plan.wires, wire)] as const,
     )

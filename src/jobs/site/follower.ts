@@ -1,10 +1,9 @@
 // A member's part in a job of several rounds. It runs the job's script itself, on results that it has checked,
 // and so knows each round without the coordinator's word. After a restart it replays the rounds so far.
-import PQueue from 'p-queue'
 import { Condition, scoped } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
-import { abortable, throwIfAborted } from '../../../protocols/base/abort.js'
+import { throwIfAborted } from '../../../protocols/base/abort.js'
 import { isAscending } from '../../../protocols/base/bytes.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { type Signature, shortId } from '../../../protocols/session/signature.js'
@@ -37,11 +36,9 @@ export class Follower {
   readonly #following: Following
   readonly #service: Service
   readonly #id: string
-  /** By short id. */
+  /** By the round's id. */
   readonly #verifiers = new Map<string, Verifier>()
   readonly #changed = new Condition()
-  /** An input is made whole even if the rounds start over meanwhile. */
-  readonly #sending = new PQueue({ concurrency: 1 })
   #visit: Visit = 'helping'
   #hasEnded = false
 
@@ -57,7 +54,9 @@ export class Follower {
     const verifier =
       job === shortId(this.#id) &&
       (await this.#changed.until(
-        () => this.#verifiers.get(round) ?? (this.#hasEnded ? false : undefined),
+        () =>
+          [...this.#verifiers].findLast(([id]) => shortId(id) === round)?.[1] ??
+          (this.#hasEnded ? false : undefined),
         signal,
       ))
     return verifier ? verifier.check(signature, signal) : refuseForeign(this.#following.job.name, this.#id)
@@ -80,11 +79,13 @@ export class Follower {
             () => abort(startOver),
             () => {},
           )
-          return playScript(job, executor.session, this.#stage(attempt, signal))
-        }).catch((error: unknown) =>
-          error === startOver && starts < MAX_STARTS ? undefined : Promise.reject(error),
-        )
+          return playScript(job, executor.session, this.#stage(attempt))
+        }).catch((error: unknown) => (error === startOver ? undefined : Promise.reject(error)))
         if (result) return result
+        if (starts < MAX_STARTS) continue
+        const reason = `The rounds have started ${MAX_STARTS} times. Start this site again.`
+        this.#following.attendance.answer('refused', reason)
+        throw new MheError('REFUSED', reason)
       }
     } finally {
       this.#hasEnded = true
@@ -116,20 +117,14 @@ export class Follower {
     }, signal)
   }
 
-  #stage(signal: AbortSignal, life: AbortSignal): Stage {
+  #stage(signal: AbortSignal): Stage {
     const { executor, inputs: data, attendance, onVisit } = this.#following
-    const { session, nodeId } = executor
-    const patiently = <T>(work: () => Promise<T>, until = signal): Promise<T> =>
-      persist(work, () => true, until)
-    const send = (round: Job, engine: Engine, inputs: Inputs): Promise<Visit> => {
-      const work = (): Promise<Visit> => submit(executor, round.id(session), engine, inputs, life)
-      return abortable(
-        this.#sending.add(() => patiently(work, life)),
-        signal,
-      )
-    }
+    const { session, nodeId } = this.#service
+    const patiently = <T>(work: () => Promise<T>): Promise<T> => persist(work, () => true, signal)
+    const send = (round: Job, engine: Engine, inputs: Inputs): Promise<Visit> =>
+      patiently(() => submit(executor, round.id(session), engine, inputs, signal))
     const verifierOf = (round: Job, place: Place): Verifier => {
-      const name = shortId(round.id(session))
+      const name = round.id(session)
       const verifier =
         this.#verifiers.get(name) ?? new Verifier(executor, round, this.#following.trustCoordinator, place)
       this.#verifiers.set(name, verifier)

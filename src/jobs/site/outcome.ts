@@ -46,7 +46,7 @@ export async function outcome<Name extends string>(
   isShared: boolean,
   signal: AbortSignal,
 ): Promise<JobResult<Name>> {
-  const { session, nodeId } = executor
+  const { session, nodeId } = executor.service(SERVICE)
   const progress = await whenDone(executor, job, signal)
   const { engine, manifests, outputs } = await verifier.statement(signal)
   return gatherResult(

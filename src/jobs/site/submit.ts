@@ -7,6 +7,7 @@ import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import type { Store } from '../../../executor/store.js'
 import { deletions } from '../../../executor/store.js'
+import { abortable } from '../../../protocols/base/abort.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
@@ -21,6 +22,7 @@ import { hasWithdrawn } from './withdraw.js'
 
 export type Visit = 'submitted' | 'late' | 'helping'
 
+const SWEEP_MS = 3_600_000
 const PIECE = 8192
 /** Offers of one manifest in a row. The second normally finds nothing missing. */
 const MAX_OFFERS = 5
@@ -59,8 +61,26 @@ export async function isFromRelease1(store: Store, id: string): Promise<boolean>
   return stored !== undefined && formats.submission.bulk(stored).length === 0
 }
 
-/** Resolves once the coordinator has stored the input, or has gone ahead without it. Without `inputs`, it sends the stored one. */
-export async function submit(
+const submitting = new WeakMap<Executor, Map<string, Promise<unknown>>>()
+const sweptMs = new WeakMap<Executor, number>()
+
+/**
+ * Resolves once the coordinator has stored the input, or has gone ahead without it. Without `inputs`, it sends the
+ * stored one. Calls for one job take turns, or each could sign an input of its own.
+ */
+export function submit(...request: Parameters<typeof submitAlone>): Promise<Visit> {
+  const [executor, id, , , signal] = request
+  const last = submitting.get(executor) ?? new Map<string, Promise<unknown>>()
+  const before = last.get(id) ?? Promise.resolve()
+  const visit = abortable(before, signal).then(() => submitAlone(...request))
+  const ended: Promise<unknown> = Promise.allSettled([before, visit]).then(
+    () => last.get(id) === ended && last.delete(id),
+  )
+  submitting.set(executor, last.set(id, ended))
+  return visit
+}
+
+async function submitAlone(
   executor: Executor,
   id: string,
   engine: Engine,
@@ -92,6 +112,9 @@ export async function submit(
   if (!earlier) {
     const value = formats.submission.encode({ manifest, inputs: values, timeMs: Date.now() }, key)
     await store.write([{ key: `submissions/${id}`, value }])
+  }
+  if (!earlier && Date.now() - (sweptMs.get(executor) ?? 0) >= Math.min(service.retentionMs, SWEEP_MS)) {
+    sweptMs.set(executor, Date.now())
     await sweep(store, id, service.retentionMs)
   }
 

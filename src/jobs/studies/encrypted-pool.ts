@@ -2,7 +2,7 @@
 import { at } from '../../../protocols/base/errors.js'
 import type { RoundInputs, Vector } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
-import type { Round, Rounds } from '../rounds/rounds.js'
+import type { JobRound, Rounds } from '../rounds/rounds.js'
 import { areSmall, mostRounds } from '../rounds/small-cells.js'
 import type { Pool, Study, Sums } from './study.js'
 
@@ -18,7 +18,7 @@ export function encryptedPool<Data>(
   const roundOf = (
     { step, values, ...range }: Sums<Data>,
     blind = (sums: Vector, _: RoundInputs): Vector => sums,
-  ): Round<'sums'> => ({
+  ): JobRound<'sums'> => ({
     step,
     exact: true,
     circuit: (inputs) => ({ sums: blind(inputs.sumOfAll('sums', range), inputs) }),

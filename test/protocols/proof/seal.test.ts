@@ -4,11 +4,10 @@ import { addInputs, inputBytes, toCiphertext } from '../../../protocols/proof/in
 import { encryptAndProve, verifyInputs } from '../../../protocols/proof/proof.js'
 import { resolveParameters, withPlainModulus } from '../../../protocols/scheme/parameters.js'
 import { topRing } from '../../../protocols/scheme/rings.js'
-import { restampPublicKey } from '../../../protocols/seal/keys.js'
 import { readPublicKey } from '../../../protocols/seal/read.js'
 import { writeParameters } from '../../../protocols/seal/write.js'
 import { fromSlots } from '../../../src/circuits/batching.js'
-import { raw, seal, workbench } from '../../support/seal.js'
+import { raw, restampPublicKey, seal, workbench } from '../../support/seal.js'
 import { range } from '../ring/reference.js'
 import { claimFor } from './support.js'
 

@@ -3,9 +3,8 @@ import { describe, expect, test } from 'vitest'
 import { Prg } from '../../../protocols/ring/index.js'
 import { resolveParameters } from '../../../protocols/scheme/parameters.js'
 import { topRing } from '../../../protocols/scheme/rings.js'
-import { restampPublicKey } from '../../../protocols/seal/keys.js'
 import { presets, writeCiphertext } from '../../../src/index.js'
-import { raw, seal, workbench } from '../../support/seal.js'
+import { raw, restampPublicKey, seal, workbench } from '../../support/seal.js'
 import { Committee, codeOf, hex, makeSession, tiny } from '../committee.js'
 
 const wide = { scheme: 'bfv', degree: 8192, primeBits: [60, 60, 30, 60], plainModulus: 2_013_265_921n }

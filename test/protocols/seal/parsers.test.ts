@@ -99,7 +99,11 @@ test.each([
   ],
   ['a signature', dec.descriptor.signature.toBytes(), Signature.fromBytes],
   ['a descriptor', ckg.descriptor.toBytes(), Descriptor.fromBytes],
-  ['a result', committee.dealing.seal().result.toBytes(), Result.fromBytes],
+  [
+    'a result',
+    Result.of(committee.dealing.descriptor, committee.dealing.parcels()).toBytes(),
+    Result.fromBytes,
+  ],
   ['evidence of two shares', evidenceOf(share, malformed), verify],
   ['evidence of a malformed share', evidenceOf(malformed), verify],
   ['a card file', Buffer.from(formatCard(card('p0')).trim()), asText(parseCard)],
