@@ -42,7 +42,7 @@ test.each([
   ['bfv', 64],
 ])('%s keys of %i members have the noise that their formulas give', async (scheme, T) => {
   const committee = await Committee.create({ parameters: { ...tiny, scheme }, parties: T, threshold: T })
-  const { ring, secret: s, session } = committee
+  const { ring, secret: s } = committee
   const unit = scheme === 'bgv' ? 65537n : 1n
   const gadget = (x, j) => x.onlyRow(j).scale(ring.moduli[2])
   const [keyVariance, errorVariance] = [(2 * T) / 3, ERROR_VARIANCE * T]

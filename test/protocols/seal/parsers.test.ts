@@ -181,18 +181,19 @@ test('no damage turns an honest share into evidence', async () => {
 test('a newer version of each format is named as such', async () => {
   const newer = (bytes) => {
     const copy = Buffer.from(bytes)
-    copy[4 + copy[0]]++
+    copy[4 + copy[0]] = 9
     return copy
   }
   const attempts = [
     () => Signature.fromBytes(newer(ckg.descriptor.signature.toBytes())),
     () => Descriptor.fromBytes(newer(ckg.descriptor.toBytes())),
-    () => Result.fromBytes(newer(committee.dealing.seal().result.toBytes())),
+    () =>
+      Result.fromBytes(newer(Result.of(committee.dealing.descriptor, committee.dealing.parcels()).toBytes())),
     () => ckg.add(newer(share)),
     () => verify(newer(evidenceOf(malformed))),
     () => read(ciphertext.slice().fill(5, 3, 4)),
-    () => parseSession(sessionFile.replace('"version": 1', '"version": 2')),
-    () => parseCard(formatCard(card('p0')).replace('"version": 1', '"version": 2')),
+    () => parseSession(sessionFile.replace('"version": 1', '"version": 9')),
+    () => parseCard(formatCard(card('p0')).replace('"version": 1', '"version": 9')),
   ]
   for (const attempt of attempts) expect(await codeOf(attempt)).toBe('UNSUPPORTED_VERSION')
 })
