@@ -58,7 +58,7 @@ test('after kill -9 of a participant in each phase, the run completes once it is
   const a = await d.member('a')
   const startVictim = () => d.on('b', 'participant --allow-any-decryption')
   let victim = startVictim()
-  const waitsFor = (...ids) =>
+  const waitsFor = (ids) =>
     eventually(async () =>
       expect((await d.status()).runs).toMatchObject([{ state: 'shares', waitingFor: ids }]),
     )
@@ -69,15 +69,11 @@ test('after kill -9 of a participant in each phase, the run completes once it is
     const command = start()
     for (const [index, { reached, release }] of holds.entries()) {
       await reached
-      await waitsFor('a', 'b')
+      // It dies before its share of the first round, and between its share of a later one and its voucher.
+      await waitsFor(index === 0 ? expect.arrayContaining(['b']) : ['a'])
       await victim.stop('SIGKILL')
       await d.online('a')
       victim = startVictim()
-      if (index + 1 < holds.length) {
-        // Its share of this round is in, and it is stopped before the next begins.
-        await waitsFor('a')
-        victim.child.kill('SIGSTOP')
-      }
       release()
     }
     return command

@@ -62,7 +62,7 @@ test('homes move up with one command, and then keys verify offline and a false s
     session: d.session,
     onExecutor: (hub) => misbehave(hub, 'RKG1', rubbish),
   })
-  onTestFinished(liar.close)
+  onTestFinished(() => liar.close())
   await d.on('hub', 'run RKG --remake').fails(/FALSE_SUM/)
   const witness = await Promise.any(nodes.slice(1).map((node) => node.logged({ event: 'evidence' })))
   expect(await d.mhe(['evidence', 'verify', witness.path, '--session', 'new.json']).ok()).toMatch(
