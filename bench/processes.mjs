@@ -59,9 +59,9 @@ export default async function* () {
     toMb((await deploy('bfv-8192', [])).peakBytes),
     'MB',
   )
-  for (const parameters of ['bfv-8192', 'bfv-16384']) {
+  for (const [parameters, atMost] of Object.entries({ 'bfv-8192': 200, 'bfv-16384': 350 })) {
     const { stallMs, peakBytes } = await deploy(parameters, Object.keys(jobs))
-    yield row(`${parameters} participant's peak memory, with two jobs`, toMb(peakBytes), 'MB')
+    yield row(`${parameters} participant's peak memory, with two jobs`, toMb(peakBytes), 'MB', { atMost })
     yield row(`${parameters} coordinator's longest stall`, stallMs, 'ms', { atMost: 100 })
   }
 }
