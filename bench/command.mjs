@@ -6,6 +6,7 @@ import { setPriority, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
+import { freeAddress } from './deployment.mjs'
 
 export const MAIN = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url))
 const TIMEOUT_MS = 600_000
@@ -67,4 +68,10 @@ export function* payroll(rows) {
       `${i},team-${i % 7},${20 + (i % 45)},${30_000 + (i % 90_000)}.25,${(i % 2001) - 1000},${(i % 50) / 10}\n`
     yield Array.from({ length: Math.min(10_000, rows - start) }, (_, i) => line(start + i)).join('')
   }
+}
+
+/** Writes session.json for the coordinator `hub` and these sites, which have their homes. */
+export async function createSession(run, sites, ...flags) {
+  const where = ['--coordinator', 'hub/card.json', '--address', await freeAddress(), '--out', 'session.json']
+  await run('session', 'create', ...where, ...flags, ...sites.map((id) => `${id}/card.json`))
 }

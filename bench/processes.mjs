@@ -1,7 +1,6 @@
 // Start-up time, stalls and memory of the real command: a coordinator and three participants, 2-of-3.
 import { execFileSync } from 'node:child_process'
-import { MAIN, payroll, withCommand } from './command.mjs'
-import { freeAddress } from './deployment.mjs'
+import { createSession, MAIN, payroll, withCommand } from './command.mjs'
 import { against, row, toMb } from './measure.mjs'
 
 const SITES = ['north', 'south', 'west']
@@ -16,16 +15,7 @@ const jobs = {
 const deploy = (parameters, names) =>
   withCommand(async ({ run, start, write, largest }) => {
     for (const id of ['hub', ...SITES]) await run('init', '--home', id, '--id', id)
-    const cards = SITES.map((id) => `${id}/card.json`)
-    const where = [
-      '--coordinator',
-      'hub/card.json',
-      '--address',
-      await freeAddress(),
-      '--out',
-      'session.json',
-    ]
-    await run('session', 'create', ...where, '--threshold', '2', '--parameters', parameters, ...cards)
+    await createSession(run, SITES, '--threshold', '2', '--parameters', parameters)
     await write('data.csv', payroll(10_000))
     for (const name of names) await write(`${name}.json`, JSON.stringify({ name, ...jobs[name] }))
 

@@ -1,6 +1,5 @@
 // A logistic regression on sites that run a policy, as real processes. The data is made up.
-import { withCommand } from './command.mjs'
-import { freeAddress } from './deployment.mjs'
+import { createSession, withCommand } from './command.mjs'
 import { row, timeMs, toMb } from './measure.mjs'
 
 const at = (home) => ['--home', home, '--session', 'session.json']
@@ -47,22 +46,7 @@ const regress = (siteCount, rowCount) =>
   withCommand(async ({ run, start, write, largest }) => {
     const sites = Array.from({ length: siteCount }, (_, i) => `site${i}`)
     for (const id of ['hub', ...sites]) await run('init', '--home', id, '--id', id, '--no-password')
-    const where = [
-      '--coordinator',
-      'hub/card.json',
-      '--address',
-      await freeAddress(),
-      '--out',
-      'session.json',
-    ]
-    await run(
-      'session',
-      'create',
-      ...where,
-      '--threshold',
-      String((siteCount >> 1) + 1),
-      ...sites.map((id) => `${id}/card.json`),
-    )
+    await createSession(run, sites, '--threshold', String((siteCount >> 1) + 1))
     start('coordinator', ...at('hub'))
     for (const [i, id] of sites.entries()) {
       await write(`${id}.csv`, patients(rowCount, i))

@@ -95,7 +95,7 @@ const DECODING_ERROR = 2 ** -47
 const LEEWAY_STEP_BITS = 6
 
 /** Under CKKS, the most that flooding should add to values of this size. */
-const tolerance = (size: number): number => Math.min(MAX_ERROR, 2 ** -8 * Math.max(1, size))
+export const tolerance = (size: number): number => Math.min(MAX_ERROR, 2 ** -8 * Math.max(1, size))
 
 const sizeOf = ({ min, max }: { min: number; max: number }): number => Math.max(-min, max)
 

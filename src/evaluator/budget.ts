@@ -3,6 +3,7 @@ import { MheError } from '../../protocols/base/errors.js'
 import { presets } from '../../protocols/scheme/parameters.js'
 import type { Session } from '../../protocols/session/session.js'
 import { NoiseModel, ofNorm, plus, type Setting, SMUDGING_BITS, settingOf } from '../circuits/noise.js'
+import { tolerance } from '../circuits/plan.js'
 import { ProgramBuilder, type Step } from '../circuits/program.js'
 import { freshScale } from '../circuits/scales.js'
 
@@ -27,9 +28,6 @@ export interface Operand {
 }
 
 export type Build = (builder: ProgramBuilder, operands: readonly Step[]) => Step
-
-/** Under CKKS, the most that a value may be off by, as for jobs. */
-const tolerance = (size: number): number => Math.min(2 ** -4, 2 ** -8 * Math.max(1, size))
 
 /** Above the numbers that a builder gives to the corrections of one operation. */
 const FIRST_CORRECTION = 1 << 20

@@ -12,7 +12,7 @@ import { overlap, overlapFields } from './kinds/overlap.js'
 import { selectionFields } from './kinds/selection.js'
 import { stats, statsFields } from './kinds/stats.js'
 import { TableJob } from './kinds/table-job.js'
-import { foldKey, readYaml } from './kinds/yaml.js'
+import { foldKey, isMap, readYaml } from './kinds/yaml.js'
 import { crosstab, crosstabFields } from './studies/crosstab.js'
 import { quantiles, quantilesFields } from './studies/quantiles.js'
 import { regression, regressionFields } from './studies/regression/regression.js'
@@ -22,6 +22,7 @@ import { survival, survivalFields } from './studies/survival.js'
 export { TableJob }
 
 const VERSION = 1
+const BLANKS: readonly unknown[] = ['', 'null', '~', null]
 const MAX_FILE_BYTES = 16 << 20
 export const DEFAULT_MIN_ROWS = 5
 export const MAX_MIN_ROWS = 1000
@@ -80,13 +81,13 @@ export function explain(issue: z.core.$ZodRawIssue): string | undefined {
 export function parseJob(source: string, subject = 'The job file'): TableJob {
   const invalid = (reason: string): never => invalidJob(`${subject} is not valid: ${reason}.`)
   const data = readYaml(source, invalid)
-  if (typeof data !== 'object' || data === null || Array.isArray(data)) {
+  if (!isMap(data)) {
     return invalid(
       'it must list fields, such as "type: stats", "name: payroll-march" and "columns: [salary]"',
     )
   }
 
-  const given = Object.entries(data).filter(([, value]) => !['', 'null', '~', null].includes(value))
+  const given = Object.entries(data).filter(([, value]) => !BLANKS.includes(value))
   const fieldOf = (name: string): string =>
     String(given.find(([key]) => foldKey(key) === name)?.[1] ?? '').trim()
   if (fieldOf('version')) checkVersion('job file', Number(fieldOf('version')) || fieldOf('version'), VERSION)

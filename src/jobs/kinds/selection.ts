@@ -6,15 +6,13 @@ import { isBelow } from '../../files/cells/numbers.js'
 import type { Condition, Query } from '../../files/read.js'
 import { Fraction } from '../render.js'
 import { names, text, toDecimal } from './kind.js'
-import { foldKey } from './yaml.js'
+import { foldKey, isMap } from './yaml.js'
 
 const MAX_COLUMNS = 1000
 const MAX_VALUES = 10_000
 
 export type Selection = Pick<Query, 'missing' | 'where'>
 
-const isMap = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value)
 const isNull = (value: unknown): boolean => value === null || /^(|null|~)$/.test(String(value))
 
 const values = names(MAX_VALUES).transform((list) => list.toSorted())

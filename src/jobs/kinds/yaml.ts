@@ -17,6 +17,9 @@ import { foldName } from '../../files/cells/names.js'
 /** `min_contributors` and `MinContributors` are `minContributors`. */
 export const foldKey = (key: string): string => foldName(key).replace(/[\s_-]/g, '')
 
+export const isMap = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value)
+
 const LISTS = [
   'columns',
   'groups',

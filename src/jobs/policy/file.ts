@@ -9,7 +9,7 @@ import { readTextFile } from '../../files/text.js'
 import { DEFAULT_MIN_ROWS, explain, JOB_TYPES, MAX_MIN_ROWS } from '../file.js'
 import { explainIssues } from '../job.js'
 import { names, text, whole } from '../kinds/kind.js'
-import { foldKey, readYaml } from '../kinds/yaml.js'
+import { foldKey, isMap, readYaml } from '../kinds/yaml.js'
 
 const VERSION = 1
 const MAX_FILE_BYTES = 1 << 20
@@ -32,9 +32,6 @@ export interface Policy {
   readonly minRows: number
   readonly ask: boolean
 }
-
-const isMap = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value)
 
 /** Takes `min_rows` for `minRows`. A field that is unknown or has no value is an error, since a rule would go unheeded. */
 function fields<Shape extends z.ZodRawShape>(shape: Shape): z.ZodType<z.output<z.ZodObject<Shape>>> {
