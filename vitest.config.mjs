@@ -3,7 +3,13 @@ import { defineConfig } from 'vitest/config'
 export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
-    exclude: ['test/postgres/**', 'test/processes/**', 'test/release/**', 'test/attacks/**'],
+    exclude: [
+      'test/postgres/**',
+      'test/processes/**',
+      'test/release/**',
+      'test/attacks/**',
+      'test/browser/**',
+    ],
     maxWorkers: 2,
     testTimeout: 120_000,
     hookTimeout: 120_000,

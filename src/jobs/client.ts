@@ -74,6 +74,17 @@ export async function cancelJob(
   await coordinator.request(services.cancel, formats.item.encode({ job: id }), signal).catch(needsUpgrade)
 }
 
+/** The text of the file of a job that the coordinator has. */
+export async function fetchSource(
+  coordinator: Requester,
+  job: string,
+  signal?: AbortSignal,
+): Promise<string> {
+  return new TextDecoder().decode(
+    await coordinator.request(services.source, formats.item.encode({ job }), signal),
+  )
+}
+
 /** One try of the operator's at a job. */
 export interface Run extends RunJobOptions {
   readonly coordinator: Requester

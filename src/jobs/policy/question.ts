@@ -9,10 +9,11 @@ import type { Service } from '../../../executor/service.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import type { Inputs } from '../../circuits/values.js'
+import { fetchSource } from '../client.js'
 import { persist } from '../engine.js'
 import { parseJob, type TableJob } from '../file.js'
 import { format } from '../format.js'
-import { formats, SERVICE, services } from '../messages.js'
+import { SERVICE } from '../messages.js'
 import type { Posting } from '../postings.js'
 import type { JobResult } from '../result.js'
 import { Attendance } from '../site/attendance.js'
@@ -119,9 +120,11 @@ export class Question {
 
   async #fetch(): Promise<TableJob> {
     const { id } = this.posting
-    const request = (): Promise<Uint8Array> =>
-      this.#service.request(services.source, formats.item.encode({ job: id }), this.#signal)
-    this.#source = new TextDecoder().decode(await persist(request, () => true, this.#signal))
+    this.#source = await persist(
+      () => fetchSource(this.#service, id, this.#signal),
+      () => true,
+      this.#signal,
+    )
     try {
       this.job = parseJob(this.#source)
     } catch (error) {
