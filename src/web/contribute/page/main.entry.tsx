@@ -1,0 +1,1 @@
+document.title = 'Contribute your figures'
