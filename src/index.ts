@@ -108,3 +108,4 @@ export {
 export { type ParticipantNode, type ParticipantOptions, startParticipant } from './nodes/participant.js'
 export { loadSession } from './nodes/session-files.js'
 export { workerPool } from './threads/workers.js'
+export { renderReport } from './web/report/report.js'

@@ -1,5 +1,5 @@
 // Results go to standard output, and everything else to standard error.
-import { MheError, printable } from '../../protocols/base/errors.js'
+import { escapeJson, MheError, printable } from '../../protocols/base/errors.js'
 
 /** The command was typed wrongly. */
 export class UsageError extends MheError {
@@ -31,12 +31,7 @@ export function print(result: string | Uint8Array): Promise<boolean> {
 
 /** One line of JSON, in which nothing controls a terminal. */
 export const printJson = (value: object): Promise<boolean> =>
-  print(
-    JSON.stringify(value, (_key, item) => (typeof item === 'bigint' ? String(item) : item)).replace(
-      /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu,
-      (text) => text.replace(/./gs, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`),
-    ),
-  )
+  print(escapeJson(JSON.stringify(value, (_key, item) => (typeof item === 'bigint' ? String(item) : item))))
 
 /** One line of progress or advice. */
 export function say(line: string): void {

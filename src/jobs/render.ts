@@ -1,6 +1,6 @@
 // Exact numbers, tables, JSON and CSV, for results.
 import { stringify } from 'csv-stringify/sync'
-import { printable } from '../../protocols/base/errors.js'
+import { escapeJson, printable } from '../../protocols/base/errors.js'
 import { type Decimal, powerOfTen } from '../files/cells/numbers.js'
 
 const SHORT_DIGITS = 6
@@ -45,6 +45,12 @@ export class Fraction {
       : this.toFixed(LONG_DIGITS + this.#leadingZeros())
   }
 
+  /** Good to about 15 digits. */
+  toNumber(): number {
+    const [top, bottom] = [Number(this.#top), Number(this.#bottom)]
+    return Number.isFinite(top) && Number.isFinite(bottom) ? top / bottom : Number(this.toString())
+  }
+
   #leadingZeros(): number {
     const size = this.#top < 0n ? -this.#top : this.#top
     return size === 0n ? 0 : String(this.#bottom / size).length - 1
@@ -62,10 +68,7 @@ export function formatJson(value: Json): string {
       .map(([key, item]) => `${formatJson(key)}: ${formatJson(item)}`)
       .join(', ')}}`
   }
-  const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
-  return JSON.stringify(value).replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (c) =>
-    c.split('').map(escaped).join(''),
-  )
+  return escapeJson(JSON.stringify(value))
 }
 
 /** Text is quoted, and an apostrophe keeps a spreadsheet from taking it for a formula. Excel needs the mark to read UTF-8. */
@@ -103,3 +106,25 @@ export function table(
   }
   return lines.map((row) => row.map(pad).join('  '))
 }
+
+/** A table of a result, which a terminal and a report each lay out in their own way. */
+export interface Table {
+  readonly header: readonly string[]
+  readonly rows: readonly (readonly string[])[]
+  /** How many columns, from the left, are not figures. */
+  readonly labels: number
+  /** What a terminal draws after each row. */
+  readonly bars?: readonly string[]
+}
+
+/** A line of a result, or a table. */
+export type Block = string | Table
+
+export const linesOf = (blocks: readonly Block[]): string[] =>
+  blocks.flatMap((block) =>
+    typeof block === 'string'
+      ? block
+      : table(block.header, block.rows, block.labels).map((line, i) =>
+          `${line}  ${block.bars?.[i - 1] ?? ''}`.trimEnd(),
+        ),
+  )

@@ -5,7 +5,7 @@ import { MheError, quote } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../files/cells/numbers.js'
 import { invalidData } from '../../files/formats/grid.js'
 import type { TableColumn } from '../../files/read.js'
-import { divideRounded, Fraction, table } from '../render.js'
+import { divideRounded, Fraction } from '../render.js'
 import { type Figure, type Recipe, text, whole } from './kind.js'
 
 const MAX_VALUES = 1 << 22
@@ -101,7 +101,11 @@ export function average(settings: z.output<typeof averageFields>): Recipe {
       ])
       const rest =
         length > ROWS_SHOWN ? [`${length - ROWS_SHOWN} more values follow; --json prints them all.`] : []
-      return [...table(['row', `mean of ${column}`], rows, 0), ...rest, `Total weight: ${weightOf(values)}`]
+      return [
+        { header: ['row', `mean of ${column}`], rows, labels: 0 },
+        ...rest,
+        `Total weight: ${weightOf(values)}`,
+      ]
     },
 
     sheet: (values) => [

@@ -3,7 +3,7 @@ import { z } from 'zod'
 import { at, quote } from '../../../protocols/base/errors.js'
 import { type Decimal, isBelow } from '../../files/cells/numbers.js'
 import { listNames } from '../job.js'
-import { Fraction, type Json, table } from '../render.js'
+import { Fraction, type Json } from '../render.js'
 import {
   type Figure,
   maxRows,
@@ -126,9 +126,7 @@ export function histogram({
         return '█'.repeat(eighths >> 3) + ' ▏▎▍▌▋▊▉'.charAt(eighths & 7)
       }
       const rows = [...labels, '(other)'].map((label, i) => [label, String(values[i] ?? WITHHELD)])
-      return table([column, 'count'], rows, 1).map((line, i) =>
-        i === 0 ? line : `${line}  ${bar(values[i - 1] ?? 0n)}`.trimEnd(),
-      )
+      return [{ header: [column, 'count'], rows, labels: 1, bars: values.map((count) => bar(count ?? 0n)) }]
     },
 
     sheet: (values) => [

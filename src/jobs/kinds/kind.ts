@@ -7,7 +7,7 @@ import { type Decimal, parseStated } from '../../files/cells/numbers.js'
 import { invalidData } from '../../files/formats/grid.js'
 import type { Cell, TableColumn, Tally } from '../../files/read.js'
 import { listNames } from '../job.js'
-import type { Json } from '../render.js'
+import type { Block, Json } from '../render.js'
 import type { Sums } from '../studies/study.js'
 
 /** Gathers one site's rows into its input. */
@@ -32,7 +32,7 @@ export interface Recipe {
   tally(): JobTally
   /** The output as it would be for one site alone, if that is not its input. */
   own?(input: Values): bigint[]
-  text(values: readonly Figure[], isOwn: boolean): string[]
+  text(values: readonly Figure[], isOwn: boolean): Block[]
   json(values: readonly Figure[]): Record<string, Json>
   /** As a study's. */
   sheet(values: readonly Figure[]): Json[][]

@@ -5,7 +5,7 @@ import { at, quote } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../files/cells/numbers.js'
 import { invalidData } from '../../files/formats/grid.js'
 import type { TableColumn } from '../../files/read.js'
-import { divideRounded, Fraction, type Json, table } from '../render.js'
+import { divideRounded, Fraction, type Json } from '../render.js'
 import {
   type Figure,
   maxRows,
@@ -163,16 +163,17 @@ export function stats(settings: z.output<typeof statsFields>): Recipe {
       }
     },
 
-    text: (values) =>
-      table(
-        [...labels, ...FIGURES],
-        rowsOf(values, ({ count, sum, mean, variance }) =>
+    text: (values) => [
+      {
+        header: [...labels, ...FIGURES],
+        rows: rowsOf(values, ({ count, sum, mean, variance }) =>
           count
             ? [`${count}`, `${sum}`, mean?.toShort() ?? '-', variance?.toShort() ?? '-']
             : FIGURES.map(() => WITHHELD),
         ),
-        labels.length,
-      ),
+        labels: labels.length,
+      },
+    ],
 
     sheet: (values) => [
       [...labels, ...FIGURES],

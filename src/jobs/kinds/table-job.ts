@@ -10,7 +10,7 @@ import { readTable } from '../../files/read.js'
 import type { TableOptions } from '../../files/table.js'
 import { openDataFile } from '../../files/text.js'
 import { invalidJob, Job, type JobOptions, listNames, NO_CIRCUIT } from '../job.js'
-import { formatCsv, formatJson, type Json } from '../render.js'
+import { type Block, formatCsv, formatJson, type Json, linesOf } from '../render.js'
 import type { JobResult } from '../result.js'
 import type { Script } from '../rounds/rounds.js'
 import { encryptedPool, maxRoundsOf } from '../studies/encrypted-pool.js'
@@ -144,11 +144,11 @@ export class TableJob extends Job {
     const [recipe, study] = [this.#recipe, this.#study]
     if (recipe) {
       const own = recipe.own?.(data as Values) ?? [...(data as Values)].map(BigInt)
-      return { ...rest, text: () => recipe.text(own, true), json: () => recipe.json(own) }
+      return { ...rest, text: () => linesOf(recipe.text(own, true)), json: () => recipe.json(own) }
     }
     try {
       const own = await study.run(plainPool([data], 0))
-      return { ...rest, text: () => study.text(own), json: () => study.json(own) }
+      return { ...rest, text: () => linesOf(study.text(own)), json: () => study.json(own) }
     } catch (error) {
       const { code, message } = MheError.from(error)
       if (code !== 'INVALID_DATA' && code !== 'REFUSED') throw error
@@ -175,7 +175,7 @@ export class TableJob extends Job {
   /** A table, or bars, with a line above that says whose data it is and when. No line break ends it. */
   toText(result: JobResult): string {
     const title = `${this.name}: ${this.type} over ${listNames(result.contributors)}, finished ${result.finishedAt.toISOString()}`
-    return [title, '', ...this.#study.text(this.#value(result))].join('\n')
+    return [title, '', ...linesOf(this.#study.text(this.#value(result)))].join('\n')
   }
 
   /** One line of JSON. Numbers have all their digits, which may be more than a double holds. */
@@ -191,6 +191,12 @@ export class TableJob extends Job {
   /** A header and rows, for a spreadsheet. A withheld figure is an empty cell. */
   toCsv(result: JobResult): string {
     return formatCsv(this.#study.sheet(this.#value(result)))
+  }
+
+  /** @internal What `toText` and `toCsv` lay out. */
+  partsOf(result: JobResult): { text: Block[]; sheet: Json[][] } {
+    const value = this.#value(result)
+    return { text: this.#study.text(value), sheet: this.#study.sheet(value) }
   }
 
   #value({ integers, outputs, value }: JobResult): unknown {

@@ -3,7 +3,6 @@ import { z } from 'zod'
 import { at, quote } from '../../../protocols/base/errors.js'
 import { foldName } from '../../files/cells/names.js'
 import { NO_VALUE, names, positionsOf, quoteAll, text } from '../kinds/kind.js'
-import { table } from '../render.js'
 import {
   type ChiSquaredTest,
   COUNT_RANGE,
@@ -134,11 +133,11 @@ export function crosstab(
     },
 
     text: ({ counts, test, notes }) => [
-      ...table(
+      {
         header,
-        counts.map((row, i) => [at(rows.categories, i), ...row.map((count) => `${count ?? WITHHELD}`)]),
-        1,
-      ),
+        rows: counts.map((row, i) => [at(rows.categories, i), ...row.map((count) => `${count ?? WITHHELD}`)]),
+        labels: 1,
+      },
       ...testLines("Pearson's test", test),
       ...noteLines(notes),
     ],

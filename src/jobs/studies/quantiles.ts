@@ -3,7 +3,7 @@ import { z } from 'zod'
 import { at, quote } from '../../../protocols/base/errors.js'
 import { type Decimal, keyOf, powerOfTen } from '../../files/cells/numbers.js'
 import { names, text, toDecimal } from '../kinds/kind.js'
-import { Fraction, table } from '../render.js'
+import { Fraction } from '../render.js'
 import { COUNT_RANGE, contradiction, noteLines, WITHHELD } from './counting.js'
 import { MOST_SEARCHES, valuesAt } from './quantiles/search.js'
 import { DECIMALS, tallyValues, type Values } from './quantiles/values.js'
@@ -131,11 +131,14 @@ export function quantiles(
     },
 
     text: (result) => [
-      ...table(
-        ['probability', column],
-        exact(result).map((value, i) => [at(labels, i), `${value ?? (result.count === 0 ? '-' : WITHHELD)}`]),
-        1,
-      ),
+      {
+        header: ['probability', column],
+        rows: exact(result).map((value, i) => [
+          at(labels, i),
+          `${value ?? (result.count === 0 ? '-' : WITHHELD)}`,
+        ]),
+        labels: 1,
+      },
       '',
       `Rows: ${result.count ?? WITHHELD}`,
       ...noteLines(result.notes),

@@ -1,7 +1,7 @@
 // A study: a built-in job that asks for pooled sums, one after another, and works out its result from them.
 // It knows no cryptography. Every node runs the same `run`, and must come to the same requests.
 import type { TableColumn, Tally } from '../../files/read.js'
-import type { Json } from '../render.js'
+import type { Block, Json } from '../render.js'
 
 /** Whole numbers. */
 export type Numbers = ArrayLike<number | bigint>
@@ -60,7 +60,7 @@ export interface Study<Data, Result> {
   tally(): StudyTally<Data>
   /** It throws INVALID_DATA where the pooled rows have no answer. */
   run(pool: Pool<Data>): Promise<Result>
-  text(result: Result): string[]
+  text(result: Result): Block[]
   json(result: Result): Record<string, Json>
   /** For a spreadsheet: a header, and then rows. A string is a user's text, and null is withheld or undefined. */
   sheet(result: Result): Json[][]

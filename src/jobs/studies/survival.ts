@@ -4,7 +4,7 @@ import { at, quote } from '../../../protocols/base/errors.js'
 import { foldName } from '../../files/cells/names.js'
 import { isBelow, powerOfTen } from '../../files/cells/numbers.js'
 import { names, quoteAll, text, toDecimal } from '../kinds/kind.js'
-import { Fraction, type Json, table } from '../render.js'
+import { Fraction, type Json } from '../render.js'
 import { type ChiSquaredTest, NO_TEST, noteLines, testLines, total, WITHHELD } from './counting.js'
 import type { Study } from './study.js'
 import { curveOf, logRank, type Median, medianOf, type Point } from './survival/estimates.js'
@@ -196,8 +196,8 @@ export function survival(
       )
       const header = [groupBy ?? 'group', time, 'at risk', 'events', 'survival', 'lower 95%', 'upper 95%']
       return [
-        ...table([at(header, 0), 'rows', 'events', 'median'], summary, 1),
-        ...(points.length > 0 ? ['', ...table(header, points, 1)] : []),
+        { header: [at(header, 0), 'rows', 'events', 'median'], rows: summary, labels: 1 },
+        ...(points.length > 0 ? ['', { header, rows: points, labels: 1 }] : []),
         ...testLines('Log-rank test', result.logRank),
         ...noteLines(notesOf(result)),
       ]

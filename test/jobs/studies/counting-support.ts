@@ -1,6 +1,6 @@
 import { expect } from 'vitest'
 import { readTable } from '../../../src/files/read.js'
-import { formatJson } from '../../../src/jobs/render.js'
+import { formatJson, linesOf } from '../../../src/jobs/render.js'
 import { plainPool } from '../../../src/jobs/studies/plain-pool.js'
 
 export function seeded(seed) {
@@ -55,7 +55,7 @@ export async function runStudy(study, minRows, header, rows) {
   return {
     exact,
     json: JSON.parse(formatJson(exact)),
-    text: study.text(result).join('\n'),
+    text: linesOf(study.text(result)).join('\n'),
     sheet: JSON.parse(formatJson(study.sheet(result))),
     sums,
     tests,

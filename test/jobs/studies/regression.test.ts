@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { readTable } from '../../../src/files/read.js'
 import { openDataFile } from '../../../src/files/text.js'
+import { linesOf } from '../../../src/jobs/render.js'
 import { plainPool } from '../../../src/jobs/studies/plain-pool.js'
 import { regression, regressionFields } from '../../../src/jobs/studies/regression/regression.js'
 import { scratch } from '../../files/scratch.js'
@@ -30,7 +31,7 @@ async function prepare(header, sites, fields, minRows = 0) {
 async function regress(...args) {
   const { study, run, ...rest } = await prepare(...args)
   const result = await run()
-  return { ...study.json(result), ...rest, text: study.text(result), sheet: study.sheet(result) }
+  return { ...study.json(result), ...rest, text: linesOf(study.text(result)), sheet: study.sheet(result) }
 }
 
 function seeded(seed) {

@@ -1,6 +1,6 @@
 // A fitted model's tests and intervals, and how they are printed.
 import { at, printable } from '../../../../protocols/base/errors.js'
-import { type Json, table } from '../../render.js'
+import type { Block, Json } from '../../render.js'
 import type { Fit, Model } from './model.js'
 
 export interface Coefficient {
@@ -57,7 +57,7 @@ function shown(value: number | null | undefined, digits = 6): string {
   return value !== 0 && Math.abs(value) < 1e-4 ? value.toExponential(digits - 1) : value.toPrecision(digits)
 }
 
-export function toText(model: Model, { count, coefficients, figures }: Regression): string[] {
+export function toText(model: Model, { count, coefficients, figures }: Regression): Block[] {
   const { family, outcome, time, predictors } = model
   const { title, ratio } = families[family]
   const rows = coefficients.map((each, j) => {
@@ -90,11 +90,11 @@ export function toText(model: Model, { count, coefficients, figures }: Regressio
       ? `${title} of ${time} and ${outcome}: ${count} rows, ${events} events`
       : `${title} of ${outcome}: ${count} rows`,
     '',
-    ...table([...header, 'lower 95%', 'upper 95%'], rows, 1),
+    { header: [...header, 'lower 95%', 'upper 95%'], rows, labels: 1 },
     '',
     ...(references.length > 0 ? [`Reference: ${references.join(', ')}.`] : []),
     fit + (iterations ? ` Converged in ${iterations} iteration(s).` : ''),
-  ].map((line) => printable(line).trimEnd())
+  ].map((block) => (typeof block === 'string' ? printable(block) : block))
 }
 
 export const toJson = ({ count, coefficients, figures }: Regression): Record<string, Json> => ({
