@@ -29,7 +29,7 @@ export async function coordinator(flags: Flags, signal: AbortSignal): Promise<vo
     throw new UsageError('--store takes a URL that starts with postgres://. Leave it out to use the home.')
   const log = await Log.open()
   checkProcessor()
-  const metrics = flags.metrics ? new (await import('../../nodes/metrics.js')).Metrics() : undefined
+  const metrics = flags.metrics ? new (await import('../../web/metrics.js')).Metrics() : undefined
   const server = await metrics?.serve(flags.metrics ?? '')
   const node = await startCoordinator({
     ...accessOf(flags, signal),

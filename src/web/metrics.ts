@@ -1,12 +1,10 @@
 // A coordinator's figures for Prometheus, and the routes that a supervisor asks.
-import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client'
 import type { Executor } from '../../executor/executor.js'
 import { MheError } from '../../protocols/base/errors.js'
-import { parseAddress } from '../../transport/grpc/tls.js'
-import { codeOf } from '../stores/disk.js'
-import type { CoordinatorNode } from './coordinator.js'
+import type { CoordinatorNode } from '../nodes/coordinator.js'
+import { type Listening, listen } from './http.js'
 
 const MAX_CONNECTIONS = 64
 const REQUEST_TIMEOUT_MS = 10_000
@@ -48,7 +46,7 @@ export class Metrics {
   }
 
   /** Serves plain HTTP, with no authentication, until `close`. */
-  async serve(address: string): Promise<{ port: number; close(): void }> {
+  async serve(address: string): Promise<Listening> {
     const server = createServer({ requestTimeout: REQUEST_TIMEOUT_MS }, async (request, response) => {
       const [status, body] = await this.#answer(request.url?.split('?')[0]).catch(
         (error: unknown) => [500, `${MheError.from(error).message}\n`] as const,
@@ -56,19 +54,9 @@ export class Metrics {
       response.writeHead(status, { 'content-type': this.#registry.contentType }).end(body)
     })
     server.maxConnections = MAX_CONNECTIONS
-    await once(server.listen(parseAddress(address)), 'listening').catch((cause: unknown) => {
-      throw new MheError(
-        codeOf(cause) === 'EADDRINUSE' ? 'IN_USE' : 'INVALID_ARGUMENT',
-        `Cannot serve metrics on ${address} (${codeOf(cause)}). Give --metrics a free port on an address of this machine.`,
-        { cause },
-      )
-    })
+    const listening = await listen(server, address, '--metrics')
     collectDefaultMetrics({ register: this.#registry })
-    const bound = server.address()
-    return {
-      port: typeof bound === 'object' ? (bound?.port ?? 0) : 0,
-      close: () => server.close().closeAllConnections(),
-    }
+    return listening
   }
 
   async #answer(path: string | undefined): Promise<readonly [number, string]> {
