@@ -25,7 +25,7 @@ const kernelSources = [...filesIn('protocols/ring/assembly'), 'scripts/build-ker
 if (isStale('protocols/ring/kernel-bytes.ts', kernelSources)) node('scripts/build-kernel.mjs')
 
 const sources = ['protocols', 'executor', 'transport', 'src'].flatMap(filesIn)
-if (isStale('dist/.built', [...sources, 'tsconfig.json', 'scripts/build-web.mjs'])) {
+if (isStale('dist/.built', [...sources, 'tsconfig.json', 'scripts/build-web.mjs', 'scripts/bundle.mjs'])) {
   rmSync('dist', { recursive: true, force: true })
   node('node_modules/typescript/bin/tsc')
   node('scripts/build-web.mjs')

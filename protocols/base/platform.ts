@@ -1,4 +1,4 @@
-// Everything that protocols/ and executor/ need from Node. Another runtime replaces this file.
+// Everything that protocols/ and executor/ need from Node. In a page, src/web/browser/platform.ts replaces this file.
 import * as crypto from 'node:crypto'
 import { setFlagsFromString } from 'node:v8'
 import { MessageChannel, type MessagePort } from 'node:worker_threads'
@@ -8,9 +8,16 @@ export const randomBytes = (length: number): Uint8Array => crypto.randomFillSync
 
 export const isPrime = (candidate: bigint): boolean => crypto.checkPrimeSync(candidate)
 
+export interface Sha256 {
+  update(part: Uint8Array): unknown
+  digest(): Uint8Array
+}
+
+export const startSha256 = (): Sha256 => crypto.createHash('sha256')
+
 /** SHA-256 of the parts in a row, at native speed: shares are megabytes long. */
 export function sha256(parts: Iterable<Uint8Array>): Uint8Array {
-  const hash = crypto.createHash('sha256')
+  const hash = startSha256()
   for (const part of parts) hash.update(part)
   return hash.digest()
 }

@@ -3,10 +3,7 @@ import { createReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import { MheError, printable } from '../../protocols/base/errors.js'
 import { decodeText } from './formats/encoding.js'
-import type { DataFile } from './formats/grid.js'
-
-/** Small enough that the work on one piece holds the event loop for a few milliseconds only. */
-const PIECE_BYTES = 64 << 10
+import { type DataFile, PIECE_BYTES } from './formats/grid.js'
 
 export interface FileLimits {
   readonly maxBytes: number

@@ -1,6 +1,7 @@
 // Chromium, for the tests and benchmarks of pages.
 import { existsSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
+import { strToU8, zipSync } from 'fflate'
 import { chromium } from 'playwright-core'
 
 export function launchChromium() {
@@ -19,4 +20,26 @@ export async function openPage(browser, options = {}) {
   page.on('pageerror', (error) => faults.push(error.message))
   page.on('dialog', (dialog) => faults.push(`dialog: ${dialog.message()}`) && dialog.dismiss())
   return { page, requests, faults }
+}
+
+/** An .xlsx workbook. `sheets` has the rows of each sheet by its name, and no text needs escaping. */
+export function workbook(sheets) {
+  const kinds = 'http://schemas.openxmlformats.org/officeDocument/2006/relationships'
+  const cell = (value) =>
+    typeof value === 'string' ? `<c t="inlineStr"><is><t>${value}</t></is></c>` : `<c><v>${value}</v></c>`
+  const sheet = (rows) =>
+    `<worksheet><sheetData>${rows.map((row) => `<row>${row.map(cell).join('')}</row>`).join('')}</sheetData></worksheet>`
+  const each = (make) => Object.keys(sheets).map(make).join('')
+  const parts = [
+    [
+      'xl/workbook.xml',
+      `<workbook xmlns:r="${kinds}"><sheets>${each((name, i) => `<sheet name="${name}" sheetId="${i + 1}" r:id="r${i}"/>`)}</sheets></workbook>`,
+    ],
+    [
+      'xl/_rels/workbook.xml.rels',
+      `<Relationships>${each((_, i) => `<Relationship Id="r${i}" Type="${kinds}/worksheet" Target="worksheets/${i}.xml"/>`)}</Relationships>`,
+    ],
+    ...Object.values(sheets).map((rows, i) => [`xl/worksheets/${i}.xml`, sheet(rows)]),
+  ]
+  return Buffer.from(zipSync(Object.fromEntries(parts.map(([path, xml]) => [path, strToU8(xml)]))))
 }

@@ -1,5 +1,4 @@
 // Bytes to text, in the encodings that people save text in.
-import iconv from 'iconv-lite'
 import { MheError } from '../../../protocols/base/errors.js'
 
 type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'windows-1252'
@@ -50,6 +49,9 @@ function evidentEncoding(bytes: Uint8Array, subject: string): Encoding | undefin
  */
 const GARBLED = /Ã[¡-¿]|â€|\ufffd|([¡-\uffff])(?!\1)[¡-\uffff]{3}/
 
+/** Where Windows-1252 differs from Latin-1. */
+const FROM_0X80 = '€\ufffd‚ƒ„…†‡ˆ‰Š‹Œ\ufffdŽ\ufffd\ufffd‘’“”•–—˜™š›œ\ufffdžŸ'
+
 /** Takes the pieces of a file in order, and then `undefined`. */
 type Decoder = (piece?: Uint8Array) => string
 
@@ -59,8 +61,11 @@ function strictDecoder(encoding: Encoding): Decoder {
     return (piece) => decoder.decode(piece, { stream: piece !== undefined })
   }
   // Node 20's TextDecoder reads this encoding as Latin-1, which has no euro sign or curly quotes.
+  const decoder = new TextDecoder(encoding)
   return (piece = new Uint8Array()) => {
-    const text = iconv.decode(Buffer.from(piece), encoding)
+    const text = decoder
+      .decode(piece)
+      .replace(/[\x80-\x9f]/g, (c) => FROM_0X80.charAt(c.charCodeAt(0) - 0x80))
     if (GARBLED.test(text)) throw new TypeError('The text is not Windows-1252.')
     return text
   }

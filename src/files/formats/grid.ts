@@ -46,6 +46,9 @@ export interface FormatOptions {
   readonly signal?: AbortSignal
 }
 
+/** Small enough that the work on one piece holds the event loop for a few milliseconds only. */
+export const PIECE_BYTES = 64 << 10
+
 /** Rows in a batch, where the format has no pieces of its own. */
 export const BATCH_ROWS = 2048
 

@@ -1,8 +1,8 @@
 // A built-in job, as a job file makes it.
-import { createHash } from 'node:crypto'
-import { sortedEntries } from '../../../protocols/base/bytes.js'
+import { sortedEntries, utf8 } from '../../../protocols/base/bytes.js'
 import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
+import { startSha256, toHex } from '../../../protocols/base/platform.js'
 import { trace } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
 import type { RowCounts } from '../../files/left-out.js'
@@ -40,10 +40,9 @@ const ROWS = Symbol('rows')
 const rowsOf = (inputs: Inputs): unknown =>
   ROWS in inputs ? inputs[ROWS] : invalidJob("A study's inputs come from its read().")
 
-async function digestOfReading(path: string, { signal: _, ...options }: TableOptions): Promise<Buffer> {
-  const digest = createHash('sha256').update(
-    JSON.stringify(sortedEntries(options).filter(([, value]) => value !== undefined)),
-  )
+async function digestOfReading(path: string, { signal: _, ...options }: TableOptions): Promise<Uint8Array> {
+  const digest = startSha256()
+  digest.update(utf8(JSON.stringify(sortedEntries(options).filter(([, value]) => value !== undefined))))
   for await (const piece of (await openDataFile(path)).pieces()) digest.update(piece)
   return digest.digest()
 }
@@ -127,7 +126,7 @@ export class TableJob extends Job {
     const before = this.#recipe ? undefined : await digestOfReading(path, options)
     const { data, ...rest } = await this.#read(path, options)
     if (this.#recipe) return { inputs: { [this.#recipe.input]: data as Values }, ...rest }
-    if (!before?.equals(await digestOfReading(path, options)))
+    if (!before || toHex(before) !== toHex(await digestOfReading(path, options)))
       throw new MheError(
         'INVALID_DATA',
         `${printable(path)} changed while it was read. Try again once it is saved.`,

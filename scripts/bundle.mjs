@@ -1,0 +1,75 @@
+// One entry and all that it imports, as text for a browser, with the licences of the packages in it.
+import { readdirSync, readFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { build } from 'esbuild'
+
+const twin = (name) => resolve(`src/web/browser/${name}.ts`)
+
+/** Modules, and what stands for each in a browser. */
+const seams = new Map([
+  [resolve('protocols/base/platform.js'), twin('platform')],
+  [resolve('src/threads/pool.js'), twin('pool')],
+  [resolve('src/files/text.js'), twin('text')],
+  ['node:timers/promises', twin('timers')],
+  ['stream', twin('stream')],
+  ['node-seal/allows_wasm_node_umd.js', twin('absent')],
+  ['zstddec', twin('absent')],
+  // Messages in other languages would be a quarter of a page.
+  [resolve('node_modules/zod/v4/locales/index.js'), resolve('node_modules/zod/v4/locales/en.js')],
+])
+
+const replaceSeams = {
+  name: 'seams',
+  setup({ onResolve }) {
+    onResolve(
+      { filter: /(platform|pool|text|locales\/index)\.js$|^(node|stream|zstddec)/ },
+      ({ path, resolveDir }) => {
+        const found = seams.get(path.startsWith('.') ? resolve(resolveDir, path) : path)
+        return found && { path: found }
+      },
+    )
+  },
+}
+
+/** A package with no file of notices gives its licence's name and its author. */
+function noticeOf(folder) {
+  const read = (name) => readFileSync(join(folder, name), 'utf8')
+  const { name, license, author } = JSON.parse(read('package.json'))
+  const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file))
+  return { name, text: files.sort().map(read).join('\n') || `${license}, by ${author?.name ?? author}` }
+}
+
+/** Comments that give each text once, after the packages that share it. None can end a script element. */
+function notices(inputs) {
+  const used = Object.keys(inputs).filter((path) => inputs[path].bytesInOutput > 0)
+  const folders = new Set(used.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []))
+  const names = new Map()
+  for (const { name, text } of [...folders].sort().map(noticeOf))
+    names.set(text, [...(names.get(text) ?? []), name])
+  return [...names]
+    .flatMap(([text, each]) => [
+      '',
+      `==== ${each.join(', ')} ====`,
+      ...text.trim().split(/[\r\n\u2028\u2029]+/),
+    ])
+    .map((line) => `// ${line.trim().replace(/<(?=[!/])/g, '< ')}\n`)
+    .join('')
+}
+
+export async function bundle(entry, format) {
+  const { outputFiles, metafile } = await build({
+    entryPoints: [entry],
+    write: false,
+    metafile: true,
+    tsconfig: 'tsconfig.web.json',
+    bundle: true,
+    minify: true,
+    format,
+    target: 'es2022',
+    plugins: [replaceSeams],
+    inject: format === 'iife' ? [twin('buffer')] : [],
+    logLevel: 'warning',
+  })
+  const [{ inputs }] = Object.values(metafile.outputs)
+  return outputFiles[0].text + (entry.endsWith('.css') ? '' : notices(inputs))
+}

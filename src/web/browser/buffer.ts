@@ -1,0 +1,2 @@
+// Stands for Node's global Buffer.
+export { Buffer } from 'buffer/index.js'

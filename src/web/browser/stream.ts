@@ -1,0 +1,2 @@
+// csv-parse's Parser extends Node's Transform. RowParser feeds it directly, so no stream is needed.
+export class Transform {}
