@@ -1,15 +1,19 @@
 // The heavy steps of a round, as data, so that they can run on another thread.
 
-import { concat, encodeList } from '../../protocols/base/bytes.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { digest } from '../../protocols/base/hash.js'
 import { release } from '../../protocols/base/platform.js'
 import type { Report } from '../../protocols/define/define.js'
 import { type Inputs, keySignature, type Registry } from '../../protocols/registry.js'
-import { decodeRecord, findFault, fingerprints } from '../../protocols/round/check.js'
+import {
+  decodeRecord,
+  findFault,
+  type Outline,
+  outlineOf,
+  ownFingerprints,
+} from '../../protocols/round/check.js'
 import type { Secrets } from '../../protocols/round/member.js'
 import { Protocol } from '../../protocols/round/protocol.js'
-import { decodeShare } from '../../protocols/round/share.js'
 import type { Descriptor } from '../../protocols/session/descriptor.js'
 import type { Session } from '../../protocols/session/session.js'
 
@@ -25,11 +29,14 @@ export interface Task {
   readonly session: Session
   readonly descriptor: Descriptor
   readonly inputs: Inputs
-  readonly work:
-    | { readonly step: 'share'; readonly secrets: Secrets }
-    /** It takes the share over, and gives a list of fingerprints by owner. */
-    | { readonly step: 'fingerprints'; readonly share: Uint8Array; readonly challenge: string }
-    | SumWork
+  readonly work: { readonly step: 'share'; readonly secrets: Secrets } | SumWork
+}
+
+export interface FingerprintTask {
+  /** The task takes it over. */
+  readonly share: Uint8Array
+  readonly outline: Outline
+  readonly challenge: string
 }
 
 /** The pairs whose keys a member's work on a round uses. */
@@ -55,12 +62,23 @@ export interface TaskOutput {
   /** Of a share, or of an output that another round or a record refers to. */
   readonly digest: string
   readonly report: Report
+  /** Of a share that is to be vouched for. */
+  readonly outline?: Outline | undefined
 }
 
 /** Somewhere else to compute. */
 export interface Workers {
   /** @internal */
   perform(task: Task): Promise<TaskOutput>
+  /** @internal */
+  fingerprint(task: FingerprintTask): Promise<Uint8Array[]>
+}
+
+/** One for each owner. */
+export function fingerprint({ share, outline, challenge }: FingerprintTask): Uint8Array[] {
+  const found = ownFingerprints(share, outline, challenge)
+  release(share)
+  return found
 }
 
 export async function perform(
@@ -73,12 +91,9 @@ export async function perform(
     digest: isNamed ? digest(bytes) : '',
     report: protocol.report,
   })
-  if (work.step === 'share') return done(protocol.makeShare(work.secrets), true)
-  if (work.step === 'fingerprints') {
-    const { polys } = decodeShare(work.share, descriptor.id, protocol.senders, protocol.shape)
-    const all = fingerprints(polys, work.challenge)
-    release(work.share)
-    return done(encodeList(protocol.owners.map((owner) => concat(protocol.partFor(owner, all)))), false)
+  if (work.step === 'share') {
+    const outline = session.version > 1 ? outlineOf(protocol) : undefined
+    return { ...done(protocol.makeShare(work.secrets), true), outline }
   }
   const fault = work.record && findFault(protocol, decodeRecord(work.record), work.parcel)
   if (fault) throw new MheError('FALSE_SUM', fault)

@@ -1,7 +1,7 @@
 // A member's side of one round: check the request, ask the policy, write the ledger, and only then answer.
 import PQueue from 'p-queue'
 import { abortable, throwIfAborted } from '../../protocols/base/abort.js'
-import { decodeList, EMPTY } from '../../protocols/base/bytes.js'
+import { EMPTY } from '../../protocols/base/bytes.js'
 import { at, MheError } from '../../protocols/base/errors.js'
 import { digest, isDigest } from '../../protocols/base/hash.js'
 import { needsApproval } from '../../protocols/define/define.js'
@@ -14,7 +14,7 @@ import { Descriptor } from '../../protocols/session/descriptor.js'
 import type { KeyShare } from '../../protocols/session/key-share.js'
 import type { Session } from '../../protocols/session/session.js'
 import { keyedSessions, type Node } from '../common/node.js'
-import { pairsFor, type Task, type TaskOutput } from '../common/tasks.js'
+import { fingerprint, pairsFor, type Task, type TaskOutput } from '../common/tasks.js'
 import { inTurn } from '../common/waiting.js'
 import type { Incoming } from '../link/calls.js'
 import { ArchiveReader } from './archive-reader.js'
@@ -23,7 +23,7 @@ import { Keyring } from './keyring.js'
 import { Ledger } from './ledger.js'
 import { Pairing } from './pairing.js'
 import { inputsOf, useSum } from './sums.js'
-import { type OwnShare, Unvouched } from './unvouched.js'
+import { Unvouched } from './unvouched.js'
 
 /** For tests: gets the honest share, and returns the shares to sign and offer in its place. */
 export type ShareOverride = (
@@ -87,18 +87,17 @@ export class ShareMaker {
 
   /** Signs fingerprints of a share that it has given, or would give. They tell the coordinator nothing more than the share. */
   vouch(encoded: Uint8Array, challenge: string, incoming: Incoming): Promise<Uint8Array> {
-    const { session, registry, identity, perform } = this.#node
+    const { session, registry, identity, options } = this.#node
     return inTurn(this.#turns, incoming.signal, async () => {
       const descriptor = Descriptor.fromBytes(encoded)
       if (!isDigest(challenge)) throw new MheError('MALFORMED', 'A challenge has 64 hex digits.')
       const share = this.unvouched.drop(descriptor.id) ?? at(await this.#make(descriptor, incoming, true), 0)
-      const work = { step: 'fingerprints', share: share.bytes, challenge } as const
-      const { bytes } = await perform({ session, descriptor, inputs: share.inputs, work })
+      if (!share.outline) throw new MheError('FORBIDDEN', 'A session of version 1 has no vouchers.')
+      const task = { share: share.bytes, outline: share.outline, challenge }
+      const found = await (options.workers ? options.workers.fingerprint(task) : fingerprint(task))
       const owners = ownersOf(session, registry.step(descriptor.signature.type), descriptor)
       const subject = { descriptorId: descriptor.id, offer: share.digest, challenge }
-      const vouchers = decodeList(bytes, 'list of fingerprints').map((fingerprint, i) =>
-        vouch(identity, { ...subject, owner: at(owners, i) }, fingerprint),
-      )
+      const vouchers = owners.map((owner, i) => vouch(identity, { ...subject, owner }, at(found, i)))
       return writeVouchers(vouchers).finish()
     })
   }
@@ -150,7 +149,7 @@ export class ShareMaker {
   }
 
   /** The share, or what a test puts in its place. */
-  async #make(descriptor: Descriptor, incoming: Incoming, isAgain = false): Promise<OwnShare[]> {
+  async #make(descriptor: Descriptor, incoming: Incoming, isAgain = false): Promise<TaskOutput[]> {
     const honest = await this.#work(descriptor, incoming, isAgain, (round, secrets) =>
       this.#node.perform({ ...round, work: { step: 'share', secrets } }),
     )
@@ -172,7 +171,7 @@ export class ShareMaker {
     { peer, signal }: Incoming,
     isAgain: boolean,
     work: (round: Omit<Task, 'work'>, secrets: Secrets, archive: ArchiveReader) => Promise<TaskOutput>,
-  ): Promise<OwnShare> {
+  ): Promise<TaskOutput> {
     const { session, registry, identity } = this.#node
     const step = checkDescriptor(registry, session, descriptor)
     if (!descriptor.participants.includes(identity.id))
@@ -193,7 +192,7 @@ export class ShareMaker {
     throwIfAborted(signal)
     if (step.index > 0) await recordRound(this.ledger, descriptor, step)
     if (isGuarded) await recordApproval(this.ledger, descriptor, receiver)
-    return { ...output, inputs }
+    return output
   }
 
   async #checkNoOtherKey(descriptor: Descriptor): Promise<void> {

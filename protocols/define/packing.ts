@@ -1,5 +1,6 @@
 // Lists of polynomials on the wire, packed to their primes' widths.
 import type { Reader } from '../base/bytes.js'
+import { at } from '../base/errors.js'
 import { allocate } from '../base/platform.js'
 import { type Form, type Poly, type Ring, writePacked } from '../ring/index.js'
 
@@ -25,7 +26,9 @@ export function placesIn(whole: Uint8Array, shape: readonly Slot[]): Uint8Array[
 export function packPolys(head: Uint8Array, polys: readonly Poly[]): Uint8Array {
   const whole = allocate(head.length + packedBytes(polys))
   whole.set(head)
-  writePacked(polys, placesIn(whole, polys))
+  const [places, views] = [placesIn(whole, polys), polys.flatMap((poly) => poly.stored('packed') ?? [])]
+  if (views.length < polys.length) writePacked(polys, places)
+  else for (const [i, view] of views.entries()) at(places, i).set(view)
   return whole
 }
 

@@ -1,6 +1,6 @@
 // Random linear forms on the rows of polynomials. The rule is a frozen format.
 //
-// Form k of a row x is Σ rᵢ₊ₖ·xᵢ. For row j, r is the N uniform values of lane j, and then those of lane 64 + j.
+// Form k of a row x is Σ rᵢ₊ₖ·xᵢ. For row j, r is the first N + K − 1 uniform values of lane j.
 // The K forms are a uniform Toeplitz matrix. If x is not zero, take its last nonzero xᵢ: form k is the first
 // to hold rᵢ₊ₖ, so it is uniform given those before. Modulo a prime q, all K vanish with probability q^−K.
 import { isPrime } from '../base/platform.js'
@@ -12,7 +12,6 @@ import { sampleUniform } from './samplers.js'
 import { Scratch } from './scratch.js'
 
 const SOUNDNESS_BITS = 128
-const FURTHER_LANE = 64
 const MAX_REMEMBERED = 1024
 const counts = new Map<bigint, number>()
 
@@ -28,30 +27,23 @@ export function formCount(modulus: bigint): number {
   return count
 }
 
-/** For each polynomial, the values of the forms on each row in turn. The rows of one modulus share their forms. */
-export function applyForms(polys: readonly Poly[], prg: Prg): bigint[][] {
+/** The values of the forms as little-endian words: for each polynomial, those of each row in turn. */
+export function applyForms(polys: readonly Poly[], prg: Prg): Uint8Array[] {
   const degree = polys.reduce((largest, { ring }) => Math.max(largest, ring.degree), 0)
   return Scratch.use(degree, (scratch) => {
     const forms = scratch.allocate(8 * (degree + SOUNDNESS_BITS + 8))
-    let sampled = ''
-    const found = polys.map((poly): { sink: Sink; values: bigint[] } => {
+    let sampled: Row | undefined
+    const found = polys.map((poly): { sink: Sink; values: Uint8Array } => {
       const { basis } = poly.ring
-      const values: bigint[] = []
-      const take: Sink['take'] = (kernel, address, row: Row) => {
-        const [count, name] = [formCount(row.modulus), `${basis.degree} ${row.index} ${row.modulus}`]
-        if (sampled !== name) {
-          sampleUniform(scratch, kernel, forms, basis.degree, row, prg)
-          sampleUniform(
-            scratch,
-            kernel,
-            forms + 8 * basis.degree,
-            count - 1,
-            { ...row, index: FURTHER_LANE + row.index },
-            prg,
-          )
-          sampled = name
-        }
-        for (let k = 0; k < count; k++) values.push(kernel.dot(address, forms + 8 * k))
+      const values = new Uint8Array(8 * basis.rows.reduce((sum, row) => sum + formCount(row.modulus), 0))
+      let end = 0
+      const take: Sink['take'] = (kernel, address, row) => {
+        const count = formCount(row.modulus)
+        if (sampled !== row) sampleUniform(scratch, kernel, forms, basis.degree + count - 1, row, prg)
+        sampled = row
+        kernel.correlate(scratch.staging, address, forms, count)
+        end += 8 * count
+        scratch.get(scratch.staging, values.subarray(end - 8 * count, end))
       }
       return { sink: { node: poly.expression, basis, overwrites: [], take }, values }
     })

@@ -11,9 +11,9 @@ export interface RowKernel {
   readWords(row: number, words: number): number
   writeWords(words: number, row: number): void
   unpack(row: number, packed: number, count: number, bits: number): number
-  pack(packed: number, words: number, bits: number): void
+  writePacked(packed: number, row: number, bits: number): void
   multiply(out: number, x: number, y: number): void
-  dot(x: number, y: number): bigint
+  correlate(out: number, x: number, y: number, count: number): void
   scale(out: number, x: number, k: bigint): void
   addScaled(out: number, x: number, y: number, k: bigint): void
   addDigits(out: number, digits: number, k: bigint, accumulate: boolean): void

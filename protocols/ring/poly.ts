@@ -188,9 +188,14 @@ export class Poly {
 
   /** @internal The words that it is a view of, if it is one. */
   get storedWords(): Uint8Array | undefined {
+    return this.stored('words')
+  }
+
+  /** @internal The bytes that it is a view of, if they have this layout. */
+  stored(layout: Layout): Uint8Array | undefined {
     const { operation } = this.expression
-    const isView = operation.kind === 'stored' && operation.layout === 'words'
-    return isView ? operation.bytes.subarray(0, this.#ring.wordBytes) : undefined
+    const isView = operation.kind === 'stored' && operation.layout === layout
+    return isView ? operation.bytes.subarray(0, this.#ring.basis.bytes[layout]) : undefined
   }
 
   /** @internal */

@@ -133,6 +133,11 @@ export class Ring {
     return new Poly(this, form, node({ kind: 'stored', ...this.#stored(bytes, 'words') }))
   }
 
+  /** @internal As `fromPacked` with no range check, for bytes that we wrote ourselves. */
+  viewPacked(bytes: Uint8Array, form: Form): Poly {
+    return new Poly(this, form, node({ kind: 'stored', ...this.#stored(bytes, 'packed') }))
+  }
+
   /** Up to N coefficients of any sign and size; the rest are zero. BigInt arithmetic is not constant-time. */
   fromBigInts(coefficients: readonly bigint[]): Poly {
     if (!Array.isArray(coefficients)) invalidArgument('The coefficients must be an array of bigints.')

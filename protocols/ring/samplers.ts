@@ -32,7 +32,7 @@ export function sampleUniform(
   const next = prg.stream(index)
   for (let kept = 0; kept < degree; ) {
     // Eight fields end on a byte. The seven values too many that this may give land in the row's slack.
-    const groups = Math.ceil((degree - kept) / 8)
+    const groups = Math.min(Math.ceil((degree - kept) / 8), Math.floor(scratch.stagingBytes / bits))
     kept += kernel.unpack(out + 8 * kept, scratch.move(next(groups * bits)), 8 * groups, bits)
   }
 }

@@ -62,8 +62,8 @@ export function store(outputs: readonly Output[]): void {
         take: (kernel, address, row) => {
           const out = basis.slice(bytes, layout, row.index)
           const staged = scratch.stagingFor(out)
-          kernel.writeWords(staged, address)
-          if (layout === 'packed') kernel.pack(staged, staged, row.bits)
+          if (layout === 'packed') kernel.writePacked(staged, address, row.bits)
+          else kernel.writeWords(staged, address)
           scratch.get(staged, out)
         },
       }

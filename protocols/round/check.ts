@@ -7,8 +7,8 @@ import { concat, dataView, Reader, Writer } from '../base/bytes.js'
 import { at, MheError } from '../base/errors.js'
 import { digest, type Field, hash } from '../base/hash.js'
 import { fromHex } from '../base/platform.js'
-import type { Slot } from '../define/packing.js'
-import { applyForms, formCount, type Poly, Prg } from '../ring/index.js'
+import { placesIn, type Slot } from '../define/packing.js'
+import { applyForms, formCount, type Poly, Prg, Ring } from '../ring/index.js'
 import { type Identity, isSignedBy } from '../session/identity.js'
 import type { Session } from '../session/session.js'
 import type { Protocol } from './protocol.js'
@@ -37,12 +37,36 @@ export const challengeOf = (result: Result, offers: readonly string[]): string =
   hash('sum-challenge', result.id, ...offers)
 
 /** One for each polynomial. */
-export function fingerprints(polys: readonly Poly[], challenge: string): Uint8Array[] {
-  return applyForms(polys, new Prg(new Uint8Array(fromHex(challenge)))).map((values) => {
-    const writer = new Writer()
-    for (const value of values) writer.u64(value)
-    return writer.finish()
-  })
+export const fingerprints = (polys: readonly Poly[], challenge: string): Uint8Array[] =>
+  applyForms(polys, new Prg(new Uint8Array(fromHex(challenge))))
+
+/** What it takes to fingerprint a share, as plain data. */
+export interface Outline {
+  /** Of each polynomial. */
+  readonly rings: readonly Pick<Ring, 'degree' | 'moduli'>[]
+  /** For each owner, the polynomials of its parcel. */
+  readonly parts: readonly (readonly number[])[]
+}
+
+export function outlineOf(protocol: Protocol): Outline {
+  const all = [...protocol.shape.keys()]
+  return {
+    rings: protocol.shape.map(({ ring: { degree, moduli } }) => ({ degree, moduli })),
+    parts: protocol.owners.map((owner) => protocol.partFor(owner, all)),
+  }
+}
+
+/** One for each owner. The share is the caller's own, so it is not checked. */
+export function ownFingerprints(
+  share: Uint8Array,
+  { rings, parts }: Outline,
+  challenge: string,
+): Uint8Array[] {
+  // The forms read residues, whatever these stand for.
+  const shape = rings.map(({ degree, moduli }): Slot => ({ ring: Ring.of(degree, moduli), form: 'ntt' }))
+  const polys = placesIn(share, shape).map((bytes, i) => at(shape, i).ring.viewPacked(bytes, 'ntt'))
+  const all = fingerprints(polys, challenge)
+  return parts.map((part) => concat(part.map((i) => at(all, i))))
 }
 
 /** The modulus of each value of a fingerprint. */

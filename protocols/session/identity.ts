@@ -20,7 +20,6 @@ export interface Card {
 export interface LentIdentity {
   readonly id: string
   readonly seed: Uint8Array<ArrayBuffer>
-  readonly exchange: platform.PrivateKey
   readonly exchangeKey: string
 }
 
@@ -107,14 +106,13 @@ export class Identity {
 
   /** @internal What a worker thread needs to stand in for this identity. */
   lend(): LentIdentity {
-    return { id: this.id, seed: this.exportSeed(), exchange: this.#exchange, exchangeKey: this.exchangeKey }
+    return { id: this.id, seed: this.exportSeed(), exchangeKey: this.exchangeKey }
   }
 
   /** @internal */
-  static borrow({ id, seed, exchange, exchangeKey }: LentIdentity): Identity {
+  static borrow({ id, seed, exchangeKey }: LentIdentity): Identity {
     const identity = new Identity(id, seed)
     seed.fill(0)
-    identity.#keys.x25519 = exchange
     identity.#exchangeKey = exchangeKey
     return identity
   }

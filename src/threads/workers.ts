@@ -1,6 +1,14 @@
 // Runs the executor's tasks on the pool. The first half runs on the caller's thread, the second on a worker.
 import { deserialize, serialize } from 'node:v8'
-import { pairsFor, perform, type Task, type TaskOutput, type Workers } from '../../executor/common/tasks.js'
+import {
+  fingerprint,
+  pairsFor,
+  perform,
+  type Task,
+  type TaskOutput,
+  type Workers,
+} from '../../executor/common/tasks.js'
+import { release } from '../../protocols/base/platform.js'
 import { type Inputs, Registry } from '../../protocols/registry.js'
 import { keyRing } from '../../protocols/scheme/rings.js'
 import { Descriptor } from '../../protocols/session/descriptor.js'
@@ -12,6 +20,8 @@ import { movable } from './movable.js'
 import { runInWorker, shared } from './pool.js'
 
 const MAX_CACHED_SESSIONS = 8
+/** Up to this size, a share's fingerprints cost the caller's thread about as much as a task would. */
+const MAX_INLINE_BYTES = 1 << 20
 
 type PlainKeyShare =
   { readonly keyId: string; readonly words: Uint8Array; readonly recent: Uint8Array } | undefined
@@ -63,29 +73,33 @@ export const workerPool: Workers = {
       work: { ...work, secrets: undefined },
       secrets,
     }
-    const moved = [
-      secrets?.identity.seed,
-      secrets?.pairKeys?.keys,
-      work.step === 'fingerprints' ? work.share : undefined,
-    ]
+    const moved = [secrets?.identity.seed, secrets?.pairKeys?.keys]
     return runInWorker('src/threads/workers.js', 'performPlain', task, moved.flatMap(movable))
+  },
+
+  async fingerprint(task) {
+    if (task.share.length <= MAX_INLINE_BYTES) return fingerprint(task)
+    return runInWorker('executor/common/tasks.js', 'fingerprint', task, movable(task.share))
   },
 }
 
 const registry = new Registry()
 const sessions = new Map<string, Session>()
 
-export async function performPlain({
-  inputs,
-  work,
-  secrets: plain,
-  ...task
-}: PlainTask): Promise<TaskOutput> {
+export async function performPlain(task: PlainTask): Promise<TaskOutput> {
+  const output = await performOn(task)
+  // These are this thread's own copies.
+  for (const bytes of [...task.inputs.values(), ...('parcel' in task.work ? [task.work.parcel] : [])])
+    if (bytes.buffer !== output.bytes.buffer) release(bytes)
+  return output
+}
+
+async function performOn({ inputs, work, secrets: plain, ...task }: PlainTask): Promise<TaskOutput> {
   const descriptor = Descriptor.fromBytes(task.descriptor)
   if (sessions.size >= MAX_CACHED_SESSIONS) sessions.clear()
   const session = sessions.get(task.sessionId) ?? new Session(deserialize(task.session))
   sessions.set(session.id, session)
-  if (!plain || work.step === 'fingerprints') return perform(registry, { session, descriptor, inputs, work })
+  if (!plain) return perform(registry, { session, descriptor, inputs, work })
   const keyShare = (share: PlainKeyShare): KeyShare | undefined =>
     share && new KeyShare(share.keyId, share.words, share.recent)
   const identity = Identity.borrow(plain.identity)

@@ -88,8 +88,8 @@ function keep(next: usize, x: u64, modulus: u64): usize {
   return next + (usize(x < modulus) << 3)
 }
 
-/** Packs a row of words to `bits` bits each. `packed` may be `words`: writing never overtakes reading. */
-export function pack(packed: usize, words: usize, bits: u32): void {
+/** Packs a row of the integer kernel to `bits` bits a value. */
+export function writePacked(packed: usize, words: usize, bits: u32): void {
   if (bits >= 8 && bits <= 56) {
     packGroups(packed, words, bits)
     return

@@ -2,7 +2,7 @@
 //
 // A list of terms has 32 bytes for each: the address of a row, a factor in [0, q) at byte 8, and spare room.
 import { centred, fnma, inverse, modulus, reduce, rounder, times, timesFixed } from './float-math'
-import { rowBytes } from './modulus'
+import { q, rowBytes } from './modulus'
 
 /** The double 2^52 + x has the bits of 2^52 with x in the low 52, for 0 ≤ x < 2^52. */
 const TWO_52: f64 = 4503599627370496
@@ -80,6 +80,67 @@ export function combine(out: usize, terms: usize, count: u32): void {
     v128.store(to, lowD, 48)
     i += 64
   } while (i < end)
+}
+
+/**
+ * Word k of `out` = Σ xᵢ·yᵢ₊ₖ mod q, for k below `count`, rounded up to a multiple of four. The sums are those
+ * of `combine`, with eight products below 2^98 between folds. Where q ≤ 4, none of them moves the anchor.
+ */
+export function correlate(out: usize, x: usize, y: usize, count: u32): void {
+  const m = modulus
+  const inv = inverse
+  const r = rounder
+  const anchor = f64x2.splat(ANCHOR)
+  const end = x + rowBytes
+  for (let k: u32 = 0; k < count; k += 4) {
+    let lowA = f64x2.splat(0)
+    let lowB = lowA
+    let lowC = lowA
+    let lowD = lowA
+    let p = x
+    let form = y + 8 * k
+    do {
+      const stop = p + 128
+      let a = anchor
+      let b = anchor
+      let c = anchor
+      let d = anchor
+      do {
+        const minus = f64x2.neg(v128.load(p))
+        let w = v128.load(form)
+        let next = fnma(w, minus, a)
+        lowA = f64x2.add(lowA, fnma(w, minus, f64x2.sub(a, next)))
+        a = next
+        w = v128.load(form, 8)
+        next = fnma(w, minus, b)
+        lowB = f64x2.add(lowB, fnma(w, minus, f64x2.sub(b, next)))
+        b = next
+        w = v128.load(form, 16)
+        next = fnma(w, minus, c)
+        lowC = f64x2.add(lowC, fnma(w, minus, f64x2.sub(c, next)))
+        c = next
+        w = v128.load(form, 24)
+        next = fnma(w, minus, d)
+        lowD = f64x2.add(lowD, fnma(w, minus, f64x2.sub(d, next)))
+        d = next
+        p += 16
+        form += 16
+      } while (p < stop)
+      lowA = fold(a, lowA, anchor, m, inv, r)
+      lowB = fold(b, lowB, anchor, m, inv, r)
+      lowC = fold(c, lowC, anchor, m, inv, r)
+      lowD = fold(d, lowD, anchor, m, inv, r)
+    } while (p < end)
+    store<u64>(out + 8 * k, total(lowA))
+    store<u64>(out + 8 * k, total(lowB), 8)
+    store<u64>(out + 8 * k, total(lowC), 16)
+    store<u64>(out + 8 * k, total(lowD), 24)
+  }
+}
+
+/** The sum of both lanes, in [0, q). */
+function total(x: v128): u64 {
+  return u64(i64(f64x2.extract_lane(x, 0) + f64x2.extract_lane(x, 1)) + 2 * i64(q)) % q
 }
 
 /** out = Σ k·x modulo 2^32, in [−2^31, 2^31), for x in [0, 2^52). */

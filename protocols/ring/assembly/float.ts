@@ -4,9 +4,18 @@
 import { centred, fnma, inverse, modulus, reduce, rounder, times } from './float-math'
 import { q, rowBytes } from './modulus'
 
-export { pack, readWords, unpack, writeWords } from './codec'
+export { readWords, writeWords } from './codec'
+export { unpack, writePacked } from './float-codec'
 export { isFused, select } from './float-math'
-export { addProduct, addWordProduct, combine, combineLow, represent, splitIntegers } from './float-mix'
+export {
+  addProduct,
+  addWordProduct,
+  combine,
+  combineLow,
+  correlate,
+  represent,
+  splitIntegers,
+} from './float-mix'
 export { backward, forward, tabulate } from './float-ntt'
 export { shift, substitute } from './shift'
 
@@ -17,25 +26,6 @@ export function multiply(out: usize, x: usize, y: usize): void {
   const r = rounder
   for (let i: usize = 0, end = rowBytes; i < end; i += 16)
     v128.store(out + i, times(v128.load(x + i), v128.load(y + i), m, inv, r))
-}
-
-/** Σ xᵢ·yᵢ mod q. Four products below 0.63q each, and a reduced sum, stay below 8q. */
-export function dot(x: usize, y: usize): u64 {
-  const m = modulus
-  const inv = inverse
-  const r = rounder
-  const end = rowBytes
-  let sum = f64x2.splat(0)
-  let i: usize = 0
-  do {
-    const a = times(v128.load(x + i), v128.load(y + i), m, inv, r)
-    const b = times(v128.load(x + i, 16), v128.load(y + i, 16), m, inv, r)
-    const c = times(v128.load(x + i, 32), v128.load(y + i, 32), m, inv, r)
-    const d = times(v128.load(x + i, 48), v128.load(y + i, 48), m, inv, r)
-    sum = reduce(f64x2.add(sum, f64x2.add(f64x2.add(a, b), f64x2.add(c, d))), m, inv, r)
-    i += 64
-  } while (i < end)
-  return u64(i64(f64x2.extract_lane(sum, 0) + f64x2.extract_lane(sum, 1)) + 2 * i64(q)) % q
 }
 
 /** out = k·x. Lemma 2 leaves less than q from any |x| < 7q. */

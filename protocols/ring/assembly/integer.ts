@@ -2,7 +2,7 @@
 // It also carries the routines that do not depend on the kind of row.
 import { q, quotientOf, rowBytes, setModulus, shoup, square, trim } from './modulus'
 
-export { pack, readWords, unpack, writeWords } from './codec'
+export { readWords, unpack, writePacked, writeWords } from './codec'
 export { addFraction, roundFraction, sampleBounded, sampleError, splitWords } from './digits'
 export { permute, stretch, tabulatePermutation } from './galois'
 export { shift, substitute } from './shift'
@@ -38,7 +38,7 @@ export function multiply(out: usize, x: usize, y: usize): void {
 }
 
 /** Σ xᵢ·yᵢ mod q. */
-export function dot(x: usize, y: usize): u64 {
+function dot(x: usize, y: usize): u64 {
   const m = q
   let sum: u64 = 0
   for (let i: usize = 0, end = rowBytes; i < end; i += 8) {
@@ -47,6 +47,11 @@ export function dot(x: usize, y: usize): u64 {
     sum = trim(sum + trim(shoup(load<u64>(x + i), w, quotient, m), m), m)
   }
   return sum
+}
+
+/** Word k of `out` = Σ xᵢ·yᵢ₊ₖ mod q, for k below `count`. */
+export function correlate(out: usize, x: usize, y: usize, count: u32): void {
+  for (let k: u32 = 0; k < count; k++) store<u64>(out + 8 * k, dot(x, y + 8 * k))
 }
 
 /** out = k·x, for any 64-bit x. */

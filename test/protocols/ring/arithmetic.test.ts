@@ -116,8 +116,8 @@ describe.each(kernels)('the %s kernel', (kernel) => {
 
   it('packs and unpacks every width from 1 to 60 bits', () => {
     for (let bits = 1n; bits <= 60n; bits++) {
-      const moduli = [bits === 1n ? 2n : 2n ** bits - 1n]
-      for (const degree of [16, 64]) {
+      const wide = [bits === 1n ? 2n : 2n ** bits - 1n, bits === 60n ? 2n ** 59n + 1n : 2n ** bits]
+      for (const [degree, ...moduli] of wide.flatMap((q) => [16, 64].map((degree) => [degree, q]))) {
         const ring = Ring.of(degree, moduli)
         const rows = [values(degree, moduli[0], 1).reverse()]
         const packed = reference.toPacked(rows, moduli)

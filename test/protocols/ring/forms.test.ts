@@ -27,14 +27,18 @@ test.each([...new Set(['integer', usual])])(
   'the %s kernel gives the forms of plain BigInt, for every kind of modulus',
   (kernel) => {
     useKernel(kernel)
-    const rings = [Ring.of(64, findPrimes(64, [49, 20, 60])), Ring.of(16, [1n << 40n, 3n])]
+    const rings = [
+      Ring.of(64, findPrimes(64, [49, 20, 60])),
+      Ring.of(16, [1n << 40n, 3n]),
+      Ring.of(512, [1n << 59n]),
+    ]
     const largest = (ring) => ring.fromBigInts(Array(ring.degree).fill(-1n))
     const polys = rings.flatMap((ring) => [ring.uniform(new Prg(key(1))), largest(ring)])
     const expected = polys.map((poly) => {
       const { degree, moduli } = poly.ring
       const words = new BigUint64Array(poly.toWords().buffer)
       return moduli.flatMap((q, j) => {
-        const r = [...lane(j, q, degree), ...lane(64 + j, q, formCount(q))]
+        const r = lane(j, q, degree + formCount(q))
         const row = words.subarray(j * degree, (j + 1) * degree)
         return Array.from(
           { length: formCount(q) },
@@ -42,7 +46,8 @@ test.each([...new Set(['integer', usual])])(
         )
       })
     })
-    expect(applyForms(polys, new Prg(key(7)))).toEqual(expected)
+    const found = applyForms(polys, new Prg(key(7))).map(({ buffer }) => [...new BigUint64Array(buffer)])
+    expect(found).toEqual(expected)
   },
 )
 
