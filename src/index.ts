@@ -78,9 +78,14 @@ export {
   planJob,
   type RunJobOptions,
   type SiteOffering,
+  submitInput,
 } from './jobs/client.js'
 export { serveJobs } from './jobs/coordinator/service.js'
 export { loadJob, type TableJob } from './jobs/file.js'
+export type { ContributeOptions, Contributor } from './jobs/invited/contributor.js'
+export { Invitation } from './jobs/invited/invitation.js'
+export { type Invitations, type InviteOptions, invite } from './jobs/invited/invite.js'
+export type { Receipt } from './jobs/invited/upload.js'
 export { defineJob, type Job, type JobOptions } from './jobs/job.js'
 export { runLocalJob } from './jobs/local.js'
 export type { JobProgress, Requester } from './jobs/messages.js'
@@ -108,4 +113,7 @@ export {
 export { type ParticipantNode, type ParticipantOptions, startParticipant } from './nodes/participant.js'
 export { loadSession } from './nodes/session-files.js'
 export { workerPool } from './threads/workers.js'
+export { invitationIn, renderPage } from './web/contribute/html.js'
+export type { Listening } from './web/http.js'
+export { openWebPort, type WebPortOptions } from './web/port.js'
 export { renderReport } from './web/report/report.js'

@@ -1,6 +1,7 @@
 // The commands that take a job file.
 import { type Command, Option } from 'commander'
 import { dataOptions } from './data-options.js'
+import { addSubmit } from './invite-commands.js'
 import * as option from './options.js'
 import { examples } from './options.js'
 
@@ -39,11 +40,13 @@ export function addJobs(program: Command, signal: AbortSignal): void {
   option
     .operatorOptions(job.command('run'))
     .description('put a job to the sites, and print its result')
-    .argument('<file>', 'the job file, in YAML or JSON')
+    .argument('<job>', 'the job file, in YAML or JSON, or the name or id of a job in mhe status')
     .addOption(option.json())
     .addOption(option.csv())
     .addHelpText('after', jobExample)
     .action(async (file, flags) => (await import('./commands/job.js')).jobRun(file, flags, signal))
+
+  addSubmit(job, signal)
 
   option
     .operatorOptions(job.command('cancel'))

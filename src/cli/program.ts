@@ -3,6 +3,7 @@ import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { printable } from '../../protocols/base/errors.js'
 import { dataOptions } from './data-options.js'
+import { addInvitations } from './invite-commands.js'
 import { addDemo, addJobs, addPolicies } from './job-commands.js'
 import * as option from './options.js'
 import { examples } from './options.js'
@@ -109,6 +110,12 @@ function addNodes(program: Command, signal: AbortSignal): void {
     .option('--listen <host:port>', "where to listen (default: the port of the session's first address)")
     .option('--store <url>', 'a postgres:// database, shared with standbys (default: the store in the home)')
     .option('--metrics <host:port>', 'serve /metrics, /livez and /readyz over plain HTTP')
+    .option(
+      '--web <host:port>',
+      'take the inputs of invited contributors, over plain HTTP unless --web-cert is given',
+    )
+    .option('--web-cert <file>', "the web port's certificate chain, in PEM", option.nonEmpty)
+    .option('--web-key <file>', 'its private key, in PEM', option.nonEmpty)
     .option('--retention <time>', 'how long inputs and results are kept (default: 7d)', option.durationMs)
     .option('--retention-size <size>', 'beyond this, the oldest go first (default: 4GiB)', option.sizeBytes)
     .addOption(option.protocols())
@@ -174,6 +181,7 @@ function addOperation(program: Command, signal: AbortSignal): void {
 
   addJobs(program, signal)
   addPolicies(program, signal)
+  addInvitations(program, signal)
 
   option
     .operatorOptions(program.command('status'))

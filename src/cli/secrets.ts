@@ -1,4 +1,4 @@
-// Passwords and recovery words: from the environment, standard input, or a prompt that shows nothing.
+// Passwords, recovery words and personal codes: from the environment, standard input, or a prompt that shows nothing.
 import { createInterface } from 'node:readline'
 import { Writable } from 'node:stream'
 import { abortable } from '../../protocols/base/abort.js'
@@ -83,6 +83,9 @@ export async function getWords(signal: AbortSignal): Promise<string> {
   const isWhole = (text: string): boolean => (text.match(/\p{L}+/gu) ?? []).length >= WORDS
   return process.env.MHE_WORDS || ask(`The ${WORDS} recovery words (not shown): `, signal, isWhole)
 }
+
+export const getCode = async (signal: AbortSignal): Promise<string> =>
+  process.env.MHE_CODE || ask('Your personal code (not shown): ', signal)
 
 export const accessOf = ({ home, session }: NodeFlags, signal: AbortSignal): HomeAccess => ({
   home,

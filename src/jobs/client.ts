@@ -4,6 +4,7 @@ import { MheError, printable, reviveError } from '../../protocols/base/errors.js
 import { digest } from '../../protocols/base/hash.js'
 import type { Session } from '../../protocols/session/session.js'
 import { Engine } from './engine.js'
+import { type Receipt, readManifests, uploads } from './invited/upload.js'
 import { invalidJob, type Job, listNames } from './job.js'
 import { blameCoordinator, markOf } from './legacy.js'
 import { type CheckIn, formats, type JobProgress, type Requester, services } from './messages.js'
@@ -72,6 +73,18 @@ export async function cancelJob(
 ): Promise<void> {
   const id = typeof job === 'string' ? job : job.id(coordinator.session)
   await coordinator.request(services.cancel, formats.item.encode({ job: id }), signal).catch(needsUpgrade)
+}
+
+/** Hands in what an invited contributor has saved. The same file may be handed in twice. */
+export async function submitInput(
+  coordinator: Requester,
+  upload: Uint8Array,
+  { signal }: WaitOptions = {},
+): Promise<Receipt> {
+  readManifests(upload)
+  return uploads.receipt.decode(
+    await coordinator.request(services.handIn, upload, signal).catch(needsUpgrade),
+  )
 }
 
 /** The text of the file of a job that the coordinator has. */

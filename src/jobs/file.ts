@@ -4,6 +4,7 @@ import { checkVersion, printable, quote } from '../../protocols/base/errors.js'
 import { MAX_POINTS } from '../../protocols/session/session.js'
 import { foldName } from '../files/cells/names.js'
 import { readTextFile } from '../files/text.js'
+import { invitedField } from './invited/list.js'
 import { explainIssues, invalidJob, jobName, MAX_WAIT_SECONDS } from './job.js'
 import { average, averageFields } from './kinds/average.js'
 import { histogram, histogramFields } from './kinds/histogram.js'
@@ -66,6 +67,7 @@ const common = z.object({
   table: text.optional(),
   minRows: whole(0, MAX_MIN_ROWS).optional(),
   ...selectionFields,
+  invited: invitedField.optional(),
 })
 
 /** In the words of someone who writes YAML. */
@@ -99,7 +101,10 @@ export function parseJob(source: string, subject = 'The job file'): TableJob {
   const fields = new Map<string, unknown>()
   for (const [key, value] of given) {
     const field = known.find((name) => foldKey(name) === foldKey(key))
-    if (!field) return invalid(`a ${type} job has no field ${quote(key)}. Its fields are ${known.join(', ')}`)
+    if (!field)
+      return invalid(
+        `a ${type} job has no field ${quote(key)}. Its fields are ${known.filter((name) => name !== 'invited').join(', ')}`,
+      )
     if (fields.has(field)) invalid(`${field} is given twice`)
     fields.set(field, value)
   }
@@ -109,6 +114,7 @@ export function parseJob(source: string, subject = 'The job file'): TableJob {
     return result.success ? result.data : invalid(explainIssues(result.error))
   }
   const { minRows = chosen.defaultMinRows, ...options } = parse(common, known)
+  if (options.invited && options.sites) invalid('a job with invited contributors has no "sites"')
   return new TableJob({ ...options, minRows }, type, parse(chosen.schema(minRows), chosen.fields), source)
 }
 

@@ -16,7 +16,7 @@ import {
 import { type CircuitFunction, type Traced, trace } from '../circuits/trace.js'
 import type { Script } from './rounds/rounds.js'
 
-/** It also covers how a definition is planned and laid out in slots: all nodes must do that alike. 2 is for several rounds. */
+/** It also covers how a definition is planned and laid out in slots: all nodes must do that alike. 2 is for several rounds, or invited contributors. */
 const VERSION = 2
 const MAX_ROUNDS = 1000
 export const MAX_DEFINITION_BYTES = 64 << 20
@@ -52,6 +52,26 @@ const roundSchema = z.strictObject({
 
 export type RoundPlace = z.output<typeof roundSchema>
 
+/** The signing key of each contributor without a share, by its id. */
+const keysSchema = z.record(z.string().regex(/^_[\w.-]{1,63}$/), z.string().regex(/^[0-9a-f]{64}$/))
+
+export type InvitedKeys = z.output<typeof keysSchema>
+
+/** No node's name starts so. */
+export const isInvited = (site: string): boolean => site.startsWith('_')
+
+/** @internal A member's list of contributors who hold no share. */
+export interface Invited {
+  readonly by: string
+  readonly atMs: number
+  readonly untilMs: number
+  readonly keys: InvitedKeys
+  /** By id. */
+  readonly names: ReadonlyMap<string, string>
+  /** The member's, on the job's id. */
+  readonly signature: string
+}
+
 const definitionSchema = z.strictObject({
   version: z.literal([1, VERSION]),
   name: jobName,
@@ -62,6 +82,7 @@ const definitionSchema = z.strictObject({
   circuit: circuitSchema,
   round: roundSchema.optional(),
   maxRounds: z.int().min(1).max(MAX_ROUNDS).optional(),
+  invited: keysSchema.optional(),
 })
 
 /** A job of several rounds has no circuit of its own. */
@@ -122,6 +143,7 @@ export interface About<Value> {
   readonly maxRounds?: number | undefined
   readonly script?: Script<Value> | undefined
   readonly source?: string | undefined
+  readonly invited?: Invited | undefined
 }
 
 /** Made by `defineJob`, by `defineRounds` or from a job file. Every node must be given the same one. */
@@ -141,6 +163,8 @@ export class Job<Name extends string = string, Value = unknown> {
   readonly script: Script<Value> | undefined
   /** @internal The text of its file, from which a site with a policy rebuilds it. */
   readonly source: string | undefined
+  /** @internal */
+  readonly invited: Invited | undefined
 
   /** @internal */
   constructor(options: JobOptions, { circuit, names }: Traced<Name>, about?: About<Value>) {
@@ -149,10 +173,10 @@ export class Job<Name extends string = string, Value = unknown> {
       invalidJob(`waitSeconds must be from 0 to ${MAX_WAIT_SECONDS}, not ${quote(waitSeconds)}.`)
     }
     const sites = options.sites?.toSorted()
-    const { meaning, round, maxRounds, script } = about ?? {}
-    const version = round || script ? VERSION : 1
+    const { meaning, round, maxRounds, script, invited } = about ?? {}
+    const version = round || script || invited ? VERSION : 1
     this.definition = checkDefinition(
-      { version, name, sites, minContributors, meaning, circuit, round, maxRounds },
+      { version, name, sites, minContributors, meaning, circuit, round, maxRounds, invited: invited?.keys },
       script !== undefined,
     )
     this.bytes = utf8(JSON.stringify(this.definition))
@@ -169,6 +193,12 @@ export class Job<Name extends string = string, Value = unknown> {
     this.reveals = about?.reveals
     this.script = script
     this.source = about?.source
+    this.invited = invited
+  }
+
+  /** @internal Sites as people call them. */
+  namesOf(sites: readonly string[]): string[] {
+    return sites.map((site) => this.invited?.names.get(site) ?? site)
   }
 
   /** @internal What the id covers, by name, to say how two jobs differ. */
@@ -215,7 +245,7 @@ export function rosterOf(definition: Definition, members: readonly string[]): Ro
     typeof to === 'object' && 'member' in to ? to.member : [],
   )
   const stranger = [...required, ...receivers, ...(definition.sites ?? [])].find(
-    (id) => !members.includes(id),
+    (id) => !members.includes(id) && !(isInvited(id) && Object.hasOwn(definition.invited ?? {}, id)),
   )
   if (stranger !== undefined) {
     invalidJob(

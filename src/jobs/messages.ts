@@ -2,14 +2,14 @@
 import { z } from 'zod'
 import type { Service } from '../../executor/service.js'
 import { at, MheError, printable } from '../../protocols/base/errors.js'
-import { hash, isDigest } from '../../protocols/base/hash.js'
-import { fromHex, toHex } from '../../protocols/base/platform.js'
+import { frame, hash, isDigest } from '../../protocols/base/hash.js'
+import { fromHex, toHex, verify } from '../../protocols/base/platform.js'
 import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
 import { type Signature, shortId } from '../../protocols/session/signature.js'
 import type { Plan } from '../circuits/plan.js'
 import { batchesOf } from '../circuits/proving.js'
 import { type Format, format } from './format.js'
-import { type Job, jobName, MAX_WAIT_SECONDS } from './job.js'
+import { type InvitedKeys, isInvited, type Job, jobName, MAX_WAIT_SECONDS } from './job.js'
 
 /** The most ciphertexts from one site for one job, and the most that one job decrypts. */
 export const MAX_CIPHERTEXTS = 4096
@@ -19,7 +19,8 @@ const MAX_PROVED = 2 * MAX_CIPHERTEXTS
 export const MAX_MANIFEST_BYTES = 67 * 2 * MAX_PROVED
 
 export const digest = z.string().refine(isDigest)
-const site = z.string().regex(/^[\w.-]{1,64}$/)
+export const signature = z.string().regex(/^[0-9a-f]{128}$/)
+export const site = z.string().regex(/^[\w.-]{1,64}$/)
 export const sites = z.array(site).max(MAX_POINTS)
 const index = z
   .int()
@@ -40,7 +41,7 @@ const manifestFields = z.strictObject({
     .max(64),
   /** For each modulus in turn, one for each of the site's wires. */
   ciphertexts: z.array(digest).min(1).max(MAX_PROVED),
-  signature: z.string().regex(/^[0-9a-f]{128}$/),
+  signature,
   /** One for each batch. */
   proofs: z.array(digest).min(1).max(MAX_PROVED).optional(),
   /** The id of the public key's descriptor. */
@@ -49,12 +50,15 @@ const manifestFields = z.strictObject({
   timeMs: z.int().min(0).optional(),
   /** The job that this is a round of. */
   parent: digest.optional(),
+  /** Of an invited contributor: the same in each round of one upload. A higher number replaces a lower. */
+  visit: z.strictObject({ id: digest, number: z.int().min(0) }).optional(),
 })
 
-const manifestSchema = manifestFields.refine(
-  ({ version, ciphertexts, proofs, keyId, timeMs, parent }) =>
+export const manifestSchema = manifestFields.refine(
+  ({ version, ciphertexts, proofs, keyId, timeMs, parent, site, visit }) =>
+    isInvited(site) === (visit !== undefined) &&
     [proofs, keyId, timeMs].every((field) => (field !== undefined) === (version === 3)) &&
-    (version === 3 || (ciphertexts.length <= MAX_CIPHERTEXTS && !parent)),
+    (version === 3 || (ciphertexts.length <= MAX_CIPHERTEXTS && !parent && !visit)),
   'its fields are not those of its version',
 )
 
@@ -73,14 +77,28 @@ export function manifestDigest(manifest: Omit<Manifest, 'signature'>): string {
     keyId = '',
     timeMs = 0,
     parent = '',
+    visit,
   } = manifest
   const fields = [job, name, site, moduli.join(), ciphertexts.join()]
-  if (version === 3) return hash('job-manifest-3', ...fields, proofs.join(), keyId, timeMs, parent)
+  if (version === 3)
+    return hash(
+      'job-manifest-3',
+      ...fields,
+      proofs.join(),
+      keyId,
+      timeMs,
+      parent,
+      visit?.id ?? '',
+      visit?.number ?? '',
+    )
   return hash(version ? 'job-manifest-2' : 'job-manifest', ...fields)
 }
 
 export const inputsDigest = (manifests: readonly Manifest[]): string =>
   hash('job-inputs', ...manifests.map(manifestDigest))
+
+export const isInvitedSet = (manifests: readonly Manifest[]): boolean =>
+  manifests.some(({ site }) => isInvited(site))
 
 /** What a decryption in a session of version 2 says that it is. The short ids of the job and the round come first. */
 export function purposeOf(manifests: readonly Manifest[], release: number): string {
@@ -98,8 +116,16 @@ export const signManifest = (service: Service, fields: Omit<Manifest, 'signature
   signature: toHex(service.sign('input', manifestDigest(fields))),
 })
 
-export const isAuthentic = (service: Service, manifest: Manifest): boolean =>
-  service.isSignedBy(manifest.site, fromHex(manifest.signature), 'input', manifestDigest(manifest))
+/** What an invited contributor signs. */
+export const signedBytesOf = (manifest: Omit<Manifest, 'signature'>): Uint8Array =>
+  frame('job-input', [manifestDigest(manifest)]).finish()
+
+export function isAuthentic(service: Service, manifest: Manifest, invited: InvitedKeys = {}): boolean {
+  const { site } = manifest
+  const signature = fromHex(manifest.signature)
+  if (!isInvited(site)) return service.isSignedBy(site, signature, 'input', manifestDigest(manifest))
+  return Object.hasOwn(invited, site) && verify(invited[site] ?? '', signedBytesOf(manifest), signature)
+}
 
 export const modulusAt = ({ moduli, ciphertexts }: Manifest, position: number): bigint =>
   BigInt(at(moduli, Math.floor((position * moduli.length) / ciphertexts.length)))
@@ -202,7 +228,15 @@ export function checkInOf(job: Job, session: Session): CheckIn {
 }
 
 const manifests = z.array(manifestSchema).min(1).max(MAX_POINTS)
-const statementSchema = z.strictObject({ manifests, outputs: z.array(digest).max(MAX_CIPHERTEXTS) })
+const statementSchema = z.strictObject({
+  manifests,
+  outputs: z.array(digest).max(MAX_CIPHERTEXTS),
+  /** For invited contributors: members' signatures that they have recorded this set, and will record no other. */
+  witnesses: z
+    .array(z.tuple([site, signature]))
+    .max(MAX_POINTS)
+    .optional(),
+})
 
 /** The coordinator's claim that these inputs evaluate to ciphertexts with these digests. */
 export type Statement = z.output<typeof statementSchema>
@@ -280,6 +314,7 @@ export const formats = {
   opened: format('job opening', z.strictObject({ job: digest, index, signature: z.string().max(1000) })),
   /** A site's keyed digest of the data that it began a job of several rounds on. */
   reading: format('job reading', digest),
+  witness: format('job witness', z.strictObject({ job: digest, signature })),
   inputSet: format('job input set', manifests, newest),
   statement: format('job statement', statementSchema, (each) => newest(each.manifests)),
 }
@@ -306,6 +341,11 @@ export const services = {
   questions: 'job.questions',
   source: 'job.source',
   tables: 'job.tables',
+  invite: 'job.invite',
+  admit: 'job.admit',
+  handIn: 'job.hand-in',
+  set: 'job.set',
+  witness: 'job.witness',
 } as const
 
 /** A way to the coordinator's jobs: a `CoordinatorClient`, or what `serveJobs` returns. */

@@ -1,8 +1,9 @@
 import { utf8 } from '../../protocols/base/bytes.js'
 import { randomBytes, toHex } from '../../protocols/base/platform.js'
-import { checkIn, isUnknownMessage, type RunJobOptions, runRound } from './client.js'
+import { checkIn, isUnknownMessage, needsUpgrade, type RunJobOptions, runRound } from './client.js'
+import { checkInvited } from './invited/list.js'
 import type { Job } from './job.js'
-import { checkInOf, type Requester } from './messages.js'
+import { checkInOf, type JobProgress, type Requester, services } from './messages.js'
 import type { JobResult } from './result.js'
 import { Lead, post } from './rounds/lead.js'
 import { checkSession } from './rounds/play.js'
@@ -25,14 +26,24 @@ export async function runJob(
   const { signal, waitSeconds = job.waitSeconds } = options
   const { session } = coordinator
   if (job.script) checkSession(job, session)
-  const run = { ...options, coordinator, waitSeconds, attempt: toHex(randomBytes(32)) }
+  checkInvited(job, session)
+  const onProgress = (progress: JobProgress): void =>
+    options.onProgress?.({
+      ...progress,
+      contributors: job.namesOf(progress.contributors),
+      missing: job.namesOf(progress.missing),
+    })
+  const run = { signal, onProgress, coordinator, waitSeconds, attempt: toHex(randomBytes(32)) }
   const isWaitDefault = options.waitSeconds === undefined && job.isWaitDefault
   await checkIn(coordinator, { ...checkInOf(job, session), isWaitDefault }, signal)
   const source = utf8(job.source ?? '')
-  if (job.script) return new Lead(run, job).play(job, await post(run, job, {}, source))
-  if (job.source)
+  if (job.invited) await coordinator.request(services.invite, source, signal).catch(needsUpgrade)
+  if (job.source && !job.script)
     await post(run, job, {}, source).catch(
       (error: unknown) => isUnknownMessage(error) || Promise.reject(error),
     )
-  return runRound(run, job)
+  const result = job.script
+    ? await new Lead(run, job).play(job, await post(run, job, {}, source))
+    : await runRound(run, job)
+  return { ...result, contributors: job.namesOf(result.contributors) }
 }

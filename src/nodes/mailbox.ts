@@ -16,7 +16,7 @@ const VERSION = 1
 const POLL_MS = 200
 const PICK_UP_MS = 10_000
 const ANSWER_MS = 120_000
-const MAX_REQUEST_BYTES = 1 << 20
+const MAX_REQUEST_BYTES = 64 << 20
 const MAX_AT_ONCE = 16
 
 export type MailHandlers = ReadonlyMap<string, (body: Uint8Array) => Promise<Uint8Array>>

@@ -17,6 +17,23 @@ export const mail = {
     'waiting jobs',
     z.array(z.object({ id: z.string(), name: z.string(), consent: z.string() })),
   ),
+  invite: format(
+    'invitation request',
+    z.object({
+      source: z.string(),
+      names: z.array(z.string()),
+      url: z.string().optional(),
+      openMs: z.number().optional(),
+    }),
+  ),
+  invitations: format(
+    'invitations',
+    z.object({
+      jobFile: z.string(),
+      invitation: z.string(),
+      codes: z.array(z.object({ name: z.string(), code: z.string() })).readonly(),
+    }),
+  ),
   decision: format('job decision', z.object({ id: z.string(), isApproved: z.boolean() })),
 }
 
@@ -33,6 +50,14 @@ export function memberRequests(executor: Executor, site?: PolicySite): MailHandl
       const { withdraw } = await import('../jobs/site/withdraw.js')
       await withdraw(executor.service(SERVICE), toHex(job))
       return EMPTY
+    },
+    async invite(body: Uint8Array): Promise<Uint8Array> {
+      const [{ invite }, { parseJob }] = await Promise.all([
+        import('../jobs/invited/invite.js'),
+        import('../jobs/file.js'),
+      ])
+      const { source, ...options } = mail.invite.decode(body)
+      return mail.invitations.encode(await invite(executor, { ...options, job: parseJob(source) }))
     },
     status: async (): Promise<Uint8Array> => {
       const signal = AbortSignal.timeout(STATUS_MS)

@@ -3,8 +3,11 @@ import type { Executor } from '../../../executor/executor.js'
 import { onAbort } from '../../../protocols/base/abort.js'
 import { checkProcessor } from '../../../protocols/ring/kernel.js'
 import { parseAddress } from '../../../transport/grpc/tls.js'
-import { startCoordinator } from '../../nodes/coordinator.js'
+import { readTextFile } from '../../files/text.js'
+import { type CoordinatorNode, startCoordinator } from '../../nodes/coordinator.js'
 import { isPostgresUrl } from '../../stores/postgres/link.js'
+import type { Listening } from '../../web/http.js'
+import type { WebPortOptions } from '../../web/port.js'
 import { Log } from '../log.js'
 import type { NodeFlags } from '../options.js'
 import { loadProtocols } from '../protocols.js'
@@ -12,10 +15,15 @@ import { accessOf } from '../secrets.js'
 import { asUsage, UsageError } from '../terminal.js'
 import { keepEvidence } from './evidence.js'
 
+const MAX_PEM_BYTES = 1 << 20
+
 interface Flags extends NodeFlags {
   readonly listen?: string
   readonly store?: string
   readonly metrics?: string
+  readonly web?: string
+  readonly webCert?: string
+  readonly webKey?: string
   readonly retention?: number
   readonly retentionSize?: number
   readonly protocols?: string[]
@@ -23,15 +31,19 @@ interface Flags extends NodeFlags {
 
 export async function coordinator(flags: Flags, signal: AbortSignal): Promise<void> {
   const { listen, store } = flags
-  for (const address of [listen, flags.metrics])
+  for (const address of [listen, flags.metrics, flags.web])
     if (address !== undefined) asUsage(() => parseAddress(address))
   if (store !== undefined && !isPostgresUrl(store))
     throw new UsageError('--store takes a URL that starts with postgres://. Leave it out to use the home.')
+  if (!flags.webCert !== !flags.webKey || (flags.webCert && !flags.web))
+    throw new UsageError('--web-cert and --web-key go together, and with --web HOST:PORT.')
   const log = await Log.open()
   checkProcessor()
   const metrics = flags.metrics ? new (await import('../../web/metrics.js')).Metrics() : undefined
   const server = await metrics?.serve(flags.metrics ?? '')
-  const node = await startCoordinator({
+  let node: CoordinatorNode | undefined
+  const web = await openWeb(flags, () => node?.leadership?.jobs, log)
+  node = await startCoordinator({
     ...accessOf(flags, signal),
     listen,
     store,
@@ -52,12 +64,35 @@ export async function coordinator(flags: Flags, signal: AbortSignal): Promise<vo
   if (metrics) metrics.node = node
   const { port, session } = node
   log.info(
-    { event: 'ready', session: session.id, port, metricsPort: server?.port },
-    `${session.coordinator.id} listens on port ${port}${server ? `, with metrics on port ${server.port}` : ''}`,
+    { event: 'ready', session: session.id, port, metricsPort: server?.port, webPort: web?.port },
+    `${session.coordinator.id} listens on port ${port}${server ? `, with metrics on port ${server.port}` : ''}${web ? `, and takes invited inputs on port ${web.port}` : ''}`,
   )
-  onAbort(signal, () => node.close())
-  await node.stopped.finally(() => server?.close())
+  onAbort(signal, () => node?.close())
+  await node.stopped.finally(() => [server?.close(), web?.close()])
   log.info({ event: 'stopped' }, 'stopped')
+}
+
+async function openWeb(
+  { web, webCert, webKey }: Flags,
+  coordinator: WebPortOptions['coordinator'],
+  log: Log,
+): Promise<Listening | undefined> {
+  if (!web) return undefined
+  const { openWebPort } = await import('../../web/port.js')
+  const read = (path: string, what: string): Promise<string> =>
+    readTextFile(path, { maxBytes: MAX_PEM_BYTES, what })
+  return openWebPort({
+    listen: web,
+    coordinator,
+    tls:
+      webCert && webKey
+        ? { cert: await read(webCert, 'certificate'), key: await read(webKey, 'private key') }
+        : undefined,
+    onInput: ({ job, contributor }) =>
+      log.info({ event: 'input', job, contributor }, `${job}: took an input of ${contributor}`),
+    onRefusal: ({ code, message }) =>
+      log.about('web port', 'warn', { event: 'refused', code }, `refused an upload: ${message}`),
+  })
 }
 
 function report(executor: Executor, log: Log): void {

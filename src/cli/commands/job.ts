@@ -3,10 +3,13 @@ import { existsSync } from 'node:fs'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { fromHex } from '../../../protocols/base/platform.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { cancelJob, describeProgress } from '../../jobs/client.js'
-import { loadJob } from '../../jobs/file.js'
+import { cancelJob, describeProgress, fetchSource } from '../../jobs/client.js'
+import { loadJob, parseJob } from '../../jobs/file.js'
+import type { Job } from '../../jobs/job.js'
+import type { JobProgress } from '../../jobs/messages.js'
 import { runJob } from '../../jobs/run-job.js'
 import { unlock } from '../../nodes/node.js'
+import type { CoordinatorClient } from '../../nodes/operator/client.js'
 import { dialOf } from '../dial.js'
 import { withOperator } from '../operator.js'
 import type { DialFlags, NodeFlags } from '../options.js'
@@ -19,42 +22,57 @@ export async function jobRun(
   flags: NodeFlags & ResultFlags,
   signal: AbortSignal,
 ): Promise<void> {
-  const job = await loadJob(path)
+  const isFile = existsSync(path) || /\.(ya?ml|json)$/i.test(path)
+  const file = isFile ? await loadJob(path) : undefined
   const tell = sayChanges()
-  const result = await withOperator(flags, signal, (operator) =>
-    runJob(operator, job, {
+  await withOperator(flags, signal, async (operator) => {
+    const job =
+      file ?? parseJob(await fetchSource(operator, (await findJob(operator, path, signal)).id, signal))
+    const result = await runJob(operator, job, {
       signal,
       onProgress: (progress) => progress.error || tell(`${job.name}: ${describeProgress(progress)}`),
-    }),
-  ).catch((error: unknown) => {
-    if (!signal.aborted) throw error
-    throw new MheError(
-      'CANCELLED',
-      `Stopped waiting. A job that has begun ${job.script ? 'pauses after this round' : 'goes on'}: run it again for its result, or end it with "mhe job cancel".`,
-    )
+    }).catch((error: unknown) => {
+      if (!signal.aborted) throw error
+      throw new MheError(
+        'CANCELLED',
+        `Stopped waiting. A job that has begun ${job.script ? 'pauses after this round' : 'goes on'}: run it again for its result, or end it with "mhe job cancel".`,
+      )
+    })
+    await print(formatResult(job, result, flags))
   })
-  await print(formatResult(job, result, flags))
+}
+
+/** A job that the coordinator has, by its file, its name or the start of its id. */
+async function findJob(
+  operator: CoordinatorClient,
+  which: string | Job,
+  signal: AbortSignal,
+): Promise<JobProgress> {
+  const { jobs } = await operator.status({ signal })
+  const found = jobs.filter(({ id, name }) =>
+    typeof which === 'string'
+      ? name === which || (which.length >= 6 && id.startsWith(which))
+      : id === which.id(operator.session),
+  )
+  if (found.length > 1)
+    throw new UsageError(
+      `${found.length} jobs have this name. Give one id: ${found.map(({ id }) => shortId(id)).join(', ')}.`,
+    )
+  if (found[0]) return found[0]
+  throw new MheError(
+    'NOT_FOUND',
+    typeof which === 'string'
+      ? `The job file ${quote(which, 200)} does not exist, and the coordinator has no job of that name. Check the path, or give a name or id from "mhe status".`
+      : `The coordinator has no job ${quote(which.name)} as this file has it. Give a name or id from "mhe status".`,
+  )
 }
 
 export async function jobCancel(which: string, flags: NodeFlags, signal: AbortSignal): Promise<void> {
-  const file = existsSync(which) ? await loadJob(which) : undefined
+  const wanted = existsSync(which) ? await loadJob(which) : which
   const name = await withOperator(flags, signal, async (operator) => {
-    const { jobs } = await operator.status({ signal })
-    const found = jobs.filter(({ id, name }) =>
-      file ? id === file.id(operator.session) : name === which || (which.length >= 6 && id.startsWith(which)),
-    )
-    const [job] = found
-    if (!job)
-      throw new MheError(
-        'NOT_FOUND',
-        `The coordinator has no job ${quote(which)}. Give its file, or its name or id from "mhe status".`,
-      )
-    if (found.length > 1)
-      throw new UsageError(
-        `${found.length} jobs have this name. Give one id: ${found.map(({ id }) => shortId(id)).join(', ')}.`,
-      )
-    await cancelJob(operator, job.id, { signal })
-    return job.name
+    const { id, name } = await findJob(operator, wanted, signal)
+    await cancelJob(operator, id, { signal })
+    return name
   })
   await print(`Cancelled ${quote(name, 100)}, and deleted its inputs.`)
 }

@@ -120,6 +120,51 @@ export class Inbox {
     })
   }
 
+  /** How an invited contributor's upload stands against the one that is held. */
+  async standing(manifests: readonly Manifest[]): Promise<'held' | 'new' | 'late' | 'outdated'> {
+    const { job, site, visit } = at(manifests, 0)
+    const sets = await Promise.all(manifests.map((each) => this.set(each.job)))
+    const fixed = sets.find(Boolean)
+    const held = fixed ? fixed.find((each) => each.site === site) : this.#offers.get(job)?.get(site)?.manifest
+    if (held && manifests.some((each) => manifestDigest(each) === manifestDigest(held))) return 'held'
+    if (fixed) return 'late'
+    return (held?.visit?.number ?? -1) < (visit?.number ?? 0) ? 'new' : 'outdated'
+  }
+
+  /** Stores an upload that has been verified, in place of its contributor's last: all rounds, or none. */
+  replace(
+    manifests: readonly Manifest[],
+    items: ReadonlyMap<string, Uint8Array>,
+    generation: number,
+    isOpen: () => boolean,
+  ): ReturnType<Inbox['standing']> {
+    return this.#turns.add(async () => {
+      const standing = await this.standing(manifests)
+      if (standing !== 'new') return standing
+      if (!isOpen()) return 'late'
+      const offers = manifests.map((manifest) => ({
+        manifest,
+        isComplete: true,
+        timeMs: Date.now(),
+        generation,
+      }))
+      const changes = new Map<string, Change>()
+      for (const offer of offers) {
+        const { job, site } = offer.manifest
+        const stored = itemsOf(offer.manifest).map((digest) => ({
+          key: inputKey(job, site, digest),
+          value: items.get(digest),
+        }))
+        const record = { key: `offers/${job}/${site}`, value: formats.offer.encode(offer) }
+        for (const change of [...(await deletions(this.#store, inputKey(job, site, ''))), ...stored, record])
+          changes.set(change.key, change)
+      }
+      await this.#store.write([...changes.values()])
+      for (const offer of offers) this.#remember(offer)
+      return 'held'
+    })
+  }
+
   /** Stores what the site's manifest names. Without proofs it must be well-formed; with them, they decide. */
   async put(job: string, site: string, index: number, bytes: Uint8Array): Promise<void> {
     const manifest = this.#offers.get(job)?.get(site)?.manifest

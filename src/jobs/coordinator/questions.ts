@@ -3,6 +3,7 @@ import type { Executor } from '../../../executor/executor.js'
 import type { MessageHandler } from '../../../executor/service.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError } from '../../../protocols/base/errors.js'
+import { isInvited } from '../job.js'
 import { formats, purposeOf, SERVICE, services } from '../messages.js'
 import { board, MAX_SOURCE_BYTES } from '../postings.js'
 import type { JobRecords } from './records.js'
@@ -67,11 +68,12 @@ export function answerQuestions(
     return jobs.board.hear(member, job, answer, () => jobs.watch(current, seen, signal))
   })
 
-  // Every member may see what a round opens. The result of a job of one round goes to its contributors, if it was posted.
+  // Every member may see what a round opens. The result of a job of one round goes to its contributors if it was posted, and to all members if those were invited.
   fromMembers(services.opened, async (member, body, signal) => {
     const { job, index, signature: text } = formats.opened.decode(body)
     const { manifests } = formats.statement.decode(await readData(store, job, 'statement'))
-    const hasAnswered = jobs.board.get(job)?.hasSource && manifests.some(({ site }) => site === member)
+    const hasAnswered =
+      jobs.board.get(job)?.hasSource && manifests.some(({ site }) => site === member || isInvited(site))
     const forbidden = new MheError('FORBIDDEN', `That result is not for ${member}.`)
     if (session.points(member).length === 0 || !(hasAnswered || manifests.every(({ parent }) => parent)))
       throw forbidden

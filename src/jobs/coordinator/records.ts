@@ -16,6 +16,7 @@ import { jobId } from '../job.js'
 import { formats, type JobProgress } from '../messages.js'
 import { Board } from './board.js'
 import type { Inbox } from './inbox.js'
+import { Invitations } from './invitations.js'
 import { runOnCoordinator } from './run.js'
 import { explainRefusals } from './screen.js'
 import { Waits } from './waits.js'
@@ -46,6 +47,7 @@ export class JobRecords {
   readonly changed = new Condition()
   readonly waits: Waits
   readonly board: Board
+  readonly invitations: Invitations
   readonly #executor: Executor
   readonly #service: Service
   readonly #store: Store
@@ -65,6 +67,7 @@ export class JobRecords {
       const [record, progress] = [this.#records.get(id), this.#progress(id)]
       return record && progress && { ...record, progress }
     })
+    this.invitations = new Invitations(executor, service, inbox)
     this.waits = new Waits(executor, inbox, this.board)
     this.loaded = persist(
       () => this.#load(),
@@ -145,7 +148,7 @@ export class JobRecords {
   }
 
   async #load(): Promise<void> {
-    await Promise.all([this.#inbox.load(), this.board.load()])
+    await Promise.all([this.#inbox.load(), this.board.load(), this.invitations.load()])
     for await (const key of this.#store.keys('records/')) {
       const bytes = await this.#store.get(key)
       const record = bytes && formats.record.decode(bytes)
@@ -293,10 +296,13 @@ export class JobRecords {
   async #sweep(): Promise<void> {
     await this.loaded
     await this.#turns.add(async () => {
+      // An invited contributor cannot send its input again.
+      const closingMs = (id: string): number => this.invitations.all.get(id)?.invited.untilMs ?? 0
       for (const id of this.#ids) {
         const progress = this.#records.get(id)?.progress
         const touchedMs = Math.max(
           progress?.timeMs ?? 0,
+          closingMs(this.#progress(id)?.parent ?? id),
           ...this.#inbox.offers(id).map(({ timeMs }) => timeMs),
         )
         if ((progress && !isOver(progress)) || Date.now() - touchedMs < this.#service.retentionMs) continue
@@ -307,8 +313,14 @@ export class JobRecords {
         this.#records.delete(id)
       }
       for (const { id, timeMs } of this.board.posts)
-        if (Date.now() - timeMs > this.#service.retentionMs && this.board.posting(id)?.state !== 'open')
+        if (
+          Date.now() - Math.max(timeMs, closingMs(id)) > this.#service.retentionMs &&
+          this.board.posting(id)?.state !== 'open'
+        )
           await this.board.forget(id)
+      for (const id of [...this.invitations.all.keys()])
+        if (Date.now() - closingMs(id) > this.#service.retentionMs)
+          await this.invitations.forget(id, !this.board.get(id))
     })
   }
 

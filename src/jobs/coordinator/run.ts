@@ -11,8 +11,9 @@ import { Engine, forEach } from '../engine.js'
 import { checkKeys, decodeGenerations, encodeGenerations, type Generations } from '../generations.js'
 import { absentFrom } from '../job.js'
 import { refuseLegacy } from '../legacy.js'
-import { formats, type JobProgress, type Manifest, type Statement } from '../messages.js'
+import { formats, type JobProgress, type Statement } from '../messages.js'
 import { type CollectContext, collect } from './collect.js'
+import { gatherWitnesses } from './witnesses.js'
 
 const PARTS_AT_ONCE = 2
 const DECRYPTIONS_AT_ONCE = 4
@@ -38,7 +39,11 @@ function begin({ report }: RunContext, phase: JobProgress['phase'], total: numbe
 }
 
 /** The digests of the ciphertexts to decrypt. */
-async function evaluate(context: RunContext, engine: Engine, manifests: Manifest[]): Promise<string[]> {
+async function evaluate(
+  context: RunContext,
+  engine: Engine,
+  { manifests, witnesses }: Omit<Statement, 'outputs'>,
+): Promise<string[]> {
   const { id, executor, store, inbox, signal } = context
   const stated = await store.get(`data/${id}/statement`)
   if (stated) return formats.statement.decode(stated).outputs
@@ -74,7 +79,7 @@ async function evaluate(context: RunContext, engine: Engine, manifests: Manifest
     partDone()
   })
   await store.write([
-    { key: `data/${id}/statement`, value: formats.statement.encode({ manifests, outputs }) },
+    { key: `data/${id}/statement`, value: formats.statement.encode({ manifests, outputs, witnesses }) },
     { key: `data/${id}/generations`, value: encodeGenerations(used) },
   ])
   return outputs
@@ -126,12 +131,19 @@ export async function runOnCoordinator(context: RunContext): Promise<Pick<Engine
     refuseLegacy(executor.session, manifests)
     const contributors = manifests.map(({ site }) => site)
     engine = await Engine.open(executor.session, definition, contributors)
-    report({ contributors, missing: absentFrom(engine.roster, contributors) })
+    report({
+      phase: 'keys',
+      done: 0,
+      total: 0,
+      contributors,
+      missing: absentFrom(engine.roster, contributors),
+    })
+    const set = { manifests, witnesses: await gatherWitnesses(context, manifests) }
     if (engine.isDeposit)
       await store.write([
-        { key: `data/${id}/statement`, value: formats.statement.encode({ manifests, outputs: [] }) },
+        { key: `data/${id}/statement`, value: formats.statement.encode({ ...set, outputs: [] }) },
       ])
-    else await decrypt(context, engine, { manifests, outputs: await evaluate(context, engine, manifests) })
+    else await decrypt(context, engine, { manifests, outputs: await evaluate(context, engine, set) })
     return engine
   } catch (error) {
     // A key that was discarded meanwhile is the cause, whatever failed.

@@ -4,7 +4,7 @@ import { MheError, quote } from '../../../protocols/base/errors.js'
 import { shared } from '../../threads/pool.js'
 import type { Engine } from '../engine.js'
 import { checkKeys } from '../generations.js'
-import { listNames } from '../job.js'
+import { isInvited, listNames } from '../job.js'
 import { type JobProgress, type Manifest, manifestDigest } from '../messages.js'
 import { ProofChecker } from '../proofs.js'
 import type { CollectContext } from './collect.js'
@@ -32,7 +32,8 @@ export class Screen {
 
   /** The first call for a manifest begins its check. Throws if some check could not be made. */
   verdictOn(manifest: Manifest): Verdict {
-    if (!this.#engine.plan.proofs) return 'passed'
+    // An invited contributor's input was verified before it was stored.
+    if (!this.#engine.plan.proofs || isInvited(manifest.site)) return 'passed'
     if (this.#failure) throw this.#failure
     const known = this.#verdicts.get(manifest.site)
     if (known && isSame(known.manifest, manifest)) return known.verdict

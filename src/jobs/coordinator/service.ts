@@ -2,17 +2,20 @@
 import type { Executor } from '../../../executor/executor.js'
 import type { MessageHandler } from '../../../executor/service.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
-import { MheError } from '../../../protocols/base/errors.js'
+import { at, MheError } from '../../../protocols/base/errors.js'
 import { maxProofBytes } from '../../../protocols/proof/proof.js'
 import { sentBytes } from '../engine.js'
 import { checkKeys, decodeGenerations } from '../generations.js'
+import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES, uploads } from '../invited/upload.js'
 import { MAX_DEFINITION_BYTES } from '../job.js'
 import { CHECK_IN_MS, formats, MAX_MANIFEST_BYTES, type Requester, SERVICE, services } from '../messages.js'
+import { MAX_SOURCE_BYTES } from '../postings.js'
 import { Inbox } from './inbox.js'
 import { answerQuestions } from './questions.js'
 import { JobRecords } from './records.js'
 import { readData } from './run.js'
 import { WholeJobs } from './whole-jobs.js'
+import { fixedSet, takeWitness } from './witnesses.js'
 
 const MAX_REQUEST_BYTES = 512 << 10
 
@@ -93,6 +96,38 @@ function answerMessages(executor: Executor): Requester {
     return jobs.watch(() => jobs.progressOf(job), seen, signal)
   })
   answerQuestions(executor, jobs, whole, { fromMembers, fromOperator })
+
+  fromMembers(
+    services.invite,
+    (_, body) => jobs.invitations.register(body).then(() => EMPTY),
+    MAX_SOURCE_BYTES,
+  )
+  fromMembers(services.set, async (_, body) =>
+    formats.inputSet.encode(await fixedSet(inbox, item.decode(body).job)),
+  )
+  fromMembers(services.witness, async (member, body) => {
+    await takeWitness(service, inbox, member, body)
+    jobs.waits.witnessesHeard++
+    jobs.changed.notify()
+    return EMPTY
+  })
+  fromOperator(
+    services.admit,
+    async (_, head) => {
+      const { id, manifests, maxBytes } = await jobs.invitations.admit(head)
+      return uploads.admission.encode({ job: id, site: at(manifests, 0).site, maxBytes })
+    },
+    MAX_HEAD_BYTES,
+  )
+  fromOperator(
+    services.handIn,
+    async (_, upload, signal) => {
+      const receipt = await jobs.invitations.handIn(upload, signal)
+      jobs.changed.notify()
+      return uploads.receipt.encode(receipt)
+    },
+    MAX_UPLOAD_BYTES,
+  )
 
   fromOperator(services.start, (_, body) => jobs.start(body).then(() => EMPTY), MAX_DEFINITION_BYTES)
   fromOperator(services.output, (_, body) => {

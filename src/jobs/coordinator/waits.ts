@@ -1,7 +1,7 @@
 // Why a job waits, and what to do about it. It is put together in memory, from what the nodes say they were given.
 import type { Executor } from '../../../executor/executor.js'
 import { printable, quote } from '../../../protocols/base/errors.js'
-import { listNames } from '../job.js'
+import { isInvited, listNames } from '../job.js'
 import type { CheckIn, JobProgress } from '../messages.js'
 import type { Board } from './board.js'
 import type { Inbox } from './inbox.js'
@@ -14,6 +14,10 @@ const HOW = 'with --job FILE --data FILE, or with --policy FILE'
 type Status = Awaited<ReturnType<Executor['status']>>
 
 export class Waits {
+  /** By job: what its run says that it waits for. */
+  readonly notes = new Map<string, string>()
+  /** Rises whenever a member has recorded some job's set. */
+  witnessesHeard = 0
   readonly #executor: Executor
   readonly #inbox: Inbox
   readonly #board: Board
@@ -67,9 +71,10 @@ export class Waits {
 
   /** For the operator. */
   explain({ id, parent = id, name, phase, missing, refused = [] }: JobProgress): string {
-    if (phase !== 'collecting') return this.#members(phase === 'decrypting' ? /^(DEC|PCKS)\(/ : /^R[KT]G/)
+    if (phase !== 'collecting')
+      return this.notes.get(id) ?? this.#members(phase === 'decrypting' ? /^(DEC|PCKS)\(/ : /^R[KT]G/)
     const bySentence = new Map<string, string[]>()
-    for (const site of missing.filter((each) => !refused.includes(each))) {
+    for (const site of missing.filter((each) => !refused.includes(each) && !isInvited(each))) {
       const sentence = this.#inbox.hasWithdrawn(id, site)
         ? 'input withdrawn. To include it, give the job a new name.'
         : this.#site(parent, name, site)

@@ -23,6 +23,15 @@ export class WholeJobs {
     )
     for (const { id, parent = id, ...progress } of this.#records.list())
       if (!listed.has(parent)) listed.set(parent, { id: parent, ...progress })
+    const none = {
+      phase: 'submitted',
+      contributors: [],
+      missing: [],
+      done: 0,
+      total: 0,
+    } satisfies Partial<JobProgress>
+    for (const [id, { job }] of this.#records.invitations.all)
+      if (!listed.has(id)) listed.set(id, { id, name: job.name, ...none })
     return [...listed.values()]
   }
 
@@ -36,8 +45,11 @@ export class WholeJobs {
   async cancel(id: string): Promise<void> {
     const records = this.#records
     const [post, rounds] = [records.board.get(id), this.#roundsOf(id)]
-    if (!post?.hasRounds && rounds.length === 0) return records.cancel(id)
-    if (post?.end?.isFinal) throw finished(post.name)
+    const own = records.list().find((each) => each.id === id)
+    if (post?.end?.isFinal || own?.phase === 'done') throw finished(post?.name ?? own?.name ?? '')
+    const wasInvited = records.invitations.all.has(id)
+    await records.invitations.forget(id, !post)
+    if (!post?.hasRounds && rounds.length === 0) return own || !wasInvited ? records.cancel(id) : undefined
     const error = cancellation(rounds.some(({ phase }) => phase === 'done'))
     if (post && post.end?.error?.code !== 'CANCELLED')
       await records.board.post({ ...post, end: { isFinal: false, error } })
@@ -55,7 +67,10 @@ export class WholeJobs {
       whole: this.#inbox.offers(id)[0]?.manifest.parent ?? id,
     }))
     const stopped = this.#records.board.questions.filter(
-      ({ id, state }) => state !== 'open' && waiting.some(({ whole }) => whole === id),
+      ({ id, state }) =>
+        state !== 'open' &&
+        !this.#records.invitations.all.has(id) &&
+        waiting.some(({ whole }) => whole === id),
     )
     const oldest = stopped.slice(MAX_STOPPED_WITH_INPUTS).map(({ id }) => id)
     for (const { id, whole } of waiting)

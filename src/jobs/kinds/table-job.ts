@@ -9,7 +9,8 @@ import type { RowCounts } from '../../files/left-out.js'
 import { readTable } from '../../files/read.js'
 import type { TableOptions } from '../../files/table.js'
 import { openDataFile } from '../../files/text.js'
-import { invalidJob, Job, type JobOptions, listNames, NO_CIRCUIT } from '../job.js'
+import { settingsOfInvited } from '../invited/list.js'
+import { type Invited, invalidJob, Job, type JobOptions, listNames, NO_CIRCUIT } from '../job.js'
 import { type Block, formatCsv, formatJson, type Json, linesOf } from '../render.js'
 import type { JobResult } from '../result.js'
 import type { Script } from '../rounds/rounds.js'
@@ -32,6 +33,7 @@ export interface Contribution {
 export interface CommonFields extends JobOptions, Selection {
   readonly table?: string | undefined
   readonly minRows: number
+  readonly invited?: Invited | undefined
 }
 
 /** A site's inputs to a study are the digest of its file and of how it was read. The rows go with them, under this key. */
@@ -62,6 +64,8 @@ export class TableJob extends Job {
   readonly minRows: number | undefined
   /** @internal All that it reads or filters on. */
   readonly columns: readonly string[]
+  /** @internal Whether a site gives all its inputs before anything is opened. */
+  readonly isOneVisit: boolean
   readonly #recipe: Recipe | undefined
   readonly #study: Study<unknown, unknown>
   readonly #selection: Selection
@@ -69,7 +73,7 @@ export class TableJob extends Job {
 
   /** @internal */
   constructor(
-    { missing, where, table, minRows, ...options }: CommonFields,
+    { missing, where, table, minRows, invited, ...options }: CommonFields,
     type: string,
     kind: Recipe | Study<unknown, unknown>,
     source: string,
@@ -87,14 +91,21 @@ export class TableJob extends Job {
     }
     const dataOf = recipe ? (inputs: Inputs): unknown => inputs[recipe.input] : rowsOf
     const script: Script<unknown> = (rounds) => study.run(encryptedPool(rounds, minRows, dataOf))
-    super(options, single ? trace(single.circuit, single.exact) : NO_CIRCUIT, {
-      meaning: hash('job-meaning', type, JSON.stringify(settings)),
+    const sites = invited ? Object.keys(invited.keys) : options.sites
+    super({ ...options, sites }, single ? trace(single.circuit, single.exact) : NO_CIRCUIT, {
+      meaning: hash(
+        'job-meaning',
+        type,
+        JSON.stringify(settings),
+        ...(invited ? [JSON.stringify(settingsOfInvited(invited))] : []),
+      ),
       reveals:
         study.reveals +
         (table ? `. It reads the table ${quote(table, 200)}` : '') +
         describeSelection(selection) +
         describeMinRows(minRows, hasCells),
       source,
+      invited,
       ...(!single && { script, maxRounds: maxRoundsOf(study.most, minRows) }),
     })
     this.type = type
@@ -104,6 +115,7 @@ export class TableJob extends Job {
       ...study.columns.map(({ name }) => name),
       ...[...(where ?? []), ...(missing ?? [])].map(([name]) => name),
     ]
+    this.isOneVisit = study.most.sums === 1
     this.#recipe = recipe
     this.#study = study
     this.#selection = selection
@@ -113,7 +125,9 @@ export class TableJob extends Job {
   /** @internal Each field that counts towards the id, with defaults filled in, as JSON. One without a value is left out. */
   override get fields(): Record<string, string> {
     const { name, sites, minContributors } = this.definition
-    const all = Object.entries({ type: this.type, name, sites, minContributors, ...this.#settings })
+    const { by, atMs = 0 } = this.invited ?? {}
+    const who = by ? { invited: `by ${by} at ${new Date(atMs).toISOString()}` } : { sites }
+    const all = Object.entries({ type: this.type, name, ...who, minContributors, ...this.#settings })
     const texts = all.map(([field, value]): [string, string] => [field, JSON.stringify(value ?? [])])
     return Object.fromEntries(texts.filter(([, text]) => text !== '[]'))
   }

@@ -181,7 +181,7 @@ export class Question {
           : 'the job goes ahead without an input of this site',
       )
     try {
-      if (job.script || visit === 'submitted' || (keepsInput && visit === 'helping'))
+      if (job.script || job.invited || visit === 'submitted' || (keepsInput && visit === 'helping'))
         await this.#deliver(job, await this.site.result({ signal }))
       else await attendance.changed.until(() => attendance.posting?.state === 'done' || undefined, signal)
     } catch (error) {

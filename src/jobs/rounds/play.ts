@@ -142,6 +142,7 @@ class Play implements Rounds {
     return new Job({ name: this.#job.name, sites, minContributors }, traced, {
       meaning: this.#history,
       round,
+      invited: sites && this.#job.invited,
     })
   }
 

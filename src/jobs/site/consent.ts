@@ -5,7 +5,7 @@ import { fromBase64 } from '../../../protocols/base/platform.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { type Circuit, multiplies, type Receiver, shapesOf } from '../../circuits/circuit.js'
-import { type Job, listNames, type Roster } from '../job.js'
+import { type Invited, type Job, listNames, type Roster } from '../job.js'
 
 function nameOf(to: Receiver, session: Session): string {
   const { id } = session.coordinator
@@ -36,7 +36,7 @@ function revelations(job: Job, session: Session): string[] {
       `The coordinator and the members learn ${job.reveals}.`,
       `That takes at most ${maxRounds} round(s), over the same sites and one reading of their data. This site works out each round itself, from results that it has checked. If a member fails, the rounds start over with others.`,
     ]
-  const passes = job.source ? ' The contributing sites can get that too.' : ''
+  const passes = job.source ? ` The ${job.invited ? 'members' : 'contributing sites'} can get that too.` : ''
   if (job.reveals) return [`${nameOf('coordinator', session)} learns ${job.reveals}.${passes}`]
   const { circuit } = job.definition
   const shapes = shapesOf(circuit, 1)
@@ -83,26 +83,32 @@ function reliance({ definition }: Job, session: Session, { sites }: Roster): str
   ]
 }
 
+function describeSites(session: Session, { sites, minContributors }: Roster): string {
+  if (minContributors === sites.length)
+    return `It runs once, over the inputs of ${listNames(sites)}, and not if one is missing.${hasTwoQuorums(session) ? ' But two groups with no member in common can each decrypt, so a lying coordinator and a site that signs two inputs can get two results.' : ''}`
+  const otherSets = hasTwoQuorums(session)
+    ? 'But enough members to decrypt could be outside the first group that does, so a lying coordinator can get a second result from other members, over another set. Two results would show their difference.'
+    : 'Any two groups that can decrypt have a member in common, so there is no second result unless that member lies.'
+  return `It runs over at least ${minContributors} of the sites ${listNames(sites)}. This site helps to decrypt for one such set only. ${otherSets}`
+}
+
+const describeInvited = ({ by, names }: Invited, minContributors: number): string =>
+  `It runs over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} contributors whom ${by} has invited: ${listNames([...names.values()].map((name) => quote(name)))}. ${by} knows their codes, and could pose as any of them. More than half of the members record one set of their inputs, so there is one result. Only an honest coordinator takes each contributor's last input.`
+
 export function consentText(
   job: Job,
   session: Session,
   roster: Roster,
   { contributes, trustCoordinator }: { contributes: boolean; trustCoordinator: boolean },
 ): string {
-  const { sites, minContributors } = roster
-  const isPartial = minContributors < sites.length
-  const otherSets = hasTwoQuorums(session)
-    ? 'But enough members to decrypt could be outside the first group that does, so a lying coordinator can get a second result from other members, over another set. Two results would show their difference.'
-    : 'Any two groups that can decrypt have a member in common, so there is no second result unless that member lies.'
+  const { minContributors } = roster
   const quorum = session.members.every(({ weight }) => weight === 1)
     ? `${session.threshold} of the ${session.members.length} members`
     : `members with a total weight of ${session.threshold}`
   return [
     `Job ${quote(job.name, 100)} (${shortId(job.id(session))})`,
     ...revelations(job, session),
-    isPartial
-      ? `It runs over at least ${minContributors} of the sites ${listNames(sites)}. This site helps to decrypt for one such set only. ${otherSets}`
-      : `It runs once, over the inputs of ${listNames(sites)}, and not if one is missing.${hasTwoQuorums(session) ? ' But two groups with no member in common can each decrypt, so a lying coordinator and a site that signs two inputs can get two results.' : ''}`,
+    job.invited ? describeInvited(job.invited, minContributors) : describeSites(session, roster),
     'Whoever has the result and the inputs of all other contributors learns the part that the last one had in it. So does whoever compares it with a like job over other sites or rows.',
     contributes
       ? `This site's input leaves it encrypted. To decrypt anything takes ${quorum} acting together. The site can withdraw its input until the job's inputs are fixed, but only an honest coordinator deletes it.`

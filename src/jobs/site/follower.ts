@@ -19,6 +19,7 @@ import { outcome, whenDone } from './outcome.js'
 import { fingerprint, submit, type Visit } from './submit.js'
 import { type Place, refuseForeign, Verifier } from './verify.js'
 import { hasWithdrawn, noteInput } from './withdraw.js'
+import { witness } from './witness.js'
 
 const startOver = new MheError('CANCELLED', 'The operator has started the rounds over.')
 
@@ -146,6 +147,7 @@ export class Follower {
       },
       fix: async (deposit, { only }) => {
         const verifier = verifierOf(deposit, { only })
+        await patiently(() => witness(this.#service, deposit, signal))
         const { manifests } = await patiently(() =>
           whenDone(executor, deposit, signal).then(() => verifier.pin(signal)),
         )
@@ -171,6 +173,7 @@ export class Follower {
         drawSupply(this.#service, round.id(session), name, length, modulus),
       open: async (round, { only, deposit, supply }) => {
         const verifier = verifierOf(round, { only, deposit: deposit && verifierOf(deposit, {}) })
+        if (!round.definition.round?.quorum) await patiently(() => witness(this.#service, round, signal))
         if (supply) {
           const engine = await Engine.open(session, round.bytes)
           await send(round, engine, supply(engine.plan.moduli))

@@ -10,6 +10,7 @@ import type { Session } from '../../../protocols/session/session.js'
 import { checkInputs, type Inputs } from '../../circuits/values.js'
 import { checkIn } from '../client.js'
 import { Engine, isPassing, persist } from '../engine.js'
+import { checkInvited } from '../invited/list.js'
 import { invalidJob, type Job, type Roster, rosterOf } from '../job.js'
 import { CHECK_IN_MS, checkInOf, SERVICE } from '../messages.js'
 import type { JobResult } from '../result.js'
@@ -21,6 +22,7 @@ import { outcome } from './outcome.js'
 import { submit, type Visit } from './submit.js'
 import { Verifier } from './verify.js'
 import { withdraw } from './withdraw.js'
+import { witness } from './witness.js'
 
 export interface JobSiteOptions<Name extends string = string, Value = unknown> {
   readonly session: Session
@@ -69,6 +71,7 @@ export class JobSite<Name extends string = string, Value = unknown> {
     const { session, id, job, inputs } = options
     if (session.points(id).length === 0)
       throw new MheError('INVALID_ARGUMENT', `${quote(id)} is not a member of this session.`)
+    checkInvited(job, session)
     if (job.script) checkSession(job, session)
     const engine = job.script ? undefined : await Engine.open(session, job.bytes)
     const roster =
@@ -130,6 +133,12 @@ export class JobSite<Name extends string = string, Value = unknown> {
           : 'helping',
       )
     const sent = send()
+    const service = executor.service(SERVICE)
+    this.#patiently(executor, options, (signal) => witness(service, job, signal)).catch(
+      (error: unknown) =>
+        options.signal?.aborted ||
+        service.notice(`the job ${quote(job.name)} has stopped: ${MheError.from(error).message}`),
+    )
     this.#keepInTouch(executor, options, () => turns.pending === 0 && send())
     return sent
   }
@@ -181,7 +190,8 @@ export class JobSite<Name extends string = string, Value = unknown> {
   result(options?: WaitOptions): Promise<JobResult<Name, Value>>
   async result(options: WaitOptions = {}): Promise<JobResult> {
     if (!this.#joined) throw new MheError('INVALID_ARGUMENT', 'Call start before result.')
-    return this.#joined.result(options)
+    const result = await this.#joined.result(options)
+    return { ...result, contributors: this.#options.job.namesOf(result.contributors) }
   }
 
   /** Tells the coordinator that it has the job, reports what holds that up, and sends an input again that was lost. Never rejects. */

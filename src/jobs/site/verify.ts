@@ -9,6 +9,7 @@ import { digest, hash } from '../../../protocols/base/hash.js'
 import { referent, type Signature, shortId } from '../../../protocols/session/signature.js'
 import { shared } from '../../threads/pool.js'
 import { Engine, type Fetch, forEach, remember } from '../engine.js'
+import { isWitnessed } from '../invited/majority.js'
 import { absentFrom, isEnough, type Job, listNames } from '../job.js'
 import { isLegacy, refuseLegacy } from '../legacy.js'
 import {
@@ -129,7 +130,7 @@ export class Verifier {
     await check?.(inputs)
     const { parent } = this.#job.definition.round ?? {}
     await this.#service.record(claim, {
-      summary: `agreed to decrypt ${parent ? 'a round of ' : ''}the job ${quote(name, 100)} (${shortId(parent ?? this.#id)}) over the inputs of ${listNames(contributors)}`,
+      summary: `agreed to decrypt ${parent ? 'a round of ' : ''}the job ${quote(name, 100)} (${shortId(parent ?? this.#id)}) over the inputs of ${listNames(this.#job.namesOf(contributors))}`,
       details: {
         job: parent ?? this.#id,
         ...(parent && { round: this.#id }),
@@ -150,7 +151,8 @@ export class Verifier {
       formats.item.encode({ job: this.#id }),
       signal,
     )
-    const { manifests, outputs } = formats.statement.decode(reply)
+    const stated = formats.statement.decode(reply)
+    const { manifests, outputs } = stated
     const contributors = manifests.map(({ site }) => site)
     const whole = await remember(this.#engines, '', () => Engine.open(session, this.#job.bytes))
     const { roster, plan, round } = whole
@@ -160,7 +162,7 @@ export class Verifier {
     if (!isEnough(roster, contributors)) {
       const absent = absentFrom(roster, contributors)
       refuse(
-        `The job ${quote(this.#job.name)} may not run over too few sites, and this is without ${listNames(absent)}.`,
+        `The job ${quote(this.#job.name)} may not run over too few sites, and this is without ${listNames(this.#job.namesOf(absent))}.`,
       )
     }
     if (this.#place.only && this.#place.only.join() !== contributors.join())
@@ -171,9 +173,13 @@ export class Verifier {
         each.job !== this.#id ||
         each.parent !== round?.parent ||
         !fitsPlan(each, plan) ||
-        !isAuthentic(this.#service, each),
+        !isAuthentic(this.#service, each, this.#job.definition.invited),
     )
     if (forged) refuse(`The input of ${forged.site} is not one that it signed for this job.`)
+    if (!isWitnessed(this.#service, stated))
+      refuse(
+        'More than half of the members must record the inputs of invited contributors, and they have not recorded these.',
+      )
     if (outputs.length !== (whole.isDeposit ? 0 : plan.releases.length))
       refuse('The result does not have the shape that the job gives.')
     const isOld = manifests.some((each) => isLegacy(session, each))

@@ -1,0 +1,36 @@
+// A list of names as people keep one: a name a line, or a table with a column "name".
+import { indexByName } from './cells/names.js'
+import { decodeText, signatureOf } from './formats/encoding.js'
+import { invalidData } from './formats/grid.js'
+import { openGrid } from './formats/open.js'
+import { openDataFile, readBytesFile } from './text.js'
+
+const MAX_BYTES = 16 << 20
+const COLUMN = 'name'
+
+/** A spreadsheet quotes a name with a comma, also in a file of one column. */
+const unquoted = (line: string): string =>
+  /^"([^"]|"")*"$/.test(line) ? line.slice(1, -1).replaceAll('""', '"') : line
+
+async function columnOf(path: string): Promise<string[]> {
+  const grid = await openGrid(await openDataFile(path), [COLUMN], {})
+  const column = indexByName(grid.names)(COLUMN)
+  if (column === undefined)
+    throw invalidData(grid.name, `it has no column "${COLUMN}". Write that above the names.`)
+  const names: string[] = []
+  for await (const rows of grid.batches([column]))
+    for (const { cells } of rows) names.push(cells[column] ?? '')
+  return names.filter((name) => name.trim())
+}
+
+export async function readNames(path: string): Promise<string[]> {
+  const bytes = await readBytesFile(path, { maxBytes: MAX_BYTES, what: 'list of names' })
+  if (signatureOf(bytes.subarray(0, 8)).startsWith('504b0304')) return columnOf(path)
+  const lines = (await decodeText(bytes, `The list of names`))
+    .split(/\r\n?|\n/)
+    .flatMap((line) => line.trim() || [])
+  const [first = ''] = lines
+  const header = first.split(/[,;\t|]/).map((cell) => unquoted(cell.trim()))
+  if (indexByName(header)(COLUMN) === undefined && !/^sep=/.test(first)) return lines.map(unquoted)
+  return header.length > 1 ? columnOf(path) : lines.slice(1).map(unquoted)
+}

@@ -1,0 +1,215 @@
+// The jobs to which members have invited contributors, and the intake of those contributors' uploads.
+//
+//   invitations/JOB   marks such a job; its file is data/JOB/source
+import PQueue from 'p-queue'
+import { inTurn } from '../../../executor/common/waiting.js'
+import type { Executor } from '../../../executor/executor.js'
+import type { Service } from '../../../executor/service.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { digest } from '../../../protocols/base/hash.js'
+import { toHex } from '../../../protocols/base/platform.js'
+import { shared } from '../../threads/pool.js'
+import { remember } from '../engine.js'
+import { checkInvited } from '../invited/list.js'
+import {
+  jobOf,
+  type Receipt,
+  readItems,
+  readManifests,
+  receiptFields,
+  uploadDigest,
+} from '../invited/upload.js'
+import { planVisit, type Visit } from '../invited/visit.js'
+import { type Invited, invalidJob, type Job } from '../job.js'
+import { fitsPlan, isAuthentic, itemsOf, type Manifest } from '../messages.js'
+import { type JobKey, ProofChecker } from '../proofs.js'
+import type { Inbox } from './inbox.js'
+
+const MAX_INVITATIONS = 256
+const UPLOADS_AT_ONCE = 2
+
+interface Known {
+  readonly job: Job
+  readonly invited: Invited
+}
+
+interface Admitted extends Known, Visit {
+  readonly id: string
+  readonly manifests: readonly Manifest[]
+}
+
+function altered(): never {
+  throw new MheError(
+    'MALFORMED',
+    'This input is not what its contributor signed: it was changed on the way. Nothing was taken, and an earlier input stands. Encrypt the data again, and send that.',
+  )
+}
+
+function refuse({ job, invited }: Known, standing: 'late' | 'outdated'): never {
+  throw standing === 'late'
+    ? new MheError(
+        'EXPIRED',
+        `It is too late: the job ${quote(job.name, 100)} takes no more inputs, so this one does not count. If you sent one in time, that stands. Tell ${invited.by}.`,
+      )
+    : new MheError(
+        'ALREADY_EXISTS',
+        "The coordinator holds a later input of this contributor, which stands. To replace it, encrypt the data again. If you have just done so, correct this computer's clock.",
+      )
+}
+
+export class Invitations {
+  readonly #executor: Executor
+  readonly #service: Service
+  readonly #inbox: Inbox
+  readonly #known = new Map<string, Known>()
+  readonly #visits = new Map<string, Promise<Visit>>()
+  readonly #turns = new PQueue({ concurrency: UPLOADS_AT_ONCE })
+  #key: JobKey | undefined
+
+  constructor(executor: Executor, service: Service, inbox: Inbox) {
+    this.#executor = executor
+    this.#service = service
+    this.#inbox = inbox
+  }
+
+  async load(): Promise<void> {
+    const { store } = this.#service
+    for await (const key of store.keys('invitations/')) {
+      const id = key.slice('invitations/'.length)
+      const source = await store.get(`data/${id}/source`)
+      if (source) this.#known.set(id, await this.#read(source))
+    }
+  }
+
+  get all(): ReadonlyMap<string, Known> {
+    return this.#known
+  }
+
+  async register(source: Uint8Array): Promise<void> {
+    const known = await this.#read(source)
+    const id = known.job.id(this.#service.session)
+    if (this.#known.has(id)) return
+    if (this.#known.size >= MAX_INVITATIONS)
+      throw new MheError(
+        'TOO_LARGE',
+        `The coordinator holds ${MAX_INVITATIONS} invitations. Have its operator cancel those that are not needed.`,
+      )
+    await this.#service.store.write([
+      { key: `invitations/${id}`, value: EMPTY },
+      { key: `data/${id}/source`, value: source },
+    ])
+    this.#known.set(id, known)
+  }
+
+  /** `isLast` also deletes the job's file. */
+  async forget(id: string, isLast: boolean): Promise<void> {
+    if (!this.#known.has(id)) return
+    await this.#service.store.write([
+      { key: `invitations/${id}` },
+      ...(isLast ? [{ key: `data/${id}/source` }] : []),
+    ])
+    this.#known.delete(id)
+    this.#visits.delete(id)
+  }
+
+  /** Checks all that the head of an upload allows, so that no stranger's body is read. */
+  async admit(head: Uint8Array): Promise<Admitted> {
+    const manifests = readManifests(head)
+    const id = jobOf(manifests)
+    const known = this.#known.get(id)
+    if (!known)
+      throw new MheError(
+        'NOT_FOUND',
+        'The coordinator has no such invitation: it has been cancelled or has expired, or this is another coordinator. Ask whoever invited you.',
+      )
+    const { site, visit, keyId } = at(manifests, 0)
+    if (!visit || !Object.hasOwn(known.invited.keys, site))
+      throw new MheError(
+        'FORBIDDEN',
+        'This input is not from an invited contributor. Ask whoever invited you for your personal code.',
+      )
+    const plan = await remember(this.#visits, id, () => planVisit(known.job, this.#service.session))
+    const isSigned = (manifest: Manifest, i: number): boolean =>
+      manifest.job === plan.rounds[i]?.id &&
+      manifest.parent === at(plan.rounds, i).engine.round?.parent &&
+      manifest.name === known.job.name &&
+      manifest.site === site &&
+      manifest.keyId === keyId &&
+      JSON.stringify(manifest.visit) === JSON.stringify(visit) &&
+      fitsPlan(manifest, at(plan.rounds, i).engine.plan) &&
+      isAuthentic(this.#service, manifest, known.invited.keys)
+    if (manifests.length !== plan.rounds.length || !manifests.every(isSigned)) altered()
+    const standing = await this.#inbox.standing(manifests)
+    if (standing === 'late' || standing === 'outdated') refuse(known, standing)
+    if (standing === 'new' && !this.#isOpen(id)) refuse(known, 'late')
+    return { ...known, ...plan, id, manifests }
+  }
+
+  /** Verifies an upload, and stores it. One that is refused leaves the contributor's earlier one as it is. */
+  handIn(upload: Uint8Array, signal: AbortSignal): Promise<Receipt> {
+    return inTurn(this.#turns, signal, async () => {
+      const admitted = await this.admit(upload)
+      const { id, job, manifests, maxBytes } = admitted
+      const [sent, signed] = [readItems(upload), manifests.flatMap(itemsOf)]
+      if (
+        upload.length > maxBytes ||
+        sent.length !== signed.length ||
+        sent.some((bytes, i) => digest(bytes) !== signed[i])
+      )
+        altered()
+      const items = new Map(sent.map((bytes, i) => [at(signed, i), bytes]))
+      const generation = await this.#verify(admitted, items, signal)
+      const standing = await this.#inbox.replace(manifests, items, generation, () => this.#isOpen(id))
+      if (standing === 'late' || standing === 'outdated') refuse(admitted, standing)
+      const { site, visit } = at(manifests, 0)
+      const receipt = {
+        format: 'mhe-receipt',
+        version: 1,
+        job: job.name,
+        jobId: id,
+        contributor: at(job.namesOf([site]), 0),
+        number: visit?.number ?? 0,
+        digest: uploadDigest(manifests),
+        receivedAt: new Date().toISOString(),
+      } as const
+      return { ...receipt, signature: toHex(this.#service.sign('receipt', ...receiptFields(receipt))) }
+    })
+  }
+
+  /** Gives the generation of the public key. */
+  async #verify(
+    { rounds, manifests, invited }: Admitted,
+    items: ReadonlyMap<string, Uint8Array>,
+    signal: AbortSignal,
+  ): Promise<number> {
+    const { session } = this.#service
+    const descriptor = await this.#executor.waitForCompleted('CKG', { signal })
+    if (at(manifests, 0).keyId !== descriptor.id)
+      throw new MheError(
+        'EXPIRED',
+        `The key in this invitation is no longer the members'. Ask ${invited.by} for a new invitation.`,
+      )
+    const key =
+      this.#key?.id === descriptor.id
+        ? this.#key
+        : { id: descriptor.id, bytes: shared(await this.#executor.getOutput(descriptor, { signal })) }
+    this.#key = key
+    // A view would take the whole upload with it to the worker.
+    const fetch = async (_: string, name: string): Promise<Uint8Array> =>
+      new Uint8Array(items.get(name) ?? EMPTY)
+    for (const [i, { id: job, engine }] of rounds.entries())
+      await new ProofChecker({ session, job, engine, key }, fetch).check(at(manifests, i), signal)
+    return descriptor.generation
+  }
+
+  #isOpen(id: string): boolean {
+    return Date.now() <= (this.#known.get(id)?.invited.untilMs ?? 0)
+  }
+
+  async #read(source: Uint8Array): Promise<Known> {
+    const job = (await import('../file.js')).parseJob(new TextDecoder().decode(source))
+    checkInvited(job, this.#service.session)
+    return { job, invited: job.invited ?? invalidJob(`The job ${quote(job.name)} invites nobody.`) }
+  }
+}

@@ -1,0 +1,19 @@
+// What an invited contributor is told, in words for someone who knows no cryptography.
+import type { Session } from '../../../protocols/session/session.js'
+import { type Invited, type Job, listNames } from '../job.js'
+
+export function contributorConsent(job: Job, { by, names, untilMs }: Invited, session: Session): string {
+  const { coordinator, members, threshold } = session
+  const { minContributors = names.size } = job.definition
+  const quorum = members.every(({ weight }) => weight === 1)
+    ? `any ${threshold} of them`
+    : `members with a total weight of ${threshold}`
+  return [
+    'Your file stays on this computer. Only figures worked out from it leave, and those are encrypted here.',
+    `The coordinator (${coordinator.id}) and the members (${listNames(members.map(({ id }) => id))}) learn who has contributed, and ${job.reveals}.`,
+    `There is one result, over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} invited contributors. Whoever has it, and the figures of all the others, can work out yours. So can whoever compares it with a like result over others.`,
+    `The members hold the key in parts. None of them can decrypt your figures alone, nor can the coordinator. But ${quorum} could if they broke the rules together, and so could one that ran changed software.`,
+    `You rely on ${by}, who wrote this invitation and knows all the personal codes: it could have written one that gives your data away, and it could pose as the other contributors. Use only a copy that came from ${by}.`,
+    `You can replace your input until the job is run, and until ${new Date(untilMs).toISOString().slice(0, 16).replace('T', ' ')} UTC at the latest. Only one of your inputs is ever used. An honest coordinator uses the last.`,
+  ].join('\n')
+}

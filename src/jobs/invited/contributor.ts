@@ -1,0 +1,95 @@
+// An invited contributor. It holds no share and keeps nothing: it encrypts, proves, signs and sends in one visit.
+import { at, MheError } from '../../../protocols/base/errors.js'
+import { fromHex, type PrivateKey, randomBytes, sign, toHex } from '../../../protocols/base/platform.js'
+import { isSignedBy } from '../../../protocols/session/identity.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { batchesOf } from '../../circuits/proving.js'
+import { checkInputs, type Inputs } from '../../circuits/values.js'
+import { encryptInputs } from '../encrypt.js'
+import type { Job } from '../job.js'
+import { type Manifest, signedBytesOf } from '../messages.js'
+import type { JobKey } from '../proofs.js'
+import { post } from './send.js'
+import { type Receipt, readManifests, receiptFields, uploadDigest, writeUpload } from './upload.js'
+import { planVisit } from './visit.js'
+
+export interface ContributeOptions {
+  readonly signal?: AbortSignal | undefined
+  readonly onProgress?: ((done: number, total: number) => void) | undefined
+}
+
+interface Occasion {
+  readonly session: Session
+  readonly job: Job
+  readonly url: string | undefined
+}
+
+export class Contributor {
+  /** As the invitation lists it. */
+  readonly name: string
+  readonly #occasion: Occasion
+  readonly #key: JobKey
+  readonly #site: string
+  readonly #signer: PrivateKey
+  #number = 0
+
+  /** @internal */
+  constructor(occasion: Occasion, key: JobKey, site: string, signer: PrivateKey) {
+    this.name = at(occasion.job.namesOf([site]), 0)
+    this.#occasion = occasion
+    this.#key = key
+    this.#site = site
+    this.#signer = signer
+  }
+
+  /** The signed and encrypted input, to send or to save. One that is made later replaces it, by this machine's clock. */
+  async encrypt(inputs: Inputs, { signal, onProgress }: ContributeOptions = {}): Promise<Uint8Array> {
+    const { session, job } = this.#occasion
+    const site = this.#site
+    this.#number = Math.max(Date.now(), this.#number + 1)
+    const visit = { id: toHex(randomBytes(32)), number: this.#number }
+    const { rounds } = await planVisit(job, session)
+    const batches = rounds.flatMap(({ engine }) => batchesOf(engine.plan, site))
+    const total = batches.flat().length + batches.length
+    const manifests: Manifest[] = []
+    const items: Uint8Array[] = []
+    let done = 0
+    onProgress?.(done, total)
+    for (const round of rounds) {
+      const own = await round.inputsOf(inputs)
+      checkInputs(round.job.definition.circuit, session.parameters, site, own)
+      const start = items.length
+      const save = (index: number, bytes: Uint8Array): void => {
+        items[start + index] = bytes
+        onProgress?.(++done, total)
+      }
+      const scope = { session, job: round.id, engine: round.engine, key: this.#key }
+      const fields = {
+        ...(await encryptInputs(scope, site, own, { save, signal: signal ?? new AbortController().signal })),
+        visit,
+      }
+      manifests.push({ ...fields, signature: toHex(sign(this.#signer, signedBytesOf(fields))) })
+    }
+    return writeUpload(manifests, items)
+  }
+
+  /** Sends what `encrypt` gave to the invitation's URL. Sending it again does no harm. */
+  async send(upload: Uint8Array, { signal }: Pick<ContributeOptions, 'signal'> = {}): Promise<Receipt> {
+    const { session, url } = this.#occasion
+    if (!url)
+      throw new MheError(
+        'INVALID_ARGUMENT',
+        'This invitation has no address to send to. Save the encrypted file, and send that to whoever invited you.',
+      )
+    const receipt = await post(url, upload, signal)
+    if (
+      receipt.digest === uploadDigest(readManifests(upload)) &&
+      isSignedBy(session.coordinator, fromHex(receipt.signature), 'job-receipt', ...receiptFields(receipt))
+    )
+      return receipt
+    throw new MheError(
+      'FAULTY_PEER',
+      "The answer is not the coordinator's signed receipt for this input, so it may not have arrived. Save the encrypted file, and send that to whoever invited you.",
+    )
+  }
+}

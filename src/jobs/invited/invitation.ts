@@ -1,0 +1,100 @@
+// An invitation as a contributor gets it: the session, the job, and the public key that the inviting member has checked.
+import { z } from 'zod'
+import { checkVersion, MheError, quote } from '../../../protocols/base/errors.js'
+import { fromBase64, publicKeyOf, toBase64, toHex } from '../../../protocols/base/platform.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { formatSession, parseSession } from '../../../protocols/session/session-file.js'
+import { parseJob, type TableJob } from '../file.js'
+import type { Invited } from '../job.js'
+import { digest } from '../messages.js'
+import type { JobKey } from '../proofs.js'
+import { keyOfCode } from './code.js'
+import { contributorConsent } from './consent.js'
+import { Contributor } from './contributor.js'
+import { checkInvited } from './list.js'
+import { checkUrl } from './send.js'
+
+const VERSION = 1
+
+const invitationSchema = z.strictObject({
+  format: z.literal('mhe-invitation'),
+  version: z.number(),
+  url: z.string().optional(),
+  session: z.string(),
+  job: z.string(),
+  keyId: digest,
+  publicKey: z.string(),
+})
+
+export const formatInvitation = (
+  session: Session,
+  job: TableJob,
+  key: JobKey,
+  url: string | undefined,
+): string =>
+  JSON.stringify({
+    format: 'mhe-invitation',
+    version: VERSION,
+    url,
+    session: formatSession(session),
+    job: job.source ?? '',
+    keyId: key.id,
+    publicKey: toBase64(key.bytes),
+  } satisfies z.output<typeof invitationSchema>)
+
+function damaged(): never {
+  throw new MheError(
+    'MALFORMED',
+    'This is not a whole invitation. Ask whoever invited you for a new copy of the file.',
+  )
+}
+
+export class Invitation {
+  readonly session: Session
+  readonly job: TableJob
+  /** The member that wrote it. */
+  readonly inviter: string
+  /** Of the coordinator's web port. Without one, inputs go as files. */
+  readonly url: string | undefined
+  readonly closesAt: Date
+  /** Who can learn what, in plain words, one paragraph a line. */
+  readonly consent: string
+  readonly #key: JobKey
+  readonly #invited: Invited
+
+  private constructor({ url, session, job, keyId, publicKey }: z.output<typeof invitationSchema>) {
+    this.session = parseSession(session)
+    this.job = parseJob(job, "The invitation's job")
+    this.#invited = this.job.invited ?? damaged()
+    checkInvited(this.job, this.session)
+    this.inviter = this.#invited.by
+    this.url = url && checkUrl(url)
+    this.closesAt = new Date(this.#invited.untilMs)
+    this.consent = contributorConsent(this.job, this.#invited, this.session)
+    this.#key = { id: keyId, bytes: fromBase64(publicKey) }
+  }
+
+  /** Takes the JSON that a contributor's page holds. */
+  static async open(json: string): Promise<Invitation> {
+    let data: { version?: unknown } | null
+    try {
+      data = JSON.parse(json)
+    } catch {
+      return damaged()
+    }
+    checkVersion('invitation', data?.version ?? damaged(), VERSION)
+    return new Invitation(invitationSchema.safeParse(data).data ?? damaged())
+  }
+
+  /** The contributor whose personal code this is. */
+  contributor(code: string): Contributor {
+    const signer = keyOfCode(code, this.session)
+    const own = toHex(publicKeyOf(signer))
+    const [site] = Object.entries(this.#invited.keys).find(([, key]) => key === own) ?? []
+    if (site) return new Contributor(this, this.#key, site, signer)
+    throw new MheError(
+      'FORBIDDEN',
+      `This code is not one of those for the job ${quote(this.job.name, 100)}. Check it for a typing error, and that it came with this invitation. If it did, ask ${this.inviter}.`,
+    )
+  }
+}

@@ -1,0 +1,75 @@
+// An upload over HTTP, from a page or a script.
+import { z } from 'zod'
+import { scoped, sleep } from '../../../executor/common/waiting.js'
+import { throwIfAborted } from '../../../protocols/base/abort.js'
+import { invalidArgument, MheError, printable, quote, reviveError } from '../../../protocols/base/errors.js'
+import { type Receipt, ROUTE, receiptSchema } from './upload.js'
+
+/** A coordinator that is busy, or between two leaders, is tried this often. */
+const TRIES = 6
+const PAUSE_MS = 5000
+const MAX_WAIT_MS = 3_600_000
+const MAX_ANSWER_BYTES = 64 << 10
+const OR_SAVE = 'Try again, or save the encrypted file and send that to whoever invited you.'
+
+const refusal = z.object({ error: z.object({ code: z.string(), message: z.string().max(2000) }) })
+
+/** The URL with no slash at its end. Its characters are safe in a page's security policy. */
+export function checkUrl(text: string): string {
+  let url = ''
+  try {
+    url = new URL(text).href.replace(/\/+$/, '')
+  } catch {}
+  return /^https?:\/\/[\w.-]+(:\d+)?(\/[\w.~%-]+)*$/.test(url)
+    ? url
+    : invalidArgument(
+        `${quote(text.replace(/(?<=:\/\/).*@/, '***@'), 200)} is not an address such as https://survey.example.org or http://192.0.2.7:7480. It may have a path, and no password or query.`,
+      )
+}
+
+async function readAnswer({ body }: Response): Promise<unknown> {
+  const reader = body?.pipeThrough(new TextDecoderStream()).getReader()
+  let text = ''
+  while (reader && text.length <= MAX_ANSWER_BYTES) {
+    const { done, value } = await reader.read()
+    if (done) break
+    text += value
+  }
+  await reader?.cancel()
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
+  }
+}
+
+/** The receipt has its form. Its signature is for the caller to check. */
+export function post(url: string, upload: Uint8Array, parent?: AbortSignal): Promise<Receipt> {
+  return scoped([parent], async ({ signal, deadline }) => {
+    deadline(MAX_WAIT_MS, () => new MheError('TIMEOUT', `${url} has not answered for an hour. ${OR_SAVE}`))
+    const body = new Blob([upload as Uint8Array<ArrayBuffer>])
+    const attempt = async (): Promise<[number, unknown]> => {
+      const response = await fetch(url + ROUTE, { method: 'POST', body, signal, redirect: 'error' })
+      return [response.status, await readAnswer(response)]
+    }
+    for (let tries = 1; ; tries++) {
+      const [status, answer] = await attempt().catch((cause: unknown) => {
+        throwIfAborted(signal)
+        throw new MheError('UNAVAILABLE', `${url} cannot be reached. Check your connection. ${OR_SAVE}`, {
+          cause,
+        })
+      })
+      const receipt = receiptSchema.safeParse(answer).data
+      if (receipt) return receipt
+      const { error } = refusal.safeParse(answer).data ?? {}
+      if (status !== 503 || tries === TRIES)
+        throw error
+          ? reviveError(error.code, printable(error.message))
+          : new MheError(
+              'UNAVAILABLE',
+              `${url} answers with status ${status}${status === 413 ? ' (too large for its proxy)' : ''}, and no receipt. ${OR_SAVE}`,
+            )
+      await sleep(PAUSE_MS, signal)
+    }
+  })
+}

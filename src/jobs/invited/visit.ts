@@ -1,0 +1,57 @@
+// The rounds that a contributor gives inputs to in its one visit: all that a job asks for before it opens anything.
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import { maxProofBytes } from '../../../protocols/proof/proof.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { batchesOf } from '../../circuits/proving.js'
+import type { Inputs } from '../../circuits/values.js'
+import { Engine, sentBytes } from '../engine.js'
+import type { Job } from '../job.js'
+import { playScript, type Stage } from '../rounds/play.js'
+import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES } from './upload.js'
+
+export interface VisitRound {
+  readonly id: string
+  readonly job: Job
+  readonly engine: Engine
+  inputsOf(data: Inputs): Inputs | Promise<Inputs>
+}
+
+export interface Visit {
+  readonly rounds: readonly VisitRound[]
+  /** No upload is larger. */
+  readonly maxBytes: number
+}
+
+const opening = new MheError('CANCELLED', 'The visit is over.')
+
+export async function planVisit(job: Job, session: Session): Promise<Visit> {
+  const rounds: VisitRound[] = []
+  const give: Stage['give'] = async (round, inputsOf) => {
+    rounds.push({
+      id: round.id(session),
+      job: round,
+      engine: await Engine.open(session, round.bytes),
+      inputsOf,
+    })
+  }
+  const end = (): never => {
+    throw opening
+  }
+  const stage = { nodeId: '', give, fix: end, quorum: end, draw: end, open: end, refuse() {} }
+  if (job.script)
+    await playScript(job, session, stage).catch(
+      (error: unknown) => error === opening || Promise.reject(error),
+    )
+  else await give(job, (data) => data)
+
+  const batches = rounds.flatMap(({ engine }) => batchesOf(engine.plan, ''))
+  const maxBytes =
+    MAX_HEAD_BYTES +
+    batches.flat().length * (sentBytes(session) + 1024) +
+    batches.length * maxProofBytes(session.parameters)
+  if (maxBytes <= MAX_UPLOAD_BYTES) return { rounds, maxBytes }
+  throw new MheError(
+    'TOO_LARGE',
+    `An input to the job ${quote(job.name)} would take ${Math.ceil(maxBytes / 2 ** 20)} MiB, and a contributor may send ${MAX_UPLOAD_BYTES >> 20}. Split it into several jobs.`,
+  )
+}

@@ -1,0 +1,54 @@
+// A member records the set of inputs to a job with invited contributors, and signs that it has. See invited/majority.ts.
+import type { Service } from '../../../executor/service.js'
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import { hash } from '../../../protocols/base/hash.js'
+import { toHex } from '../../../protocols/base/platform.js'
+import { shortId } from '../../../protocols/session/signature.js'
+import { watch } from '../client.js'
+import type { Job } from '../job.js'
+import { formats, inputsDigest, services } from '../messages.js'
+
+/** `job` has the contributors' inputs: it is a job of one round, or a deposit. This waits until its set is fixed. */
+export async function witness(service: Service, job: Job, signal: AbortSignal): Promise<void> {
+  if (!job.invited) return
+  const id = job.id(service.session)
+  const root = job.definition.round?.parent ?? id
+  const title = `the job ${quote(job.name, 100)} (${shortId(root)})`
+  if (job.invited.atMs < service.ledgerLostMs)
+    throw new MheError(
+      'REFUSED',
+      `${service.nodeId} was recovered without its ledger after the invitation to ${title}, so it takes no part in that job.`,
+    )
+  for await (const progress of watch(service, id, signal))
+    if (progress && !['submitted', 'collecting', 'failed'].includes(progress.phase)) break
+
+  const manifests = formats.inputSet.decode(
+    await service.request(services.set, formats.item.encode({ job: id }), signal),
+  )
+  const conflict = `It has already recorded another set of inputs to ${title}. Two results would reveal their difference.`
+  if (manifests.some((manifest) => manifest.job !== id))
+    throw new MheError('REFUSED', `The coordinator gave inputs to another job as those to ${title}.`)
+  // All rounds must be of the same uploads, or one's counts could let another's small cell pass.
+  const visits = hash('job-visits', ...manifests.flatMap(({ site, visit }) => [site, visit?.id ?? '']))
+  const inputs = inputsDigest(manifests)
+  await service.record(
+    { name: `${root}/visits`, value: visits, conflict },
+    {
+      summary: `recorded which ${manifests.length} invited contributors count in ${title}`,
+      details: {
+        job: root,
+        name: job.name,
+        contributors: JSON.stringify(job.namesOf(manifests.map(({ site }) => site))),
+      },
+    },
+  )
+  await service.record(
+    { name: `${id}/set`, value: inputs, conflict },
+    {
+      summary: `recorded their inputs to ${root === id ? '' : 'a round of '}${title}`,
+      details: { job: root, name: job.name, inputs },
+    },
+  )
+  const signature = toHex(service.sign('witness', inputs))
+  await service.request(services.witness, formats.witness.encode({ job: id, signature }), signal)
+}
