@@ -6,8 +6,9 @@ import { poissonConstants } from './likelihood.js'
 import { emptyCategory, type Fit, type Model, nameOf, noFit } from './model.js'
 import { columnOf, norm, pacer, ratio, sizeOf, type Triangle, toRows, triangleLength } from './numbers.js'
 import { DIGITS, type Site, UNIT } from './rows.js'
-import { MAX_ROWS } from './small-cells.js'
 
+/** A site's sums have room for this many rows of the largest numbers. So those of 200 sites fit five plaintext moduli. */
+const FULL_ROWS = 10n ** 10n
 /** Of the constants of a Poisson likelihood. */
 const CONSTANT_UNIT = 2 ** 40
 
@@ -34,7 +35,7 @@ export async function openGram({ family, terms }: Model, pool: Pool<Site>): Prom
   const opened = await pool.sum({
     step: 'sums of products',
     length: needed + (family === 'poisson' ? 2 : 0),
-    max: MAX_ROWS * powerOfTen(2 * DIGITS) * UNIT,
+    max: FULL_ROWS * powerOfTen(2 * DIGITS) * UNIT,
     async values(site) {
       const constants = family === 'poisson' ? await poissonConstants(site) : []
       return [...site.gram.slice(0, needed), ...constants.map((x) => BigInt(Math.round(x * CONSTANT_UNIT)))]

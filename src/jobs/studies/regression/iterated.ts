@@ -95,6 +95,7 @@ export async function fitIterated(model: Model, gram: Gram, pool: Pool<Site>): P
   const slopes = solved.basis.slice(1).map((row) => row.slice(1))
   const pooled: Frame = {
     model,
+    count,
     outcomes,
     totals: solved.basis.map((_, j) => entry(gram, 0, j)),
     basis: family === 'cox' ? slopes : [at(solved.basis, 0), ...slopes.map((row) => [0, ...row])],

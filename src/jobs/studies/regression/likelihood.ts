@@ -19,6 +19,7 @@ export const pastBound = (): MheError =>
 /** What all nodes know about a model, and what stays the same in its iterations. */
 export interface Frame {
   readonly model: Model
+  readonly count: number
   /** The pooled count and sum of each term, in one unit. Cox centres each site's rows on their own mean. */
   readonly totals: readonly bigint[]
   /** From a centred row to u, in which the predictors are uncorrelated and of one size. */

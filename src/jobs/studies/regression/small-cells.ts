@@ -5,7 +5,7 @@ import type { Pool } from '../study.js'
 import { emptyCategory, type Model, nameOf, noFit, tooFewRows } from './model.js'
 import { type Site, totalOf, UNIT } from './rows.js'
 
-export const MAX_ROWS = 10n ** 12n
+const MAX_ROWS = 10n ** 12n
 const ROWS_PER_COEFFICIENT = 3
 /** Two values fall on the same side of all splits once in 2^32. The model is then refused. */
 const SPLITS = 32
