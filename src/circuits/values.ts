@@ -6,7 +6,7 @@ import { randomBytes } from '../../protocols/base/platform.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import { type Circuit, inputsOf, ownerOf } from './circuit.js'
 import type { Message } from './evaluate.js'
-import { slotCount, spread } from './layout.js'
+import { repeats, slotCount, spread } from './layout.js'
 import type { Wire } from './lower.js'
 
 /** One site's vectors, by the names of the circuit's inputs. A lone number stands for a length of 1. */
@@ -50,35 +50,47 @@ export function checkInputs(circuit: Circuit, { scheme }: Parameters, site: stri
   }
 }
 
-function drawUniform(count: number, modulus: bigint): bigint[] {
-  const mask = (1n << BigInt(bitLength(modulus))) - 1n
-  const values: bigint[] = []
-  while (values.length < count) {
-    const bytes = randomBytes(8 * count)
+/** Works on the halves of each word, since most slots are drawn and a bigint for each is slow. */
+function fillUniform(slots: BigUint64Array, modulus: bigint): void {
+  const halvesOf = (word: bigint): [number, number] => [Number(word & 0xffff_ffffn), Number(word >> 32n)]
+  const [lowMask, highMask] = halvesOf((1n << BigInt(bitLength(modulus))) - 1n)
+  const [lowLimit, highLimit] = halvesOf(modulus)
+  const out = new Uint32Array(slots.buffer, slots.byteOffset, 2 * slots.length)
+  for (let next = 0; next < out.length; ) {
+    const bytes = randomBytes(8 * slots.length)
     const random = dataView(bytes)
-    for (let i = 0; i < count && values.length < count; i++) {
-      const value = random.getBigUint64(8 * i) & mask
-      if (value < modulus) values.push(value)
+    for (let i = 0; i < bytes.length && next < out.length; i += 8) {
+      const low = (random.getUint32(i) & lowMask) >>> 0
+      const high = random.getUint32(i + 4) & highMask
+      out[next] = low
+      out[next + 1] = high
+      next += 2 * (Number(high < highLimit) | (Number(high === highLimit) & Number(low < lowLimit)))
     }
     bytes.fill(0)
   }
-  return values
 }
 
 /** One honest contributor's blind is enough, since a sum with a uniform term is uniform. */
-function drawBlind({ length, hides }: Wire, slots: number, modulus: bigint): (bigint | 0)[] {
-  const terms = hides === 'rest' ? Array<bigint>(length - 1).fill(0n) : drawUniform(length - 1, modulus)
-  const first = [...terms, -terms.reduce((a, b) => a + b, 0n)]
-  if (hides) return [...first, ...drawUniform(slots - length, modulus)]
-  return spread(length, slots, 0, (position) => at(first, position))
+function drawBlind({ length, hides }: Wire, slots: BigUint64Array, modulus: bigint): void {
+  if (hides) fillUniform(slots.subarray(length), modulus)
+  if (hides === 'rest') return
+  const terms = slots.subarray(0, length - 1)
+  fillUniform(terms, modulus)
+  slots[length - 1] = mod(-terms.reduce((a, b) => a + b, 0n), modulus)
 }
 
 /** What a site encrypts for one wire, under the modulus in `parameters`. */
 export function slotsFor(parameters: Parameters, wire: Wire, inputs: Inputs): Message {
   const { scheme, plainModulus } = parameters
+  const { length, chunk, hides } = wire
+  const count = slotCount(parameters)
   const values = wire.input === undefined ? undefined : vectorOf(inputs, wire.input)
-  const slots = values
-    ? spread(wire.length, slotCount(parameters), wire.chunk, (position) => at(values, position))
-    : drawBlind(wire, slotCount(parameters), plainModulus)
-  return scheme === 'ckks' ? slots : BigUint64Array.from(slots, (value) => mod(BigInt(value), plainModulus))
+  if (values && scheme === 'ckks') return spread(length, count, chunk, (position) => at(values, position))
+  const slots = new BigUint64Array(count)
+  if (!values) drawBlind(wire, slots, plainModulus)
+  for (let slot = 0; values && slot < Math.min(count, length - chunk * count); slot++)
+    slots[slot] = mod(BigInt(at(values, chunk * count + slot)), plainModulus)
+  if (!hides && repeats(length, count))
+    for (let filled = length; filled < count; filled *= 2) slots.copyWithin(filled, 0, filled)
+  return slots
 }
