@@ -25,9 +25,10 @@ const kernelSources = [...filesIn('protocols/ring/assembly'), 'scripts/build-ker
 if (isStale('protocols/ring/kernel-bytes.ts', kernelSources)) node('scripts/build-kernel.mjs')
 
 const sources = ['protocols', 'executor', 'transport', 'src'].flatMap(filesIn)
-if (isStale('dist/.built', [...sources, 'tsconfig.json', 'scripts/build-web.mjs', 'scripts/bundle.mjs'])) {
+if (isStale('dist/.built', [...sources, 'tsconfig.json', ...filesIn('scripts')])) {
   rmSync('dist', { recursive: true, force: true })
   node('node_modules/typescript/bin/tsc')
+  node('scripts/build-command.mjs')
   node('scripts/build-web.mjs')
   chmodSync('dist/src/cli/main.js', 0o755)
   writeFileSync('dist/.built', '')

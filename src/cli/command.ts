@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 // Exit 0 for success, 1 for a failure and 2 for wrong usage. With --service, a lasting failure is 78.
 import { closeSync } from 'node:fs'
 import { isatty } from 'node:tty'

@@ -1,0 +1,73 @@
+// Bundles the command and its threads' tasks in dist/bundle. Loading their 600 modules singly takes three times as long.
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { join, relative } from 'node:path'
+import { build } from 'esbuild'
+
+/** Packages of many files that most commands load. All others stay outside. */
+const BUNDLED =
+  /^(zod|yaml|iconv-lite|csv-\w+|p-queue|commander|@(bufbuild|noble|scure|stdlib)\/[\w-]+|@grpc\/grpc-js)($|\/)/
+const POOL = 'src/threads/pool.js'
+
+const taskFiles = readdirSync('dist/src', { recursive: true })
+  .filter((path) => path.endsWith('.js'))
+  .flatMap((path) => [...readFileSync(join('dist/src', path), 'utf8').matchAll(/runInWorker\(\s*'(.+?)'/g)])
+  .map(([, file]) => file)
+
+const ours = {
+  name: 'ours',
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^[^.#]/ }, ({ path, importer, kind }) => {
+      const isDirect = kind !== 'entry-point' && relative('dist', importer).match(/^\w/)
+      return (isDirect && !BUNDLED.test(path)) || path === '@grpc/proto-loader'
+        ? { external: true }
+        : undefined
+    })
+    // A module finds its files from where it was. But threads must load their tasks from the bundle too.
+    onLoad({ filter: /\.js$/ }, ({ path }) => {
+      const file = relative('dist', path).replaceAll('\\', '/')
+      if (file.startsWith('.')) return undefined
+      const text = readFileSync(path, 'utf8')
+        .replaceAll('import.meta.url', `import.meta.resolve('#dist/${file}')`)
+        // So that the unused parts of zod are left out.
+        .replace("import { z } from 'zod'", "import * as z from 'zod'")
+      return { contents: file === POOL ? text.replace('`#dist/', '`#dist/bundle/') : text }
+    })
+  },
+}
+
+const { metafile } = await build({
+  entryPoints: [...new Set(['src/cli/command.js', 'src/threads/pool-worker.js', ...taskFiles])].map(
+    (file) => `dist/${file}`,
+  ),
+  outbase: 'dist',
+  outdir: 'dist/bundle',
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20',
+  minifyWhitespace: true,
+  lineLimit: 200,
+  legalComments: 'none',
+  // For the packages in CommonJS.
+  banner: { js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url);" },
+  plugins: [ours],
+  metafile: true,
+  logLevel: 'warning',
+})
+
+const packages = new Set(
+  Object.keys(metafile.inputs).flatMap((path) => path.match(/^.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? []),
+)
+/** The packages that have each text. */
+const notices = new Map()
+for (const folder of [...packages].sort()) {
+  const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
+  const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file))
+  const text = files.map((file) => readFileSync(join(folder, file), 'utf8')).join('\n')
+  notices.set(text, `${notices.get(text) ?? ''}${name} ${version} (${license})\n`)
+}
+writeFileSync(
+  'dist/bundle/LICENSES.txt',
+  [...notices].map(([text, names]) => `${names}\n${text}`).join('\n\n'),
+)
