@@ -9,7 +9,7 @@ import { promisify } from 'node:util'
 import { freeAddress } from './deployment.mjs'
 
 export const MAIN = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url))
-const TIMEOUT_MS = 600_000
+const TIMEOUT_MS = 1_800_000
 
 /** `main` is the entry of the command. */
 export async function withCommand(use, main = MAIN) {
@@ -20,6 +20,8 @@ export async function withCommand(use, main = MAIN) {
   const stopAll = () => Promise.all(nodes.splice(0).map(({ child, exited }) => child.kill() && exited))
   try {
     return await use({
+      cwd,
+      read: (name) => readFile(join(cwd, name), 'utf8'),
       write: (name, text) => writeFile(join(cwd, name), text),
       run: async (...args) =>
         (

@@ -1,0 +1,98 @@
+import { once } from 'node:events'
+import { createServer } from 'node:http'
+import { connect } from 'node:net'
+import { expect, onTestFinished, test } from 'vitest'
+import { sign, toHex } from '../../protocols/base/platform.js'
+import { digest, Invitation, openWebPort } from '../../src/index.js'
+import { keyOfCode } from '../../src/jobs/invited/code.js'
+import { MAX_HEAD_BYTES, readItems, readManifests, writeUpload } from '../../src/jobs/invited/upload.js'
+import { signedBytesOf } from '../../src/jobs/messages.js'
+import { HISTOGRAM, NAMES, survey } from '../jobs/invited-support.js'
+
+async function open(coordinator, limits) {
+  const { port, close } = await openWebPort({ listen: '127.0.0.1:0', coordinator, limits })
+  onTestFinished(close)
+  const url = `http://127.0.0.1:${port}`
+  const post = async (body, options) => {
+    const response = await fetch(`${url}/v1/inputs`, { method: 'POST', body, duplex: 'half', ...options })
+    return [response.status, (await response.json()).error?.message]
+  }
+  /** Sends the start of a request, and no more. */
+  const stall = (length, start) => {
+    const socket = connect(port, '127.0.0.1').on('error', () => {})
+    socket.write(`POST /v1/inputs HTTP/1.1\r\nhost: x\r\ncontent-length: ${length}\r\n\r\n`)
+    socket.write(start)
+    return socket
+  }
+  return { url, post, stall }
+}
+
+test('the port takes signed inputs, and refuses all else within its limits', async () => {
+  const { net, hub, invitation, codes, upload } = await survey(HISTOGRAM)
+  const { url, post, stall } = await open(() => hub.jobs)
+  const sendTo = async (url, bytes) =>
+    (await Invitation.open(JSON.stringify({ ...JSON.parse(invitation), url })))
+      .contributor(codes[0].code)
+      .send(bytes)
+  const [older, good, other] = [await upload(0, 'y'), await upload(0, 'x'), await upload(1, 'x')]
+  const receipt = await sendTo(url, good)
+  expect(receipt.contributor).toBe(NAMES[0])
+  expect(await post(new Blob([good]).stream())).toEqual([200, undefined])
+
+  const flipped = (position) => good.map((byte, i) => (i === position ? byte ^ 1 : byte))
+  const [manifest] = readManifests(other)
+  const items = readItems(other).with(0, readItems(good)[0])
+  const copied = { ...manifest, ciphertexts: manifest.ciphertexts.with(0, digest(items[0])) }
+  copied.signature = toHex(sign(keyOfCode(codes[1].code, net.session), signedBytesOf(copied)))
+  for (const [body, status, message] of [
+    ['ward\nx\n', 400, /not an encrypted input/],
+    [good.subarray(0, -1), 400, /cut short/],
+    [flipped(good.length - 1), 400, /changed on the way/],
+    [Buffer.concat([good, Buffer.alloc(8 << 20)]), 413, /which no input to the job is/],
+    [new Blob([good, Buffer.alloc(8 << 20)]).stream(), 413, /which no input to the job is/],
+    [older, 409, /holds a later input/],
+    [writeUpload([{ ...manifest, site: '_stranger' }], items), 403, /not from an invited contributor/],
+    [writeUpload([{ ...manifest, job: digest(good) }], items), 404, /no such invitation/],
+    [writeUpload([copied], items), 400, /proof/],
+  ])
+    expect(await post(body)).toEqual([status, expect.stringMatching(message)])
+  expect((await fetch(url)).status).toBe(404)
+  expect(String(await once(stall(2 ** 30, ''), 'data'))).toMatch(/^HTTP\/1.1 413/)
+
+  const strict = await open(() => hub.jobs, {
+    refusalsPerMinute: 2,
+    uploadsPerHour: 1,
+    graceMs: 200,
+    bytesPerSecond: 1e6,
+  })
+  await once(strict.stall(good.length, good.subarray(0, MAX_HEAD_BYTES + 1)).resume(), 'close')
+  expect([await strict.post(good), await strict.post(good)]).toEqual([
+    [200, undefined],
+    [429, expect.stringMatching(/an hour/)],
+  ])
+  const from = (address) => ({ headers: { 'x-forwarded-for': `198.51.100.1, ${address}` } })
+  for (const status of [400, 400, 429]) expect((await strict.post('x', from('192.0.2.1')))[0]).toBe(status)
+  expect((await strict.post(other, from('192.0.2.2')))[0]).toBe(200)
+
+  const small = await open(() => hub.jobs, { heldBytes: 1 })
+  const holder = small.stall(good.length, good.subarray(0, MAX_HEAD_BYTES + 1))
+  await expect.poll(async () => (await small.post(other))[0], { timeout: 20_000 }).toBe(503)
+  holder.destroy()
+  await expect.poll(async () => (await small.post(other))[0], { timeout: 20_000 }).toBe(200)
+  expect((await (await open(() => undefined)).post(good))[0]).toBe(503)
+
+  // Whoever is on the way gives a receipt of its own making, or a true one of another input.
+  for (const [answer, bytes] of [
+    [{ ...receipt, number: 1 }, good],
+    [receipt, older],
+  ]) {
+    const forger = createServer((request, response) =>
+      request.resume().on('end', () => response.end(JSON.stringify(answer))),
+    )
+    await once(forger.listen(0, '127.0.0.1'), 'listening')
+    onTestFinished(() => forger.close())
+    await expect(sendTo(`http://127.0.0.1:${forger.address().port}`, bytes)).rejects.toThrow(
+      /not the coordinator's signed receipt/,
+    )
+  }
+})
