@@ -2,10 +2,11 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { build } from 'esbuild'
+import { notices } from './bundle.mjs'
 
 /** Packages of many files that most commands load. All others stay outside. */
 const BUNDLED =
-  /^(zod|yaml|iconv-lite|csv-\w+|p-queue|commander|@(bufbuild|noble|scure|stdlib)\/[\w-]+|@grpc\/grpc-js)($|\/)/
+  /^(zod|yaml|iconv-lite|csv-\w+|p-queue|@(bufbuild|noble|scure|stdlib)\/[\w-]+|@grpc\/grpc-js)($|\/)/
 const POOL = 'src/threads/pool.js'
 
 const taskFiles = readdirSync('dist/src', { recursive: true })
@@ -56,18 +57,5 @@ const { metafile } = await build({
   logLevel: 'warning',
 })
 
-const packages = new Set(
-  Object.keys(metafile.inputs).flatMap((path) => path.match(/^.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? []),
-)
-/** The packages that have each text. */
-const notices = new Map()
-for (const folder of [...packages].sort()) {
-  const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
-  const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file))
-  const text = files.map((file) => readFileSync(join(folder, file), 'utf8')).join('\n')
-  notices.set(text, `${notices.get(text) ?? ''}${name} ${version} (${license})\n`)
-}
-writeFileSync(
-  'dist/bundle/LICENSES.txt',
-  [...notices].map(([text, names]) => `${names}\n${text}`).join('\n\n'),
-)
+const inputs = Object.assign({}, ...Object.values(metafile.outputs).map((output) => output.inputs))
+writeFileSync('dist/bundle/LICENSES.txt', notices(inputs))

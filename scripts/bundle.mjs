@@ -40,7 +40,7 @@ function noticeOf(folder) {
 }
 
 /** Comments that give each text once, after the packages that share it. None can end a script element. */
-function notices(inputs) {
+export function notices(inputs) {
   const used = Object.keys(inputs).filter((path) => inputs[path].bytesInOutput > 0)
   const folders = new Set(used.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []))
   const names = new Map()

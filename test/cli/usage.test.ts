@@ -23,7 +23,8 @@ test('the help of every command has examples, and the guide has every flag', () 
 })
 
 test('--help and --version load no package but commander', async () => {
-  const help = d.mhe('--help', { env: { NODE_DEBUG: 'esm' } })
+  // With --protocols it runs unbundled, where each package shows.
+  const help = d.mhe('coordinator --protocols own.js --help', { env: { NODE_DEBUG: 'esm' } })
   expect(await help.ok()).toMatch(/^Usage: mhe/)
   expect(new Set(help.stderr.match(/(?<=file:\S*\/node_modules\/)[\w@-]+/g))).toEqual(new Set(['commander']))
   expect(await d.mhe('--version').ok()).toBe(`${JSON.parse(repository('package.json')).version}\n`)
