@@ -5,6 +5,11 @@ import { addSubmit } from './invite-commands.js'
 import * as option from './options.js'
 import { examples } from './options.js'
 
+const report = (): Option =>
+  new Option('--report <file>', 'also write the result as an HTML page, with a plot').argParser(
+    option.nonEmpty,
+  )
+
 export function addDemo(program: Command, signal: AbortSignal): void {
   dataOptions(program.command('demo'))
     .summary('run a coordinator and participants on this machine')
@@ -20,6 +25,7 @@ export function addDemo(program: Command, signal: AbortSignal): void {
     )
     .addOption(option.json())
     .addOption(option.csv())
+    .addOption(report())
     .addHelpText(
       'after',
       examples(
@@ -43,6 +49,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .argument('<job>', 'the job file, in YAML or JSON, or the name or id of a job in mhe status')
     .addOption(option.json())
     .addOption(option.csv())
+    .addOption(report())
     .addHelpText('after', jobExample)
     .action(async (file, flags) => (await import('./commands/job.js')).jobRun(file, flags, signal))
 

@@ -135,6 +135,11 @@ function addNodes(program: Command, signal: AbortSignal): void {
     .addOption(option.home("the member's"))
     .addOption(option.session())
     .option('--policy <file>', "answer the operator's jobs as far as this policy allows", option.nonEmpty)
+    .option(
+      '--reports <dir>',
+      "with --policy: put each job's HTML report here, not in the home",
+      option.nonEmpty,
+    )
     .option('--job <file>', 'help with this job, and decrypt its result; repeatable', option.repeated)
     .option('--data <file>', "this site's input: one file for all jobs, or one for each", option.repeated)
     .option('--trust-coordinator', "do not repeat the job's calculation before decrypting")

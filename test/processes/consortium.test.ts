@@ -107,8 +107,8 @@ test('a changed policy and changed data need no restart, and a job can wait for 
   }
   await (await answer('no\n')).run.fails(/b: refused.*the answer was no/)
   expect((await (await answer('yes\n')).run.json()).columns.age.count).toBe(121)
-  await nodes.a.logged({ event: 'result', job: 'rows' })
-  expect(readdirSync(d.path('a/results')).filter((name) => name.startsWith('rows-'))).toHaveLength(3)
+  await nodes.a.logged({ event: 'report', job: 'rows' })
+  expect(readdirSync(d.path('a/results')).filter((name) => name.startsWith('rows-'))).toHaveLength(4)
   d.write('c.csv', csvOf(rowsOf(2)))
   for (const id of SITES) policy(id)
 })

@@ -13,7 +13,7 @@ import type { CoordinatorClient } from '../../nodes/operator/client.js'
 import { dialOf } from '../dial.js'
 import { withOperator } from '../operator.js'
 import type { DialFlags, NodeFlags } from '../options.js'
-import { formatResult, type ResultFlags } from '../results.js'
+import { checkReport, type ResultFlags, showResult } from '../results.js'
 import { accessOf } from '../secrets.js'
 import { print, sayChanges, UsageError } from '../terminal.js'
 
@@ -24,6 +24,7 @@ export async function jobRun(
 ): Promise<void> {
   const isFile = existsSync(path) || /\.(ya?ml|json)$/i.test(path)
   const file = isFile ? await loadJob(path) : undefined
+  await checkReport(flags, [path])
   const tell = sayChanges()
   await withOperator(flags, signal, async (operator) => {
     const job =
@@ -38,7 +39,7 @@ export async function jobRun(
         `Stopped waiting. A job that has begun ${job.script ? 'pauses after this round' : 'goes on'}: run it again for its result, or end it with "mhe job cancel".`,
       )
     })
-    await print(formatResult(job, result, flags))
+    await showResult(job, result, flags)
   })
 }
 

@@ -29,6 +29,7 @@ const MAX_WAITING_OUTPUTS = 10_000
 
 interface Flags extends NodeFlags, DialFlags, TableFlags {
   readonly policy?: string
+  readonly reports?: string
   readonly job?: string[]
   readonly data?: string[]
   readonly trustCoordinator?: boolean
@@ -49,6 +50,7 @@ export async function participant(flags: Flags, signal: AbortSignal): Promise<vo
     throw new UsageError('--data and --trust-coordinator need --job FILE.')
   if (!flags.data && Object.values(readingOf(flags)).some((value) => value !== undefined))
     throw new UsageError('--decimal, --delimiter and the other options for reading a file need --data FILE.')
+  if (flags.reports && !flags.policy) throw new UsageError('--reports needs --policy FILE.')
   if (flags.data && ![1, flags.job?.length].includes(flags.data.length))
     throw new UsageError('Give --data once, or once for each --job.')
   // Each thread costs memory, and one makes shares faster than most links carry them. A job can use more.
@@ -72,7 +74,13 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
   const permitted = permissions(flags, session)
   const sites = await prepareSites(flags, unlocked, log, signal)
   const standing = flags.policy
-    ? await (await import('./policy-site.js')).preparePolicy(flags.policy, unlocked, log, [...sites.keys()])
+    ? await (await import('./policy-site.js')).preparePolicy(
+        flags.policy,
+        unlocked,
+        log,
+        [...sites.keys()],
+        flags.reports,
+      )
     : undefined
   for (const line of permitted) log.warn({ event: 'consent' }, line)
   const node = await launchParticipant(unlocked, {

@@ -6,8 +6,8 @@ import { at, MheError } from '../../../protocols/base/errors.js'
 import { loadJob } from '../../jobs/file.js'
 import { runInWorker } from '../../threads/pool.js'
 import { argumentsOf, readingOf, type TableFlags } from '../data-options.js'
-import { formatResult, type ResultFlags } from '../results.js'
-import { print, say, sayChanges, UsageError } from '../terminal.js'
+import { checkReport, type ResultFlags, saveReport, showResult } from '../results.js'
+import { say, sayChanges, UsageError } from '../terminal.js'
 import { chooseColumns, type Survey, survey } from './columns.js'
 import { COORDINATOR, Stage, type StagedJob } from './stage.js'
 import { tour } from './tour.js'
@@ -25,7 +25,9 @@ interface Flags extends TableFlags, ResultFlags {
 export async function demo(files: readonly string[], flags: Flags, signal: AbortSignal): Promise<void> {
   const { column, job: path, json = false } = flags
   const reading = argumentsOf(flags)
-  if (files.length === 0 && reading.length === 0 && !column && !path && !flags.csv) return tour(json, signal)
+  await checkReport(flags, path ? [path, ...files] : files)
+  if (files.length === 0 && reading.length === 0 && !column && !path && !flags.csv)
+    return saveReport(...(await tour(json, signal)), flags)
   if (files.length < 2 || files.length > MAX_FILES)
     throw new UsageError(`Give from 2 to ${MAX_FILES} files, one for each site, or nothing for a tour.`)
 
@@ -34,26 +36,30 @@ export async function demo(files: readonly string[], flags: Flags, signal: Abort
   const listed = given?.job.definition.sites
   const sites = siteNames(files, listed)
   const threshold = Math.floor(sites.length / 2) + 1
-  const text = await Stage.use({ members: sites, threshold, job: given?.job }, signal, async (stage) => {
-    const staged = given ?? (await stage.writeJob({ type: 'stats', ...fields }))
-    say(
-      `Starting a coordinator and one process for each file. It takes ${threshold} of the ${sites.length} to decrypt.`,
-    )
-    await Promise.all(
-      sites.map(async (site, i) => {
-        const contributes = listed?.includes(site) ?? true
-        const data = contributes ? [`--data=${at(files, i)}`, ...reading] : []
-        stage.start(site, ['--job', staged.path, ...data], (note) => say(`${site}: ${note}`))
-        if (!contributes) return say(`${site} is not among the job's sites, and only helps to decrypt.`)
-        await stage.submitted(site)
-        say(`${site} has sent its input, encrypted.`)
-      }),
-    )
-    say('The coordinator computes on the ciphertexts. The sites check the result, and decrypt only that.')
-    const tell = sayChanges()
-    return formatResult(staged.job, await stage.runJob(staged, ({ step }) => step && tell(step)), flags)
-  })
-  await print(text)
+  const [job, result] = await Stage.use(
+    { members: sites, threshold, job: given?.job },
+    signal,
+    async (stage) => {
+      const staged = given ?? (await stage.writeJob({ type: 'stats', ...fields }))
+      say(
+        `Starting a coordinator and one process for each file. It takes ${threshold} of the ${sites.length} to decrypt.`,
+      )
+      await Promise.all(
+        sites.map(async (site, i) => {
+          const contributes = listed?.includes(site) ?? true
+          const data = contributes ? [`--data=${at(files, i)}`, ...reading] : []
+          stage.start(site, ['--job', staged.path, ...data], (note) => say(`${site}: ${note}`))
+          if (!contributes) return say(`${site} is not among the job's sites, and only helps to decrypt.`)
+          await stage.submitted(site)
+          say(`${site} has sent its input, encrypted.`)
+        }),
+      )
+      say('The coordinator computes on the ciphertexts. The sites check the result, and decrypt only that.')
+      const tell = sayChanges()
+      return [staged.job, await stage.runJob(staged, ({ step }) => step && tell(step))] as const
+    },
+  )
+  await showResult(job, result, flags)
 }
 
 /** The fields of a `stats` job over the numeric columns that all files have. */

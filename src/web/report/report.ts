@@ -1,23 +1,32 @@
-// A job's result as one HTML file.
+// A job's result as one HTML file. The drawing code is a bundle, which loads at the first report.
 import { createHash } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import { pathToFileURL } from 'node:url'
+import { invalidArgument } from '../../../protocols/base/errors.js'
 import type { TableJob } from '../../jobs/file.js'
 import type { JobResult } from '../../jobs/result.js'
-import type { Drawing } from './content.js'
+import type { Content, Drawing } from './content.js'
 
 const built = (file: string): string => createRequire(import.meta.url).resolve(`#dist/src/web/report/${file}`)
 
 /** A page with the question, the contributors, a plot and the table. It has no script, and loads nothing. */
 export async function renderReport(job: TableJob, result: JobResult): Promise<string> {
-  const { text } = job.partsOf(result)
+  if (typeof job?.partsOf !== 'function')
+    invalidArgument('renderReport needs a job from a job file, as loadJob gives it.')
+  const { text, sheet } = job.partsOf(result)
+  const fields = Object.fromEntries(
+    Object.entries(job.fields).map(([name, json]) => [name, JSON.parse(json)]),
+  )
+  const content: Content = {
+    fields: fields as Content['fields'],
+    minRows: job.minRows,
+    contributors: result.contributors,
+    finishedAt: result.finishedAt,
+    text,
+    sheet: sheet.slice(1),
+  }
   const { drawPage }: Drawing = await import(pathToFileURL(built('draw.js')).href)
   const style = await readFile(built('report.css'), 'utf8')
-  const { contributors, finishedAt } = result
-  return drawPage(
-    { name: job.name, contributors, finishedAt, text },
-    style,
-    createHash('sha256').update(style).digest('base64'),
-  )
+  return drawPage(content, style, createHash('sha256').update(style).digest('base64'))
 }

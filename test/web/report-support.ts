@@ -1,0 +1,184 @@
+// Jobs with results that took no encryption, for the tests of reports.
+import { parseJob } from '../../src/jobs/file.js'
+
+export const CONTRIBUTORS = ['north', 'south']
+export const MARKUP = '</title></text><img src=x onerror=alert(1)>&amp;"\''
+
+/** `value` is what the job's study returns: for a job of one round, its sums, with null for one that is withheld. */
+export function answered(fields, value, contributors = CONTRIBUTORS) {
+  const job = parseJob(JSON.stringify({ name: 'a question', ...fields }))
+  const result = {
+    contributors,
+    finishedAt: new Date('2026-03-01T12:30:45.678Z'),
+    outputs: {},
+    integers: job.script ? {} : { [job.outputs[0]]: value },
+    ciphertexts: {},
+    value,
+  }
+  return [job, result]
+}
+
+export const NO_TEST = { chiSquared: null, df: null, p: null }
+
+export const counts = (list) => list.map((count) => (count === null ? null : BigInt(count)))
+
+/** Each row is a name, an estimate and its interval. */
+export const fitted = (rows) => ({
+  count: 100,
+  figures: {
+    deviance: 12.5,
+    aic: 20.5,
+    iterations: 4,
+    rSquared: 0.5,
+    residualError: 1,
+    events: 50,
+    logLikelihood: -9,
+  },
+  coefficients: rows.map(([name, estimate, lower, upper]) => ({
+    name,
+    estimate,
+    stdError: (upper - lower) / 4,
+    statistic: 1,
+    p: 0.3,
+    lower,
+    upper,
+  })),
+})
+
+/** Each row is a window's first and last step, the number at risk, and the survival after it. */
+export const curve = (rows) => ({
+  count: rows[0][2],
+  events: 5 * rows.length,
+  shortage: null,
+  median: null,
+  curve: rows.map(([first, last, atRisk, survival]) => ({
+    first,
+    last,
+    atRisk,
+    events: 5,
+    dropOuts: 0,
+    survival,
+    lower: 0.8 * survival,
+    upper: Math.min(1, 1.1 * survival),
+  })),
+})
+
+export const WITHHELD_CURVE = { count: null, events: null, shortage: 'rows', median: null, curve: null }
+
+export const decimal = (value) => (value === null ? null : { digits: BigInt(value), scale: 0 })
+
+const range = (length, make) => Array.from({ length }, (_, i) => make(i))
+const LABELS = [
+  MARKUP,
+  'W'.repeat(190),
+  'בית חולים 12',
+  'مستشفى (ب)',
+  '10',
+  '9',
+  '__proto__',
+  'withheld',
+  '東京都立病院'.repeat(9),
+  'a\u202eb',
+]
+const labels = (length) =>
+  range(length, (i) => LABELS[i] ?? `a made-up category with a long name, number ${i}`)
+const [name, column] = [MARKUP, `${MARKUP} ${'long '.repeat(25)}x`]
+
+/** Made-up results of every type, with labels and figures that are hard to lay out. */
+export const awkward = {
+  categories: () =>
+    answered(
+      {
+        type: 'histogram',
+        name,
+        column,
+        categories: labels(3000),
+        minRows: 5,
+        table: column,
+        where: { [column]: labels(30) },
+        missing: { [column]: [MARKUP] },
+      },
+      counts(range(3001, (i) => (i === 2 ? null : i === 5 ? 1e12 : 5e11 - 1e8 * i))),
+      range(1000, (i) => LABELS[i] ?? `made-up employer ${i}`),
+    ),
+  bins: () =>
+    answered(
+      { type: 'histogram', column, bins: range(10_001, (i) => i / 8), minRows: 5 },
+      counts(
+        range(10_001, (i) =>
+          i % 997 === 0 ? null : Math.round(1e4 * Math.exp(-(((i - 4000) / 1500) ** 2))),
+        ),
+      ),
+    ),
+  stats: () =>
+    answered(
+      {
+        type: 'stats',
+        columns: [column, 'b'],
+        groupBy: `by ${column}`,
+        groups: labels(30),
+        decimals: 0,
+        digits: 60,
+        minRows: 5,
+      },
+      range(60, (i) =>
+        i === 4 ? [null, null, null] : i === 6 ? [0n, 0n, 0n] : [7n, BigInt(i - 9) * 10n ** 50n, 10n ** 104n],
+      ).flat(),
+    ),
+  crosstab: () =>
+    answered(
+      {
+        type: 'crosstab',
+        rows: { column, categories: labels(30) },
+        columns: { column: 'עמודה', categories: labels(20) },
+      },
+      {
+        counts: range(30, (i) => range(20, (j) => ((i + j) % 7 === 0 ? null : 5 * i * j))),
+        test: NO_TEST,
+        notes: [],
+      },
+    ),
+  quantiles: () =>
+    answered(
+      { type: 'quantiles', column, probabilities: range(101, (i) => i / 100) },
+      { count: 900, quantiles: range(101, (i) => decimal(i % 100 === 0 ? null : 1e12 + i * i)), notes: [] },
+    ),
+  regression: () =>
+    answered(
+      { type: 'regression', family: 'logistic', outcome: column, predictors: labels(12) },
+      fitted([
+        ['(Intercept)', 0, -1, 1],
+        ...labels(9).map((label, i) => [label, i / 4 - 1, i / 4 - 1.5, i / 4]),
+        ['huge', 20, -5000, 5040],
+        ['infinite', 0.5, -Infinity, Infinity],
+        ['far', 30, 29, 31],
+      ]),
+    ),
+  survival: () =>
+    answered(
+      {
+        type: 'survival',
+        time: column,
+        event: 'dead',
+        step: 0.5,
+        until: 10_000,
+        groupBy: 'g',
+        groups: labels(6),
+        minRows: 0,
+      },
+      {
+        groups: range(6, (g) =>
+          g === 2
+            ? WITHHELD_CURVE
+            : curve(range(20_000, (i) => [i + 1, i + 1, 1e9 - 5 * i, Math.exp((-i * (g + 1)) / 3e4)])),
+        ),
+        logRank: NO_TEST,
+      },
+    ),
+  overlap: () => answered({ type: 'overlap', column, codes: [MARKUP] }, [0n]),
+  average: () =>
+    answered({ type: 'average', column, length: 20_001 }, [
+      ...range(20_001, (i) => BigInt(Math.round(2e6 * Math.sin(i / 900) + ((i * 7919) % 1e6)))),
+      2_000_000_000n,
+    ]),
+}
