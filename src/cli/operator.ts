@@ -13,20 +13,18 @@ export async function withOperator<T>(
   options: ClientSettings = {},
 ): Promise<T> {
   // A flag that is mistyped is reported before the password is asked for.
-  dialOf(flags)
-  return asOperator(await unlock(accessOf(flags, signal), 'coordinator'), flags, work, options)
+  const dial = dialOf(flags)
+  return asOperator(await unlock(accessOf(flags, signal), 'coordinator'), work, { ...dial, ...options })
 }
 
 export function asOperator<T>(
   unlocked: Unlocked,
-  flags: DialFlags,
   work: (operator: CoordinatorClient) => Promise<T>,
   options: ClientSettings,
 ): Promise<T> {
   const tell = sayChanges()
   const operator = new CoordinatorClient(unlocked, {
     onDisconnect: ({ message }) => tell(`Waiting for a coordinator. ${message}`),
-    ...dialOf(flags),
     ...options,
   })
   return work(operator).finally(() => operator.close())

@@ -20,14 +20,15 @@ export interface AuditEntry extends LedgerEntry {
   readonly sessionId: string
 }
 
-/** The entries of all sessions, oldest first. */
-export async function readLedger({ storeDirectory, identity }: Home): Promise<AuditEntry[]> {
+/** The entries of one session or of all, oldest first. */
+export async function readLedger({ storeDirectory, identity }: Home, only?: string): Promise<AuditEntry[]> {
   const list = (): Promise<StoreFile[]> =>
     filesOf(storeDirectory).catch((error: unknown) => Promise.reject(diskError(error, storeDirectory)))
   for (let tries = 1; ; tries++) {
     const files = await list()
     try {
-      return await readSnapshot(storeDirectory, files, identity)
+      const entries = await readSnapshot(storeDirectory, files, identity)
+      return entries.filter(({ sessionId }) => !only || sessionId === only)
     } catch (cause) {
       // A copy that was taken while a running node merged its files fails the store's own checks.
       if (JSON.stringify(await list()) === JSON.stringify(files)) throw cause

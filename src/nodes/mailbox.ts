@@ -14,7 +14,6 @@ import type { Unlocked } from './node.js'
 
 const VERSION = 1
 const POLL_MS = 200
-const PICK_UP_MS = 10_000
 const ANSWER_MS = 120_000
 const MAX_REQUEST_BYTES = 64 << 20
 const MAX_AT_ONCE = 16
@@ -91,20 +90,31 @@ export async function serveMail(
   }
 }
 
+/** When a request that nobody has picked up fails, and how. */
+interface Absence {
+  readonly afterMs: number
+  readonly error: MheError
+}
+
+const ABSENCE: Absence = {
+  afterMs: 10_000,
+  error: new MheError(
+    'UNAVAILABLE',
+    'No participant of this session answers on this home. Check --session, or stop the node that uses the home.',
+  ),
+}
+
 /** Asks the participant that runs on this home, in this session. */
 export function sendMail(
   unlocked: Unlocked,
   name: string,
   body: Uint8Array,
   parent?: AbortSignal,
+  { afterMs, error: absent }: Absence = ABSENCE,
 ): Promise<Uint8Array> {
   const box = mailbox(unlocked)
   const token = toHex(randomBytes(16))
   const [request, reply] = [`${token}.request`, `${token}.reply`]
-  const absent = new MheError(
-    'UNAVAILABLE',
-    'No participant of this session answers on this home. Check --session, or stop the node that uses the home.',
-  )
   return scoped([parent], async ({ signal, deadline }) => {
     deadline(ANSWER_MS, () => new MheError('TIMEOUT', 'The participant did not answer. See its log.'))
     const value = Writer.format('mail request', VERSION).text(name).bytes(body).finish()
@@ -113,7 +123,7 @@ export function sendMail(
       .catch((error: unknown) => Promise.reject(ifMissing(error) ?? absent))
     for (const began = Date.now(); ; await sleep(POLL_MS / 2, signal)) {
       const bytes = await box.get(reply)
-      if (!bytes && Date.now() - began > PICK_UP_MS && (await box.get(request))) throw absent
+      if (!bytes && Date.now() - began > afterMs && (await box.get(request))) throw absent
       if (!bytes) continue
       const reader = Reader.format(bytes, 'mail reply', VERSION)
       const code = reader.text()

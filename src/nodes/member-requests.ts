@@ -1,13 +1,14 @@
 // What commands ask of a member's own node.
 import { z } from 'zod'
 import type { Executor } from '../../executor/executor.js'
-import { EMPTY, encodeList } from '../../protocols/base/bytes.js'
-import { MheError } from '../../protocols/base/errors.js'
+import { decodeList, EMPTY, encodeList } from '../../protocols/base/bytes.js'
+import { at, MheError } from '../../protocols/base/errors.js'
 import { toHex } from '../../protocols/base/platform.js'
 import { format } from '../jobs/format.js'
 import { services as jobServices, SERVICE } from '../jobs/messages.js'
-import type { PolicySite } from '../jobs/policy/site.js'
+import type { PolicyFile, PolicySite, WaitingJob } from '../jobs/policy/site.js'
 import type { MailHandlers } from './mailbox.js'
+import { type CoordinatorStatus, readStatus } from './operator/client.js'
 import { services } from './operator/messages.js'
 
 const STATUS_MS = 10_000
@@ -35,6 +36,15 @@ export const mail = {
     }),
   ),
   decision: format('job decision', z.object({ id: z.string(), isApproved: z.boolean() })),
+  policy: format(
+    'policy reading',
+    z.object({
+      path: z.string(),
+      text: z.string(),
+      words: z.array(z.string()),
+      fault: z.string().optional(),
+    }),
+  ),
 }
 
 export function memberRequests(executor: Executor, site?: PolicySite): MailHandlers {
@@ -75,6 +85,7 @@ export function memberRequests(executor: Executor, site?: PolicySite): MailHandl
       )
     },
     waiting: async (): Promise<Uint8Array> => mail.waiting.encode(policy().waiting),
+    policy: async (): Promise<Uint8Array> => mail.policy.encode(await policy().read()),
     async decide(body: Uint8Array): Promise<Uint8Array> {
       const { id, isApproved } = mail.decision.decode(body)
       policy().decide(id, isApproved)
@@ -83,3 +94,21 @@ export function memberRequests(executor: Executor, site?: PolicySite): MailHandl
   }
   return new Map(Object.entries(handlers))
 }
+
+export interface MemberClient {
+  status(): Promise<CoordinatorStatus>
+  waiting(): Promise<WaitingJob[]>
+  decide(id: string, isApproved: boolean): Promise<void>
+  policy(): Promise<PolicyFile>
+}
+
+/** The asking side. `ask` takes a request to the node. */
+export const memberClient = (ask: (name: string, body: Uint8Array) => Promise<Uint8Array>): MemberClient => ({
+  async status() {
+    const parts = decodeList(await ask('status', EMPTY), 'status')
+    return readStatus(at(parts, 0), at(parts, 1))
+  },
+  waiting: async () => mail.waiting.decode(await ask('waiting', EMPTY)),
+  decide: async (id, isApproved) => void (await ask('decide', mail.decision.encode({ id, isApproved }))),
+  policy: async () => mail.policy.decode(await ask('policy', EMPTY)),
+})

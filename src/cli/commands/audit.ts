@@ -13,9 +13,10 @@ export async function audit(
 ): Promise<void> {
   const only = flags.session && (await loadSession(flags.session)).id
   const home = await openHome(flags.home, () => getPassword(signal))
-  const entries = (await readLedger(home))
-    .filter(({ sessionId }) => !only || sessionId === only)
-    .map((entry) => ({ ...entry, time: new Date(entry.time).toISOString() }))
+  const entries = (await readLedger(home, only)).map((entry) => ({
+    ...entry,
+    time: new Date(entry.time).toISOString(),
+  }))
   const lines = entries.map(({ time, sessionId, type, summary }) =>
     printable(`${time}  ${shortId(sessionId)}  ${type.padEnd(8)}  ${summary}`),
   )

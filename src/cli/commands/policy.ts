@@ -1,12 +1,12 @@
 // mhe tables, and mhe approve.
 import { sleep } from '../../../executor/common/waiting.js'
-import { EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { listTables } from '../../jobs/client.js'
 import { listNames } from '../../jobs/job.js'
+import type { WaitingJob } from '../../jobs/policy/site.js'
 import { sendMail } from '../../nodes/mailbox.js'
-import { mail } from '../../nodes/member-requests.js'
+import { memberClient } from '../../nodes/member-requests.js'
 import { unlock } from '../../nodes/node.js'
 import { withOperator } from '../operator.js'
 import type { NodeFlags } from '../options.js'
@@ -48,10 +48,11 @@ export async function approve(
   signal: AbortSignal,
 ): Promise<void> {
   const unlocked = await unlock(accessOf(flags, signal), 'participant')
-  const look = async (): Promise<ReturnType<typeof mail.waiting.decode>> =>
-    mail.waiting
-      .decode(await sendMail(unlocked, 'waiting', EMPTY, signal))
-      .filter(({ id, name }) => !which || name === which || (which.length >= 6 && id.startsWith(which)))
+  const member = memberClient((name, body) => sendMail(unlocked, name, body, signal))
+  const look = async (): Promise<WaitingJob[]> =>
+    (await member.waiting()).filter(
+      ({ id, name }) => !which || name === which || (which.length >= 6 && id.startsWith(which)),
+    )
   let jobs = await look()
   for (let looks = 1; jobs.length === 0 && looks < LOOKS && !flags.json && !flags.list; looks++)
     jobs = await sleep(LOOK_MS, signal).then(look)
@@ -76,8 +77,7 @@ export async function approve(
         ? 'no'
         : (await getAnswer('Answer this job? yes, no or later: ', signal)).trim()
     const [isApproved, isRefused] = [/^y(es)?$/i.test(given), /^no?$/i.test(given)]
-    if (isApproved || isRefused)
-      await sendMail(unlocked, 'decide', mail.decision.encode({ id, isApproved }), signal)
+    if (isApproved || isRefused) await member.decide(id, isApproved)
     await print(
       `${quote(name, 100)} ${isApproved ? 'is approved' : isRefused ? 'is refused' : 'still waits'}.`,
     )

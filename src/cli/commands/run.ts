@@ -8,11 +8,11 @@ import { parseSealVersion, toSealVersion } from '../../../protocols/seal/version
 import { parseSignature, reference, shortId } from '../../../protocols/session/signature.js'
 import { readBytesFile } from '../../files/text.js'
 import type { RunReply } from '../../nodes/operator/messages.js'
+import { describeRun } from '../../nodes/operator/overview.js'
 import { withOperator } from '../operator.js'
 import type { NodeFlags } from '../options.js'
 import { checkWritable, writeOutput } from '../output-file.js'
 import { asUsage, formatBytes, print, printJson, say, sayChanges, UsageError } from '../terminal.js'
-import { describeRun } from './status.js'
 
 /** The coordinator's own deadline goes first, because its error says more. */
 const GRACE_MS = 1000

@@ -1,4 +1,5 @@
 // A member that answers the operator's questions under a policy file, for as long as it runs.
+import { resolve } from 'node:path'
 import PQueue from 'p-queue'
 import { Condition, scoped, sleep } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
@@ -7,7 +8,7 @@ import { MheError, quote } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { openDataFile } from '../../files/text.js'
+import { openDataFile, readTextFile } from '../../files/text.js'
 import { needsUpgrade } from '../client.js'
 import { isPassing } from '../engine.js'
 import { readPurpose, SERVICE, services } from '../messages.js'
@@ -17,6 +18,7 @@ import { type PolicyEvent, Question, type QuestionContext } from './question.js'
 import { describePolicy, offeringOf } from './rules.js'
 
 const MAX_OPEN_QUESTIONS = 32
+const MAX_POLICY_BYTES = 1 << 20
 const READINGS_AT_ONCE = 2
 const LOOK_MS = 1000
 /** A request to decrypt may overtake its question by this long. */
@@ -40,6 +42,15 @@ export interface WaitingJob {
   readonly consent: string
 }
 
+/** @internal */
+export interface PolicyFile {
+  readonly path: string
+  readonly text: string
+  /** What it allows, by paragraph. None if it has a fault. */
+  readonly words: string[]
+  readonly fault?: string | undefined
+}
+
 /** Show `consent`, give `approve` to the member's Executor, and then call `serve`. */
 export class PolicySite {
   /** What the policy allows, in plain words, one paragraph a line. */
@@ -58,6 +69,18 @@ export class PolicySite {
     const policy = await loadPolicy(options.policy)
     for (const { file } of policy.tables) await openDataFile(file)
     return new PolicySite(options, describePolicy(policy, options.session).join('\n'))
+  }
+
+  /** @internal The file as it is now. */
+  async read(): Promise<PolicyFile> {
+    const { policy, session } = this.#options
+    const file = { path: resolve(policy), text: '' }
+    try {
+      file.text = await readTextFile(policy, { maxBytes: MAX_POLICY_BYTES, what: 'policy file' })
+      return { ...file, words: describePolicy(await loadPolicy(policy), session) }
+    } catch (error) {
+      return { ...file, words: [], fault: MheError.from(error).message }
+    }
   }
 
   get waiting(): WaitingJob[] {
