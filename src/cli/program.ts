@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { printable } from '../../protocols/base/errors.js'
+import { addConsole } from './console-command.js'
 import { dataOptions } from './data-options.js'
 import { addInvitations } from './invite-commands.js'
 import { addDemo, addJobs, addPolicies } from './job-commands.js'
@@ -187,6 +188,7 @@ function addOperation(program: Command, signal: AbortSignal): void {
   addJobs(program, signal)
   addPolicies(program, signal)
   addInvitations(program, signal)
+  addConsole(program, signal)
 
   option
     .operatorOptions(program.command('status'))

@@ -1,0 +1,40 @@
+// Jobs as the page lists them.
+import { printable } from '../../../protocols/base/errors.js'
+import { describeProgress } from '../../jobs/client.js'
+import type { JobProgress } from '../../jobs/messages.js'
+import type { JobView } from './api.js'
+
+const MAX_LISTED = 1000
+
+function stateOf({ phase, missing, error }: JobProgress): JobView['state'] {
+  if (phase === 'failed') return error?.code === 'CANCELLED' ? 'cancelled' : 'failed'
+  if (phase === 'submitted') return 'not run'
+  if (phase === 'done') return 'done'
+  return phase === 'collecting' && missing.length > 0 ? 'waiting' : 'running'
+}
+
+export function viewOf(progress: JobProgress): JobView {
+  const { id, name, phase, done, total, timeMs, step } = progress
+  const hasEnded = phase === 'done' || phase === 'failed'
+  // The contributors of a last round may be its quorum, and not the job's sites.
+  const text =
+    phase === 'done' && step
+      ? 'done. Its result names the sites that it covers.'
+      : describeProgress({ ...progress, step: hasEnded ? undefined : step })
+  return {
+    id,
+    name,
+    state: stateOf(progress),
+    text: printable(text),
+    done,
+    total,
+    endedMs: hasEnded ? timeMs : undefined,
+  }
+}
+
+/** Those that have not ended, and then the latest. */
+export function latest(jobs: readonly JobView[]): JobView[] {
+  const rank = ({ state, endedMs = Number.MAX_SAFE_INTEGER }: JobView): number =>
+    state === 'not run' ? 0 : endedMs
+  return jobs.toSorted((a, b) => rank(b) - rank(a) || (a.id < b.id ? -1 : 1)).slice(0, MAX_LISTED)
+}

@@ -1,0 +1,95 @@
+// A job's `where` and `missing`.
+import type { VNode } from 'preact'
+import type { Field } from '../api.js'
+import { type Filter, splitList } from './answers.js'
+import { Choice, type Options, Text } from './controls.js'
+import { LIST_HINT } from './form.js'
+
+const KINDS: Options = [
+  ['values', 'is one of'],
+  ['range', 'is between'],
+]
+
+const isMissing = ({ kind }: Filter): boolean => kind === 'missing'
+
+/** A filter without a value is kept, so that it is an error and is not passed over. */
+export function selectionOf(filters: readonly Filter[]): Record<string, Field> {
+  const bounds = ({ min, max }: Filter): Field =>
+    Object.fromEntries(Object.entries({ min: min.trim(), max: max.trim() }).filter(([, bound]) => bound))
+  const byColumn = (list: readonly Filter[]): Field =>
+    Object.fromEntries(
+      list.map((each) => [each.column, each.kind === 'range' ? bounds(each) : splitList(each.values)]),
+    )
+  return {
+    where: byColumn(filters.filter((each) => !isMissing(each))),
+    missing: byColumn(filters.filter(isMissing)),
+  }
+}
+
+interface Props {
+  readonly filters: readonly Filter[]
+  readonly columns: readonly string[]
+  onChange(filters: readonly Filter[]): void
+}
+
+export function Filters({ filters, columns, onChange }: Props): VNode {
+  /** A job file has one condition for a column, and one list of missing values. */
+  const free = (forMissing: boolean): string[] =>
+    columns.filter((name) => !filters.some((each) => each.column === name && isMissing(each) === forMissing))
+  const adder = (kind: Filter['kind'], label: string): VNode => {
+    const [column = ''] = free(kind === 'missing')
+    return (
+      <button
+        type="button"
+        disabled={!column}
+        onClick={() => onChange([...filters, { column, kind, values: '', min: '', max: '' }])}
+      >
+        {label}
+      </button>
+    )
+  }
+  const row = (filter: Filter, index: number): VNode => {
+    const bind = (key: keyof Filter): { value: string; onChange(value: string): void } => ({
+      value: filter[key],
+      onChange: (value) => onChange(filters.with(index, { ...filter, [key]: value })),
+    })
+    const offered = new Set([filter.column, ...free(isMissing(filter))])
+    const options = columns.filter((name) => offered.has(name)).map((name) => [name, name] as const)
+    return (
+      <fieldset key={index} class="filter" aria-label={`Rule ${index + 1}`}>
+        <Choice
+          label={isMissing(filter) ? 'In the column' : 'Rows where'}
+          options={options}
+          {...bind('column')}
+        />
+        {!isMissing(filter) && <Choice label="Condition" options={KINDS} {...bind('kind')} />}
+        {filter.kind === 'range' ? (
+          <>
+            <Text label="At least" {...bind('min')} />
+            <Text label="At most" {...bind('max')} />
+          </>
+        ) : (
+          <Text
+            label={isMissing(filter) ? 'Missing codes' : 'Values'}
+            hint={LIST_HINT}
+            isList
+            {...bind('values')}
+          />
+        )}
+        <button type="button" onClick={() => onChange(filters.toSpliced(index, 1))}>
+          Remove
+        </button>
+      </fieldset>
+    )
+  }
+  return (
+    <>
+      {filters.length === 0 && <p class="muted">All rows count.</p>}
+      {filters.map(row)}
+      <div class="buttons">
+        {adder('values', 'Add a filter')}
+        {adder('missing', 'Add a code for missing')}
+      </div>
+    </>
+  )
+}
