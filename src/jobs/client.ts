@@ -1,5 +1,6 @@
 // The operator's side: run a job, follow it, and fetch its result.
 import type { WaitOptions } from '../../executor/executor.js'
+import { EMPTY } from '../../protocols/base/bytes.js'
 import { MheError, printable, reviveError } from '../../protocols/base/errors.js'
 import { digest } from '../../protocols/base/hash.js'
 import type { Session } from '../../protocols/session/session.js'
@@ -24,9 +25,14 @@ export async function* watch(
   requester: Requester,
   job: string,
   signal?: AbortSignal,
+  isForEnd?: true,
 ): AsyncGenerator<JobProgress | undefined, never> {
-  for (let seen = ''; ; ) {
-    const bytes = await requester.request(services.watch, formats.watch.encode({ job, seen }), signal)
+  for (let seen = isForEnd ? digest(EMPTY) : ''; ; ) {
+    const bytes = await requester.request(
+      services.watch,
+      formats.watch.encode({ job, seen, isForEnd }),
+      signal,
+    )
     if (digest(bytes) !== seen) yield bytes.length > 0 ? formats.progress.decode(bytes) : undefined
     seen = digest(bytes)
   }

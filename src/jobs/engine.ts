@@ -12,13 +12,14 @@ import { reference, Signature } from '../../protocols/session/signature.js'
 import { SMUDGING_BITS, settingOf } from '../circuits/noise.js'
 import type { Plan } from '../circuits/plan.js'
 import { wiresOf } from '../circuits/proving.js'
+import { movable } from '../threads/movable.js'
 import { runInWorker, shared } from '../threads/pool.js'
 import type { Roster, RoundPlace } from './job.js'
 import { MAX_CIPHERTEXTS, type Manifest, purposeOf } from './messages.js'
 import type * as tasks from './worker.js'
 
 type Tasks = typeof tasks
-type KeySignature = 'RKG' | `RTG(step=${number})`
+export type KeySignature = 'RKG' | `RTG(step=${number})`
 
 /** Keys, and the inputs of one part, are in a worker's memory at once. */
 const MAX_KEY_BYTES = 512 << 20
@@ -27,12 +28,16 @@ const MAX_PART_BYTES = 1 << 30
 const BATCH = 16
 /** Sending bytes to a worker copies them on this thread. Past this size they are shared, piece by piece. */
 const MAX_COPIED_BYTES = 16 << 20
+/** A node asks for each round's plan several times, so it keeps the latest of small definitions. */
+const MAX_RECENT = 8
+const MAX_RECENT_BYTES = 256 << 10
 
 export function inWorker<Name extends keyof Tasks>(
   name: Name,
   input: globalThis.Parameters<Tasks[Name]>[0],
+  moved: readonly Uint8Array[] = [],
 ): Promise<Awaited<ReturnType<Tasks[Name]>>> {
-  return runInWorker('src/jobs/worker.js', name, input)
+  return runInWorker('src/jobs/worker.js', name, input, [...new Set(moved.flatMap(movable))])
 }
 
 /** Works through a list, a few items at a time. The first failure stops the rest. */
@@ -62,6 +67,11 @@ export function remember<T>(cache: Map<string, Promise<T>>, key: string, make: (
 
 /** Gives a site's ciphertext or proof by its digest. `job` is given where that may be a deposit. */
 export type Fetch = (site: string, digest: string, signal: AbortSignal, job?: string) => Promise<Uint8Array>
+
+/** As `Fetch`, with the ciphertext's place among its site's. It may give a sum for one site, and nothing for the others in it. */
+export type Source = (
+  ...request: [...Required<globalThis.Parameters<Fetch>>, index: number]
+) => Promise<Uint8Array | undefined>
 
 const ciphertextBytes = ({ degree, primes }: Parameters): number => 16 * degree * (primes.length - 1)
 
@@ -101,6 +111,8 @@ function checkSize(plan: Plan, roster: Roster, session: Session): void {
 const termCount = ({ loads }: Plan['parts'][number]): number =>
   loads.reduce((sum, { sites }) => sum + Math.min(sites.length, BATCH), 0)
 
+const recent = new WeakMap<Session, Map<string, Promise<Engine>>>()
+
 export class Engine {
   readonly name: string
   readonly roster: Roster
@@ -125,6 +137,23 @@ export class Engine {
     definition: Uint8Array,
     contributors?: readonly string[],
     isLegacy = false,
+  ): Promise<Engine> {
+    if (isLegacy || definition.length > MAX_RECENT_BYTES)
+      return Engine.#plan(session, definition, contributors, isLegacy)
+    const known = recent.get(session) ?? new Map<string, Promise<Engine>>()
+    recent.set(session, known)
+    const planFor = (sites?: readonly string[]): Promise<Engine> =>
+      remember(known, `${digest(definition)} ${sites}`, () => Engine.#plan(session, definition, sites, false))
+    for (const oldest of [...known.keys()].slice(0, -MAX_RECENT)) known.delete(oldest)
+    const whole = await planFor()
+    return !contributors || contributors.join() === whole.roster.sites.join() ? whole : planFor(contributors)
+  }
+
+  static async #plan(
+    session: Session,
+    definition: Uint8Array,
+    contributors: readonly string[] | undefined,
+    isLegacy: boolean,
   ): Promise<Engine> {
     const task = {
       definition: definition.length > MAX_COPIED_BYTES ? shared(definition) : definition,
@@ -156,13 +185,14 @@ export class Engine {
     ]
   }
 
+  /** `get` gives bytes that are shared with the workers. */
   async loadKeys(
     get: (signature: KeySignature, signal: AbortSignal) => Promise<Uint8Array>,
     signal: AbortSignal,
   ): Promise<tasks.Keys> {
     const keys: Uint8Array[] = []
     await forEach(this.keys, 4, signal, async (signature, index, signal) => {
-      keys[index] = shared(await get(signature, signal))
+      keys[index] = await get(signature, signal)
     })
     return { relinearization: this.plan.relinearizes ? keys.shift() : undefined, rotations: keys }
   }
@@ -172,7 +202,7 @@ export class Engine {
     part: number,
     keys: tasks.Keys,
     manifests: readonly Manifest[],
-    fetch: Fetch,
+    fetch: Source,
     signal: AbortSignal,
   ): Promise<Uint8Array[]> {
     const { plan } = this
@@ -195,16 +225,16 @@ export class Engine {
         : [contributors, named]
       let batch: Uint8Array[] = []
       for (let next = 0; next < sites.length; ) {
-        if (next > 0)
+        if (batch.length > BATCH / 2)
           batch = [await inWorker('add', { parameters, terms: batch, isProved: this.#task.isProved })]
         const taken = sites.slice(next, next + BATCH - batch.length)
         next += taken.length
         // Sums modulo the primes do not depend on the order of their terms.
         await forEach(taken, 4, signal, async (site, _, signal) => {
-          const { ciphertexts = [], wires = [], job } = givers.get(site) ?? {}
-          const name = at(ciphertexts, plan.moduli.indexOf(modulus) * wires.length + wires.indexOf(wire))
-          const bytes = await fetch(site, name, signal, job)
-          batch.push(isLarge ? shared(bytes) : bytes)
+          const { ciphertexts = [], wires = [], job = '' } = givers.get(site) ?? {}
+          const index = plan.moduli.indexOf(modulus) * wires.length + wires.indexOf(wire)
+          const bytes = await fetch(site, at(ciphertexts, index), signal, job, index)
+          if (bytes) batch.push(isLarge ? shared(bytes) : bytes)
         })
       }
       terms.push(batch)

@@ -268,8 +268,11 @@ export const formats = {
     }),
     (each) => each.version,
   ),
-  /** `seen` is the digest of the progress that the caller has. */
-  watch: format('job watch', z.strictObject({ job: digest, seen: z.string().max(64) })),
+  /** `seen` is the digest of the progress that the caller has. With `isForEnd`, which release 0.1 lacks, there is none until the job is done. */
+  watch: format(
+    'job watch',
+    z.strictObject({ job: digest, seen: z.string().max(64), isForEnd: z.literal(true).optional() }),
+  ),
   progress: withAdvice<JobProgress>('job progress', progressSchema, (progress) => [progress]),
   /** What the coordinator stores of a manifest, and of a job that has been run. */
   offer: format(

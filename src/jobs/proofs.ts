@@ -2,14 +2,19 @@
 import PQueue from 'p-queue'
 import { inTurn } from '../../executor/common/waiting.js'
 import { at, MheError, quote } from '../../protocols/base/errors.js'
+import { release } from '../../protocols/base/platform.js'
 import type { Session } from '../../protocols/session/session.js'
 import { batchesOf, type Item } from '../circuits/proving.js'
-import { type Engine, type Fetch, forEach, inWorker, remember } from './engine.js'
-import { type Manifest, manifestDigest } from './messages.js'
-import type { ClaimTask } from './worker.js'
+import { type Engine, type Fetch, forEach, inWorker, remember, type Source, sentBytes } from './engine.js'
+import { inputsDigest, type Manifest } from './messages.js'
+import type { ClaimTask, VerifyTask } from './worker.js'
 
-/** Verified ciphertexts wait for their evaluation in this much memory. The rest are fetched again. */
+/** Sums wait for their evaluation in this much memory. The terms of the rest are fetched again. */
 const MAX_KEPT_BYTES = 64 << 20
+/** A worker's task takes sites until it has this much. While some are verified, the next are fetched. */
+const TASK_BYTES = 4 << 20
+const TASKS_AT_ONCE = 2
+const FETCHES_AT_ONCE = 8
 
 /** A collective key, as this node has checked it, and the id of its descriptor. */
 export interface JobKey {
@@ -39,82 +44,154 @@ export function claimOf(
   }
 }
 
+/** Sites whose inputs the plan only ever adds, place by place. */
+interface Group {
+  readonly name: string
+  readonly manifests: readonly Manifest[]
+  readonly batches: readonly Item[][]
+}
+
 /** Takes manifests that fit the plan. It throws FAULTY_PEER, with the site's name, for a false proof. */
 export class ProofChecker {
   readonly #scope: ProofScope
   readonly #fetch: Fetch
-  readonly #passed: Set<string>
+  readonly #passed: Set<string> | undefined
   readonly #running = new Map<string, Promise<void>>()
-  readonly #turns = new PQueue({ concurrency: 2 })
-  readonly #kept = new Map<string, Uint8Array>()
+  readonly #turns = new PQueue({ concurrency: TASKS_AT_ONCE })
+  /** Sums, by group and place, and their bytes. A name stays once its sum is taken. */
+  readonly #sums = new Map<string, Uint8Array | undefined>()
   #keptBytes = 0
 
-  /** `fetch` gives only bytes that have the digest. `passed` lets a later checker go on where this one ends. */
-  constructor(scope: ProofScope, fetch: Fetch, passed = new Set<string>()) {
+  /**
+   * `fetch` gives only bytes that have the digest. With `passed`, which lets a later checker go on where this
+   * one ends, those bytes are this checker's to use up.
+   */
+  constructor(scope: ProofScope, fetch: Fetch, passed?: Set<string>) {
     this.#scope = scope
     this.#fetch = fetch
     this.#passed = passed
   }
 
-  /** Verifies every proof of a site. */
-  check(manifest: Manifest, signal: AbortSignal): Promise<void> {
-    const { batches, verify } = this.#open(manifest, false)
-    return forEach(batches, 2, signal, (_, batch, signal) => verify(batch, signal))
+  /** Verifies every proof of these sites. */
+  async check(manifests: Manifest | readonly Manifest[], signal: AbortSignal): Promise<void> {
+    const batches = this.#groups([manifests].flat()).flatMap((group) =>
+      group.batches.map((_, batch) => ({ group, batch })),
+    )
+    await forEach(batches, 2, signal, ({ group, batch }, _, signal) =>
+      this.#verify(group, batch, false, signal),
+    )
   }
 
-  /** Gives a ciphertext once its proof is verified, so that evaluating and verifying share one download. */
-  source(manifests: readonly Manifest[], signal: AbortSignal): Fetch {
-    const sites = new Map(manifests.map((each) => [each.site, { ...each, ...this.#open(each, true) }]))
-    return async (site, digest, own) => {
-      const { ciphertexts = [], batches = [], verify } = sites.get(site) ?? {}
-      const batch = batches.findIndex((items) => items.some(({ index }) => ciphertexts[index] === digest))
-      if (!verify || batch < 0) throw new MheError('INTERNAL', `${site} has signed no such ciphertext.`)
-      await verify(batch, signal)
-      const kept = this.#kept.get(digest)
-      this.#kept.delete(digest)
-      this.#keptBytes -= kept?.length ?? 0
-      return kept ?? this.#fetch(site, digest, own)
+  /** Gives ciphertexts once their proofs are verified. They are added up on the way, so each is fetched once. */
+  source(manifests: readonly Manifest[], signal: AbortSignal): Source {
+    const groups = new Map(
+      this.#groups(manifests).flatMap((group) => group.manifests.map(({ site }) => [site, group] as const)),
+    )
+    return async (site, digest, own, _job, index) => {
+      const group = groups.get(site)
+      const batch = group?.batches.findIndex((items) => items.some((item) => item.index === index)) ?? -1
+      if (!group || batch < 0) throw new MheError('INTERNAL', `${site} has signed no such ciphertext.`)
+      await this.#verify(group, batch, true, signal)
+      const name = `${group.name}/${index}`
+      if (!this.#sums.has(name)) return this.#fetch(site, digest, own)
+      const sum = this.#sums.get(name)
+      this.#sums.set(name, undefined)
+      this.#keptBytes -= sum?.length ?? 0
+      return sum
     }
   }
 
-  #open(
-    manifest: Manifest,
-    keeps: boolean,
-  ): { batches: Item[][]; verify(batch: number, signal: AbortSignal): Promise<void> } {
-    const { site, ciphertexts, proofs = [], keyId } = manifest
-    if (keyId !== this.#scope.key.id) {
+  #groups(manifests: readonly Manifest[]): Group[] {
+    const { key, engine } = this.#scope
+    const stale = manifests.find(({ keyId }) => keyId !== key.id)
+    if (stale) {
       throw new MheError(
         'FAULTY_PEER',
-        `The input of ${quote(site)} is under another public key than the session's. Run the job under a new name.`,
+        `The input of ${quote(stale.site)} is under another public key than the session's. Run the job under a new name.`,
       )
     }
-    const batches = batchesOf(this.#scope.engine.plan, site)
-    const prefix = manifestDigest(manifest)
-    const verify = async (batch: number, signal: AbortSignal): Promise<void> => {
-      const items = at(batches, batch)
-      const digests = items.map(({ index }) => at(ciphertexts, index))
-      const inputs: Uint8Array[] = []
-      await forEach(digests, 4, signal, async (digest, k, signal) => {
-        inputs[k] = await this.#fetch(site, digest, signal)
-      })
-      const proof = await this.#fetch(site, at(proofs, batch), signal)
-      await inWorker('verify', { ...claimOf(this.#scope, site, items), inputs, proof })
-      this.#passed.add(`${prefix}/${batch}`)
-      if (keeps) for (const [k, bytes] of inputs.entries()) this.#keep(at(digests, k), bytes)
-    }
-    return {
-      batches,
-      verify: async (batch, signal) => {
-        const name = `${prefix}/${batch}`
-        if (!this.#passed.has(name))
-          await remember(this.#running, name, () => inTurn(this.#turns, signal, () => verify(batch, signal)))
-      },
-    }
+    const { parts, wires } = engine.plan
+    const alone = new Set([
+      ...wires.map(({ owner }) => owner),
+      ...parts.flatMap(({ loads }) => loads.flatMap(({ sites }) => (sites.length === 1 ? sites : []))),
+    ])
+    const pooled = manifests.filter(({ site }) => !alone.has(site))
+    return [pooled, ...manifests.filter(({ site }) => alone.has(site)).map((manifest) => [manifest])]
+      .filter(({ length }) => length > 0)
+      .map((each) => ({
+        name: inputsDigest(each),
+        manifests: each,
+        batches: batchesOf(engine.plan, at(each, 0).site),
+      }))
   }
 
-  #keep(digest: string, bytes: Uint8Array): void {
-    if (this.#kept.has(digest) || this.#keptBytes + bytes.length > MAX_KEPT_BYTES) return
-    this.#kept.set(digest, bytes)
-    this.#keptBytes += bytes.length
+  async #verify(group: Group, batch: number, adds: boolean, signal: AbortSignal): Promise<void> {
+    const name = `${group.name}/${batch}`
+    await remember(this.#running, name, async () => {
+      if (this.#passed?.has(name)) return
+      const items = at(group.batches, batch)
+      const size = sentBytes(this.#scope.session)
+      const sums = await this.#addUp(group, batch, adds, signal)
+      this.#passed?.add(name)
+      if (!sums || this.#keptBytes + sums.length > MAX_KEPT_BYTES) return
+      this.#keptBytes += sums.length
+      // A view would take all the sums with it to the worker.
+      for (const [k, { index }] of items.entries())
+        this.#sums.set(
+          `${group.name}/${index}`,
+          items.length > 1 ? sums.slice(k * size, (k + 1) * size) : sums,
+        )
+      if (items.length > 1) release(sums)
+    })
+  }
+
+  /** Takes a few sites at a time, so that memory does not grow with their number. */
+  async #addUp(
+    { manifests, batches }: Group,
+    batch: number,
+    adds: boolean,
+    signal: AbortSignal,
+  ): Promise<Uint8Array | undefined> {
+    const items = at(batches, batch)
+    const count = Math.ceil(TASK_BYTES / ((items.length + 1) * sentBytes(this.#scope.session)))
+    const chunks = Array.from({ length: Math.ceil(manifests.length / count) }, (_, i) =>
+      manifests.slice(i * count, (i + 1) * count),
+    )
+    const partial: Uint8Array[] = []
+    const add = async (sites: VerifyTask['sites']): Promise<void> => {
+      const sums = partial.splice(0)
+      const fetched = this.#passed ? sites.flatMap(({ inputs, proof }) => [...inputs, proof]) : []
+      const task = { ...claimOf(this.#scope, '', items), sites, sums: adds ? sums : undefined }
+      const sum = await inWorker('verify', task, [...sums, ...fetched])
+      if (adds) partial.push(sum)
+    }
+    await forEach(chunks, TASKS_AT_ONCE, signal, (chunk, _, signal) =>
+      inTurn(this.#turns, signal, async () => add(await this.#download(chunk, items, batch, signal))),
+    )
+    if (partial.length > 1) await add([])
+    return partial[0]
+  }
+
+  async #download(
+    manifests: readonly Manifest[],
+    items: readonly Item[],
+    batch: number,
+    signal: AbortSignal,
+  ): Promise<VerifyTask['sites']> {
+    const wanted = manifests.flatMap(({ site, ciphertexts, proofs = [] }) =>
+      [at(proofs, batch), ...items.map(({ index }) => at(ciphertexts, index))].map((digest) => ({
+        site,
+        digest,
+      })),
+    )
+    const fetched: Uint8Array[] = []
+    await forEach(wanted, FETCHES_AT_ONCE, signal, async ({ site, digest }, k, signal) => {
+      fetched[k] = await this.#fetch(site, digest, signal)
+    })
+    return manifests.map(({ site }) => ({
+      contributor: site,
+      proof: at(fetched.splice(0, 1), 0),
+      inputs: fetched.splice(0, items.length),
+    }))
   }
 }

@@ -43,7 +43,7 @@ export async function runJob(
       (error: unknown) => isUnknownMessage(error) || Promise.reject(error),
     )
   const result = job.script
-    ? await new Lead(run, job).play(job, await post(run, job, {}, source))
+    ? await new Lead(run, job).play(await post(run, job, {}, source))
     : await runRound(run, job)
   return { ...result, contributors: job.namesOf(result.contributors) }
 }

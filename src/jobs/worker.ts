@@ -3,9 +3,9 @@
 // plaintexts need no check: every node finishes them itself, from an aggregate that it has checked.
 import { at, MheError } from '../../protocols/base/errors.js'
 import { digest, hash } from '../../protocols/base/hash.js'
-import { fromBase64 } from '../../protocols/base/platform.js'
+import { allocate, fromBase64, release } from '../../protocols/base/platform.js'
 import type { Claim } from '../../protocols/proof/claim.js'
-import { addInputs, toCiphertext } from '../../protocols/proof/input.js'
+import { addInputs, inputBytes, toCiphertext } from '../../protocols/proof/input.js'
 import { type ProvedInputs, verifyInputs } from '../../protocols/proof/proof.js'
 import type { CiphertextData } from '../../protocols/scheme/ciphertext.js'
 import { type Parameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
@@ -106,8 +106,31 @@ const readClaim = async (task: ClaimTask): Promise<Claim> => ({
 export const prove = async (task: ClaimTask & { slots: readonly seal.Message[] }): Promise<ProvedInputs> =>
   proveSlots(await readClaim(task), task.slots)
 
-export const verify = async (task: ClaimTask & ProvedInputs): Promise<void> =>
-  verifyInputs(await readClaim(task), task)
+/** One batch of each of some sites. Their claims differ only in the contributor. */
+export interface VerifyTask extends ClaimTask {
+  readonly sites: readonly (ProvedInputs & { readonly contributor: string })[]
+  /** Earlier results, to which it adds the inputs. Without them it gives no bytes. */
+  readonly sums: readonly Uint8Array[] | undefined
+}
+
+/** Gives the sum for each place in the batch, one after another. */
+export async function verify(task: VerifyTask): Promise<Uint8Array> {
+  const { sites, sums, parameters, moduli } = task
+  const claim = await readClaim(task)
+  for (const { contributor, ...proved } of sites)
+    verifyInputs({ ...claim, context: { ...claim.context, contributor } }, proved)
+  const size = inputBytes(parameters)
+  const total = allocate(sums ? moduli.length * size : 0)
+  for (let k = 0; sums && k < moduli.length; k++) {
+    const placeIn = (bytes: Uint8Array): Uint8Array => bytes.subarray(k * size, (k + 1) * size)
+    const sum = addInputs(parameters, [...sums.map(placeIn), ...sites.map(({ inputs }) => at(inputs, k))])
+    placeIn(total).set(sum)
+    release(sum)
+  }
+  for (const bytes of [...(sums ?? []), ...sites.flatMap(({ inputs, proof }) => [...inputs, proof])])
+    release(bytes)
+  return total
+}
 
 /** A site's ciphertext, if it is as encryption leaves it. */
 async function readInput(bytes: Uint8Array, parameters: Parameters): Promise<CiphertextData> {
@@ -150,9 +173,11 @@ export async function add(task: {
   isProved: boolean
 }): Promise<Uint8Array> {
   const { parameters, terms } = task
-  return task.isProved
+  const sum = task.isProved
     ? addInputs(parameters, terms)
-    : seal.add(parameters, await checkInputs(terms, parameters))
+    : await seal.add(parameters, await checkInputs(terms, parameters))
+  terms.forEach(release)
+  return sum
 }
 
 export interface Keys {
@@ -193,7 +218,9 @@ export async function evaluate(
         ? [toCiphertext(parameters, terms, freshScale(parameters))]
         : await checkInputs(terms, parameters),
     )
+  task.loads.flat().forEach(release)
   const results = await evaluateRoots(parameters, at(groups, group), task.keys, loads)
+  loads.flat().forEach(release)
   return Promise.all(
     results.map((bytes, i) => inUnit(bytes, parameters, at(plan.releases, at(releases, i)).unit)),
   )

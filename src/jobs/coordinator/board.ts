@@ -1,6 +1,7 @@
 // The jobs that the operator has put to the members. Their answers are in memory only: they repeat them.
 //
 //   posts/JOB   the last post        data/JOB/source   the job file
+import { isDeepStrictEqual } from 'node:util'
 import PQueue from 'p-queue'
 import type { Condition } from '../../../executor/common/waiting.js'
 import type { Service } from '../../../executor/service.js'
@@ -67,12 +68,16 @@ export class Board {
       const { quorum = known?.quorum, round = known?.round } = post
       const hasSource = source.length > 0 || (known?.hasSource ?? false)
       const stored = { ...post, quorum, round, hasSource, timeMs: Date.now() }
-      await this.#service.store.write([
-        { key: `posts/${post.id}`, value: board.stored.encode(stored) },
-        ...(source.length > 0 ? [{ key: `data/${post.id}/source`, value: source }] : []),
-      ])
+      const isSame =
+        source.length === 0 && isDeepStrictEqual({ ...known, timeMs: 0 }, { ...stored, timeMs: 0 })
+      // The operator only looks. That it is still there need not be stored: after a restart it gets time anyway.
+      if (!isSame)
+        await this.#service.store.write([
+          { key: `posts/${post.id}`, value: board.stored.encode(stored) },
+          ...(source.length > 0 ? [{ key: `data/${post.id}/source`, value: source }] : []),
+        ])
       this.#posts.set(post.id, stored)
-      this.#changed.notify()
+      if (!isSame) this.#changed.notify()
     })
   }
 

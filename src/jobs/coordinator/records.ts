@@ -15,6 +15,7 @@ import { Engine, persist } from '../engine.js'
 import { jobId } from '../job.js'
 import { formats, type JobProgress } from '../messages.js'
 import { Board } from './board.js'
+import { FixedInputs } from './fixed-inputs.js'
 import type { Inbox } from './inbox.js'
 import { Invitations } from './invitations.js'
 import { runOnCoordinator } from './run.js'
@@ -47,6 +48,7 @@ export class JobRecords {
   readonly changed = new Condition()
   readonly waits: Waits
   readonly board: Board
+  readonly inputs: FixedInputs
   readonly invitations: Invitations
   readonly #executor: Executor
   readonly #service: Service
@@ -63,6 +65,7 @@ export class JobRecords {
     this.#service = service
     this.#store = service.store
     this.#inbox = inbox
+    this.inputs = new FixedInputs(inbox)
     this.board = new Board(service, this.changed, (id) => {
       const [record, progress] = [this.#records.get(id), this.#progress(id)]
       return record && progress && { ...record, progress }
@@ -133,7 +136,8 @@ export class JobRecords {
     return { id, name, parent, phase: 'submitted', contributors, missing: [], done: 0, total: 0 }
   }
 
-  progressOf(job: string): Uint8Array {
+  progressOf(job: string, isForEnd = false): Uint8Array {
+    if (isForEnd && this.#records.get(job)?.progress.phase !== 'done') return EMPTY
     const progress = this.#progress(job)
     return progress ? formats.progress.encode(progress) : EMPTY
   }
@@ -260,6 +264,7 @@ export class JobRecords {
       service: this.#service,
       store: this.#store,
       inbox: this.#inbox,
+      inputs: this.inputs,
       changed: this.changed,
       session: this.#service.session,
       waits: this.waits,

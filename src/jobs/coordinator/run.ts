@@ -7,19 +7,25 @@
 import type { Store } from '../../../executor/store.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
-import { Engine, forEach } from '../engine.js'
+import { MAX_DEADLINE_MS } from '../../../protocols/define/define.js'
+import { Engine, forEach, sentBytes } from '../engine.js'
 import { checkKeys, decodeGenerations, encodeGenerations, type Generations } from '../generations.js'
 import { absentFrom } from '../job.js'
+import { madeKey } from '../keys.js'
 import { refuseLegacy } from '../legacy.js'
 import { formats, type JobProgress, type Statement } from '../messages.js'
 import { type CollectContext, collect } from './collect.js'
+import type { FixedInputs } from './fixed-inputs.js'
 import { gatherWitnesses } from './witnesses.js'
 
 const PARTS_AT_ONCE = 2
 const DECRYPTIONS_AT_ONCE = 4
+/** A member fetches and verifies all inputs before it answers. For each so many bytes of them, it gets a deadline more. */
+const BYTES_PER_DEADLINE = 128 << 20
 
 export interface RunContext extends CollectContext {
   readonly store: Store
+  readonly inputs: FixedInputs
 }
 
 export async function readData(store: Store, job: string, name: string): Promise<Uint8Array> {
@@ -44,17 +50,17 @@ async function evaluate(
   engine: Engine,
   { manifests, witnesses }: Omit<Statement, 'outputs'>,
 ): Promise<string[]> {
-  const { id, executor, store, inbox, signal } = context
+  const { id, executor, store, inputs, signal } = context
   const stated = await store.get(`data/${id}/statement`)
   if (stated) return formats.statement.decode(stated).outputs
 
   const keyMade = begin(context, 'keys', engine.keys.length)
   const used: Generations = {}
   const keys = await engine.loadKeys(async (signature, signal) => {
-    const { descriptor, output } = await executor.runSignature(signature, { signal })
-    used[signature] = descriptor.generation
+    const { generation, bytes } = await madeKey(executor, signature, signal)
+    used[signature] = generation
     keyMade()
-    return output
+    return bytes
   }, signal)
 
   const { parts } = engine.plan
@@ -69,7 +75,7 @@ async function evaluate(
       part,
       keys,
       [...manifests, ...deposited],
-      (site, name, _, job = id) => inbox.input(job, site, name),
+      (site, name, _, job = id) => inputs.read(job, site, name),
       signal,
     )
     for (const [index, value] of ciphertexts.entries()) {
@@ -90,7 +96,12 @@ async function decrypt(
   engine: Engine,
   { manifests, outputs }: Statement,
 ): Promise<void> {
-  const { id, executor, store } = context
+  const { id, executor, service, store } = context
+  const terms = engine.plan.parts
+    .flatMap(({ loads }) => loads)
+    .reduce((sum, { sites }) => sum + sites.length, 0)
+  const deadlines = 1 + Math.floor((terms * sentBytes(executor.session)) / BYTES_PER_DEADLINE)
+  const deadlineMs = Math.min(deadlines * service.deadlineMs, MAX_DEADLINE_MS)
   const opened = begin(context, 'decrypting', outputs.length)
   await forEach(outputs, DECRYPTIONS_AT_ONCE, context.signal, async (name, release, signal) => {
     const key = `data/${id}/opened/${release}`
@@ -99,8 +110,11 @@ async function decrypt(
       const publicKey = engine.outsideKey(release)
       const ciphertext = await readData(store, id, `outputs/${release}`)
       const { output } = await (publicKey
-        ? executor.runSignature({ type: 'PCKS', args: { ...args, ciphertext, publicKey } }, { signal })
-        : executor.runSignature({ type: 'DEC', args: { ...args, ciphertext } }, { signal }))
+        ? executor.runSignature(
+            { type: 'PCKS', args: { ...args, ciphertext, publicKey } },
+            { signal, deadlineMs },
+          )
+        : executor.runSignature({ type: 'DEC', args: { ...args, ciphertext } }, { signal, deadlineMs }))
       // A member's output is not here: that member fetches it from the executor.
       const value = output && (await engine.decode(release, output))
       await store.write([{ key, value: value ?? new Uint8Array() }])
@@ -143,7 +157,10 @@ export async function runOnCoordinator(context: RunContext): Promise<Pick<Engine
       await store.write([
         { key: `data/${id}/statement`, value: formats.statement.encode({ ...set, outputs: [] }) },
       ])
-    else await decrypt(context, engine, { manifests, outputs: await evaluate(context, engine, set) })
+    else
+      await context.inputs.during([id, engine.round?.deposit?.job ?? []].flat(), async () =>
+        decrypt(context, engine, { manifests, outputs: await evaluate(context, engine, set) }),
+      )
     return engine
   } catch (error) {
     // A key that was discarded meanwhile is the cause, whatever failed.

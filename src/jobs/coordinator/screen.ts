@@ -1,10 +1,10 @@
 // The coordinator verifies each site's proofs while the job waits for the others.
 import PQueue from 'p-queue'
 import { MheError, quote } from '../../../protocols/base/errors.js'
-import { shared } from '../../threads/pool.js'
 import type { Engine } from '../engine.js'
 import { checkKeys } from '../generations.js'
 import { isInvited, listNames } from '../job.js'
+import { madeKey } from '../keys.js'
 import { type JobProgress, type Manifest, manifestDigest } from '../messages.js'
 import { ProofChecker } from '../proofs.js'
 import type { CollectContext } from './collect.js'
@@ -63,9 +63,9 @@ export class Screen {
     const engine = this.#engine
     // An input under a key that was discarded since is not its site's fault.
     const { generation = 0 } = inbox.offers(id).find((offer) => offer.manifest.site === manifest.site) ?? {}
-    const { descriptor, output } = await executor.runSignature('CKG', { signal })
+    const key = await madeKey(executor, 'CKG', signal)
     await checkKeys(service, engine.name, ['CKG'], { CKG: generation })
-    const scope = { session, job: id, engine, key: { id: descriptor.id, bytes: shared(output) } }
+    const scope = { session, job: id, engine, key }
     try {
       await new ProofChecker(scope, (site, digest) => inbox.input(id, site, digest)).check(manifest, signal)
       return 'passed'

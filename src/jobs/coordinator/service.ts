@@ -8,6 +8,7 @@ import { sentBytes } from '../engine.js'
 import { checkKeys, decodeGenerations } from '../generations.js'
 import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES, uploads } from '../invited/upload.js'
 import { MAX_DEFINITION_BYTES } from '../job.js'
+import { madeKey } from '../keys.js'
 import { CHECK_IN_MS, formats, MAX_MANIFEST_BYTES, type Requester, SERVICE, services } from '../messages.js'
 import { MAX_SOURCE_BYTES } from '../postings.js'
 import { Inbox } from './inbox.js'
@@ -36,9 +37,7 @@ function answerMessages(executor: Executor): Requester {
       })
   const [fromMembers, fromOperator] = [answer(true), answer(false)]
 
-  fromMembers(services.key, (_site, _body, signal) =>
-    executor.runSignature('CKG', { signal }).then(() => EMPTY),
-  )
+  fromMembers(services.key, (_site, _body, signal) => madeKey(executor, 'CKG', signal).then(() => EMPTY))
   fromMembers(
     services.offer,
     async (site, body) => {
@@ -89,11 +88,11 @@ function answerMessages(executor: Executor): Requester {
   fromMembers(services.statement, (_site, body) => readData(store, item.decode(body).job, 'statement'))
   fromMembers(services.input, (_site, body) => {
     const { job, site = '', ciphertext = '' } = item.decode(body)
-    return inbox.input(job, site, ciphertext)
+    return jobs.inputs.read(job, site, ciphertext)
   })
   fromMembers(services.watch, (_site, body, signal) => {
-    const { job, seen } = formats.watch.decode(body)
-    return jobs.watch(() => jobs.progressOf(job), seen, signal)
+    const { job, seen, isForEnd } = formats.watch.decode(body)
+    return jobs.watch(() => jobs.progressOf(job, isForEnd), seen, signal)
   })
   answerQuestions(executor, jobs, whole, { fromMembers, fromOperator })
 

@@ -23,28 +23,28 @@ type Attendance = ReturnType<typeof board.attendance.decode>
 const following = ({ answers }: Attendance): string[] =>
   answers.flatMap(([id, { state }]) => (state === 'following' ? id : []))
 
-export class Lead implements Stage {
+export class Lead<Value> implements Stage {
   readonly nodeId = ''
   readonly #run: Run
-  readonly #job: Job
+  readonly #job: Job<string, Value>
   #quorum: string[] | undefined
   /** The rounds' own try, so that one which was given up can begin again. */
   #start = ''
   /** Whether the last failure was not the script's own. */
   #hasFailed = false
 
-  constructor(run: Run, job: Job) {
+  constructor(run: Run, job: Job<string, Value>) {
     this.#run = run
     this.#job = job
   }
 
-  async play<Value>(job: Job<string, Value>, posted: Attendance): Promise<JobResult<string, Value>> {
+  async play(posted: Attendance): Promise<JobResult<string, Value>> {
     this.#quorum = posted.quorum
     for (let starts = 1; ; starts++) {
       this.#hasFailed = false
       this.#start = hash('job-start', this.#run.attempt, starts)
       try {
-        const result = await playScript(job, this.#run.coordinator.session, this)
+        const result = await playScript(this.#job, this.#run.coordinator.session, this)
         await this.#post({ end: { isFinal: true } })
         return result
       } catch (error) {

@@ -1,10 +1,10 @@
 // A member encrypts its inputs under the public key that it has checked, stores them, and signs their manifest.
 import type { Executor } from '../../../executor/executor.js'
 import type { Inputs } from '../../circuits/values.js'
-import { shared } from '../../threads/pool.js'
 import { encryptInputs, type InputOverride } from '../encrypt.js'
 import type { Engine } from '../engine.js'
 import { encodeGenerations } from '../generations.js'
+import { checkedKey } from '../keys.js'
 import { type Manifest, SERVICE, services, signManifest } from '../messages.js'
 
 export const inputOverrides = new WeakMap<Executor, InputOverride>()
@@ -20,12 +20,11 @@ export async function encrypt(
   const service = executor.service(SERVICE)
   const { nodeId, session, store } = service
   await service.request(services.key, new Uint8Array(), signal)
-  const descriptor = await executor.waitForCompleted('CKG', { signal })
-  const key = { id: descriptor.id, bytes: shared(await executor.getOutput(descriptor, { signal })) }
+  const key = await checkedKey(executor, 'CKG', signal)
   const fields = await encryptInputs({ session, job, engine, key }, nodeId, inputs, {
     save: (index, value) => store.write([{ key: `sent/${job}/${index}`, value }]),
     signal,
     override: inputOverrides.get(executor),
   })
-  return { manifest: signManifest(service, fields), key: encodeGenerations({ CKG: descriptor.generation }) }
+  return { manifest: signManifest(service, fields), key: encodeGenerations({ CKG: key.generation }) }
 }

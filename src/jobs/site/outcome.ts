@@ -10,7 +10,9 @@ import { gatherResult, type JobResult } from '../result.js'
 import type { Verifier } from './verify.js'
 
 export async function whenDone(executor: Executor, job: Job, signal: AbortSignal): Promise<JobProgress> {
-  for (const changes = watch(executor.service(SERVICE), job.id(executor.session), signal); ; ) {
+  const { session } = executor
+  const isForEnd = session.version > 1 || undefined
+  for (const changes = watch(executor.service(SERVICE), job.id(session), signal, isForEnd); ; ) {
     const { value: progress } = await changes.next()
     if (progress?.phase === 'done') return progress
   }
@@ -48,7 +50,7 @@ export async function outcome<Name extends string>(
 ): Promise<JobResult<Name>> {
   const { session, nodeId } = executor.service(SERVICE)
   const progress = await whenDone(executor, job, signal)
-  const { engine, manifests, outputs } = await verifier.statement(signal)
+  const { engine, manifests, outputs } = await verifier.settled(signal)
   return gatherResult(
     job.outputs,
     engine.plan,

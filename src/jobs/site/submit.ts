@@ -9,13 +9,13 @@ import type { Store } from '../../../executor/store.js'
 import { deletions } from '../../../executor/store.js'
 import { abortable } from '../../../protocols/base/abort.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
-import { hash } from '../../../protocols/base/hash.js'
+import { digest, hash } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
 import { type Inputs, vectorOf } from '../../circuits/values.js'
 import { isDone } from '../client.js'
 import { type Engine, forEach } from '../engine.js'
 import { blameCoordinator, isLegacy, refuseLegacy } from '../legacy.js'
-import { formats, SERVICE, services } from '../messages.js'
+import { formats, itemsOf, type Manifest, SERVICE, services } from '../messages.js'
 import { encrypt } from './encrypt.js'
 import { isPast } from './recovery.js'
 import { hasWithdrawn } from './withdraw.js'
@@ -59,6 +59,16 @@ async function sweep(store: Store, current: string, retentionMs: number): Promis
 export async function isFromRelease1(store: Store, id: string): Promise<boolean> {
   const stored = await store.get(`submissions/${id}`)
   return stored !== undefined && formats.submission.bulk(stored).length === 0
+}
+
+/** A copy of a ciphertext or proof of this site's, if it still has that one. */
+export async function storedItem(
+  { store }: Service,
+  manifest: Manifest,
+  name: string,
+): Promise<Uint8Array | undefined> {
+  const bytes = await store.get(`sent/${manifest.job}/${itemsOf(manifest).indexOf(name)}`)
+  return bytes && digest(bytes) === name ? new Uint8Array(bytes) : undefined
 }
 
 const submitting = new WeakMap<Executor, Map<string, Promise<unknown>>>()

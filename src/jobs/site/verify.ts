@@ -7,10 +7,10 @@ import { isAscending } from '../../../protocols/base/bytes.js'
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { digest, hash } from '../../../protocols/base/hash.js'
 import { referent, type Signature, shortId } from '../../../protocols/session/signature.js'
-import { shared } from '../../threads/pool.js'
-import { Engine, type Fetch, forEach, remember } from '../engine.js'
+import { Engine, type Fetch, forEach, remember, type Source } from '../engine.js'
 import { isWitnessed } from '../invited/majority.js'
 import { absentFrom, isEnough, type Job, listNames } from '../job.js'
+import { checkedKey } from '../keys.js'
 import { isLegacy, refuseLegacy } from '../legacy.js'
 import {
   checkProtection,
@@ -24,8 +24,8 @@ import {
 } from '../messages.js'
 import { ProofChecker } from '../proofs.js'
 import type { Keys } from '../worker.js'
-import { checkedKey } from './keys.js'
 import { refuseEarlier } from './recovery.js'
+import { storedItem } from './submit.js'
 import { hasWithdrawn } from './withdraw.js'
 
 /** A statement whose inputs are in order. Its proofs and outputs are checked when one is asked for. */
@@ -82,7 +82,7 @@ export class Verifier {
     const ciphertext = referent(signature.args.ciphertext ?? '') ?? foreign()
     const statement = this.#recorded?.outputs.includes(ciphertext)
       ? this.#recorded
-      : await this.statement(signal).catch((error: unknown) =>
+      : await this.#statement(signal).catch((error: unknown) =>
           MheError.from(error).code === 'NOT_FOUND' ? foreign() : Promise.reject(error),
         )
     const { engine, manifests, outputs } = statement
@@ -104,9 +104,14 @@ export class Verifier {
 
   /** For a deposit: takes the coordinator's set of inputs, for good. Their proofs are checked when they are used. */
   async pin(signal: AbortSignal): Promise<Statement> {
-    const statement = this.#recorded ?? (await this.statement(signal))
+    const statement = await this.settled(signal)
     await this.#agree(statement)
     return statement
+  }
+
+  /** The statement that this site has agreed to, or else the coordinator's. */
+  async settled(signal: AbortSignal): Promise<Accepted> {
+    return this.#recorded ?? this.#statement(signal)
   }
 
   async #agree(statement: Accepted, check?: (inputs: string) => Promise<void>): Promise<void> {
@@ -144,7 +149,7 @@ export class Verifier {
   }
 
   /** The coordinator's statement, if its inputs are signed, for this job, and from enough sites. */
-  async statement(signal: AbortSignal): Promise<Accepted> {
+  async #statement(signal: AbortSignal): Promise<Accepted> {
     const { session } = this.#executor
     const reply = await this.#service.request(
       services.statement,
@@ -194,21 +199,23 @@ export class Verifier {
   /** Every proof of every input. The calculation is repeated on the way, so that inputs are fetched once. */
   async #verifyProofs(statement: Accepted, inputs: string): Promise<void> {
     const { session, closed } = this.#service
-    const { id, bytes } = await checkedKey(this.#executor, 'CKG', closed)
-    const key = { id, bytes: shared(bytes) }
+    const key = await checkedKey(this.#executor, 'CKG', closed)
     const sets = [statement, ...this.#deposited].map(({ engine, manifests }) => {
       const { job } = at(manifests, 0)
-      const fetch: Fetch = (site, name, signal) => this.#input(site, name, signal, job)
+      const own = manifests.find(({ site }) => site === this.#service.nodeId)
+      const fetch: Fetch = async (site, name, signal) =>
+        (site === own?.site && (await storedItem(this.#service, own, name))) ||
+        this.#input(site, name, signal, job)
       const checker = new ProofChecker({ session, job, engine, key }, fetch, this.#passed)
       return { job, manifests, checker, source: checker.source(manifests, closed) }
     })
-    const source: Fetch = (site, name, signal, job) =>
-      (sets.find((set) => set.job === job) ?? at(sets, 0)).source(site, name, signal)
+    const source: Source = (site, name, signal, job, index) =>
+      (sets.find((set) => set.job === job) ?? at(sets, 0)).source(site, name, signal, job, index)
     await forEach(this.#trustCoordinator ? [] : statement.engine.plan.parts, 2, closed, async (_, part) => {
       await this.#evaluate(statement, inputs, part, source)
     })
-    for (const { manifests, checker } of sets)
-      await forEach(manifests, 2, closed, (manifest, _, signal) => checker.check(manifest, signal))
+    this.#keys.clear()
+    for (const { manifests, checker } of sets) await checker.check(manifests, closed)
   }
 
   get #deposited(): Accepted[] {
@@ -225,7 +232,7 @@ export class Verifier {
   }
 
   /** It outlives the request, so a retry need not start over. */
-  #evaluate({ engine, manifests }: Accepted, inputs: string, part: number, fetch: Fetch): Promise<string[]> {
+  #evaluate({ engine, manifests }: Accepted, inputs: string, part: number, fetch: Source): Promise<string[]> {
     const { closed } = this.#service
     return remember(this.#evaluated, `${inputs}/${part}`, () =>
       inTurn(this.#turns, closed, async () => {
