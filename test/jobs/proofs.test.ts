@@ -1,5 +1,5 @@
 // Jobs in sessions of version 2: false proofs, blinds, consent, and members that have lost their ledgers.
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import {
   createCard,
   defineJob,
@@ -44,6 +44,29 @@ test('a job goes on at once without a site whose proof is false, and says so', a
   expect(result).toMatchObject({ contributors: ['a', 'b'], outputs: { total: [11] } })
   expect(lines.at(-1)).toMatch(/^done, over a and b, without c\. c: input refused, as its proof is false/)
   expect(notices).toEqual([{ message: expect.stringMatching(/refused the input of c: .*false proof/) }])
+})
+
+test('a member fetches each input once, where it adds them over several tasks and one site gives more', async () => {
+  const names = ['a', 'b', 'c', 'd', 'e']
+  const length = 6 * 8192
+  const job = defineJob({
+    name: 'once',
+    circuit: (inputs) => ({
+      total: inputs.sumOfAll('x', { length, max: 100 }).add(inputs.from('b', 'y', { max: 100 })),
+    }),
+  })
+  const net = await network(names, 2, {}, small)
+  const { jobs, executor } = await net.coordinator()
+  const handler = executor.coordinator.handlers.get('job.input')
+  const handle = vi.spyOn(handler, 'handle')
+  const inputsOf = (id, i) => ({ x: Array(length).fill(i), ...(id === 'b' && { y: 50 }) })
+  await Promise.all(names.map((id, i) => net.site(id, job, inputsOf(id, i))))
+  await Promise.all(names.slice(2).map(net.stop))
+  expect(new Set((await runJob(jobs, job)).outputs.total)).toEqual(new Set([60]))
+  const requests = handle.mock.calls.map(([member, body]) => `${member} ${body}`)
+  expect(new Set(requests).size).toBe(requests.length)
+  // Six ciphertexts and a proof from each other site, and one more of b's.
+  expect(requests).toHaveLength(2 * 4 * 7 + 1)
 })
 
 test('a job that needs that site fails at once, with its name', async () => {
