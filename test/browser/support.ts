@@ -1,6 +1,7 @@
 // Chromium, for the tests and benchmarks of pages.
 import { existsSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { strToU8, zipSync } from 'fflate'
 import { chromium } from 'playwright-core'
 
@@ -42,4 +43,11 @@ export function workbook(sheets) {
     ...Object.values(sheets).map((rows, i) => [`xl/worksheets/${i}.xml`, sheet(rows)]),
   ]
   return Buffer.from(zipSync(Object.fromEntries(parts.map(([path, xml]) => [path, strToU8(xml)]))))
+}
+
+/** The contributor's page at `path`, once it has taken the code. */
+export async function enterCode(page, path, code) {
+  await page.goto(pathToFileURL(path).href)
+  await page.getByRole('textbox', { name: 'Personal code' }).fill(code)
+  await page.getByRole('button', { name: 'Continue' }).click()
 }

@@ -43,8 +43,8 @@ export function CodeStep({
     <form onSubmit={enter}>
       <label for="code">Personal code</label>
       <p class="hint" id="code-hint">
-        Type or paste the code that {about.inviter} gave you. It has 8 groups of 4 characters. This page neither stores
-        nor sends it.
+        Type or paste the code that {about.inviter} gave you. It has 8 groups of 4 characters. This page
+        neither stores nor sends it.
       </p>
       <div class="row">
         <input

@@ -16,7 +16,7 @@ interface Choice {
   readonly number: number
 }
 
-function Figures({ rows, notes, figures }: Reading): VNode {
+function Findings({ rows, notes, figures }: Reading): VNode {
   return (
     <>
       {notes.length > 0 && (
@@ -32,14 +32,19 @@ function Figures({ rows, notes, figures }: Reading): VNode {
           </ul>
         </div>
       )}
-      <h3 id="figures">Your own figures</h3>
-      <p class="hint">
-        From your {rows.used} row(s) alone, for you to check. They leave this computer only once encrypted.
-      </p>
-      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: It scrolls sideways, also by keyboard. */}
-      <figure class="scroll" tabIndex={0} aria-labelledby="figures">
-        <pre>{figures.join('\n')}</pre>
-      </figure>
+      {figures.length > 0 && (
+        <>
+          <h3 id="figures">Your own figures</h3>
+          <p class="hint">
+            From your {rows.used} row(s) alone, for you to check. They leave this computer only once
+            encrypted.
+          </p>
+          {/* biome-ignore lint/a11y/noNoninteractiveTabindex: It scrolls sideways, also by keyboard. */}
+          <figure class="scroll" tabIndex={0} aria-labelledby="figures">
+            <pre>{figures.join('\n')}</pre>
+          </figure>
+        </>
+      )}
     </>
   )
 }
@@ -126,10 +131,11 @@ export function FileStep({
       <p role="status" class="status">
         {isReading
           ? `Reading ${name}…`
-          : typeof outcome === 'object' && `${name}: ${outcome.rows.used} of ${outcome.rows.read} row(s) are used.`}
+          : typeof outcome === 'object' &&
+            `${name}: ${outcome.rows.used} of ${outcome.rows.read} row(s) are used.`}
       </p>
       <div aria-busy={isReading}>
-        {typeof outcome === 'object' && <Figures {...outcome} />}
+        {typeof outcome === 'object' && <Findings {...outcome} />}
         {typeof outcome === 'string' && (
           <Problem title="The file cannot be used yet" message={outcome}>
             <Remedies message={outcome} />

@@ -11,7 +11,8 @@ export interface Call {
 
 export type Answer = { progress: number } | { output: unknown } | { code: string; message: string }
 
-const STOPPED = 'The page has stopped working, perhaps for lack of memory. Close other tabs, and open it again.'
+const STOPPED =
+  'The page has stopped working, perhaps for lack of memory. Close other tabs, and open it again.'
 
 export class Link {
   readonly #worker: Worker

@@ -1,12 +1,13 @@
 // The reading options, and the way to them from a message that names their flags.
 import type { VNode } from 'preact'
 import { quote } from '../../../../protocols/base/errors.js'
-import { COLUMN_FIELDS, type Entries, type Field, FILE_FIELDS, fieldsIn } from './options.js'
+import { COLUMN_FIELDS, type Entries, FILE_FIELDS, type Field, fieldsIn } from './options.js'
 
 function goTo({ flag }: Field, message: string): void {
   const inputs = [...document.querySelectorAll<HTMLElement>(`[data-flag="${flag}"]`)]
   // The column that a message is about is the first that it names.
-  const place = ({ dataset }: HTMLElement): number => `${message}${dataset.column}`.indexOf(dataset.column ?? '')
+  const place = ({ dataset: { column = '' } }: HTMLElement): number =>
+    Math.min(...[quote(column), `(${column})`].map((name) => (message + name).indexOf(name)))
   const [input] = inputs.sort((a, b) => place(a) - place(b))
   input?.closest('details')?.setAttribute('open', '')
   input?.focus()
@@ -78,12 +79,19 @@ export function OptionsForm({ columns, entries, onChange }: Props): VNode {
   return (
     <details>
       <summary>Reading options{count > 0 && ` (${count} set)`}</summary>
-      <p class="hint">Most files need none. After typing in a field, press Enter or leave it, and the file is read again.</p>
-      <div class="fields">{FILE_FIELDS.map((field) => control(field))}</div>
+      <p class="hint">
+        Most files need none. After typing in a field, press Enter or leave it, and the file is read again.
+      </p>
+      <fieldset>
+        <legend>The whole file</legend>
+        <div class="fields">{FILE_FIELDS.map((field) => control(field))}</div>
+      </fieldset>
       {columns.map((column, i) => (
         <fieldset key={column}>
           <legend>The column {quote(column, 200)}</legend>
-          <div class="fields">{COLUMN_FIELDS.map((field) => control(field, `${field.flag}-${i}`, column))}</div>
+          <div class="fields">
+            {COLUMN_FIELDS.map((field) => control(field, `${field.flag}-${i}`, column))}
+          </div>
         </fieldset>
       ))}
     </details>

@@ -1,5 +1,6 @@
 // The command line's options for reading a file, as the fields of a form.
 import { invalidArgument, quote } from '../../../../protocols/base/errors.js'
+import { foldName } from '../../../files/cells/names.js'
 import type { TableOptions } from '../../../files/table.js'
 
 export interface Field {
@@ -24,7 +25,11 @@ export const FILE_FIELDS: readonly Field[] = [
   {
     flag: 'percent',
     label: 'Percentages',
-    choices: [AUTOMATIC, ['fraction', '15% is 0.15 (fraction)'], ['points', '15% is 15 (points)']],
+    choices: [
+      ['', 'As usual: 15% is 0.15'],
+      ['fraction', '15% is 0.15 (fraction)'],
+      ['points', '15% is 15 (points)'],
+    ],
   },
   {
     flag: 'totals',
@@ -53,16 +58,25 @@ export const FILE_FIELDS: readonly Field[] = [
 
 /** Each column of the job has these. */
 export const COLUMN_FIELDS: readonly Field[] = [
-  { flag: 'rename', label: 'Its heading in your file', hint: 'Only if it is different.' },
+  { flag: 'rename', label: 'Its heading in your file', hint: 'Only if it is different, such as Annual pay.' },
   { flag: 'missing', label: 'What stands for no value', hint: 'Such as -999. Put ; between several.' },
 ]
 
 /** What is typed or chosen, by the field's flag. A column's fields have its position after the flag. */
 export type Entries = Readonly<Record<string, string>>
 
-/** The fields whose flags a message names. */
+/** The fields whose flags a message names, in its order. */
 export const fieldsIn = (message: string): Field[] =>
-  [...FILE_FIELDS, ...COLUMN_FIELDS].filter(({ flag }) => message.includes(`--${flag}`))
+  [...new Set(message.match(/(?<=--)[a-z-]+/g))].flatMap((named) =>
+    [...FILE_FIELDS, ...COLUMN_FIELDS].filter(({ flag }) => flag === named),
+  )
+
+/** Messages show these options as on a command line, with the column's name on one side of "=". */
+function withoutColumn(text: string, column: string): string {
+  const [, left = '', right = ''] = /^"?(.*)=(.*?)"?$/.exec(text) ?? []
+  if (foldName(left) === foldName(column)) return right.trim()
+  return foldName(right) === foldName(column) ? left.trim() : text
+}
 
 function totalsOf(text: string | undefined): TableOptions['totals'] {
   const word = text?.toLowerCase()
@@ -76,12 +90,12 @@ export function optionsOf(entries: Entries, columns: readonly string[]): TableOp
   const byColumn = (flag: string): [string, string][] =>
     columns.flatMap((column, i) => {
       const text = get(`${flag}-${i}`)
-      return text === undefined ? [] : [[column, text]]
+      return text === undefined ? [] : [[column, withoutColumn(text, column)]]
     })
   const rename = Object.fromEntries(byColumn('rename').map(([agreed, ours]) => [ours, agreed]))
   if (Object.keys(rename).length < byColumn('rename').length)
     invalidArgument('One heading is given for two columns. Give each its own with --rename.')
-  const values = (text: string): string[] => text.split(';').flatMap((each) => each.trim() || [])
+  const values = (text: string): string[] => text.split(/;|, /).flatMap((each) => each.trim() || [])
   return {
     sheet: get('sheet'),
     delimiter: entries.delimiter === ' ' ? 'space' : get('delimiter'),

@@ -28,8 +28,8 @@ export function Page(props: Props): VNode {
         </p>
         {closesAt.getTime() < Date.now() && (
           <p class="box caution">
-            By this computer's clock, that time has passed, and your figures will be refused. Ask {inviter} for a new
-            invitation.
+            By this computer's clock, that time has passed, and your figures will be refused. Ask {inviter}{' '}
+            for a new invitation.
           </p>
         )}
       </header>

@@ -1,8 +1,8 @@
 // Encrypts what was read, and sends or saves it. The encrypted input is kept until another file is read.
 import type { VNode } from 'preact'
 import { useEffect, useRef, useState } from 'preact/hooks'
+import { MheError, printable } from '../../../../protocols/base/errors.js'
 import type { Receipt } from '../../../jobs/invited/upload.js'
-import { isCancelled, messageOf } from './link.js'
 import type { Props } from './page.js'
 import { Focused, formatTime, Problem, saveFile } from './parts.js'
 import type { Reading } from './tasks.js'
@@ -12,7 +12,20 @@ type Stage =
   | { readonly is: 'encrypting'; readonly fraction: number }
   | { readonly is: 'sending' | 'received' }
   | { readonly is: 'saved'; readonly file: string }
-  | { readonly is: 'failed'; readonly title: string; readonly message: string }
+  | { readonly is: 'failed'; readonly error: MheError }
+
+/** These refusals ask for the figures to be encrypted again. */
+const SPOILT: readonly MheError['code'][] = ['MALFORMED', 'ALREADY_EXISTS', 'TOO_LARGE']
+
+function Failure({ error, isEncrypted }: { error: MheError; isEncrypted: boolean }): VNode {
+  const [title, stopped] = isEncrypted
+    ? [
+        'There is no receipt for these figures',
+        'You stopped the sending. The figures may have arrived all the same. Sending them again does no harm.',
+      ]
+    : ['Your figures are not encrypted yet', 'You stopped the encryption. Nothing has been sent.']
+  return <Problem title={title} message={error.code === 'CANCELLED' ? stopped : error.message} />
+}
 
 function ReceiptList({ receipt }: { receipt: Receipt }): VNode {
   const save = (): string =>
@@ -21,14 +34,14 @@ function ReceiptList({ receipt }: { receipt: Receipt }): VNode {
     <>
       <dl>
         <dt>From</dt>
-        <dd>{receipt.contributor}</dd>
+        <dd>{printable(receipt.contributor)}</dd>
         <dt>For</dt>
-        <dd>{receipt.job}</dd>
+        <dd>{printable(receipt.job)}</dd>
         <dt>Received</dt>
         <dd>{formatTime(new Date(receipt.receivedAt))}</dd>
         <dt>Reference</dt>
         <dd>
-          <code>{receipt.digest}</code>
+          <code>{receipt.digest.replace(/.{8}(?!$)/g, '$& ')}</code>
         </dd>
       </dl>
       <button type="button" onClick={save}>
@@ -57,11 +70,11 @@ export function SendStep({
     return () => removeEventListener('beforeunload', warn)
   }, [isAtRisk])
 
-  async function deliver(of: Reading, way: 'send' | 'save'): Promise<void> {
+  async function deliver(of: Reading, way: 'send' | 'save', isAnew = false): Promise<void> {
     const reach = (next: Stage): void => setLatest({ ...next, of })
     onBusy(true)
     try {
-      if (encrypted.current?.of !== of) {
+      if (isAnew || encrypted.current?.of !== of) {
         const onProgress = (fraction: number): void => reach({ is: 'encrypting', fraction })
         onProgress(0)
         encrypted.current = { of, bytes: await link.call('encrypt', undefined, onProgress) }
@@ -72,15 +85,7 @@ export function SendStep({
       setReceipt(await link.call('send', bytes))
       reach({ is: 'received' })
     } catch (error) {
-      const isEncrypted = encrypted.current?.of === of
-      const stopped = isEncrypted
-        ? 'You stopped the sending. The figures may have arrived all the same. Sending them again does no harm.'
-        : 'You stopped the encryption. Nothing has been sent.'
-      reach({
-        is: 'failed',
-        title: isEncrypted ? 'There is no receipt for these figures' : 'Your figures are not encrypted yet',
-        message: isCancelled(error) ? stopped : messageOf(error),
-      })
+      reach({ is: 'failed', error: MheError.from(error) })
     } finally {
       onBusy(false)
     }
@@ -100,8 +105,8 @@ export function SendStep({
     return (
       <Focused key="busy">
         <p role="status" id="doing">
-          {stage.is === 'sending' ? 'Sending, and waiting for the receipt…' : 'Encrypting your figures…'} Keep this
-          page open.
+          {stage.is === 'sending' ? 'Sending, and waiting for the receipt…' : 'Encrypting your figures…'} Keep
+          this page open.
         </p>
         <div class="row">
           {stage.is === 'encrypting' && stage.fraction > 0 ? (
@@ -130,14 +135,24 @@ export function SendStep({
   }
 
   const isEncrypted = reading !== undefined && encrypted.current?.of === reading
+  const refusal = stage?.is === 'failed' ? stage.error.code : undefined
+  const isAnew = !isEncrypted || SPOILT.some((code) => code === refusal)
   const buttons = reading && (
     <div class="row">
       {url && (
-        <button type="button" class={stage?.is === 'saved' ? '' : 'primary'} onClick={() => deliver(reading, 'send')}>
-          {!isEncrypted ? 'Encrypt and send' : stage?.is === 'saved' ? 'Send from here' : 'Try sending again'}
+        <button
+          type="button"
+          class={stage?.is === 'saved' || refusal === 'EXPIRED' ? '' : 'primary'}
+          onClick={() => deliver(reading, 'send', isAnew)}
+        >
+          {isAnew ? 'Encrypt and send' : stage?.is === 'saved' ? 'Send from here' : 'Try sending again'}
         </button>
       )}
-      <button type="button" class={url || isEncrypted ? '' : 'primary'} onClick={() => deliver(reading, 'save')}>
+      <button
+        type="button"
+        class={url || isEncrypted ? '' : 'primary'}
+        onClick={() => deliver(reading, 'save')}
+      >
         {isEncrypted ? 'Save the encrypted file' : 'Encrypt and save a file'}
       </button>
     </div>
@@ -148,8 +163,8 @@ export function SendStep({
         <div class="box caution">
           <h3>One thing is left: send the file to {inviter}</h3>
           <p>
-            Your browser is saving <strong>{stage.file}</strong>, usually in Downloads. It is encrypted, so any way of
-            sending it will do. Your figures count only once it has been handed in.
+            Your browser is saving <strong>{stage.file}</strong>, usually in Downloads. It is encrypted, so
+            any way of sending it will do. Your figures count only once it has been handed in.
           </p>
         </div>
         {buttons}
@@ -160,7 +175,7 @@ export function SendStep({
   if (stage?.is === 'failed') {
     return (
       <Focused key="failed">
-        <Problem title={stage.title} message={stage.message} />
+        <Failure error={stage.error} isEncrypted={isEncrypted} />
         {buttons}
       </Focused>
     )
@@ -172,8 +187,8 @@ export function SendStep({
           Go on if your figures look right and you accept step 2.{' '}
           {url ? (
             <>
-              They go, encrypted, to <strong>{url}</strong>. Or save them as an encrypted file, and send that to {inviter}
-              .
+              They go, encrypted, to <strong>{url}</strong>. Or save them as an encrypted file, and send that
+              to {inviter}.
             </>
           ) : (
             `You get an encrypted file to send to ${inviter}.`

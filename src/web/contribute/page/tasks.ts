@@ -40,7 +40,13 @@ const given = <T>(value: T | undefined): T => value ?? invalidArgument('An earli
 function checkBrowser(): void {
   try {
     checkProcessor()
-    const needed = [crypto.getRandomValues, structuredClone, [].toSorted, DecompressionStream, TextDecoderStream]
+    const needed = [
+      crypto.getRandomValues,
+      structuredClone,
+      [].toSorted,
+      DecompressionStream,
+      TextDecoderStream,
+    ]
     if (needed.every((each) => typeof each === 'function')) return
   } catch {}
   throw new MheError('UNAVAILABLE', TOO_OLD)
@@ -68,7 +74,10 @@ export const tasks = {
   },
 
   /** The inputs are read now and kept, so a later change to the file is never sent unseen. */
-  async read({ file, options }: { file: File; options: TableOptions }, { signal }: Context): Promise<Reading> {
+  async read(
+    { file, options }: { file: File; options: TableOptions },
+    { signal }: Context,
+  ): Promise<Reading> {
     inputs = undefined
     const { job } = given(invitation)
     const path = choose(file)
@@ -82,7 +91,8 @@ export const tasks = {
   encrypt: (_: undefined, context: Context): Promise<Uint8Array> =>
     given(contributor).encrypt(given(inputs), context),
 
-  send: (bytes: Uint8Array, { signal }: Context): Promise<Receipt> => given(contributor).send(bytes, { signal }),
+  send: (bytes: Uint8Array, { signal }: Context): Promise<Receipt> =>
+    given(contributor).send(bytes, { signal }),
 }
 
 export type Tasks = typeof tasks
