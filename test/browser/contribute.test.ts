@@ -269,10 +269,7 @@ test('a file may be dropped, and one that changes afterwards is not read unseen'
 })
 
 test('it works by keyboard alone, at the width of a phone', async () => {
-  const [{ path, codes }, { page, shows }] = [
-    open,
-    await visit({ viewport: { width: 320, height: 640 } }),
-  ]
+  const [{ path, codes }, { page, shows }] = [open, await visit({ viewport: { width: 320, height: 640 } })]
   d.write('keys.csv', csv(['shop,123456789']))
   /** Presses Tab until this has the focus. */
   async function tabTo(locator) {
