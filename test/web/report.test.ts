@@ -144,6 +144,8 @@ test('bins stand between their edges', async () => {
     )
     expect(all(svg, '.absence text').map((mark) => x(placeOf(mark)[0]))).toEqual(near([25]))
   }
+  const small = await report({ type: 'histogram', column: 'age', bins: [0, 1], minRows: 5 }, [null, null])
+  expect(texts(small.plots[0], '.y-axis text').at(-1)).toBe('5')
   const open = await report({ type: 'histogram', column: 'age', bins: ['-inf', 0, 'inf'] }, counts([1, 2, 0]))
   expect(texts(open.plots[0], '.x-axis text')).toEqual(['-∞', '0', '∞'])
   expect(open.caption).toMatch(/not all of one width/)
@@ -283,6 +285,14 @@ test.each([
     expect(all(svg, '.arrow path')).toHaveLength(2)
     expect(texts(svg, '.figures text')[0]).toBe(transform ? '1.65 (0.779 to 3.49)' : '0.5 (-0.25 to 1.25)')
   }
+})
+
+test('a ratio near 1 has enough digits to show on which side it lies', async () => {
+  const { plots } = await report(
+    { type: 'regression', family: 'cox', time: 't', event: 'e', predictors: ['pay'] },
+    fitted([['pay', 2e-6, -1e-6, 5e-6]]),
+  )
+  expect(texts(plots[0], '.figures text')).toEqual(['1.0000020 (0.9999990 to 1.0000050)'])
 })
 
 const survival = (groups, fields) =>

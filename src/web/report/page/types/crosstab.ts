@@ -7,6 +7,8 @@ import { numberOf, type Painter, smallCount } from './type.js'
 const MAX_ROWS = 26
 const MAX_COLUMNS = 16
 const MAX_HEIGHT = 500
+/** How much wider bold text is. */
+const BOLD = 1.1
 
 export const crosstab: Painter<'crosstab'> = ({ rows, columns }, sheet, minRows) => {
   const [down, across] = [rows.categories.slice(0, MAX_ROWS), columns.categories.slice(0, MAX_COLUMNS)]
@@ -18,7 +20,7 @@ export const crosstab: Painter<'crosstab'> = ({ rows, columns }, sheet, minRows)
   const most = Math.max(0, ...known.map(({ count }) => Number(count)))
 
   const panel: Panel = (width) => {
-    const marginLeft = Math.min(0.3 * width, Math.max(widest(down), 1.1 * widest([rows.column]))) + 10
+    const marginLeft = Math.min(0.3 * width, Math.max(widest(down), BOLD * widest([rows.column]))) + 10
     const slot = Math.min(150, (width - marginLeft - 2) / across.length)
     const isUpright = widest(across) + 6 > slot && slot < 100
     const heads = isUpright ? Math.min(130, widest(across)) : FONT
@@ -74,12 +76,12 @@ export const crosstab: Painter<'crosstab'> = ({ rows, columns }, sheet, minRows)
             className: 'head',
           },
         ),
-        Plot.text([fitted(columns.column, Math.max(slot * across.length, 2 * marginLeft))], {
+        Plot.text([fitted(columns.column, Math.max(slot * across.length, 2 * marginLeft) / BOLD)], {
           frameAnchor: 'top',
           dy: 3 - marginTop,
           fontWeight: 'bold',
         }),
-        Plot.text([fitted(rows.column, (marginLeft - 10) / 1.1)], {
+        Plot.text([fitted(rows.column, (marginLeft - 10) / BOLD)], {
           frameAnchor: 'top-left',
           textAnchor: 'end',
           lineAnchor: 'middle',

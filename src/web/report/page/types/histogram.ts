@@ -13,17 +13,27 @@ const HEIGHT = 320
 
 type Count = number | null
 
-export function countPanels(bars: readonly { label: string; count: Count }[], title: string): Panel[] {
+/** The axis reaches `minRows`, so that it has room for what a withheld count may be. */
+export function countPanels(
+  bars: readonly { label: string; count: Count }[],
+  title: string,
+  minRows = 0,
+): Panel[] {
   const rows = bars.map(
     ({ label, count }): Row =>
       count === null ? { label, absence: WITHHELD } : { label, figures: String(count), bar: [0, count] },
   )
-  const axis = (pixels: number) => linearAxis([0, ...bars.map(({ count }) => count ?? 0)], pixels, 1)
+  const axis = (pixels: number) => linearAxis([0, minRows, ...bars.map(({ count }) => count ?? 0)], pixels, 1)
   return rowPanels(rows, { title, axis, reference: 0 })
 }
 
 /** Each part is one column. */
-function binPanel(column: string, edges: readonly string[], parts: readonly (readonly Count[])[]): Panel {
+function binPanel(
+  column: string,
+  edges: readonly string[],
+  parts: readonly (readonly Count[])[],
+  minRows: number,
+): Panel {
   const size = at(parts, 0).length
   const columns = parts.map((part, i) => ({
     from: i * size,
@@ -33,7 +43,7 @@ function binPanel(column: string, edges: readonly string[], parts: readonly (rea
     isWithheld: part.includes(null),
   }))
   const known = columns.filter(({ count }) => count !== null)
-  const axis = linearAxis([0, ...known.map(({ count }) => Number(count))], HEIGHT, 1)
+  const axis = linearAxis([0, minRows, ...known.map(({ count }) => Number(count))], HEIGHT, 1)
   const names = edges.map((edge) => fitted(edge.replace('inf', '∞'), 110))
   const nameWidth = widest(names)
   return (width) => {
@@ -115,7 +125,7 @@ export const histogram: Painter<'histogram'> = ({ column, bins }, sheet, minRows
     const shown = [...listed.filter((bar) => largest.has(bar)), other]
     return {
       question: `How many rows are in each category of ${quoted(column)}?`,
-      panels: countPanels(shown, 'rows'),
+      panels: countPanels(shown, 'rows', minRows),
       caption: [
         `Rows by ${quoted(column)}.`,
         shown.length < bars.length &&
@@ -131,7 +141,7 @@ export const histogram: Painter<'histogram'> = ({ column, bins }, sheet, minRows
   const widths = bins.slice(1).map((edge, i) => Number(edge) - Number(bins[i]))
   return {
     question: `How many rows are in each range of ${quoted(column)}?`,
-    panels: [binPanel(column, bins, parts)],
+    panels: [binPanel(column, bins, parts, minRows)],
     caption: [
       `Rows by ${quoted(column)}. A bin holds its lower edge.`,
       widths.some((width) => !(Math.abs(width / at(widths, 0) - 1) < 1e-6)) &&

@@ -44,7 +44,8 @@ export const regression: Painter<'regression'> = (
     if (!ratio) return brief(value, 3)
     if (Math.abs(value) >= 700) return value < 0 ? '<1e-300' : '>1e300'
     // Near 1, three digits of the ratio would say nothing.
-    if (Math.abs(value) < 0.1) return Math.exp(value).toFixed(Math.abs(value) < 0.001 ? 5 : 3)
+    if (Math.abs(value) < 0.1)
+      return Math.exp(value).toFixed(Math.min(10, 1 - Math.floor(Math.log10(Math.abs(value) || 0.01))))
     return Math.exp(value).toPrecision(3).replace('+', '')
   }
   const rows = terms.map(
