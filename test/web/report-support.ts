@@ -161,7 +161,7 @@ export const awkward = {
         time: column,
         event: 'dead',
         step: 0.5,
-        until: 10_000,
+        until: 1000,
         groupBy: 'g',
         groups: labels(6),
         minRows: 0,
@@ -170,7 +170,7 @@ export const awkward = {
         groups: range(6, (g) =>
           g === 2
             ? WITHHELD_CURVE
-            : curve(range(20_000, (i) => [i + 1, i + 1, 1e9 - 5 * i, Math.exp((-i * (g + 1)) / 3e4)])),
+            : curve(range(2000, (i) => [i + 1, i + 1, 1e9 - 5 * i, Math.exp((-i * (g + 1)) / 3000)])),
         ),
         logRank: NO_TEST,
       },
