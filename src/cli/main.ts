@@ -2,10 +2,17 @@
 // The entry of the command: it sets up V8, and loads the rest.
 import { setFlagsFromString } from 'node:v8'
 
-// Node 20 counts buffers towards a limit that follows the small heap, and so would collect all of it ten times a
-// second. It also spends more on optimising the code of messages than that saves. Other releases have other flags.
-if (process.versions.node.startsWith('20.'))
-  setFlagsFromString('--heap-growing-percent=200 --no-flush-bytecode --interrupt-budget=1000000')
+// For Node 20, where they are measured. Other releases have other flags, and complain of unknown ones.
+const V8_FLAGS = [
+  // Buffers count towards a limit that follows the small heap, so all of it would be collected ten times a second.
+  '--heap-growing-percent=200',
+  // A young generation that stays small frees the buffers of messages sooner.
+  '--semi-space-growth-factor=1',
+  // Most code runs a few thousand times. Optimising it, or compiling it again, costs more than it saves.
+  '--interrupt-budget=1000000',
+  '--no-flush-bytecode',
+]
+if (process.versions.node.startsWith('20.')) setFlagsFromString(V8_FLAGS.join(' '))
 
 // A module of protocols imports the library, and must meet the same classes here. All else starts faster from the bundle.
 const hasProtocols = process.argv.some((word) => word.startsWith('--protocols'))

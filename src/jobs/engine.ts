@@ -111,6 +111,13 @@ function checkSize(plan: Plan, roster: Roster, session: Session): void {
 const termCount = ({ loads }: Plan['parts'][number]): number =>
   loads.reduce((sum, { sites }) => sum + Math.min(sites.length, BATCH), 0)
 
+let plansHere = false
+
+/** For a process that only operates. It has nothing else for a worker, and starting one takes longer than a small plan. */
+export function planOnThisThread(): void {
+  plansHere = true
+}
+
 const recent = new WeakMap<Session, Map<string, Promise<Engine>>>()
 
 export class Engine {
@@ -163,7 +170,8 @@ export class Engine {
       isLegacy: isLegacy && session.version === 1,
       isProved: session.version === 2,
     }
-    const planned = await inWorker('plan', task)
+    const isHere = plansHere && definition.length <= MAX_RECENT_BYTES
+    const planned = await (isHere ? (await import('./worker.js')).plan(task) : inWorker('plan', task))
     checkSize(planned.plan, planned.roster, session)
     return new Engine(task, planned)
   }

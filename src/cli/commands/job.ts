@@ -4,6 +4,7 @@ import { MheError, quote } from '../../../protocols/base/errors.js'
 import { fromHex } from '../../../protocols/base/platform.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { cancelJob, describeProgress, fetchSource } from '../../jobs/client.js'
+import { planOnThisThread } from '../../jobs/engine.js'
 import { loadJob, parseJob } from '../../jobs/file.js'
 import type { Job } from '../../jobs/job.js'
 import type { JobProgress } from '../../jobs/messages.js'
@@ -22,6 +23,7 @@ export async function jobRun(
   flags: NodeFlags & ResultFlags,
   signal: AbortSignal,
 ): Promise<void> {
+  planOnThisThread()
   const isFile = existsSync(path) || /\.(ya?ml|json)$/i.test(path)
   const file = isFile ? await loadJob(path) : undefined
   await checkReport(flags, [path])

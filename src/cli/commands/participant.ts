@@ -1,6 +1,7 @@
 // mhe participant.
 import { existsSync } from 'node:fs'
 import { mkdir } from 'node:fs/promises'
+import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import PQueue from 'p-queue'
 import type { Executor } from '../../../executor/executor.js'
@@ -53,8 +54,9 @@ export async function participant(flags: Flags, signal: AbortSignal): Promise<vo
   if (flags.reports && !flags.policy) throw new UsageError('--reports needs --policy FILE.')
   if (flags.data && ![1, flags.job?.length].includes(flags.data.length))
     throw new UsageError('Give --data once, or once for each --job.')
-  // Each thread costs memory, and one makes shares faster than most links carry them. A job can use more.
-  if (!flags.job && !flags.policy) process.env.MHE_THREADS ||= '1'
+  // Each thread costs memory, and one makes shares faster than most links carry them. A job can use more,
+  // unless the second core is the last: the main thread needs that.
+  if (!(flags.job || flags.policy) || availableParallelism() <= 2) process.env.MHE_THREADS ||= '1'
   const log = await Log.open()
   try {
     await serve(flags, log, signal)

@@ -13,6 +13,7 @@ import { Session, type SessionOptions } from '../../../protocols/session/session
 import { formatSession } from '../../../protocols/session/session-file.js'
 import { createHome } from '../../home/home.js'
 import { planJob, type RunJobOptions } from '../../jobs/client.js'
+import { planOnThisThread } from '../../jobs/engine.js'
 import { loadJob, type TableJob } from '../../jobs/file.js'
 import type { JobResult } from '../../jobs/result.js'
 import { runJob } from '../../jobs/run-job.js'
@@ -83,6 +84,7 @@ export class Stage {
     })
     return scoped([signal], async (scope) => {
       const home = (id: string): string => join(directory, id)
+      planOnThisThread()
       const cards = []
       for (const id of [COORDINATOR, ...members])
         cards.push((await createHome(home(id), { id, password: undefined })).card)
