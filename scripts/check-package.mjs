@@ -76,6 +76,7 @@ try {
   assert.match(run(scratch, node24, '--version'), /^v24\./)
 
   useIn(project('tarball', '--ignore-scripts', tarball, 'node-seal@6', ...tools), process.execPath, node24)
+  run(root, process.execPath, 'scripts/follow-manual.mjs', join(scratch, 'tarball/node_modules/.bin'))
   useIn(project('git', `git+${pathToFileURL(root)}`, 'node-seal@6', ...tools), process.execPath)
 
   const seal7 = project('node-seal-7', '--ignore-scripts', tarball, 'node-seal@7')

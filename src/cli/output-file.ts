@@ -38,8 +38,9 @@ async function withDraft(
 }
 
 /** Fails now if `writeOutput` is sure to fail later. */
-export const checkWritable = (path: string): Promise<void> =>
-  withDraft(path, async (_target, draft) => {
+export const checkWritable = (path: string, { keepsExisting }: WriteOptions = {}): Promise<void> =>
+  withDraft(path, async (target, draft) => {
+    if (draft && keepsExisting && (await stat(target).catch(ifMissing))) await open(target, 'wx')
     if (draft) await writeFile(draft, '', { flag: 'wx' })
   })
 

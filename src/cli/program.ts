@@ -1,6 +1,6 @@
 // Every command and flag. A command's code loads only when it runs, which keeps --help quick.
 import { createRequire } from 'node:module'
-import { Command } from 'commander'
+import { Command, Option } from 'commander'
 import { printable } from '../../protocols/base/errors.js'
 import { addConsole } from './console-command.js'
 import { dataOptions } from './data-options.js'
@@ -54,7 +54,7 @@ function addSetUp(program: Command, signal: AbortSignal): void {
     .action(async (flags) => (await import('./commands/identity.js')).init(flags, signal))
 }
 
-function addSessions(program: Command): void {
+function addSessions(program: Command, signal: AbortSignal): void {
   const session = program
     .command('session')
     .description('create or show a session file')
@@ -65,7 +65,15 @@ function addSessions(program: Command): void {
     .summary('make a session file from cards')
     .description('Makes a session file from cards, and prints the fingerprint that all members compare.')
     .argument('<card...>', "the members' card.json files")
-    .requiredOption('--coordinator <card>', "the coordinator's card.json")
+    .option('--coordinator <card>', "the coordinator's card.json")
+    .addOption(
+      new Option(
+        '--new-coordinator <dir>',
+        "in place of --coordinator: make the coordinator's home here, named after the folder",
+      )
+        .argParser(option.nonEmpty)
+        .conflicts(['coordinator', 'follows']),
+    )
     .requiredOption('--address <host:port>', 'where members dial; repeat it for standbys', option.repeated)
     .requiredOption('--threshold <t>', 'how many members it takes to decrypt', option.wholeNumber)
     .requiredOption('--out <file>', 'the new session file', option.nonEmpty)
@@ -86,7 +94,7 @@ function addSessions(program: Command): void {
         '  --follows session.json --threshold 2 --out next.json north.json south.json east.json',
       ),
     )
-    .action(async (cards, flags) => (await import('./commands/session.js')).create(cards, flags))
+    .action(async (cards, flags) => (await import('./commands/session.js')).create(cards, flags, signal))
 
   session
     .command('show')
@@ -143,6 +151,7 @@ function addNodes(program: Command, signal: AbortSignal): void {
     )
     .option('--job <file>', 'help with this job, and decrypt its result; repeatable', option.repeated)
     .option('--data <file>', "this site's input: one file for all jobs, or one for each", option.repeated)
+    .option('--confirm', 'first show the session, and wait for a yes that its fingerprint has been compared')
     .option('--trust-coordinator', "do not repeat the job's calculation before decrypting")
     .option('--allow-reshare', 'hand the key of the session before to the members of this one (RESHARE)')
     .option('--allow-key-switch', "move ciphertexts from the session before to this one's fresh key (CKS)")

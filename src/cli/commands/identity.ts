@@ -1,7 +1,7 @@
 // mhe init, recover and export.
 import { join } from 'node:path'
 import { MheError, printable } from '../../../protocols/base/errors.js'
-import { checkNodeId } from '../../../protocols/session/identity.js'
+import { type Card, checkNodeId } from '../../../protocols/session/identity.js'
 import { createHome, hasHome, openHome, upgradeCard } from '../../home/home.js'
 import { identityFromWords, idFromWords } from '../../home/words.js'
 import { loadSession } from '../../nodes/session-files.js'
@@ -32,12 +32,18 @@ async function printWords(words: string): Promise<void> {
   await print(words.replace(/((?:\w+ ){5}\w+) /g, process.stdout.isTTY ? '$1\n' : '$&'))
 }
 
-export async function init(flags: NewHomeFlags & { id: string }, signal: AbortSignal): Promise<void> {
+export async function makeHome(flags: NewHomeFlags & { id: string }, signal: AbortSignal): Promise<Card> {
   const id = asUsage(() => checkNodeId(flags.id))
   await checkVacant(flags.home)
-  const { words } = await createHome(flags.home, { id, password: await choosePassword(flags, signal) })
-  say(`Made the identity ${id}. Send ${join(flags.home, 'card.json')} to whoever creates the session.`)
+  const { card, words } = await createHome(flags.home, { id, password: await choosePassword(flags, signal) })
+  say(`Made the identity ${id}.`)
   await printWords(words)
+  return card
+}
+
+export async function init(flags: NewHomeFlags & { id: string }, signal: AbortSignal): Promise<void> {
+  await makeHome(flags, signal)
+  say(`Send ${join(flags.home, 'card.json')} to whoever creates the session.`)
 }
 
 export async function recover(

@@ -31,6 +31,7 @@ const MAX_WAITING_OUTPUTS = 10_000
 interface Flags extends NodeFlags, DialFlags, TableFlags {
   readonly policy?: string
   readonly reports?: string
+  readonly confirm?: boolean
   readonly job?: string[]
   readonly data?: string[]
   readonly trustCoordinator?: boolean
@@ -72,6 +73,7 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
   const dial = dialOf(flags)
   const unlocked = await unlock(accessOf(flags, signal), 'participant')
   const { session, home } = unlocked
+  if (flags.confirm) await (await import('./session.js')).confirm(session, signal)
   const protocols = await loadProtocols(flags.protocols)
   const permitted = permissions(flags, session)
   const sites = await prepareSites(flags, unlocked, log, signal)

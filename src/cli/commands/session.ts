@@ -1,4 +1,5 @@
 // mhe session create and show.
+import { basename, resolve } from 'node:path'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { bitLength } from '../../../protocols/base/modular.js'
 import { shortcomings } from '../../../protocols/round/first-version.js'
@@ -9,16 +10,18 @@ import {
   resolveParameters,
 } from '../../../protocols/scheme/parameters.js'
 import { toSealVersion } from '../../../protocols/seal/version.js'
-import type { Card } from '../../../protocols/session/identity.js'
+import { type Card, Identity } from '../../../protocols/session/identity.js'
 import { Session } from '../../../protocols/session/session.js'
 import { formatSession } from '../../../protocols/session/session-file.js'
 import { table } from '../../jobs/render.js'
 import { loadCard, loadSession } from '../../nodes/session-files.js'
-import { writeOutput } from '../output-file.js'
+import { checkWritable, writeOutput } from '../output-file.js'
+import { getAnswer } from '../secrets.js'
 import { asUsage, print, printJson, say, UsageError } from '../terminal.js'
 
 interface CreateFlags {
-  readonly coordinator: string
+  readonly coordinator?: string
+  readonly newCoordinator?: string
   readonly address: string[]
   readonly threshold: number
   readonly out: string
@@ -62,20 +65,43 @@ function parseWeights(texts: readonly string[], cards: readonly Card[]): Map<str
   return weights
 }
 
-export async function create(paths: readonly string[], flags: CreateFlags): Promise<void> {
+/** A card under the new coordinator's name, with which all else is checked before its home is made. */
+async function standInFor(home: string): Promise<Card> {
+  const { createCard } = await import('../../../transport/grpc/certificate.js')
+  return createCard(
+    asUsage(() => new Identity(basename(resolve(home)))),
+    { version: 2 },
+  )
+}
+
+export async function create(
+  paths: readonly string[],
+  flags: CreateFlags,
+  signal: AbortSignal,
+): Promise<void> {
   const { address: addresses, threshold, parameters: text } = flags
   if (flags.freshKey && !flags.follows) throw new UsageError('--fresh-key needs --follows OLD.')
   const parameters = text === undefined ? undefined : asUsage(() => parseParameters(text))
-  const coordinator = await loadCard(flags.coordinator)
+  const { newCoordinator: home } = flags
+  if (!flags.coordinator && !home) throw new UsageError('Give --coordinator CARD, or --new-coordinator DIR.')
+  let coordinator = await (home ? standInFor(home) : loadCard(flags.coordinator ?? ''))
   const cards: Card[] = []
   for (const path of paths) cards.push(await loadCard(path))
   const weights = parseWeights(flags.weight ?? [], cards)
   const members = cards.map((card) => ({ ...card, weight: weights.get(card.id) ?? 1 }))
   const key = flags.freshKey ? 'fresh' : 'same'
   const follows = flags.follows ? ({ session: await loadSession(flags.follows), key } as const) : undefined
-  const session = asUsage(
-    () => new Session({ coordinator, addresses, members, threshold, parameters, follows }),
-  )
+  const build = (): Session =>
+    asUsage(() => new Session({ coordinator, addresses, members, threshold, parameters, follows }))
+  if (home) {
+    build()
+    await checkWritable(flags.out, { keepsExisting: !flags.force })
+    coordinator = await (await import('./identity.js')).makeHome(
+      { home, id: coordinator.id, password: true },
+      signal,
+    )
+  }
+  const session = build()
   await writeOutput(flags.out, formatSession(session), { keepsExisting: !flags.force })
   await print(describe(session))
   const older = [coordinator, ...cards].filter(({ kemKey }) => !kemKey).map(({ id }) => id)
@@ -109,6 +135,18 @@ export async function show(
     parameters,
     follows: follows ? { id: follows.session.id, key: follows.key } : null,
   })
+}
+
+/** Whoever made the file could hold the other shares, unless all members have the same one. */
+export async function confirm(session: Session, signal: AbortSignal): Promise<void> {
+  await print(`${describe(session)}\n`)
+  const question =
+    'Are these the members and the threshold that you agreed on, and has each of the others read you this fingerprint? yes or no: '
+  if (/^y(es)?$/i.test((await getAnswer(question, signal)).trim())) return
+  throw new MheError(
+    'CANCELLED',
+    'Not started, and nothing was sent. Compare the fingerprint with the other members on a call, and answer yes if it is the same.',
+  )
 }
 
 const grouped = (id: string): string => id.replace(/.{8}(?!$)/g, '$& ')
