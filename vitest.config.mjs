@@ -8,7 +8,7 @@ export default defineConfig({
       'test/processes/**',
       'test/release/**',
       'test/attacks/**',
-      'test/browser/**',
+      'test/browser/**', 'test/fuzz/**',
     ],
     maxWorkers: 2,
     testTimeout: 120_000,

@@ -18,6 +18,7 @@ import {
   Signature,
   verifyEvidence,
 } from '../../../src/index.js'
+import { damaged, random } from '../../support/damage.mjs'
 import { raw, seal, workbench } from '../../support/seal.js'
 import { Committee, card, codeOf, identity, makeSession, tiny } from '../committee.js'
 
@@ -47,37 +48,6 @@ const evidenceOf = (...shares) =>
 const sessionFile = formatSession(
   makeSession({ addresses: ['[::1]:7400'], follows: { session: makeSession(), key: 'same' } }),
 )
-
-function random(seed) {
-  let state = seed
-  return (below) => {
-    state = (state * 48271) % 2147483647
-    return state % below
-  }
-}
-
-/** Truncations, and one to three changes that mostly hit the first bytes, where the structure is. */
-function* damaged(original, count) {
-  const pick = random(original.length)
-  const place = (bytes) =>
-    pick(Math.max(1, pick(3) ? Math.min(bytes.length, original.length > 5000 ? 200 : 5000) : bytes.length))
-  for (let i = 0; i < count; i++) {
-    let bytes = Buffer.from(original)
-    if (i % 4 === 0) bytes = bytes.subarray(0, place(bytes))
-    for (let changes = i % 4; changes > 0; changes--) {
-      const [at, kind] = [place(bytes), pick(5)]
-      if (kind === 0) bytes[at] ^= 1 << pick(8)
-      else if (kind === 1) bytes[at] = pick(256)
-      else if (kind === 2) bytes.fill(pick(2) * 0xff, at, Math.min(bytes.length, at + 1 + pick(8)))
-      else
-        bytes = Buffer.concat([
-          bytes.subarray(0, at),
-          bytes.subarray(kind === 3 ? at + 1 + pick(4) : Math.max(0, at - 1 - pick(4))),
-        ])
-    }
-    yield { bytes, isCut: i % 4 === 0 }
-  }
-}
 
 const saved = (mode) => bench.ciphertext(ciphertext).saveArray(seal.ComprModeType[mode])
 const asText = (parse) => (bytes) => parse(bytes.toString())
