@@ -72,6 +72,7 @@ export {
 export { serveKeys } from './evaluator/service.js'
 export type { EncryptOptions } from './evaluator/values.js'
 export {
+  type CancelOptions,
   cancelJob,
   type JobPlan,
   listTables,

@@ -59,6 +59,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .operatorOptions(job.command('cancel'))
     .description('stop a job that has not finished, and delete its inputs')
     .argument('<job>', 'the job file, or its name or id from mhe status')
+    .option('--delete-inputs', 'also those of invited contributors, who cannot send them again')
     .addHelpText('after', examples('mhe job cancel pay.yaml --home hub --session session.json'))
     .action(async (which, flags) => (await import('./commands/job.js')).jobCancel(which, flags, signal))
 

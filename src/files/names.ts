@@ -1,4 +1,5 @@
 // A list of names as people keep one: a name a line, or a table with a column "name".
+import { type MheError, printable } from '../../protocols/base/errors.js'
 import { indexByName } from './cells/names.js'
 import { decodeText, signatureOf } from './formats/encoding.js'
 import { invalidData } from './formats/grid.js'
@@ -12,11 +13,13 @@ const COLUMN = 'name'
 const unquoted = (line: string): string =>
   /^"([^"]|"")*"$/.test(line) ? line.slice(1, -1).replaceAll('""', '"') : line
 
+const noColumn = (file: string): MheError =>
+  invalidData(file, `it is a table with no column "${COLUMN}". Write that above the names.`)
+
 async function columnOf(path: string): Promise<string[]> {
   const grid = await openGrid(await openDataFile(path), [COLUMN], {})
   const column = indexByName(grid.names)(COLUMN)
-  if (column === undefined)
-    throw invalidData(grid.name, `it has no column "${COLUMN}". Write that above the names.`)
+  if (column === undefined) throw noColumn(grid.name)
   const names: string[] = []
   for await (const rows of grid.batches([column]))
     for (const { cells } of rows) names.push(cells[column] ?? '')
@@ -31,6 +34,11 @@ export async function readNames(path: string): Promise<string[]> {
     .flatMap((line) => line.trim() || [])
   const [first = ''] = lines
   const header = first.split(/[,;\t|]/).map((cell) => unquoted(cell.trim()))
-  if (indexByName(header)(COLUMN) === undefined && !/^sep=/.test(first)) return lines.map(unquoted)
+  if (indexByName(header)(COLUMN) === undefined && !/^sep=/.test(first)) {
+    const hasCells = (line: string): boolean =>
+      unquoted(line) === line && (/\.[ct]sv$/i.test(path) ? /[,;\t|]/ : /\t/).test(line)
+    if (lines.some(hasCells)) throw noColumn(printable(path))
+    return lines.map(unquoted)
+  }
   return header.length > 1 ? columnOf(path) : lines.slice(1).map(unquoted)
 }

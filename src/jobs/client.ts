@@ -71,14 +71,20 @@ export function needsUpgrade(error: unknown): never {
   )
 }
 
+export interface CancelOptions extends WaitOptions {
+  /** Invited contributors cannot send their inputs again. So without this, only the run stops, and their survey stays open. */
+  readonly deleteInputs?: boolean | undefined
+}
+
 /** Stops a job that has not finished, and deletes its inputs at the coordinator. `job` may be its id. */
 export async function cancelJob(
   coordinator: Requester,
   job: Job | string,
-  { signal }: WaitOptions = {},
+  { signal, deleteInputs }: CancelOptions = {},
 ): Promise<void> {
   const id = typeof job === 'string' ? job : job.id(coordinator.session)
-  await coordinator.request(services.cancel, formats.item.encode({ job: id }), signal).catch(needsUpgrade)
+  const request = formats.item.encode({ job: id, deletesInputs: deleteInputs || undefined })
+  await coordinator.request(services.cancel, request, signal).catch(needsUpgrade)
 }
 
 /** Hands in what an invited contributor has saved. The same file may be handed in twice. */
@@ -167,7 +173,7 @@ export function describeProgress({
   step,
 }: JobProgress): string {
   const lines: Record<JobProgress['phase'], string> = {
-    submitted: `not run yet; inputs from ${listNames(contributors) || 'no site'}`,
+    submitted: `not run yet; inputs from ${listNames(contributors) || 'no site'}${missing.length > 0 ? `, and none from ${listNames(missing)}` : ''}`,
     collecting:
       missing.length > 0
         ? `waiting for the input of ${listNames(missing)} (${done} of ${total} in)`

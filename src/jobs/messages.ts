@@ -151,15 +151,18 @@ export function checkProtection(session: Session, { site, version }: Manifest): 
   )
 }
 
+/** Of sites. The list of jobs has invited contributors as people call them. */
+const names = z.array(z.string().max(200)).max(MAX_POINTS)
+
 const progressSchema = z.strictObject({
   id: digest,
   name: jobName,
   /** `submitted` means that sites have sent inputs, and nobody has run the job yet. */
   phase: z.enum(['submitted', 'collecting', 'keys', 'evaluating', 'decrypting', 'done', 'failed']),
   /** The sites whose input is in; from `keys` on, those whose input counts. */
-  contributors: sites,
+  contributors: names,
   /** The sites whose input is not. */
-  missing: sites,
+  missing: names,
   /** Steps of this phase. */
   done: z.int(),
   total: z.int(),
@@ -255,6 +258,7 @@ export const formats = {
       site: site.optional(),
       ciphertext: digest.optional(),
       index: index.optional(),
+      deletesInputs: z.literal(true).optional(),
     }),
   ),
   /** With the definition as its bulk. `attempt` is the same in a repeat of one request. `only` fixes the contributors. */

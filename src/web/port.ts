@@ -2,26 +2,33 @@
 // send the coordinator the plaintext. A body is read only once its head has proved to be an invited contributor's.
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import { createServer as createTlsServer } from 'node:https'
+import type { Socket } from 'node:net'
+import { finished } from 'node:stream/promises'
 import { scoped } from '../../executor/common/waiting.js'
 import { MheError } from '../../protocols/base/errors.js'
+import { isLoopback } from '../../transport/grpc/tls.js'
 import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES, type Receipt, ROUTE, uploads } from '../jobs/invited/upload.js'
 import { type Requester, services } from '../jobs/messages.js'
 import { type Listening, listen } from './http.js'
 import { Rate } from './rate.js'
 
-export const LIMITS = {
+const LIMITS = {
   connections: 1024,
+  /** But for a proxy on this machine. */
+  connectionsPerAddress: 64,
   headersMs: 10_000,
-  /** A body gets this long, and then must keep up with `bytesPerSecond`. */
-  graceMs: 30_000,
-  bytesPerSecond: 10_000,
+  /** A body must bring `bytesPerWindow` in each window. A refused one is thrown away for one window at most. */
+  windowMs: 30_000,
+  bytesPerWindow: 300_000,
   requestMs: 3_600_000,
-  /** Of the uploads in memory. One larger upload is taken alone. */
+  /** What has come of all uploads in memory. The oldest goes on regardless. */
   heldBytes: 96 << 20,
   refusalsPerMinute: 60,
+  /** Of one contributor, and tries of one upload. */
   uploadsPerHour: 30,
-  uploadsAtOnce: 2,
 }
+
+const UPLOADS_AT_ONCE = 2
 
 export interface WebPortOptions {
   /** `HOST:PORT` to bind. */
@@ -56,6 +63,13 @@ const STATUSES: Partial<Record<MheError['code'], number>> = {
   EXPIRED: 410,
 }
 
+const ELSEWHERE = {
+  code: 'NOT_FOUND',
+  message: `This port takes the encrypted inputs of invited contributors, by POST to ${ROUTE}. To contribute, open the file that you were sent.`,
+}
+
+const statedBytes = ({ headers }: IncomingMessage): number => Number(headers['content-length'] ?? 0)
+
 const busy = new Refusal(
   503,
   'UNAVAILABLE',
@@ -70,24 +84,30 @@ const tooLarge = (limit: number): Refusal =>
     `This is over ${limit} bytes, which no input to the job is. Encrypt the data again, and send that.`,
   )
 
+const isLocal = (address: string): boolean => isLoopback(address.replace(/^::ffff:/, ''))
+
+/** One customer has a whole IPv6 /64. */
+function networkOf(address: string): string {
+  if (address.includes('.')) return address
+  const [head = [], tail = []] = address.split('::').map((half) => half.split(':'))
+  return [...head, ...Array(Math.max(0, 8 - head.length - tail.length)).fill('0'), ...tail]
+    .slice(0, 4)
+    .join(':')
+}
+
 /** A proxy on this machine names its client last. Nobody else is believed. */
-function addressOf({ socket, headers }: IncomingMessage): string {
-  const { remoteAddress = '' } = socket
-  const isLocal = /^(::1|(::ffff:)?127\..*)$/.test(remoteAddress)
-  const address =
-    (isLocal &&
-      String(headers['x-forwarded-for'] ?? '')
-        .split(',')
-        .at(-1)
-        ?.trim()
-        .slice(0, 64)) ||
-    remoteAddress
-  // One customer has a whole /64.
-  return address.includes('.') ? address : address.split(':').slice(0, 4).join(':')
+function clientOf({ socket: { remoteAddress = '' }, headers }: IncomingMessage): string {
+  const forwarded = String(headers['x-forwarded-for'] ?? '')
+    .split(',')
+    .at(-1)
+    ?.trim()
+    .slice(0, 64)
+  return networkOf((isLocal(remoteAddress) && forwarded) || remoteAddress)
 }
 
 function answer(response: ServerResponse, status: number, body?: object): void {
   response.writeHead(status, {
+    connection: 'close',
     'content-type': 'application/json',
     'x-content-type-options': 'nosniff',
     'cache-control': 'no-store',
@@ -100,13 +120,21 @@ function answer(response: ServerResponse, status: number, body?: object): void {
   response.end(body && `${JSON.stringify(body)}\n`)
 }
 
+/** An upload whose head is authentic, and whose body is coming. */
+interface Pending {
+  readonly who: string
+  readonly number: number
+  readonly request: IncomingMessage
+  bytes: number
+}
+
 class Port {
   readonly #options: WebPortOptions
   readonly #limits: typeof LIMITS
   readonly #refusals: Rate
   readonly #uploads: Rate
-  /** The uploads in memory: whose each is, and its most bytes. */
-  readonly #held = new Set<{ who: string; maxBytes: number }>()
+  /** Oldest first. */
+  readonly #pending = new Set<Pending>()
 
   constructor(options: WebPortOptions, limits: typeof LIMITS) {
     this.#options = options
@@ -116,101 +144,96 @@ class Port {
   }
 
   async handle(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const address = addressOf(request)
     this.#pace(request)
+    if (request.url !== ROUTE || request.method !== 'POST')
+      return request.method === 'OPTIONS'
+        ? answer(response, 204)
+        : answer(response, 404, { error: ELSEWHERE })
     try {
-      if (this.#refusals.isSpent(address)) throw tooOften('a minute')
-      if (request.url !== ROUTE || !['POST', 'OPTIONS'].includes(request.method ?? ''))
-        throw new Refusal(
-          404,
-          'NOT_FOUND',
-          `This port takes the encrypted inputs of invited contributors, by POST to ${ROUTE}. To contribute, open the file that you were sent.`,
-        )
-      if (request.method === 'OPTIONS') return answer(response, 204)
       const receipt = await scoped([], ({ signal, abort }) => {
         response.once('close', () => abort(new MheError('CANCELLED', 'The contributor has gone.')))
         return this.#take(request, signal)
       })
       this.#options.onInput?.(receipt)
       answer(response, 200, receipt)
-    } catch (cause) {
-      const error = MheError.from(cause)
-      const status = error instanceof Refusal ? error.status : STATUSES[error.code]
-      const { code, message } = status ? error : busy
-      // A health check asks for another path.
-      if (status && status < 429 && request.method === 'POST') this.#refusals.count(address)
-      if (request.method === 'POST') this.#options.onRefusal?.(error)
-      answer(response, status ?? 503, { error: { code, message } })
-      // A browser reads the answer only after it has sent all.
-      request.resume()
+    } catch (error) {
+      await this.#refuse(request, response, MheError.from(error))
     }
   }
 
-  /** Ends a request that comes too slowly or goes on too long, also one that is being thrown away. */
+  /** An address that keeps being refused loses the reasons, and never the right to a signed upload. */
+  async #refuse(request: IncomingMessage, response: ServerResponse, error: MheError): Promise<void> {
+    const status = error instanceof Refusal ? error.status : STATUSES[error.code]
+    const client = clientOf(request)
+    const isSpent = status !== undefined && status < 500 && this.#refusals.isSpent(client)
+    const { code, message } = isSpent ? tooOften('a minute') : status ? error : busy
+    this.#refusals.count(client)
+    this.#options.onRefusal?.(error)
+    // A browser reads the answer only after it has sent all.
+    if (!isSpent && statedBytes(request) <= MAX_UPLOAD_BYTES)
+      await finished(request.resume(), { signal: AbortSignal.timeout(this.#limits.windowMs) }).catch(() => {})
+    answer(response, isSpent ? 429 : (status ?? 503), { error: { code, message } })
+  }
+
   #pace(request: IncomingMessage): void {
-    const { graceMs, bytesPerSecond } = this.#limits
     const { socket } = request
-    const [beganMs, before] = [Date.now(), socket.bytesRead]
-    const timer = setInterval(
-      () => {
-        const bytes = socket.bytesRead - before
-        if (request.complete || socket.destroyed) clearInterval(timer)
-        else if (
-          bytes > 2 * MAX_UPLOAD_BYTES ||
-          Date.now() - beganMs > graceMs + (1000 * bytes) / bytesPerSecond
-        )
-          socket.destroy()
-      },
-      Math.min(graceMs, 1000),
-    ).unref()
+    let before = socket.bytesRead
+    const timer = setInterval(() => {
+      if (!request.complete && socket.bytesRead - before < this.#limits.bytesPerWindow) socket.destroy()
+      before = socket.bytesRead
+    }, this.#limits.windowMs).unref()
+    socket.once('close', () => clearInterval(timer))
   }
 
   async #take(request: IncomingMessage, signal: AbortSignal): Promise<Receipt> {
-    const stated = Number(request.headers['content-length'] ?? 0)
-    if (stated > MAX_UPLOAD_BYTES) throw tooLarge(MAX_UPLOAD_BYTES)
+    if (statedBytes(request) > MAX_UPLOAD_BYTES) throw tooLarge(MAX_UPLOAD_BYTES)
     const coordinator = this.#options.coordinator()
     if (!coordinator) throw busy
     const pieces = (): AsyncIterable<Buffer> => request.iterator({ destroyOnReturn: false })
     const first: Buffer[] = []
-    let size = 0
+    let bytes = 0
     for await (const piece of pieces()) {
       first.push(piece)
-      size += piece.length
-      if (size >= MAX_HEAD_BYTES) break
+      bytes += piece.length
+      if (bytes >= MAX_HEAD_BYTES) break
     }
     const head = Buffer.concat(first)
-    const { job, site, maxBytes } = uploads.admission.decode(
+    const { job, site, number, maxBytes } = uploads.admission.decode(
       await coordinator.request(services.admit, head.subarray(0, MAX_HEAD_BYTES), signal),
     )
-    if (Math.max(stated, size) > maxBytes) throw tooLarge(maxBytes)
-    const own = this.#hold(`${job}/${site}`, maxBytes)
+    if (Math.max(statedBytes(request), bytes) > maxBytes) throw tooLarge(maxBytes)
+    const own = { who: `${job}/${site}`, number, request, bytes }
+    this.#enter(own)
     try {
-      const upload = new Uint8Array(stated || maxBytes)
+      // Its pages take memory only as they are written.
+      const upload = new Uint8Array(statedBytes(request) || maxBytes)
       upload.set(head)
       for await (const piece of request.readableEnded ? [] : pieces()) {
-        if (size + piece.length > upload.length) throw tooLarge(maxBytes)
-        upload.set(piece, size)
-        size += piece.length
+        if (own.bytes + piece.length > upload.length) throw tooLarge(maxBytes)
+        const all = [...this.#pending]
+        if (all[0] !== own && all.reduce((sum, each) => sum + each.bytes, 0) > this.#limits.heldBytes)
+          throw busy
+        upload.set(piece, own.bytes)
+        own.bytes += piece.length
       }
-      const receipt = uploads.receipt.decode(
-        await coordinator.request(services.handIn, upload.subarray(0, size), signal),
+      return uploads.receipt.decode(
+        await coordinator.request(services.handIn, upload.subarray(0, own.bytes), signal),
       )
-      this.#uploads.count(own.who)
-      return receipt
     } finally {
-      this.#held.delete(own)
+      this.#pending.delete(own)
     }
   }
 
-  #hold(who: string, maxBytes: number): { who: string; maxBytes: number } {
-    const held = [...this.#held]
-    if (this.#uploads.isSpent(who)) throw tooOften('an hour')
-    if (held.filter((each) => each.who === who).length >= this.#limits.uploadsAtOnce) throw busy
-    if (held.length > 0 && held.reduce((sum, each) => sum + each.maxBytes, maxBytes) > this.#limits.heldBytes)
-      throw busy
-    const own = { who, maxBytes }
-    this.#held.add(own)
-    return own
+  /** Anyone can repeat an upload, but only its contributor can make a later one. So repeats never stand in the way of that. */
+  #enter(own: Pending): void {
+    const tries = `${own.who}/${own.number}`
+    const isFirst = this.#uploads.countOf(tries) === 0
+    if (this.#uploads.isSpent(isFirst ? own.who : tries)) throw tooOften('an hour')
+    const others = [...this.#pending].filter(({ who }) => who === own.who)
+    if (others.filter(({ number }) => number >= own.number).length >= UPLOADS_AT_ONCE) throw busy
+    for (const { number, request } of others) if (number < own.number) request.socket.destroy()
+    for (const name of isFirst ? [tries, own.who] : [tries]) this.#uploads.count(name)
+    this.#pending.add(own)
   }
 }
 
@@ -236,6 +259,25 @@ export async function openWebPort(options: WebPortOptions): Promise<Listening> {
     )
   }
   server.maxConnections = limits.connections
-  server.on('request', (request, response) => port.handle(request, response).catch(() => request.destroy()))
+  const open = new Map<Socket, string>()
+  server.on('connection', (socket: Socket) => {
+    const { remoteAddress = '' } = socket
+    const network = networkOf(remoteAddress)
+    if (
+      !isLocal(remoteAddress) &&
+      [...open.values()].filter((each) => each === network).length >= limits.connectionsPerAddress
+    )
+      socket.destroy()
+    open.set(
+      socket.once('close', () => open.delete(socket)),
+      network,
+    )
+  })
+  const served = new WeakSet<Socket>()
+  server.on('request', (request, response) => {
+    if (served.has(request.socket)) return void request.socket.destroy()
+    served.add(request.socket)
+    port.handle(request, response).catch(() => request.destroy())
+  })
   return listen(server, options.listen, '--web')
 }

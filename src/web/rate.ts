@@ -13,15 +13,15 @@ export class Rate {
   }
 
   count(name: string): void {
-    const count = this.#countOf(name)
+    const count = this.countOf(name)
     if (count > 0 || this.#counts.size < MAX_NAMES) this.#counts.set(name, count + 1)
   }
 
   isSpent(name: string): boolean {
-    return this.#countOf(name) >= this.#most
+    return this.countOf(name) >= this.#most
   }
 
-  #countOf(name: string): number {
+  countOf(name: string): number {
     if (Date.now() >= this.#endsMs) {
       this.#counts.clear()
       this.#endsMs = Date.now() + this.#windowMs

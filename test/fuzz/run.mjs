@@ -13,10 +13,16 @@ await parse(sample)
 const count = Math.ceil(TRIES * share)
 const faults = []
 let [tries, refused] = [0, 0]
-for (const each of typeof sample === 'string' ? reworded(sample, count, SEED) : damaged(sample, count, SEED)) {
+for (const each of typeof sample === 'string'
+  ? reworded(sample, count, SEED)
+  : damaged(sample, count, SEED)) {
   const input = each.bytes ?? each
   const note = (fault) =>
-    faults.push({ try: tries, fault, input: typeof input === 'string' ? input.replace(/(.{1,5}?)\1{99,}/gs, '$1…') : undefined })
+    faults.push({
+      try: tries,
+      fault,
+      input: typeof input === 'string' ? input.replace(/(.{1,5}?)\1{99,}/gs, '$1…') : undefined,
+    })
   const before = process.cpuUsage()
   try {
     await parse(input)

@@ -23,30 +23,46 @@ const onFile = (use) => (content) => {
   return use(path)
 }
 
-const STATS = 'type: stats\nname: fees\ncolumns: [fee]\ngroupBy: unit\ngroups: [a, b]\nwhere: { fee: { min: -5 } }\nmissing: { fee: [99] }\n'
+const STATS =
+  'type: stats\nname: fees\ncolumns: [fee]\ngroupBy: unit\ngroups: [a, b]\nwhere: { fee: { min: -5 } }\nmissing: { fee: [99] }\n'
 const table = onFile((path) => parseJob(STATS).read(path))
-const CSV = 'Fees of March\nunit;fee;note\na;"1.234,50 €";x\nb;(3,25);"y\nz"\na;12,00;\nb;NA;\nb;7,75;\nTotal;1.251,00;\n'
+const CSV =
+  'Fees of March\nunit;fee;note\na;"1.234,50 €";x\nb;(3,25);"y\nz"\na;12,00;\nb;NA;\nb;7,75;\nTotal;1.251,00;\n'
 
 const KINDS = 'http://schemas.openxmlformats.org/officeDocument/2006/relationships'
 const WORKBOOK = [
-  ['xl/workbook.xml', `<workbook xmlns:r="${KINDS}"><workbookPr date1904="0"/><sheets><sheet name="Data" sheetId="1" r:id="r1"/></sheets></workbook>`],
-  ['xl/_rels/workbook.xml.rels', `<Relationships><Relationship Id="r1" Type="${KINDS}/worksheet" Target="worksheets/1.xml"/><Relationship Id="s" Type="${KINDS}/styles" Target="styles.xml"/></Relationships>`],
+  [
+    'xl/workbook.xml',
+    `<workbook xmlns:r="${KINDS}"><workbookPr date1904="0"/><sheets><sheet name="Data" sheetId="1" r:id="r1"/></sheets></workbook>`,
+  ],
+  [
+    'xl/_rels/workbook.xml.rels',
+    `<Relationships><Relationship Id="r1" Type="${KINDS}/worksheet" Target="worksheets/1.xml"/><Relationship Id="s" Type="${KINDS}/styles" Target="styles.xml"/></Relationships>`,
+  ],
   ['xl/sharedStrings.xml', '<sst><si><t>unit</t></si><si><r><t>fee</t></r></si><si><t>a</t></si></sst>'],
-  ['xl/styles.xml', '<styleSheet><numFmts><numFmt numFmtId="164" formatCode="0.00"/></numFmts><cellXfs><xf numFmtId="14"/><xf numFmtId="164"/></cellXfs></styleSheet>'],
+  [
+    'xl/styles.xml',
+    '<styleSheet><numFmts><numFmt numFmtId="164" formatCode="0.00"/></numFmts><cellXfs><xf numFmtId="14"/><xf numFmtId="164"/></cellXfs></styleSheet>',
+  ],
   [
     'xl/worksheets/1.xml',
     '<worksheet><sheetData><row r="1"><c r="A1" t="s"><v>0</v></c><c r="B1" t="s"><v>1</v></c></row><row r="2"><c r="A2" t="s"><v>2</v></c><c r="B2" s="1"><v>1.5</v></c></row><row r="3"><c r="B3" s="1"><f>B2+1</f><v>2.5</v></c></row></sheetData><mergeCells><mergeCell ref="A2:A3"/></mergeCells></worksheet>',
   ],
 ]
 const PARTS = WORKBOOK.map(([, xml]) => xml).join('|')
-const zipped = (parts) => zipSync(Object.fromEntries(WORKBOOK.map(([path], i) => [path, strToU8(parts.split('|')[i] ?? '')])), { mtime: 1e12 })
+const zipped = (parts) =>
+  zipSync(Object.fromEntries(WORKBOOK.map(([path], i) => [path, strToU8(parts.split('|')[i] ?? '')])), {
+    mtime: 1e12,
+  })
 
 const JOBS = {
   stats: STATS,
   histogram: 'type: histogram\nname: n\ncolumn: fee\nbins: [0, 10, 20.5]\nminRows: 5\nminContributors: 2\n',
-  crosstab: 'type: crosstab\nname: n\nrows: { column: x, categories: [a, b] }\ncolumns: { column: y, categories: [0, 1] }\n',
+  crosstab:
+    'type: crosstab\nname: n\nrows: { column: x, categories: [a, b] }\ncolumns: { column: y, categories: [0, 1] }\n',
   quantiles: 'type: quantiles\nname: n\ncolumn: fee\nprobabilities: [0.25, 0.5]\ntable: t\n',
-  regression: 'type: regression\nname: n\nfamily: cox\ntime: t\nevent: e\npredictors: [x, y]\ncategories: { y: [1, 2] }\n',
+  regression:
+    'type: regression\nname: n\nfamily: cox\ntime: t\nevent: e\npredictors: [x, y]\ncategories: { y: [1, 2] }\n',
   survival: 'type: survival\nname: n\ntime: t\nevent: e\nstep: 7\nuntil: 365\ngroupBy: g\ngroups: [1, 2]\n',
 }
 
@@ -57,7 +73,11 @@ async function survey() {
   cluster = await mhe.LocalCluster.start({ parties: 2, threshold: 2 })
   const jobs = mhe.serveJobs(cluster.coordinator)
   const job = parseJob('type: histogram\nname: n\ncolumn: x\ncategories: [a, b]')
-  const made = await mhe.invite(cluster.participants[0], { job, names: ['Acme', 'Bolt'], url: 'https://example.org' })
+  const made = await mhe.invite(cluster.participants[0], {
+    job,
+    names: ['Acme', 'Bolt'],
+    url: 'https://example.org',
+  })
   const invitation = await mhe.Invitation.open(made.invitation)
   const upload = await invitation.contributor(made.codes[0].code).encrypt({ counts: [1, 2, 0] })
   return { ...made, jobs, upload, opened: invitation, session: invitation.session }
@@ -83,13 +103,24 @@ export const targets = {
     'tables:\n  t:\n    file: t.csv\n    columns: [a, b]\n    rename: { A: a }\n    missing: { b: [0] }\n    totals: skip\nallow: [stats]\nminSites: 3\nminRows: 5\nask: false\n',
     onFile(loadPolicy),
   ],
-  'database URL': () => ['postgres://u:p@db1:5432,[::1]:5433/mhe?sslmode=require&connect_timeout=5', (url) => parsePostgresUrl(url, {})],
-  'proxy URL': () => ['http://u:p%40@proxy.example.org:3128', (proxy) => planRoutes({ addresses: ['example.org:7400'], proxy })],
+  'database URL': () => [
+    'postgres://u:p@db1:5432,[::1]:5433/mhe?sslmode=require&connect_timeout=5',
+    (url) => parsePostgresUrl(url, {}),
+  ],
+  'proxy URL': () => [
+    'http://u:p%40@proxy.example.org:3128',
+    (proxy) => planRoutes({ addresses: ['example.org:7400'], proxy }),
+  ],
   'web URL': () => ['https://survey.example.org:8443/pay/', checkUrl],
-  'pair ciphertexts': () => [encodeCapsules([{ from: 'a', to: 'b', ciphertext: new Uint8Array(1088), signature: new Uint8Array(64) }]), decodeCapsules],
+  'pair ciphertexts': () => [
+    encodeCapsules([{ from: 'a', to: 'b', ciphertext: new Uint8Array(1088), signature: new Uint8Array(64) }]),
+    decodeCapsules,
+  ],
   async 'signed record'() {
     const { session } = await survey()
-    const record = await cluster.coordinator.getRecord((await cluster.coordinator.runSignature('CKG')).descriptor)
+    const record = await cluster.coordinator.getRecord(
+      (await cluster.coordinator.runSignature('CKG')).descriptor,
+    )
     return [record, (bytes) => mhe.verifyRecord(session, bytes), 0.5]
   },
   async 'job definition'() {
@@ -98,7 +129,10 @@ export const targets = {
   },
   async 'job statement'() {
     const manifests = readManifests((await survey()).upload)
-    return [formats.statement.encode({ manifests, outputs: [], witnesses: [['a', '0'.repeat(128)]] }), formats.statement.decode]
+    return [
+      formats.statement.encode({ manifests, outputs: [], witnesses: [['a', '0'.repeat(128)]] }),
+      formats.statement.decode,
+    ]
   },
   'invited job': async () => [(await survey()).jobFile, parseJob],
   async invitation() {
@@ -120,11 +154,19 @@ export const targets = {
         const { session, opened, upload } = await survey()
         const [[manifest], items] = [readManifests(upload), readItems(upload)]
         const { descriptor, output } = await cluster.coordinator.runSignature('CKG')
-        const scope = { session, job: manifest.job, engine: await Engine.open(session, opened.job.bytes), key: { id: descriptor.id, bytes: output } }
+        const scope = {
+          session,
+          job: manifest.job,
+          engine: await Engine.open(session, opened.job.bytes),
+          key: { id: descriptor.id, bytes: output },
+        }
         const digests = [...manifest.ciphertexts, ...manifest.proofs]
         const place = index && manifest.ciphertexts.length
         const check = (bytes) =>
-          new ProofChecker(scope, async (_, digest) => new Uint8Array(items.with(place, bytes)[digests.indexOf(digest)])).check(manifest, new AbortController().signal)
+          new ProofChecker(
+            scope,
+            async (_, digest) => new Uint8Array(items.with(place, bytes)[digests.indexOf(digest)]),
+          ).check(manifest, new AbortController().signal)
         return [items[place], check, 0.2]
       },
     ]),

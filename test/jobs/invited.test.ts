@@ -1,8 +1,9 @@
 import { inspect } from 'node:util'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { cancelJob, Invitation, invite, JobSite, runJob, submitInput } from '../../src/index.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { checkInvitable } from '../../src/jobs/invited/invite.js'
+import { formats, services } from '../../src/jobs/messages.js'
 import { HISTOGRAM, NAMES, survey } from './invited-support.js'
 import { keysOf } from './support.js'
 
@@ -10,7 +11,9 @@ const countsOf = (job, result) => JSON.parse(job.toJson(result)).counts
 
 test('invited contributors give the pooled result, with their last inputs, through a restart', async () => {
   const { net, hub, job, upload } = await survey(HISTOGRAM)
-  const [first, second] = [await upload(0, 'xxxx'), await upload(0, 'xy')]
+  // A contributor's slow clock is no reason for a recovered member to refuse.
+  vi.spyOn(Date, 'now').mockReturnValue(5)
+  const [first, second] = [await upload(0, 'xxxx'), await upload(0, 'xy').finally(vi.restoreAllMocks)]
   await submitInput(hub.jobs, first)
   const receipt = await submitInput(hub.jobs, second)
   expect(receipt).toMatchObject({ job: 'wards', contributor: NAMES[0], jobId: job.id(net.session) })
@@ -24,7 +27,10 @@ test('invited contributors give the pooled result, with their last inputs, throu
   await submitInput(jobs, await upload(2, 'yyx'))
   const late = await upload(1, 'x')
   await net.stop('a')
-  const [{ site }] = await Promise.all(['b', 'c'].map((id) => net.site(id, job)))
+  await cancelJob(jobs, job)
+  const [{ site }] = await Promise.all(
+    ['b', 'c'].map((id) => net.site(id, job, undefined, false, { ledgerLostMs: 1000 })),
+  )
   expect(site.consent).toMatch(/at least 2 of the 3 contributors whom a has invited: "Acme, Inc."/)
   const result = await runJob(jobs, job, { waitSeconds: 0 })
   expect(countsOf(job, result)).toEqual({ x: 2, y: 3 })
@@ -41,6 +47,7 @@ test('one visit is enough to have small cells withheld', async () => {
     [1, 'xx'],
   ])
     await submitInput(hub.jobs, await upload(who, wards))
+  await cancelJob(hub.jobs, job)
   await Promise.all(['a', 'b'].map((id) => net.site(id, job)))
   expect(countsOf(job, await runJob(hub.jobs, job, { waitSeconds: 0 }))).toEqual({ x: 4, y: null })
 })
@@ -78,7 +85,24 @@ test('codes, lists and invitations are checked', async () => {
     /too late/,
   )
 
+  vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 2 * 86_400_000)
+  const ahead = await opened
+    .contributor(codes[2].code)
+    .encrypt({ counts: [1, 1, 0] })
+    .finally(vi.restoreAllMocks)
+  await expect(submitInput(hub.jobs, ahead)).rejects.toThrow(/clock is more than a day ahead/)
+
+  await submitInput(hub.jobs, await upload(0, 'x'))
+  await expect(runJob(hub.jobs, job, { waitSeconds: 0 })).rejects.toThrow(
+    /No input has come from 東京 and <b>Bolt<\/b>/,
+  )
   await cancelJob(hub.jobs, job)
+  await submitInput(hub.jobs, await upload(2, 'x'))
+  expect(formats.list.decode(await hub.jobs.request(services.list, new Uint8Array()))).toContainEqual(
+    expect.objectContaining({ phase: 'submitted', contributors: [NAMES[2], NAMES[0]], missing: [NAMES[1]] }),
+  )
+  await cancelJob(hub.jobs, job, { deleteInputs: true })
+  expect(await keysOf(net.homes.hub.store, '/inputs/')).toEqual([])
   await expect(submitInput(hub.jobs, await upload(0, 'x'))).rejects.toThrow(/no such invitation/)
 })
 

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process'
 import { statSync } from 'node:fs'
 import { afterAll, expect, test } from 'vitest'
-import { Deployment, freeAddress } from '../support/processes.js'
+import { Deployment, eventually, freeAddress } from '../support/processes.js'
 
 const d = await new Deployment().create(['a', 'b', 'c'], 2)
 afterAll(() => d.destroy())
@@ -34,6 +34,9 @@ test('scripts contribute over TLS and by file, through a kill of the coordinator
   d.write('names.txt', 'Acme, Inc.\n=Bolt\nCrane\nAbsent\n')
   const invite = (home, out) =>
     d.on(home, `invite job.json --names names.txt --url https://${web} --out ${out}`)
+  d.write('lax.json', JSON.stringify({ ...fields, minRows: 0 }))
+  await eventually(async () => expect((await d.on('hub', 'tables --json').json()).sites).toHaveLength(3))
+  await d.on('a', 'invite lax.json --names names.txt --out lax').fails(/Nobody was invited.*"minRows: 3"/)
   expect(await invite('a', 'out').ok()).toMatch(/Invited 4 contributors/)
   await invite('a', 'out').fails(/exists, and is left as it is/)
   expect(statSync(d.path('out/codes.csv')).mode & 0o077).toBe(0)

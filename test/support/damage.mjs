@@ -1,6 +1,6 @@
 // Seeded damage to a sample, for the tests of parsers.
 
-export function random(seed) {
+function random(seed) {
   let state = seed
   return (below) => {
     state = (state * 48271) % 2147483647
@@ -31,17 +31,56 @@ export function* damaged(original, count, seed = original.length) {
   }
 }
 
-
 const AWKWARD = [
-  ...['', ' ', '\n', '\r', '\t', '\0', '"', "'", ',', ';', ':', '#', '-', '[', ']', '{', '}', '<', '>', '&a', '*a', '\ufeff', '\u202e', '\ud800'],
-  ...['0', '-1', '1.5', '1e400', '1e-400', '4294967296', '9'.repeat(400), 'NaN', 'null', 'true', '[]', '{}', '__proto__', 'constructor'],
+  ...[
+    '',
+    ' ',
+    '\n',
+    '\r',
+    '\t',
+    '\0',
+    '"',
+    "'",
+    ',',
+    ';',
+    ':',
+    '#',
+    '-',
+    '[',
+    ']',
+    '{',
+    '}',
+    '<',
+    '>',
+    '&a',
+    '*a',
+    '\ufeff',
+    '\u202e',
+    '\ud800',
+  ],
+  ...[
+    '0',
+    '-1',
+    '1.5',
+    '1e400',
+    '1e-400',
+    '4294967296',
+    '9'.repeat(400),
+    'NaN',
+    'null',
+    'true',
+    '[]',
+    '{}',
+    '__proto__',
+    'constructor',
+  ],
   ...['[', '{"a":', '<a>', ' ', '0', ',', '- ', '%', '"'].map((unit) => unit.repeat(20_000)),
 ]
 
 /** Replaces words and signs with awkward ones, or with others of the text. */
 export function* reworded(text, count, seed = text.length) {
   const pick = random(seed)
-  const words = text.match(/[\w.+/=-]+|[^]/g)
+  const words = text.match(/[\w.+/=-]+|./gs)
   for (let i = 0; i < count; i++) {
     const changed = [...words]
     for (let changes = 1 + (i % 3); changes > 0; changes--)

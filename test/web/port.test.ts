@@ -56,30 +56,33 @@ test('the port takes signed inputs, and refuses all else within its limits', asy
     [writeUpload([copied], items), 400, /proof/],
   ])
     expect(await post(body)).toEqual([status, expect.stringMatching(message)])
-  expect((await fetch(url)).status).toBe(404)
+  const { status, headers } = await fetch(url)
+  expect([status, headers.get('connection')]).toEqual([404, 'close'])
   expect(String(await once(stall(2 ** 30, ''), 'data'))).toMatch(/^HTTP\/1.1 413/)
 
-  const strict = await open(() => hub.jobs, {
-    refusalsPerMinute: 2,
-    uploadsPerHour: 1,
-    graceMs: 200,
-    bytesPerSecond: 1e6,
-  })
-  await once(strict.stall(good.length, good.subarray(0, MAX_HEAD_BYTES + 1)).resume(), 'close')
-  expect([await strict.post(good), await strict.post(good)]).toEqual([
-    [200, undefined],
-    [429, expect.stringMatching(/an hour/)],
-  ])
+  const start = (bytes) => bytes.subarray(0, MAX_HEAD_BYTES + 1)
+  const slow = await open(() => hub.jobs, { windowMs: 200 })
+  await once(slow.stall(good.length, start(good)).resume(), 'close')
+
+  // Repeats of an upload, whole or stalled, do not keep its contributor from sending a later one.
+  const strict = await open(() => hub.jobs, { refusalsPerMinute: 3, uploadsPerHour: 3 })
+  const stalled = [0, 1].map(() => once(strict.stall(good.length, start(good)).resume(), 'close'))
+  await expect.poll(async () => (await strict.post(good))[0], { timeout: 20_000 }).toBeGreaterThan(200)
+  expect((await strict.post(await upload(0, 'xx')))[0]).toBe(200)
+  await Promise.all(stalled)
   const from = (address) => ({ headers: { 'x-forwarded-for': `198.51.100.1, ${address}` } })
-  for (const status of [400, 400, 429]) expect((await strict.post('x', from('192.0.2.1')))[0]).toBe(status)
-  expect((await strict.post(other, from('192.0.2.2')))[0]).toBe(200)
+  for (const [i, status] of [400, 400, 400, 429].entries())
+    expect((await strict.post('x', from(`2001:db8::${i}`)))[0]).toBe(status)
+  for (const status of [200, 200, 200, 429])
+    expect((await strict.post(other, from('2001:db8::1')))[0]).toBe(status)
 
   const small = await open(() => hub.jobs, { heldBytes: 1 })
-  const holder = small.stall(good.length, good.subarray(0, MAX_HEAD_BYTES + 1))
+  const third = await upload(2, 'x')
+  const holder = small.stall(third.length, start(third))
   await expect.poll(async () => (await small.post(other))[0], { timeout: 20_000 }).toBe(503)
   holder.destroy()
   await expect.poll(async () => (await small.post(other))[0], { timeout: 20_000 }).toBe(200)
-  expect((await (await open(() => undefined)).post(good))[0]).toBe(503)
+  expect((await (await open(() => undefined)).post(other))[0]).toBe(503)
 
   // Whoever is on the way gives a receipt of its own making, or a true one of another input.
   for (const [answer, bytes] of [

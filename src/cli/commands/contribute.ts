@@ -17,7 +17,7 @@ const show = (receipt: Receipt, isJson = false): Promise<boolean> =>
   isJson
     ? printJson(receipt)
     : print(
-        `The coordinator has the input of ${quote(receipt.contributor, 100)} to ${quote(receipt.job, 100)}, since ${receipt.receivedAt}.`,
+        `The coordinator has the input of ${quote(receipt.contributor, 100)} to ${quote(receipt.job, 100)}. Its receipt is of ${receipt.receivedAt}.`,
       )
 
 export async function contribute(

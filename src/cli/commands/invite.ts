@@ -3,8 +3,9 @@ import { existsSync } from 'node:fs'
 import { mkdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import { MheError, printable, quote } from '../../../protocols/base/errors.js'
+import { shortId } from '../../../protocols/session/signature.js'
 import { readNames } from '../../files/names.js'
-import { loadJob } from '../../jobs/file.js'
+import { loadJob, parseJob } from '../../jobs/file.js'
 import { checkInvitable } from '../../jobs/invited/invite.js'
 import { listNames } from '../../jobs/job.js'
 import { formatCsv } from '../../jobs/render.js'
@@ -55,6 +56,8 @@ export async function invite(path: string, flags: Flags, signal: AbortSignal): P
   await writeOutput(files.job, jobFile, { keepsExisting: true })
   await writeOutput(files.page, await renderPage(invitation), { keepsExisting: true })
 
+  const invited = parseJob(jobFile)
+  const id = shortId(invited.id(unlocked.session))
   const lines = [
     `Invited ${names.length} contributors to ${quote(job.name, 100)}: ${listNames(
       names.map((name) => quote(name)),
@@ -63,11 +66,11 @@ export async function invite(path: string, flags: Flags, signal: AbortSignal): P
     `  ${files.page}: send it to all of them yourself, and not through the coordinator`,
     `  ${files.codes}: send each its own code by another way, and then delete this file`,
     `  ${files.job}: the job, for members that run with --job`,
-    `When the inputs are in, the operator runs: mhe job run ${quote(job.name, 100)}`,
+    `Inputs are taken until ${new Date(invited.invited?.untilMs ?? 0).toISOString().slice(0, 10)}. By then, the operator runs: mhe job run ${id}`,
   ]
   await print(lines.map(printable).join('\n'))
   if (job.definition.minContributors === undefined)
     say(
-      `Note: there is no result unless all ${names.length} contribute. To allow fewer, invite again with "minContributors" in the job file.`,
+      `Note: there is no result unless all ${names.length} contribute. To allow fewer, have ${id} cancelled, and invite again with "minContributors" in the job file.`,
     )
 }

@@ -70,14 +70,25 @@ async function findJob(
   )
 }
 
-export async function jobCancel(which: string, flags: NodeFlags, signal: AbortSignal): Promise<void> {
+export async function jobCancel(
+  which: string,
+  flags: NodeFlags & { deleteInputs?: boolean },
+  signal: AbortSignal,
+): Promise<void> {
   const wanted = existsSync(which) ? await loadJob(which) : which
-  const name = await withOperator(flags, signal, async (operator) => {
-    const { id, name } = await findJob(operator, wanted, signal)
-    await cancelJob(operator, id, { signal })
-    return name
+  await withOperator(flags, signal, async (operator) => {
+    const { id, name, contributors } = await findJob(operator, wanted, signal)
+    await cancelJob(operator, id, { signal, deleteInputs: flags.deleteInputs })
+    const source =
+      contributors.length > 0 &&
+      !flags.deleteInputs &&
+      (await fetchSource(operator, id, signal).catch(() => ''))
+    await print(
+      source && parseJob(source).invited
+        ? `Stopped any run of ${quote(name, 100)}. Its invited contributors' inputs are kept; to delete them and end the survey, add --delete-inputs.`
+        : `Cancelled ${quote(name, 100)}, and deleted its inputs.`,
+    )
   })
-  await print(`Cancelled ${quote(name, 100)}, and deleted its inputs.`)
 }
 
 export async function jobWithdraw(

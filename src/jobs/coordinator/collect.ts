@@ -29,6 +29,7 @@ export interface CollectContext {
   readonly only: readonly string[] | undefined
   readonly signal: AbortSignal
   report(progress: Partial<JobProgress>): void
+  namesOf(sites: readonly string[]): readonly string[]
 }
 
 /** Waits for every site or for the deadline, and fixes the set. Only an input whose proofs hold is in it. */
@@ -111,7 +112,7 @@ export async function collect(context: CollectContext, engine: Engine): Promise<
   const need =
     roster.minContributors < sites.size ? `, and the job needs ${roster.minContributors} sites` : ''
   const absence = [
-    `No ${progress.refused ? 'valid ' : ''}input has come from ${listNames(progress.missing)}${need}.`,
+    `No ${progress.refused ? 'valid ' : ''}input has come from ${listNames(context.namesOf(progress.missing))}${need}.`,
     explainRefusals(progress),
     waits.explain(progress),
   ]

@@ -122,13 +122,15 @@ export class Inbox {
 
   /** How an invited contributor's upload stands against the one that is held. */
   async standing(manifests: readonly Manifest[]): Promise<'held' | 'new' | 'late' | 'outdated'> {
-    const { job, site, visit } = at(manifests, 0)
-    const sets = await Promise.all(manifests.map((each) => this.set(each.job)))
-    const fixed = sets.find(Boolean)
-    const held = fixed ? fixed.find((each) => each.site === site) : this.#offers.get(job)?.get(site)?.manifest
-    if (held && manifests.some((each) => manifestDigest(each) === manifestDigest(held))) return 'held'
-    if (fixed) return 'late'
-    return (held?.visit?.number ?? -1) < (visit?.number ?? 0) ? 'new' : 'outdated'
+    const { site, visit } = at(manifests, 0)
+    const sets = await Promise.all(manifests.map(({ job }) => this.set(job)))
+    const held = manifests.map(({ job }, i) =>
+      sets[i] ? sets[i].find((each) => each.site === site) : this.#offers.get(job)?.get(site)?.manifest,
+    )
+    if (held.every((each, i) => each && manifestDigest(each) === manifestDigest(at(manifests, i))))
+      return 'held'
+    if (sets.some(Boolean)) return 'late'
+    return (held[0]?.visit?.number ?? -1) < (visit?.number ?? 0) ? 'new' : 'outdated'
   }
 
   /** Stores an upload that has been verified, in place of its contributor's last: all rounds, or none. */

@@ -6,12 +6,14 @@ import { inTurn } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
-import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
 import { shared } from '../../threads/pool.js'
 import { remember } from '../engine.js'
+import type { TableJob } from '../file.js'
 import { checkInvited } from '../invited/list.js'
+import { canFinish } from '../invited/majority.js'
 import {
   jobOf,
   type Receipt,
@@ -21,22 +23,27 @@ import {
   uploadDigest,
 } from '../invited/upload.js'
 import { planVisit, type Visit } from '../invited/visit.js'
-import { type Invited, invalidJob, type Job } from '../job.js'
+import { type Invited, invalidJob } from '../job.js'
 import { fitsPlan, isAuthentic, itemsOf, type Manifest } from '../messages.js'
+import type { Offering } from '../postings.js'
 import { type JobKey, ProofChecker } from '../proofs.js'
 import type { Inbox } from './inbox.js'
 
 const MAX_INVITATIONS = 256
 const UPLOADS_AT_ONCE = 2
+/** An upload from further in the future could never be replaced. */
+const MAX_CLOCK_LEAD_MS = 86_400_000
 
 interface Known {
-  readonly job: Job
+  readonly job: TableJob
   readonly invited: Invited
 }
 
 interface Admitted extends Known, Visit {
   readonly id: string
   readonly manifests: readonly Manifest[]
+  /** Whether this very upload is stored already. */
+  readonly isHeld: boolean
 }
 
 function altered(): never {
@@ -54,7 +61,7 @@ function refuse({ job, invited }: Known, standing: 'late' | 'outdated'): never {
       )
     : new MheError(
         'ALREADY_EXISTS',
-        "The coordinator holds a later input of this contributor, which stands. To replace it, encrypt the data again. If you have just done so, correct this computer's clock.",
+        "The coordinator holds a later input of this contributor, which stands. To replace it, encrypt the data again. If you have just done so, this computer's clock is behind that of the last input: correct it, or wait up to a day.",
       )
 }
 
@@ -86,14 +93,20 @@ export class Invitations {
     return this.#known
   }
 
-  async register(source: Uint8Array): Promise<void> {
+  /** `offerings` are the policies that must let the job finish, since it cannot be changed once contributors have answered. */
+  async register(
+    source: Uint8Array,
+    offerings: ReadonlyMap<string, Offering>,
+    isDone: (id: string) => boolean,
+  ): Promise<void> {
     const known = await this.#read(source)
     const id = known.job.id(this.#service.session)
     if (this.#known.has(id)) return
-    if (this.#known.size >= MAX_INVITATIONS)
+    await this.#checkPolicies(known.job, offerings)
+    if ([...this.#known.keys()].filter((other) => !isDone(other)).length >= MAX_INVITATIONS)
       throw new MheError(
         'TOO_LARGE',
-        `The coordinator holds ${MAX_INVITATIONS} invitations. Have its operator cancel those that are not needed.`,
+        `The coordinator holds ${MAX_INVITATIONS} unfinished invitations. Have its operator cancel those that are not needed.`,
       )
     await this.#service.store.write([
       { key: `invitations/${id}`, value: EMPTY },
@@ -143,7 +156,12 @@ export class Invitations {
     const standing = await this.#inbox.standing(manifests)
     if (standing === 'late' || standing === 'outdated') refuse(known, standing)
     if (standing === 'new' && !this.#isOpen(id)) refuse(known, 'late')
-    return { ...known, ...plan, id, manifests }
+    if (visit.number > Date.now() + MAX_CLOCK_LEAD_MS)
+      throw new MheError(
+        'MALFORMED',
+        'This input was made on a computer whose clock is more than a day ahead. Correct the clock, open the page anew, and encrypt the data again.',
+      )
+    return { ...known, ...plan, id, manifests, isHeld: standing === 'held' }
   }
 
   /** Verifies an upload, and stores it. One that is refused leaves the contributor's earlier one as it is. */
@@ -158,10 +176,12 @@ export class Invitations {
         sent.some((bytes, i) => digest(bytes) !== signed[i])
       )
         altered()
-      const items = new Map(sent.map((bytes, i) => [at(signed, i), bytes]))
-      const generation = await this.#verify(admitted, items, signal)
-      const standing = await this.#inbox.replace(manifests, items, generation, () => this.#isOpen(id))
-      if (standing === 'late' || standing === 'outdated') refuse(admitted, standing)
+      if (!admitted.isHeld) {
+        const items = new Map(sent.map((bytes, i) => [at(signed, i), bytes]))
+        const generation = await this.#verify(admitted, items, signal)
+        const standing = await this.#inbox.replace(manifests, items, generation, () => this.#isOpen(id))
+        if (standing === 'late' || standing === 'outdated') refuse(admitted, standing)
+      }
       const { site, visit } = at(manifests, 0)
       const receipt = {
         format: 'mhe-receipt',
@@ -201,6 +221,24 @@ export class Invitations {
     for (const [i, { id: job, engine }] of rounds.entries())
       await new ProofChecker({ session, job, engine, key }, fetch).check(at(manifests, i), signal)
     return descriptor.generation
+  }
+
+  async #checkPolicies(job: TableJob, offerings: ReadonlyMap<string, Offering>): Promise<void> {
+    const { session } = this.#service
+    const { objectionTo } = await import('../policy/rules.js')
+    const objections = [...offerings].flatMap(([member, offering]) => {
+      const reason = objectionTo(job, offering, session)
+      return reason ? { member, reason } : []
+    })
+    const willing = session.members
+      .map(({ id }) => id)
+      .filter((id) => !objections.some(({ member }) => member === id))
+    if (canFinish(session, willing)) return
+    const reasons = objections.slice(0, 3).map(({ member, reason }) => `${member}: ${printable(reason)}`)
+    throw new MheError(
+      'REFUSED',
+      `Nobody was invited, because too few members would help with the job. ${reasons.join(' ')}`,
+    )
   }
 
   #isOpen(id: string): boolean {

@@ -87,8 +87,8 @@ export class JobRecords {
     return this.#ids.flatMap((id) => this.#progress(id) ?? [])
   }
 
-  /** Stops a job that has not finished, and deletes its inputs. */
-  cancel(id: string): Promise<void> {
+  /** Stops a job that has not finished. */
+  cancel(id: string, keepsInputs = false): Promise<void> {
     return this.#turns.add(async () => {
       await this.#running.get(id)?.cancel()
       const known = this.#progress(id)
@@ -98,11 +98,12 @@ export class JobRecords {
           'The coordinator has nothing of this job. "mhe status" lists those that it has.',
         )
       if (known.phase === 'done') throw finished(known.name)
-      const error = cancellation((await this.#inbox.set(id)) !== undefined)
+      const error = cancellation(!keepsInputs && (await this.#inbox.set(id)) !== undefined)
       const { advice: _, ...rest } = known
       const progress = { ...rest, phase: 'failed', timeMs: Date.now(), error } as const
       const record = { deadlineMs: 0, attempt: id, ...this.#records.get(id), progress }
-      await this.#inbox.clear(id, [...(await deletions(this.#store, `data/${id}/`)), this.#save(record)])
+      if (keepsInputs) await this.#store.write([this.#save(record)])
+      else await this.#inbox.clear(id, [...(await deletions(this.#store, `data/${id}/`)), this.#save(record)])
       this.#records.set(id, record)
       this.changed.notify()
     })
@@ -197,7 +198,8 @@ export class JobRecords {
     await this.#turns.add(async () => {
       const known = this.#records.get(id)
       if (known && (known.progress.phase !== 'failed' || known.attempt === attempt)) return
-      if (known?.progress.error?.code === 'CANCELLED' && (await this.#inbox.set(id)))
+      const isKept = this.invitations.all.has(round?.parent ?? id) && this.#inbox.offers(id).length > 0
+      if (known?.progress.error?.code === 'CANCELLED' && !isKept && (await this.#inbox.set(id)))
         throw reviveError('CANCELLED', known.progress.error.message)
       if (!known && (await this.#inbox.set(id))) {
         throw new MheError(
@@ -268,6 +270,8 @@ export class JobRecords {
       changed: this.changed,
       session: this.#service.session,
       waits: this.waits,
+      namesOf: (sites: readonly string[]) =>
+        this.invitations.all.get(first.progress.parent ?? id)?.job.namesOf(sites) ?? sites,
       signal,
     }
     // Members get until the deadline. The store gets as long as it takes: an outage only pauses the job.

@@ -25,7 +25,7 @@ function answerMessages(executor: Executor): Requester {
   const { session, store } = service
   const inbox = new Inbox(service)
   const jobs = new JobRecords(executor, service, inbox)
-  const whole = new WholeJobs(jobs, inbox)
+  const whole = new WholeJobs(jobs, inbox, service.retentionMs)
   const { item } = formats
   const answer =
     (isForMembers: boolean) =>
@@ -98,7 +98,7 @@ function answerMessages(executor: Executor): Requester {
 
   fromMembers(
     services.invite,
-    (_, body) => jobs.invitations.register(body).then(() => EMPTY),
+    (sender, body) => whole.invite(body, sender === service.nodeId).then(() => EMPTY),
     MAX_SOURCE_BYTES,
   )
   fromMembers(services.set, async (_, body) =>
@@ -114,7 +114,8 @@ function answerMessages(executor: Executor): Requester {
     services.admit,
     async (_, head) => {
       const { id, manifests, maxBytes } = await jobs.invitations.admit(head)
-      return uploads.admission.encode({ job: id, site: at(manifests, 0).site, maxBytes })
+      const { site, visit } = at(manifests, 0)
+      return uploads.admission.encode({ job: id, site, number: visit?.number ?? 0, maxBytes })
     },
     MAX_HEAD_BYTES,
   )
@@ -133,8 +134,12 @@ function answerMessages(executor: Executor): Requester {
     const { job, index = 0 } = item.decode(body)
     return readData(store, job, `opened/${index}`)
   })
-  fromOperator(services.cancel, (_, body) => whole.cancel(item.decode(body).job).then(() => EMPTY))
-  fromMembers(services.list, async () => formats.list.encode(whole.list()))
+  fromOperator(services.cancel, async (_, body) => {
+    const { job, deletesInputs = false } = item.decode(body)
+    await whole.cancel(job, deletesInputs)
+    return EMPTY
+  })
+  fromMembers(services.list, async () => formats.list.encode(await whole.list()))
   return { session, request: service.request }
 }
 

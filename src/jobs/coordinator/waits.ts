@@ -60,6 +60,17 @@ export class Waits {
     return this.#board.answerOf(job, site)?.state === 'refused'
   }
 
+  isAsking(job: string, site: string): boolean {
+    return this.#board.answerOf(job, site)?.state === 'asking'
+  }
+
+  /** What a site has answered, if that holds the job up. */
+  answerOf(job: string, site: string): string | undefined {
+    const { state, reason = '' } = this.#board.answerOf(job, site) ?? {}
+    if (state === 'refused') return `refused. ${printable(reason)}`
+    return state === 'asking' ? 'the job waits there for "mhe approve".' : undefined
+  }
+
   /** Those who say that they are at the job, if the operator left the wait at its default. */
   atWork(job: string, sites: readonly string[]): string[] {
     return this.#isWaitDefault(job) ? sites.filter((site) => this.#board.answerOf(job, site)) : []
@@ -96,9 +107,8 @@ export class Waits {
   }
 
   #site(job: string, name: string, site: string): string | undefined {
-    const { state, reason = '' } = this.#board.answerOf(job, site) ?? {}
-    if (state === 'refused') return `refused. ${printable(reason)}`
-    if (state === 'asking') return 'the job waits there for "mhe approve".'
+    const answer = this.answerOf(job, site)
+    if (answer) return answer
     const { online = false, sinceMs = Date.now() } = this.#presence.get(site) ?? {}
     const isSettled = online && Date.now() - sinceMs > SILENCE_MS
     const given = [...(this.#given.get(site)?.values() ?? [])].filter(
@@ -110,7 +120,7 @@ export class Waits {
       (other) =>
         other !== job && this.#inbox.complete(other).some((each) => each.site === site && each.name === name),
     )
-    if (!same && state) return undefined
+    if (!same && this.#board.answerOf(job, site)) return undefined
     if (!same && (namesake || hasSentNamesake))
       return `has another job of this name${namesake ? this.#difference(job, namesake) : ''}. Send it your job file, and have it start again.`
     if (!online) return `offline. Start it ${HOW}.`

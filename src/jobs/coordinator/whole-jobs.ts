@@ -1,4 +1,5 @@
 // Jobs as the operator sees them: the rounds of one job are listed, cancelled and cleared away together.
+import { absentFrom, exactly, type Job } from '../job.js'
 import type { JobProgress } from '../messages.js'
 import type { Post } from '../postings.js'
 import type { Inbox } from './inbox.js'
@@ -10,29 +11,58 @@ const MAX_STOPPED_WITH_INPUTS = 12
 export class WholeJobs {
   readonly #records: JobRecords
   readonly #inbox: Inbox
+  readonly #retentionMs: number
 
-  constructor(records: JobRecords, inbox: Inbox) {
+  constructor(records: JobRecords, inbox: Inbox, retentionMs: number) {
+    this.#retentionMs = retentionMs
     this.#records = records
     this.#inbox = inbox
   }
 
-  list(): JobProgress[] {
-    const { board } = this.#records
+  async list(): Promise<JobProgress[]> {
+    const { board, invitations } = this.#records
     const listed = new Map(
       board.posts.filter(({ hasRounds }) => hasRounds).map((post) => [post.id, board.progress(post)]),
     )
     for (const { id, parent = id, ...progress } of this.#records.list())
       if (!listed.has(parent)) listed.set(parent, { id: parent, ...progress })
-    const none = {
-      phase: 'submitted',
-      contributors: [],
-      missing: [],
-      done: 0,
-      total: 0,
-    } satisfies Partial<JobProgress>
-    for (const [id, { job }] of this.#records.invitations.all)
-      if (!listed.has(id)) listed.set(id, { id, name: job.name, ...none })
+    for (const [id, { job }] of invitations.all) listed.set(id, await this.#survey(id, job, listed.get(id)))
     return [...listed.values()]
+  }
+
+  /** Between its runs, a job with invited contributors stands as its inbox does. */
+  async #survey(id: string, job: Job, last: JobProgress | undefined): Promise<JobProgress> {
+    const [round = id] = this.#inbox.jobs.filter(
+      (each) => this.#inbox.offers(each)[0]?.manifest.parent === id,
+    )
+    const isOpen = !last || (['submitted', 'failed'].includes(last.phase) && !(await this.#isFixed(id)))
+    if (!isOpen)
+      return { ...last, contributors: job.namesOf(last.contributors), missing: job.namesOf(last.missing) }
+    const { sites = [] } = job.definition
+    const present = this.#inbox.complete(round).map(({ site }) => site)
+    const dayOf = (ms: number): string => new Date(ms).toISOString().slice(0, 10)
+    const { untilMs = 0 } = job.invited ?? {}
+    return {
+      id,
+      name: job.name,
+      phase: 'submitted',
+      contributors: job.namesOf(present),
+      missing: job.namesOf(absentFrom(exactly(sites), present)),
+      done: present.length,
+      total: sites.length,
+      advice: `Inputs are taken until ${dayOf(untilMs)}, and deleted on ${dayOf(untilMs + this.#retentionMs)} unless the job has run.`,
+    }
+  }
+
+  /** The operator's own word of an invitation comes with a run, which hears of refusals itself. */
+  invite(source: Uint8Array, isFromOperator: boolean): Promise<void> {
+    const { invitations, board } = this.#records
+    const done = new Set(this.#records.list().flatMap(({ id, phase }) => (phase === 'done' ? id : [])))
+    return invitations.register(
+      source,
+      isFromOperator ? new Map() : board.offerings,
+      (id) => done.has(id) || board.posting(id)?.state === 'done',
+    )
   }
 
   /** Once a job's rounds are over for good, its deposits go. */
@@ -42,19 +72,32 @@ export class WholeJobs {
     if (source.length > 0) await this.#makeRoom()
   }
 
-  async cancel(id: string): Promise<void> {
+  async cancel(id: string, deletesInputs: boolean): Promise<void> {
     const records = this.#records
     const [post, rounds] = [records.board.get(id), this.#roundsOf(id)]
     const own = records.list().find((each) => each.id === id)
     if (post?.end?.isFinal || own?.phase === 'done') throw finished(post?.name ?? own?.name ?? '')
-    const wasInvited = records.invitations.all.has(id)
-    await records.invitations.forget(id, !post)
-    if (!post?.hasRounds && rounds.length === 0) return own || !wasInvited ? records.cancel(id) : undefined
-    const error = cancellation(rounds.some(({ phase }) => phase === 'done'))
+    const isInvited = records.invitations.all.has(id)
+    const hasInputs =
+      [id, ...rounds.map((round) => round.id)].some((each) => this.#inbox.offers(each).length > 0) ||
+      (await this.#isFixed(id))
+    const keeps = isInvited && hasInputs && !deletesInputs
+    if (!keeps) await records.invitations.forget(id, !post)
+    if (!post?.hasRounds && rounds.length === 0)
+      return own || !isInvited ? records.cancel(id, keeps) : undefined
+    const error = cancellation(!keeps && rounds.some(({ phase }) => phase === 'done'))
     if (post && post.end?.error?.code !== 'CANCELLED')
       await records.board.post({ ...post, end: { isFinal: false, error } })
-    for (const round of rounds)
-      await (round.phase === 'done' ? this.#inbox.clear(round.id, []) : records.cancel(round.id))
+    for (const round of rounds) {
+      if (round.phase !== 'done') await records.cancel(round.id, keeps)
+      else if (!keeps) await this.#inbox.clear(round.id, [])
+    }
+  }
+
+  async #isFixed(id: string): Promise<boolean> {
+    for (const each of [id, ...this.#roundsOf(id).map((round) => round.id)])
+      if (await this.#inbox.set(each)) return true
+    return false
   }
 
   #roundsOf(id: string): JobProgress[] {

@@ -1,14 +1,15 @@
 // The members' signatures on a set of invited contributors' inputs. See invited/majority.ts.
 //
 //   data/JOB/witnesses/MEMBER
-import { scoped } from '../../../executor/common/waiting.js'
 import type { Service } from '../../../executor/service.js'
-import { MheError } from '../../../protocols/base/errors.js'
+import { at, MheError } from '../../../protocols/base/errors.js'
 import { isMajority, isWitness, type Witnesses } from '../invited/majority.js'
-import { listNames } from '../job.js'
+import { listNames, MAX_WAIT_SECONDS } from '../job.js'
 import { formats, inputsDigest, isInvitedSet, type Manifest } from '../messages.js'
 import type { CollectContext } from './collect.js'
 import type { Inbox } from './inbox.js'
+
+const LOOK_MS = 500
 
 export async function fixedSet(inbox: Inbox, job: string): Promise<Manifest[]> {
   const set = await inbox.set(job)
@@ -30,28 +31,60 @@ export async function takeWitness(
   ])
 }
 
-/** Waits for a majority, where the set needs one. */
+/** Waits for a majority, where the set needs one. Members get the executor's deadline, and longer while a person is asked. */
 export async function gatherWitnesses(
-  context: CollectContext,
+  { id, session, service, changed, waits, signal }: CollectContext,
   set: readonly Manifest[],
 ): Promise<Witnesses | undefined> {
   if (!isInvitedSet(set)) return undefined
-  const { id, session, service, changed, waits } = context
+  const { parent: root = id } = at(set, 0)
+  const members = session.members.map((member) => member.id)
   const found = new Map<string, string>()
-  const absent = (): string[] => session.members.flatMap((member) => (found.has(member.id) ? [] : member.id))
-  const advice = (): string =>
-    `More than half of the members must record the inputs, and ${listNames(absent())} have not. Start enough of them, with a policy or with --job and the file that "mhe invite" wrote.`
-  return scoped([context.signal], async ({ signal, deadline }) => {
-    deadline(service.deadlineMs, () => new MheError('MEMBERS_MISSING', `${advice()} Then run the job again.`))
-    for (;;) {
-      const heard = waits.witnessesHeard
-      for (const member of absent()) {
-        const bytes = await service.store.get(`data/${id}/witnesses/${member}`)
+  const beganMs = Date.now()
+  try {
+    for (let askedMs = beganMs; ; ) {
+      const [heard, lookedMs] = [waits.witnessesHeard, Date.now()]
+      for (const member of members) {
+        const bytes = !found.has(member) && (await service.store.get(`data/${id}/witnesses/${member}`))
         if (bytes) found.set(member, formats.witness.decode(bytes).signature)
       }
       if (isMajority(session, [...found.keys()])) return [...found]
-      waits.notes.set(id, advice())
-      await changed.until(() => waits.witnessesHeard !== heard || undefined, signal)
+
+      const absent = members.filter((member) => !found.has(member))
+      const silent = absent.filter((member) => !waits.answerOf(root, member))
+      const advice = [
+        'More than half of the members must record the inputs.',
+        ...absent
+          .slice(0, 10)
+          .flatMap((member) => (silent.includes(member) ? [] : `${member}: ${waits.answerOf(root, member)}`)),
+        ...(silent.length > 0
+          ? [
+              `Start enough of ${listNames(silent)}, with a policy or with --job and the file that "mhe invite" wrote.`,
+            ]
+          : []),
+      ].join(' ')
+      const error = (code: MheError['code']): MheError =>
+        new MheError(code, `${advice} Then run the job again; its inputs are kept.`)
+      if (
+        !isMajority(
+          session,
+          members.filter((member) => found.has(member) || !waits.hasRefused(root, member)),
+        )
+      )
+        throw error('REFUSED')
+      if (
+        lookedMs - beganMs < 1000 * MAX_WAIT_SECONDS &&
+        absent.some((member) => waits.isAsking(root, member))
+      )
+        askedMs = lookedMs
+      if (lookedMs - askedMs > service.deadlineMs) throw error('MEMBERS_MISSING')
+      waits.notes.set(id, advice)
+      await changed.until(
+        () => waits.witnessesHeard !== heard || Date.now() - lookedMs > LOOK_MS || undefined,
+        signal,
+      )
     }
-  }).finally(() => waits.notes.delete(id))
+  } finally {
+    waits.notes.delete(id)
+  }
 }

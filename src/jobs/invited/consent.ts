@@ -11,8 +11,8 @@ export function contributorConsent(job: Job, { by, names, untilMs }: Invited, se
   return [
     'Your file stays on this computer. Only figures worked out from it leave, and those are encrypted here.',
     `The coordinator (${coordinator.id}) and the members (${listNames(members.map(({ id }) => id))}) learn who has contributed, and ${job.reveals}.`,
-    `There is one result, over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} invited contributors. Whoever has it, and the figures of all the others, can work out yours. So can whoever compares it with a like result over others.`,
-    `The members hold the key in parts. None of them can decrypt your figures alone, nor can the coordinator. But ${quorum} could if they broke the rules together, and so could one that ran changed software.`,
+    `There is one result, over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} invited contributors. Whoever has it, and the figures of the others in it, can work out yours${minContributors < names.size ? `: a dishonest coordinator and ${minContributors - 1} contributor(s) would be enough` : ''}. So can whoever compares it with a like result over others.`,
+    `The members hold the key in parts. None of them can decrypt your figures alone, nor can the coordinator. But ${quorum} could if they broke the rules together, and so could one that ran changed software, or the coordinator if that many turned off their checks on it. The same goes for earlier or later members who hold this key.`,
     `You rely on ${by}, who wrote this invitation and knows all the personal codes: it could have written one that gives your data away, and it could pose as the other contributors. Use only a copy that came from ${by}.`,
     `You can replace your input until the job is run, and until ${new Date(untilMs).toISOString().slice(0, 16).replace('T', ' ')} UTC at the latest. Only one of your inputs is ever used. An honest coordinator uses the last.`,
   ].join('\n')

@@ -19,6 +19,10 @@ export function isMajority({ members }: Session, ids: readonly string[]): boolea
   return members.reduce((lead, { id, weight }) => lead + (ids.includes(id) ? weight : -weight), 0) > 0
 }
 
+/** Whether these members are enough to record a set, and to decrypt. */
+export const canFinish = (session: Session, ids: readonly string[]): boolean =>
+  isMajority(session, ids) && session.isQuorum(ids)
+
 /** Whether a statement has the witnesses that its set needs. */
 export function isWitnessed(service: Service, { manifests, witnesses = [] }: Statement): boolean {
   if (!isInvitedSet(manifests)) return true

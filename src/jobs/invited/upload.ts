@@ -74,6 +74,9 @@ export const receiptFields = (receipt: Omit<Receipt, 'signature'>): Field[] => [
 
 export const uploads = {
   /** The answer to the head of an upload. */
-  admission: format('job admission', z.strictObject({ job: digest, site, maxBytes: z.int() })),
+  admission: format(
+    'job admission',
+    z.strictObject({ job: digest, site, number: z.int(), maxBytes: z.int() }),
+  ),
   receipt: format('job upload receipt', receiptSchema),
 }

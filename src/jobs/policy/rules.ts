@@ -40,6 +40,25 @@ function tableFor({ tables }: Policy, job: TableJob): PolicyTable {
   return tables[index ?? -1] ?? refuse(`Its policy's "tables" ${problem}. ${offered}`)
 }
 
+/** Why a policy refuses a job, as far as that follows from what it tells the operator. */
+export function objectionTo(
+  job: TableJob,
+  { allow, minSites, minRows }: Offering,
+  { members }: Session,
+): string | undefined {
+  const { minContributors } = rosterOf(
+    job.definition,
+    members.map(({ id }) => id),
+  )
+  if (!allow.includes(job.type))
+    return `Its policy's "allow" does not list the type ${job.type}. It lists ${listNames(allow) || 'none'}.`
+  if (minContributors < minSites)
+    return `Its policy's "minSites" is ${minSites}, and the job may run over ${minContributors}. ${job.invited ? 'Invite more' : 'Widen "sites"'}, or raise "minContributors".`
+  if (job.minRows !== undefined && job.minRows < minRows)
+    return `Its policy's "minRows" is ${minRows}, and the job's is ${job.minRows}. Add the line "minRows: ${minRows}" to the job file.`
+  return undefined
+}
+
 /** The table to read, unless the job takes no input from this site. */
 export function admit(
   policy: Policy,
@@ -47,28 +66,16 @@ export function admit(
   session: Session,
   site: string,
 ): PolicyTable | undefined {
-  const { allow, minSites, minRows } = offeringOf(policy, session)
-  if (!allow.includes(job.type))
-    refuse(`Its policy's "allow" does not list the type ${job.type}. It lists ${listNames(allow) || 'none'}.`)
-  const { sites, minContributors } = rosterOf(
-    job.definition,
-    session.members.map(({ id }) => id),
-  )
-  const table = sites.includes(site) ? tableFor(policy, job) : undefined
+  const objection = objectionTo(job, offeringOf(policy, session), session)
+  if (objection && !policy.allow.includes(job.type)) refuse(objection)
+  const table = (job.definition.sites?.includes(site) ?? true) ? tableFor(policy, job) : undefined
   const isOffered = indexByName(table?.columns ?? [])
   const others = [...new Set(job.columns)].filter((name) => isOffered(name) === undefined)
   if (table && others.length > 0)
     refuse(
       `Its policy's "columns" for the table ${quote(table.name)} do not include ${quoteAll(others)}, so no job may read or filter on that.`,
     )
-  if (minContributors < minSites)
-    refuse(
-      `Its policy's "minSites" is ${minSites}, and the job may run over ${minContributors}. Widen "sites", or raise "minContributors".`,
-    )
-  if (job.minRows !== undefined && job.minRows < minRows)
-    refuse(
-      `Its policy's "minRows" is ${minRows}, and the job's is ${job.minRows}. Add the line "minRows: ${minRows}" to the job file.`,
-    )
+  if (objection) refuse(objection)
   if (table && Number(job.fields.maxRows ?? LEAST_MAX_ROWS) < LEAST_MAX_ROWS)
     refuse(
       `Under a policy "maxRows" is at least ${LEAST_MAX_ROWS}, since a failure to meet it would count this site's rows. Remove that line.`,

@@ -49,6 +49,7 @@ export function checkSession({ name }: Job, { version }: Session): void {
 
 class Play implements Rounds {
   readonly session: Session
+  readonly mostSites: number
   last: JobResult | undefined
   /** Fixed by the first round that pools. */
   contributors: readonly string[] | undefined
@@ -65,6 +66,7 @@ class Play implements Rounds {
 
   constructor(job: Job, session: Session, stage: Stage) {
     this.session = session
+    this.mostSites = (job.definition.sites ?? session.members).length
     this.#job = job
     this.#stage = stage
     this.#parent = job.id(session)

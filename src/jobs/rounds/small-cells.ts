@@ -4,7 +4,6 @@
 // A quorum's r is uniform, so z is zero for a small cell, and otherwise uniform. Two independent r make a false zero
 // as rare as 1/t². The product is too deep for one round, so its parts go through additive shares.
 import { at, MheError } from '../../../protocols/base/errors.js'
-import type { Session } from '../../../protocols/session/session.js'
 import { primesFrom } from '../../circuits/plan.js'
 import type { Shares, Vector } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
@@ -33,8 +32,8 @@ function productOf(factors: readonly Vector[]): Vector {
     : productOf(factors.slice(0, half)).multiply(productOf(factors.slice(half)))
 }
 
-function modulusFor({ parameters, members }: Session, minRows: number): number {
-  const floor = minRows * members.length + 1
+function modulusFor({ session: { parameters }, mostSites }: Rounds, minRows: number): number {
+  const floor = minRows * mostSites + 1
   if (parameters.scheme !== 'bgv')
     return Number(at(primesFrom(BigInt(Math.max(floor, LEAST_MODULUS)), 1, parameters), 0))
   if (parameters.plainModulus >= floor) return Number(parameters.plainModulus)
@@ -51,7 +50,7 @@ export async function areSmall(
   const least = isZeroSmall ? 0 : 1
   const roots = minRows - least
   if (roots < 1) return listOf(length, () => false)
-  const modulus = modulusFor(rounds.session, minRows)
+  const modulus = modulusFor(rounds, minRows)
 
   // A vector has one run of cells for each group of factors. A short group repeats a factor, which keeps its zeros.
   const first = (width: number): JobRound<'product'> => ({

@@ -40,6 +40,12 @@ export class Attendance {
     this.#interrupt?.(anew)
   }
 
+  /** Refuses. Only a refusal's own message is fit for the operator. */
+  giveUp(error: unknown): void {
+    const { code, message } = MheError.from(error)
+    this.answer('refused', code === 'REFUSED' ? message : `It cannot go on (${code}). See that site's log.`)
+  }
+
   async #attend(service: Service, job: string, parent: AbortSignal): Promise<void> {
     for (let seen = ''; ; ) {
       const bytes = await scoped([parent], ({ signal, abort }) => {

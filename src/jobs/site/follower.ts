@@ -180,14 +180,7 @@ export class Follower {
         }
         return patiently(() => outcome(executor, round, verifier, true, signal))
       },
-      refuse: (error) => {
-        if (signal.aborted) return
-        const { code, message } = MheError.from(error)
-        attendance.answer(
-          'refused',
-          code === 'REFUSED' ? message : `It cannot go on (${code}). See that site's log.`,
-        )
-      },
+      refuse: (error) => signal.aborted || attendance.giveUp(error),
     }
   }
 }

@@ -4,9 +4,11 @@ import type { Service } from '../../../executor/service.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { formats, isAuthentic, type Manifest, services } from '../messages.js'
 
-/** `manifests` are authentic. Those of a version-1 session have no time. */
+/** `manifests` are authentic. Those of a version-1 session have no time, and witness.ts goes by the invitation's. */
 export function refuseEarlier({ nodeId, ledgerLostMs }: Service, manifests: readonly Manifest[]): void {
-  const earlier = manifests.find(({ timeMs = Number.POSITIVE_INFINITY }) => timeMs < ledgerLostMs)
+  const earlier = manifests.find(
+    ({ visit, timeMs = Number.POSITIVE_INFINITY }) => !visit && timeMs < ledgerLostMs,
+  )
   if (!earlier) return
   throw new MheError(
     'REFUSED',

@@ -134,11 +134,11 @@ export class JobSite<Name extends string = string, Value = unknown> {
       )
     const sent = send()
     const service = executor.service(SERVICE)
-    this.#patiently(executor, options, (signal) => witness(service, job, signal)).catch(
-      (error: unknown) =>
-        options.signal?.aborted ||
-        service.notice(`the job ${quote(job.name)} has stopped: ${MheError.from(error).message}`),
-    )
+    this.#patiently(executor, options, (signal) => witness(service, job, signal)).catch((error: unknown) => {
+      if (options.signal?.aborted || service.closed.aborted) return
+      this.#options.attendance?.giveUp(error)
+      service.notice(`the job ${quote(job.name)} has stopped: ${MheError.from(error).message}`)
+    })
     this.#keepInTouch(executor, options, () => turns.pending === 0 && send())
     return sent
   }

@@ -18,7 +18,7 @@ import {
   Signature,
   verifyEvidence,
 } from '../../../src/index.js'
-import { damaged, random } from '../../support/damage.mjs'
+import { damaged } from '../../support/damage.mjs'
 import { raw, seal, workbench } from '../../support/seal.js'
 import { Committee, card, codeOf, identity, makeSession, tiny } from '../committee.js'
 
