@@ -1,6 +1,7 @@
 // The operator's console and a member's, in Chromium, on real processes. The data is made up.
 import { readFileSync } from 'node:fs'
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest'
+import { JOB_TYPES, parseJob } from '../../src/jobs/file.js'
 import { Deployment, eventually } from '../support/processes.js'
 import { launchChromium, openPage } from './support.js'
 
@@ -135,7 +136,7 @@ test(
     expect(await d.on('hub', 'job run saved.yaml --csv').ok()).toBe(csv)
     await go(member.page, 'Results')
     expect((await save(member.page, name, 'Save CSV')).text).toBe(csv)
-    for (const each of [page]) {
+    for (const each of [page, member.page]) {
       const report = await openReport(each, name)
       await report.reload()
       await shows(report.getByRole('row').filter({ hasText: MARKUP }), '12')
@@ -143,6 +144,43 @@ test(
     }
   },
 )
+
+test('the form makes a job file of every type', SLOW, async () => {
+  for (const id of ['a', 'b'])
+    d.write(
+      `${id}.yaml`,
+      readFileSync(d.path(`${id}.yaml`), 'utf8').replace(/allow: .*/, `allow: [${JOB_TYPES}]`),
+    )
+  const { page } = hub
+  const wards = { [`Categories of ${WARD}`]: 'x, y' }
+  const forms = {
+    stats: [{ age: true, 'Group by': WARD, ...wards }, 'groups: [x, y]'],
+    histogram: [
+      { Column: 'age', 'Count by': 'bins', 'Edges of the ranges': '0, 40, inf' },
+      'bins: [0, 40, inf]',
+    ],
+    overlap: [{ Column: 'age', 'The agreed codes are': 'range', From: '1', To: '9' }, 'to: 9'],
+    average: [{ Column: 'age', Length: '10' }, 'length: 10'],
+    crosstab: [{ 'Rows by': 'age', 'Categories of age': '30, 31', 'Columns by': WARD, ...wards }, '[30, 31]'],
+    quantiles: [{ Column: 'age', Probabilities: '0.1, 0.9' }, 'probabilities: [0.1, 0.9]'],
+    regression: [{ Outcome: 'age', [WARD]: true, ...wards }, `"${WARD}": [x, y]`],
+    survival: [{ 'Follow-up time': 'age', Event: WARD, Until: '90' }, 'until: 90'],
+  }
+  await go(page, 'Ask a question')
+  for (const type of JOB_TYPES) {
+    const [entries, line] = forms[type]
+    await press(page, 'Clear the form')
+    for (const [label, value] of Object.entries({ 'Kind of question': type, ...entries })) {
+      const control = page.getByLabel(label, { exact: true })
+      if (value === true) await control.check()
+      else if (await control.evaluate((element) => 'options' in element)) await control.selectOption(value)
+      else await control.fill(value)
+    }
+    const { text } = await save(page, '', 'Save the file')
+    expect(text).toContain(line)
+    expect(parseJob(text).type).toBe(type)
+  }
+})
 
 test("a member's no and a policy's refusal reach the operator, and the audit trail", SLOW, async () => {
   await askAsText('type: stats\nname: ages\ncolumns: [age]\nminRows: 1')
