@@ -14,13 +14,10 @@ function stateOf({ phase, missing, error }: JobProgress): JobView['state'] {
 }
 
 export function viewOf(progress: JobProgress): JobView {
-  const { id, name, phase, done, total, timeMs, step } = progress
+  const { id, name, phase, done, total, timeMs } = progress
   const hasEnded = phase === 'done' || phase === 'failed'
-  // The contributors of a last round may be its quorum, and not the job's sites.
-  const text =
-    phase === 'done' && step
-      ? 'done. Its result names the sites that it covers.'
-      : describeProgress({ ...progress, step: hasEnded ? undefined : step })
+  // After several rounds, the coordinator's contributors are those of the last, which may be its quorum.
+  const text = phase === 'done' ? 'the result says whose data it covers.' : describeProgress(progress)
   return {
     id,
     name,
@@ -35,6 +32,6 @@ export function viewOf(progress: JobProgress): JobView {
 /** Those that have not ended, and then the latest. */
 export function latest(jobs: readonly JobView[]): JobView[] {
   const rank = ({ state, endedMs = Number.MAX_SAFE_INTEGER }: JobView): number =>
-    state === 'not run' ? 0 : endedMs
+    endedMs - Number(state === 'not run')
   return jobs.toSorted((a, b) => rank(b) - rank(a) || (a.id < b.id ? -1 : 1)).slice(0, MAX_LISTED)
 }

@@ -68,7 +68,7 @@ function build(
   const type = form.choice(
     'type',
     'Kind of question',
-    types.map(([type, { title }]) => [type, `${title} (${type})`]),
+    types.map(([type, { title }]) => [type, title]),
   )
   const names = common(asked.map(({ tables }) => tables.map(({ name }) => name)))
   const table = form.choice(

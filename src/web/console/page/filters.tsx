@@ -3,7 +3,6 @@ import type { VNode } from 'preact'
 import type { Field } from '../api.js'
 import { type Filter, splitList } from './answers.js'
 import { Choice, type Options, Text } from './controls.js'
-import { LIST_HINT } from './form.js'
 
 const KINDS: Options = [
   ['values', 'is one of'],
@@ -16,10 +15,9 @@ const isMissing = ({ kind }: Filter): boolean => kind === 'missing'
 export function selectionOf(filters: readonly Filter[]): Record<string, Field> {
   const bounds = ({ min, max }: Filter): Field =>
     Object.fromEntries(Object.entries({ min: min.trim(), max: max.trim() }).filter(([, bound]) => bound))
+  const listed = ({ values }: Filter): Field => (values.trim() ? splitList(values) : '')
   const byColumn = (list: readonly Filter[]): Field =>
-    Object.fromEntries(
-      list.map((each) => [each.column, each.kind === 'range' ? bounds(each) : splitList(each.values)]),
-    )
+    Object.fromEntries(list.map((each) => [each.column, each.kind === 'range' ? bounds(each) : listed(each)]))
   return {
     where: byColumn(filters.filter((each) => !isMissing(each))),
     missing: byColumn(filters.filter(isMissing)),
@@ -71,7 +69,7 @@ export function Filters({ filters, columns, onChange }: Props): VNode {
         ) : (
           <Text
             label={isMissing(filter) ? 'Missing codes' : 'Values'}
-            hint={LIST_HINT}
+            hint="One or more, with commas."
             isList
             {...bind('values')}
           />

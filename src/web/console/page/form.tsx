@@ -2,7 +2,7 @@ import type { VNode } from 'preact'
 import { type Answers, splitList } from './answers.js'
 import { Choice, type Options, Text, Ticks } from './controls.js'
 
-export const LIST_HINT = 'With commas between. Put a value that has a comma in "quotes".'
+const LIST_HINT = 'With commas between. Put a value that has a comma in "quotes".'
 
 /** Each method adds a control and gives its answer, so one function makes both a form and the job's fields. */
 export class Form {
