@@ -1,6 +1,6 @@
-// The entry of each thread in the pool.
+// The entry of each thread in the pool. It sends one message when it is ready, and one for each job.
 import { pathToFileURL } from 'node:url'
-import { move, transferableSymbol, valueSymbol } from 'piscina'
+import { parentPort, workerData } from 'node:worker_threads'
 import { MheError } from '../../protocols/base/errors.js'
 import { movable } from './movable.js'
 
@@ -11,20 +11,31 @@ export interface Job {
 }
 
 /** An error loses its class between threads, so it travels as data. */
-export type JobOutcome<Output> =
-  { readonly output: Output } | { readonly code: string; readonly message: string }
+export type JobOutcome = { readonly output: unknown } | { readonly code: string; readonly message: string }
+
+type Tasks = Record<string, (input: unknown) => unknown>
 
 /** Even for a module that is loaded, `import` resolves its path again. */
-const modules = new Map<string, Record<string, (input: unknown) => unknown>>()
+const modules = new Map<string, Promise<Tasks>>()
 
-export default async function work({ file, name, input }: Job): Promise<unknown> {
+function load(file: string): Promise<Tasks> {
+  const tasks = modules.get(file) ?? import(pathToFileURL(file).href)
+  modules.set(file, tasks)
+  return tasks
+}
+
+async function work({ file, name, input }: Job): Promise<void> {
   try {
-    const tasks = modules.get(file) ?? (await import(pathToFileURL(file).href))
-    modules.set(file, tasks)
-    const output: unknown = await tasks[name](input)
-    return move({ [transferableSymbol]: movable(output), [valueSymbol]: { output } })
+    const task = (await load(file))[name]
+    if (!task) throw new Error(`There is no task ${name}.`)
+    const output = await task(input)
+    parentPort?.postMessage({ output }, movable(output))
   } catch (error) {
     const { code, message } = MheError.from(error)
-    return { code, message }
+    parentPort?.postMessage({ code, message })
   }
 }
+
+parentPort?.on('message', work)
+// If the module does not load, its jobs say why.
+void Promise.allSettled([load(workerData)]).then(() => parentPort?.postMessage('ready'))

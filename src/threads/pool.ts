@@ -1,16 +1,15 @@
-// One pool of worker threads for the whole process. Idle threads end, and keep no process alive.
+// One pool of worker threads for the whole process.
 import { createRequire } from 'node:module'
 import { availableParallelism } from 'node:os'
 import type { Transferable } from 'node:worker_threads'
 import PQueue from 'p-queue'
-import type { Piscina } from 'piscina'
 import { checkInteger, MheError, reviveError } from '../../protocols/base/errors.js'
 import { copyInTurns, largeBytes, withCopies } from './copies.js'
 import { movable } from './movable.js'
-import type { Job, JobOutcome } from './pool-worker.js'
+import type { JobOutcome } from './pool-worker.js'
+import { Threads } from './threads.js'
 
 const MAX_THREADS = 8
-const IDLE_MS = 30_000
 
 const paths = new Map<string, string>()
 
@@ -21,7 +20,7 @@ function built(file: string): string {
   return path
 }
 
-let pool: Promise<Piscina> | undefined
+let threads: Threads | undefined
 /** Tasks with large bytes wait here, so that no more hold copies than there are threads. */
 let copying: PQueue | undefined
 
@@ -32,22 +31,13 @@ export function threadLimit(): number {
   return checkInteger('MHE_THREADS', /^\d+$/.test(given) ? Number(given) : given, 1, 256)
 }
 
-async function createPool(): Promise<Piscina> {
-  const { Piscina } = await import('piscina')
-  return new Piscina({
-    filename: built('src/threads/pool-worker.js'),
-    minThreads: 0,
-    maxThreads: threadLimit(),
-    idleTimeout: IDLE_MS,
-    // A thread that blocks while idle runs no garbage collection, and so keeps its last buffers.
-    atomics: 'disabled',
-    recordTiming: false,
-    // The default of 48 MB fills with garbage and stays resident. Little of a task's outlives the task.
-    resourceLimits: { maxYoungGenerationSizeMb: 6 },
-    // The parent's flags, such as --input-type or a test runner's, may not suit a worker.
-    execArgv: [],
-  })
+function pool(): Threads {
+  threads ??= new Threads(built('src/threads/pool-worker.js'), threadLimit())
+  return threads
 }
+
+/** Has this many threads start and load `file` now, for tasks that are sure to come. */
+export const prepareWorkers = (file: string, count: number): void => pool().grow(built(file), count)
 
 /**
  * Calls the export `name` of `file` (a path in dist/) on a worker. Buffers in `transfer` move there.
@@ -59,13 +49,10 @@ export async function runInWorker<Output>(
   input: unknown,
   transfer: Transferable[] = [],
 ): Promise<Output> {
-  const run = async (sent: unknown, transferList: Transferable[]): Promise<JobOutcome<Output>> => {
-    pool ??= createPool()
-    const job: Job = { file: built(file), name, input: sent }
-    return (await pool).run(job, { transferList })
-  }
+  const run = async (sent: unknown, moving: Transferable[]): Promise<JobOutcome> =>
+    pool().run({ file: built(file), name, input: sent }, moving)
   const large = largeBytes(input, transfer)
-  const runOnCopies = async (): Promise<JobOutcome<Output>> => {
+  const runOnCopies = async (): Promise<JobOutcome> => {
     const copies = await copyInTurns(large)
     return run(withCopies(input, copies), [...transfer, ...[...copies.values()].flatMap(movable)])
   }
@@ -76,7 +63,7 @@ export async function runInWorker<Output>(
     },
   )
   if ('code' in outcome) throw reviveError(outcome.code, outcome.message)
-  return outcome.output
+  return outcome.output as Output
 }
 
 /** A copy that workers read in place. Other bytes are copied each time that they are sent. */

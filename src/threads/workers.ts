@@ -17,8 +17,9 @@ import { KeyShare } from '../../protocols/session/key-share.js'
 import { type LentPairKeys, PairKeys } from '../../protocols/session/pair-keys.js'
 import { Session } from '../../protocols/session/session.js'
 import { movable } from './movable.js'
-import { runInWorker, shared } from './pool.js'
+import { prepareWorkers, runInWorker, shared } from './pool.js'
 
+const FILE = 'src/threads/workers.js'
 const MAX_CACHED_SESSIONS = 8
 /** Up to this size, a share's fingerprints cost the caller's thread about as much as a task would. */
 const MAX_INLINE_BYTES = 1 << 20
@@ -74,7 +75,7 @@ export const workerPool: Workers = {
       secrets,
     }
     const moved = [secrets?.identity.seed, secrets?.pairKeys?.keys]
-    return runInWorker('src/threads/workers.js', 'performPlain', task, moved.flatMap(movable))
+    return runInWorker(FILE, 'performPlain', task, moved.flatMap(movable))
   },
 
   async fingerprint(task) {
@@ -82,6 +83,9 @@ export const workerPool: Workers = {
     return runInWorker('executor/common/tasks.js', 'fingerprint', task, movable(task.share))
   },
 }
+
+/** Starts the threads that a first key needs, while the caller does something else. */
+export const preparePool = (): void => prepareWorkers(FILE, 2)
 
 const registry = new Registry()
 const sessions = new Map<string, Session>()

@@ -1,0 +1,43 @@
+// Needs a build, since the worker threads run dist/.
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { expect, onTestFinished, test } from 'vitest'
+import { Threads } from '../../src/threads/threads.js'
+
+const entry = createRequire(import.meta.url).resolve('#dist/src/threads/pool-worker.js')
+
+test('a job that fails, cannot be sent or ends its thread costs no other job', async () => {
+  const folder = mkdtempSync(join(tmpdir(), 'mhe-threads-'))
+  onTestFinished(() => rmSync(folder, { recursive: true }))
+  const file = join(folder, 'tasks.mjs')
+  writeFileSync(
+    file,
+    `export const echo = (x) => x, fail = () => { throw new Error('No.') }, closure = () => echo, exit = () => process.exit(3)`,
+  )
+  const threads = new Threads(entry, 1)
+  const run = (name, input, transfer = []) => threads.run({ file, name, input }, transfer)
+  const bytes = Uint8Array.of(1, 2)
+  const outcomes = await Promise.allSettled([
+    run('fail'),
+    run('closure'),
+    run('echo', () => {}),
+    run('exit'),
+    run('echo', bytes, [bytes.buffer]),
+  ])
+  expect(outcomes).toMatchObject([
+    { value: { code: 'INTERNAL', message: 'No.' } },
+    { value: { code: 'INTERNAL' } },
+    { reason: { name: 'DataCloneError' } },
+    { reason: { message: expect.stringContaining('code 3') } },
+    { value: { output: Uint8Array.of(1, 2) } },
+  ])
+  expect(bytes.length).toBe(0)
+})
+
+test('where no thread can start, each job fails', async () => {
+  const threads = new Threads(`${entry}.missing.js`, 1)
+  const outcomes = await Promise.allSettled([1, 2].map(() => threads.run({ file: entry, name: 'x' }, [])))
+  expect(outcomes.map(({ status }) => status)).toEqual(['rejected', 'rejected'])
+})
