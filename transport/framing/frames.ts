@@ -1,6 +1,6 @@
 // The wire format: the frames of mhe.proto, to and from bytes.
 import { create, fromBinary, type MessageInitShape, toBinary } from '@bufbuild/protobuf'
-import { BinaryWriter, WireType } from '@bufbuild/protobuf/wire'
+import { WireType } from '@bufbuild/protobuf/wire'
 import { MheError, printable, reviveError } from '../../protocols/base/errors.js'
 import { type Failure, type Frame, FrameSchema } from '../gen/mhe_pb.js'
 
@@ -15,10 +15,34 @@ export function encodeFrame(kind: MessageInitShape<typeof FrameSchema>['kind']):
   throw new MheError('TOO_LARGE', `A message has at most ${MAX_FRAME_BYTES} bytes outside its body.`)
 }
 
+const CHUNK_TAG = (FrameSchema.field.chunk.number << 3) | WireType.LengthDelimited
+/** The tag, and a length below 2^28. */
+const MAX_PREFIX_BYTES = 5
+
+function chunkPrefix(length: number): number[] {
+  const prefix = [CHUNK_TAG]
+  let rest = length
+  for (; rest > 127; rest >>>= 7) prefix.push((rest & 127) | 128)
+  return [...prefix, rest]
+}
+
 /** The bytes that `encodeFrame` gives for a chunk, with one copy and no clearing of memory. */
 export function encodeChunk(chunk: Uint8Array): Uint8Array {
-  const prefix = new BinaryWriter().tag(FrameSchema.field.chunk.number, WireType.LengthDelimited)
-  return Buffer.concat([prefix.uint32(chunk.length).finish(), chunk])
+  const prefix = chunkPrefix(chunk.length)
+  const frame = Buffer.allocUnsafe(prefix.length + chunk.length)
+  frame.set(prefix)
+  frame.set(chunk, prefix.length)
+  return frame
+}
+
+/** The chunk, if `encodeChunk` would give these very bytes. Most frames are such, and need no general decoder. */
+function asChunk(bytes: Uint8Array): Uint8Array | undefined {
+  if (bytes[0] !== CHUNK_TAG) return undefined
+  for (let start = 2; start <= Math.min(MAX_PREFIX_BYTES, bytes.length); start++) {
+    const prefix = chunkPrefix(bytes.length - start)
+    if (prefix.length === start && prefix.every((byte, i) => bytes[i] === byte)) return bytes.subarray(start)
+  }
+  return undefined
 }
 
 export const encodeClose = ({ code, message }: MheError): Uint8Array =>
@@ -33,6 +57,8 @@ export const malformed = (reason: string): MheError =>
 /** Byte fields are views of `bytes`. */
 export function decodeFrame(bytes: Uint8Array): Frame['kind'] {
   const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length)
+  const chunk = asChunk(plain)
+  if (chunk) return { case: 'chunk', value: chunk }
   try {
     return fromBinary(FrameSchema, plain, { readUnknownFields: false }).kind
   } catch (error) {

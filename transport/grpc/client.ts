@@ -1,10 +1,9 @@
 // The dialling end: one connection for each address, of which the first to a leader is kept.
-import { createSecureContext, type SecureContext } from 'node:tls'
+import type { SecureContext } from 'node:tls'
 import { type ChannelCredentials, type ChannelOptions, Client, status } from '@grpc/grpc-js'
 import PQueue from 'p-queue'
 import { MheError, printable } from '../../protocols/base/errors.js'
-import type { Card, Identity } from '../../protocols/session/identity.js'
-import type { Session } from '../../protocols/session/session.js'
+import type { Card } from '../../protocols/session/identity.js'
 import { dialCancelled, greet } from '../framing/greeting.js'
 import type { FramedLink } from '../framing/link.js'
 import { PROXY_REFUSED } from '../proxy.js'
@@ -19,7 +18,7 @@ import {
   WINDOW_BYTES,
 } from './pipe.js'
 import { PinnedCredentials, SOCKET_OPTION, SOCKET_TARGET, WRONG_CERTIFICATE } from './socket.js'
-import { parseAddress, withTlsOptions } from './tls.js'
+import { parseAddress } from './tls.js'
 
 const DIAL_TIMEOUT_MS = 10_000
 /** With standbys, a frozen address holds up the next try, which may find a new leader. */
@@ -111,9 +110,9 @@ export class Dialler {
   readonly #connections = new Map<ClientConnection, FramedLink | undefined>()
   #isClosed = false
 
-  constructor(session: Session, identity: Identity, traffic: Traffic) {
-    this.#context = withTlsOptions(session, identity, createSecureContext)
-    this.#coordinator = session.coordinator
+  constructor(coordinator: Card, context: SecureContext, traffic: Traffic) {
+    this.#context = context
+    this.#coordinator = coordinator
     this.#traffic = traffic
   }
 

@@ -1,6 +1,6 @@
 // The standard gRPC health service: SERVING while this coordinator takes links.
 import { create, fromBinary, toBinary } from '@bufbuild/protobuf'
-import { type handleServerStreamingCall, type handleUnaryCall, type Server, status } from '@grpc/grpc-js'
+import type { handleServerStreamingCall, handleUnaryCall, Server, status } from '@grpc/grpc-js'
 import {
   Health,
   type HealthCheckRequest,
@@ -10,6 +10,8 @@ import {
 } from '../gen/health_pb.js'
 import { Coordinator } from '../gen/mhe_pb.js'
 import { asBuffer } from './pipe.js'
+
+const NOT_FOUND: status.NOT_FOUND = 5
 
 const decode = (bytes: Buffer): HealthCheckRequest => fromBinary(HealthCheckRequestSchema, bytes)
 const encode = (status: Serving): Buffer =>
@@ -33,7 +35,7 @@ export class HealthService {
   addTo(server: Server): void {
     const check: handleUnaryCall<HealthCheckRequest, Serving> = ({ request }, respond) => {
       if (isKnown(request)) respond(null, this.#status)
-      else respond({ code: status.NOT_FOUND, details: 'There is no such service.' })
+      else respond({ code: NOT_FOUND, details: 'There is no such service.' })
     }
     const watch: handleServerStreamingCall<HealthCheckRequest, Serving> = (call) => {
       if (!isKnown(call.request)) return void call.write(Serving.SERVICE_UNKNOWN)

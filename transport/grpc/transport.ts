@@ -1,15 +1,16 @@
-// gRPC over mutual TLS, with every certificate pinned by the session.
+// gRPC over mutual TLS, with every certificate pinned by the session. grpc-js loads at the first dial or bind.
+import { createSecureContext, type SecureContext } from 'node:tls'
 import type { Link, Listener, Transport } from '../../executor/transport.js'
 import { MheError } from '../../protocols/base/errors.js'
 import type { Identity } from '../../protocols/session/identity.js'
 import type { Session } from '../../protocols/session/session.js'
 import { Reception } from '../framing/greeting.js'
 import { type DialOptions, planRoutes, type Route } from '../route.js'
-import { Dialler } from './client.js'
+import type { Dialler } from './client.js'
 import { HealthService } from './health.js'
 import type { Traffic } from './pipe.js'
-import { type BindAddress, Port } from './server.js'
-import { isLoopback, parseAddress } from './tls.js'
+import type { BindAddress, Port } from './server.js'
+import { isLoopback, parseAddress, withTlsOptions } from './tls.js'
 
 export interface GrpcTransportOptions extends DialOptions {
   readonly session: Session
@@ -35,7 +36,8 @@ export class GrpcTransport implements Transport {
   readonly #traffic: Traffic = { sentBytes: 0, receivedBytes: 0 }
   readonly #reception = new Reception()
   readonly #health = new HealthService()
-  readonly #dialler: Dialler
+  readonly #context: SecureContext
+  #dialler: Dialler | undefined
   #bound: { readonly port: Port; readonly opened: Promise<void> } | undefined
   #unbinding: Promise<unknown> = Promise.resolve()
   /** After `bind`, the port outlives its listeners. */
@@ -48,7 +50,7 @@ export class GrpcTransport implements Transport {
     this.#routes = planRoutes({ ...dial, addresses })
     const [firstAddress] = addresses.map(defaultBindAddress)
     this.#bindAddress = listen === undefined ? firstAddress : parseAddress(listen)
-    this.#dialler = new Dialler(session, identity, this.#traffic)
+    this.#context = withTlsOptions(session, identity, createSecureContext)
   }
 
   /** The port, while it is bound. */
@@ -83,6 +85,9 @@ export class GrpcTransport implements Transport {
     if (this.#routes.length === 0) {
       throw new MheError('INVALID_SESSION', 'The session has no address to dial. Create it with one.')
     }
+    const client = await import('./client.js')
+    this.#checkOpen()
+    this.#dialler ??= new client.Dialler(this.#session.coordinator, this.#context, this.#traffic)
     return this.#dialler.dial(this.#routes, signal).catch((error) => {
       throw this.#closed ?? error
     })
@@ -94,7 +99,7 @@ export class GrpcTransport implements Transport {
     this.#reception.stop()
     this.#health.setServing(false)
     const reason = new MheError('UNAVAILABLE', `${this.#identity.id} has stopped.`)
-    await Promise.all([this.#unbind(), this.#dialler.close(reason)])
+    await Promise.all([this.#unbind(), this.#dialler?.close(reason)])
   }
 
   #checkOpen(): void {
@@ -102,8 +107,9 @@ export class GrpcTransport implements Transport {
   }
 
   async #bind(): Promise<void> {
+    const server = await import('./server.js')
     this.#checkOpen()
-    const bound = this.#bound ?? this.#openPort()
+    const bound = this.#bound ?? this.#openPort(server.Port)
     this.#bound = bound
     try {
       await bound.opened
@@ -115,7 +121,7 @@ export class GrpcTransport implements Transport {
     if (this.#bound !== bound) await this.#bind()
   }
 
-  #openPort(): { port: Port; opened: Promise<void> } {
+  #openPort(PortClass: typeof Port): { port: Port; opened: Promise<void> } {
     const [session, identity, address] = [this.#session, this.#identity, this.#bindAddress]
     if (identity.id !== session.coordinator.id) {
       throw new MheError('FORBIDDEN', `Only ${session.coordinator.id} may listen in this session.`)
@@ -123,7 +129,7 @@ export class GrpcTransport implements Transport {
     if (!address) {
       throw new MheError('INVALID_SESSION', 'The session has no address. Give one with --listen HOST:PORT.')
     }
-    const port = new Port({
+    const port = new PortClass({
       session,
       identity,
       reception: this.#reception,

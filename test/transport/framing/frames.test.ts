@@ -40,8 +40,13 @@ test('frames keep the bytes of wire version 1', () => {
   expect(Buffer.concat(frames)).toEqual(
     hex('0a020801 120b080710ac026a040a026162 1a020102 220b0a06434c4f534544120178'),
   )
-  const bytes = noise(70_000)
-  expect(Buffer.compare(encodeChunk(bytes), encodeFrame({ case: 'chunk', value: bytes }))).toBe(0)
+  for (const length of [0, 127, 128, 16_383, 16_384, 70_000]) {
+    const bytes = noise(length)
+    expect(Buffer.compare(encodeChunk(bytes), encodeFrame({ case: 'chunk', value: bytes }))).toBe(0)
+    // With an unknown field after it, a chunk takes the general decoder.
+    for (const frame of [encodeChunk(bytes), Buffer.concat([encodeChunk(bytes), hex('9a0600')])])
+      expect(Buffer.compare(decodeFrame(frame).value, bytes)).toBe(0)
+  }
 })
 
 test('both ends answer another wire version with UNSUPPORTED_VERSION', async () => {
