@@ -68,10 +68,12 @@ export function backoffMs(failures: number, who: string): number {
   return Math.min(50 * 2 ** failures, 2000) * (1 - jitter)
 }
 
+export const hasRoom = (queue: PQueue): boolean => queue.pending + queue.size < queue.concurrency
+
 /** Runs `work` in its turn. The signal ends the wait only: work that has begun keeps its place until it ends. */
 export async function inTurn<T>(queue: PQueue, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
   throwIfAborted(signal)
-  if (queue.pending + queue.size < queue.concurrency) return queue.add(work)
+  if (hasRoom(queue)) return queue.add(work)
   const waiting = new AbortController()
   const off = onAbort(signal, (reason) => waiting.abort(reason))
   const begin = (): Promise<T> => {

@@ -3,7 +3,7 @@ import { abortReason } from '../../protocols/base/abort.js'
 import { EMPTY } from '../../protocols/base/bytes.js'
 import { MheError, type MheErrorCode } from '../../protocols/base/errors.js'
 import type { Protocol } from '../../protocols/round/protocol.js'
-import { inTurn, scoped } from '../common/waiting.js'
+import { hasRoom, inTurn, scoped } from '../common/waiting.js'
 import type { Call, CallOptions } from '../link/calls.js'
 import type { Roster } from './roster.js'
 import { outdated, Setback } from './selection.js'
@@ -36,9 +36,11 @@ export async function ask(
     const peer = isPatient ? await roster.changed.until(() => member.peer, signal) : member.peer
     try {
       if (!peer) throw new MheError('UNAVAILABLE', 'It is offline.')
-      return await scoped([signal, peer.closed], (asking) =>
-        inTurn(member.requests, asking.signal, () => peer.call(call, options)),
-      )
+      const inQueue = (waiting: AbortSignal): Promise<Uint8Array> =>
+        inTurn(member.requests, waiting, () => peer.call(call, options))
+      return await (hasRoom(member.requests)
+        ? inQueue(signal)
+        : scoped([signal, peer.closed], (asking) => inQueue(asking.signal)))
     } catch (cause) {
       if (signal.aborted) throw abortReason(signal)
       if (isPatient && peer?.closed.aborted) continue

@@ -41,8 +41,8 @@ export class Writer {
   }
 
   raw(bytes: Uint8Array): this {
-    if (bytes.length <= MAX_COPIED_BYTES) for (const byte of bytes) this.#short.push(byte)
-    else this.#flush().push(bytes)
+    if (bytes.length > MAX_COPIED_BYTES) this.#flush().push(bytes)
+    else for (let i = 0; i < bytes.length; i++) this.#short.push(bytes[i] ?? 0)
     return this
   }
 

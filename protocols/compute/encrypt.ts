@@ -1,4 +1,5 @@
 // Encryption under a public key, as SEAL does it: modulo all the primes, and then divided by the special one.
+import { at } from '../base/errors.js'
 import { randomBytes } from '../base/platform.js'
 import { Prg } from '../ring/index.js'
 import { type Digits, sampleBounded, sampleError } from '../ring/samplers.js'
@@ -8,9 +9,14 @@ import { type KeyPair, multiplyKeys } from './switch.js'
 import type { Value } from './value.js'
 import type { Row, Workspace } from './workspace.js'
 
-/** Small integers from the system's randomness. The workspace wipes them. */
-function draw(space: Workspace, sample: (prg: Prg) => Digits): (q: bigint, out: Row) => Row {
-  const prg = new Prg(randomBytes(32))
+/** Small integers from the key at `index`, which it wipes. The workspace wipes the integers. */
+function draw(
+  space: Workspace,
+  keys: Uint8Array,
+  index: number,
+  sample: (prg: Prg) => Digits,
+): (q: bigint, out: Row) => Row {
+  const prg = new Prg(keys.subarray(32 * index, 32 * (index + 1)))
   try {
     const digits = sample(prg)
     return (q, out) => {
@@ -27,12 +33,14 @@ function draw(space: Workspace, sample: (prg: Prg) => Digits): (q: bigint, out: 
 export function encrypt(space: Workspace, publicKey: KeyPair, phase: readonly Row[]): Value {
   const { parameters, scratch, degree } = space
   const form = ciphertextForm(parameters)
-  const u = draw(space, (prg) => sampleBounded(scratch, degree, prg, 1n))
+  const keys = randomBytes(3 * 32)
+  const u = draw(space, keys, 2, (prg) => sampleBounded(scratch, degree, prg, 1n))
+  const errors = [0, 1].map((half) => draw(space, keys, half, (prg) => sampleError(scratch, degree, prg)))
   const sums = multiplyKeys(space, [publicKey], phase.length, (_, index, spare) =>
     space.forward(space.prime(index), u(space.prime(index), spare)),
   )
   const halves = sums.map((sum, half) => {
-    const residues = draw(space, (prg) => sampleError(scratch, degree, prg))(sum.p, space.take())
+    const residues = at(errors, half)(sum.p, space.take())
     // Every prime is above twice the largest error, so the centred residue is the error itself.
     const error = space.represent(sum.p, residues, 1n, sum.p / 2n)
     const addend = half === 0 ? phase : undefined

@@ -21,7 +21,6 @@ interface Pass {
   readonly basis: Basis
   readonly row: Row
   readonly kernel: RowKernel
-  readonly slots: Map<Node, Slot>
   hasTable: boolean
 }
 
@@ -29,6 +28,25 @@ interface Pass {
 interface Slot {
   readonly address: number
   reads: number
+}
+
+/** A node in the plan of a run. All but the first two fields are of the current pass. */
+interface Cell {
+  readonly node: Node
+  /** x, and then y. */
+  readonly operands: readonly Cell[]
+  /** Whether its row may be other than zero. */
+  isLive: boolean
+  reads: number
+  slot: Slot | undefined
+}
+
+/** A sink, and the cells to compute before it, in order, that no sink before it has. */
+interface Stage {
+  readonly sink: Sink
+  /** The sink's own cell, and then those that it overwrites. */
+  readonly results: readonly Cell[]
+  readonly cells: readonly Cell[]
 }
 
 function remember<K, V>(cache: Map<K, V>, key: K, make: () => V): V {
@@ -48,6 +66,78 @@ export function readRow(scratch: Scratch, kernel: RowKernel, out: number, from: 
   const staged = scratch.put(basis.slice(bytes, layout, row.index))
   if (layout === 'words') return kernel.readWords(out, staged) === 1
   return kernel.unpack(out, staged, basis.degree, row.bits) === basis.degree
+}
+
+const operandsOf = ({ operands }: Node): readonly Node[] => operands
+
+function plan(sinks: readonly Sink[]): Stage[] {
+  const [seen, known] = [new Set<Node>(), new Map<Node, Cell>()]
+  const stages: Stage[] = []
+  for (const sink of sinks) {
+    const cells: Cell[] = []
+    const results: Cell[] = []
+    for (const root of [sink.node, ...sink.overwrites]) {
+      for (const node of postOrder(root, operandsOf, seen)) {
+        const operands: Cell[] = []
+        if ('x' in node.operation) operands.push(found(known.get(node.operation.x)))
+        if ('y' in node.operation) operands.push(found(known.get(node.operation.y)))
+        const cell = { node, operands, isLive: false, reads: 0, slot: undefined }
+        known.set(node, cell)
+        cells.push(cell)
+      }
+      results.push(found(known.get(root)))
+    }
+    stages.push({ sink, results, cells })
+  }
+  return stages
+}
+
+/** Counts the reads of each cell for one row. Nothing reads a row that is known to be zero, but a sink. */
+function countReads(stages: readonly Stage[], index: number): void {
+  const bit = 1n << BigInt(index)
+  for (const { cells, results } of stages) {
+    for (const cell of cells) {
+      cell.isLive = (cell.node.support & bit) !== 0n
+      cell.reads = 0
+    }
+    for (const result of results) result.reads++
+  }
+  for (let i = stages.length - 1; i >= 0; i--) {
+    for (const cell of at(stages, i).cells.toReversed()) {
+      if (cell.reads === 0 || !cell.isLive) continue
+      for (const operand of cell.operands) if (operand.isLive) operand.reads++
+    }
+  }
+}
+
+const addressOf = (cell: Cell | undefined): number => found(cell?.slot).address
+
+const isSpent = ({ isLive, slot }: Cell): boolean => isLive && slot?.reads === 1
+
+/** The operand whose row is the cell's as it stands, if there is one. */
+function sameAs({ node: { operation }, operands, isLive }: Cell): Cell | undefined {
+  if (!isLive || !('k' in operation)) return undefined
+  const [x, y] = [operands[0], operands[1]]
+  if (y && !y.isLive) return x
+  if (operation.k !== 1n) return undefined
+  return y ? (x?.isLive ? undefined : y) : x
+}
+
+/** The sinks that have a row at `index`, by their numbers, in groups of one degree and modulus. */
+function groupsOf(sinks: readonly Sink[], index: number): number[][] {
+  const groups: { degree: number; modulus: bigint; members: number[] }[] = []
+  for (const [i, { basis }] of sinks.entries()) {
+    const [degree, modulus] = [basis.degree, basis.rows[index]?.modulus]
+    const group = groups.find((each) => each.degree === degree && each.modulus === modulus)
+    if (group) group.members.push(i)
+    else if (modulus) groups.push({ degree, modulus, members: [i] })
+  }
+  return groups.map(({ members }) => members)
+}
+
+function reduce({ kernel, row }: Pass, out: number, digits: Digits): void {
+  for (const [i, { plane, weight }] of digits.entries())
+    kernel.addDigits(out, plane, mod(weight, row.modulus), i > 0)
 }
 
 export class Evaluator {
@@ -111,123 +201,109 @@ export class Evaluator {
 
   /** Gives each sink its rows, in order. The sinks' nodes must be prepared. */
   run(sinks: readonly Sink[]): void {
-    for (let index = 0; sinks.some(({ basis }) => index < basis.rows.length); index++) {
-      const groups = new Map<string, Sink[]>()
-      for (const sink of sinks) {
-        const row = sink.basis.rows[index]
-        if (row) remember(groups, `${sink.basis.degree} ${row.modulus}`, () => []).push(sink)
-      }
-      for (const group of groups.values()) this.#runRow(group, index)
+    // Mostly the same sinks come together for every modulus, and so have one plan.
+    const plans = new Map<string, Stage[]>()
+    for (let index = 0; ; index++) {
+      const groups = groupsOf(sinks, index)
+      if (groups.length === 0) return
+      for (const group of groups)
+        this.#runRow(
+          remember(plans, String(group), () => plan(group.map((i) => at(sinks, i)))),
+          index,
+        )
     }
   }
 
-  #runRow(sinks: readonly Sink[], index: number): void {
-    const bit = 1n << BigInt(index)
-    const isLive = (node: Node): boolean => (node.support & bit) !== 0n
-    const liveOperands = new Map<Node, readonly Node[]>()
-    const reads = new Map<Node, number>()
-    const count = (nodes: readonly Node[]): readonly Node[] => {
-      for (const node of nodes) reads.set(node, (reads.get(node) ?? 0) + 1)
-      return nodes
-    }
-    const inputs = (node: Node): readonly Node[] =>
-      remember(liveOperands, node, () => (isLive(node) ? count(node.operands.filter(isLive)) : []))
-
-    const seen = new Set<Node>()
-    const plan = sinks.map((sink) => {
-      const results = count([sink.node, ...sink.overwrites])
-      return { sink, results, orders: results.map((root) => postOrder(root, inputs, seen)) }
-    })
-
-    const { basis } = at(sinks, 0)
+  #runRow(stages: readonly Stage[], index: number): void {
+    const { basis } = at(stages, 0).sink
     const row = at(basis.rows, index)
     const kernel = selectKernel(row.modulus, basis.degree)
-    const pass: Pass = { basis, row, kernel, slots: new Map(), hasTable: false }
-    const release = (node: Node): void => {
-      const slot = found(pass.slots.get(node))
-      if (--slot.reads === 0) this.#scratch.freeRow(slot.address)
-    }
-    const compute = (node: Node): void => {
-      const operands = inputs(node)
-      const slot = this.#compute(pass, node, isLive(node), operands)
-      slot.reads += found(reads.get(node))
-      pass.slots.set(node, slot)
-      operands.forEach(release)
-    }
-    for (const { sink, orders, results } of plan) {
-      for (const nodes of orders) nodes.forEach(compute)
-      sink.take(kernel, found(pass.slots.get(sink.node)).address, row)
-      results.forEach(release)
+    const pass: Pass = { basis, row, kernel, hasTable: false }
+    countReads(stages, index)
+    for (const { sink, cells, results } of stages) {
+      for (const cell of cells) {
+        if (cell.reads === 0) continue
+        cell.slot = sameAs(cell)?.slot ?? this.#compute(pass, cell)
+        cell.slot.reads += cell.reads
+        for (const operand of cell.operands) if (cell.isLive && operand.isLive) this.#release(operand)
+      }
+      sink.take(kernel, addressOf(results[0]), row)
+      for (const result of results) this.#release(result)
     }
   }
 
-  /** The slot that holds `node`'s row. `operands` are those that are not zero in this row. */
-  #compute(pass: Pass, node: Node, isLive: boolean, operands: readonly Node[]): Slot {
+  #release(cell: Cell): void {
+    const slot = found(cell.slot)
+    if (--slot.reads === 0) this.#scratch.freeRow(slot.address)
+  }
+
+  #compute(pass: Pass, cell: Cell): Slot {
+    const { kind } = cell.node.operation
+    // An operand that is read for the last time is overwritten, except by a permutation.
+    const mayOverwrite = cell.isLive && kind !== 'automorphism' && kind !== 'shift'
+    const spent = mayOverwrite ? cell.operands.find(isSpent)?.slot : undefined
+    const slot = spent ?? { address: this.#scratch.takeRow(), reads: 0 }
+    if (cell.isLive) this.#write(pass, cell, slot.address)
+    else this.#scratch.clear(slot.address, 8 * pass.basis.degree)
+    return slot
+  }
+
+  #write(pass: Pass, { node, operands }: Cell, out: number): unknown {
     const scratch = this.#scratch
     const { basis, row, kernel } = pass
     const { degree } = basis
     const { operation } = node
-    const slotOf = (operand: Node): Slot => found(pass.slots.get(operand))
-    const address = (operand: Node): number => slotOf(operand).address
-    // An operand that is read for the last time is overwritten, except by a permutation.
-    const permutes = operation.kind === 'automorphism' || operation.kind === 'shift'
-    const spent = operands.map(slotOf).find(({ reads }) => reads === 1 && !permutes)
-    const write = (fill: (out: number) => void): Slot => {
-      const slot = spent ?? { address: scratch.takeRow(), reads: 0 }
-      fill(slot.address)
-      return slot
-    }
-    const scale = (x: Node, k: bigint): Slot =>
-      k === 1n ? slotOf(x) : write((out) => kernel.scale(out, address(x), mod(k, row.modulus)))
-    const reduce = (digits: Digits): Slot =>
-      write((out) => {
-        for (const [i, { plane, weight }] of digits.entries())
-          kernel.addDigits(out, plane, mod(weight, row.modulus), i > 0)
-      })
-
-    if (!isLive || operation.kind === 'zero') return write((out) => scratch.clear(out, 8 * degree))
+    const [x, y] = [operands[0], operands[1]]
     switch (operation.kind) {
+      case 'zero':
+        return scratch.clear(out, 8 * degree)
       case 'stored':
-        return write((out) => readRow(scratch, kernel, out, operation, row))
+        return readRow(scratch, kernel, out, operation, row)
       case 'uniform':
-        return write((out) => sampleUniform(scratch, kernel, out, degree, row, operation.prg))
+        return sampleUniform(scratch, kernel, out, degree, row, operation.prg)
       case 'error':
-        return reduce(remember(this.#samples, node, () => sampleError(scratch, degree, operation.prg)))
       case 'bounded': {
-        const { prg, bound } = operation
-        return reduce(remember(this.#samples, node, () => sampleBounded(scratch, degree, prg, bound)))
+        const digits =
+          this.#samples.get(node) ??
+          ('bound' in operation
+            ? sampleBounded(scratch, degree, operation.prg, operation.bound)
+            : sampleError(scratch, degree, operation.prg))
+        this.#samples.set(node, digits)
+        return reduce(pass, out, digits)
       }
       case 'lift':
-        return reduce(found(this.#lifts.get(operation.source)?.get(operation.basis)))
+        return reduce(pass, out, found(this.#lifts.get(operation.source)?.get(operation.basis)))
       case 'scale':
-        return scale(operation.x, operation.k)
-      case 'sum': {
-        const { x, y, k } = operation
-        if (!operands.includes(y)) return slotOf(x)
-        if (!operands.includes(x)) return scale(y, k)
-        return write((out) => kernel.addScaled(out, address(x), address(y), mod(k, row.modulus)))
-      }
+        return kernel.scale(out, addressOf(x), mod(operation.k, row.modulus))
+      case 'sum':
+        if (!x?.isLive) return kernel.scale(out, addressOf(y), mod(operation.k, row.modulus))
+        return kernel.addScaled(out, addressOf(x), addressOf(y), mod(operation.k, row.modulus))
       case 'product':
-        return write((out) => kernel.multiply(out, address(operation.x), address(operation.y)))
+        return kernel.multiply(out, addressOf(x), addressOf(y))
       case 'shift':
-        return write((out) => kernel.shift(out, address(operation.x), operation.power))
+        return kernel.shift(out, addressOf(x), operation.power)
       case 'forward':
-        return write((out) => kernel.forward(out, address(operation.x), this.#table(pass)))
+        return kernel.forward(out, addressOf(x), this.#table(pass))
       case 'backward':
-        return write((out) => {
-          kernel.backward(out, address(operation.x), this.#table(pass))
-          // N divides q − 1, so 1/N = −(q − 1)/N.
-          kernel.scale(out, out, row.modulus - (row.modulus - 1n) / BigInt(degree))
-        })
-      case 'automorphism': {
-        const table = remember(this.#permutations, node, () => {
-          const table = scratch.allocate(2 * degree)
-          scratch.integer.tabulatePermutation(table, degree, operation.element)
-          return table
-        })
-        return write((out) => scratch.integer.permute(out, address(operation.x), table, degree))
-      }
+        kernel.backward(out, addressOf(x), this.#table(pass))
+        // N divides q − 1, so 1/N = −(q − 1)/N.
+        return kernel.scale(out, out, row.modulus - (row.modulus - 1n) / BigInt(degree))
+      case 'automorphism':
+        return scratch.integer.permute(
+          out,
+          addressOf(x),
+          this.#permutation(node, degree, operation.element),
+          degree,
+        )
     }
+  }
+
+  #permutation(node: Node, degree: number, element: number): number {
+    return remember(this.#permutations, node, () => {
+      const table = this.#scratch.allocate(2 * degree)
+      this.#scratch.integer.tabulatePermutation(table, degree, element)
+      return table
+    })
   }
 
   /** The row's powers of ψ. Making them takes a fraction of one NTT, so none are kept between rows. */

@@ -46,7 +46,7 @@ export function checkDescriptor(registry: Registry, session: Session, descriptor
   const { signature, uses } = descriptor
   const step = registry.step(signature.type)
   const { definition, index } = step
-  const whole = new Signature(definition.name, signature.args)
+  const whole = step.isLast ? signature : new Signature(definition.name, signature.args)
   const needs: Record<keyof Uses, boolean> = {
     key: definition.keys.includes('current'),
     previousKey: definition.keys.includes('previous'),

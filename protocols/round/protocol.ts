@@ -308,7 +308,9 @@ export class Protocol {
 
   #asMember<T>(secrets: Secrets, use: (context: MemberContext) => T): T {
     checkIsSafe(this.context.session, this.step.definition, this.descriptor)
-    return asMember(this.context, describeRound(this.step.definition, this.descriptor, 0), secrets, use)
+    const { definition, index } = this.step
+    const first = index === 0 ? this.descriptor : describeRound(definition, this.descriptor, 0)
+    return asMember(this.context, first, secrets, use)
   }
 
   #checkComplete(): void {

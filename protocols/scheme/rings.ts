@@ -3,8 +3,14 @@ import { at } from '../base/errors.js'
 import { type Form, type Poly, Ring } from '../ring/index.js'
 import type { Parameters } from './parameters.js'
 
-export const ringAt = ({ degree, primes }: Parameters, primeCount: number): Ring =>
-  Ring.of(degree, primes.slice(0, primeCount))
+const rings = new WeakMap<Parameters, Ring[]>()
+
+export function ringAt(parameters: Parameters, primeCount: number): Ring {
+  const known = rings.get(parameters) ?? []
+  rings.set(parameters, known)
+  known[primeCount] ??= Ring.of(parameters.degree, parameters.primes.slice(0, primeCount))
+  return known[primeCount]
+}
 
 /** Keys live modulo all the primes. */
 export const keyRing = (parameters: Parameters): Ring => ringAt(parameters, parameters.primes.length)

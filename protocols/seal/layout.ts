@@ -19,8 +19,17 @@ export const HEADER_BYTES = 16
 
 export const schemeCodes: Readonly<Record<Scheme, number>> = { bfv: 1, ckks: 2, bgv: 3 }
 
-/** SEAL's name for the parameters cut down to their first `primeCount` primes. */
-export function parmsId(
+const ids = new WeakMap<Parameters, Uint8Array[]>()
+
+/** SEAL's name for the parameters cut down to their first `primeCount` primes. Do not change its bytes. */
+export function parmsId(parameters: Parameters, primeCount: number): Uint8Array {
+  const known = ids.get(parameters) ?? []
+  ids.set(parameters, known)
+  known[primeCount] ??= hashParameters(parameters, primeCount)
+  return known[primeCount]
+}
+
+function hashParameters(
   { scheme, degree, primes, plainModulus }: Parameters,
   primeCount: number,
 ): Uint8Array {

@@ -46,6 +46,7 @@ export class Descriptor implements DescriptorFields {
   readonly version: number
   readonly generation: number
   readonly id: string
+  readonly #bytes: Uint8Array
 
   constructor({
     sessionId,
@@ -75,7 +76,8 @@ export class Descriptor implements DescriptorFields {
         'A descriptor names its session, keys and input by 64 hex digits each.',
       )
     }
-    this.id = hash('descriptor', this.toBytes())
+    this.#bytes = this.#write()
+    this.id = hash('descriptor', this.#bytes)
     Object.freeze(this)
   }
 
@@ -118,6 +120,10 @@ export class Descriptor implements DescriptorFields {
   }
 
   toBytes(): Uint8Array {
+    return this.#bytes.slice()
+  }
+
+  #write(): Uint8Array {
     const writer = Writer.format('descriptor', this.version)
       .text(this.sessionId)
       .bytes(this.signature.toBytes())

@@ -1,6 +1,6 @@
 // A few values by name, in memory that threads share, so that one wipe clears them for all.
 // Nobody waits: a thread that finds the table busy computes the value itself.
-import { allocate, fromHex, toHex } from '../base/platform.js'
+import { allocate, fromHex } from '../base/platform.js'
 
 const SLOTS = 8
 const NAME_BYTES = 32
@@ -18,8 +18,8 @@ export function recall(table: Uint8Array, name: string, make: (out: Uint8Array) 
   const slots = Array.from({ length: SLOTS }, (_, i) =>
     table.subarray(HEAD_BYTES + i * size).subarray(0, size),
   )
-  const find = (): Uint8Array | undefined =>
-    slots.find((slot) => toHex(slot.subarray(0, NAME_BYTES)) === name)
+  const key = fromHex(name)
+  const find = (): Uint8Array | undefined => slots.find((slot) => key.every((byte, i) => slot[i] === byte))
   const ifFree = (work: () => boolean): boolean => {
     if (Atomics.exchange(head, LOCK, 1) !== 0) return false
     try {
@@ -39,7 +39,7 @@ export function recall(table: Uint8Array, name: string, make: (out: Uint8Array) 
   make(value)
   ifFree(() => {
     const slot = find() ? undefined : slots[Atomics.add(head, NEXT, 1) & (SLOTS - 1)]
-    slot?.set(fromHex(name))
+    slot?.set(key)
     slot?.set(value, NAME_BYTES)
     return true
   })

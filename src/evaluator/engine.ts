@@ -2,6 +2,7 @@
 import { setImmediate as breathe } from 'node:timers/promises'
 import type { Executor } from '../../executor/executor.js'
 import { at } from '../../protocols/base/errors.js'
+import { discard } from '../../protocols/base/platform.js'
 import { toPolys } from '../../protocols/compute/formats.js'
 import type { SwitchingKey } from '../../protocols/compute/switch.js'
 import type { Saved } from '../../protocols/compute/value.js'
@@ -25,6 +26,9 @@ const INTEGER_COST = 5
 
 /** The operations of this thread that have their keys, and no result yet. */
 let running = 0
+/** A loop of operations lets the event loop turn this often, so that the node's heartbeats go on. */
+const TURN_MS = 20
+let lastTurn = 0
 
 export class Engine {
   readonly #parameters: Parameters
@@ -39,6 +43,7 @@ export class Engine {
       : INTEGER_COST
   }
 
+  /** It takes residues over. */
   async encrypt(values: Message): Promise<Saved> {
     const parameters = this.#parameters
     // The exact encoder of CKKS works in bigints.
@@ -51,7 +56,7 @@ export class Engine {
         values,
       }))
     } finally {
-      if (values instanceof BigUint64Array) values.fill(0n)
+      if (values instanceof BigUint64Array) discard(new Uint8Array(values.buffer))
     }
   }
 
@@ -121,8 +126,12 @@ export class Engine {
   ): Promise<Output> {
     running++
     try {
-      // A loop of operations must not starve the node's heartbeats. Those that start together meet here too.
-      await breathe()
+      // Operations that start together meet here.
+      await undefined
+      if (running > 1 || performance.now() - lastTurn > TURN_MS) {
+        await breathe()
+        lastTurn = performance.now()
+      }
       const limit = running > 1 ? MIN_PARALLEL_WORK : MAX_INLINE_WORK
       if (work * this.#cost <= limit) return await task(input((key) => key))
       return await runInWorker('src/evaluator/tasks.js', name, input(sharedKey))
