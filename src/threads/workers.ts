@@ -19,7 +19,6 @@ import { Session } from '../../protocols/session/session.js'
 import { movable } from './movable.js'
 import { prepareWorkers, runInWorker, shared } from './pool.js'
 
-const FILE = 'src/threads/workers.js'
 const MAX_CACHED_SESSIONS = 8
 /** Up to this size, a share's fingerprints cost the caller's thread about as much as a task would. */
 const MAX_INLINE_BYTES = 1 << 20
@@ -75,20 +74,22 @@ export const workerPool: Workers = {
       secrets,
     }
     const moved = [secrets?.identity.seed, secrets?.pairKeys?.keys]
-    return runInWorker(FILE, 'performPlain', task, moved.flatMap(movable))
+    return runInWorker('src/threads/workers.js', 'performPlain', task, moved.flatMap(movable))
   },
 
   async fingerprint(task) {
     if (task.share.length <= MAX_INLINE_BYTES) return fingerprint(task)
-    return runInWorker('executor/common/tasks.js', 'fingerprint', task, movable(task.share))
+    return runInWorker('src/threads/workers.js', 'fingerprint', task, movable(task.share))
   },
 }
 
 /** Starts the threads that a first key needs, while the caller does something else. */
-export const preparePool = (): void => prepareWorkers(FILE, 2)
+export const preparePool = (): void => prepareWorkers('src/threads/workers.js', 2)
 
 const registry = new Registry()
 const sessions = new Map<string, Session>()
+
+export { fingerprint }
 
 export async function performPlain(task: PlainTask): Promise<TaskOutput> {
   const output = await performOn(task)
