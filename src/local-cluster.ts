@@ -10,6 +10,7 @@ import { MAX_POINTS, Session, type SessionOptions } from '../protocols/session/s
 import { createCard } from '../transport/grpc/certificate.js'
 import { MemoryNetwork } from '../transport/memory.js'
 import { serveKeys } from './evaluator/service.js'
+import { keepFreedMemory } from './threads/allocator.js'
 import { preparePool, workerPool } from './threads/workers.js'
 
 const COORDINATOR = 'coordinator'
@@ -105,6 +106,7 @@ export class LocalCluster {
         'INVALID_ARGUMENT',
         `There is a weight for ${quote(stray)}, who is not among the parties.`,
       )
+    keepFreedMemory()
     if (!('workers' in settings)) preparePool()
     const card = (id: string): ReturnType<typeof createCard> =>
       createCard(homeOf(homes, id).identity, { version })

@@ -11,6 +11,7 @@ import type { Parameters } from '../../protocols/scheme/parameters.js'
 import type { Message, SlotValues } from '../circuits/evaluate.js'
 import { type Instruction, keyElement, toProgram } from '../circuits/interpret.js'
 import type { Step } from '../circuits/program.js'
+import { keepFreedMemory } from '../threads/allocator.js'
 import { runInWorker } from '../threads/pool.js'
 import type { Contents } from './encrypted.js'
 import { Keys, sharedKey } from './keys.js'
@@ -36,6 +37,7 @@ export class Engine {
   readonly #cost: number
 
   constructor(executor: Executor) {
+    keepFreedMemory()
     this.#parameters = executor.session.parameters
     this.#keys = Keys.of(executor)
     this.#cost = this.#parameters.primes.every((q) => kernelFor(machine(), q) === machine().float)
