@@ -73,7 +73,7 @@ const commands = {
     return peakBytes - before
   },
   async memory() {
-    const workerHeapBytes = await runInWorker('protocols/ring/index.js', 'heapBytes')
+    const workerHeapBytes = await runInWorker('src/threads/workers.js', 'heapBytes')
     return { live: liveBytes(), resident: process.memoryUsage.rss(), wasm: heapBytes() + workerHeapBytes }
   },
 }

@@ -7,7 +7,6 @@ import { notices } from './bundle.mjs'
 /** Packages of many files that most commands load. All others stay outside. */
 const BUNDLED =
   /^(zod|yaml|iconv-lite|csv-\w+|p-queue|@(bufbuild|noble|peculiar|scure|stdlib)\/[\w-]+|@grpc\/grpc-js)($|\/)/
-const POOL = 'src/threads/pool.js'
 
 const taskFiles = readdirSync('dist/src', { recursive: true })
   .filter((path) => path.endsWith('.js'))
@@ -23,7 +22,7 @@ const ours = {
         ? { external: true }
         : undefined
     })
-    // A module finds its files from where it was. But threads must load their tasks from the bundle too.
+    // A module finds its files from where it was.
     onLoad({ filter: /\.js$/ }, ({ path }) => {
       const file = relative('dist', path).replaceAll('\\', '/')
       if (file.startsWith('.')) return undefined
@@ -31,7 +30,7 @@ const ours = {
         .replaceAll('import.meta.url', `import.meta.resolve('#dist/${file}')`)
         // So that the unused parts of zod are left out.
         .replace("import { z } from 'zod'", "import * as z from 'zod'")
-      return { contents: file === POOL ? text.replace('`#dist/', '`#dist/bundle/') : text }
+      return { contents: text }
     })
   },
 }

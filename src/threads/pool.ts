@@ -13,9 +13,9 @@ const MAX_THREADS = 8
 
 const paths = new Map<string, string>()
 
-/** Resolving asks the disk, so each of our few modules is resolved once. */
+/** Threads load from the bundle, which is quicker. Resolving asks the disk, so each module is resolved once. */
 function built(file: string): string {
-  const path = paths.get(file) ?? createRequire(import.meta.url).resolve(`#dist/${file}`)
+  const path = paths.get(file) ?? createRequire(import.meta.url).resolve(`#dist/bundle/${file}`)
   paths.set(file, path)
   return path
 }

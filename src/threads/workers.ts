@@ -10,6 +10,7 @@ import {
 } from '../../executor/common/tasks.js'
 import { release } from '../../protocols/base/platform.js'
 import { type Inputs, Registry } from '../../protocols/registry.js'
+import { heapBytes } from '../../protocols/ring/index.js'
 import { keyRing } from '../../protocols/scheme/rings.js'
 import { Descriptor } from '../../protocols/session/descriptor.js'
 import { Identity, type LentIdentity } from '../../protocols/session/identity.js'
@@ -89,7 +90,7 @@ export const preparePool = (): void => prepareWorkers('src/threads/workers.js', 
 const registry = new Registry()
 const sessions = new Map<string, Session>()
 
-export { fingerprint }
+export { fingerprint, heapBytes }
 
 export async function performPlain(task: PlainTask): Promise<TaskOutput> {
   const output = await performOn(task)
