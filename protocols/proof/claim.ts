@@ -73,11 +73,22 @@ function hashPolys(label: string, prefix: string, polys: readonly Poly[]): strin
   }
 }
 
+/** For each key, its latest digest and the plaintext modulus in that. */
+const keyDigests = new WeakMap<PublicKeyData, { t: bigint; key: string }>()
+
+function keyDigest(publicKey: PublicKeyData, t: bigint): string {
+  const known = keyDigests.get(publicKey)
+  if (known?.t === t) return known.key
+  const parameters = writeParameters(withPlainModulus(publicKey.parameters, t))
+  const key = hashPolys('proof-key', digest(parameters), [publicKey.c0, publicKey.c1])
+  keyDigests.set(publicKey, { t, key })
+  return key
+}
+
 /** The digest of the whole statement: the claim and the inputs. */
 export function statementOf(claim: Claim, inputs: readonly Uint8Array[]): string {
   const { context, publicKey, covers, moduli } = claim
-  const parameters = writeParameters(withPlainModulus(publicKey.parameters, at(moduli, 0)))
-  const key = hashPolys('proof-key', digest(parameters), [publicKey.c0, publicKey.c1])
+  const key = keyDigest(publicKey, at(moduli, 0))
   return hash('proof-statement', ...names(context), key, covers, moduli.join(), ...inputs.map(digest))
 }
 

@@ -37,8 +37,15 @@ export async function madeKey(
   return keep(executor, signature, descriptor, output)
 }
 
-/** A key that the coordinator says it has made, as this member has checked it. */
-export async function checkedKey(executor: Executor, signature: string, parent: AbortSignal): Promise<Key> {
+/** A key that the coordinator says it has made, as this member has checked it. `currentId` is its word for which one. */
+export async function checkedKey(
+  executor: Executor,
+  signature: string,
+  parent: AbortSignal,
+  currentId?: string,
+): Promise<Key> {
+  const known = kept.get(executor)?.get(signature)
+  if (known && known.id === currentId) return known
   const descriptor = await scoped([parent], ({ signal, deadline }) => {
     deadline(
       executor.service(SERVICE).deadlineMs,
@@ -46,7 +53,6 @@ export async function checkedKey(executor: Executor, signature: string, parent: 
     )
     return executor.waitForCompleted(signature, { signal })
   })
-  const known = kept.get(executor)?.get(signature)
   if (known?.id === descriptor.id) return known
   return keep(executor, signature, descriptor, await executor.getOutput(descriptor, { signal: parent }))
 }

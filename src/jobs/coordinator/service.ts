@@ -3,6 +3,7 @@ import type { Executor } from '../../../executor/executor.js'
 import type { MessageHandler } from '../../../executor/service.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
+import { fromHex } from '../../../protocols/base/platform.js'
 import { maxProofBytes } from '../../../protocols/proof/proof.js'
 import { sentBytes } from '../engine.js'
 import { checkKeys, decodeGenerations } from '../generations.js'
@@ -37,7 +38,9 @@ function answerMessages(executor: Executor): Requester {
       })
   const [fromMembers, fromOperator] = [answer(true), answer(false)]
 
-  fromMembers(services.key, (_site, _body, signal) => madeKey(executor, 'CKG', signal).then(() => EMPTY))
+  fromMembers(services.key, (_site, _body, signal) =>
+    madeKey(executor, 'CKG', signal).then(({ id }) => fromHex(id)),
+  )
   fromMembers(
     services.offer,
     async (site, body) => {

@@ -1,5 +1,6 @@
 // A member encrypts its inputs under the public key that it has checked, stores them, and signs their manifest.
 import type { Executor } from '../../../executor/executor.js'
+import { toHex } from '../../../protocols/base/platform.js'
 import type { Inputs } from '../../circuits/values.js'
 import { encryptInputs, type InputOverride } from '../encrypt.js'
 import type { Engine } from '../engine.js'
@@ -19,8 +20,8 @@ export async function encrypt(
 ): Promise<{ manifest: Manifest; key: Uint8Array }> {
   const service = executor.service(SERVICE)
   const { nodeId, session, store } = service
-  await service.request(services.key, new Uint8Array(), signal)
-  const key = await checkedKey(executor, 'CKG', signal)
+  const currentId = toHex(await service.request(services.key, new Uint8Array(), signal))
+  const key = await checkedKey(executor, 'CKG', signal, currentId)
   const fields = await encryptInputs({ session, job, engine, key }, nodeId, inputs, {
     save: (index, value) => store.write([{ key: `sent/${job}/${index}`, value }]),
     signal,

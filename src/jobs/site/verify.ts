@@ -199,7 +199,7 @@ export class Verifier {
   /** Every proof of every input. The calculation is repeated on the way, so that inputs are fetched once. */
   async #verifyProofs(statement: Accepted, inputs: string): Promise<void> {
     const { session, closed } = this.#service
-    const key = await checkedKey(this.#executor, 'CKG', closed)
+    const key = await checkedKey(this.#executor, 'CKG', closed, at(statement.manifests, 0).keyId)
     const sets = [statement, ...this.#deposited].map(({ engine, manifests }) => {
       const { job } = at(manifests, 0)
       const own = manifests.find(({ site }) => site === this.#service.nodeId)
