@@ -58,7 +58,7 @@ export const FILE_FIELDS: readonly Field[] = [
 
 /** Each column of the job has these. */
 export const COLUMN_FIELDS: readonly Field[] = [
-  { flag: 'rename', label: 'Its heading in your file', hint: 'Only if it is different, such as Annual pay.' },
+  { flag: 'rename', label: 'Its heading in your file', hint: 'Only if it is different.' },
   { flag: 'missing', label: 'What stands for no value', hint: 'Such as -999. Put ; between several.' },
 ]
 
