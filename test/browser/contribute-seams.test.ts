@@ -111,8 +111,7 @@ test.each(['float', 'integer'])("Node verifies a browser's proof from the %s ker
   const verify = (site) =>
     inWorker('verify', {
       ...claimOf(scope, site, batchesOf(engine.plan, 'p0')[0]),
-      inputs: proved.inputs.map(fromBase64),
-      proof: fromBase64(proved.proof),
+      sites: [{ contributor: site, inputs: proved.inputs.map(fromBase64), proof: fromBase64(proved.proof) }],
     })
   await verify('p0')
   await expect(verify('p1')).rejects.toMatchObject({ code: 'FAULTY_PEER' })
