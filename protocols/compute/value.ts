@@ -82,7 +82,7 @@ export const scale = (space: Workspace, a: Value, k: bigint): Value => ({
  * Factors in [0, t) that give two BGV ciphertexts one correction. Euclid's algorithm on t and the ratio of
  * the corrections lists the candidates, and the first whose centred sizes have the least sum wins.
  */
-function balance(first: bigint, second: bigint, t: bigint): readonly [bigint, bigint] {
+export function balance(first: bigint, second: bigint, t: bigint): readonly [bigint, bigint] {
   const size = (x: bigint): bigint => (x > t / 2n ? t - x : x)
   const cost = ([x, y]: readonly [bigint, bigint]): bigint => size(x) + size(y)
   let [r, nextR, s, nextS] = [t, (inverse(first, t) * second) % t, 0n, 1n]

@@ -1,5 +1,5 @@
 // Encrypts, evaluates and decodes, from and to SEAL's formats. Evaluation gives the very bytes that SEAL
-// gives, so that any two machines agree. Only decoding under CKKS loads node-seal.
+// gives, but for `isSigned` sums, so any two machines agree. Only decoding under CKKS loads node-seal.
 import { at, checkInteger } from '../../protocols/base/errors.js'
 import { discard } from '../../protocols/base/platform.js'
 import { encrypt as encryptPhase } from '../../protocols/compute/encrypt.js'

@@ -13,6 +13,7 @@ import { multiply } from '../../protocols/compute/product.js'
 import { galoisElement, rotate, type SwitchingKey } from '../../protocols/compute/switch.js'
 import {
   add,
+  balance,
   free,
   levelOf,
   load,
@@ -67,6 +68,20 @@ export function keyElement(operation: Instruction['operation'], degree: number):
   return operation.op === 'multiply' ? 1 : undefined
 }
 
+const centred = (x: bigint, t: bigint): bigint => mod(x + t / 2n, t) - t / 2n
+
+/** As `add` under BGV, but with the centred balancing factors, whose sizes add up to 2·√t at most. */
+function addSigned(space: Workspace, a: Value, b: Value, sign: 1n | -1n): Value {
+  const t = space.parameters.plainModulus
+  const [left, right] = balance(a.correction, b.correction, t)
+  const correction = (a.correction * left) % t
+  const times = (x: Value, k: bigint): Value => ({ ...scale(space, x, centred(k, t)), correction })
+  const terms = [times(a, left), times(b, right)] as const
+  const sum = add(space, ...terms, sign)
+  for (const term of terms) free(space, term)
+  return sum
+}
+
 class Interpreter {
   readonly #space: Workspace
   readonly #keys: SwitchingKeys
@@ -93,9 +108,8 @@ class Interpreter {
     const space = this.#space
     switch (operation.op) {
       case 'add':
-        return add(space, a, b)
       case 'subtract':
-        return add(space, a, b, -1n)
+        return (operation.isSigned ? addSigned : add)(space, a, b, operation.op === 'add' ? 1n : -1n)
       case 'multiply':
         return multiply(space, a, b, this.#key(1))
       case 'rotate': {
@@ -164,8 +178,7 @@ class Interpreter {
     const space = this.#space
     const { scheme, plainModulus: t } = space.parameters
     // The noise bound is for the nearer way round, so −1 must be a negation and not a factor t − 1.
-    if (scheme !== 'ckks' && isScalar(slots))
-      return scale(space, a, mod(toInteger(slots) + t / 2n, t) - t / 2n)
+    if (scheme !== 'ckks' && isScalar(slots)) return scale(space, a, centred(toInteger(slots), t))
     return multiplyPlain(space, a, this.#factor(a, slots, fixedScale))
   }
 }

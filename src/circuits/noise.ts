@@ -137,9 +137,9 @@ export class NoiseModel {
     return plus(noise, 0) + Math.max(0, factor)
   }
 
-  /** BGV gives two terms one correction by factors near ±√t, and SEAL takes a negative one as a factor near t. */
-  balance(a: number, b: number): number {
-    return Math.max(a, b) + this.#t / (this.#setting.understatesBalance ? 2 : 1) + 1
+  /** BGV gives two terms one correction by factors near ±√t. Unless `isSigned`, a negative one is taken near t, as SEAL does. */
+  balance(a: number, b: number, isSigned: boolean): number {
+    return Math.max(a, b) + this.#t / (isSigned || this.#setting.understatesBalance ? 2 : 1) + 1
   }
 
   divide(noise: number, level: number): number {

@@ -13,8 +13,15 @@ export type Slots = Scalar | (() => Scalar[])
 export type Operation =
   /** The sum of these sites' ciphertexts for one wire. */
   | { readonly op: 'load'; readonly wire: number; readonly sites: readonly string[] }
-  /** `isLoose`: the second operand is a BGV blind, whose correction factor is to be ignored. Only a root has it. */
-  | { readonly op: 'add' | 'subtract' | 'multiply' | 'drop' | 'rescale'; readonly isLoose?: true }
+  /**
+   * `isLoose`: the second operand is a BGV blind, whose correction factor is to be ignored. Only a root has it.
+   * `isSigned`: BGV's balancing factors keep their signs. That is not SEAL's result, and has less noise.
+   */
+  | {
+      readonly op: 'add' | 'subtract' | 'multiply' | 'drop' | 'rescale'
+      readonly isLoose?: true
+      readonly isSigned?: true
+    }
   /** Step 0 swaps the two rows of BFV and BGV. */
   | { readonly op: 'rotate'; readonly step: number }
   /** Under CKKS, the slots are encoded at `scale`, which is in fixed point. */
@@ -54,6 +61,8 @@ export class ProgramBuilder {
   isWidened = false
   readonly #parameters: Parameters
   readonly #leeway: Leeway
+  /** Only jobs with proofs are free to differ from release 0.1, which evaluates with SEAL. */
+  readonly #isSigned: boolean
   readonly #corrections = new Map<string, number>()
   readonly #lowered = new Map<Step, Step[]>()
   #count = 0
@@ -61,6 +70,7 @@ export class ProgramBuilder {
   constructor(setting: Setting, leeway: Leeway) {
     this.model = new NoiseModel(setting, leeway === 'legacy')
     this.#leeway = leeway
+    this.#isSigned = setting.proofs !== undefined
     this.#parameters = setting.parameters
   }
 
@@ -78,11 +88,11 @@ export class ProgramBuilder {
     if (a.correction === b.correction)
       return this.#step({ op }, [a, b], { ...a, depth, noise: plus(a.noise, b.noise) })
     const correction = this.#correction('balance', a.correction, b.correction)
-    return this.#step({ op }, [a, b], {
+    return this.#step({ op, ...(this.#isSigned && { isSigned: true }) }, [a, b], {
       ...a,
       depth,
       correction,
-      noise: this.model.balance(a.noise, b.noise),
+      noise: this.model.balance(a.noise, b.noise, this.#isSigned),
     })
   }
 

@@ -1,7 +1,9 @@
 // Plans with proofs, against those without.
 import { expect, test } from 'vitest'
 import { hash } from '../../protocols/base/hash.js'
+import { mod } from '../../protocols/base/modular.js'
 import { presets, resolveParameters } from '../../protocols/scheme/parameters.js'
+import { interpret } from '../../src/circuits/interpret.js'
 import { compile, type Plan } from '../../src/circuits/plan.js'
 import { batchesOf } from '../../src/circuits/proving.js'
 import { trace } from '../../src/circuits/trace.js'
@@ -86,6 +88,32 @@ test.each(['bfv-8192', 'bgv-8192', 'ckks-16384'])(
     }
   },
 )
+
+test('BGV sums of terms with different histories fit as in release 0.1, by factors below 2·√t', () => {
+  const horner = circuitOf((inputs) => {
+    const x = inputs.from('p0', 'x', { min: 0, max: 1 })
+    return { y: Array.from({ length: 6 }).reduce((y) => y.multiply(x).add(x), x) }
+  })
+  expect(plan(horner, { preset: 'bgv-16384' }).depth).toBe(6)
+
+  const parameters = resolved['bgv-8192']
+  const [t, [q]] = [parameters.plainModulus, parameters.primes]
+  const row = (value) => new Uint8Array(new BigUint64Array(8192).fill(value).buffer)
+  const load = { operation: { op: 'load' }, operands: [] }
+  const subtract = { operation: { op: 'subtract', isSigned: true }, operands: [0, 1] }
+  for (const correction of [333n, 777n, 12345n, t - 2n]) {
+    // (1, 0) − (0, 1) shows both factors.
+    const terms = [
+      { halves: [row(1n), row(0n)], form: 'ntt', correction: 5n },
+      { halves: [row(0n), row(1n)], form: 'ntt', correction },
+    ]
+    const program = { instructions: [load, load, subtract], roots: [2] }
+    const [sum] = interpret(parameters, program, new Map(), (i) => [terms[i]])
+    const [left, right] = sum.halves.map((half) => mod(Buffer.from(half).readBigUInt64LE() + t, q) - t)
+    expect([mod(5n * left, t), mod(-right * correction, t)]).toEqual([sum.correction, sum.correction])
+    expect(Math.abs(Number(left)) + Math.abs(Number(right))).toBeLessThan(2 * Math.sqrt(Number(t)))
+  }
+})
 
 test('batches shrink where there is no room, and are the same whoever contributes', () => {
   const times = (factor) =>
