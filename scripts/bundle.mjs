@@ -9,6 +9,7 @@ const twin = (name) => resolve(`src/web/browser/${name}.ts`)
 const seams = new Map([
   [resolve('protocols/base/platform.js'), twin('platform')],
   [resolve('src/threads/pool.js'), twin('pool')],
+  [resolve('src/threads/confined.js'), twin('confined')],
   [resolve('src/files/text.js'), twin('text')],
   ['node:timers/promises', twin('timers')],
   ['stream', twin('stream')],
@@ -22,7 +23,7 @@ const replaceSeams = {
   name: 'seams',
   setup({ onResolve }) {
     onResolve(
-      { filter: /(platform|pool|text|locales\/index)\.js$|^(node|stream|zstddec)/ },
+      { filter: /(platform|pool|confined|text|locales\/index)\.js$|^(node|stream|zstddec)/ },
       ({ path, resolveDir }) => {
         const found = seams.get(path.startsWith('.') ? resolve(resolveDir, path) : path)
         return found && { path: found }

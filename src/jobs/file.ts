@@ -73,6 +73,10 @@ const common = z.object({
 /** In the words of someone who writes YAML. */
 export function explain(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.input === undefined) return 'it is missing'
+  if (issue.code === 'too_small' && issue.origin === 'array')
+    return `the list needs at least ${issue.minimum} item(s)`
+  if (issue.code === 'too_big' && issue.origin === 'array')
+    return `the list may have ${issue.maximum} items at most`
   if (issue.code !== 'invalid_type') return undefined
   if (issue.expected === 'array') return 'expected a list, such as [a, b]'
   if (issue.expected !== 'string') return undefined

@@ -22,7 +22,14 @@ const postSchema = z.strictObject({
   quorum: sites.optional(),
   round: z.strictObject({ id: digest, step: z.string().max(200) }).optional(),
   /** The rounds are over. With `isFinal`, another try would end alike. */
-  end: z.strictObject({ isFinal: z.boolean(), error: error.optional() }).optional(),
+  end: z
+    .strictObject({
+      isFinal: z.boolean(),
+      error: error.optional(),
+      contributors: sites.optional(),
+      missing: sites.optional(),
+    })
+    .optional(),
 })
 
 export type Post = z.output<typeof postSchema>

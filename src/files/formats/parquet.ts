@@ -1,16 +1,14 @@
 // A Parquet file, a row group at a time, through hyparquet.
 import {
   type AsyncBuffer,
-  type Compressors,
   type FileMetaData,
   parquetMetadataAsync,
-  parquetRead,
   parquetSchema,
   type RowGroup,
   type SchemaTree,
 } from 'hyparquet'
-import { compressors, decompressZstd } from 'hyparquet-compressors'
 import { at } from '../../../protocols/base/errors.js'
+import { confine } from '../../threads/confined.js'
 import { MAX_EXPONENT } from '../cells/numbers.js'
 import {
   BATCH_ROWS,
@@ -23,13 +21,12 @@ import {
   textOfDate,
   tooLarge,
 } from './grid.js'
+import { type Group, MAX_GROUP_BYTES, REMEDY } from './parquet-group.js'
 
-/** Both hold for the columns that are read, in one row group. */
-export const MAX_GROUP_BYTES = 512 << 20
+/** It holds for the columns that are read, in one row group. */
 export const MAX_GROUP_CELLS = 2 ** 25
 /** Beside the wanted columns, the first few and the last are read: they show a row of totals. */
 const LEADING_COLUMNS = 8
-const REMEDY = 'Write it with smaller row groups, or as CSV.'
 
 interface Column {
   readonly name: string
@@ -88,37 +85,37 @@ function columnOf({ element, children }: SchemaTree): Column {
   return { name, isPlain: true, origin: isNumber ? 'number' : undefined, text }
 }
 
-/** A page states its own size, which need not be what the file's index says. */
-function boundedCompressors(file: string): Compressors {
-  const all: Compressors = {
-    ...compressors,
-    ZSTD: (input, length) => decompressZstd(input, new Uint8Array(length)),
-  }
-  return Object.fromEntries(
-    Object.entries(all).map(([codec, decompress]) => [
-      codec,
-      (input: Uint8Array, length: number) => {
-        if (length > MAX_GROUP_BYTES)
-          throw tooLarge(file, 'bytes in an unpacked row group', MAX_GROUP_BYTES, REMEDY)
-        return decompress(input, length)
-      },
-    ]),
-  )
-}
-
-function checkGroup({ columns, num_rows }: RowGroup, names: readonly string[], file: string): void {
+/** Where a group's chunks lie, and what decoding them may take. */
+function measure(
+  { columns, num_rows }: RowGroup,
+  names: readonly string[],
+  file: string,
+): { ranges: [number, number][]; heapMb: number; maxMs: number } {
   const chunks = columns.flatMap(({ meta_data: chunk }) =>
     chunk && names.includes(at(chunk.path_in_schema, 0)) ? [chunk] : [],
   )
-  if (chunks.reduce((sum, chunk) => sum + chunk.total_uncompressed_size, 0n) > MAX_GROUP_BYTES)
+  const sizes = chunks.flatMap((chunk) =>
+    [chunk.total_uncompressed_size, chunk.total_compressed_size].map(Number),
+  )
+  const [bytes = 0, packed = 0] = [0, 1].map((side) =>
+    sizes.reduce((sum, size, i) => sum + (i % 2 === side ? Math.abs(size) : 0), 0),
+  )
+  const cells = Math.abs(Number(num_rows)) * Math.max(names.length, 1)
+  if (!(Math.max(bytes, packed) <= MAX_GROUP_BYTES))
     throw tooLarge(file, 'bytes in an unpacked row group', MAX_GROUP_BYTES, REMEDY)
-  if (Number(num_rows) * Math.max(names.length, 1) > MAX_GROUP_CELLS)
-    throw tooLarge(file, 'cells in a row group', MAX_GROUP_CELLS, REMEDY)
+  if (!(cells <= MAX_GROUP_CELLS)) throw tooLarge(file, 'cells in a row group', MAX_GROUP_CELLS, REMEDY)
+  return {
+    ranges: chunks.map((chunk) => {
+      const start = Number(chunk.dictionary_page_offset || chunk.data_page_offset)
+      return [start, start + Number(chunk.total_compressed_size)]
+    }),
+    heapMb: Math.ceil(64 + (4 * bytes + 200 * cells) / 1e6),
+    maxMs: Math.ceil(30_000 + bytes / 1000 + cells / 50),
+  }
 }
 
 async function* readGroups(
   file: DataFile,
-  buffer: AsyncBuffer,
   metadata: FileMetaData,
   columns: readonly Column[],
   wanted: readonly number[],
@@ -128,38 +125,41 @@ async function* readGroups(
   const read = columns.flatMap((column, index) => (isRead(index) ? [{ ...column, index }] : []))
   const names = read.flatMap(({ name, isPlain }) => (isPlain ? [name] : []))
   const origins = columns.map(({ origin }) => origin)
-  let rowStart = 0
-  for (const group of metadata.row_groups) {
-    checkGroup(group, names, file.name)
-    const length = Number(group.num_rows)
-    const values = new Map(names.map((name) => [name, new Array<unknown>(length)]))
-    const first = rowStart
-    await parquetRead({
-      file: buffer,
-      metadata,
-      columns: names,
-      rowStart,
-      rowEnd: rowStart + length,
-      utf8: false,
-      compressors: boundedCompressors(file.name),
-      onChunk({ columnName, columnData, rowStart: start }) {
-        const column = values.get(columnName) ?? []
-        for (let i = 0; i < columnData.length; i++) column[start - first + i] = columnData[i] ?? null
-      },
-    })
-    for (let start = 0; start < length; start += BATCH_ROWS) {
-      yield Array.from({ length: Math.min(BATCH_ROWS, length - start) }, (_, i): Row => {
-        const cells = columns.map(() => '')
-        for (const { name, index, text, isPlain } of read) {
-          const value = values.get(name)?.[start + i]
-          if (value === undefined && isPlain) throw new Error('a column is shorter than its row group')
-          if (value !== null) cells[index] = text(value)
-        }
-        const line = first + start + i + 1
-        return { cells, origins, line, lastLine: line }
-      })
+  const groups = metadata.row_groups.map((group) => ({ group, ...measure(group, names, file.name) }))
+  const thread = await confine(
+    'src/files/formats/parquet-group.js',
+    groups.reduce((most, { heapMb }) => Math.max(most, heapMb), 64),
+  )
+  let first = 0
+  try {
+    for (const { group, ranges, maxMs } of groups) {
+      const length = Number(group.num_rows)
+      const pieces = await Promise.all(
+        ranges.map(async ([start, end]) => ({ start, bytes: await readRange(file, start, end) })),
+      )
+      const task: Group = {
+        file: file.name,
+        metadata: { ...metadata, num_rows: group.num_rows, row_groups: [group] },
+        names,
+        pieces,
+      }
+      const values = await thread.run<Map<string, unknown[]>>('decodeGroup', task, maxMs)
+      for (let start = 0; start < length; start += BATCH_ROWS) {
+        yield Array.from({ length: Math.min(BATCH_ROWS, length - start) }, (_, i): Row => {
+          const cells = columns.map(() => '')
+          for (const { name, index, text, isPlain } of read) {
+            const value = values.get(name)?.[start + i]
+            if (value === undefined && isPlain) throw new Error('a column is shorter than its row group')
+            if (value !== null) cells[index] = text(value)
+          }
+          const line = first + start + i + 1
+          return { cells, origins, line, lastLine: line }
+        })
+      }
+      first += length
     }
-    rowStart += length
+  } finally {
+    await thread.close()
   }
 }
 
@@ -187,7 +187,7 @@ export async function openParquet(file: DataFile): Promise<Grid> {
     notes: [],
     async *batches(wanted) {
       try {
-        yield* readGroups(file, buffer, metadata, columns, wanted)
+        yield* readGroups(file, metadata, columns, wanted)
       } catch (error) {
         fail(error)
       }

@@ -132,7 +132,18 @@ export class Board {
       total: 0,
     } satisfies Partial<JobProgress>
     const { parent: _, ...latest } = this.#recordOf(round?.id ?? '')?.progress ?? { ...none, parent: id }
-    if (end) return { ...latest, id, name, timeMs, phase: end.error ? 'failed' : 'done', error: end.error }
+    const { contributors = latest.contributors, missing = latest.missing } = end ?? {}
+    if (end)
+      return {
+        ...latest,
+        contributors,
+        missing,
+        id,
+        name,
+        timeMs,
+        phase: end.error ? 'failed' : 'done',
+        error: end.error,
+      }
     const between =
       latest.phase === 'done' &&
       ({ phase: 'collecting', advice: 'If nothing moves, run the job again: it goes on from here.' } as const)

@@ -20,7 +20,7 @@ export function checkUrl(text: string): string {
   try {
     url = new URL(text).href.replace(/\/+$/, '')
   } catch {}
-  return /^https?:\/\/[\w.-]+(:\d+)?(\/[\w.~%-]+)*$/.test(url)
+  return /^https?:\/\/[a-z\d.-]+(:\d+)?(\/[\w.~%-]+)*$/.test(url)
     ? url
     : invalidArgument(
         `${quote(text.replace(/(?<=:\/\/).*@/, '***@'), 200)} is not an address such as https://survey.example.org or http://192.0.2.7:7480. It may have a path, and no password or query.`,

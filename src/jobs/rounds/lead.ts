@@ -5,7 +5,7 @@ import { throwIfAborted } from '../../../protocols/base/abort.js'
 import { MheError, printable } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
 import { type Run, runRound, startRound } from '../client.js'
-import { type Job, listNames } from '../job.js'
+import { absentFrom, type Job, listNames, rosterOf } from '../job.js'
 import { formats, inputsDigest, type JobProgress, services } from '../messages.js'
 import { type Answer, board, type Post } from '../postings.js'
 import type { JobResult } from '../result.js'
@@ -45,7 +45,15 @@ export class Lead<Value> implements Stage {
       this.#start = hash('job-start', this.#run.attempt, starts)
       try {
         const result = await playScript(this.#job, this.#run.coordinator.session, this)
-        await this.#post({ end: { isFinal: true } })
+        const contributors = [...result.contributors]
+        const members = this.#run.coordinator.session.members.map(({ id }) => id)
+        await this.#post({
+          end: {
+            isFinal: true,
+            contributors,
+            missing: absentFrom(rosterOf(this.#job.definition, members), contributors),
+          },
+        })
         return result
       } catch (error) {
         if (error === startOver && starts < MAX_STARTS) continue

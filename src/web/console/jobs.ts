@@ -16,13 +16,11 @@ function stateOf({ phase, missing, error }: JobProgress): JobView['state'] {
 export function viewOf(progress: JobProgress): JobView {
   const { id, name, phase, done, total, timeMs } = progress
   const hasEnded = phase === 'done' || phase === 'failed'
-  // After several rounds, the coordinator's contributors are those of the last, which may be its quorum.
-  const text = phase === 'done' ? 'the result says whose data it covers.' : describeProgress(progress)
   return {
     id,
     name,
     state: stateOf(progress),
-    text: printable(text),
+    text: printable(describeProgress(progress)),
     done,
     total,
     endedMs: hasEnded ? timeMs : undefined,

@@ -1,0 +1,60 @@
+// Decodes one row group. hyparquet believes the lengths in a page, so this runs on a thread that can be ended.
+import { type Compressors, type FileMetaData, parquetRead } from 'hyparquet'
+import { compressors, decompressZstd } from 'hyparquet-compressors'
+import { tooLarge } from './grid.js'
+
+/** It holds for the columns that are read, in one row group. */
+export const MAX_GROUP_BYTES = 512 << 20
+export const REMEDY = 'Write it with smaller row groups, or as CSV.'
+
+export interface Group {
+  /** For messages. */
+  readonly file: string
+  /** With this group alone. */
+  readonly metadata: FileMetaData
+  readonly names: string[]
+  /** The chunks of those columns, and where each starts in the file. */
+  readonly pieces: readonly { start: number; bytes: Uint8Array }[]
+}
+
+/** A page states its own size, which need not be what the file's index says. */
+function boundedCompressors(file: string): Compressors {
+  const all: Compressors = {
+    ...compressors,
+    ZSTD: (input, length) => decompressZstd(input, new Uint8Array(length)),
+  }
+  return Object.fromEntries(
+    Object.entries(all).map(([codec, decompress]) => [
+      codec,
+      (input: Uint8Array, length: number) => {
+        if (length > MAX_GROUP_BYTES)
+          throw tooLarge(file, 'bytes in an unpacked row group', MAX_GROUP_BYTES, REMEDY)
+        return decompress(input, length)
+      },
+    ]),
+  )
+}
+
+export async function decodeGroup({ file, metadata, names, pieces }: Group): Promise<Map<string, unknown[]>> {
+  const length = Number(metadata.num_rows)
+  const values = new Map(names.map((name) => [name, new Array<unknown>(length)]))
+  const slice = (from: number, to = from): ArrayBuffer => {
+    const piece = pieces.find(({ start, bytes }) => from >= start && to <= start + bytes.length)
+    if (!piece) throw new Error('a column lies outside the file')
+    return piece.bytes.slice(from - piece.start, to - piece.start).buffer
+  }
+  // Asked for several columns, it would fetch what lies between them too.
+  for (const [name, column] of values) {
+    await parquetRead({
+      file: { byteLength: Number.MAX_SAFE_INTEGER, slice },
+      metadata,
+      columns: [name],
+      utf8: false,
+      compressors: boundedCompressors(file),
+      onChunk({ columnData, rowStart }) {
+        for (let i = 0; i < columnData.length; i++) column[rowStart + i] = columnData[i] ?? null
+      },
+    })
+  }
+  return values
+}
