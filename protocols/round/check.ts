@@ -69,11 +69,17 @@ export function ownFingerprints(
   return parts.map((part) => concat(part.map((i) => at(all, i))))
 }
 
-/** The modulus of each value of a fingerprint. */
-const moduliOf = (shape: readonly Slot[]): bigint[] =>
-  shape.flatMap(({ ring }) => ring.moduli.flatMap((q) => Array<bigint>(formCount(q)).fill(q)))
+const ringModuli = new WeakMap<Ring, readonly bigint[]>()
 
-export const fingerprintBytes = (shape: readonly Slot[]): number => 8 * moduliOf(shape).length
+/** The modulus of each value of a polynomial's fingerprint. */
+function moduliOf(ring: Ring): readonly bigint[] {
+  const moduli = ringModuli.get(ring) ?? ring.moduli.flatMap((q) => Array<bigint>(formCount(q)).fill(q))
+  ringModuli.set(ring, moduli)
+  return moduli
+}
+
+export const fingerprintBytes = (shape: readonly Slot[]): number =>
+  8 * shape.reduce((sum, { ring }) => sum + moduliOf(ring).length, 0)
 
 /** What a voucher is about, besides its fingerprint. */
 export interface Subject {
@@ -111,11 +117,16 @@ export function addUp(
   total: Uint8Array,
 ): boolean {
   const [whole, terms] = [dataView(total), vouchers.map(({ fingerprint }) => dataView(fingerprint))]
-  return moduliOf(protocol.partFor(owner, protocol.shape)).every(
-    (q, i) =>
-      terms.reduce((sum, term) => sum + term.getBigUint64(8 * i, true), 0n) % q ===
-      whole.getBigUint64(8 * i, true),
-  )
+  let offset = 0
+  for (const { ring } of protocol.partFor(owner, protocol.shape)) {
+    for (const q of moduliOf(ring)) {
+      let sum = 0n
+      for (const term of terms) sum += term.getBigUint64(offset, true)
+      if (sum % q !== whole.getBigUint64(offset, true)) return false
+      offset += 8
+    }
+  }
+  return true
 }
 
 /** Why a parcel is not the one that the senders vouch for, if it is not. `polys` are its polynomials. */

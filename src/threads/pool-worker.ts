@@ -1,4 +1,4 @@
-// The entry of each thread in the pool. It sends one message when it is ready, and one for each job.
+// The entry of each thread in the pool. It sends one message when it is ready, and one for each job, in order.
 import { pathToFileURL } from 'node:url'
 import { parentPort, workerData } from 'node:worker_threads'
 import { MheError } from '../../protocols/base/errors.js'
@@ -36,6 +36,9 @@ async function work({ file, name, input }: Job): Promise<void> {
   }
 }
 
-parentPort?.on('message', work)
+let done = Promise.resolve()
+parentPort?.on('message', (job: Job) => {
+  done = done.then(() => work(job))
+})
 // If the module does not load, its jobs say why.
 void Promise.allSettled([load(workerData)]).then(() => parentPort?.postMessage('ready'))

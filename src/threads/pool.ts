@@ -42,15 +42,17 @@ export const prepareWorkers = (file: string, count: number): void => pool().grow
 /**
  * Calls the export `name` of `file` (a path in dist/) on a worker. Buffers in `transfer` move there.
  * The result moves back where it is a Uint8Array or has one as `bytes`. The callers' own limits bound the queue.
+ * A task that `isBrief` may wait on a busy thread for others that are.
  */
 export async function runInWorker<Output>(
   file: string,
   name: string,
   input: unknown,
   transfer: Transferable[] = [],
+  { isBrief = false }: { isBrief?: boolean } = {},
 ): Promise<Output> {
   const run = async (sent: unknown, moving: Transferable[]): Promise<JobOutcome> =>
-    pool().run({ file: built(file), name, input: sent }, moving)
+    pool().run({ file: built(file), name, input: sent }, moving, isBrief)
   const large = largeBytes(input, transfer)
   const runOnCopies = async (): Promise<JobOutcome> => {
     const copies = await copyInTurns(large)

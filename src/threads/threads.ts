@@ -1,12 +1,14 @@
-// Worker threads that take jobs from one queue, one job each at a time.
+// Worker threads that take jobs from one queue, and work on one at a time.
 import { type Transferable, Worker } from 'node:worker_threads'
 import type { Job, JobOutcome } from './pool-worker.js'
 
 const IDLE_MS = 30_000
+const MAX_SENT = 3
 
 interface Waiting {
   readonly job: Job
   readonly transfer: readonly Transferable[]
+  readonly isBrief: boolean
   resolve(outcome: JobOutcome): void
   reject(error: unknown): void
 }
@@ -14,7 +16,9 @@ interface Waiting {
 interface Thread {
   readonly worker: Worker
   readonly idleTimer: NodeJS.Timeout
-  state: 'starting' | 'idle' | Waiting
+  /** The job that it works on, and any that it has been sent ahead. */
+  readonly jobs: Waiting[]
+  isReady: boolean
 }
 
 /** Threads start when there is work for them, end when there has been none, and keep no idle process alive. */
@@ -30,9 +34,9 @@ export class Threads {
   }
 
   /** Rejects if the job cannot be sent, or its thread dies. */
-  run(job: Job, transfer: readonly Transferable[]): Promise<JobOutcome> {
+  run(job: Job, transfer: readonly Transferable[], isBrief = false): Promise<JobOutcome> {
     return new Promise((resolve, reject) => {
-      this.#queue.push({ job, transfer, resolve, reject })
+      this.#queue.push({ job, transfer, isBrief, resolve, reject })
       this.#dispatch()
     })
   }
@@ -43,19 +47,25 @@ export class Threads {
   }
 
   #dispatch(): void {
-    let engaged = 0
-    for (const thread of this.#threads) {
-      while (thread.state === 'idle' && this.#queue.length > 0) this.#send(thread)
-      if (typeof thread.state === 'object') engaged++
+    const threads = [...this.#threads]
+    const queue = this.#queue
+    for (const thread of threads)
+      while (thread.isReady && thread.jobs.length === 0 && queue.length > 0) this.#send(thread)
+    // While there is enough for all, a thread does not wait between brief jobs for this one's event loop.
+    for (const thread of threads) {
+      const { jobs } = thread
+      while (queue.length >= this.#limit && jobs[0]?.isBrief && queue[0]?.isBrief && jobs.length < MAX_SENT)
+        this.#send(thread)
     }
+    const engaged = threads.filter(({ jobs }) => jobs.length > 0).length
     const last = this.#queue.at(-1)
     try {
       if (last) this.grow(last.job.file, engaged + this.#queue.length)
     } catch (error) {
       if (this.#threads.size === 0) for (const { reject } of this.#queue.splice(0)) reject(error)
     }
-    for (const { worker, state } of this.#threads) {
-      if (last || typeof state === 'object') worker.ref()
+    for (const { worker, jobs } of this.#threads) {
+      if (last || jobs.length > 0) worker.ref()
       else worker.unref()
     }
   }
@@ -65,7 +75,7 @@ export class Threads {
     if (!next) return
     try {
       thread.worker.postMessage(next.job, next.transfer)
-      thread.state = next
+      thread.jobs.push(next)
     } catch (error) {
       next.reject(error)
     }
@@ -84,15 +94,14 @@ export class Threads {
       clearTimeout(thread.idleTimer)
       void worker.terminate()
       // One that could not start takes a job with it, or the next would be started for ever.
-      const lost = thread.state === 'starting' ? this.#queue.shift() : thread.state
-      if (typeof lost === 'object') lost.reject(error)
+      for (const { reject } of thread.isReady ? thread.jobs : this.#queue.splice(0, 1)) reject(error)
       this.#dispatch()
     }
-    const idleTimer = setTimeout(() => thread.state === 'idle' && end(), IDLE_MS).unref()
-    const thread: Thread = { worker, idleTimer, state: 'starting' }
+    const idleTimer = setTimeout(() => thread.isReady && thread.jobs.length === 0 && end(), IDLE_MS).unref()
+    const thread: Thread = { worker, idleTimer, jobs: [], isReady: false }
     worker.on('message', (outcome: JobOutcome) => {
-      if (typeof thread.state === 'object') thread.state.resolve(outcome)
-      thread.state = 'idle'
+      thread.jobs.shift()?.resolve(outcome)
+      thread.isReady = true
       idleTimer.refresh()
       this.#dispatch()
     })

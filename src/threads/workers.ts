@@ -22,7 +22,9 @@ import { prepareWorkers, runInWorker, shared } from './pool.js'
 
 const MAX_CACHED_SESSIONS = 8
 /** Up to this size, a share's fingerprints cost the caller's thread about as much as a task would. */
-const MAX_INLINE_BYTES = 1 << 20
+const MAX_INLINE_BYTES = 256 << 10
+/** Up to this degree, the tasks of a round take some tens of milliseconds at most. */
+const MAX_BRIEF_DEGREE = 16_384
 
 type PlainKeyShare =
   { readonly keyId: string; readonly words: Uint8Array; readonly recent: Uint8Array } | undefined
@@ -74,13 +76,14 @@ export const workerPool: Workers = {
       work: { ...work, secrets: undefined },
       secrets,
     }
+    const isBrief = session.parameters.degree <= MAX_BRIEF_DEGREE
     const moved = [secrets?.identity.seed, secrets?.pairKeys?.keys]
-    return runInWorker('src/threads/workers.js', 'performPlain', task, moved.flatMap(movable))
+    return runInWorker('src/threads/workers.js', 'performPlain', task, moved.flatMap(movable), { isBrief })
   },
 
   async fingerprint(task) {
     if (task.share.length <= MAX_INLINE_BYTES) return fingerprint(task)
-    return runInWorker('src/threads/workers.js', 'fingerprint', task, movable(task.share))
+    return runInWorker('src/threads/workers.js', 'fingerprint', task, movable(task.share), { isBrief: true })
   },
 }
 

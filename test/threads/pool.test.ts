@@ -14,7 +14,8 @@ test('a job that fails, cannot be sent or ends its thread costs no other job', a
   const file = join(folder, 'tasks.mjs')
   writeFileSync(
     file,
-    `export const echo = (x) => x, fail = () => { throw new Error('No.') }, closure = () => echo, exit = () => process.exit(3)`,
+    `export const echo = (x) => x, fail = () => { throw new Error('No.') }, closure = () => echo, exit = () => process.exit(3),
+      late = (ms) => new Promise((resolve) => setTimeout(resolve, ms, ms))`,
   )
   const threads = new Threads(entry, 1)
   const run = (name, input, transfer = []) => threads.run({ file, name, input }, transfer)
@@ -34,6 +35,11 @@ test('a job that fails, cannot be sent or ends its thread costs no other job', a
     { value: { output: Uint8Array.of(1, 2) } },
   ])
   expect(bytes.length).toBe(0)
+
+  // Jobs that are sent ahead get their own outcomes.
+  const delays = [30, 0, 10, 1, 2]
+  const brief = await Promise.all(delays.map((input) => threads.run({ file, name: 'late', input }, [], true)))
+  expect(brief.map(({ output }) => output)).toEqual(delays)
 })
 
 test('where no thread can start, each job fails', async () => {

@@ -83,16 +83,22 @@ export function combine(out: usize, terms: usize, count: u32): void {
 }
 
 /**
- * Word k of `out` = Σ xᵢ·yᵢ₊ₖ mod q, for k below `count`, rounded up to a multiple of four. The sums are those
- * of `combine`, with eight products below 2^98 between folds. Where q ≤ 4, none of them moves the anchor.
+ * Word k of `out` = Σ xᵢ·yᵢ₊ₖ mod q, for k below `count`. It may write three more words.
+ *
+ * The sums are those of `combine`, with an anchor to suit q < 2^b. A span of 2^s products, for s ≤ 52 − b, is
+ * below 2^(2b + s). Each loses at most 2^(2b + s − 52), and so all of them 2^52. `fold` adds less than 2^(b + 2).
  */
 export function correlate(out: usize, x: usize, y: usize, count: u32): void {
   const m = modulus
   const inv = inverse
   const r = rounder
-  const anchor = f64x2.splat(ANCHOR)
+  const bits = 64 - clz(q)
+  const s = min<u64>(52 - bits, 14)
+  const span = usize(16) << usize(s)
+  const anchor = f64x2.splat(1.5 * reinterpret<f64>((1023 + 2 * bits + s + 1) << 52))
   const end = x + rowBytes
   for (let k: u32 = 0; k < count; k += 4) {
+    const hasFourth = k + 3 < count
     let lowA = f64x2.splat(0)
     let lowB = lowA
     let lowC = lowA
@@ -100,7 +106,7 @@ export function correlate(out: usize, x: usize, y: usize, count: u32): void {
     let p = x
     let form = y + 8 * k
     do {
-      const stop = p + 128
+      const stop = min(end, p + span)
       let a = anchor
       let b = anchor
       let c = anchor
@@ -119,10 +125,12 @@ export function correlate(out: usize, x: usize, y: usize, count: u32): void {
         next = fnma(w, minus, c)
         lowC = f64x2.add(lowC, fnma(w, minus, f64x2.sub(c, next)))
         c = next
-        w = v128.load(form, 24)
-        next = fnma(w, minus, d)
-        lowD = f64x2.add(lowD, fnma(w, minus, f64x2.sub(d, next)))
-        d = next
+        if (hasFourth) {
+          w = v128.load(form, 24)
+          next = fnma(w, minus, d)
+          lowD = f64x2.add(lowD, fnma(w, minus, f64x2.sub(d, next)))
+          d = next
+        }
         p += 16
         form += 16
       } while (p < stop)

@@ -1,6 +1,7 @@
 import { createCipheriv } from 'node:crypto'
 import { afterAll, expect, test } from 'vitest'
 import { activeKernel, applyForms, formCount, Prg, Ring, useKernel } from '../../../protocols/ring/index.js'
+import { newMachine } from '../../../protocols/ring/kernel.js'
 import { findPrimes } from '../../../protocols/scheme/parameters.js'
 
 const key = (byte) => new Uint8Array(32).fill(byte)
@@ -54,3 +55,30 @@ test.each([...new Set(['integer', usual])])(
 test('a row has enough forms for an error below 2^−128 by itself', () => {
   expect([...findPrimes(8192, [42, 43, 60, 20]), 65537n, 65536n].map(formCount)).toEqual([4, 3, 3, 7, 8, 129])
 })
+
+test.runIf(usual === 'float')(
+  'the sums of the float kernel are exact at their largest, for every width',
+  () => {
+    const degree = 32_768
+    const { float, memory } = newMachine()
+    memory.grow(10)
+    const [x, y] = [64, 128 + 8 * degree].map(
+      (address) => new Float64Array(memory.buffer, address, degree + 4),
+    )
+    for (let bits = 2n; bits <= 49n; bits++) {
+      const q = 2n ** bits - 1n
+      float.select(q, degree)
+      for (const [left, right] of [
+        [q - 1n, q - 1n],
+        [1n - q, q - 2n],
+        [q - 2n, (5n * q) / 7n],
+      ]) {
+        x.fill(Number(left))
+        y.fill(Number(right))
+        float.correlate(0, x.byteOffset, y.byteOffset, 4)
+        const sum = (((left * right * BigInt(degree)) % q) + q) % q
+        expect([...new BigUint64Array(memory.buffer, 0, 4)]).toEqual([sum, sum, sum, sum])
+      }
+    }
+  },
+)
