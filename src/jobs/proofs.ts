@@ -14,7 +14,7 @@ const MAX_KEPT_BYTES = 64 << 20
 /** A worker's task takes sites until it has this much. While some are verified, the next are fetched. */
 const TASK_BYTES = 4 << 20
 const TASKS_AT_ONCE = 2
-const FETCHES_AT_ONCE = 8
+const FETCHES_AT_ONCE = 4
 
 /** A collective key, as this node has checked it, and the id of its descriptor. */
 export interface JobKey {

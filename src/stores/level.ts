@@ -66,8 +66,9 @@ export class LevelStore implements Store {
       compression: false,
       cacheSize: 1 << 20,
       writeBufferSize: 4 << 20,
-      // The least that LevelDB takes. It maps each open table into memory.
+      // The least that LevelDB takes of each. It maps every open table into memory.
       maxOpenFiles: 74,
+      maxFileSize: 1 << 20,
     })
   }
 
