@@ -45,6 +45,8 @@ export class ShareMaker {
   readonly #pairings: readonly Pairing[]
   readonly #turns: PQueue
   readonly #offered = new Set<{ digest: string; bytes: Uint8Array }>()
+  /** The offers that await their answers, by descriptor id. */
+  readonly #offering = new Map<string, Promise<void>>()
 
   constructor(node: Node) {
     const sessions = keyedSessions(node.session)
@@ -60,20 +62,24 @@ export class ShareMaker {
 
   /** Makes this node's share, and holds it until the coordinator has pulled it. */
   participate(encoded: Uint8Array, incoming: Incoming): Promise<Uint8Array> {
-    const { peer, signal } = incoming
-    return inTurn(this.#turns, signal, async () => {
+    return inTurn(this.#turns, incoming.signal, async () => {
       const descriptor = Descriptor.fromBytes(encoded)
-      const shares = await this.#make(descriptor, incoming)
-      await Promise.all(
-        shares.map(async (share) => {
-          const value = signReceipt(this.#node.identity, descriptor.id, share.digest, share.bytes.length)
-          this.#offered.add(share)
-          await peer.call({ case: 'offer', value }, { signal }).finally(() => this.#offered.delete(share))
-        }),
-      )
-      if (this.#node.session.version > 1 && shares[0]) this.unvouched.keep(descriptor.id, shares[0])
+      const offering = this.#offer(descriptor, await this.#make(descriptor, incoming), incoming)
+      this.#offering.set(descriptor.id, offering)
+      await offering.finally(() => this.#offering.delete(descriptor.id))
       return EMPTY
     })
+  }
+
+  async #offer({ id }: Descriptor, shares: readonly TaskOutput[], { peer, signal }: Incoming): Promise<void> {
+    await Promise.all(
+      shares.map(async (share) => {
+        const value = signReceipt(this.#node.identity, id, share.digest, share.bytes.length)
+        this.#offered.add(share)
+        await peer.call({ case: 'offer', value }, { signal }).finally(() => this.#offered.delete(share))
+      }),
+    )
+    if (this.#node.session.version > 1 && shares[0]) this.unvouched.keep(id, shares[0])
   }
 
   /** Hands a share over, once. */
@@ -91,6 +97,8 @@ export class ShareMaker {
     return inTurn(this.#turns, incoming.signal, async () => {
       const descriptor = Descriptor.fromBytes(encoded)
       if (!isDigest(challenge)) throw new MheError('MALFORMED', 'A challenge has 64 hex digits.')
+      // This call can overtake the answer to the last sender's offer, and the share would be made again.
+      await abortable(Promise.allSettled([this.#offering.get(descriptor.id)]), incoming.signal)
       const share = this.unvouched.drop(descriptor.id) ?? at(await this.#make(descriptor, incoming, true), 0)
       if (!share.outline) throw new MheError('FORBIDDEN', 'A session of version 1 has no vouchers.')
       const task = { share: share.bytes, outline: share.outline, challenge }

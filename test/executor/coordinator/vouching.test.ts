@@ -81,3 +81,17 @@ test('a member whose pair ciphertexts are false is named, and left out', async (
   expect((await rig.run('SKG')).descriptor.participants).toEqual(['p1', 'p2'])
   expect(faults).toMatchObject([{ id: 'p0', reason: expect.stringMatching(/false pair ciphertexts/) }])
 })
+
+test('a sender that stays online makes its share once, though its voucher is asked for at once', async () => {
+  const rig = await startRig(3, 3)
+  await rig.run('SKG')
+  const made = []
+  for (const id of ['p0', 'p1', 'p2']) {
+    rig.nodes[id].participant.shares.overrides.set('CKG', async (share) => {
+      made.push(id)
+      return [share]
+    })
+  }
+  await rig.run('CKG')
+  expect(made.sort()).toEqual(['p0', 'p1', 'p2'])
+})
