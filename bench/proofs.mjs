@@ -14,10 +14,10 @@ import {
 } from 'mhe-executor'
 import { batchesOf } from '../dist/src/circuits/proving.js'
 import { slotsFor } from '../dist/src/circuits/values.js'
-import { Engine } from '../dist/src/jobs/engine.js'
+import { Engine } from '../dist/src/jobs/engine/engine.js'
+import { claimOf } from '../dist/src/jobs/engine/proofs.js'
+import { prove, verify } from '../dist/src/jobs/engine/worker.js'
 import { parseJob } from '../dist/src/jobs/file.js'
-import { claimOf } from '../dist/src/jobs/proofs.js'
-import { prove, verify } from '../dist/src/jobs/worker.js'
 import { MemoryNetwork } from '../dist/transport/memory.js'
 import { median, row, timeMs, toMb } from './measure.mjs'
 

@@ -71,6 +71,15 @@ export {
 } from './evaluator/evaluator.js'
 export { serveKeys } from './evaluator/service.js'
 export type { EncryptOptions } from './evaluator/values.js'
+export { serveJobs } from './jobs/coordinator/service.js'
+export { loadJob, type TableJob } from './jobs/file.js'
+export type { ContributeOptions, Contributor } from './jobs/invited/contributor.js'
+export { Invitation } from './jobs/invited/invitation.js'
+export { type Invitations, type InviteOptions, invite } from './jobs/invited/invite.js'
+export type { Receipt } from './jobs/invited/upload.js'
+export { defineJob, type Job, type JobOptions } from './jobs/job.js'
+export { runLocalJob } from './jobs/local.js'
+export type { JobProgress, Requester } from './jobs/messages/messages.js'
 export {
   type CancelOptions,
   cancelJob,
@@ -80,16 +89,8 @@ export {
   type RunJobOptions,
   type SiteOffering,
   submitInput,
-} from './jobs/client.js'
-export { serveJobs } from './jobs/coordinator/service.js'
-export { loadJob, type TableJob } from './jobs/file.js'
-export type { ContributeOptions, Contributor } from './jobs/invited/contributor.js'
-export { Invitation } from './jobs/invited/invitation.js'
-export { type Invitations, type InviteOptions, invite } from './jobs/invited/invite.js'
-export type { Receipt } from './jobs/invited/upload.js'
-export { defineJob, type Job, type JobOptions } from './jobs/job.js'
-export { runLocalJob } from './jobs/local.js'
-export type { JobProgress, Requester } from './jobs/messages.js'
+} from './jobs/operator/client.js'
+export { runJob } from './jobs/operator/run-job.js'
 export type { PolicyEvent } from './jobs/policy/question.js'
 export { PolicySite, type PolicySiteOptions, type WaitingJob } from './jobs/policy/site.js'
 export type { JobResult } from './jobs/result.js'
@@ -100,7 +101,6 @@ export {
   type Rounds,
   type RoundsOptions,
 } from './jobs/rounds/rounds.js'
-export { runJob } from './jobs/run-job.js'
 export { JobSite, type JobSiteOptions } from './jobs/site/site.js'
 export { type FollowOptions, LocalCluster, type LocalClusterOptions } from './local-cluster.js'
 export { type CoordinatorNode, type CoordinatorOptions, startCoordinator } from './nodes/coordinator.js'

@@ -3,8 +3,8 @@ import { closeSync } from 'node:fs'
 import { isatty } from 'node:tty'
 import { CommanderError } from 'commander'
 import { MheError, type MheErrorCode } from '../../protocols/base/errors.js'
+import { reportFailure, UsageError } from './io/terminal.js'
 import { createProgram } from './program.js'
-import { reportFailure, UsageError } from './terminal.js'
 
 /** A command that has not stopped this long after a signal is ended. Its store survives that. */
 const STOP_LIMIT_MS = 10_000

@@ -2,12 +2,12 @@
 import { createRequire } from 'node:module'
 import { Command, Option } from 'commander'
 import { printable } from '../../protocols/base/errors.js'
-import { addConsole } from './console-command.js'
-import { dataOptions } from './data-options.js'
-import { addInvitations } from './invite-commands.js'
-import { addDemo, addJobs, addPolicies } from './job-commands.js'
-import * as option from './options.js'
-import { examples } from './options.js'
+import { addConsole } from './flags/console.js'
+import { dataOptions } from './flags/data-options.js'
+import { addInvitations } from './flags/invitations.js'
+import { addDemo, addJobs, addPolicies } from './flags/jobs.js'
+import * as option from './flags/options.js'
+import { examples } from './flags/options.js'
 
 /** A usage error repeats what was typed, which may be a URL with a password. */
 const typedText = (text: string): string =>

@@ -4,11 +4,11 @@ import { scoped } from '../../executor/common/waiting.js'
 import type { Executor } from '../../executor/executor.js'
 import { MheError, quote } from '../../protocols/base/errors.js'
 import type { Inputs } from '../circuits/values.js'
-import type { RunJobOptions } from './client.js'
 import { serveJobs } from './coordinator/service.js'
 import type { Job } from './job.js'
+import type { RunJobOptions } from './operator/client.js'
+import { runJob } from './operator/run-job.js'
 import type { JobResult } from './result.js'
-import { runJob } from './run-job.js'
 import { JobSite } from './site/site.js'
 
 /**

@@ -8,7 +8,7 @@ import { scoped } from '../../executor/common/waiting.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { isLoopback } from '../../transport/grpc/tls.js'
 import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES, type Receipt, ROUTE, uploads } from '../jobs/invited/upload.js'
-import { type Requester, services } from '../jobs/messages.js'
+import { type Requester, services } from '../jobs/messages/messages.js'
 import { type Listening, listen } from './http.js'
 import { Rate } from './rate.js'
 

@@ -3,7 +3,7 @@ import { expect, test, vi } from 'vitest'
 import { runJob, submitInput } from '../../src/index.js'
 import { readItems, readManifests, writeUpload } from '../../src/jobs/invited/upload.js'
 import { planVisit } from '../../src/jobs/invited/visit.js'
-import { formats, services } from '../../src/jobs/messages.js'
+import { formats, services } from '../../src/jobs/messages/messages.js'
 import { HISTOGRAM, survey } from '../jobs/invited-support.js'
 import { keysOf } from '../jobs/support.js'
 

@@ -1,7 +1,7 @@
 // A lying coordinator tells a member that another decryption is its output. Only version 2 names that in the signature.
 import { expect, test, vi } from 'vitest'
 import { defineJob, runJob } from '../../src/index.js'
-import { formats, services } from '../../src/jobs/messages.js'
+import { formats, services } from '../../src/jobs/messages/messages.js'
 import { network } from '../jobs/support.js'
 import { record } from '../support/rig.js'
 

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { readPlaintext } from '../../protocols/seal/read.js'
 import { toSlots } from '../../src/circuits/batching.js'
 import { defineJob } from '../../src/index.js'
-import { Engine } from '../../src/jobs/engine.js'
+import { Engine } from '../../src/jobs/engine/engine.js'
 import { keysOf, network, takeOver } from '../jobs/support.js'
 
 const range = { length: 2, min: 0, max: 100 }

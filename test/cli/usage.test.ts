@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { afterAll, expect, test } from 'vitest'
-import { durationMs, sizeBytes } from '../../src/cli/options.js'
+import { durationMs, sizeBytes } from '../../src/cli/flags/options.js'
 import { createProgram } from '../../src/cli/program.js'
 import { identityFromWords } from '../../src/home/words.js'
 import { Executor, Identity, loadSession, MemoryStore, Session, startParticipant } from '../../src/index.js'

@@ -3,7 +3,7 @@ import { expect, test, vi } from 'vitest'
 import { cancelJob, Invitation, invite, JobSite, runJob, submitInput } from '../../src/index.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { checkInvitable } from '../../src/jobs/invited/invite.js'
-import { formats, services } from '../../src/jobs/messages.js'
+import { formats, services } from '../../src/jobs/messages/messages.js'
 import { HISTOGRAM, NAMES, survey } from './invited-support.js'
 import { keysOf } from './support.js'
 

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { cancelJob, defineJob, defineRounds, LocalCluster, runJob, runLocalJob } from '../../src/index.js'
-import { formats, services } from '../../src/jobs/messages.js'
+import { formats, services } from '../../src/jobs/messages/messages.js'
 import { post } from '../../src/jobs/rounds/lead.js'
 import { playScript } from '../../src/jobs/rounds/play.js'
 import { areSmall, mostRounds } from '../../src/jobs/rounds/small-cells.js'

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { OperatorLink } from '../../executor/link/operator-link.js'
 import { defineJob, runJob } from '../../src/index.js'
-import { formats, services } from '../../src/jobs/messages.js'
+import { formats, services } from '../../src/jobs/messages/messages.js'
 import { keysOf, network, takeOver } from './support.js'
 
 const total = (options) =>

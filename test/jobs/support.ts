@@ -9,8 +9,8 @@ import {
   Session,
   serveJobs,
 } from '../../src/index.js'
-import { Engine } from '../../src/jobs/engine.js'
-import { formats, services } from '../../src/jobs/messages.js'
+import { Engine } from '../../src/jobs/engine/engine.js'
+import { formats, services } from '../../src/jobs/messages/messages.js'
 import { lie } from '../../src/testing/index.js'
 import { MemoryNetwork } from '../../transport/memory.js'
 

@@ -1,7 +1,7 @@
 // What an operator and a site hear while a job waits, and how they end it.
 import { describe, expect, test, vi } from 'vitest'
 import { cancelJob, defineJob, runJob } from '../../src/index.js'
-import { formats } from '../../src/jobs/messages.js'
+import { formats } from '../../src/jobs/messages/messages.js'
 import { record } from '../support/rig.js'
 import { keysOf, network } from './support.js'
 

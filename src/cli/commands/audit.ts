@@ -4,8 +4,8 @@ import { shortId } from '../../../protocols/session/signature.js'
 import { openHome } from '../../home/home.js'
 import { readLedger } from '../../nodes/audit.js'
 import { loadSession } from '../../nodes/session-files.js'
-import { getPassword } from '../secrets.js'
-import { print, printJson, say } from '../terminal.js'
+import { getPassword } from '../io/secrets.js'
+import { print, printJson, say } from '../io/terminal.js'
 
 export async function audit(
   flags: { home: string; session?: string; json?: boolean },

@@ -3,11 +3,11 @@ import { firstAbort, unlock } from '../../nodes/node.js'
 import { memberRoutes } from '../../web/console/member.js'
 import { operatorRoutes, PATIENCE } from '../../web/console/operator.js'
 import { serveConsole } from '../../web/console/server.js'
-import { dialOf } from '../dial.js'
-import { asOperator } from '../operator.js'
-import type { DialFlags, NodeFlags } from '../options.js'
-import { accessOf } from '../secrets.js'
-import { print, say, UsageError } from '../terminal.js'
+import { dialOf } from '../common/dial.js'
+import { asOperator } from '../common/operator.js'
+import type { DialFlags, NodeFlags } from '../flags/options.js'
+import { accessOf } from '../io/secrets.js'
+import { print, say, UsageError } from '../io/terminal.js'
 
 interface Flags extends NodeFlags, DialFlags {
   readonly port?: number

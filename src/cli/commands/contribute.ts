@@ -1,15 +1,15 @@
 // mhe contribute, and mhe job submit.
 import { MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { readBytesFile, readTextFile } from '../../files/text.js'
-import { submitInput } from '../../jobs/client.js'
 import { Invitation } from '../../jobs/invited/invitation.js'
 import { MAX_UPLOAD_BYTES, type Receipt } from '../../jobs/invited/upload.js'
+import { submitInput } from '../../jobs/operator/client.js'
 import { invitationIn } from '../../web/contribute/html.js'
-import { readingOf, type TableFlags } from '../data-options.js'
-import type { NodeFlags } from '../options.js'
-import { checkWritable, writeOutput } from '../output-file.js'
-import { getCode } from '../secrets.js'
-import { print, printJson, say } from '../terminal.js'
+import { readingOf, type TableFlags } from '../flags/data-options.js'
+import type { NodeFlags } from '../flags/options.js'
+import { checkWritable, writeOutput } from '../io/output-file.js'
+import { getCode } from '../io/secrets.js'
+import { print, printJson, say } from '../io/terminal.js'
 
 const MAX_PAGE_BYTES = 128 << 20
 
@@ -54,7 +54,7 @@ export async function submit(
   flags: NodeFlags & { json?: boolean },
   signal: AbortSignal,
 ): Promise<void> {
-  const { withOperator } = await import('../operator.js')
+  const { withOperator } = await import('../common/operator.js')
   const refused: MheError[] = []
   await withOperator(flags, signal, async (operator) => {
     for (const path of paths) {

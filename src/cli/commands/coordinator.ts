@@ -8,11 +8,11 @@ import { type CoordinatorNode, startCoordinator } from '../../nodes/coordinator.
 import { isPostgresUrl } from '../../stores/postgres/link.js'
 import type { Listening } from '../../web/http.js'
 import type { WebPortOptions } from '../../web/port.js'
-import { Log } from '../log.js'
-import type { NodeFlags } from '../options.js'
-import { loadProtocols } from '../protocols.js'
-import { accessOf } from '../secrets.js'
-import { asUsage, UsageError } from '../terminal.js'
+import { loadProtocols } from '../common/protocols.js'
+import type { NodeFlags } from '../flags/options.js'
+import { Log } from '../io/log.js'
+import { accessOf } from '../io/secrets.js'
+import { asUsage, UsageError } from '../io/terminal.js'
 import { keepEvidence } from './evidence.js'
 
 const MAX_PEM_BYTES = 1 << 20

@@ -6,10 +6,10 @@ import { MheError, printable } from '../../../protocols/base/errors.js'
 import { verifyEvidence } from '../../../protocols/round/evidence.js'
 import { readBytesFile } from '../../files/text.js'
 import { loadSession } from '../../nodes/session-files.js'
-import type { Log } from '../log.js'
-import { writeOutput } from '../output-file.js'
-import { loadProtocols } from '../protocols.js'
-import { print, printJson } from '../terminal.js'
+import { loadProtocols } from '../common/protocols.js'
+import type { Log } from '../io/log.js'
+import { writeOutput } from '../io/output-file.js'
+import { print, printJson } from '../io/terminal.js'
 
 /** One file convicts, so a member that goes on misbehaving cannot fill the disk. */
 const MAX_FILES_PER_MEMBER = 4

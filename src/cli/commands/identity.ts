@@ -5,8 +5,8 @@ import { type Card, checkNodeId } from '../../../protocols/session/identity.js'
 import { createHome, hasHome, openHome, upgradeCard } from '../../home/home.js'
 import { identityFromWords, idFromWords } from '../../home/words.js'
 import { loadSession } from '../../nodes/session-files.js'
-import { getNewPassword, getPassword, getWords } from '../secrets.js'
-import { asUsage, print, say, UsageError } from '../terminal.js'
+import { getNewPassword, getPassword, getWords } from '../io/secrets.js'
+import { asUsage, print, say, UsageError } from '../io/terminal.js'
 
 interface NewHomeFlags {
   readonly home: string

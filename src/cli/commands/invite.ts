@@ -13,11 +13,11 @@ import { mail } from '../../nodes/member-requests.js'
 import { unlock } from '../../nodes/node.js'
 import { askParticipant } from '../../nodes/participant.js'
 import { renderPage } from '../../web/contribute/html.js'
-import { dialOf } from '../dial.js'
-import type { DialFlags, NodeFlags } from '../options.js'
-import { checkWritable, writeOutput } from '../output-file.js'
-import { accessOf } from '../secrets.js'
-import { print, say } from '../terminal.js'
+import { dialOf } from '../common/dial.js'
+import type { DialFlags, NodeFlags } from '../flags/options.js'
+import { checkWritable, writeOutput } from '../io/output-file.js'
+import { accessOf } from '../io/secrets.js'
+import { print, say } from '../io/terminal.js'
 
 interface Flags extends NodeFlags, DialFlags {
   readonly names: string

@@ -2,8 +2,8 @@
 import { printable } from '../../../protocols/base/errors.js'
 import { loadJob } from '../../jobs/file.js'
 import { formatJson } from '../../jobs/render.js'
-import { readingOf, type TableFlags } from '../data-options.js'
-import { print } from '../terminal.js'
+import { readingOf, type TableFlags } from '../flags/data-options.js'
+import { print } from '../io/terminal.js'
 
 export async function jobCheck(
   path: string,

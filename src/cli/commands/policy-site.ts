@@ -8,9 +8,9 @@ import type { Job } from '../../jobs/job.js'
 import { PolicySite } from '../../jobs/policy/site.js'
 import type { Unlocked } from '../../nodes/node.js'
 import { codeOf } from '../../stores/disk.js'
-import type { Log } from '../log.js'
-import { checkWritable, writeOutput } from '../output-file.js'
-import { writeReport } from '../results.js'
+import type { Log } from '../io/log.js'
+import { checkWritable, writeOutput } from '../io/output-file.js'
+import { writeReport } from '../io/results.js'
 
 /** Makes it if it is missing, for its owner's eyes only. Who else may read reports is up to its permissions. */
 async function checkFolder(reports: string): Promise<void> {

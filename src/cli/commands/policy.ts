@@ -2,16 +2,16 @@
 import { sleep } from '../../../executor/common/waiting.js'
 import { MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { listTables } from '../../jobs/client.js'
 import { listNames } from '../../jobs/job.js'
+import { listTables } from '../../jobs/operator/client.js'
 import type { WaitingJob } from '../../jobs/policy/site.js'
 import { sendMail } from '../../nodes/mailbox.js'
 import { memberClient } from '../../nodes/member-requests.js'
 import { unlock } from '../../nodes/node.js'
-import { withOperator } from '../operator.js'
-import type { NodeFlags } from '../options.js'
-import { accessOf, getAnswer } from '../secrets.js'
-import { print, printJson, say, UsageError } from '../terminal.js'
+import { withOperator } from '../common/operator.js'
+import type { NodeFlags } from '../flags/options.js'
+import { accessOf, getAnswer } from '../io/secrets.js'
+import { print, printJson, say, UsageError } from '../io/terminal.js'
 
 /** A job that the operator has just begun takes a moment to arrive. */
 const LOOKS = 5

@@ -9,10 +9,10 @@ import { parseSignature, reference, shortId } from '../../../protocols/session/s
 import { readBytesFile } from '../../files/text.js'
 import type { RunReply } from '../../nodes/operator/messages.js'
 import { describeRun } from '../../nodes/operator/overview.js'
-import { withOperator } from '../operator.js'
-import type { NodeFlags } from '../options.js'
-import { checkWritable, writeOutput } from '../output-file.js'
-import { asUsage, formatBytes, print, printJson, say, sayChanges, UsageError } from '../terminal.js'
+import { withOperator } from '../common/operator.js'
+import type { NodeFlags } from '../flags/options.js'
+import { checkWritable, writeOutput } from '../io/output-file.js'
+import { asUsage, formatBytes, print, printJson, say, sayChanges, UsageError } from '../io/terminal.js'
 
 /** The coordinator's own deadline goes first, because its error says more. */
 const GRACE_MS = 1000

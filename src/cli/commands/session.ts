@@ -15,9 +15,9 @@ import { Session } from '../../../protocols/session/session.js'
 import { formatSession } from '../../../protocols/session/session-file.js'
 import { table } from '../../jobs/render.js'
 import { loadCard, loadSession } from '../../nodes/session-files.js'
-import { checkWritable, writeOutput } from '../output-file.js'
-import { getAnswer } from '../secrets.js'
-import { asUsage, print, printJson, say, UsageError } from '../terminal.js'
+import { checkWritable, writeOutput } from '../io/output-file.js'
+import { getAnswer } from '../io/secrets.js'
+import { asUsage, print, printJson, say, UsageError } from '../io/terminal.js'
 
 interface CreateFlags {
   readonly coordinator?: string

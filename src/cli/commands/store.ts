@@ -6,7 +6,7 @@ import { hasHome, storeDirectoryOf } from '../../home/home.js'
 import { loadCard, loadSession } from '../../nodes/session-files.js'
 import { copyStore } from '../../stores/copy.js'
 import { openStore } from '../../stores/open.js'
-import { formatBytes, print, say, UsageError } from '../terminal.js'
+import { formatBytes, print, say, UsageError } from '../io/terminal.js'
 
 interface Flags {
   readonly home?: string

@@ -4,8 +4,8 @@ import { verifyRecord } from '../../../protocols/round/record.js'
 import { toSealVersion } from '../../../protocols/seal/version.js'
 import { readBytesFile } from '../../files/text.js'
 import { loadSession } from '../../nodes/session-files.js'
-import { loadProtocols } from '../protocols.js'
-import { print, printJson } from '../terminal.js'
+import { loadProtocols } from '../common/protocols.js'
+import { print, printJson } from '../io/terminal.js'
 
 const MAX_BYTES = 2 ** 30
 

@@ -4,7 +4,7 @@ import { at, MheError } from '../../../protocols/base/errors.js'
 import type { TableJob } from '../../jobs/file.js'
 import { listNames } from '../../jobs/job.js'
 import type { JobResult } from '../../jobs/result.js'
-import { print, printJson, say } from '../terminal.js'
+import { print, printJson, say } from '../io/terminal.js'
 import { Stage, type StagedJob } from './stage.js'
 import { decode, multiplyAndRotate } from './vectors.js'
 

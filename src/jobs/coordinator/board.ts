@@ -6,8 +6,15 @@ import PQueue from 'p-queue'
 import type { Condition } from '../../../executor/common/waiting.js'
 import type { Service } from '../../../executor/service.js'
 import { reviveError } from '../../../protocols/base/errors.js'
-import type { JobProgress } from '../messages.js'
-import { type Answer, board, MAX_QUESTIONS, type Offering, type Post, type Posting } from '../postings.js'
+import type { JobProgress } from '../messages/messages.js'
+import {
+  type Answer,
+  board,
+  MAX_QUESTIONS,
+  type Offering,
+  type Post,
+  type Posting,
+} from '../messages/postings.js'
 
 /** An answer stands for this long after the request that brought it has ended. */
 const LINGER_MS = 3000

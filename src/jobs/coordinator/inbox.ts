@@ -11,7 +11,7 @@ import { digest as digestOf } from '../../../protocols/base/hash.js'
 import { maxProofBytes } from '../../../protocols/proof/proof.js'
 import { withPlainModulus } from '../../../protocols/scheme/parameters.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { inWorker, sentBytes } from '../engine.js'
+import { inWorker, sentBytes } from '../engine/engine.js'
 import { refuseLegacy } from '../legacy.js'
 import {
   checkProtection,
@@ -21,7 +21,7 @@ import {
   type Manifest,
   manifestDigest,
   modulusAt,
-} from '../messages.js'
+} from '../messages/messages.js'
 
 /** What one site may have waiting for jobs that have not finished. */
 const MAX_OPEN_JOBS = 64

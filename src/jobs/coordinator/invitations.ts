@@ -10,7 +10,8 @@ import { at, MheError, printable, quote } from '../../../protocols/base/errors.j
 import { digest } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
 import { shared } from '../../threads/pool.js'
-import { remember } from '../engine.js'
+import { remember } from '../engine/engine.js'
+import { type JobKey, ProofChecker } from '../engine/proofs.js'
 import type { TableJob } from '../file.js'
 import { checkInvited } from '../invited/list.js'
 import { canFinish } from '../invited/majority.js'
@@ -24,9 +25,8 @@ import {
 } from '../invited/upload.js'
 import { planVisit, type Visit } from '../invited/visit.js'
 import { type Invited, invalidJob } from '../job.js'
-import { fitsPlan, isAuthentic, itemsOf, type Manifest } from '../messages.js'
-import type { Offering } from '../postings.js'
-import { type JobKey, ProofChecker } from '../proofs.js'
+import { fitsPlan, isAuthentic, itemsOf, type Manifest } from '../messages/messages.js'
+import type { Offering } from '../messages/postings.js'
 import type { Inbox } from './inbox.js'
 
 const MAX_INVITATIONS = 256

@@ -1,12 +1,12 @@
 // The coordinator verifies each site's proofs while the job waits for the others.
 import PQueue from 'p-queue'
 import { MheError, quote } from '../../../protocols/base/errors.js'
-import type { Engine } from '../engine.js'
-import { checkKeys } from '../generations.js'
+import type { Engine } from '../engine/engine.js'
+import { madeKey } from '../engine/keys.js'
+import { ProofChecker } from '../engine/proofs.js'
 import { isInvited, listNames } from '../job.js'
-import { madeKey } from '../keys.js'
-import { type JobProgress, type Manifest, manifestDigest } from '../messages.js'
-import { ProofChecker } from '../proofs.js'
+import { checkKeys } from '../messages/generations.js'
+import { type JobProgress, type Manifest, manifestDigest } from '../messages/messages.js'
 import type { CollectContext } from './collect.js'
 
 export type Verdict = 'pending' | 'passed' | 'refused'

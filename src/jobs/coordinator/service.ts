@@ -5,13 +5,20 @@ import { EMPTY } from '../../../protocols/base/bytes.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { fromHex } from '../../../protocols/base/platform.js'
 import { maxProofBytes } from '../../../protocols/proof/proof.js'
-import { sentBytes } from '../engine.js'
-import { checkKeys, decodeGenerations } from '../generations.js'
+import { sentBytes } from '../engine/engine.js'
+import { madeKey } from '../engine/keys.js'
 import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES, uploads } from '../invited/upload.js'
 import { MAX_DEFINITION_BYTES } from '../job.js'
-import { madeKey } from '../keys.js'
-import { CHECK_IN_MS, formats, MAX_MANIFEST_BYTES, type Requester, SERVICE, services } from '../messages.js'
-import { MAX_SOURCE_BYTES } from '../postings.js'
+import { checkKeys, decodeGenerations } from '../messages/generations.js'
+import {
+  CHECK_IN_MS,
+  formats,
+  MAX_MANIFEST_BYTES,
+  type Requester,
+  SERVICE,
+  services,
+} from '../messages/messages.js'
+import { MAX_SOURCE_BYTES } from '../messages/postings.js'
 import { Inbox } from './inbox.js'
 import { answerQuestions } from './questions.js'
 import { JobRecords } from './records.js'

@@ -5,7 +5,7 @@ import type { Service } from '../../../executor/service.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { isMajority, isWitness, type Witnesses } from '../invited/majority.js'
 import { listNames, MAX_WAIT_SECONDS } from '../job.js'
-import { formats, inputsDigest, isInvitedSet, type Manifest } from '../messages.js'
+import { formats, inputsDigest, isInvitedSet, type Manifest } from '../messages/messages.js'
 import type { CollectContext } from './collect.js'
 import type { Inbox } from './inbox.js'
 

@@ -3,7 +3,7 @@
 import type { Service } from '../../../executor/service.js'
 import { fromHex } from '../../../protocols/base/platform.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { inputsDigest, isInvitedSet, type Statement } from '../messages.js'
+import { inputsDigest, isInvitedSet, type Statement } from '../messages/messages.js'
 
 export type Witnesses = NonNullable<Statement['witnesses']>
 

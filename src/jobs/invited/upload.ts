@@ -3,8 +3,15 @@ import { z } from 'zod'
 import { decodeList, encodeList } from '../../../protocols/base/bytes.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { type Field, hash } from '../../../protocols/base/hash.js'
-import { format } from '../format.js'
-import { digest, type Manifest, manifestDigest, manifestSchema, signature, site } from '../messages.js'
+import { format } from '../messages/format.js'
+import {
+  digest,
+  type Manifest,
+  manifestDigest,
+  manifestSchema,
+  signature,
+  site,
+} from '../messages/messages.js'
 
 export const ROUTE = '/v1/inputs'
 export const MAX_UPLOAD_BYTES = 256 << 20

@@ -5,7 +5,7 @@ import { indexByName } from '../../files/cells/names.js'
 import { listNames, rosterOf } from '../job.js'
 import { quoteAll } from '../kinds/kind.js'
 import type { TableJob } from '../kinds/table-job.js'
-import type { Offering } from '../postings.js'
+import type { Offering } from '../messages/postings.js'
 import type { Policy, PolicyTable } from './file.js'
 
 const LEAST_MAX_ROWS = 1_000_000

@@ -3,9 +3,9 @@ import { Condition, scoped } from '../../../executor/common/waiting.js'
 import type { Service } from '../../../executor/service.js'
 import { MheError } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
-import { persist } from '../engine.js'
-import { services } from '../messages.js'
-import { type Answer, board, MAX_REASON_LENGTH, type Posting } from '../postings.js'
+import { persist } from '../engine/engine.js'
+import { services } from '../messages/messages.js'
+import { type Answer, board, MAX_REASON_LENGTH, type Posting } from '../messages/postings.js'
 
 const anew = new MheError('CANCELLED', 'The answer has changed.')
 

@@ -2,11 +2,11 @@
 import type { Executor } from '../../../executor/executor.js'
 import { toHex } from '../../../protocols/base/platform.js'
 import type { Inputs } from '../../circuits/values.js'
-import { encryptInputs, type InputOverride } from '../encrypt.js'
-import type { Engine } from '../engine.js'
-import { encodeGenerations } from '../generations.js'
-import { checkedKey } from '../keys.js'
-import { type Manifest, SERVICE, services, signManifest } from '../messages.js'
+import { encryptInputs, type InputOverride } from '../engine/encrypt.js'
+import type { Engine } from '../engine/engine.js'
+import { checkedKey } from '../engine/keys.js'
+import { encodeGenerations } from '../messages/generations.js'
+import { type Manifest, SERVICE, services, signManifest } from '../messages/messages.js'
 
 export const inputOverrides = new WeakMap<Executor, InputOverride>()
 

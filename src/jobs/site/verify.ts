@@ -7,10 +7,12 @@ import { isAscending } from '../../../protocols/base/bytes.js'
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { digest, hash } from '../../../protocols/base/hash.js'
 import { referent, type Signature, shortId } from '../../../protocols/session/signature.js'
-import { Engine, type Fetch, forEach, remember, type Source } from '../engine.js'
+import { Engine, type Fetch, forEach, remember, type Source } from '../engine/engine.js'
+import { checkedKey } from '../engine/keys.js'
+import { ProofChecker } from '../engine/proofs.js'
+import type { Keys } from '../engine/worker.js'
 import { isWitnessed } from '../invited/majority.js'
 import { absentFrom, isEnough, type Job, listNames } from '../job.js'
-import { checkedKey } from '../keys.js'
 import { isLegacy, refuseLegacy } from '../legacy.js'
 import {
   checkProtection,
@@ -21,9 +23,7 @@ import {
   SERVICE,
   type Statement,
   services,
-} from '../messages.js'
-import { ProofChecker } from '../proofs.js'
-import type { Keys } from '../worker.js'
+} from '../messages/messages.js'
 import { refuseEarlier } from './recovery.js'
 import { storedItem } from './submit.js'
 import { hasWithdrawn } from './withdraw.js'

@@ -4,9 +4,9 @@ import { MheError, quote } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { watch } from '../client.js'
 import type { Job } from '../job.js'
-import { formats, inputsDigest, services } from '../messages.js'
+import { formats, inputsDigest, services } from '../messages/messages.js'
+import { watch } from '../operator/client.js'
 
 /** `job` has the contributors' inputs: it is a job of one round, or a deposit. This waits until its set is fixed. */
 export async function witness(service: Service, job: Job, signal: AbortSignal): Promise<void> {

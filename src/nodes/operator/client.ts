@@ -24,14 +24,14 @@ import type { Session } from '../../../protocols/session/session.js'
 import { referent, type Signature } from '../../../protocols/session/signature.js'
 import { GrpcTransport } from '../../../transport/grpc/transport.js'
 import type { DialOptions } from '../../../transport/route.js'
-import type { RunJobOptions } from '../../jobs/client.js'
 import type { Job } from '../../jobs/job.js'
 import {
   type JobProgress,
   formats as jobFormats,
   services as jobServices,
   type Requester,
-} from '../../jobs/messages.js'
+} from '../../jobs/messages/messages.js'
+import type { RunJobOptions } from '../../jobs/operator/client.js'
 import type { JobResult } from '../../jobs/result.js'
 import { type HomeAccess, type Unlocked, unlock } from '../node.js'
 import { addressesToDial } from './local-address.js'
@@ -155,7 +155,7 @@ export class CoordinatorClient implements Requester {
     job: Job<Name, Value>,
     options?: RunJobOptions,
   ): Promise<JobResult<Name, Value>> {
-    return (await import('../../jobs/run-job.js')).runJob(this, job, options)
+    return (await import('../../jobs/operator/run-job.js')).runJob(this, job, options)
   }
 
   async status({ signal }: WaitOptions = {}): Promise<CoordinatorStatus> {

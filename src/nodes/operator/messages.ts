@@ -1,6 +1,6 @@
 // What the operator's commands and the coordinator say to each other.
 import { z } from 'zod'
-import { format } from '../../jobs/format.js'
+import { format } from '../../jobs/messages/format.js'
 
 export const MAX_RUN_BYTES = 256 << 20
 

@@ -1,5 +1,5 @@
 // What the console's page and its server say to each other. A call is a POST of JSON to /api/NAME.
-import type { SiteOffering } from '../../jobs/client.js'
+import type { SiteOffering } from '../../jobs/operator/client.js'
 import type { PolicyFile, WaitingJob } from '../../jobs/policy/site.js'
 import type { Overview } from '../../nodes/operator/overview.js'
 

@@ -1,7 +1,7 @@
 // Jobs as the page lists them.
 import { printable } from '../../../protocols/base/errors.js'
-import { describeProgress } from '../../jobs/client.js'
-import type { JobProgress } from '../../jobs/messages.js'
+import type { JobProgress } from '../../jobs/messages/messages.js'
+import { describeProgress } from '../../jobs/operator/client.js'
 import type { JobView } from './api.js'
 
 const MAX_LISTED = 1000

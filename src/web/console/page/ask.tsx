@@ -2,7 +2,7 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import { foldName } from '../../../files/cells/names.js'
-import type { SiteOffering } from '../../../jobs/client.js'
+import type { SiteOffering } from '../../../jobs/operator/client.js'
 import type { Draft, Field } from '../api.js'
 import { type Answers, keepAnswers, keptAnswers, NO_ANSWERS } from './answers.js'
 import { call, type Reply, useAction, usePoll } from './client.js'

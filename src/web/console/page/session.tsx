@@ -1,6 +1,6 @@
 // What `mhe status` and `mhe tables` show.
 import type { VNode } from 'preact'
-import type { SiteOffering } from '../../../jobs/client.js'
+import type { SiteOffering } from '../../../jobs/operator/client.js'
 import type { StatusView } from '../api.js'
 import { type Polled, usePoll } from './client.js'
 import { Facts, few, Loading, Some, Table } from './parts.js'

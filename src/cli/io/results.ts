@@ -1,8 +1,8 @@
 // A job's result: printed, and as a report.
 import { stat } from 'node:fs/promises'
-import { MheError, quote } from '../../protocols/base/errors.js'
-import type { TableJob } from '../jobs/file.js'
-import type { JobResult } from '../jobs/result.js'
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import type { TableJob } from '../../jobs/file.js'
+import type { JobResult } from '../../jobs/result.js'
 import { checkWritable, type WriteOptions, writeOutput } from './output-file.js'
 import { print, say, UsageError } from './terminal.js'
 
@@ -35,7 +35,7 @@ export async function writeReport(
   result: JobResult,
   options?: WriteOptions,
 ): Promise<void> {
-  const { renderReport } = await import('../web/report/report.js')
+  const { renderReport } = await import('../../web/report/report.js')
   await writeOutput(path, await renderReport(job, result), options)
 }
 

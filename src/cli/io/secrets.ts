@@ -1,10 +1,10 @@
 // Passwords, recovery words and personal codes: from the environment, standard input, or a prompt that shows nothing.
 import { createInterface } from 'node:readline'
 import { Writable } from 'node:stream'
-import { abortable } from '../../protocols/base/abort.js'
-import { MheError } from '../../protocols/base/errors.js'
-import type { HomeAccess } from '../nodes/node.js'
-import type { NodeFlags } from './options.js'
+import { abortable } from '../../../protocols/base/abort.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import type { HomeAccess } from '../../nodes/node.js'
+import type { NodeFlags } from '../flags/options.js'
 import { UsageError } from './terminal.js'
 
 const MAX_INPUT_BYTES = 64 << 10

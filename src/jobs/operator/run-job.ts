@@ -1,12 +1,12 @@
-import { utf8 } from '../../protocols/base/bytes.js'
-import { randomBytes, toHex } from '../../protocols/base/platform.js'
+import { utf8 } from '../../../protocols/base/bytes.js'
+import { randomBytes, toHex } from '../../../protocols/base/platform.js'
+import { checkInvited } from '../invited/list.js'
+import type { Job } from '../job.js'
+import { checkInOf, type JobProgress, type Requester, services } from '../messages/messages.js'
+import type { JobResult } from '../result.js'
+import { Lead, post } from '../rounds/lead.js'
+import { checkSession } from '../rounds/play.js'
 import { checkIn, isUnknownMessage, needsUpgrade, type RunJobOptions, runRound } from './client.js'
-import { checkInvited } from './invited/list.js'
-import type { Job } from './job.js'
-import { checkInOf, type JobProgress, type Requester, services } from './messages.js'
-import type { JobResult } from './result.js'
-import { Lead, post } from './rounds/lead.js'
-import { checkSession } from './rounds/play.js'
 
 /**
  * Runs a job through a `CoordinatorClient`, or through what `serveJobs` returns, and gives the

@@ -1,8 +1,8 @@
 import { expect, test, vi } from 'vitest'
-import { Log } from '../../src/cli/log.js'
-import { defineJob, MheError, runJob } from '../../src/index.js'
-import { network } from '../jobs/support.js'
-import { once, record, startRig } from '../support/rig.js'
+import { Log } from '../../../src/cli/io/log.js'
+import { defineJob, MheError, runJob } from '../../../src/index.js'
+import { network } from '../../jobs/support.js'
+import { once, record, startRig } from '../../support/rig.js'
 
 test('a peer that reconnects without end gets ten lines a minute, and one that tells how it ended', () => {
   vi.useFakeTimers()

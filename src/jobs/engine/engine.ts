@@ -1,21 +1,21 @@
 // A planned job, as the coordinator and the sites both use it. The heavy work goes to the worker pool.
 import PQueue from 'p-queue'
-import { inTurn, scoped, sleep } from '../../executor/common/waiting.js'
-import { throwIfAborted } from '../../protocols/base/abort.js'
-import { at, MheError } from '../../protocols/base/errors.js'
-import { digest } from '../../protocols/base/hash.js'
-import { fromBase64 } from '../../protocols/base/platform.js'
-import { inputBytes } from '../../protocols/proof/input.js'
-import { type Parameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
-import type { Session } from '../../protocols/session/session.js'
-import { reference, Signature } from '../../protocols/session/signature.js'
-import { SMUDGING_BITS, settingOf } from '../circuits/noise.js'
-import type { Plan } from '../circuits/plan.js'
-import { wiresOf } from '../circuits/proving.js'
-import { movable } from '../threads/movable.js'
-import { runInWorker, shared } from '../threads/pool.js'
-import type { Roster, RoundPlace } from './job.js'
-import { MAX_CIPHERTEXTS, type Manifest, purposeOf } from './messages.js'
+import { inTurn, scoped, sleep } from '../../../executor/common/waiting.js'
+import { throwIfAborted } from '../../../protocols/base/abort.js'
+import { at, MheError } from '../../../protocols/base/errors.js'
+import { digest } from '../../../protocols/base/hash.js'
+import { fromBase64 } from '../../../protocols/base/platform.js'
+import { inputBytes } from '../../../protocols/proof/input.js'
+import { type Parameters, withPlainModulus } from '../../../protocols/scheme/parameters.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { reference, Signature } from '../../../protocols/session/signature.js'
+import { SMUDGING_BITS, settingOf } from '../../circuits/noise.js'
+import type { Plan } from '../../circuits/plan.js'
+import { wiresOf } from '../../circuits/proving.js'
+import { movable } from '../../threads/movable.js'
+import { runInWorker, shared } from '../../threads/pool.js'
+import type { Roster, RoundPlace } from '../job.js'
+import { MAX_CIPHERTEXTS, type Manifest, purposeOf } from '../messages/messages.js'
 import type * as tasks from './worker.js'
 
 type Tasks = typeof tasks
@@ -37,7 +37,7 @@ export function inWorker<Name extends keyof Tasks>(
   input: globalThis.Parameters<Tasks[Name]>[0],
   moved: readonly Uint8Array[] = [],
 ): Promise<Awaited<ReturnType<Tasks[Name]>>> {
-  return runInWorker('src/jobs/worker.js', name, input, [...new Set(moved.flatMap(movable))])
+  return runInWorker('src/jobs/engine/worker.js', name, input, [...new Set(moved.flatMap(movable))])
 }
 
 /** Works through a list, a few items at a time. The first failure stops the rest. */

@@ -1,16 +1,16 @@
 // The operator's side: run a job, follow it, and fetch its result.
-import type { WaitOptions } from '../../executor/executor.js'
-import { EMPTY } from '../../protocols/base/bytes.js'
-import { MheError, printable, reviveError } from '../../protocols/base/errors.js'
-import { digest } from '../../protocols/base/hash.js'
-import type { Session } from '../../protocols/session/session.js'
-import { Engine } from './engine.js'
-import { type Receipt, readManifests, uploads } from './invited/upload.js'
-import { invalidJob, type Job, listNames } from './job.js'
-import { blameCoordinator, markOf } from './legacy.js'
-import { type CheckIn, formats, type JobProgress, type Requester, services } from './messages.js'
-import { board, type Offering } from './postings.js'
-import { gatherResult, isOutside, type JobResult } from './result.js'
+import type { WaitOptions } from '../../../executor/executor.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
+import { MheError, printable, reviveError } from '../../../protocols/base/errors.js'
+import { digest } from '../../../protocols/base/hash.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { Engine } from '../engine/engine.js'
+import { type Receipt, readManifests, uploads } from '../invited/upload.js'
+import { invalidJob, type Job, listNames } from '../job.js'
+import { blameCoordinator, markOf } from '../legacy.js'
+import { type CheckIn, formats, type JobProgress, type Requester, services } from '../messages/messages.js'
+import { board, type Offering } from '../messages/postings.js'
+import { gatherResult, isOutside, type JobResult } from '../result.js'
 
 export interface RunJobOptions {
   /** Ends the wait. The coordinator goes on with the job, and a later run gets its result. */

@@ -1,15 +1,15 @@
 // What the nodes of a job send and store.
 import { z } from 'zod'
-import type { Service } from '../../executor/service.js'
-import { at, MheError, printable } from '../../protocols/base/errors.js'
-import { frame, hash, isDigest } from '../../protocols/base/hash.js'
-import { fromHex, toHex, verify } from '../../protocols/base/platform.js'
-import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
-import { type Signature, shortId } from '../../protocols/session/signature.js'
-import type { Plan } from '../circuits/plan.js'
-import { batchesOf } from '../circuits/proving.js'
+import type { Service } from '../../../executor/service.js'
+import { at, MheError, printable } from '../../../protocols/base/errors.js'
+import { frame, hash, isDigest } from '../../../protocols/base/hash.js'
+import { fromHex, toHex, verify } from '../../../protocols/base/platform.js'
+import { MAX_POINTS, type Session } from '../../../protocols/session/session.js'
+import { type Signature, shortId } from '../../../protocols/session/signature.js'
+import type { Plan } from '../../circuits/plan.js'
+import { batchesOf } from '../../circuits/proving.js'
+import { type InvitedKeys, isInvited, type Job, jobName, MAX_WAIT_SECONDS } from '../job.js'
 import { type Format, format } from './format.js'
-import { type InvitedKeys, isInvited, type Job, jobName, MAX_WAIT_SECONDS } from './job.js'
 
 /** The most ciphertexts from one site for one job, and the most that one job decrypts. */
 export const MAX_CIPHERTEXTS = 4096

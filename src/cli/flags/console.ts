@@ -21,5 +21,5 @@ export function addConsole(program: Command, signal: AbortSignal): void {
         'mhe console --home north --session session.json --port 7480',
       ),
     )
-    .action(async (flags) => (await import('./commands/console.js')).runConsole(flags, signal))
+    .action(async (flags) => (await import('../commands/console.js')).runConsole(flags, signal))
 }

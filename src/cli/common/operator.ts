@@ -1,9 +1,9 @@
-import { type Unlocked, unlock } from '../nodes/node.js'
-import { type ClientSettings, CoordinatorClient } from '../nodes/operator/client.js'
+import { type Unlocked, unlock } from '../../nodes/node.js'
+import { type ClientSettings, CoordinatorClient } from '../../nodes/operator/client.js'
+import type { DialFlags, NodeFlags } from '../flags/options.js'
+import { accessOf } from '../io/secrets.js'
+import { sayChanges } from '../io/terminal.js'
 import { dialOf } from './dial.js'
-import type { DialFlags, NodeFlags } from './options.js'
-import { accessOf } from './secrets.js'
-import { sayChanges } from './terminal.js'
 
 /** Does `work` over a link to the running coordinator. */
 export async function withOperator<T>(

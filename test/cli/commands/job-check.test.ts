@@ -1,7 +1,7 @@
 import { afterAll, expect, test } from 'vitest'
-import { argumentsOf } from '../../src/cli/data-options.js'
-import { createProgram } from '../../src/cli/program.js'
-import { Deployment } from '../support/processes.js'
+import { argumentsOf } from '../../../src/cli/flags/data-options.js'
+import { createProgram } from '../../../src/cli/program.js'
+import { Deployment } from '../../support/processes.js'
 
 const d = new Deployment()
 afterAll(() => d.destroy())

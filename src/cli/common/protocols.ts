@@ -1,6 +1,6 @@
 import { pathToFileURL } from 'node:url'
-import { MheError, printable } from '../../protocols/base/errors.js'
-import type { ProtocolDefinition } from '../../protocols/define/define.js'
+import { MheError, printable } from '../../../protocols/base/errors.js'
+import type { ProtocolDefinition } from '../../../protocols/define/define.js'
 
 const isProtocol = (value: unknown): value is ProtocolDefinition =>
   typeof value === 'object' && value !== null && 'rounds' in value && Array.isArray(value.rounds)

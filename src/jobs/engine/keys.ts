@@ -1,12 +1,12 @@
 // The collective keys as a job uses them. Finishing one from its sum, and checking that, takes longer than a small
 // round's arithmetic, so a node keeps the two that most rounds need.
-import { scoped } from '../../executor/common/waiting.js'
-import type { Executor } from '../../executor/executor.js'
-import { MheError } from '../../protocols/base/errors.js'
-import type { Descriptor } from '../../protocols/session/descriptor.js'
-import { shared } from '../threads/pool.js'
+import { scoped } from '../../../executor/common/waiting.js'
+import type { Executor } from '../../../executor/executor.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import type { Descriptor } from '../../../protocols/session/descriptor.js'
+import { shared } from '../../threads/pool.js'
+import { SERVICE } from '../messages/messages.js'
 import type { KeySignature } from './engine.js'
-import { SERVICE } from './messages.js'
 import type { JobKey } from './proofs.js'
 
 const MAX_KEPT_BYTES = 4 << 20

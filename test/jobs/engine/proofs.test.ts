@@ -10,12 +10,12 @@ import {
   runJob,
   runLocalJob,
   Session,
-} from '../../src/index.js'
-import { describeProgress } from '../../src/jobs/client.js'
-import { exposeKey } from '../../src/testing/index.js'
-import { record } from '../support/rig.js'
-import { raw, seal, workbench } from '../support/seal.js'
-import { keysOf, network } from './support.js'
+} from '../../../src/index.js'
+import { describeProgress } from '../../../src/jobs/operator/client.js'
+import { exposeKey } from '../../../src/testing/index.js'
+import { record } from '../../support/rig.js'
+import { raw, seal, workbench } from '../../support/seal.js'
+import { keysOf, network } from '../support.js'
 
 const small = { scheme: 'bfv', degree: 8192, primeBits: [40, 40, 45], plainModulus: 65537n }
 const total = (options = {}) =>

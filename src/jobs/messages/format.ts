@@ -1,7 +1,7 @@
 // How a service's messages and records become bytes: a format's name and version, JSON, then bulk bytes.
 import type { z } from 'zod'
-import { Reader, Writer } from '../../protocols/base/bytes.js'
-import { explainIssues } from './job.js'
+import { Reader, Writer } from '../../../protocols/base/bytes.js'
+import { explainIssues } from '../job.js'
 
 export interface Format<T> {
   encode(value: T, bulk?: Uint8Array): Uint8Array

@@ -1,5 +1,5 @@
 // Results go to standard output, and everything else to standard error.
-import { escapeJson, MheError, printable } from '../../protocols/base/errors.js'
+import { escapeJson, MheError, printable } from '../../../protocols/base/errors.js'
 
 /** The command was typed wrongly. */
 export class UsageError extends MheError {

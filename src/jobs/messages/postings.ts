@@ -1,8 +1,8 @@
 // How the operator puts a job to the members, and how they answer. Sites with a policy learn of a job that way,
 // and those in a job of several rounds of its quorum.
 import { z } from 'zod'
+import { jobName, MAX_WAIT_SECONDS } from '../job.js'
 import { format } from './format.js'
-import { jobName, MAX_WAIT_SECONDS } from './job.js'
 import { digest, sites } from './messages.js'
 
 export const MAX_SOURCE_BYTES = 48 << 20

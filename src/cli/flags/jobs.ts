@@ -1,7 +1,7 @@
 // The commands that take a job file.
 import { type Command, Option } from 'commander'
 import { dataOptions } from './data-options.js'
-import { addSubmit } from './invite-commands.js'
+import { addSubmit } from './invitations.js'
 import * as option from './options.js'
 import { examples } from './options.js'
 
@@ -34,7 +34,7 @@ export function addDemo(program: Command, signal: AbortSignal): void {
         'mhe demo north.csv south.xlsx --job pay.yaml',
       ),
     )
-    .action(async (files, flags) => (await import('./demo/demo.js')).demo(files, flags, signal))
+    .action(async (files, flags) => (await import('../demo/demo.js')).demo(files, flags, signal))
 }
 
 export function addJobs(program: Command, signal: AbortSignal): void {
@@ -51,7 +51,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .addOption(option.csv())
     .addOption(report())
     .addHelpText('after', jobExample)
-    .action(async (file, flags) => (await import('./commands/job.js')).jobRun(file, flags, signal))
+    .action(async (file, flags) => (await import('../commands/job.js')).jobRun(file, flags, signal))
 
   addSubmit(job, signal)
 
@@ -61,7 +61,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .argument('<job>', 'the job file, or its name or id from mhe status')
     .option('--delete-inputs', 'also those of invited contributors, who cannot send them again')
     .addHelpText('after', examples('mhe job cancel pay.yaml --home hub --session session.json'))
-    .action(async (which, flags) => (await import('./commands/job.js')).jobCancel(which, flags, signal))
+    .action(async (which, flags) => (await import('../commands/job.js')).jobCancel(which, flags, signal))
 
   option
     .dialOptions(job.command('withdraw'))
@@ -70,7 +70,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .addOption(option.home("the member's"))
     .addOption(option.session())
     .addHelpText('after', examples('mhe job withdraw pay.yaml --home north --session session.json'))
-    .action(async (file, flags) => (await import('./commands/job.js')).jobWithdraw(file, flags, signal))
+    .action(async (file, flags) => (await import('../commands/job.js')).jobWithdraw(file, flags, signal))
 
   dataOptions(job.command('check'))
     .summary('show what this site would contribute to a job')
@@ -87,7 +87,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
         'mhe job check pay.yaml --data pay.xlsx --sheet March --rename Gehalt=salary',
       ),
     )
-    .action(async (file, flags) => (await import('./commands/job-check.js')).jobCheck(file, flags, signal))
+    .action(async (file, flags) => (await import('../commands/job-check.js')).jobCheck(file, flags, signal))
 }
 
 export function addPolicies(program: Command, signal: AbortSignal): void {
@@ -96,7 +96,7 @@ export function addPolicies(program: Command, signal: AbortSignal): void {
     .description('list the tables and columns that sites offer under their policies')
     .addOption(option.json())
     .addHelpText('after', examples('mhe tables --home hub --session session.json'))
-    .action(async (flags) => (await import('./commands/policy.js')).tables(flags, signal))
+    .action(async (flags) => (await import('../commands/policy.js')).tables(flags, signal))
 
   program
     .command('approve')
@@ -112,5 +112,5 @@ export function addPolicies(program: Command, signal: AbortSignal): void {
     .option('--list', 'only show them')
     .addOption(new Option('--json', 'only list them, as JSON').conflicts(['yes', 'refuse']))
     .addHelpText('after', examples('mhe approve --home north --session session.json'))
-    .action(async (job, flags) => (await import('./commands/policy.js')).approve(job, flags, signal))
+    .action(async (job, flags) => (await import('../commands/policy.js')).approve(job, flags, signal))
 }

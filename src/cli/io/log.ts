@@ -1,7 +1,7 @@
 // A node's log: plain lines on a terminal, and otherwise one JSON object a line.
-import type { ProtocolEvent } from '../../executor/events.js'
-import type { Executor } from '../../executor/executor.js'
-import { MheError, printable } from '../../protocols/base/errors.js'
+import type { ProtocolEvent } from '../../../executor/events.js'
+import type { Executor } from '../../../executor/executor.js'
+import { MheError, printable } from '../../../protocols/base/errors.js'
 import { reportFailure, reportFailuresTo, say } from './terminal.js'
 
 const REPEAT_INTERVAL_MS = 60_000

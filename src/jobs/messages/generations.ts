@@ -1,8 +1,8 @@
 // A job is bound to the keys that it has used. Once one of them is discarded, it needs a new name:
 // sites give one input to a job, and members help with one result.
 import { z } from 'zod'
-import type { Service } from '../../executor/service.js'
-import { MheError, quote } from '../../protocols/base/errors.js'
+import type { Service } from '../../../executor/service.js'
+import { MheError, quote } from '../../../protocols/base/errors.js'
 import { format } from './format.js'
 
 /** The generation of each key, by its signature. One that is not listed is of generation 0. */

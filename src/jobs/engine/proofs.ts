@@ -1,12 +1,12 @@
 // The proofs on a job's inputs, as a site makes them and as the coordinator and the members verify them.
 import PQueue from 'p-queue'
-import { inTurn } from '../../executor/common/waiting.js'
-import { at, MheError, quote } from '../../protocols/base/errors.js'
-import { release } from '../../protocols/base/platform.js'
-import type { Session } from '../../protocols/session/session.js'
-import { batchesOf, type Item } from '../circuits/proving.js'
+import { inTurn } from '../../../executor/common/waiting.js'
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { release } from '../../../protocols/base/platform.js'
+import type { Session } from '../../../protocols/session/session.js'
+import { batchesOf, type Item } from '../../circuits/proving.js'
+import { inputsDigest, type Manifest } from '../messages/messages.js'
 import { type Engine, type Fetch, forEach, inWorker, remember, type Source, sentBytes } from './engine.js'
-import { inputsDigest, type Manifest } from './messages.js'
 import type { ClaimTask, VerifyTask } from './worker.js'
 
 /** Sums wait for their evaluation in this much memory. The terms of the rest are fetched again. */

@@ -33,7 +33,7 @@ export function addInvitations(program: Command, signal: AbortSignal): void {
         '  --out invitation --home north --session session.json',
       ),
     )
-    .action(async (file, flags) => (await import('./commands/invite.js')).invite(file, flags, signal))
+    .action(async (file, flags) => (await import('../commands/invite.js')).invite(file, flags, signal))
 
   dataOptions(program.command('contribute'))
     .summary("do what a contributor's page does, with no browser")
@@ -55,7 +55,9 @@ export function addInvitations(program: Command, signal: AbortSignal): void {
         'mhe contribute contribute.html --data pay.xlsx --out acme.mhe',
       ),
     )
-    .action(async (page, flags) => (await import('./commands/contribute.js')).contribute(page, flags, signal))
+    .action(async (page, flags) =>
+      (await import('../commands/contribute.js')).contribute(page, flags, signal),
+    )
 }
 
 export function addSubmit(job: Command, signal: AbortSignal): void {
@@ -65,5 +67,5 @@ export function addSubmit(job: Command, signal: AbortSignal): void {
     .argument('<file...>', 'the .mhe files')
     .addOption(new Option('--json', 'print the signed receipts, one a line'))
     .addHelpText('after', examples('mhe job submit acme.mhe --home hub --session session.json'))
-    .action(async (files, flags) => (await import('./commands/contribute.js')).submit(files, flags, signal))
+    .action(async (files, flags) => (await import('../commands/contribute.js')).submit(files, flags, signal))
 }

@@ -1,8 +1,8 @@
 // Files that commands write: whole or not at all.
 import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises'
-import { MheError, printable } from '../../protocols/base/errors.js'
-import { randomBytes, toHex } from '../../protocols/base/platform.js'
-import { codeOf, ifMissing, placeNew } from '../stores/disk.js'
+import { MheError, printable } from '../../../protocols/base/errors.js'
+import { randomBytes, toHex } from '../../../protocols/base/platform.js'
+import { codeOf, ifMissing, placeNew } from '../../stores/disk.js'
 
 export interface WriteOptions {
   /** For its owner's eyes only. */
