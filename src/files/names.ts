@@ -1,5 +1,4 @@
 // A list of names as people keep one: a name a line, or a table with a column "name".
-import { type MheError, printable } from '../../protocols/base/errors.js'
 import { indexByName } from './cells/names.js'
 import { decodeText, signatureOf } from './formats/encoding.js'
 import { invalidData } from './formats/grid.js'
@@ -13,13 +12,11 @@ const COLUMN = 'name'
 const unquoted = (line: string): string =>
   /^"([^"]|"")*"$/.test(line) ? line.slice(1, -1).replaceAll('""', '"') : line
 
-const noColumn = (file: string): MheError =>
-  invalidData(file, `it is a table with no column "${COLUMN}". Write that above the names.`)
-
 async function columnOf(path: string): Promise<string[]> {
   const grid = await openGrid(await openDataFile(path), [COLUMN], {})
   const column = indexByName(grid.names)(COLUMN)
-  if (column === undefined) throw noColumn(grid.name)
+  if (column === undefined)
+    throw invalidData(grid.name, `it is a table with no column "${COLUMN}". Write that above the names.`)
   const names: string[] = []
   for await (const rows of grid.batches([column]))
     for (const { cells } of rows) names.push(cells[column] ?? '')
@@ -37,8 +34,7 @@ export async function readNames(path: string): Promise<string[]> {
   if (indexByName(header)(COLUMN) === undefined && !/^sep=/.test(first)) {
     const hasCells = (line: string): boolean =>
       unquoted(line) === line && (/\.[ct]sv$/i.test(path) ? /[,;\t|]/ : /\t/).test(line)
-    if (lines.some(hasCells)) throw noColumn(printable(path))
-    return lines.map(unquoted)
+    return lines.some(hasCells) ? columnOf(path) : lines.map(unquoted)
   }
   return header.length > 1 ? columnOf(path) : lines.slice(1).map(unquoted)
 }

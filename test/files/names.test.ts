@@ -8,6 +8,7 @@ test.each([
   '"Acme, Inc."\r\n\r\nNA\r\n',
   '\ufeffName\n"Acme, Inc."\nNA',
   'email;Name\na@example.org;Acme, Inc.\nb@example.org;NA\n',
+  'Employers\n\nname,email\n"Acme, Inc.",a@example.org\nNA,b@example.org\n',
   'name,email\n"Acme, Inc.",a@example.org\n,\nNA,b@example.org\n',
   Buffer.from('\ufeff"Acme, Inc."\nNA', 'utf16le'),
 ])('a list of names is read: %j', async (content) => {
