@@ -79,7 +79,8 @@ export { type Invitations, type InviteOptions, invite } from './jobs/invited/inv
 export type { Receipt } from './jobs/invited/upload.js'
 export { defineJob, type Job, type JobOptions } from './jobs/job.js'
 export { runLocalJob } from './jobs/local.js'
-export type { JobProgress, Requester } from './jobs/messages/messages.js'
+export type { Requester } from './jobs/messages/messages.js'
+export type { JobProgress } from './jobs/messages/progress.js'
 export {
   type CancelOptions,
   cancelJob,

@@ -3,7 +3,7 @@
 import { MheError, quote } from '../../protocols/base/errors.js'
 import type { Session } from '../../protocols/session/session.js'
 import { listNames } from './job.js'
-import type { Manifest } from './messages/messages.js'
+import type { Manifest } from './messages/manifest.js'
 
 /** The mark of a manifest or a request under CKKS. The other schemes have none. */
 export const markOf = ({ parameters }: Session): { version?: 2 } =>

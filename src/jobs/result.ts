@@ -4,7 +4,7 @@ import { at } from '../../protocols/base/errors.js'
 import { inverse, mod, product } from '../../protocols/base/modular.js'
 import type { SlotValues } from '../circuits/evaluate.js'
 import type { Plan, PlannedOutput } from '../circuits/plan.js'
-import type { JobProgress } from './messages/messages.js'
+import type { JobProgress } from './messages/progress.js'
 
 /** The outputs that are addressed to one node. Others are absent. */
 export interface JobResult<Name extends string = string, Value = unknown> {

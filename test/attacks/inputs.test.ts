@@ -5,7 +5,8 @@ import { readCiphertext, readPlaintext, readPublicKey } from '../../protocols/se
 import { fromSlots, toSlots } from '../../src/circuits/batching.js'
 import { defineJob, runJob } from '../../src/index.js'
 import { parseJob } from '../../src/jobs/file.js'
-import { formats, itemsOf, services, signManifest } from '../../src/jobs/messages/messages.js'
+import { itemsOf, signManifest } from '../../src/jobs/messages/manifest.js'
+import { formats, services } from '../../src/jobs/messages/messages.js'
 import { exposeKey, unevenSlots } from '../../src/testing/index.js'
 import { network, takeOver } from '../jobs/support.js'
 

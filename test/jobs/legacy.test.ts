@@ -3,7 +3,8 @@ import { expect, test } from 'vitest'
 import { Reader } from '../../protocols/base/bytes.js'
 import { defineJob, digest, runJob } from '../../src/index.js'
 import { Engine } from '../../src/jobs/engine/engine.js'
-import { formats, isAuthentic, services, signManifest } from '../../src/jobs/messages/messages.js'
+import { isAuthentic, signManifest } from '../../src/jobs/messages/manifest.js'
+import { formats, services } from '../../src/jobs/messages/messages.js'
 import { keysOf, network } from './support.js'
 
 const parameters = { scheme: 'ckks', degree: 8192, primeBits: [44, 44, 40, 40, 46] }

@@ -6,7 +6,7 @@ import { sign, toHex } from '../../protocols/base/platform.js'
 import { digest, Invitation, openWebPort } from '../../src/index.js'
 import { keyOfCode } from '../../src/jobs/invited/code.js'
 import { MAX_HEAD_BYTES, readItems, readManifests, writeUpload } from '../../src/jobs/invited/upload.js'
-import { signedBytesOf } from '../../src/jobs/messages/messages.js'
+import { signedBytesOf } from '../../src/jobs/messages/manifest.js'
 import { HISTOGRAM, NAMES, survey } from '../jobs/invited-support.js'
 
 async function open(coordinator, limits) {

@@ -6,7 +6,6 @@ import PQueue from 'p-queue'
 import type { Condition } from '../../../executor/common/waiting.js'
 import type { Service } from '../../../executor/service.js'
 import { reviveError } from '../../../protocols/base/errors.js'
-import type { JobProgress } from '../messages/messages.js'
 import {
   type Answer,
   board,
@@ -15,6 +14,7 @@ import {
   type Post,
   type Posting,
 } from '../messages/postings.js'
+import type { JobProgress } from '../messages/progress.js'
 
 /** An answer stands for this long after the request that brought it has ended. */
 const LINGER_MS = 3000

@@ -15,13 +15,13 @@ import { inWorker, sentBytes } from '../engine/engine.js'
 import { refuseLegacy } from '../legacy.js'
 import {
   checkProtection,
-  formats,
   isAuthentic,
   itemsOf,
   type Manifest,
   manifestDigest,
   modulusAt,
-} from '../messages/messages.js'
+} from '../messages/manifest.js'
+import { formats } from '../messages/messages.js'
 
 /** What one site may have waiting for jobs that have not finished. */
 const MAX_OPEN_JOBS = 64

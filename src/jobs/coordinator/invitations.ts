@@ -25,7 +25,7 @@ import {
 } from '../invited/upload.js'
 import { planVisit, type Visit } from '../invited/visit.js'
 import { type Invited, invalidJob } from '../job.js'
-import { fitsPlan, isAuthentic, itemsOf, type Manifest } from '../messages/messages.js'
+import { fitsPlan, isAuthentic, itemsOf, type Manifest } from '../messages/manifest.js'
 import type { Offering } from '../messages/postings.js'
 import type { Inbox } from './inbox.js'
 

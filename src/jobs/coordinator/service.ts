@@ -10,15 +10,10 @@ import { madeKey } from '../engine/keys.js'
 import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES, uploads } from '../invited/upload.js'
 import { MAX_DEFINITION_BYTES } from '../job.js'
 import { checkKeys, decodeGenerations } from '../messages/generations.js'
-import {
-  CHECK_IN_MS,
-  formats,
-  MAX_MANIFEST_BYTES,
-  type Requester,
-  SERVICE,
-  services,
-} from '../messages/messages.js'
+import { MAX_MANIFEST_BYTES } from '../messages/manifest.js'
+import { formats, type Requester, SERVICE, services } from '../messages/messages.js'
 import { MAX_SOURCE_BYTES } from '../messages/postings.js'
+import { CHECK_IN_MS } from '../messages/progress.js'
 import { Inbox } from './inbox.js'
 import { answerQuestions } from './questions.js'
 import { JobRecords } from './records.js'

@@ -2,7 +2,7 @@
 import type { Executor } from '../../../executor/executor.js'
 import { printable, quote } from '../../../protocols/base/errors.js'
 import { isInvited, listNames } from '../job.js'
-import type { CheckIn, JobProgress } from '../messages/messages.js'
+import type { CheckIn, JobProgress } from '../messages/progress.js'
 import type { Board } from './board.js'
 import type { Inbox } from './inbox.js'
 

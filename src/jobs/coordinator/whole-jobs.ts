@@ -1,7 +1,7 @@
 // Jobs as the operator sees them: the rounds of one job are listed, cancelled and cleared away together.
 import { absentFrom, exactly, type Job } from '../job.js'
-import type { JobProgress } from '../messages/messages.js'
 import type { Post } from '../messages/postings.js'
+import type { JobProgress } from '../messages/progress.js'
 import type { Inbox } from './inbox.js'
 import { cancellation, finished, type JobRecords } from './records.js'
 

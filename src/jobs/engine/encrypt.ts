@@ -9,7 +9,7 @@ import type { Wire } from '../../circuits/lower.js'
 import { batchesOf } from '../../circuits/proving.js'
 import { type Inputs, slotsFor } from '../../circuits/values.js'
 import { markOf } from '../legacy.js'
-import type { Manifest } from '../messages/messages.js'
+import type { Manifest } from '../messages/manifest.js'
 import { forEach, inWorker } from './engine.js'
 import { claimOf, type ProofScope } from './proofs.js'
 

@@ -15,7 +15,7 @@ import { wiresOf } from '../../circuits/proving.js'
 import { movable } from '../../threads/movable.js'
 import { runInWorker, shared } from '../../threads/pool.js'
 import type { Roster, RoundPlace } from '../job.js'
-import { MAX_CIPHERTEXTS, type Manifest, purposeOf } from '../messages/messages.js'
+import { MAX_CIPHERTEXTS, type Manifest, purposeOf } from '../messages/manifest.js'
 import type * as tasks from './worker.js'
 
 type Tasks = typeof tasks

@@ -5,7 +5,7 @@ import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { release } from '../../../protocols/base/platform.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { batchesOf, type Item } from '../../circuits/proving.js'
-import { inputsDigest, type Manifest } from '../messages/messages.js'
+import { inputsDigest, type Manifest } from '../messages/manifest.js'
 import { type Engine, type Fetch, forEach, inWorker, remember, type Source, sentBytes } from './engine.js'
 import type { ClaimTask, VerifyTask } from './worker.js'
 

@@ -7,7 +7,7 @@ import { formatSession, parseSession } from '../../../protocols/session/session-
 import type { JobKey } from '../engine/proofs.js'
 import { parseJob, type TableJob } from '../file.js'
 import type { Invited } from '../job.js'
-import { digest } from '../messages/messages.js'
+import { digest } from '../messages/fields.js'
 import { keyOfCode } from './code.js'
 import { contributorConsent } from './consent.js'
 import { Contributor } from './contributor.js'

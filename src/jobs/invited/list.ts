@@ -5,7 +5,7 @@ import { fromHex } from '../../../protocols/base/platform.js'
 import { isSignedBy } from '../../../protocols/session/identity.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { type Invited, type Job, jobName } from '../job.js'
-import { digest, signature, site } from '../messages/messages.js'
+import { digest, signature, site } from '../messages/fields.js'
 
 export const MAX_INVITED = 1000
 

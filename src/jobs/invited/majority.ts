@@ -3,7 +3,8 @@
 import type { Service } from '../../../executor/service.js'
 import { fromHex } from '../../../protocols/base/platform.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { inputsDigest, isInvitedSet, type Statement } from '../messages/messages.js'
+import { inputsDigest, isInvitedSet } from '../messages/manifest.js'
+import type { Statement } from '../messages/messages.js'
 
 export type Witnesses = NonNullable<Statement['witnesses']>
 

@@ -3,15 +3,9 @@ import { z } from 'zod'
 import { decodeList, encodeList } from '../../../protocols/base/bytes.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { type Field, hash } from '../../../protocols/base/hash.js'
+import { digest, signature, site } from '../messages/fields.js'
 import { format } from '../messages/format.js'
-import {
-  digest,
-  type Manifest,
-  manifestDigest,
-  manifestSchema,
-  signature,
-  site,
-} from '../messages/messages.js'
+import { type Manifest, manifestDigest, manifestSchema } from '../messages/manifest.js'
 
 export const ROUTE = '/v1/inputs'
 export const MAX_UPLOAD_BYTES = 256 << 20

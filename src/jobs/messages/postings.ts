@@ -1,15 +1,14 @@
 // How the operator puts a job to the members, and how they answer. Sites with a policy learn of a job that way,
 // and those in a job of several rounds of its quorum.
+
 import { z } from 'zod'
 import { jobName, MAX_WAIT_SECONDS } from '../job.js'
+import { digest, error, sites } from './fields.js'
 import { format } from './format.js'
-import { digest, sites } from './messages.js'
 
 export const MAX_SOURCE_BYTES = 48 << 20
 export const MAX_REASON_LENGTH = 1000
 export const MAX_QUESTIONS = 1000
-
-const error = z.strictObject({ code: z.string(), message: z.string() })
 
 const postSchema = z.strictObject({
   id: digest,

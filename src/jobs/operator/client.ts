@@ -8,8 +8,9 @@ import { Engine } from '../engine/engine.js'
 import { type Receipt, readManifests, uploads } from '../invited/upload.js'
 import { invalidJob, type Job, listNames } from '../job.js'
 import { blameCoordinator, markOf } from '../legacy.js'
-import { type CheckIn, formats, type JobProgress, type Requester, services } from '../messages/messages.js'
+import { formats, type Requester, services } from '../messages/messages.js'
 import { board, type Offering } from '../messages/postings.js'
+import type { CheckIn, JobProgress } from '../messages/progress.js'
 import { gatherResult, isOutside, type JobResult } from '../result.js'
 
 export interface RunJobOptions {

@@ -6,7 +6,8 @@ import { encryptInputs, type InputOverride } from '../engine/encrypt.js'
 import type { Engine } from '../engine/engine.js'
 import { checkedKey } from '../engine/keys.js'
 import { encodeGenerations } from '../messages/generations.js'
-import { type Manifest, SERVICE, services, signManifest } from '../messages/messages.js'
+import { type Manifest, signManifest } from '../messages/manifest.js'
+import { SERVICE, services } from '../messages/messages.js'
 
 export const inputOverrides = new WeakMap<Executor, InputOverride>()
 

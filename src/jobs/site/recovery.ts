@@ -2,7 +2,8 @@
 // It tells an earlier job by the time that sites have signed with their inputs.
 import type { Service } from '../../../executor/service.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
-import { formats, isAuthentic, type Manifest, services } from '../messages/messages.js'
+import { isAuthentic, type Manifest } from '../messages/manifest.js'
+import { formats, services } from '../messages/messages.js'
 
 /** `manifests` are authentic. Those of a version-1 session have no time, and witness.ts goes by the invitation's. */
 export function refuseEarlier({ nodeId, ledgerLostMs }: Service, manifests: readonly Manifest[]): void {

@@ -14,16 +14,8 @@ import type { Keys } from '../engine/worker.js'
 import { isWitnessed } from '../invited/majority.js'
 import { absentFrom, isEnough, type Job, listNames } from '../job.js'
 import { isLegacy, refuseLegacy } from '../legacy.js'
-import {
-  checkProtection,
-  fitsPlan,
-  formats,
-  inputsDigest,
-  isAuthentic,
-  SERVICE,
-  type Statement,
-  services,
-} from '../messages/messages.js'
+import { checkProtection, fitsPlan, inputsDigest, isAuthentic } from '../messages/manifest.js'
+import { formats, SERVICE, type Statement, services } from '../messages/messages.js'
 import { refuseEarlier } from './recovery.js'
 import { storedItem } from './submit.js'
 import { hasWithdrawn } from './withdraw.js'

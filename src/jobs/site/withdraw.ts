@@ -6,7 +6,8 @@ import { deletions } from '../../../executor/store.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { formats, type Manifest, services } from '../messages/messages.js'
+import type { Manifest } from '../messages/manifest.js'
+import { formats, services } from '../messages/messages.js'
 import { needsUpgrade } from '../operator/client.js'
 
 const claimOf = (job: string): Parameters<Service['holds']>[0] => ({

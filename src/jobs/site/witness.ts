@@ -5,7 +5,8 @@ import { hash } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import type { Job } from '../job.js'
-import { formats, inputsDigest, services } from '../messages/messages.js'
+import { inputsDigest } from '../messages/manifest.js'
+import { formats, services } from '../messages/messages.js'
 import { watch } from '../operator/client.js'
 
 /** `job` has the contributors' inputs: it is a job of one round, or a deposit. This waits until its set is fixed. */

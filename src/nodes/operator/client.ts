@@ -26,11 +26,11 @@ import { GrpcTransport } from '../../../transport/grpc/transport.js'
 import type { DialOptions } from '../../../transport/route.js'
 import type { Job } from '../../jobs/job.js'
 import {
-  type JobProgress,
   formats as jobFormats,
   services as jobServices,
   type Requester,
 } from '../../jobs/messages/messages.js'
+import type { JobProgress } from '../../jobs/messages/progress.js'
 import type { RunJobOptions } from '../../jobs/operator/client.js'
 import type { JobResult } from '../../jobs/result.js'
 import { type HomeAccess, type Unlocked, unlock } from '../node.js'

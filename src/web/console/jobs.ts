@@ -1,6 +1,6 @@
 // Jobs as the page lists them.
 import { printable } from '../../../protocols/base/errors.js'
-import type { JobProgress } from '../../jobs/messages/messages.js'
+import type { JobProgress } from '../../jobs/messages/progress.js'
 import { describeProgress } from '../../jobs/operator/client.js'
 import type { JobView } from './api.js'
 

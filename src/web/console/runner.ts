@@ -1,7 +1,8 @@
 // The jobs that the console runs. They belong to its process, so they go on when the tab closes.
 import { MheError } from '../../../protocols/base/errors.js'
 import type { TableJob } from '../../jobs/file.js'
-import type { JobProgress, Requester } from '../../jobs/messages/messages.js'
+import type { Requester } from '../../jobs/messages/messages.js'
+import type { JobProgress } from '../../jobs/messages/progress.js'
 import { runJob } from '../../jobs/operator/run-job.js'
 import type { JobView } from './api.js'
 import { viewOf } from './jobs.js'

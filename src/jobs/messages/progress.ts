@@ -1,0 +1,87 @@
+// How a job stands: the coordinator's progress, and the check-ins of those who wait for it.
+import { z } from 'zod'
+import { printable } from '../../../protocols/base/errors.js'
+import { hash } from '../../../protocols/base/hash.js'
+import { MAX_POINTS, type Session } from '../../../protocols/session/session.js'
+import { type Job, jobName } from '../job.js'
+import { digest, error, sites } from './fields.js'
+import { type Format, format } from './format.js'
+
+/** Of sites. The list of jobs has invited contributors as people call them. */
+const names = z.array(z.string().max(200)).max(MAX_POINTS)
+
+export const progressSchema = z.strictObject({
+  id: digest,
+  name: jobName,
+  /** `submitted` means that sites have sent inputs, and nobody has run the job yet. */
+  phase: z.enum(['submitted', 'collecting', 'keys', 'evaluating', 'decrypting', 'done', 'failed']),
+  /** The sites whose input is in; from `keys` on, those whose input counts. */
+  contributors: names,
+  /** The sites whose input is not. */
+  missing: names,
+  /** Steps of this phase. */
+  done: z.int(),
+  total: z.int(),
+  /** When the wait for inputs ends, or the job ended, in milliseconds since 1970. */
+  timeMs: z.number().optional(),
+  /** The missing sites whose input had a false proof. */
+  refused: sites.optional(),
+  /** In a job of several rounds: that job's id, and which round this is, in words. */
+  parent: digest.optional(),
+  step: z.string().max(200).optional(),
+  error: error.optional(),
+})
+
+/** Where a job stands. */
+export type JobProgress = z.output<typeof progressSchema> & {
+  /** What it waits for and what to do about that, in sentences. */
+  advice?: string | undefined
+}
+
+/** Advice goes after the JSON, where release 0.1 does not look. */
+export function withAdvice<T>(
+  name: string,
+  schema: z.ZodType<T>,
+  each: (value: T) => JobProgress[],
+): Pick<Format<T>, 'encode' | 'decode'> {
+  const plain = format(name, schema)
+  const advice = format('job advice', z.array(z.string()))
+  return {
+    encode(value) {
+      const copy = structuredClone(value)
+      const texts = each(copy).map((progress) => progress.advice ?? '')
+      for (const progress of each(copy)) delete progress.advice
+      return plain.encode(copy, texts.some(Boolean) ? advice.encode(texts) : undefined)
+    },
+    decode(bytes) {
+      const [value, bulk] = [plain.decode(bytes), plain.bulk(bytes)]
+      const texts = bulk.length > 0 ? advice.decode(bulk) : []
+      for (const [i, progress] of each(value).entries()) if (texts[i]) progress.advice = printable(texts[i])
+      return value
+    },
+  }
+}
+
+export const checkInSchema = z.strictObject({
+  job: digest,
+  name: jobName,
+  /** The start of each field of the job, and a digest of the rest. */
+  fields: z.array(z.tuple([z.string().max(64), z.string().max(100)])).max(64),
+  /** A site: whether it has an input. */
+  hasInput: z.boolean().optional(),
+  /** The operator: whether the wait is the default, which offline sites may cut short. */
+  isWaitDefault: z.boolean().optional(),
+})
+
+/** How often a site checks in, until the set of inputs is fixed. */
+export const CHECK_IN_MS = 2000
+
+/** A node's word that it has been given this job. */
+export type CheckIn = z.output<typeof checkInSchema>
+
+export function checkInOf(job: Job, session: Session): CheckIn {
+  const brief = (text: string): string =>
+    text.length > 80 ? `${text.slice(0, 60)}… (${hash('job-field', text).slice(0, 8)})` : text
+  const fields = Object.entries(job.fields).map(([name, text]): [string, string] => [name, brief(text)])
+  return { job: job.id(session), name: job.name, fields }
+}
