@@ -1,11 +1,12 @@
 // Which jobs the coordinator has, and how each stands: it starts, resumes and expires them.
 //
 //   records/JOB   a job that has been run: how it stands, and its deadline
+
 import PQueue from 'p-queue'
 import { Condition, scoped } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
-import type { Change, Store } from '../../../executor/store.js'
+import type { Store } from '../../../executor/store.js'
 import { deletions } from '../../../executor/store.js'
 import { onAbort } from '../../../protocols/base/abort.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
@@ -19,8 +20,8 @@ import { Board } from './board.js'
 import { FixedInputs } from './fixed-inputs.js'
 import type { Inbox } from './inbox.js'
 import { Invitations } from './invitations.js'
-import { runOnCoordinator } from './run.js'
 import { explainRefusals } from './screen.js'
+import { isOver, type JobRecord, noticeFailure, saving, supervise } from './supervise.js'
 import { Waits } from './waits.js'
 
 const MAX_RUNNING_JOBS = 64
@@ -29,10 +30,6 @@ const ADVICE_MS = 1000
 const SWEEP_MS = 60_000
 /** After a restart, sites get at least this long to connect again. */
 const GRACE_MS = 20_000
-
-type JobRecord = ReturnType<typeof formats.record.decode>
-
-const isOver = ({ phase }: JobProgress): boolean => phase === 'done' || phase === 'failed'
 
 export const finished = (name: string): MheError =>
   new MheError('ALREADY_EXISTS', `The job ${quote(name)} has finished, so it cannot be cancelled.`)
@@ -78,7 +75,7 @@ export class JobRecords {
       () => true,
       service.closed,
     )
-    this.loaded.catch((error: unknown) => this.#notice('stored jobs were not loaded', error))
+    this.loaded.catch((error: unknown) => noticeFailure(this.#service, 'stored jobs were not loaded', error))
     this.#every(Math.min(service.retentionMs, SWEEP_MS), () => this.#sweep(), 'expired jobs were not deleted')
     this.#every(ADVICE_MS, () => this.#advise(), 'it is unknown what the jobs wait for')
   }
@@ -103,8 +100,8 @@ export class JobRecords {
       const { advice: _, ...rest } = known
       const progress = { ...rest, phase: 'failed', timeMs: Date.now(), error } as const
       const record = { deadlineMs: 0, attempt: id, ...this.#records.get(id), progress }
-      if (keepsInputs) await this.#store.write([this.#save(record)])
-      else await this.#inbox.clear(id, [...(await deletions(this.#store, `data/${id}/`)), this.#save(record)])
+      if (keepsInputs) await this.#store.write([saving(record)])
+      else await this.#inbox.clear(id, [...(await deletions(this.#store, `data/${id}/`)), saving(record)])
       this.#records.set(id, record)
       this.changed.notify()
     })
@@ -213,20 +210,32 @@ export class JobRecords {
       }
       const progress = await this.#opening({ id, name, parent: round?.parent }, only ?? roster.sites)
       const record = { progress, attempt, only, deadlineMs: Date.now() + 1000 * waitSeconds }
-      await this.#store.write([{ key: `data/${id}/definition`, value: definition }, this.#save(record)])
+      await this.#store.write([{ key: `data/${id}/definition`, value: definition }, saving(record)])
       this.#run(record)
     })
-  }
-
-  #save(record: JobRecord): Change {
-    return { key: `records/${record.progress.id}`, value: formats.record.encode(record) }
   }
 
   #run(record: JobRecord): void {
     const { id } = record.progress
     const stop = new AbortController()
     const off = onAbort(this.#service.closed, (reason) => stop.abort(reason))
-    const ended = this.#work(record, stop.signal).finally(() => {
+    const context = {
+      executor: this.#executor,
+      service: this.#service,
+      store: this.#store,
+      inbox: this.#inbox,
+      inputs: this.inputs,
+      changed: this.changed,
+      session: this.#service.session,
+      waits: this.waits,
+      namesOf: (sites: readonly string[]) =>
+        this.invitations.all.get(record.progress.parent ?? id)?.job.namesOf(sites) ?? sites,
+      signal: stop.signal,
+    }
+    const ended = supervise(record, context, (next) => {
+      this.#records.set(id, next)
+      this.changed.notify()
+    }).finally(() => {
       off()
       if (this.#running.get(id) === run) this.#running.delete(id)
     })
@@ -237,69 +246,6 @@ export class JobRecords {
       },
     }
     this.#running.set(id, run)
-  }
-
-  /** Never rejects. After the signal the stored record stays as it is, and the next start resumes it. */
-  async #work(first: JobRecord, signal: AbortSignal): Promise<void> {
-    const {
-      deadlineMs,
-      only,
-      progress: { id },
-    } = first
-    let record = first
-    const next = (change: Partial<JobProgress>): JobRecord => ({
-      ...record,
-      progress: { ...record.progress, ...change },
-    })
-    const report = (change: Partial<JobProgress>): void => {
-      if (isOver(record.progress)) return
-      record = next(change)
-      this.#records.set(id, record)
-      this.changed.notify()
-    }
-    report({ timeMs: deadlineMs })
-    const context = {
-      id,
-      deadlineMs,
-      only,
-      report,
-      executor: this.#executor,
-      service: this.#service,
-      store: this.#store,
-      inbox: this.#inbox,
-      inputs: this.inputs,
-      changed: this.changed,
-      session: this.#service.session,
-      waits: this.waits,
-      namesOf: (sites: readonly string[]) =>
-        this.invitations.all.get(first.progress.parent ?? id)?.job.namesOf(sites) ?? sites,
-      signal,
-    }
-    // Members get until the deadline. The store gets as long as it takes: an outage only pauses the job.
-    const goesOn = ({ code }: MheError): boolean =>
-      code === 'STORE_FAILED' || code === 'NOT_LEADER' || Date.now() < deadlineMs
-    try {
-      await persist(
-        async () => {
-          const { isDeposit } = await runOnCoordinator(context)
-          const end = { phase: 'done', timeMs: Date.now() } as const
-          const spent = await deletions(this.#store, `data/${id}/outputs/`)
-          await this.#inbox.clear(id, [...spent, this.#save(next(end))], isDeposit)
-          report(end)
-        },
-        goesOn,
-        signal,
-      )
-    } catch (error) {
-      if (signal.aborted) return
-      this.#notice(`the job ${quote(first.progress.name)} failed`, error)
-      const { code, message } = MheError.from(error)
-      const end = { phase: 'failed', timeMs: Date.now(), error: { code, message } } as const
-      await this.#store
-        .write([this.#save(next(end))])
-        .catch((cause: unknown) => this.#notice("a job's failure was not stored", cause))
-      report(end)
-    }
   }
 
   /** Deletes what belongs to a job that nothing has happened to for the retention time. */
@@ -337,12 +283,9 @@ export class JobRecords {
   #every(ms: number, work: () => Promise<void>, failure: string): void {
     const turns = new PQueue({ concurrency: 1 })
     const tick = (): unknown =>
-      turns.pending > 0 || turns.add(work).catch((error: unknown) => this.#notice(failure, error))
+      turns.pending > 0 ||
+      turns.add(work).catch((error: unknown) => noticeFailure(this.#service, failure, error))
     const timer = setInterval(tick, ms).unref()
     onAbort(this.#service.closed, () => clearInterval(timer))
-  }
-
-  #notice(what: string, error: unknown): void {
-    this.#service.notice(`${what}: ${MheError.from(error).message}`)
   }
 }
