@@ -6,10 +6,10 @@ import { codec } from './define/codec.js'
 import { type Context, defineProtocol } from './define/define.js'
 import type { Slot } from './define/packing.js'
 import type { Poly } from './ring/index.js'
-import { eachPart, gadget } from './scheme/rings.js'
+import { eachPart, gadget, galoisElement } from './scheme/rings.js'
 import { writeGaloisKeys } from './seal/keys.js'
 
-/** As in SEAL, a positive step rotates left, and step 0 swaps the rows (under CKKS, conjugates). */
+/** As in SEAL, a positive step rotates left. */
 function stepToElement(step: number, degree: number): number {
   if (Math.abs(step) >= degree / 2) {
     throw new MheError(
@@ -17,10 +17,7 @@ function stepToElement(step: number, degree: number): number {
       `A row has ${degree / 2} slots, so the step must be smaller than that.`,
     )
   }
-  if (step === 0) return 2 * degree - 1
-  let element = 1
-  for (let k = step > 0 ? step : degree / 2 + step; k > 0; k--) element = (element * 3) % (2 * degree)
-  return element
+  return galoisElement(step, degree)
 }
 
 function elementOf(args: { step?: unknown; galoisElement?: unknown }, degree: number): number {

@@ -1,6 +1,6 @@
 // Key switching, with one digit for each prime and one special prime; and rotation, which is built on it.
 import { at } from '../base/errors.js'
-import { inverse, power } from '../base/modular.js'
+import { inverse } from '../base/modular.js'
 import { ciphertextForm } from '../scheme/rings.js'
 import { divide } from './divide.js'
 import { free, mapRows, rowOf, toForm, type Value } from './value.js'
@@ -73,12 +73,6 @@ export function switchKey(
   })
   if (form === 'ntt') space.free(...digits)
   return sums.map((sum, half) => divide(space, sum, form, { addend: addends[half] }))
-}
-
-/** The Galois element that moves each row left by a step, of any sign. Step 0 swaps the rows. */
-export function galoisElement(step: number, degree: number): number {
-  const exponent = (step + degree / 2) % (degree / 2)
-  return step === 0 ? 2 * degree - 1 : Number(power(3n, BigInt(exponent), BigInt(2 * degree)))
 }
 
 /** X → X^element, and the switch back to the key. */

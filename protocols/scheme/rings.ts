@@ -1,5 +1,7 @@
 // The rings that a set of parameters works in.
+
 import { at } from '../base/errors.js'
+import { power } from '../base/modular.js'
 import { type Form, type Poly, Ring } from '../ring/index.js'
 import type { Parameters } from './parameters.js'
 
@@ -33,3 +35,9 @@ export const eachPart = <T>({ primes }: Parameters, make: (j: number) => T): T[]
 /** gⱼ·x, where gⱼ is the special prime in row j and zero in the other rows. */
 export const gadget = (x: Poly, j: number): Poly =>
   x.onlyRow(j).scale(at(x.ring.moduli, x.ring.moduli.length - 1))
+
+/** The Galois element that moves each row left by a step, of any sign. Step 0 swaps the rows (under CKKS, conjugates). */
+export function galoisElement(step: number, degree: number): number {
+  const exponent = (step + degree / 2) % (degree / 2)
+  return step === 0 ? 2 * degree - 1 : Number(power(3n, BigInt(exponent), BigInt(2 * degree)))
+}

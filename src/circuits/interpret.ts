@@ -1,4 +1,5 @@
 // Follows the steps of a program, for jobs and for the evaluator. It draws no randomness.
+
 import { at, MheError } from '../../protocols/base/errors.js'
 import { mod } from '../../protocols/base/modular.js'
 import { divideByPrime, dropPrime } from '../../protocols/compute/divide.js'
@@ -10,7 +11,7 @@ import {
   multiplyPlain,
 } from '../../protocols/compute/plain.js'
 import { multiply } from '../../protocols/compute/product.js'
-import { galoisElement, rotate, type SwitchingKey } from '../../protocols/compute/switch.js'
+import { rotate, type SwitchingKey } from '../../protocols/compute/switch.js'
 import {
   add,
   balance,
@@ -25,7 +26,7 @@ import {
 } from '../../protocols/compute/value.js'
 import { type Row, Workspace } from '../../protocols/compute/workspace.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
-import { ringAt } from '../../protocols/scheme/rings.js'
+import { galoisElement, ringAt } from '../../protocols/scheme/rings.js'
 import { type Scalar, toInteger } from './circuit.js'
 import { Constants, periodOf, toResidues } from './constants.js'
 import { embed } from './embedding.js'

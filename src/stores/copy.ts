@@ -1,9 +1,11 @@
 // Moves a session from one store to another so that, wherever it is interrupted, at most one of them is usable:
 // mark the target `incoming`, copy and compare, mark the source `moved`, mark the target `live`.
+
 import { type Change, type Store, scope } from '../../executor/store.js'
 import { Reader, Writer } from '../../protocols/base/bytes.js'
 import { MheError, quote } from '../../protocols/base/errors.js'
 import { randomBytes, toHex } from '../../protocols/base/platform.js'
+import { shortId } from '../../protocols/session/signature.js'
 
 const FORMAT = 'store copy marker'
 const VERSION = 1
@@ -117,7 +119,7 @@ async function plan(id: string, from: Store, to: Store, options: CopyOptions): P
     for await (const _ of differences(from, to, options.signal)) {
       throw new MheError(
         'ALREADY_EXISTS',
-        `The target already holds different state for session ${short(id)}, and is left as it is. Copy to an empty store.`,
+        `The target already holds different state for session ${shortId(id)}, and is left as it is. Copy to an empty store.`,
       )
     }
   }
@@ -190,16 +192,14 @@ async function readMarker(store: Store): Promise<Marker | undefined> {
   return reader.end({ state, origin: reader.text(), transfer: reader.text() })
 }
 
-const short = (id: string): string => id.slice(0, 12)
-
 const unfinished = (id: string): MheError =>
   new MheError(
     'STORE_FAILED',
-    `This store holds an unfinished copy of session ${short(id)}. Run the same "mhe store copy" again to finish it.`,
+    `This store holds an unfinished copy of session ${shortId(id)}. Run the same "mhe store copy" again to finish it.`,
   )
 
 const moved = (id: string): MheError =>
   new MheError(
     'STORE_FAILED',
-    `Session ${short(id)} has moved from this store to another. Use that one, or bring the session back with "mhe store copy". If the copy was interrupted, run it again.`,
+    `Session ${shortId(id)} has moved from this store to another. Use that one, or bring the session back with "mhe store copy". If the copy was interrupted, run it again.`,
   )

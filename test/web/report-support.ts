@@ -1,7 +1,7 @@
 // Jobs with results that took no encryption, for the tests of reports.
 import { parseJob } from '../../src/jobs/file.js'
 
-export const CONTRIBUTORS = ['north', 'south']
+const CONTRIBUTORS = ['north', 'south']
 export const MARKUP = '</title></text><img src=x onerror=alert(1)>&amp;"\''
 
 /** `value` is what the job's study returns: for a job of one round, its sums, with null for one that is withheld. */

@@ -1,7 +1,7 @@
 // Unpacks gzip as it is read.
 import { type DataFile, damaged, tooLarge } from './grid.js'
 
-export const MAX_UNPACKED_BYTES = 2 ** 31
+const MAX_UNPACKED_BYTES = 2 ** 31
 
 export async function* gunzip(file: DataFile, maxBytes = MAX_UNPACKED_BYTES): AsyncGenerator<Uint8Array> {
   const { readable, writable } = new DecompressionStream('gzip')

@@ -24,7 +24,7 @@ import {
 import { type Group, MAX_GROUP_BYTES, REMEDY } from './parquet-group.js'
 
 /** It holds for the columns that are read, in one row group. */
-export const MAX_GROUP_CELLS = 2 ** 25
+const MAX_GROUP_CELLS = 2 ** 25
 /** Beside the wanted columns, the first few and the last are read: they show a row of totals. */
 const LEADING_COLUMNS = 8
 

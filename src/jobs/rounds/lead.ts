@@ -1,11 +1,12 @@
 // The operator's side of a job of several rounds: it starts each round, and chooses the quorum.
 // The coordinator stores every result, so a run after a crash replays them and goes on.
+
 import { scoped, sleep } from '../../../executor/common/waiting.js'
 import { throwIfAborted } from '../../../protocols/base/abort.js'
 import { MheError, printable } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
 import { absentFrom, type Job, listNames, rosterOf } from '../job.js'
-import { inputsDigest } from '../messages/manifest.js'
+import type { Manifest } from '../messages/manifest.js'
 import { formats, services } from '../messages/messages.js'
 import { type Answer, board, type Post } from '../messages/postings.js'
 import type { JobProgress } from '../messages/progress.js'
@@ -77,14 +78,14 @@ export class Lead<Value> implements Stage {
     this.#hasFailed = true
   }
 
-  async fix(deposit: Job, opening: Opening): Promise<{ contributors: string[]; inputs: string }> {
+  async fix(deposit: Job, opening: Opening): Promise<readonly Manifest[]> {
     const { coordinator, signal } = this.#run
     await startRound(await this.#begin(deposit, opening), deposit, opening.only)
     const request = formats.item.encode({ job: deposit.id(coordinator.session) })
     const { manifests } = formats.statement.decode(
       await coordinator.request(services.statement, request, signal),
     )
-    return { contributors: manifests.map(({ site }) => site), inputs: inputsDigest(manifests) }
+    return manifests
   }
 
   async quorum(): Promise<string[]> {

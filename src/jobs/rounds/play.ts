@@ -2,6 +2,7 @@
 //
 // A round with inputs from a quorum becomes two. A deposit fixes the contributors' inputs. A second job names those
 // and the quorum, and takes the quorum's inputs. So another quorum can take over, with new masks, while contributors are away.
+
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
 import { mod, product } from '../../../protocols/base/modular.js'
@@ -11,6 +12,7 @@ import { type Shares, type Traced, trace } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
 import { Engine } from '../engine/engine.js'
 import { invalidJob, Job, type JobOptions, type RoundPlace } from '../job.js'
+import { inputsDigest, type Manifest } from '../messages/manifest.js'
 import type { JobResult } from '../result.js'
 import type { JobRound, Opened, Rounds } from './rounds.js'
 
@@ -31,7 +33,8 @@ export interface Stage {
   readonly nodeId: string
   /** Gives this node's input as a contributor, if it is one. */
   give(round: Job, local: (data: Inputs) => Inputs | Promise<Inputs>): Promise<void>
-  fix(deposit: Job, opening: Opening): Promise<{ contributors: string[]; inputs: string }>
+  /** The inputs that the deposit has fixed. */
+  fix(deposit: Job, opening: Opening): Promise<readonly Manifest[]>
   quorum(): Promise<string[]>
   draw(round: Job, name: string, length: number, modulus: bigint): bigint[]
   open<Name extends string>(round: Job<Name>, opening: Opening): Promise<JobResult<Name>>
@@ -167,9 +170,12 @@ class Play implements Rounds {
       return { ...this.#note(job, result), shares: {} }
     }
 
-    const deposit = isGiven
-      ? { job: job.id(this.session), ...(await stage.fix(job, { step, only })) }
-      : undefined
+    const fixed = isGiven ? await stage.fix(job, { step, only }) : undefined
+    const deposit = fixed && {
+      job: job.id(this.session),
+      contributors: fixed.map(({ site }) => site),
+      inputs: inputsDigest(fixed),
+    }
     settle(deposit?.contributors ?? [])
     this.#quorum ??= await stage.quorum()
     const quorum = this.#quorum

@@ -10,7 +10,7 @@ import { type Signature, shortId } from '../../../protocols/session/signature.js
 import { checkInputs, type Inputs } from '../../circuits/values.js'
 import { Engine, persist } from '../engine/engine.js'
 import { type Job, listNames } from '../job.js'
-import { inputsDigest, readPurpose } from '../messages/manifest.js'
+import { readPurpose } from '../messages/manifest.js'
 import { formats, SERVICE } from '../messages/messages.js'
 import type { JobResult } from '../result.js'
 import { MAX_STARTS, playScript, type Stage } from '../rounds/play.js'
@@ -152,7 +152,7 @@ export class Follower {
         const { manifests } = await patiently(() =>
           whenDone(executor, deposit, signal).then(() => verifier.pin(signal)),
         )
-        return { contributors: manifests.map(({ site }) => site), inputs: inputsDigest(manifests) }
+        return manifests
       },
       quorum: async () => {
         onVisit(this.#visit)

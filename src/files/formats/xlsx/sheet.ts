@@ -6,7 +6,7 @@ import { type Format, SAVE_AS_CSV, type Sheet, type Workbook } from './workbook.
 import { type Attributes, isTrue, unescaped, walk } from './xml.js'
 
 /** Rows times columns. */
-export const MAX_SHEET_CELLS = 20_000_000
+const MAX_SHEET_CELLS = 20_000_000
 
 export interface SheetRow {
   /** With holes where cells are empty. */

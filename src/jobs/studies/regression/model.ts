@@ -9,7 +9,7 @@ import { names, text } from '../../kinds/kind.js'
 const MAX_PREDICTORS = 50
 const MAX_COEFFICIENTS = 100
 
-export const INTERCEPT = '(Intercept)'
+const INTERCEPT = '(Intercept)'
 
 const families = ['linear', 'logistic', 'poisson', 'cox'] as const
 export type Family = (typeof families)[number]

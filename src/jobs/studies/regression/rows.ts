@@ -11,7 +11,7 @@ import { sizeOf, triangleLength } from './numbers.js'
 export const DIGITS = 18
 export const DECIMALS = 20
 /** A double holds every count below 10^15. */
-export const COUNT_DIGITS = 15
+const COUNT_DIGITS = 15
 export const BLOCK_ROWS = 256
 
 const whole = (value: number): Decimal => ({ digits: BigInt(value), scale: 0 })
