@@ -1,5 +1,6 @@
 // Random circuits under real collective keys. Values are checked against plain arithmetic, and
 // noise is measured with the ideal key, the sum of the members' shares.
+
 import { describe, expect, test } from 'vitest'
 import { hash } from '../../protocols/base/hash.js'
 import { bitLength, log2, product } from '../../protocols/base/modular.js'
@@ -11,19 +12,9 @@ import { lower } from '../../src/circuits/lower.js'
 import { schedule } from '../../src/circuits/program.js'
 import { trace } from '../../src/circuits/trace.js'
 import { slotsFor } from '../../src/circuits/values.js'
-import { codec, defineProtocol, LocalCluster, mergeGaloisKeys } from '../../src/index.js'
+import { LocalCluster, mergeGaloisKeys } from '../../src/index.js'
+import { idealKey } from '../support/ideal-key.js'
 import { raw, seal, workbench } from '../support/seal.js'
-
-const idealKey = defineProtocol({
-  name: 'IDEAL_KEY',
-  kind: 'setup',
-  args: {},
-  input: codec.none,
-  output: codec.bytes,
-  shape: ({ ring }) => [{ ring, form: 'ntt' }],
-  share: ({ secret }) => [secret],
-  finalize: (_, [sum]) => sum.toWords(),
-})
 
 const sites = ['p0', 'p1', 'p2', 'p3']
 const T = 65537

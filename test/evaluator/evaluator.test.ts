@@ -1,23 +1,14 @@
 // The evaluator as users meet it. Noise is measured with the ideal key, the sum of the members' shares.
+
 import { execFileSync } from 'node:child_process'
 import { inspect } from 'node:util'
 import { afterAll, describe, expect, test, vi } from 'vitest'
 import { log2 } from '../../protocols/base/modular.js'
 import { keyRing } from '../../protocols/scheme/rings.js'
 import { readCiphertext } from '../../protocols/seal/read.js'
-import { codec, createEvaluator, defineProtocol, digest, LocalCluster, Ring } from '../../src/index.js'
+import { createEvaluator, digest, LocalCluster, Ring } from '../../src/index.js'
+import { idealKey } from '../support/ideal-key.js'
 import { workbench } from '../support/seal.js'
-
-const idealKey = defineProtocol({
-  name: 'IDEAL_KEY',
-  kind: 'setup',
-  args: {},
-  input: codec.none,
-  output: codec.bytes,
-  shape: ({ ring }) => [{ ring, form: 'ntt' }],
-  share: ({ secret }) => [secret],
-  finalize: (_, [sum]) => sum.toWords(),
-})
 
 const clusters = []
 afterAll(() => Promise.all(clusters.map((cluster) => cluster.close())))

@@ -1,6 +1,7 @@
 import { onTestFinished } from 'vitest'
 import {
   createCard,
+  defineJob,
   digest,
   Executor,
   Identity,
@@ -104,3 +105,10 @@ export async function takeOver(net, executor, job) {
     },
   }
 }
+
+export const total = (options = {}) =>
+  defineJob({
+    name: 'total',
+    ...options,
+    circuit: (inputs) => ({ total: inputs.sumOfAll('x', { max: 100 }) }),
+  })

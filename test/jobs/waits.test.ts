@@ -1,16 +1,10 @@
 // What an operator and a site hear while a job waits, and how they end it.
 import { describe, expect, test, vi } from 'vitest'
-import { cancelJob, defineJob, runJob } from '../../src/index.js'
+import { cancelJob, runJob } from '../../src/index.js'
 import { formats } from '../../src/jobs/messages/messages.js'
 import { record } from '../support/rig.js'
-import { keysOf, network } from './support.js'
+import { keysOf, network, total } from './support.js'
 
-const total = (options = {}) =>
-  defineJob({
-    name: 'total',
-    ...options,
-    circuit: (inputs) => ({ total: inputs.sumOfAll('x', { max: 100 }) }),
-  })
 const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 50 })
 const startAll = (net, job, names) => Promise.all(names.map((id) => net.site(id, job, { x: 1 })))
 

@@ -1,14 +1,8 @@
 // A held share or a stopped process keeps a round open, so that each kill lands inside it.
 import { rmSync } from 'node:fs'
-import { expect, onTestFinished, test } from 'vitest'
-import { Deployment, eventually } from '../support/processes.js'
+import { expect, test } from 'vitest'
+import { deploy, eventually } from '../support/processes.js'
 import { raw } from '../support/seal.js'
-
-async function deploy(members, threshold) {
-  const d = await new Deployment().create(members, threshold)
-  onTestFinished(() => d.destroy())
-  return d
-}
 
 /** Goes through every phase. `crashIn` gets the rounds of a run, and a function that starts it. */
 async function everyPhase(d, crashIn) {

@@ -1,14 +1,8 @@
 import { readdirSync } from 'node:fs'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { defineJob, JobSite, runJob, startCoordinator } from '../../src/index.js'
 import { malformed, misbehave } from '../../src/testing/index.js'
-import { Deployment, eventually, freeAddress } from '../support/processes.js'
-
-async function deploy(members, threshold) {
-  const d = await new Deployment().create(members, threshold)
-  onTestFinished(() => d.destroy())
-  return d
-}
+import { deploy, eventually, freeAddress } from '../support/processes.js'
 
 test('the coordinator saves evidence of a fault, up to a limit, and evidence verify checks it', async () => {
   const d = await deploy(['a', 'b'], 2)

@@ -9,8 +9,8 @@ import { onTestFinished, vi } from 'vitest'
 
 const { lookup } = dns
 
-/** Listens until the test ends, and gives the port. */
-export async function serve(server): Promise<number> {
+/** Listens until the test ends, and keeps the sockets that come. */
+export async function listen(server) {
   const sockets = []
   server.on('connection', (socket) => sockets.push(socket.on('error', () => {})))
   await once(server.listen(0, '127.0.0.1'), 'listening')
@@ -18,8 +18,11 @@ export async function serve(server): Promise<number> {
     server.close()
     for (const socket of sockets) socket.destroy()
   })
-  return server.address().port
+  return { port: server.address().port, sockets }
 }
+
+/** The same, and gives the port. */
+export const serve = async (server): Promise<number> => (await listen(server)).port
 
 /** Takes connections and says nothing. */
 export const silentPort = (onConnection = () => {}) =>

@@ -5,7 +5,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { expect, vi } from 'vitest'
+import { expect, onTestFinished, vi } from 'vitest'
 import { freePort } from '../../src/cli/demo/free-port.js'
 import { createHome } from '../../src/home/home.js'
 import { connectToCoordinator, formatSession, Session, startParticipant } from '../../src/index.js'
@@ -185,4 +185,11 @@ export class Deployment {
     await Promise.all(this.#cleanups.map((cleanup) => cleanup()))
     rmSync(this.directory, { recursive: true, force: true })
   }
+}
+
+/** A deployment that lasts until the test ends. */
+export async function deploy(members, threshold) {
+  const d = await new Deployment().create(members, threshold)
+  onTestFinished(() => d.destroy())
+  return d
 }

@@ -15,15 +15,9 @@ import { describeProgress } from '../../../src/jobs/operator/client.js'
 import { exposeKey } from '../../../src/testing/index.js'
 import { record } from '../../support/rig.js'
 import { raw, seal, workbench } from '../../support/seal.js'
-import { keysOf, network } from '../support.js'
+import { keysOf, network, total } from '../support.js'
 
 const small = { scheme: 'bfv', degree: 8192, primeBits: [40, 40, 45], plainModulus: 65537n }
-const total = (options = {}) =>
-  defineJob({
-    name: 'total',
-    ...options,
-    circuit: (inputs) => ({ total: inputs.sumOfAll('x', { max: 100 }) }),
-  })
 
 async function withLiar(job) {
   const net = await network(['a', 'b', 'c'], 2, {}, small)

@@ -14,6 +14,7 @@ import { FAILOVER_TIMEOUT_MS } from '../../../transport/grpc/client.js'
 import { WINDOW_BYTES } from '../../../transport/grpc/pipe.js'
 import { withTlsOptions } from '../../../transport/grpc/tls.js'
 import { defaultBindAddress, GrpcTransport } from '../../../transport/grpc/transport.js'
+import { listen } from '../../support/network.js'
 import { done, never, noise, ping, watch } from '../support.js'
 import { cards, dialler, identities, session, sessionOf, standby, transport } from './support.js'
 
@@ -24,19 +25,8 @@ async function leader(inSession = session) {
   return { coordinator, port: coordinator.port, accepted }
 }
 
-async function serve(server) {
-  const sockets = []
-  server.on('connection', (socket) => sockets.push(socket.on('error', () => {})))
-  await once(server.listen(0, '127.0.0.1'), 'listening')
-  onTestFinished(() => {
-    server.close()
-    for (const socket of sockets) socket.destroy()
-  })
-  return { port: server.address().port, sockets }
-}
-
 /** Takes connections and says nothing, as the kernel does for a stopped process. */
-const frozen = () => serve(net.createServer((socket) => socket.resume()))
+const frozen = () => listen(net.createServer((socket) => socket.resume()))
 
 async function closedPort() {
   const coordinator = await standby()
@@ -207,7 +197,7 @@ test('both ends open their receive windows wide, and the coordinator limits stre
   expect(await windows(client)).toMatchObject({ initialWindowSize: WINDOW_BYTES, maxConcurrentStreams: 4 })
 
   const server = http2.createSecureServer(tlsOptions('coordinator'))
-  const node = dialler('p0', [(await serve(server)).port])
+  const node = dialler('p0', [(await listen(server)).port])
   const failure = failureOf(node)
   const [peer] = await once(server, 'session')
   expect(await windows(peer)).toMatchObject({ initialWindowSize: WINDOW_BYTES })
@@ -217,7 +207,7 @@ test('both ends open their receive windows wide, and the coordinator limits stre
 
 test('a lost connection closes the link at both ends', async () => {
   const { port, accepted } = await leader()
-  const proxy = await serve(
+  const proxy = await listen(
     net.createServer((near) => {
       const far = net.connect(port, '127.0.0.1').on('error', () => {})
       near
