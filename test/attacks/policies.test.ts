@@ -6,7 +6,7 @@ import { expect, onTestFinished, test, vi } from 'vitest'
 import { Executor, PolicySite, runJob } from '../../src/index.js'
 import { Board } from '../../src/jobs/coordinator/board.js'
 import { parseJob } from '../../src/jobs/file.js'
-import { post } from '../../src/jobs/rounds/lead.js'
+import { post } from '../../src/jobs/operator/lead.js'
 import { network } from '../jobs/support.js'
 
 const NAMES = ['p0', 'p1', 'p2']

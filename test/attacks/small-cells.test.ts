@@ -10,7 +10,7 @@ import { runJob } from '../../src/index.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { formats, services } from '../../src/jobs/messages/messages.js'
 import { board } from '../../src/jobs/messages/postings.js'
-import { post } from '../../src/jobs/rounds/lead.js'
+import { post } from '../../src/jobs/operator/lead.js'
 import { network } from '../jobs/support.js'
 
 const directory = mkdtempSync(join(tmpdir(), 'mhe-test-'))

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { cancelJob, defineJob, defineRounds, LocalCluster, runJob, runLocalJob } from '../../src/index.js'
 import { formats, services } from '../../src/jobs/messages/messages.js'
-import { post } from '../../src/jobs/rounds/lead.js'
+import { post } from '../../src/jobs/operator/lead.js'
 import { playScript } from '../../src/jobs/rounds/play.js'
 import { areSmall, mostRounds } from '../../src/jobs/rounds/small-cells.js'
 import { makeSession } from '../support/rig.js'

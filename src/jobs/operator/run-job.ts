@@ -4,10 +4,11 @@ import { checkInvited } from '../invited/list.js'
 import type { Job } from '../job.js'
 import { type Requester, services } from '../messages/messages.js'
 import { checkInOf, type JobProgress } from '../messages/progress.js'
+import { checkIn, isUnknownMessage, needsUpgrade } from '../messages/requests.js'
 import type { JobResult } from '../result.js'
-import { Lead, post } from '../rounds/lead.js'
 import { checkSession } from '../rounds/play.js'
-import { checkIn, isUnknownMessage, needsUpgrade, type RunJobOptions, runRound } from './client.js'
+import { type RunJobOptions, runRound } from './client.js'
+import { Lead, post } from './lead.js'
 
 /**
  * Runs a job through a `CoordinatorClient`, or through what `serveJobs` returns, and gives the

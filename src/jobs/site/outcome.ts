@@ -6,7 +6,7 @@ import type { Signature } from '../../../protocols/session/signature.js'
 import type { Job } from '../job.js'
 import { formats, SERVICE, services } from '../messages/messages.js'
 import type { JobProgress } from '../messages/progress.js'
-import { watch } from '../operator/client.js'
+import { watch } from '../messages/requests.js'
 import { gatherResult, type JobResult } from '../result.js'
 import type { Verifier } from './verify.js'
 

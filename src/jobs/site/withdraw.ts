@@ -8,7 +8,7 @@ import { MheError, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import type { Manifest } from '../messages/manifest.js'
 import { formats, services } from '../messages/messages.js'
-import { needsUpgrade } from '../operator/client.js'
+import { needsUpgrade } from '../messages/requests.js'
 
 const claimOf = (job: string): Parameters<Service['holds']>[0] => ({
   name: `${job}/withdrawn`,

@@ -7,7 +7,7 @@ import { shortId } from '../../../protocols/session/signature.js'
 import type { Job } from '../job.js'
 import { inputsDigest } from '../messages/manifest.js'
 import { formats, services } from '../messages/messages.js'
-import { watch } from '../operator/client.js'
+import { watch } from '../messages/requests.js'
 
 /** `job` has the contributors' inputs: it is a job of one round, or a deposit. This waits until its set is fixed. */
 export async function witness(service: Service, job: Job, signal: AbortSignal): Promise<void> {

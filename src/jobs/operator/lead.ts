@@ -10,9 +10,9 @@ import type { Manifest } from '../messages/manifest.js'
 import { formats, services } from '../messages/messages.js'
 import { type Answer, board, type Post } from '../messages/postings.js'
 import type { JobProgress } from '../messages/progress.js'
-import { type Run, runRound, startRound } from '../operator/client.js'
 import type { JobResult } from '../result.js'
-import { MAX_STARTS, type Opening, playScript, type Stage } from './play.js'
+import { MAX_STARTS, type Opening, playScript, type Stage } from '../rounds/play.js'
+import { type Run, runRound, startRound } from './client.js'
 
 const LOOK_MS = 1000
 const QUORUM_POLL_MS = 100
