@@ -25,20 +25,24 @@ function load(file: string): Promise<Tasks> {
 }
 
 async function work({ file, name, input }: Job): Promise<void> {
-  try {
-    const task = (await load(file))[name]
-    if (!task) throw new Error(`There is no task ${name}.`)
-    const output = await task(input)
-    parentPort?.postMessage({ output }, movable(output))
-  } catch (error) {
-    const { code, message } = MheError.from(error)
-    parentPort?.postMessage({ code, message })
-  }
+  const task = (await load(file))[name]
+  if (!task) throw new Error(`There is no task ${name}.`)
+  const output = await task(input)
+  parentPort?.postMessage({ output }, movable(output))
+}
+
+function fail(error: unknown): void {
+  const { code, message } = MheError.from(error)
+  parentPort?.postMessage({ code, message })
 }
 
 let done = Promise.resolve()
 parentPort?.on('message', (job: Job) => {
-  done = done.then(() => work(job))
+  done = done.then(() => work(job).catch(fail))
+})
+// Outcomes are matched by their order. Without one, a job that could not be read would get the next one's.
+parentPort?.on('messageerror', (error) => {
+  done = done.then(() => fail(error))
 })
 // If the module does not load, its jobs say why.
 void Promise.allSettled([load(workerData)]).then(() => parentPort?.postMessage('ready'))

@@ -40,6 +40,15 @@ test('a job that fails, cannot be sent or ends its thread costs no other job', a
   const delays = [30, 0, 10, 1, 2]
   const brief = await Promise.all(delays.map((input) => threads.run({ file, name: 'late', input }, [], true)))
   expect(brief.map(({ output }) => output)).toEqual(delays)
+
+  // Also after one that the thread cannot read, as when its memory runs out. Node 20 cannot read this error.
+  const unreadable = new Error()
+  unreadable.cause = unreadable
+  const [odd, ...after] = [unreadable, 1, 2].map((input) =>
+    threads.run({ file, name: 'echo', input }, [], true),
+  )
+  expect((await odd).output).not.toBe(1)
+  expect(await Promise.all(after)).toEqual([{ output: 1 }, { output: 2 }])
 })
 
 test('where no thread can start, each job fails', async () => {
