@@ -5,11 +5,14 @@ import type { Poly } from '../../protocols/ring/index.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import { plainRing } from '../../protocols/scheme/rings.js'
 
-/** Slots beyond the values are zero. */
-export function fromSlots(parameters: Parameters, values: BigUint64Array): Poly {
+/** Slots beyond the values are zero. The result is a view of `words`. */
+export function fromSlots(
+  parameters: Parameters,
+  values: BigUint64Array,
+  words: Uint32Array = new Uint32Array(2 * parameters.degree),
+): Poly {
   const { degree } = parameters
   checkInteger('The number of values', values.length, 0, degree)
-  const words = new Uint32Array(2 * degree)
   placeSlots(words, values, degree)
   return plainRing(parameters).fromWords(new Uint8Array(words.buffer), 'ntt').toCoefficients()
 }

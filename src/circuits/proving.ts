@@ -9,6 +9,7 @@ import { embed } from './embedding.js'
 import type { Message } from './evaluate.js'
 import type { Plan } from './plan.js'
 import { inputScale } from './scales.js'
+import { wipeSlots } from './values.js'
 
 /** The wires that a site supplies, as positions in the plan. */
 export const wiresOf = (plan: Plan, id: string): number[] =>
@@ -39,13 +40,19 @@ export function batchesOf(plan: Plan, site: string): Item[][] {
   return batches
 }
 
-/** Encrypts and proves one batch. `slots` has what `slotsFor` gives for each of its items. */
+/** Encrypts and proves one batch. `slots` has what `slotsFor` gives for each of its items, and is wiped. */
 export function proveSlots(claim: Claim, slots: readonly Message[]): ProvedInputs {
-  const messages = slots.map((values, k) => {
-    const parameters = withPlainModulus(claim.publicKey.parameters, at(claim.moduli, k))
-    return values instanceof BigUint64Array
-      ? fromSlots(parameters, values)
-      : embed(topRing(parameters), values, inputScale(parameters))
-  })
-  return encryptAndProve(claim, messages)
+  const encoded = slots.map(() => new Uint32Array(2 * claim.publicKey.parameters.degree))
+  try {
+    const messages = slots.map((values, k) => {
+      const parameters = withPlainModulus(claim.publicKey.parameters, at(claim.moduli, k))
+      return values instanceof BigUint64Array
+        ? fromSlots(parameters, values, at(encoded, k))
+        : embed(topRing(parameters), values, inputScale(parameters))
+    })
+    return encryptAndProve(claim, messages)
+  } finally {
+    wipeSlots(slots)
+    for (const words of encoded) words.fill(0)
+  }
 }

@@ -94,3 +94,8 @@ export function slotsFor(parameters: Parameters, wire: Wire, inputs: Inputs): Me
     for (let filled = length; filled < count; filled *= 2) slots.copyWithin(filled, 0, filled)
   return slots
 }
+
+/** Slots hold values, blinds and masks. Those of CKKS are the caller's own numbers. */
+export function wipeSlots(messages: readonly Message[]): void {
+  for (const slots of messages) if (slots instanceof BigUint64Array) slots.fill(0n)
+}

@@ -7,7 +7,7 @@ import type { Parameters } from '../../../protocols/scheme/parameters.js'
 import type { Message } from '../../circuits/evaluate.js'
 import type { Wire } from '../../circuits/lower.js'
 import { batchesOf } from '../../circuits/proving.js'
-import { type Inputs, slotsFor } from '../../circuits/values.js'
+import { type Inputs, slotsFor, wipeSlots } from '../../circuits/values.js'
 import { markOf } from '../legacy.js'
 import type { Manifest } from '../messages/manifest.js'
 import { forEach, inWorker } from './engine.js'
@@ -53,9 +53,10 @@ export async function encryptInputs(
       slots.push(override?.slots(honest, ...place) ?? honest)
       await breathe()
     }
-    const { inputs: ciphertexts, proof } = plan.proofs
-      ? await inWorker('prove', { ...claimOf(scope, site, batch), slots })
-      : await inWorker('encrypt', { parameters: at(places, 0)[0], publicKey: key.bytes, slots: at(slots, 0) })
+    const encrypting = plan.proofs
+      ? inWorker('prove', { ...claimOf(scope, site, batch), slots })
+      : inWorker('encrypt', { parameters: at(places, 0)[0], publicKey: key.bytes, slots: at(slots, 0) })
+    const { inputs: ciphertexts, proof } = await encrypting.finally(() => wipeSlots(slots))
     for (const [k, bytes] of ciphertexts.entries())
       await keep(at(batch, k).index, (await override?.ciphertext(bytes, ...at(places, k))) ?? bytes)
     if (proof) await keep(count + position, proof)

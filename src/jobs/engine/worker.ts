@@ -17,6 +17,7 @@ import { compile, type Plan } from '../../circuits/plan.js'
 import { isLoose, type Step } from '../../circuits/program.js'
 import { proveSlots } from '../../circuits/proving.js'
 import { freshScale } from '../../circuits/scales.js'
+import { wipeSlots } from '../../circuits/values.js'
 import { exactly, parseDefinition, type Roster, type RoundPlace, rosterOf } from '../job.js'
 
 export interface PlanTask {
@@ -89,7 +90,8 @@ export async function encrypt(task: {
   publicKey: Uint8Array
   slots: seal.Message
 }): Promise<{ inputs: Uint8Array[]; proof?: undefined }> {
-  return { inputs: [await seal.encrypt(task.parameters, task.publicKey, task.slots)] }
+  const { parameters, publicKey, slots } = task
+  return { inputs: [await seal.encrypt(parameters, publicKey, slots).finally(() => wipeSlots([slots]))] }
 }
 
 /** A claim, as it crosses to a worker. */
