@@ -136,6 +136,36 @@ test.each([
   expect(() => parseJob(text)).toThrow(message)
 })
 
+const lines = (count, line) => Array.from({ length: count }, (_, i) => line(i)).join('\n')
+
+test.each([
+  [
+    'many faults in a line',
+    () => `codes: [${','.repeat(10_000)}] #${'x'.repeat(4e6)}`,
+    /Unexpected , .* line 1, column 10/,
+  ],
+  ['many faults after its end', () => `a: b\n${']'.repeat(4e6)}`, /not JSON or YAML.* line 2/],
+  ['many documents', () => '---\n'.repeat(1e6), /multiple documents/],
+  ['many keys', () => `${lines(5000, (i) => `k${i}: v`)}\nk0: v`, /unique at line 5001/],
+  ['a long key over many values', () => `? ${'k'.repeat(1e6)}\n: [${'v, '.repeat(5000)}]`, /"type" must be/],
+  ['deep lists', () => '['.repeat(4e6), /more than 64 levels/],
+  ['many anchors', () => '&a '.repeat(1e6), /more than 20000 brackets, anchors and aliases/],
+  [
+    'aliases of aliases',
+    () => `a0: &a0 []\n${lines(40, (i) => `a${i + 1}: &a${i + 1} [*a${i}, *a${i}]`)}`,
+    /aliases repeat/,
+  ],
+  ['a list inside itself', () => 'a: &a [*a]', /aliases repeat/],
+  ['an ordered map', () => 'a: !!omap [b: c]', /not JSON or YAML/],
+])('a job file with %s is refused at once', (_, text, message) => {
+  expect(() => parseJob(text())).toThrow(message)
+})
+
+test('an alias stands for its anchor', () => {
+  const job = (rest) => definition(parseJob(`type: stats\n${rest}`))
+  expect(job('name: &a pay\ncolumns: [*a]')).toBe(job('name: pay\ncolumns: [pay]'))
+})
+
 test('codes stay as they are written', async () => {
   const job = parseJob('{type: overlap, name: o, column: code, codes: [007, 7, no, 1.10, NA]}')
   const { inputs } = await job.read(save('code,n\n007,1\nNO,2\n1.1,3\nNA,4\n'))

@@ -1,17 +1,22 @@
 // Reads YAML and JSON with every value as text. What YAML would silently read as something other
 // than its writer meant is refused, with the way to write it.
 import {
-  isPair,
+  Composer,
+  CST,
+  type Document,
+  isAlias,
   isScalar,
   isSeq,
+  isMap as isYamlMap,
+  Lexer,
   LineCounter,
   type Node,
-  parseDocument,
+  Parser,
   type Scalar,
   visit,
   type YAMLSeq,
 } from 'yaml'
-import { MheError, printable, quote } from '../../../protocols/base/errors.js'
+import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { foldName } from '../../files/cells/names.js'
 
 /** `min_contributors` and `MinContributors` are `minContributors`. */
@@ -49,6 +54,22 @@ const WORDS = [
   'rename',
 ]
 const QUOTE_IT = 'put the value in straight quotes (")'
+
+// The longest file that makes a job lists 2^20 codes, with any comments and spaces among them.
+const MAX_DEPTH = 64
+const MAX_REPEATED_CHARACTERS = 1 << 22
+const LIMITS = {
+  spacing: { most: 1 << 24, what: 'spaces, line breaks and comments' },
+  marks: { most: 20_000, what: 'brackets, anchors and aliases' },
+  values: { most: 1_100_000, what: 'values' },
+  separators: { most: 2_200_000, what: 'dashes, commas and colons' },
+}
+
+function limitOf(type: string | null): keyof typeof LIMITS {
+  if (type === 'space' || type === 'newline' || type === 'comment') return 'spacing'
+  if (type?.endsWith('scalar')) return 'values'
+  return /^(flow-...-start|explicit-key-ind|anchor|alias)$/.test(type ?? '') ? 'marks' : 'separators'
+}
 
 /** Evens out line ends, spaces and tabs, and blanks the lines that are `//` comments or Markdown fences. */
 const tidy = (source: string, isSpaced = /^\t* +\S/m.test(source)): string =>
@@ -101,6 +122,105 @@ function listProblem({ flow, items }: YAMLSeq, source: string): string | undefin
   return `${quote(split)} would be two items. Write a number without the comma, or put a space after it`
 }
 
+/** The parser's tokens, as long as the text is within the limits. */
+function* tokensOf(
+  source: string,
+  lineCounter: LineCounter,
+  invalid: (reason: string) => never,
+): Generator<CST.Token> {
+  const parser = new Parser(lineCounter.addNewLine)
+  const counts = { spacing: 0, marks: 0, values: 0, separators: 0 }
+  let isText = false
+  lineCounter.addNewLine(0)
+  for (const lexeme of new Lexer().lex(source)) {
+    // A mark comes before the text of a value without quotes.
+    if (!isText) {
+      const kind = limitOf(CST.tokenType(lexeme))
+      const { most, what } = LIMITS[kind]
+      if (++counts[kind] > most) invalid(`it has more than ${most} ${what}`)
+    }
+    isText = !isText && lexeme === CST.SCALAR
+    yield* parser.next(lexeme)
+    if (parser.stack.length > MAX_DEPTH) invalid(`it has more than ${MAX_DEPTH} levels`)
+  }
+  yield* parser.end()
+}
+
+/** Like `parseDocument`, which goes on after a fault, and reads the whole line again for each. */
+function compose(
+  tokens: Iterable<CST.Token>,
+  end: number,
+  fail: (message: string, offset: number) => never,
+): Document {
+  const composer = new Composer({
+    // JSON is YAML too. The failsafe schema leaves every value as text.
+    schema: 'failsafe',
+    // The library compares every key with every other, in a map and in an ordered one.
+    uniqueKeys: false,
+    customTags: [
+      {
+        tag: 'tag:yaml.org,2002:omap',
+        collection: 'seq',
+        resolve: (_, onError) => onError('No field is an ordered map'),
+      },
+    ],
+  })
+  let first: [string, number] | undefined
+  // The composer catches what this throws, and reports it again from each level.
+  const onError = (place: number | number[] | { offset: number }, _code: string, message: string): never => {
+    first ??= [
+      message,
+      typeof place === 'number' ? place : Array.isArray(place) ? at(place, 0) : place.offset,
+    ]
+    return fail(...first)
+  }
+  Object.assign(composer, { onError })
+  let documents = 0
+  function* checked(): Generator<CST.Token> {
+    for (const token of tokens) {
+      if (token.type === 'error')
+        fail(`${token.message}: ${JSON.stringify(token.source.slice(0, 40))}`, token.offset)
+      if (token.type === 'document' && ++documents > 1)
+        fail('Source contains multiple documents', token.offset)
+      yield token
+    }
+  }
+  const document = at([...composer.compose(checked(), true, end)], 0)
+  for (const { message, pos } of [...document.errors, ...document.warnings]) fail(message, pos[0])
+  return document
+}
+
+/** Checks the keys and what the aliases repeat, in one pass. It gives the names of the aliases. */
+function checkNodes(document: Document, fail: (message: string, offset: number) => never): Set<string> {
+  const aliases = new Set<string>()
+  const anchors = new Map<string, Node>()
+  /** The characters that the aliases inside a node add to it. */
+  const added = new Map<unknown, number>()
+  visit(document, {
+    Node(_, node, path) {
+      const offset = node.range?.[0] ?? 0
+      if (node.anchor) anchors.set(node.anchor, node)
+      if (isAlias(node)) {
+        aliases.add(node.source)
+        const target = anchors.get(node.source)
+        const [start = 0, end = 0] = target?.range ?? []
+        const size = target && path.includes(target) ? Infinity : end - start + (added.get(target) ?? 0)
+        for (const each of path) added.set(each, (added.get(each) ?? 0) + size)
+        if ((added.get(document) ?? 0) > MAX_REPEATED_CHARACTERS)
+          fail(`Its aliases repeat more than ${MAX_REPEATED_CHARACTERS} characters`, offset)
+      }
+      if (!isYamlMap(node)) return
+      const keys = new Set<unknown>()
+      for (const { key } of node.items) {
+        if (!isScalar(key)) continue
+        if (keys.has(key.value)) fail('Map keys must be unique', key.range?.[0] ?? offset)
+        keys.add(key.value)
+      }
+    },
+  })
+  return aliases
+}
+
 /** `invalid` is given the reason why the text cannot be read. */
 export function readYaml(text: string, invalid: (reason: string) => never): unknown {
   const source = tidy(text)
@@ -114,20 +234,20 @@ export function readYaml(text: string, invalid: (reason: string) => never): unkn
         : `Where a value starts with a sign such as > * ! or %, or has a colon, ${QUOTE_IT}`
     return invalid(`it is not JSON or YAML: ${printable(firstLine.slice(0, 200))}. ${hint}`)
   }
-  const attempt = <T>(work: () => T): T => {
-    try {
-      return work()
-    } catch (error) {
-      return notYaml(error)
-    }
+  const fail = (message: string, offset: number): never => {
+    const { line, col } = lineCounter.linePos(offset)
+    return notYaml(new Error(`${message} at line ${line}, column ${col}`))
   }
-  // JSON is YAML too. The failsafe schema leaves every value as text.
-  const document = attempt(() => parseDocument(source, { schema: 'failsafe', lineCounter }))
-  for (const problem of [...document.errors, ...document.warnings]) notYaml(problem)
-  const data: unknown = attempt(() => document.toJS())
+  const document = compose(tokensOf(source, lineCounter, invalid), source.length, fail)
+  const aliases = checkNodes(document, fail)
+  let data: unknown
+  try {
+    // The library's own count of aliases walks the document again for each of them.
+    data = document.toJS({ maxAliasCount: -1 })
+  } catch (error) {
+    notYaml(error)
+  }
 
-  const aliases = new Set<string>()
-  visit(document, { Alias: (_, { source: name }) => void aliases.add(name) })
   const problemOf = (node: Node, key: unknown, field: string): string | undefined => {
     if (node.anchor && !aliases.has(node.anchor))
       return `YAML drops ${quote(`&${node.anchor}`)}. To keep it, ${QUOTE_IT}`
@@ -146,11 +266,13 @@ export function readYaml(text: string, invalid: (reason: string) => never): unkn
       ? plainProblem(node, source, key === 'key' ? '' : field, typeof key === 'number')
       : undefined
   }
+  const folded = new Map<unknown, string>()
   visit(document, {
+    Pair(_, pair) {
+      if (isScalar(pair.key)) folded.set(pair, foldKey(String(pair.key.value)))
+    },
     Node(key, node, path) {
-      const fields = path.flatMap((each) =>
-        isPair(each) && isScalar(each.key) ? foldKey(String(each.key.value)) : [],
-      )
+      const fields = path.map((each) => folded.get(each)).filter((field) => field !== undefined)
       // Below a policy's `tables` comes the user's own name for one.
       const problem = problemOf(
         node,
