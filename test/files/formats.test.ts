@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib'
-import { strToU8, zipSync } from 'fflate'
+import { strToU8, unzipSync, zipSync } from 'fflate'
 import { ByteWriter, ParquetWriter, parquetWriteBuffer } from 'hyparquet-writer'
 import { describe, expect, test } from 'vitest'
 import { gunzip } from '../../src/files/formats/gzip.js'
@@ -128,6 +128,17 @@ describe('.xlsx', () => {
   test('takes shared text in several runs, and cells without an address', async () => {
     const after = '<row><c t="s"><v>1</v></c><c><v>4</v></c></row>'
     expect(await values(workbook({ rows: [['unit', 'fee']], after }))).toEqual([['R&D 2', 4]])
+  })
+
+  test('takes a character of any plane by its number', async () => {
+    expect(await values(table(['&#134071;&#x1F600;&#228;&amp;#65;', 1]))).toEqual([['𠮷😀ä&#65;', 1]])
+  })
+
+  test('is refused if a digit has changed, or an attribute cannot be read', async () => {
+    const bytes = Buffer.from(zipSync(unzipSync(table(['a', 1234])), { level: 0 }))
+    bytes.write('9', bytes.indexOf('1234<'))
+    await expect(read(bytes)).rejects.toThrow(/damaged.*checksum/)
+    await expect(read(table(['a', ['t=s', '<v>1</v>']]))).rejects.toThrow(/damaged/)
   })
 
   test('gives a merged code to each of its rows, and refuses a merged number', async () => {
@@ -264,13 +275,44 @@ describe('Parquet', () => {
     await expect(read(date.subarray(0, -9), [fee])).rejects.toThrow(/damaged or cut short/)
   })
 
+  test('refuses a value that its dictionary lacks', async () => {
+    const data = Array.from({ length: 48 }, (_, i) => 1000 + (i % 3))
+    const bytes = Buffer.from(
+      write({ columnData: [{ name: 'fee', data, type: 'INT32' }], codec: 'UNCOMPRESSED' }),
+    )
+    // The indices 0, 1, 2, 0 in two bits each.
+    bytes[bytes.indexOf(Buffer.from([0x24, 0x49, 0x92]))] = 0xff
+    await expect(read(bytes, [fee])).rejects.toThrow(/damaged/)
+  })
+
+  test('takes an empty dictionary in LZ4', async () => {
+    // From pyarrow: one null.
+    const bytes = Buffer.from(
+      'UEFSMRUEFQAVAkwVABUAEgAAABUAFQ4VECwVAhUQFQYVBhwAAABwAgAAAAIAABUEGSw1ABgGc2NoZW1hFQIAFQIlAhgDZmVlABYCGRwZHCYAHBUCGTUABhAZGANmZWUVDhYCFlAWVCYmJggpLBUEFQAVAgAVABUQFQIAPCkGGSYCAAAAABZQFgImCBZUACggcGFycXVldC1jcHAtYXJyb3cgdmVyc2lvbiAyNS4wLjEZHBwAAACIAAAAUEFSMQ==',
+      'base64',
+    )
+    expect(await values(bytes, [fee])).toEqual([[undefined]])
+  })
+
+  test('holds a page to its checksum', async () => {
+    // From pyarrow, with write_page_checksum: the one value 1234.
+    const bytes = Buffer.from(
+      'UEFSMRUAFRQVFBX8pJ/IAxwVAhUAFQYVBhwAAAACAAAAAgHSBAAAFQQZLDUAGAZzY2hlbWEVAgAVAiUCGANmZWUAFgIZHBkcJgAcFQIZJQYAGRgDZmVlFQAWAhZGFkYmCEkcFQAVABUCADwpBhkmAAIAAAAWRhYCJggWRgAoIHBhcnF1ZXQtY3BwLWFycm93IHZlcnNpb24gMjUuMC4xGRwcAAAAfgAAAFBBUjE=',
+      'base64',
+    )
+    expect(await values(bytes, [fee])).toEqual([[1234]])
+    bytes[bytes.indexOf(Buffer.from([0xd2, 4, 0, 0]))]++
+    await expect(read(bytes, [fee])).rejects.toThrow(/damaged.*checksum/)
+  })
+
   test.each([
     [(group) => (group.num_rows = 2n ** 26n), /33554432 cells/],
     [
       (group) => (group.columns[0].meta_data.total_uncompressed_size = BigInt(MAX_GROUP_BYTES + 1)),
       /536870912 bytes/,
     ],
-  ])('refuses a row group that says it is too large: %#', async (inflate, message) => {
+    [(group) => (group.num_rows = 0n), /damaged/],
+  ])('refuses a row group that says it is too large, or too small: %#', async (inflate, message) => {
     const writer = new ByteWriter()
     const parquet = new ParquetWriter({
       writer,

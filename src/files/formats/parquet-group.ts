@@ -1,6 +1,8 @@
 // Decodes one row group. hyparquet believes the lengths in a page, so this runs on a thread that can be ended.
 import { type Compressors, type FileMetaData, parquetRead } from 'hyparquet'
+import { parquetHeader } from 'hyparquet/src/column.js'
 import { compressors, decompressZstd } from 'hyparquet-compressors'
+import { checkCrc } from './crc.js'
 import { tooLarge } from './grid.js'
 
 /** It holds for the columns that are read, in one row group. */
@@ -29,14 +31,27 @@ function boundedCompressors(file: string): Compressors {
       (input: Uint8Array, length: number) => {
         if (length > MAX_GROUP_BYTES)
           throw tooLarge(file, 'bytes in an unpacked row group', MAX_GROUP_BYTES, REMEDY)
-        return decompress(input, length)
+        // The decoder of LZ4 fails on an empty page, such as the dictionary of a column of nulls.
+        return length === 0 ? new Uint8Array() : decompress(input, length)
       },
     ]),
   )
 }
 
+/** Spark gives each page a checksum. Other writers do when asked. */
+function checkPages(chunk: Uint8Array, rows: number): void {
+  const reader = { view: new DataView(chunk.buffer, chunk.byteOffset, chunk.length), offset: 0 }
+  for (let row = 0; row < rows; ) {
+    const { crc, compressed_page_size: size, data_page_header, data_page_header_v2 } = parquetHeader(reader)
+    if (crc !== undefined) checkCrc(chunk.subarray(reader.offset, reader.offset + size), crc)
+    reader.offset += size
+    row += (data_page_header ?? data_page_header_v2)?.num_values ?? 0
+  }
+}
+
 export async function decodeGroup({ file, metadata, names, pieces }: Group): Promise<Map<string, unknown[]>> {
   const length = Number(metadata.num_rows)
+  for (const { bytes } of pieces) checkPages(bytes, length)
   const values = new Map(names.map((name) => [name, new Array<unknown>(length)]))
   const slice = (from: number, to = from): ArrayBuffer => {
     const piece = pieces.find(({ start, bytes }) => from >= start && to <= start + bytes.length)
@@ -52,7 +67,8 @@ export async function decodeGroup({ file, metadata, names, pieces }: Group): Pro
       utf8: false,
       compressors: boundedCompressors(file),
       onChunk({ columnData, rowStart }) {
-        for (let i = 0; i < columnData.length; i++) column[rowStart + i] = columnData[i] ?? null
+        // A missing value is null. What a dictionary lacks stays undefined.
+        for (let i = 0; i < columnData.length; i++) column[rowStart + i] = columnData[i]
       },
     })
   }

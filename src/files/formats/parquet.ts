@@ -104,6 +104,8 @@ function measure(
   if (!(Math.max(bytes, packed) <= MAX_GROUP_BYTES))
     throw tooLarge(file, 'bytes in an unpacked row group', MAX_GROUP_BYTES, REMEDY)
   if (!(cells <= MAX_GROUP_CELLS)) throw tooLarge(file, 'cells in a row group', MAX_GROUP_CELLS, REMEDY)
+  if (chunks.some(({ num_values }) => num_values !== num_rows))
+    throw new Error('a column and its row group differ in length')
   return {
     ranges: chunks.map((chunk) => {
       const start = Number(chunk.dictionary_page_offset || chunk.data_page_offset)
@@ -149,7 +151,7 @@ async function* readGroups(
           const cells = columns.map(() => '')
           for (const { name, index, text, isPlain } of read) {
             const value = values.get(name)?.[start + i]
-            if (value === undefined && isPlain) throw new Error('a column is shorter than its row group')
+            if (value === undefined && isPlain) throw new Error('a column lacks some of its values')
             if (value !== null) cells[index] = text(value)
           }
           const line = first + start + i + 1

@@ -1,5 +1,6 @@
 // Unpacks a workbook through fflate, and reads what all of its sheets share.
 import { strFromU8, unzipSync } from 'fflate'
+import { checkCrc } from '../crc.js'
 import { notText } from '../encoding.js'
 import { tooLarge } from '../grid.js'
 import { isTrue, unescaped, walk } from './xml.js'
@@ -67,15 +68,33 @@ function readStrings(xml: string): string[] {
   return strings.map(unescaped)
 }
 
+/** Those of the archive's entries, in the order of its directory, which fflate has found sound (APPNOTE 4.3). */
+function checksumsOf(bytes: Uint8Array, count: number): number[] {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+  const [u16, u32] = [(i: number) => view.getUint16(i, true), (i: number) => view.getUint32(i, true)]
+  let end = bytes.length - 22
+  while (u32(end) !== 0x06054b50) end--
+  const isZip64 = u32(end - 20) === 0x07064b50
+  let entry = u32(isZip64 ? u32(end - 12) + 48 : end + 16)
+  return Array.from({ length: count }, () => {
+    const checksum = u32(entry + 16) | 0
+    entry += 46 + u16(entry + 28) + u16(entry + 30) + u16(entry + 32)
+    return checksum
+  })
+}
+
 export function readWorkbook(bytes: Uint8Array, file: string): Workbook {
   // fflate unpacks no more of a part than the size that it declares.
   let size = 0
-  const paths = new Set<string>()
+  let entries = 0
+  /** With their places in the directory. */
+  const paths = new Map<string, number>()
   unzipSync(bytes, {
     filter({ name, originalSize, size: packedSize }) {
+      entries++
       if (!/\.(xml|rels)$/.test(name)) return false
       size += Math.max(originalSize, packedSize)
-      paths.add(name)
+      paths.set(name, entries - 1)
       return false
     },
   })
@@ -86,11 +105,13 @@ export function readWorkbook(bytes: Uint8Array, file: string): Workbook {
       'a ZIP archive or a spreadsheet (.ods, .xlsb, .numbers), but no .xlsx',
     )
   if (size > MAX_WORKBOOK_BYTES) throw tooLarge(file, 'bytes when unpacked', MAX_WORKBOOK_BYTES, SAVE_AS_CSV)
+  const checksums = checksumsOf(bytes, entries)
   const part = (path = ''): string => {
-    const found = paths.has(path)
-      ? unzipSync(bytes, { filter: ({ name }) => name === path })[path]
-      : undefined
-    return found ? strFromU8(found) : ''
+    const place = paths.get(path)
+    if (place === undefined) return ''
+    const found = unzipSync(bytes, { filter: ({ name }) => name === path })[path] ?? new Uint8Array()
+    checkCrc(found, checksums[place])
+    return strFromU8(found)
   }
 
   // Sheets by their id, and other parts by their kind.

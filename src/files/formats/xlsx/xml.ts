@@ -1,5 +1,5 @@
 // The XML parts of a workbook, through saxen.
-import { Parser } from 'saxen'
+import { decode as decodeNamed, Parser } from 'saxen'
 
 export type Attributes = Record<string, string | undefined>
 
@@ -13,11 +13,19 @@ export interface Visitor {
 
 const local = (name: string): string => name.slice(name.indexOf(':') + 1)
 
+/** saxen cuts the number of a character to 16 bits. */
+const decode = (text: string): string =>
+  text.includes('&')
+    ? text.replace(/&(?:#(\d+|x[\da-f]+)|\w+);/gi, (whole, number?: string) =>
+        number ? String.fromCodePoint(Number(`0${number}`)) : decodeNamed(whole),
+      )
+    : text
+
 export function walk(xml: string, { open, text, close }: Visitor): void {
   const parser = new Parser()
   let isText = false
   let isPhonetic = false
-  parser.on('openTag', (name, attributes, decode) => {
+  parser.on('openTag', (name, attributes) => {
     const tag = local(name)
     isPhonetic ||= tag === 'rPh'
     isText = !isPhonetic && (tag === 'v' || tag === 't')
@@ -27,13 +35,17 @@ export function walk(xml: string, { open, text, close }: Visitor): void {
       return found
     })
   })
-  parser.on('text', (piece, decode) => isText && text?.(decode(piece)))
+  parser.on('text', (piece) => isText && text?.(decode(piece)))
   parser.on('cdata', (piece) => isText && text?.(piece))
   parser.on('closeTag', (name) => {
     const tag = local(name)
     isText = false
     isPhonetic &&= tag !== 'rPh'
     close?.(tag)
+  })
+  // It would pass over an attribute that it cannot read, such as the type of a cell.
+  parser.on('warn', (error) => {
+    throw error
   })
   if (xml) parser.parse(xml)
 }
