@@ -2,23 +2,18 @@
 // Every node loads the job kinds, so a study imports this file only when it works out its result.
 import betainc from '@stdlib/math-base-special-betainc'
 import erfc from '@stdlib/math-base-special-erfc'
-import gammainc from '@stdlib/math-base-special-gammainc'
 import tQuantile from '@stdlib/stats-base-dists-t-quantile'
 
 /** A 95% interval reaches this many standard errors to either side. */
 export const NORMAL_975 = 1.959963984540054
 
-/** Above this, gammainc 0.3.1 takes an expansion that is wrong from the third digit. */
-const MAX_LIBRARY_DF = 400
-
-/** P(X ≥ x), for a whole df. */
+/** P(X ≥ x), for a whole df. From a df of about 200, @stdlib's gammainc 0.3.1 can be wrong from the third digit. */
 export function chiSquaredTail(x: number, df: number): number {
   if (x === Number.POSITIVE_INFINITY) return 0
   const half = x / 2
-  if (df <= MAX_LIBRARY_DF) return gammainc(half, df / 2, true, true)
   // Q(a + 1, h) = Q(a, h) + h^a·e^−h / Γ(a + 1), upwards from a = 1/2 or 1.
   let a = df % 2 === 0 ? 1 : 0.5
-  let tail = gammainc(half, a, true, true)
+  let tail = a === 1 ? Math.exp(-half) : erfc(Math.sqrt(half))
   let logTerm = a * Math.log(half) - half - (a === 1 ? 0 : Math.log(Math.sqrt(Math.PI) / 2))
   for (; a < df / 2; a++) {
     tail += Math.exp(logTerm)

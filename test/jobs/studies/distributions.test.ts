@@ -15,6 +15,7 @@ test('the tails agree with SciPy to nine digits, however small they are', () => 
     [chiSquaredTail(401, 401), 0.4906083149078626],
     [chiSquaredTail(1100, 1000), 0.014614408126295192],
     [chiSquaredTail(2005, 401), 4.855664319257355e-211],
+    [chiSquaredTail(2010, 201), 2.115110590054227e-295],
     [normalTwoSided(-20), 5.507248237212311e-89],
     [normalTwoSided(NORMAL_975), 0.05],
     [studentTwoSided(0.3, 9), 0.7709907037415248],
