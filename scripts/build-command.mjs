@@ -6,7 +6,7 @@ import { notices } from './bundle.mjs'
 
 /** Packages of many files that most commands load. All others stay outside. */
 const BUNDLED =
-  /^(zod|yaml|iconv-lite|csv-\w+|p-queue|@(bufbuild|noble|peculiar|scure|stdlib)\/[\w-]+|@grpc\/grpc-js)($|\/)/
+  /^(zod|yaml|csv-\w+|p-queue|@(bufbuild|noble|peculiar|scure|stdlib)\/[\w-]+|@grpc\/grpc-js)($|\/)/
 
 const taskFiles = readdirSync('dist/src', { recursive: true })
   .filter((path) => path.endsWith('.js'))

@@ -25,7 +25,15 @@ const kernelSources = [...filesIn('protocols/ring/assembly'), 'scripts/build-ker
 if (isStale('protocols/ring/kernel-bytes.ts', kernelSources)) node('scripts/build-kernel.mjs')
 
 const sources = ['protocols', 'executor', 'transport', 'src'].flatMap(filesIn)
-if (isStale('dist/.built', [...sources, 'tsconfig.json', ...filesIn('scripts')])) {
+if (
+  isStale('dist/.built', [
+    ...sources,
+    'tsconfig.json',
+    'tsconfig.web.json',
+    'package-lock.json',
+    ...filesIn('scripts'),
+  ])
+) {
   rmSync('dist', { recursive: true, force: true })
   node('node_modules/typescript/bin/tsc')
   node('scripts/build-command.mjs')

@@ -32,25 +32,35 @@ const replaceSeams = {
   },
 }
 
-/** A package with no file of notices gives its licence's name and its author. */
-function noticeOf(folder) {
+const folderOf = (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0]
+
+/** The comment that opens a file, if it has a copyright. Code that a package took from others has its notice only there. */
+function headerOf(path) {
+  const [header] = /^\s*(\/\*.*?\*\/|(\/\/[^\n]*\n)*)/s.exec(readFileSync(path, 'utf8'))
+  return /copyright/i.test(header) ? header.replace(/^[ \t]*(\/\/|\/?\*+[/!]?)|\*\/$/gm, '').trim() : []
+}
+
+/** A package with no file of notices gives its licence's name. */
+function noticesOf(folder, used) {
   const read = (name) => readFileSync(join(folder, name), 'utf8')
-  const { name, license, author } = JSON.parse(read('package.json'))
+  const { name, license } = JSON.parse(read('package.json'))
   const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file))
-  return { name, text: files.sort().map(read).join('\n') || `${license}, by ${author?.name ?? author}` }
+  const own = files.sort().map(read).join('\n') || `Licensed under ${license}.`
+  const headers = used.filter((path) => folderOf(path) === folder).flatMap(headerOf)
+  return [own, ...headers].map((text) => ({ name, text }))
 }
 
 /** Comments that give each text once, after the packages that share it. None can end a script element. */
 export function notices(inputs) {
   const used = Object.keys(inputs).filter((path) => inputs[path].bytesInOutput > 0)
-  const folders = new Set(used.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []))
+  const folders = new Set(used.flatMap((path) => folderOf(path) ?? []))
   const names = new Map()
-  for (const { name, text } of [...folders].sort().map(noticeOf))
-    names.set(text, [...(names.get(text) ?? []), name])
+  for (const { name, text } of [...folders].sort().flatMap((folder) => noticesOf(folder, used)))
+    names.set(text, new Set(names.get(text)).add(name))
   return [...names]
     .flatMap(([text, each]) => [
       '',
-      `==== ${each.join(', ')} ====`,
+      `==== ${[...each].join(', ')} ====`,
       ...text.trim().split(/[\r\n\u2028\u2029]+/),
     ])
     .map((line) => `// ${line.trim().replace(/<(?=[!/])/g, '< ')}\n`)
