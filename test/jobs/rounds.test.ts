@@ -176,6 +176,7 @@ function plainRounds(session, sites, fits) {
   }
   const rounds = {
     session,
+    mostSites: session.members.length,
     count: 0,
     fits: async () => fits,
     async open({ circuit, inputs }) {
