@@ -1,7 +1,6 @@
 // What our HTTP servers have in common.
 import { once } from 'node:events'
 import type { IncomingMessage, Server } from 'node:http'
-import { concat } from '../../protocols/base/bytes.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { parseAddress } from '../../transport/grpc/tls.js'
 import { codeOf } from '../stores/disk.js'
@@ -29,13 +28,14 @@ export async function listen(server: Server, address: string, flag: string): Pro
 
 /** Leaves the connection open at the limit, so that the refusal can be sent. */
 export async function readBody(request: IncomingMessage, maxBytes: number): Promise<Uint8Array> {
-  const pieces: Uint8Array[] = []
+  // A list of pieces would take 200 bytes for each, and the sender picks their size.
+  const body = new Uint8Array(maxBytes)
   let size = 0
   for await (const piece of request.iterator({ destroyOnReturn: false })) {
     size += piece.length
     if (size > maxBytes)
       throw new MheError('TOO_LARGE', `The request is over the limit of ${maxBytes} bytes.`)
-    pieces.push(piece)
+    body.set(piece, size - piece.length)
   }
-  return concat(pieces)
+  return body.subarray(0, size)
 }

@@ -5,6 +5,7 @@ import { createServer as createTlsServer } from 'node:https'
 import type { Socket } from 'node:net'
 import { finished } from 'node:stream/promises'
 import { scoped } from '../../executor/common/waiting.js'
+import { EMPTY } from '../../protocols/base/bytes.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { isLoopback } from '../../transport/grpc/tls.js'
 import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES, type Receipt, ROUTE, uploads } from '../jobs/invited/upload.js'
@@ -190,16 +191,19 @@ class Port {
     const coordinator = this.#options.coordinator()
     if (!coordinator) throw busy
     const pieces = (): AsyncIterable<Buffer> => request.iterator({ destroyOnReturn: false })
-    const first: Buffer[] = []
+    // A list of pieces would take 200 bytes for each, and a stranger picks their size.
+    const room = new Uint8Array(MAX_HEAD_BYTES)
+    let beyond: Uint8Array = EMPTY
     let bytes = 0
     for await (const piece of pieces()) {
-      first.push(piece)
+      room.set(piece.subarray(0, MAX_HEAD_BYTES - bytes), bytes)
+      beyond = piece.subarray(MAX_HEAD_BYTES - bytes)
       bytes += piece.length
       if (bytes >= MAX_HEAD_BYTES) break
     }
-    const head = Buffer.concat(first)
+    const head = room.subarray(0, bytes)
     const { job, site, number, maxBytes } = uploads.admission.decode(
-      await coordinator.request(services.admit, head.subarray(0, MAX_HEAD_BYTES), signal),
+      await coordinator.request(services.admit, head, signal),
     )
     if (Math.max(statedBytes(request), bytes) > maxBytes) throw tooLarge(maxBytes)
     const own = { who: `${job}/${site}`, number, request, bytes }
@@ -208,6 +212,7 @@ class Port {
       // Its pages take memory only as they are written.
       const upload = new Uint8Array(statedBytes(request) || maxBytes)
       upload.set(head)
+      upload.set(beyond, head.length)
       for await (const piece of request.readableEnded ? [] : pieces()) {
         if (own.bytes + piece.length > upload.length) throw tooLarge(maxBytes)
         const all = [...this.#pending]

@@ -1,6 +1,7 @@
 // The console's guards, on a server of this test's own, and the job files that its form makes.
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { request } from 'node:http'
+import { connect } from 'node:net'
 import { join } from 'node:path'
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest'
 import { parseJob } from '../../src/jobs/file.js'
@@ -9,6 +10,7 @@ import { splitList } from '../../src/web/console/page/answers.js'
 import { listResults, readResult } from '../../src/web/console/results.js'
 import { MAX_BODY_BYTES, serveConsole } from '../../src/web/console/server.js'
 import { temporaryDirectory } from '../stores/helpers.js'
+import { heldPerByte } from './trickle.js'
 
 afterEach(() => vi.useRealTimers())
 
@@ -112,6 +114,15 @@ test('a body that is too large, or not JSON, is refused', async () => {
   expect((await post('enter', { token: [] })).status).toBe(400)
   expect(echo).not.toHaveBeenCalled()
   expect((await post('echo', 'x'.repeat(MAX_BODY_BYTES - 2), secret)).status).toBe(200)
+})
+
+test('a body that comes a byte at a time takes no more memory for that', async () => {
+  const { address, host } = await start()
+  const socket = connect(address.port, '127.0.0.1').on('error', () => {})
+  socket.write(
+    `POST /api/enter HTTP/1.1\r\nhost: ${host}\r\norigin: http://${host}\r\ncontent-length: ${MAX_BODY_BYTES}\r\n\r\n`,
+  )
+  expect(await heldPerByte(socket)).toBeLessThan(50)
 })
 
 test('a download is given once, in a sandbox, under a plain name', async () => {
