@@ -191,6 +191,14 @@ test('a mean has one standard deviation on each side, on the axis of its own col
   }
 })
 
+test('a variance below zero, which only a false input gives, is not drawn as a spread', async () => {
+  const { plots } = await report({ type: 'stats', columns: ['u'], decimals: 0 }, counts([2, 8, 1]))
+  for (const svg of plots) {
+    expect(texts(svg, '.figures text')).toEqual(['4'])
+    expect(all(svg, '.span line')).toEqual([])
+  }
+})
+
 test('a heat map is darker with each count, and leaves a withheld cell unfilled', async () => {
   const { plots } = await report(
     {

@@ -15,7 +15,8 @@ export const stats: Painter<'stats'> = ({ columns, groupBy, groups }, sheet) => 
         .slice(-4)
         .map(numberOf)
       if (mean === null) return { label, absence: count === null ? WITHHELD : 'no rows' }
-      if (variance === null) return { label, figures: brief(mean), bar: [0, mean] }
+      // Only a false input gives a variance below zero.
+      if (variance === null || variance < 0) return { label, figures: brief(mean), bar: [0, mean] }
       const spread = Math.sqrt(variance)
       return {
         label,
