@@ -201,7 +201,7 @@ test('a job is cancelled, and a failure before it starts is shown', SLOW, async 
   await press(card(hub.page, 'ages'), 'Run again')
   await shows(card(hub.page, 'ages'), 'b: the job waits there')
   await press(card(hub.page, 'ages'), 'Cancel job…')
-  await press(card(hub.page, 'ages'), 'Cancel it, and delete its inputs')
+  await press(card(hub.page, 'ages'), "Cancel it, and delete members' inputs")
   await shows(card(hub.page, 'ages'), 'The operator cancelled the job. It can be run again.')
   await askAsText('type: stats\nname: strangers\ncolumns: [age]\nsites: [a, z]')
   await shows(card(hub.page, 'strangers'), '"z", who is not a member')

@@ -34,7 +34,8 @@ export async function call<Name extends keyof Api>(name: Name, request: Request<
   if (response.ok) return reply
   if (response.status === 401 && name !== 'enter') {
     sessionStorage.removeItem(SECRET)
-    location.reload()
+    // Another program may have the port by now. A page of its own could leave a service worker, and catch the next link.
+    dispatchEvent(new Event('hashchange'))
   }
   throw new Error(reply.message)
 }

@@ -55,7 +55,7 @@ function Buttons({ job: { id, state }, refresh }: { job: JobView; refresh(): voi
         )}
         {!hasEnded && isSure && (
           <button type="button" class="danger" onClick={() => order('cancel')}>
-            Cancel it, and delete its inputs
+            Cancel it, and delete members' inputs
           </button>
         )}
       </div>
