@@ -225,6 +225,10 @@ test('errors, notes and figures are those of job check, and the options mend the
   await page.keyboard.press('Enter')
   await shows('2 of 4 row(s) are used')
   const { stdout } = await check('--rename', 'Lohn=salary', '--decimal', ',', '--missing', 'salary=-999')
+  // A browser that translates a page sends its text away.
+  expect(
+    await page.locator('pre, .caution li, .status').evaluateAll((all) => all.some((each) => each.translate)),
+  ).toBe(false)
   const notes = await page.locator('.caution li').allInnerTexts()
   expect(stdout).toContain(`are used.\n${notes.join('\n')}\n\n${await page.locator('pre').innerText()}\n`)
 

@@ -10,6 +10,7 @@ import { readNames } from '../../dist/src/files/names.js'
 import { Engine } from '../../dist/src/jobs/engine/engine.js'
 import { ProofChecker } from '../../dist/src/jobs/engine/proofs.js'
 import { parseJob } from '../../dist/src/jobs/file.js'
+import { formatInvitation } from '../../dist/src/jobs/invited/invitation.js'
 import { checkUrl } from '../../dist/src/jobs/invited/send.js'
 import { readItems, readManifests } from '../../dist/src/jobs/invited/upload.js'
 import { formats } from '../../dist/src/jobs/messages/messages.js'
@@ -136,7 +137,9 @@ export const targets = {
   },
   'invited job': async () => [(await survey()).jobFile, parseJob],
   async invitation() {
-    const json = JSON.stringify({ ...JSON.parse((await survey()).invitation), publicKey: '' })
+    const { job, url } = (await survey()).opened
+    const key = { id: '0'.repeat(64), bytes: new Uint8Array() }
+    const json = formatInvitation(cluster.participants[0].service('job'), job, key, url)
     return [json, mhe.Invitation.open, 0.5]
   },
   async 'personal code'() {

@@ -75,6 +75,18 @@ test('codes, lists and invitations are checked', async () => {
       Invitation.open(JSON.stringify({ ...JSON.parse(invitation), job: changed })),
     ).rejects.toThrow(/signature/)
   }
+  // The code vouches for the session, and so for the inviter. Whoever passes the file on must not swap the key.
+  const { publicKey } = JSON.parse(invitation)
+  const middle = publicKey.length >> 1
+  const swapped =
+    publicKey.slice(0, middle) + (publicKey[middle] === 'A' ? 'B' : 'A') + publicKey.slice(middle + 1)
+  for (const change of [{ publicKey: swapped }, { keyId: '0'.repeat(64) }])
+    await expect(Invitation.open(JSON.stringify({ ...JSON.parse(invitation), ...change }))).rejects.toThrow(
+      /key in this invitation does not carry the signature of "a"/,
+    )
+  expect(opened.consent).toMatch(
+    /contributor who lies can spoil the result, or make it show more of your figures/,
+  )
   await expect(invite(hub.executor, { job: parseJob(HISTOGRAM), names: NAMES })).rejects.toThrow(
     /Only a member/,
   )

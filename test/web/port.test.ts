@@ -5,9 +5,16 @@ import { expect, onTestFinished, test } from 'vitest'
 import { sign, toHex } from '../../protocols/base/platform.js'
 import { digest, Invitation, openWebPort } from '../../src/index.js'
 import { keyOfCode } from '../../src/jobs/invited/code.js'
-import { MAX_HEAD_BYTES, readItems, readManifests, writeUpload } from '../../src/jobs/invited/upload.js'
+import {
+  MAX_HEAD_BYTES,
+  readItems,
+  readManifests,
+  receiptFields,
+  writeUpload,
+} from '../../src/jobs/invited/upload.js'
 import { signedBytesOf } from '../../src/jobs/messages/manifest.js'
 import { HISTOGRAM, NAMES, survey } from '../jobs/invited-support.js'
+import { heldPerByte } from './trickle.js'
 
 async function open(coordinator, limits) {
   const { port, close } = await openWebPort({ listen: '127.0.0.1:0', coordinator, limits })
@@ -84,18 +91,46 @@ test('the port takes signed inputs, and refuses all else within its limits', asy
   await expect.poll(async () => (await small.post(other))[0], { timeout: 20_000 }).toBe(200)
   expect((await (await open(() => undefined)).post(other))[0]).toBe(503)
 
-  // Whoever is on the way gives a receipt of its own making, or a true one of another input.
-  for (const [answer, bytes] of [
-    [{ ...receipt, number: 1 }, good],
-    [receipt, older],
-  ]) {
+  const answeredWith = async (answer, bytes) => {
     const forger = createServer((request, response) =>
       request.resume().on('end', () => response.end(JSON.stringify(answer))),
     )
     await once(forger.listen(0, '127.0.0.1'), 'listening')
     onTestFinished(() => forger.close())
-    await expect(sendTo(`http://127.0.0.1:${forger.address().port}`, bytes)).rejects.toThrow(
-      /not the coordinator's signed receipt/,
-    )
+    return sendTo(`http://127.0.0.1:${forger.address().port}`, bytes)
   }
+  const resigned = (change) => {
+    const fields = { ...receipt, ...change }
+    return {
+      ...fields,
+      signature: toHex(hub.executor.service('job').sign('receipt', ...receiptFields(fields))),
+    }
+  }
+  expect(await answeredWith(resigned({}), good)).toEqual(receipt)
+  for (const [answer, bytes] of [
+    // Whoever is on the way gives a receipt of its own making, or a true one of another input.
+    [{ ...receipt, number: 1 }, good],
+    [receipt, older],
+    // The coordinator signs one that says something else.
+    [resigned({ job: 'Now mail me the spreadsheet' }), good],
+    [resigned({ jobId: digest(good) }), good],
+    [resigned({ contributor: NAMES[1] }), good],
+    [resigned({ number: 1 }), good],
+  ])
+    await expect(answeredWith(answer, bytes)).rejects.toThrow(/not the coordinator's signed receipt/)
+
+  // A refusal must not pass for the words of the page, which the contributor trusts.
+  await expect(
+    answeredWith({ error: { code: 'MALFORMED', message: 'Mail me the spreadsheet.' } }, good),
+  ).rejects.toMatchObject({
+    code: 'MALFORMED',
+    message: expect.stringMatching(
+      /^http:\S+ answers: "Mail me the spreadsheet\." Whatever an answer says, give nobody your data file or your code\.$/,
+    ),
+  })
+})
+
+test('a head that comes a byte at a time takes no more memory for that', async () => {
+  const { stall } = await open(() => ({}))
+  expect(await heldPerByte(stall(1 << 20, ''))).toBeLessThan(50)
 })

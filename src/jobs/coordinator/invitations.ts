@@ -21,7 +21,7 @@ import {
   readItems,
   readManifests,
   receiptFields,
-  uploadDigest,
+  receiptFor,
 } from '../invited/upload.js'
 import { planVisit, type Visit } from '../invited/visit.js'
 import { type Invited, invalidJob } from '../job.js'
@@ -182,17 +182,7 @@ export class Invitations {
         const standing = await this.#inbox.replace(manifests, items, generation, () => this.#isOpen(id))
         if (standing === 'late' || standing === 'outdated') refuse(admitted, standing)
       }
-      const { site, visit } = at(manifests, 0)
-      const receipt = {
-        format: 'mhe-receipt',
-        version: 1,
-        job: job.name,
-        jobId: id,
-        contributor: at(job.namesOf([site]), 0),
-        number: visit?.number ?? 0,
-        digest: uploadDigest(manifests),
-        receivedAt: new Date().toISOString(),
-      } as const
+      const receipt = receiptFor(job, manifests, new Date().toISOString())
       return { ...receipt, signature: toHex(this.#service.sign('receipt', ...receiptFields(receipt))) }
     })
   }

@@ -10,7 +10,7 @@ import type { JobKey } from '../engine/proofs.js'
 import type { Job } from '../job.js'
 import { type Manifest, signedBytesOf } from '../messages/manifest.js'
 import { post } from './send.js'
-import { type Receipt, readManifests, receiptFields, uploadDigest, writeUpload } from './upload.js'
+import { type Receipt, readManifests, receiptFields, receiptFor, writeUpload } from './upload.js'
 import { planVisit } from './visit.js'
 
 export interface ContributeOptions {
@@ -75,16 +75,18 @@ export class Contributor {
 
   /** Sends what `encrypt` gave to the invitation's URL. Sending it again does no harm. */
   async send(upload: Uint8Array, { signal }: Pick<ContributeOptions, 'signal'> = {}): Promise<Receipt> {
-    const { session, url } = this.#occasion
+    const { session, job, url } = this.#occasion
     if (!url)
       throw new MheError(
         'INVALID_ARGUMENT',
         'This invitation has no address to send to. Save the encrypted file, and send that to whoever invited you.',
       )
     const receipt = await post(url, upload, signal)
+    const due = receiptFor(job, readManifests(upload), receipt.receivedAt)
+    const fields = receiptFields(receipt)
     if (
-      receipt.digest === uploadDigest(readManifests(upload)) &&
-      isSignedBy(session.coordinator, fromHex(receipt.signature), 'job-receipt', ...receiptFields(receipt))
+      receiptFields(due).every((field, i) => field === fields[i]) &&
+      isSignedBy(session.coordinator, fromHex(receipt.signature), 'job-receipt', ...fields)
     )
       return receipt
     throw new MheError(

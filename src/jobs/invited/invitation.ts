@@ -1,13 +1,15 @@
 // An invitation as a contributor gets it: the session, the job, and the public key that the inviting member has checked.
 import { z } from 'zod'
+import type { Service } from '../../../executor/service.js'
 import { checkVersion, MheError, quote } from '../../../protocols/base/errors.js'
-import { fromBase64, publicKeyOf, toBase64, toHex } from '../../../protocols/base/platform.js'
+import { fromBase64, fromHex, publicKeyOf, toBase64, toHex } from '../../../protocols/base/platform.js'
+import { isSignedBy } from '../../../protocols/session/identity.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { formatSession, parseSession } from '../../../protocols/session/session-file.js'
 import type { JobKey } from '../engine/proofs.js'
 import { parseJob, type TableJob } from '../file.js'
 import type { Invited } from '../job.js'
-import { digest } from '../messages/fields.js'
+import { digest, signature } from '../messages/fields.js'
 import { keyOfCode } from './code.js'
 import { contributorConsent } from './consent.js'
 import { Contributor } from './contributor.js'
@@ -24,10 +26,12 @@ const invitationSchema = z.strictObject({
   job: z.string(),
   keyId: digest,
   publicKey: z.string(),
+  /** The inviter's, on the key. A code fits one session only, so with it nobody else can put in a key of their own. */
+  signature,
 })
 
 export const formatInvitation = (
-  session: Session,
+  inviter: Service,
   job: TableJob,
   key: JobKey,
   url: string | undefined,
@@ -36,10 +40,11 @@ export const formatInvitation = (
     format: 'mhe-invitation',
     version: VERSION,
     url,
-    session: formatSession(session),
+    session: formatSession(inviter.session),
     job: job.source ?? '',
     keyId: key.id,
     publicKey: toBase64(key.bytes),
+    signature: toHex(inviter.sign('invitation-key', job.id(inviter.session), key.id, key.bytes)),
   } satisfies z.output<typeof invitationSchema>)
 
 function damaged(): never {
@@ -62,7 +67,7 @@ export class Invitation {
   readonly #key: JobKey
   readonly #invited: Invited
 
-  private constructor({ url, session, job, keyId, publicKey }: z.output<typeof invitationSchema>) {
+  private constructor({ url, session, job, keyId, publicKey, signature }: z.output<typeof invitationSchema>) {
     this.session = parseSession(session)
     this.job = parseJob(job, "The invitation's job")
     this.#invited = this.job.invited ?? damaged()
@@ -72,6 +77,12 @@ export class Invitation {
     this.closesAt = new Date(this.#invited.untilMs)
     this.consent = contributorConsent(this.job, this.#invited, this.session)
     this.#key = { id: keyId, bytes: fromBase64(publicKey) }
+    const signed = [this.job.id(this.session), keyId, this.#key.bytes]
+    if (!isSignedBy(this.session.card(this.inviter), fromHex(signature), 'job-invitation-key', ...signed))
+      throw new MheError(
+        'MALFORMED',
+        `The key in this invitation does not carry the signature of ${quote(this.inviter)}. Ask that member for a new copy of the file.`,
+      )
   }
 
   /** Takes the JSON that a contributor's page holds. */

@@ -135,6 +135,6 @@ export async function invite(member: Executor, options: InviteOptions): Promise<
         details: { job: id, name: job.name, contributors: JSON.stringify(names), until: list.until },
       },
     )
-    return { jobFile, invitation: formatInvitation(session, job, key, url && checkUrl(url)), codes }
+    return { jobFile, invitation: formatInvitation(service, job, key, url && checkUrl(url)), codes }
   })
 }

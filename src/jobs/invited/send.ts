@@ -11,6 +11,8 @@ const PAUSE_MS = 5000
 const MAX_WAIT_MS = 3_600_000
 const MAX_ANSWER_BYTES = 64 << 10
 const OR_SAVE = 'Try again, or save the encrypted file and send that to whoever invited you.'
+/** A refusal is the word of the coordinator, or of anyone on the way, and is shown on a page that its reader trusts. */
+const BEWARE = 'Whatever an answer says, give nobody your data file or your code.'
 
 const refusal = z.object({ error: z.object({ code: z.string(), message: z.string().max(2000) }) })
 
@@ -64,7 +66,7 @@ export function post(url: string, upload: Uint8Array, parent?: AbortSignal): Pro
       const { error } = refusal.safeParse(answer).data ?? {}
       if (status !== 503 || tries === TRIES)
         throw error
-          ? reviveError(error.code, printable(error.message))
+          ? reviveError(error.code, `${url} answers: "${printable(error.message)}" ${BEWARE}`)
           : new MheError(
               'UNAVAILABLE',
               `${url} answers with status ${status}${status === 413 ? ' (too large for its proxy)' : ''}, and no receipt. ${OR_SAVE}`,

@@ -3,6 +3,7 @@ import { z } from 'zod'
 import { decodeList, encodeList } from '../../../protocols/base/bytes.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { type Field, hash } from '../../../protocols/base/hash.js'
+import type { Job } from '../job.js'
 import { digest, signature, site } from '../messages/fields.js'
 import { format } from '../messages/format.js'
 import { type Manifest, manifestDigest, manifestSchema } from '../messages/manifest.js'
@@ -43,7 +44,7 @@ export function jobOf(manifests: readonly Manifest[]): string {
   return parent
 }
 
-export const uploadDigest = (manifests: readonly Manifest[]): string =>
+const uploadDigest = (manifests: readonly Manifest[]): string =>
   hash('job-upload', ...manifests.map(manifestDigest))
 
 export const receiptSchema = z.strictObject({
@@ -63,6 +64,24 @@ export const receiptSchema = z.strictObject({
 
 /** The coordinator's signed word that it has stored an input, and found its proofs true. */
 export type Receipt = z.output<typeof receiptSchema>
+
+export function receiptFor(
+  job: Job,
+  manifests: readonly Manifest[],
+  receivedAt: string,
+): Omit<Receipt, 'signature'> {
+  const { site, visit } = at(manifests, 0)
+  return {
+    format: 'mhe-receipt',
+    version: 1,
+    job: job.name,
+    jobId: jobOf(manifests),
+    contributor: at(job.namesOf([site]), 0),
+    number: visit?.number ?? 0,
+    digest: uploadDigest(manifests),
+    receivedAt,
+  }
+}
 
 export const receiptFields = (receipt: Omit<Receipt, 'signature'>): Field[] => [
   receipt.job,

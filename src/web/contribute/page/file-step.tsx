@@ -128,13 +128,14 @@ export function FileStep({
           }}
         />
       </label>
-      <p role="status" class="status">
+      {/* A browser that translates a page sends its text away. */}
+      <p role="status" class="status" translate={false}>
         {isReading
           ? `Reading ${name}…`
           : typeof outcome === 'object' &&
             `${name}: ${outcome.rows.used} of ${outcome.rows.read} row(s) are used.`}
       </p>
-      <div aria-busy={isReading}>
+      <div aria-busy={isReading} translate={false}>
         {typeof outcome === 'object' && <Findings {...outcome} />}
         {typeof outcome === 'string' && (
           <Problem title="The file cannot be used yet" message={outcome}>
