@@ -2,7 +2,14 @@
 import { z } from 'zod'
 import { scoped, sleep } from '../../../executor/common/waiting.js'
 import { throwIfAborted } from '../../../protocols/base/abort.js'
-import { invalidArgument, MheError, printable, quote, reviveError } from '../../../protocols/base/errors.js'
+import {
+  checkVersion,
+  invalidArgument,
+  MheError,
+  printable,
+  quote,
+  reviveError,
+} from '../../../protocols/base/errors.js'
 import { type Receipt, ROUTE, receiptSchema } from './upload.js'
 
 /** A coordinator that is busy, or between two leaders, is tried this often. */
@@ -14,6 +21,7 @@ const OR_SAVE = 'Try again, or save the encrypted file and send that to whoever 
 /** A refusal is the word of the coordinator, or of anyone on the way, and is shown on a page that its reader trusts. */
 const BEWARE = 'Whatever an answer says, give nobody your data file or your code.'
 
+const envelope = z.object({ format: receiptSchema.shape.format, version: z.number() })
 const refusal = z.object({ error: z.object({ code: z.string(), message: z.string().max(2000) }) })
 
 /** The URL with no slash at its end. Its characters are safe in a page's security policy. */
@@ -61,6 +69,7 @@ export function post(url: string, upload: Uint8Array, parent?: AbortSignal): Pro
           cause,
         })
       })
+      checkVersion('receipt', envelope.safeParse(answer).data?.version ?? 1, 1)
       const receipt = receiptSchema.safeParse(answer).data
       if (receipt) return receipt
       const { error } = refusal.safeParse(answer).data ?? {}

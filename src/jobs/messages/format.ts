@@ -10,14 +10,15 @@ export interface Format<T> {
   bulk(bytes: Uint8Array): Uint8Array
 }
 
-/** A value is written at version 1 unless `versionOf` says otherwise. Only a format with `versionOf` reads the later ones. */
+/** A value is written at version 1 unless `versionOf` says otherwise. No version above `newest` is read. */
 export function format<T>(
   name: string,
   schema: z.ZodType<T>,
   versionOf?: (value: T) => 2 | 3 | undefined,
+  newest: number = versionOf ? 3 : 1,
 ): Format<T> {
   const open = (bytes: Uint8Array): [Reader, Uint8Array] => {
-    const reader = Reader.format(bytes, name, versionOf ? 3 : 1)
+    const reader = Reader.format(bytes, name, newest)
     return [reader, reader.bytes()]
   }
   return {

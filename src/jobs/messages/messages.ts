@@ -55,6 +55,7 @@ export const formats = {
       only: sites.optional(),
     }),
     (each) => each.version,
+    2,
   ),
   /** `seen` is the digest of the progress that the caller has. With `isForEnd`, which release 0.1 lacks, there is none until the job is done. */
   watch: format(

@@ -124,7 +124,8 @@ export async function loadPolicy(path: string): Promise<Policy> {
   }
   const data = readYaml(await readTextFile(path, { maxBytes: MAX_FILE_BYTES, what: 'policy file' }), invalid)
   if (!isMap(data)) return invalid('it must list fields, such as "tables:" and "allow: [stats]"')
-  if (data.version) checkVersion('policy file', Number(data.version) || data.version, VERSION)
+  const [, version] = Object.entries(data).find(([key]) => foldKey(key) === 'version') ?? []
+  if (version) checkVersion('policy file', Number(version) || version, VERSION)
   const parsed = schema.safeParse(data, { error: explain })
   const { tables, allow, minSites, minRows, ask } = parsed.success
     ? parsed.data

@@ -23,7 +23,7 @@ import { admit, refuse } from './rules.js'
 
 const MAX_RECORDED_LENGTH = 20_000
 
-const stages = format('job question stage', z.enum(['seen', 'accepted', 'approved', 'finished']))
+export const stages = format('job question stage', z.enum(['seen', 'accepted', 'approved', 'finished']))
 type Stage = ReturnType<typeof stages.decode>
 
 /** For the site's own log: a message may speak of its data. */
