@@ -2,7 +2,7 @@
 // The entry of the command: it sets up V8, and loads the rest.
 import { setFlagsFromString } from 'node:v8'
 
-// For Node 20, where they are measured. Other releases have other flags, and complain of unknown ones.
+// For a running node on Node 20, where they are measured. Other releases have other flags, and complain of unknown ones.
 const V8_FLAGS = [
   // Buffers count towards a limit that follows the small heap, so all of it would be collected ten times a second.
   '--heap-growing-percent=200',
@@ -12,7 +12,15 @@ const V8_FLAGS = [
   '--interrupt-budget=1000000',
   '--no-flush-bytecode',
 ]
-if (process.versions.node.startsWith('20.')) setFlagsFromString(V8_FLAGS.join(' '))
+const BUILT_IN = 'crypto dns fs/promises http http2 os perf_hooks stream/promises tls tty worker_threads zlib'
+if (
+  process.versions.node.startsWith('20.') &&
+  ['coordinator', 'participant'].includes(process.argv[2] ?? '')
+) {
+  // Once a flag has changed, Node compiles its own modules in place of taking them from its cache.
+  await Promise.all(BUILT_IN.split(' ').map((name) => import(`node:${name}`)))
+  setFlagsFromString(V8_FLAGS.join(' '))
+}
 
 // A module of protocols imports the library, and must meet the same classes here. All else starts faster from the bundle.
 const hasProtocols = process.argv.some((word) => word.startsWith('--protocols'))
