@@ -10,7 +10,6 @@ import {
 } from '../../executor/common/tasks.js'
 import { release } from '../../protocols/base/platform.js'
 import { type Inputs, Registry } from '../../protocols/registry.js'
-import { heapBytes } from '../../protocols/ring/index.js'
 import { keyRing } from '../../protocols/scheme/rings.js'
 import { Descriptor } from '../../protocols/session/descriptor.js'
 import { Identity, type LentIdentity } from '../../protocols/session/identity.js'
@@ -93,7 +92,9 @@ export const preparePool = (): void => prepareWorkers('src/threads/workers.js', 
 const registry = new Registry()
 const sessions = new Map<string, Session>()
 
-export { fingerprint, heapBytes }
+/** @internal */
+export { heapBytes } from '../../protocols/ring/index.js'
+export { fingerprint }
 
 export async function performPlain(task: PlainTask): Promise<TaskOutput> {
   const output = await performOn(task)

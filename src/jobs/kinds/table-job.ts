@@ -33,6 +33,7 @@ export interface Contribution {
 export interface CommonFields extends JobOptions, Selection {
   readonly table?: string | undefined
   readonly minRows: number
+  /** @internal */
   readonly invited?: Invited | undefined
 }
 

@@ -11,7 +11,7 @@ import { gatherResult, type JobResult } from '../result.js'
 import type { Verifier } from './verify.js'
 
 export async function whenDone(executor: Executor, job: Job, signal: AbortSignal): Promise<JobProgress> {
-  const { session } = executor
+  const { session } = executor.service(SERVICE)
   const isForEnd = session.version > 1 || undefined
   for (const changes = watch(executor.service(SERVICE), job.id(session), signal, isForEnd); ; ) {
     const { value: progress } = await changes.next()
