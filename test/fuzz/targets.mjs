@@ -119,10 +119,9 @@ export const targets = {
   ],
   async 'signed record'() {
     const { session } = await survey()
-    const record = await cluster.coordinator.getRecord(
-      (await cluster.coordinator.runSignature('CKG')).descriptor,
-    )
-    return [record, (bytes) => mhe.verifyRecord(session, bytes), 0.5]
+    const { descriptor, output } = await cluster.coordinator.runSignature('CKG')
+    const record = await cluster.coordinator.getRecord(descriptor)
+    return [record, (bytes) => mhe.verifyRecord(session, bytes, output), 0.5]
   },
   async 'job definition'() {
     const { session, opened } = await survey()

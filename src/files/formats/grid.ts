@@ -60,7 +60,7 @@ export const tooLarge = (name: string, what: string, limit: number, remedy: stri
 
 /** A library's failure, in the user's terms. */
 export function damaged(name: string, format: string, cause: unknown): MheError {
-  if (cause instanceof MheError) return cause
+  if (cause instanceof MheError && cause.code !== 'INTERNAL') return cause
   const reason = quote(MheError.from(cause).message, 100)
   const message = `${name}: it is damaged or cut short, or no ${format} that can be read (${reason}). Get a new copy, or save it as CSV.`
   return new MheError('INVALID_DATA', message, { cause })

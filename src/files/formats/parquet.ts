@@ -177,10 +177,12 @@ export async function openParquet(file: DataFile): Promise<Grid> {
   const fail = (error: unknown): never => {
     throw damaged(file.name, 'Parquet file', error)
   }
-  const { metadata, columns } = await parquetMetadataAsync(buffer)
-    .then((metadata) => ({ metadata, columns: parquetSchema(metadata).children.map(columnOf) }))
+  const { metadata, columns, names } = await parquetMetadataAsync(buffer)
+    .then((metadata) => {
+      const columns = parquetSchema(metadata).children.map(columnOf)
+      return { metadata, columns, names: columns.map(({ name }) => name.trim().normalize('NFC')) }
+    })
     .catch(fail)
-  const names = columns.map(({ name }) => name.trim().normalize('NFC'))
   return {
     name: file.name,
     unit: 'row',
