@@ -10,6 +10,7 @@ export default defineConfig({
       'test/attacks/**',
       'test/browser/**',
       'test/fuzz/**',
+      'test/presets/**',
     ],
     maxWorkers: 2,
     testTimeout: 120_000,

@@ -1,8 +1,8 @@
 // Each preset computes to its stated depth. The noise is measured with the ideal key.
 import { expect, test } from 'vitest'
-import { presets } from '../../../src/index.js'
-import { raw, seal, workbench } from '../../support/seal.js'
-import { Committee, spread } from '../committee.js'
+import { presets } from '../../src/index.js'
+import { Committee, spread } from '../protocols/committee.js'
+import { raw, seal, workbench } from '../support/seal.js'
 
 async function prepare(parameters, parties) {
   const committee = await Committee.create({ parameters, parties, threshold: parties })
