@@ -25,10 +25,15 @@ async function stage(version) {
       await runJob(jobs, job)
       const item = formats.item.encode({ job: job.id(net.session) })
       const reply = await a.executor.service('job').request(services.statement, item)
-      return { site: a.site, statement: formats.statement.decode(reply) }
+      const restart = async () => (await net.site('a', job, inputs)).site
+      return { site: a.site, restart, statement: formats.statement.decode(reply) }
     },
-    /** In version 2 the member asks for a decryption that never was, and the coordinator gives the one that it means. */
-    async fool(site, expected) {
+    /**
+     * A member that still has the statement that it helped with asks for no other, so it starts again.
+     * In version 2 it then asks for a decryption that never was, and the coordinator gives the one that it means.
+     */
+    async fool(restart, expected) {
+      const site = await restart()
       if (version === 1) return expect((await site.result()).outputs).toEqual(expected)
       const given = decryptions.at(-1).descriptor
       const result = executor.coordinator.archive.result.bind(executor.coordinator.archive)
@@ -48,10 +53,10 @@ async function stage(version) {
 
 test.each([1, 2])("version %i: it swaps a member's outputs", async (version) => {
   const { run, state, fool } = await stage(version)
-  const { site, statement } = await run(accounts('march'), { income: 50, costs: 3 })
+  const { site, restart, statement } = await run(accounts('march'), { income: 50, costs: 3 })
   expect((await site.result()).outputs).toEqual({ income: [100], costs: [6] })
   state({ ...statement, outputs: statement.outputs.toReversed() })
-  await fool(site, { income: [6], costs: [100] })
+  await fool(restart, { income: [6], costs: [100] })
 })
 
 test.each([1, 2])("version %i: it gives an earlier job's outputs", async (version) => {
@@ -59,5 +64,5 @@ test.each([1, 2])("version %i: it gives an earlier job's outputs", async (versio
   const march = await run(accounts('march'), { income: 50, costs: 3 })
   const april = await run(accounts('april'), { income: 1, costs: 40 })
   state({ ...april.statement, outputs: march.statement.outputs })
-  await fool(april.site, { income: [100], costs: [6] })
+  await fool(april.restart, { income: [100], costs: [6] })
 })
