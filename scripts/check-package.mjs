@@ -77,7 +77,7 @@ try {
 
   useIn(project('tarball', '--ignore-scripts', tarball, 'node-seal@6', ...tools), process.execPath, node24)
   run(root, process.execPath, 'scripts/follow-manual.mjs', join(scratch, 'tarball/node_modules/.bin'))
-  useIn(project('git', `git+${pathToFileURL(root)}`, 'node-seal@6', ...tools), process.execPath)
+  useIn(project('git', `git+${pathToFileURL(root)}`, 'node-seal@6', ...tools), process.execPath, node24)
 
   const seal7 = project('node-seal-7', '--ignore-scripts', tarball, 'node-seal@7')
   copyFileSync(join(root, 'test/package/node-seal-7.mjs'), join(seal7, 'check.mjs'))
