@@ -65,7 +65,7 @@ const FIGURES = ['count', 'sum', 'mean', 'variance'] as const
 
 type Summary = Record<(typeof FIGURES)[number], Fraction | null>
 
-export function stats(settings: z.output<typeof statsFields>): Recipe {
+export function stats(settings: z.output<typeof statsFields>, minRows: number): Recipe {
   const { columns, groupBy, groups, decimals, digits, maxRows } = settings
   const cells = columns.length * (groups?.length ?? 1)
   const groupOf = positionsOf(groups)
@@ -100,7 +100,7 @@ export function stats(settings: z.output<typeof statsFields>): Recipe {
     reveals:
       `the count, sum, mean and variance of ${quoteAll(columns)}, over the rows of all contributing sites together` +
       (groups ? `, for each ${quote(groupBy)} among ${quoteAll(groups)}` : '') +
-      '. Where only one or two rows have a value, those figures give the values away',
+      (minRows > 2 ? '' : '. Where only one or two rows have a value, those figures give the values away'),
     circuit: (inputs) => ({ totals: inputs.sumOfAll('totals', { length: 3 * cells, max }) }),
     exact: true,
     cells: { length: 3 * cells, max, width: 3 },
