@@ -60,7 +60,7 @@ async function* measureStats() {
         proved = await prove({ ...claim, slots: slots() })
       }),
     )
-    verifying.push(await processorMs(() => verify({ ...claim, ...proved })))
+    verifying.push(await processorMs(() => verify({ ...claim, sites: [{ contributor: 'a', ...proved }] })))
   }
   // The number of tries varies, so the mean counts.
   const mean = proving.reduce((a, b) => a + b) / PROOFS
