@@ -3,6 +3,8 @@ import { LocalCluster } from 'mhe-executor'
 import { against, median, ratioRow, row, sealFor, timeMs } from './measure.mjs'
 
 const RUNS = 5
+/** Of 16 keys. Their times scatter widely. */
+const BATCHES = 11
 const DECRYPTIONS = 100
 
 function sixteenKeys({ coordinator }) {
@@ -27,7 +29,7 @@ async function* measurePreset(parameters) {
   const { coordinator } = cluster
   const { baseline, encryptor, check } = sealFor(cluster.session)
   const encrypt = encryptor((await coordinator.runSignature('CKG')).output)
-  const rtgs = await against(baseline, RUNS, sixteenKeys(cluster))
+  const rtgs = await against(baseline, BATCHES, sixteenKeys(cluster))
   yield ratioRow(`${parameters} 16 RTGs`, rtgs, 30)
   const asRatio = (ms) => ({ ms, ratio: ms / rtgs.baselineMs })
   for (const [type, times] of Object.entries(first))
@@ -49,7 +51,7 @@ async function* measurePreset(parameters) {
   await cluster.close()
 
   const pair = [await start(1), await start(2)]
-  const { ratio } = await against(sixteenKeys(pair[0]), RUNS, sixteenKeys(pair[1]))
+  const { ratio } = await against(sixteenKeys(pair[0]), BATCHES, sixteenKeys(pair[1]))
   yield row(`${parameters} 16 RTGs with checked sums`, ratio, 'without', { atMost: 1.25 })
   for (const each of pair) await each.close()
 }

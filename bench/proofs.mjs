@@ -54,12 +54,14 @@ async function* measureStats() {
     )
   const [proving, verifying] = [[], []]
   let proved
+  let proofBytes
   for (let run = 0; run < PROOFS; run++) {
     proving.push(
       await processorMs(async () => {
         proved = await prove({ ...claim, slots: slots() })
       }),
     )
+    proofBytes = proved.proof.length
     verifying.push(await processorMs(() => verify({ ...claim, sites: [{ contributor: 'a', ...proved }] })))
   }
   // The number of tries varies, so the mean counts.
@@ -70,7 +72,7 @@ async function* measureStats() {
     note: slowest,
   })
   yield row('a stats input: verifying', median(verifying), 'processor ms', { atMost: 40 })
-  yield row('a stats input: its proof', proved.proof.length / 1000, 'kB')
+  yield row('a stats input: its proof', proofBytes / 1000, 'kB')
 }
 
 /** A member's transport, which adds the bytes of its messages' bodies to `bytes`. */
