@@ -94,12 +94,9 @@ function measure(
   const chunks = columns.flatMap(({ meta_data: chunk }) =>
     chunk && names.includes(at(chunk.path_in_schema, 0)) ? [chunk] : [],
   )
-  const sizes = chunks.flatMap((chunk) =>
-    [chunk.total_uncompressed_size, chunk.total_compressed_size].map(Number),
-  )
-  const [bytes = 0, packed = 0] = [0, 1].map((side) =>
-    sizes.reduce((sum, size, i) => sum + (i % 2 === side ? Math.abs(size) : 0), 0),
-  )
+  const total = (sizes: bigint[]): number => sizes.reduce((sum, size) => sum + Math.abs(Number(size)), 0)
+  const bytes = total(chunks.map((chunk) => chunk.total_uncompressed_size))
+  const packed = total(chunks.map((chunk) => chunk.total_compressed_size))
   const cells = Math.abs(Number(num_rows)) * Math.max(names.length, 1)
   if (!(Math.max(bytes, packed) <= MAX_GROUP_BYTES))
     throw tooLarge(file, 'bytes in an unpacked row group', MAX_GROUP_BYTES, REMEDY)
