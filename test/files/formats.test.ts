@@ -285,6 +285,18 @@ describe('Parquet', () => {
     await expect(read(bytes, [fee])).rejects.toThrow(/damaged/)
   })
 
+  test.each([
+    ['size', 8, 0xb5],
+    ['count of values', 11, 0xb5],
+    ['length of its levels', 21, 0],
+  ])('refuses a page that states no %s', async (_, offset, other) => {
+    const bytes = Buffer.from(write({ columnData: [{ name: 'fee', data: [1, 2], type: 'INT32' }] }))
+    // 0x15 opens the next field of the header. With 0xb5 it is a later one, and 0 ends the header.
+    expect(bytes[offset]).toBe(0x15)
+    bytes[offset] = other
+    await expect(read(bytes, [fee])).rejects.toThrow(/damaged.*a page does not fit its column/)
+  })
+
   test('takes an empty dictionary in LZ4', async () => {
     // From pyarrow: one null.
     const bytes = Buffer.from(

@@ -38,14 +38,26 @@ function boundedCompressors(file: string): Compressors {
   )
 }
 
-/** Spark gives each page a checksum. Other writers do when asked. */
+/** Where a length is missing, hyparquet reads on without end, and can fill the memory faster than its thread is stopped. */
+function within(length: number, most: number): number {
+  if (Number.isInteger(length) && length >= 0 && length <= most) return length
+  throw new Error('a page does not fit its column')
+}
+
+/** Checks their lengths and checksums. Spark gives each page a checksum. Other writers do when asked. */
 function checkPages(chunk: Uint8Array, rows: number): void {
   const reader = { view: new DataView(chunk.buffer, chunk.byteOffset, chunk.length), offset: 0 }
   for (let row = 0; row < rows; ) {
-    const { crc, compressed_page_size: size, data_page_header, data_page_header_v2 } = parquetHeader(reader)
+    const { crc, compressed_page_size, data_page_header, data_page_header_v2: second } = parquetHeader(reader)
+    const size = within(compressed_page_size, chunk.length - reader.offset)
     if (crc !== undefined) checkCrc(chunk.subarray(reader.offset, reader.offset + size), crc)
     reader.offset += size
-    row += (data_page_header ?? data_page_header_v2)?.num_values ?? 0
+    const page = data_page_header ?? second
+    if (page) row += within(page.num_values, rows - row)
+    if (second) {
+      within(second.num_nulls, second.num_values)
+      within(second.definition_levels_byte_length, size - within(second.repetition_levels_byte_length, size))
+    }
   }
 }
 
