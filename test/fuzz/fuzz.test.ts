@@ -9,11 +9,11 @@ const { folder } = scratch()
 
 test.each(Object.keys(targets))(
   'damage to a sample of %s gives only our errors, within the caps',
-  { timeout: 330_000 },
+  { timeout: 660_000 },
   async (name) => {
     const args = ['--max-old-space-size=512', 'test/fuzz/run.mjs', name, folder]
     const { refused, faults } = JSON.parse(
-      (await promisify(execFile)(process.execPath, args, { timeout: 300_000 })).stdout,
+      (await promisify(execFile)(process.execPath, args, { timeout: 600_000 })).stdout,
     )
     expect(faults).toEqual([])
     expect(refused).toBeGreaterThan(0)

@@ -3,9 +3,9 @@ import { MheError } from 'mhe-executor'
 import { damaged, reworded } from '../support/damage.mjs'
 import { close, targets } from './targets.mjs'
 
-const TRIES = Number(process.env.MHE_FUZZ_TRIES ?? 200)
+const TRIES = Number(process.env.MHE_FUZZ_TRIES ?? 400)
 const SEED = Number(process.env.MHE_FIRST_SEED ?? 1)
-const MAX_PROCESSOR_MS = process.argv[2] === 'parquet' ? 60_000 : 5000
+const MAX_PROCESSOR_MS = 5000
 const MAX_RESIDENT_MB = 1000
 
 const [sample, parse, share = 1] = await targets[process.argv[2]]()

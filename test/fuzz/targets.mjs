@@ -96,7 +96,7 @@ export const targets = {
       { name: 'unit', data: ['a', 'b', 'a', null], type: 'STRING' },
       { name: 'fee', data: [1.5, 2, null, 4], type: 'DOUBLE' },
     ]
-    return [new Uint8Array(parquetWriteBuffer({ columnData })), table, 0.5]
+    return [new Uint8Array(parquetWriteBuffer({ columnData })), table]
   },
   names: () => ['email,name\na@example.org,"Acme, Inc."\nb@example.org,Bolt\n', onFile(readNames)],
   ...Object.fromEntries(Object.entries(JOBS).map(([type, text]) => [`${type} job`, () => [text, parseJob]])),

@@ -74,7 +74,7 @@ const AWKWARD = [
     '__proto__',
     'constructor',
   ],
-  ...['[', '{"a":', '<a>', ' ', '0', ',', '- ', '%', '"'].map((unit) => unit.repeat(5000)),
+  ...['[', '{"a":', '<a>', ' ', '0', ',', '- ', '%', '"'].map((unit) => unit.repeat(20_000)),
 ]
 
 /** Replaces words and signs with awkward ones, or with others of the text. */
