@@ -10,7 +10,7 @@ const seams = new Map([
   [resolve('protocols/base/platform.js'), twin('platform')],
   [resolve('src/threads/pool.js'), twin('pool')],
   [resolve('src/threads/confined.js'), twin('confined')],
-  [resolve('src/files/text.js'), twin('text')],
+  [resolve('src/tables/text.js'), twin('text')],
   ['node:timers/promises', twin('timers')],
   ['stream', twin('stream')],
   ['node-seal/allows_wasm_node_umd.js', twin('absent')],

@@ -1,7 +1,7 @@
 // Exact numbers, tables, JSON and CSV, for results.
 import { stringify } from 'csv-stringify/sync'
 import { escapeJson, printable } from '../../protocols/base/errors.js'
-import { type Decimal, powerOfTen } from '../files/cells/numbers.js'
+import { type Decimal, powerOfTen } from '../tables/cells/numbers.js'
 
 const SHORT_DIGITS = 6
 /** More than a double holds. */

@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process'
 import { promisify } from 'node:util'
 import { expect, test } from 'vitest'
-import { scratch } from '../files/scratch.js'
+import { scratch } from '../tables/scratch.js'
 import { targets } from './targets.mjs'
 
 const { folder } = scratch()

@@ -2,8 +2,8 @@ import { afterAll, expect, test } from 'vitest'
 import { hash } from '../../protocols/base/hash.js'
 import { defineJob, LocalCluster, planJob, runLocalJob } from '../../src/index.js'
 import { parseJob } from '../../src/jobs/file.js'
-import { scratch } from '../files/scratch.js'
 import { raw, seal, workbench } from '../support/seal.js'
+import { scratch } from '../tables/scratch.js'
 
 const { save } = scratch()
 const cluster = await LocalCluster.start({ parties: 2, parameters: 'ckks-16384' })

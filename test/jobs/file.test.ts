@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { digest } from '../../protocols/base/hash.js'
 import { loadJob, parseJob } from '../../src/jobs/file.js'
 import { Fraction, formatJson, table } from '../../src/jobs/render.js'
-import { scratch } from '../files/scratch.js'
+import { scratch } from '../tables/scratch.js'
 
 const { save } = scratch()
 const yaml = 'type: stats\nname: März\ncolumns: [Größe, pay]\nminContributors: 2\n'

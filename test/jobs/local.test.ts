@@ -2,8 +2,8 @@ import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { defineJob, LocalCluster, planJob, runLocalJob, serveJobs } from '../../src/index.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { formats, services } from '../../src/jobs/messages/messages.js'
-import { scratch } from '../files/scratch.js'
 import { raw, seal, workbench } from '../support/seal.js'
+import { scratch } from '../tables/scratch.js'
 
 const { save } = scratch()
 const cluster = await LocalCluster.start({ parties: 3, threshold: 2 })

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { parseJob } from '../../src/jobs/file.js'
 import { formatJson } from '../../src/jobs/render.js'
-import { scratch } from '../files/scratch.js'
+import { scratch } from '../tables/scratch.js'
 
 const { save } = scratch()
 const job = (fields) => parseJob(`{name: j, ${fields}}`)

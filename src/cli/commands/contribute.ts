@@ -1,9 +1,9 @@
 // mhe contribute, and mhe job submit.
 import { MheError, printable, quote } from '../../../protocols/base/errors.js'
-import { readBytesFile, readTextFile } from '../../files/text.js'
 import { Invitation } from '../../jobs/invited/invitation.js'
 import { MAX_UPLOAD_BYTES, type Receipt } from '../../jobs/invited/upload.js'
 import { submitInput } from '../../jobs/operator/client.js'
+import { readBytesFile, readTextFile } from '../../tables/text.js'
 import { invitationIn } from '../../web/contribute/html.js'
 import { readingOf, type TableFlags } from '../flags/data-options.js'
 import type { NodeFlags } from '../flags/options.js'

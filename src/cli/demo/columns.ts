@@ -1,9 +1,9 @@
 // Which columns of the user's files the demo pools.
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
-import { foldName } from '../../files/cells/names.js'
-import { type ColumnSurvey, surveyTable } from '../../files/survey.js'
-import type { TableOptions } from '../../files/table.js'
-import { openDataFile } from '../../files/text.js'
+import { foldName } from '../../tables/cells/names.js'
+import { type ColumnSurvey, surveyTable } from '../../tables/survey.js'
+import type { TableOptions } from '../../tables/table.js'
+import { openDataFile } from '../../tables/text.js'
 
 /** On each side of the point. A site names the cell that has more. */
 const MAX_DIGITS = 65

@@ -2,9 +2,9 @@
 // to `decimals`, and its weight; the receiver divides the sums.
 import { z } from 'zod'
 import { MheError, quote } from '../../../protocols/base/errors.js'
-import { powerOfTen } from '../../files/cells/numbers.js'
-import { invalidData } from '../../files/formats/grid.js'
-import type { TableColumn } from '../../files/read.js'
+import { powerOfTen } from '../../tables/cells/numbers.js'
+import { invalidData } from '../../tables/formats/grid.js'
+import type { TableColumn } from '../../tables/read.js'
 import { divideRounded, Fraction } from '../render.js'
 import { type Figure, type Recipe, text, whole } from './kind.js'
 

@@ -1,7 +1,7 @@
 // Counts over listed categories or bins, and one more count for whatever falls outside them.
 import { z } from 'zod'
 import { at, quote } from '../../../protocols/base/errors.js'
-import { type Decimal, isBelow } from '../../files/cells/numbers.js'
+import { type Decimal, isBelow } from '../../tables/cells/numbers.js'
 import { listNames } from '../job.js'
 import { Fraction, type Json } from '../render.js'
 import {

@@ -2,7 +2,7 @@
 // and summed under encryption, so that nobody learns which codes they are.
 import { z } from 'zod'
 import { quote } from '../../../protocols/base/errors.js'
-import type { Decimal } from '../../files/cells/numbers.js'
+import type { Decimal } from '../../tables/cells/numbers.js'
 import { NO_VALUE, names, positionsOf, type Recipe, text, whole } from './kind.js'
 
 const MAX_CODES = 1 << 20

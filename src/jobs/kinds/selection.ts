@@ -1,9 +1,9 @@
 // `missing` and `where`, which every job file may have. Their order does not count towards the id.
 import { z } from 'zod'
 import { quote } from '../../../protocols/base/errors.js'
-import { foldName } from '../../files/cells/names.js'
-import { isBelow } from '../../files/cells/numbers.js'
-import type { Condition, Query } from '../../files/read.js'
+import { foldName } from '../../tables/cells/names.js'
+import { isBelow } from '../../tables/cells/numbers.js'
+import type { Condition, Query } from '../../tables/read.js'
 import { Fraction } from '../render.js'
 import { names, text, toDecimal } from './kind.js'
 import { foldKey, isMap } from './yaml.js'

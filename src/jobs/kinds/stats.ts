@@ -2,9 +2,9 @@
 // as integers in units of 10^−decimals; the planner splits them into residues modulo several primes.
 import { z } from 'zod'
 import { at, quote } from '../../../protocols/base/errors.js'
-import { powerOfTen } from '../../files/cells/numbers.js'
-import { invalidData } from '../../files/formats/grid.js'
-import type { TableColumn } from '../../files/read.js'
+import { powerOfTen } from '../../tables/cells/numbers.js'
+import { invalidData } from '../../tables/formats/grid.js'
+import type { TableColumn } from '../../tables/read.js'
 import { divideRounded, Fraction, type Json } from '../render.js'
 import {
   type Figure,

@@ -1,7 +1,7 @@
 // Holds a job against a policy. A refusal goes to the operator, so it names rules, and nothing of the data.
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { indexByName } from '../../files/cells/names.js'
+import { indexByName } from '../../tables/cells/names.js'
 import { listNames, rosterOf } from '../job.js'
 import { quoteAll } from '../kinds/kind.js'
 import type { TableJob } from '../kinds/table-job.js'

@@ -1,7 +1,7 @@
 // Counts by two columns of categories, with Pearson's test. No margin is opened: it would give a withheld cell away.
 import { z } from 'zod'
 import { at, quote } from '../../../protocols/base/errors.js'
-import { foldName } from '../../files/cells/names.js'
+import { foldName } from '../../tables/cells/names.js'
 import { NO_VALUE, names, positionsOf, quoteAll, text } from '../kinds/kind.js'
 import {
   type ChiSquaredTest,

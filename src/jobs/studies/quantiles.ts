@@ -1,7 +1,7 @@
 // Exact quantiles of R's type 7: at the rank 1 + (n − 1)·p, on the line between the two nearest rows.
 import { z } from 'zod'
 import { at, quote } from '../../../protocols/base/errors.js'
-import { type Decimal, keyOf, powerOfTen } from '../../files/cells/numbers.js'
+import { type Decimal, keyOf, powerOfTen } from '../../tables/cells/numbers.js'
 import { names, text, toDecimal } from '../kinds/kind.js'
 import { Fraction } from '../render.js'
 import { COUNT_RANGE, contradiction, noteLines, WITHHELD } from './counting.js'

@@ -1,6 +1,6 @@
 // A study: a built-in job that asks for pooled sums, one after another, and works out its result from them.
 // It knows no cryptography. Every node runs the same `run`, and must come to the same requests.
-import type { TableColumn, Tally } from '../../files/read.js'
+import type { TableColumn, Tally } from '../../tables/read.js'
 import type { Block, Json } from '../render.js'
 
 /** Whole numbers. */

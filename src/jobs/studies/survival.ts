@@ -1,8 +1,8 @@
 // Survival curves on a grid of times, by group, with the log-rank test.
 import { z } from 'zod'
 import { at, quote } from '../../../protocols/base/errors.js'
-import { foldName } from '../../files/cells/names.js'
-import { isBelow, powerOfTen } from '../../files/cells/numbers.js'
+import { foldName } from '../../tables/cells/names.js'
+import { isBelow, powerOfTen } from '../../tables/cells/numbers.js'
 import { names, quoteAll, text, toDecimal } from '../kinds/kind.js'
 import { Fraction, type Json } from '../render.js'
 import { type ChiSquaredTest, NO_TEST, noteLines, testLines, total, WITHHELD } from './counting.js'

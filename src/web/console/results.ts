@@ -4,8 +4,8 @@ import { readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { MheError, printable } from '../../../protocols/base/errors.js'
-import { readBytesFile } from '../../files/text.js'
 import { ifMissing } from '../../stores/disk.js'
+import { readBytesFile } from '../../tables/text.js'
 import type { ResultView } from './api.js'
 
 const MAX_LISTED = 1000

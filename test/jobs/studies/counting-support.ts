@@ -1,7 +1,7 @@
 import { expect } from 'vitest'
-import { readTable } from '../../../src/files/read.js'
 import { formatJson, linesOf } from '../../../src/jobs/render.js'
 import { plainPool } from '../../../src/jobs/studies/plain-pool.js'
+import { readTable } from '../../../src/tables/read.js'
 
 export function seeded(seed) {
   let state = seed

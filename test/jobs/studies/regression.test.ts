@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest'
-import { readTable } from '../../../src/files/read.js'
-import { openDataFile } from '../../../src/files/text.js'
 import { linesOf } from '../../../src/jobs/render.js'
 import { plainPool } from '../../../src/jobs/studies/plain-pool.js'
 import { regression, regressionFields } from '../../../src/jobs/studies/regression/regression.js'
-import { scratch } from '../../files/scratch.js'
+import { readTable } from '../../../src/tables/read.js'
+import { openDataFile } from '../../../src/tables/text.js'
+import { scratch } from '../../tables/scratch.js'
 
 // All data here is made up.
 const { save } = scratch()

@@ -1,7 +1,7 @@
 // Finds the values of given ranks among the pooled rows: two sums for sign and size, then one for each digit.
 // Only a range that holds a wanted rank is ever divided, so the rest of the distribution stays coarse.
 import { at } from '../../../../protocols/base/errors.js'
-import { powerOfTen } from '../../../files/cells/numbers.js'
+import { powerOfTen } from '../../../tables/cells/numbers.js'
 import { COUNT_RANGE, contradiction } from '../counting.js'
 import type { Pool } from '../study.js'
 import { DECIMALS, DIGITS, LIMIT, type Values } from './values.js'

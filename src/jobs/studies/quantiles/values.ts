@@ -1,8 +1,8 @@
 // One site's numbers, as whole numbers in units of 10^−DECIMALS.
 import { setImmediate } from 'node:timers/promises'
 import { at } from '../../../../protocols/base/errors.js'
-import { powerOfTen } from '../../../files/cells/numbers.js'
-import { invalidData } from '../../../files/formats/grid.js'
+import { powerOfTen } from '../../../tables/cells/numbers.js'
+import { invalidData } from '../../../tables/formats/grid.js'
 import { NO_VALUE } from '../../kinds/kind.js'
 import { divideRounded } from '../../render.js'
 import type { StudyTally } from '../study.js'

@@ -1,6 +1,6 @@
 // The pooled sums of products, and what follows from them in exact arithmetic.
 import { at, quote } from '../../../../protocols/base/errors.js'
-import { powerOfTen } from '../../../files/cells/numbers.js'
+import { powerOfTen } from '../../../tables/cells/numbers.js'
 import type { Pool } from '../study.js'
 import { poissonConstants } from './likelihood.js'
 import { emptyCategory, type Fit, type Model, nameOf, noFit } from './model.js'

@@ -1,8 +1,8 @@
 // The fields of a regression, and the columns and coefficients that they stand for.
 import { z } from 'zod'
 import { at, MheError, quote } from '../../../../protocols/base/errors.js'
-import { foldName, indexByName } from '../../../files/cells/names.js'
-import type { TableColumn } from '../../../files/read.js'
+import { foldName, indexByName } from '../../../tables/cells/names.js'
+import type { TableColumn } from '../../../tables/read.js'
 import { names, text } from '../../kinds/kind.js'
 
 /** With these, every sum and every test fits the slots of one ciphertext. */

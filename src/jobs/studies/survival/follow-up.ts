@@ -1,7 +1,7 @@
 // The grid of times, and one site's events and drop-outs on it. Step i ends at i·step, and the last at `until`.
 import { at } from '../../../../protocols/base/errors.js'
-import { type Decimal, isBelow, powerOfTen } from '../../../files/cells/numbers.js'
-import { invalidData } from '../../../files/formats/grid.js'
+import { type Decimal, isBelow, powerOfTen } from '../../../tables/cells/numbers.js'
+import { invalidData } from '../../../tables/formats/grid.js'
 import { NO_VALUE, positionsOf } from '../../kinds/kind.js'
 import type { StudyTally } from '../study.js'
 

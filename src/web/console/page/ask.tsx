@@ -1,8 +1,8 @@
 // The operator's form, which is made from the sites' policies, and the job file that it makes.
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import { foldName } from '../../../files/cells/names.js'
 import type { SiteOffering } from '../../../jobs/operator/client.js'
+import { foldName } from '../../../tables/cells/names.js'
 import type { Draft, Field } from '../api.js'
 import { type Answers, keepAnswers, keptAnswers, NO_ANSWERS } from './answers.js'
 import { call, type Reply, useAction, usePoll } from './client.js'

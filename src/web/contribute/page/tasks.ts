@@ -2,11 +2,11 @@
 import { invalidArgument, MheError, printable } from '../../../../protocols/base/errors.js'
 import { checkProcessor } from '../../../../protocols/ring/kernel.js'
 import type { Inputs } from '../../../circuits/values.js'
-import type { RowCounts } from '../../../files/left-out.js'
-import type { TableOptions } from '../../../files/table.js'
 import type { Contributor } from '../../../jobs/invited/contributor.js'
 import { Invitation } from '../../../jobs/invited/invitation.js'
 import type { Receipt } from '../../../jobs/invited/upload.js'
+import type { RowCounts } from '../../../tables/left-out.js'
+import type { TableOptions } from '../../../tables/table.js'
 import { choose } from '../../browser/text.js'
 import { TOO_OLD } from './too-old.js'
 

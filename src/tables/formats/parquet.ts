@@ -126,7 +126,7 @@ async function* readGroups(
   const origins = columns.map(({ origin }) => origin)
   const groups = metadata.row_groups.map((group) => ({ group, ...measure(group, names, file.name) }))
   const thread = await confine(
-    'src/files/formats/parquet-group.js',
+    'src/tables/formats/parquet-group.js',
     groups.reduce((most, { heapMb }) => Math.max(most, heapMb), 64),
   )
   let first = 0

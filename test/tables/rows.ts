@@ -1,5 +1,5 @@
-import { readTable } from '../../src/files/read.js'
-import { openDataFile } from '../../src/files/text.js'
+import { readTable } from '../../src/tables/read.js'
+import { openDataFile } from '../../src/tables/text.js'
 
 /** The rows of a file, with plain numbers in their cells. */
 export async function readRows(path, query, options = {}) {

@@ -1,9 +1,9 @@
 import { gzipSync } from 'node:zlib'
 import { describe, expect, test } from 'vitest'
-import { foldName } from '../../src/files/cells/names.js'
-import { readTable } from '../../src/files/read.js'
-import { surveyTable } from '../../src/files/survey.js'
-import { openDataFile } from '../../src/files/text.js'
+import { foldName } from '../../src/tables/cells/names.js'
+import { readTable } from '../../src/tables/read.js'
+import { surveyTable } from '../../src/tables/survey.js'
+import { openDataFile } from '../../src/tables/text.js'
 import { readRows } from './rows.js'
 import { scratch } from './scratch.js'
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { readNames } from '../../src/files/names.js'
+import { readNames } from '../../src/tables/names.js'
 import { scratch } from './scratch.js'
 
 const { save } = scratch()

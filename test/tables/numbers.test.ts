@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { parseDecimal } from '../../src/files/cells/numbers.js'
+import { parseDecimal } from '../../src/tables/cells/numbers.js'
 
 test('a number of any size is read exactly, with either mark and any separator', () => {
   const styles = ['.', '.,', ".'", '.’', '. ', ',', ',.', ',\u00a0', ',\u202f']
