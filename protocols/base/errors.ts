@@ -113,3 +113,9 @@ export function at<T>(list: ArrayLike<T>, index: number): T {
     throw new MheError('INTERNAL', `Index ${index} is outside a list of ${list.length}.`)
   return item
 }
+
+/** "a, b and c", cut short after `most`. */
+export function listNames(names: readonly string[], most = 20): string {
+  const shown = names.length > most ? [...names.slice(0, most), `${names.length - most} more`] : names
+  return shown.length < 2 ? shown.join('') : `${shown.slice(0, -1).join(', ')} and ${shown.at(-1)}`
+}

@@ -1,7 +1,7 @@
 // A job: a circuit, a name, and who contributes. Its id covers all that, and the session.
 import { z } from 'zod'
 import { utf8 } from '../../protocols/base/bytes.js'
-import { checkVersion, MheError, printable, quote } from '../../protocols/base/errors.js'
+import { checkVersion, listNames, MheError, printable, quote } from '../../protocols/base/errors.js'
 import { digest, hash } from '../../protocols/base/hash.js'
 import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
 import { shortId } from '../../protocols/session/signature.js'
@@ -275,9 +275,3 @@ export function absentFrom({ sites }: Roster, contributors: readonly string[]): 
 
 export const isEnough = ({ required, minContributors }: Roster, contributors: readonly string[]): boolean =>
   contributors.length >= minContributors && required.every((site) => contributors.includes(site))
-
-/** "a, b and c", cut short after `most`. */
-export function listNames(names: readonly string[], most = 20): string {
-  const shown = names.length > most ? [...names.slice(0, most), `${names.length - most} more`] : names
-  return shown.length < 2 ? shown.join('') : `${shown.slice(0, -1).join(', ')} and ${shown.at(-1)}`
-}

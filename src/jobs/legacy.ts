@@ -1,8 +1,7 @@
 // CKKS jobs of release 0.1. Its inputs carry an encoding error that its noise bound left out, so
 // their result would show hidden values. A finished job can be read, and no other goes on.
-import { MheError, quote } from '../../protocols/base/errors.js'
+import { listNames, MheError, quote } from '../../protocols/base/errors.js'
 import type { Session } from '../../protocols/session/session.js'
-import { listNames } from './job.js'
 import type { Manifest } from './messages/manifest.js'
 
 /** The mark of a manifest or a request under CKKS. The other schemes have none. */

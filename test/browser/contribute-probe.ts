@@ -3,12 +3,12 @@ import { utf8 } from '../../protocols/base/bytes.js'
 import * as platform from '../../protocols/base/platform.js'
 import { useKernel } from '../../protocols/ring/kernel.js'
 import { parseSession } from '../../protocols/session/session-file.js'
+import { formatJson } from '../../src/analyses/render.js'
 import { batchesOf } from '../../src/circuits/proving.js'
 import { slotsFor } from '../../src/circuits/values.js'
 import { Engine, inWorker } from '../../src/jobs/engine/engine.js'
 import { claimOf } from '../../src/jobs/engine/proofs.js'
 import { parseJob } from '../../src/jobs/file.js'
-import { formatJson } from '../../src/jobs/render.js'
 import { choose } from '../../src/web/browser/text.js'
 
 const { toHex, fromHex } = platform

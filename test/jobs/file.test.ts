@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { digest } from '../../protocols/base/hash.js'
+import { Fraction, formatJson, table } from '../../src/analyses/render.js'
 import { loadJob, parseJob } from '../../src/jobs/file.js'
-import { Fraction, formatJson, table } from '../../src/jobs/render.js'
 import { scratch } from '../tables/scratch.js'
 
 const { save } = scratch()

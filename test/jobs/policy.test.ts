@@ -2,10 +2,10 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, expect, test } from 'vitest'
+import { Fraction, formatCsv } from '../../src/analyses/render.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { loadPolicy } from '../../src/jobs/policy/file.js'
 import { admit, describePolicy } from '../../src/jobs/policy/rules.js'
-import { Fraction, formatCsv } from '../../src/jobs/render.js'
 import { makeSession } from '../support/rig.js'
 
 const directory = mkdtempSync(join(tmpdir(), 'mhe-test-'))

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
+import { formatJson } from '../../src/analyses/render.js'
 import { parseJob } from '../../src/jobs/file.js'
-import { formatJson } from '../../src/jobs/render.js'
 import { scratch } from '../tables/scratch.js'
 
 const { save } = scratch()

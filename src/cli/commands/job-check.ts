@@ -1,7 +1,7 @@
 // mhe job check.
 import { printable } from '../../../protocols/base/errors.js'
+import { formatJson } from '../../analyses/render.js'
 import { loadJob } from '../../jobs/file.js'
-import { formatJson } from '../../jobs/render.js'
 import { readingOf, type TableFlags } from '../flags/data-options.js'
 import { print } from '../io/terminal.js'
 

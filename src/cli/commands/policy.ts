@@ -1,8 +1,7 @@
 // mhe tables, and mhe approve.
 import { sleep } from '../../../executor/common/waiting.js'
-import { MheError, printable, quote } from '../../../protocols/base/errors.js'
+import { listNames, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { listNames } from '../../jobs/job.js'
 import { listTables } from '../../jobs/operator/client.js'
 import type { WaitingJob } from '../../jobs/policy/site.js'
 import { sendMail } from '../../nodes/mailbox.js'

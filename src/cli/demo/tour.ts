@@ -1,8 +1,7 @@
 // The demo without files: four made-up clinics, two jobs, and the keys used directly.
 import { isDeepStrictEqual } from 'node:util'
-import { at, MheError } from '../../../protocols/base/errors.js'
+import { at, listNames, MheError } from '../../../protocols/base/errors.js'
 import type { TableJob } from '../../jobs/file.js'
-import { listNames } from '../../jobs/job.js'
 import type { JobResult } from '../../jobs/result.js'
 import { print, printJson, say } from '../io/terminal.js'
 import { Stage, type StagedJob } from './stage.js'

@@ -1,10 +1,10 @@
 // The coordinator verifies each site's proofs while the job waits for the others.
 import PQueue from 'p-queue'
-import { MheError, quote } from '../../../protocols/base/errors.js'
+import { listNames, MheError, quote } from '../../../protocols/base/errors.js'
 import type { Engine } from '../engine/engine.js'
 import { madeKey } from '../engine/keys.js'
 import { ProofChecker } from '../engine/proofs.js'
-import { isInvited, listNames } from '../job.js'
+import { isInvited } from '../job.js'
 import { checkKeys } from '../messages/generations.js'
 import { type Manifest, manifestDigest } from '../messages/manifest.js'
 import type { JobProgress } from '../messages/progress.js'

@@ -1,7 +1,7 @@
 // Why a job waits, and what to do about it. It is put together in memory, from what the nodes say they were given.
 import type { Executor } from '../../../executor/executor.js'
-import { printable, quote } from '../../../protocols/base/errors.js'
-import { isInvited, listNames } from '../job.js'
+import { listNames, printable, quote } from '../../../protocols/base/errors.js'
+import { isInvited } from '../job.js'
 import type { CheckIn, JobProgress } from '../messages/progress.js'
 import type { Board } from './board.js'
 import type { Inbox } from './inbox.js'

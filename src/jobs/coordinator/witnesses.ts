@@ -2,9 +2,9 @@
 //
 //   data/JOB/witnesses/MEMBER
 import type { Service } from '../../../executor/service.js'
-import { at, MheError } from '../../../protocols/base/errors.js'
+import { at, listNames, MheError } from '../../../protocols/base/errors.js'
 import { isMajority, isWitness, type Witnesses } from '../invited/majority.js'
-import { listNames, MAX_WAIT_SECONDS } from '../job.js'
+import { MAX_WAIT_SECONDS } from '../job.js'
 import { inputsDigest, isInvitedSet, type Manifest } from '../messages/manifest.js'
 import { formats } from '../messages/messages.js'
 import type { CollectContext } from './collect.js'

@@ -1,6 +1,8 @@
 // What an invited contributor is told, in words for someone who knows no cryptography.
+
+import { listNames } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { type Invited, type Job, listNames } from '../job.js'
+import type { Invited, Job } from '../job.js'
 
 export function contributorConsent(job: Job, { by, names, untilMs }: Invited, session: Session): string {
   const { coordinator, members, threshold } = session

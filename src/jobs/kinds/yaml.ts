@@ -17,13 +17,7 @@ import {
   type YAMLSeq,
 } from 'yaml'
 import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
-import { foldName } from '../../tables/cells/names.js'
-
-/** `min_contributors` and `MinContributors` are `minContributors`. */
-export const foldKey = (key: string): string => foldName(key).replace(/[\s_-]/g, '')
-
-export const isMap = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value)
+import { foldKey } from '../../analyses/kind.js'
 
 const LISTS = [
   'columns',

@@ -1,10 +1,10 @@
 // The operator's side: run a job, follow it, and fetch its result.
 import type { WaitOptions } from '../../../executor/executor.js'
-import { MheError, printable, reviveError } from '../../../protocols/base/errors.js'
+import { listNames, MheError, printable, reviveError } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { Engine } from '../engine/engine.js'
 import { type Receipt, readManifests, uploads } from '../invited/upload.js'
-import { invalidJob, type Job, listNames } from '../job.js'
+import { invalidJob, type Job } from '../job.js'
 import { blameCoordinator, markOf } from '../legacy.js'
 import { formats, type Requester, services } from '../messages/messages.js'
 import { board, type Offering } from '../messages/postings.js'

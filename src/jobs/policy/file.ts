@@ -3,13 +3,13 @@ import { dirname, resolve } from 'node:path'
 import { z } from 'zod'
 import { checkVersion, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { MAX_POINTS } from '../../../protocols/session/session.js'
+import { foldKey, isMap, names, text, whole } from '../../analyses/kind.js'
 import { foldName } from '../../tables/cells/names.js'
 import type { TableOptions } from '../../tables/table.js'
 import { readTextFile } from '../../tables/text.js'
 import { DEFAULT_MIN_ROWS, explain, JOB_TYPES, MAX_MIN_ROWS } from '../file.js'
 import { explainIssues } from '../job.js'
-import { names, text, whole } from '../kinds/kind.js'
-import { foldKey, isMap, readYaml } from '../kinds/yaml.js'
+import { readYaml } from '../kinds/yaml.js'
 
 const VERSION = 1
 const MAX_FILE_BYTES = 1 << 20

@@ -1,9 +1,9 @@
 // Holds a job against a policy. A refusal goes to the operator, so it names rules, and nothing of the data.
-import { MheError, quote } from '../../../protocols/base/errors.js'
+import { listNames, MheError, quote } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
+import { quoteAll } from '../../analyses/kind.js'
 import { indexByName } from '../../tables/cells/names.js'
-import { listNames, rosterOf } from '../job.js'
-import { quoteAll } from '../kinds/kind.js'
+import { rosterOf } from '../job.js'
 import type { TableJob } from '../kinds/table-job.js'
 import type { Offering } from '../messages/postings.js'
 import type { Policy, PolicyTable } from './file.js'

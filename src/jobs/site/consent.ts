@@ -1,11 +1,11 @@
 // What a site agrees to, in plain words.
-import { at, quote } from '../../../protocols/base/errors.js'
+import { at, listNames, quote } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
 import { fromBase64 } from '../../../protocols/base/platform.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { type Circuit, multiplies, type Receiver, shapesOf } from '../../circuits/circuit.js'
-import { type Invited, type Job, listNames, type Roster } from '../job.js'
+import type { Invited, Job, Roster } from '../job.js'
 
 function nameOf(to: Receiver, session: Session): string {
   const { id } = session.coordinator

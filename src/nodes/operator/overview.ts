@@ -1,10 +1,9 @@
 // A coordinator's status in words, for `mhe status` and the console.
 import type { RunStatus } from '../../../executor/coordinator/run.js'
-import { printable } from '../../../protocols/base/errors.js'
+import { listNames, printable } from '../../../protocols/base/errors.js'
 import { shortcomings } from '../../../protocols/round/first-version.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { listNames } from '../../jobs/job.js'
 import type { CoordinatorStatus } from './client.js'
 
 export interface Overview {

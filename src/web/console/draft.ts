@@ -1,11 +1,10 @@
 // From the form's fields to a job file, and what the sites would say to it.
 import { Document, visit } from 'yaml'
 import { z } from 'zod'
-import { MheError, printable } from '../../../protocols/base/errors.js'
+import { listNames, MheError, printable } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
+import { isMap } from '../../analyses/kind.js'
 import { parseJob, type TableJob } from '../../jobs/file.js'
-import { listNames } from '../../jobs/job.js'
-import { isMap } from '../../jobs/kinds/yaml.js'
 import type { SiteOffering } from '../../jobs/operator/client.js'
 import { admit } from '../../jobs/policy/rules.js'
 import type { Draft, Field, Verdict } from './api.js'

@@ -1,5 +1,5 @@
 // What a report is drawn from.
-import type { Block, Json } from '../../jobs/render.js'
+import type { Block, Json } from '../../analyses/render.js'
 
 type List = readonly string[]
 type Side = { readonly column: string; readonly categories: List }

@@ -1,5 +1,5 @@
 // What a report needs of each type of job.
-import type { Json } from '../../../../jobs/render.js'
+import type { Json } from '../../../../analyses/render.js'
 import type { FieldsByType, Sheet } from '../../content.js'
 import type { Panel } from '../canvas.js'
 

@@ -1,0 +1,33 @@
+// What the studies that count rows have in common.
+import { MheError } from '../../protocols/base/errors.js'
+
+/** The range of one site's count. No file has more rows, and 1,000 such counts fit one ciphertext. */
+export const COUNT_RANGE = { min: 0, max: 1e12 } as const
+
+export const WITHHELD = 'withheld'
+
+/** All are null where the test is withheld or undefined. */
+export type ChiSquaredTest = { chiSquared: number | null; df: number | null; p: number | null }
+
+export const NO_TEST: ChiSquaredTest = { chiSquared: null, df: null, p: null }
+
+export async function chiSquaredTest(chiSquared: number, df: number): Promise<ChiSquaredTest> {
+  const { chiSquaredTail } = await import('./distributions.js')
+  return { chiSquared, df, p: chiSquaredTail(chiSquared, df) }
+}
+
+export function testLines(name: string, { chiSquared, df, p }: ChiSquaredTest): string[] {
+  if (chiSquared === null || p === null) return []
+  const shown = p < 1e-300 ? '< 1e-300' : `= ${p < 1e-4 ? p.toExponential(3) : p.toPrecision(4)}`
+  return ['', `${name}: chi-squared = ${chiSquared.toFixed(4)}, df = ${df}, p ${shown}`]
+}
+
+export const noteLines = (notes: readonly string[]): string[] => (notes.length > 0 ? ['', ...notes] : [])
+
+export const total = (counts: readonly number[]): number => counts.reduce((sum, count) => sum + count, 0)
+
+export const contradiction = (): MheError =>
+  new MheError(
+    'INVALID_DATA',
+    'The pooled counts contradict each other, so a site has given false ones. Check that every site runs an unchanged release, and run the job under a new name.',
+  )

@@ -1,0 +1,91 @@
+// The grid of times, and one site's events and drop-outs on it. Step i ends at i·step, and the last at `until`.
+import { at } from '../../../protocols/base/errors.js'
+import { type Decimal, isBelow, powerOfTen } from '../../tables/cells/numbers.js'
+import { invalidData } from '../../tables/formats/grid.js'
+import { NO_VALUE, positionsOf } from '../kind.js'
+import type { StudyTally } from '../study.js'
+
+/** The steps from `first` to `last`, both included. */
+export interface Window {
+  readonly first: number
+  readonly last: number
+}
+
+export interface Grid extends Window {
+  readonly step: Decimal
+  readonly until: Decimal
+}
+
+/** ⌈time / step⌉ */
+export function stepOf(time: Decimal, step: Decimal): number {
+  const divisor = step.digits * powerOfTen(time.scale)
+  return Number((time.digits * powerOfTen(step.scale) + divisor - 1n) / divisor)
+}
+
+/** A group's rows. The lists are running totals: entry i counts the steps before i. */
+export interface FollowUp {
+  readonly events: Float64Array
+  /** Rows without an event that end before the last step. */
+  readonly dropOuts: Float64Array
+  /** The others without an event up to `until`. They are at risk in every step. */
+  stayers: number
+}
+
+export const within = (totals: Float64Array, { first, last }: Window): number =>
+  at(totals, last + 1) - at(totals, first)
+
+/** Its cells are the time, the event and, with `groups`, the group. */
+export function tallyFollowUp(
+  { step, until, first, last }: Grid,
+  groups?: readonly string[],
+): StudyTally<FollowUp[]> {
+  const groupOf = positionsOf(groups)
+  const byGroup = (groups ?? ['']).map(
+    (): FollowUp => ({
+      events: new Float64Array(last + 2),
+      dropOuts: new Float64Array(last + 2),
+      stayers: 0,
+    }),
+  )
+  function accumulate(counts: Float64Array): Float64Array {
+    let sum = 0
+    return counts.map((count) => {
+      sum += count
+      return sum
+    })
+  }
+  return {
+    add([time, event, label], place) {
+      const group = groups ? groupOf.get(label) : 0
+      if (group === undefined) return 'are in no listed group'
+      if (typeof time !== 'object' || typeof event !== 'object') return NO_VALUE
+      if (time.digits < 0n)
+        throw invalidData(
+          place(0),
+          'the time is negative. Correct it, or list it under "missing" if it stands for an unknown time.',
+        )
+      if (event.scale > 0 || (event.digits !== 0n && event.digits !== 1n)) {
+        throw invalidData(
+          place(1),
+          'an event must be 1, or 0 for a row that ends without one. Recode the column (1 and 2 become 0 and 1), or list a code for "unknown" under "missing".',
+        )
+      }
+      const rows = at(byGroup, group)
+      const index = Math.max(first, stepOf(time, step))
+      const isEvent = event.digits === 1n
+      if (isEvent ? isBelow(until, time) : index >= last) rows.stayers++
+      else {
+        const counts = isEvent ? rows.events : rows.dropOuts
+        counts[index + 1] = at(counts, index + 1) + 1
+      }
+      return undefined
+    },
+    finish: () => ({
+      data: byGroup.map(({ events, dropOuts, stayers }) => ({
+        events: accumulate(events),
+        dropOuts: accumulate(dropOuts),
+        stayers,
+      })),
+    }),
+  }
+}
