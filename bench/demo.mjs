@@ -26,9 +26,9 @@ const demo = (main) => () =>
   }, main)
 
 export default async function* () {
-  execFileSync(process.execPath, [pathOf('../scripts/build-release.mjs')], { stdio: ['ignore', 2, 2] })
+  execFileSync(process.execPath, [pathOf('../scripts/build-release.mjs'), '0.1'], { stdio: ['ignore', 2, 2] })
   const { ms, baselineMs, ratio } = await against(
-    demo(pathOf('../.release/dist/src/cli/main.js')),
+    demo(pathOf('../.release/0.1/dist/src/cli/main.js')),
     RUNS,
     demo(MAIN),
   )

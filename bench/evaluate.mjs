@@ -163,10 +163,14 @@ function exampleOf(checkout, folder) {
 export default async function* () {
   for (const preset of Object.keys(RUNS)) yield* operations(preset)
   yield* products()
-  await import('../scripts/build-release.mjs')
+  const builder = fileURLToPath(new URL('../scripts/build-release.mjs', import.meta.url))
+  execFileSync(process.execPath, [builder, '0.1'], { stdio: ['ignore', 2, 2] })
   const scratch = mkdtempSync(join(tmpdir(), 'mhe-bench-'))
   try {
-    const [before, now] = [exampleOf('../.release', join(scratch, 'a')), exampleOf('..', join(scratch, 'b'))]
+    const [before, now] = [
+      exampleOf('../.release/0.1', join(scratch, 'a')),
+      exampleOf('..', join(scratch, 'b')),
+    ]
     yield faster('examples/matrix-vector.ts, against the last release', await against(before, 3, now), 3)
   } finally {
     rmSync(scratch, { recursive: true, force: true })

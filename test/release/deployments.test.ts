@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { Deployment, freeAddress } from '../support/processes.js'
 import { raw } from '../support/seal.js'
 
-const OLD = { main: resolve('.release/dist/src/cli/main.js') }
+const OLD = { main: resolve('.release/0.1/dist/src/cli/main.js') }
 const NEW = {}
 const ANY = 'participant --allow-any-decryption'
 const FRESH_KEY = /mhe session create --follows \S+ --fresh-key/

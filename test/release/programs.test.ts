@@ -3,13 +3,13 @@ import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { consumerProject, examplesIn } from '../support/consumer.js'
 
-const read = (path) => readFileSync(`.release/${path}`, 'utf8')
+const read = (path) => readFileSync(`.release/0.1/${path}`, 'utf8')
 const blocks = ['README.md', 'docs/library.md'].flatMap((page) => [
   ...read(page).matchAll(/^```ts\n(.*?)^```/gms),
 ])
 const ownProtocol = /^```ts\n(import .*?)^```/ms.exec(read('docs/protocols.md'))
 const programs = {
-  ...examplesIn('.release'),
+  ...examplesIn('.release/0.1'),
   ...Object.fromEntries([...blocks, ownProtocol].map(([, code], i) => [`manual-${i}.ts`, code])),
 }
 const project = await consumerProject({ ...programs, 'typing.ts': read('test/protocols/typing.fixture.ts') })
