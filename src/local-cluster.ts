@@ -31,14 +31,14 @@ export interface LocalClusterOptions extends Committee, Settings {
   /** Default: `bfv-8192`. */
   readonly parameters?: ParametersLike | undefined
   /** Of the cards, and so of the session. Default 2. */
-  readonly version?: 1 | 2 | undefined
+  readonly version?: 1 | 2 | 3 | undefined
 }
 
 export interface FollowOptions extends Committee {
   /** `same` (the default) reshares the key. `fresh` starts a new one, and CKS moves ciphertexts to it. */
   readonly key?: 'same' | 'fresh' | undefined
-  /** Of the cards. Default 2. With the same key, a session of version 1 is followed by another. */
-  readonly version?: 1 | 2 | undefined
+  /** Of the cards. Default 2. With the same key, a session of version 1 is followed by another. Version 3 stays. */
+  readonly version?: 1 | 2 | 3 | undefined
 }
 
 type Homes = Map<string, { identity: Identity; store: Store }>

@@ -6,7 +6,7 @@ import { type Registry, receiverOf, roundType, type Step } from '../registry.js'
 import { Descriptor, type DescriptorFields, type Uses } from '../session/descriptor.js'
 import type { Session } from '../session/session.js'
 import { Signature } from '../session/signature.js'
-import { leastVersion } from './first-version.js'
+import { leastVersion, oldestVersion } from './first-version.js'
 import { Quorum } from './quorum.js'
 
 /** The descriptor with which a run begins. */
@@ -56,7 +56,7 @@ export function checkDescriptor(registry: Registry, session: Session, descriptor
     throw new MheError('INVALID_ARGUMENT', `The descriptor ${descriptor.hid} ${reason}.`)
   }
   if (descriptor.sessionId !== session.id) invalid('is of another session')
-  if (descriptor.version < session.version) invalid('is of an older version than its session')
+  if (descriptor.version < oldestVersion(session)) invalid('is of an older version than its session')
   if (descriptor.aggregator !== session.coordinator.id)
     invalid('has an aggregator other than the coordinator')
   if (descriptor.generation > 0 && !canBeRemade(definition))

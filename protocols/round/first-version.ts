@@ -20,9 +20,12 @@ export function endangered(session: Session, definition: ProtocolDefinition): Se
   return owners.filter(hasSparePoints)
 }
 
+/** The oldest version of descriptors that a session allows at all. Version 3 has those of version 2. */
+export const oldestVersion = ({ version }: Session): number => Math.min(version, 2)
+
 /** The oldest version that is safe, since older nodes know no other. */
 export const leastVersion = (session: Session, definition: ProtocolDefinition): number =>
-  endangered(session, definition).length > 0 ? 2 : session.version
+  endangered(session, definition).length > 0 ? 2 : oldestVersion(session)
 
 /** A member's check before it uses its secrets. Results of any version still open. */
 export function checkIsSafe(session: Session, definition: ProtocolDefinition, { version }: Descriptor): void {

@@ -13,9 +13,14 @@ export interface Card {
   readonly exchangeKey: string
   /** The self-signed TLS certificate. */
   readonly certificate: string
-  /** ML-KEM-768, in base64. A card of version 2 has it. */
+  /** ML-KEM-768, in base64. A card of version 2 or 3 has it. */
   readonly kemKey?: string | undefined
+  /** Marks a card of version 3. It has the keys of version 2, and its node knows the sum key. */
+  readonly version?: 3 | undefined
 }
+
+/** @internal */
+export const versionOfCard = ({ kemKey, version }: Card): 1 | 2 | 3 => (kemKey ? (version ?? 2) : 1)
 
 export interface LentIdentity {
   readonly id: string
@@ -146,7 +151,7 @@ export class Identity {
   }
 }
 
-/** Whether a card of either version is this identity's. */
+/** Whether a card of any version is this identity's. */
 export const isCardOf = (card: Card, identity: Identity): boolean =>
   card.id === identity.id &&
   card.signingKey === identity.signingKey &&

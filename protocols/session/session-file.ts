@@ -2,11 +2,11 @@
 import { z } from 'zod'
 import { checkVersion, MheError, printable } from '../base/errors.js'
 import { MAX_PRIMES } from '../scheme/parameters.js'
-import type { Card } from './identity.js'
+import { type Card, versionOfCard } from './identity.js'
 import { checkCard, MAX_ADDRESSES, MAX_GENERATIONS, MAX_POINTS, Session } from './session.js'
 
-/** A file is of version 2 if it holds a card of version 2. */
-const VERSION = 2
+/** A file has the version of the newest card in it. */
+const VERSION = 3
 export const MAX_SESSION_BYTES = 32 << 20
 
 /** Unlike z.array, it stops at the first bad item: a report for each of millions would fill the memory. */
@@ -37,6 +37,7 @@ const card = z.strictObject({
   exchangeKey: text,
   certificate: text,
   kemKey: text.optional(),
+  version: z.literal(3).optional(),
 })
 // JSON numbers stop being exact at 2^53.
 const big = text.regex(/^\d{1,20}$/, 'expected digits in quotes').transform(BigInt)
@@ -59,7 +60,11 @@ const generation = z.strictObject({
 /** `earlier` lists the sessions before this one, oldest first. */
 const sessionFile = generation.extend({ earlier: list(generation, MAX_GENERATIONS) })
 
-function parseFile<T>(json: string, kind: 'card' | 'session', schema: z.ZodType<T>): T {
+function parseFile<T>(
+  json: string,
+  kind: 'card' | 'session',
+  schema: z.ZodType<T>,
+): { data: T; version: number } {
   const invalid = (reason: string): MheError =>
     new MheError(
       'INVALID_SESSION',
@@ -80,7 +85,7 @@ function parseFile<T>(json: string, kind: 'card' | 'session', schema: z.ZodType<
   const { format: _, version, ...rest } = envelope.data
   checkVersion(`${kind} file`, version, VERSION)
   const result = schema.safeParse(rest)
-  if (result.success) return result.data
+  if (result.success) return { data: result.data, version }
   throw invalid(
     result.error.issues.map(({ path, message }) => `${path.join('.') || kind}: ${message}`).join('; '),
   )
@@ -92,9 +97,13 @@ function formatFile(kind: 'card' | 'session', version: number, data: object): st
   return `${JSON.stringify({ format: `mhe-${kind}`, version, ...data }, digits, 2)}\n`
 }
 
-export const parseCard = (json: string): Card => checkCard(parseFile(json, 'card', card))
+/** In a card file, the file's version is the card's mark. */
+export const parseCard = (json: string): Card => {
+  const { data, version } = parseFile(json, 'card', card)
+  return checkCard({ ...data, version: version === 3 ? 3 : undefined })
+}
 
-export const formatCard = (value: Card): string => formatFile('card', value.kemKey ? 2 : 1, checkCard(value))
+export const formatCard = (value: Card): string => formatFile('card', versionOfCard(value), checkCard(value))
 
 function buildSession(previous: Session | undefined, data: z.output<typeof generation>): Session {
   const session = new Session({
@@ -109,7 +118,7 @@ function buildSession(previous: Session | undefined, data: z.output<typeof gener
 }
 
 export function parseSession(json: string): Session {
-  const { earlier, ...last } = parseFile(json, 'session', sessionFile)
+  const { earlier, ...last } = parseFile(json, 'session', sessionFile).data
   return buildSession(earlier.reduce(buildSession, undefined), last)
 }
 

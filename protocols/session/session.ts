@@ -4,7 +4,7 @@ import { hash, isDigest } from '../base/hash.js'
 import { randomBytes, toHex } from '../base/platform.js'
 import { type Parameters, type ParametersLike, resolveParameters } from '../scheme/parameters.js'
 import { writeParameters } from '../seal/write.js'
-import { type Card, checkNodeId } from './identity.js'
+import { type Card, checkNodeId, versionOfCard } from './identity.js'
 
 export interface Member extends Card {
   /** How many Shamir points the member holds. The threshold counts points. */
@@ -34,15 +34,24 @@ function invalid(message: string): never {
   throw new MheError('INVALID_SESSION', message)
 }
 
+function versionOf(cards: readonly Card[], follows: Session['follows']): Session['version'] {
+  const previous = follows?.session.version
+  const versions = cards.map(versionOfCard)
+  if (versions.includes(1) || (follows?.key === 'same' && previous === 1)) return 1
+  // Version 3 needs no new keys, so a session that has reached it is not taken back by an older card.
+  return versions.includes(2) && previous !== 3 ? 2 : 3
+}
+
 /** Who takes part and under which parameters: immutable and public. */
 export class Session implements SessionOptions {
   /** The digest of everything below. Organisations compare it by another channel. */
   readonly id: string
   /**
    * 2 if every card is of version 2, and the key was generated in such a session. Then sums are checked,
-   * inputs carry proofs and pair keys are hybrid. In a session of version 1, all cards are of version 1.
+   * inputs carry proofs and pair keys are hybrid. 3 if, besides, every card is of version 3 or the session
+   * before is. Then statistics are added up under the sum key. A session lists all its cards in its own version.
    */
-  readonly version: 1 | 2
+  readonly version: 1 | 2 | 3
   readonly coordinator: Card
   readonly addresses: readonly string[]
   /** Sorted by id. */
@@ -60,10 +69,12 @@ export class Session implements SessionOptions {
     this.follows = follows && Object.freeze({ session: Session.from(follows.session), key: follows.key })
     const previous = this.follows?.session
     this.#generation = previous ? previous.#generation + 1 : 1
-    const cards = [options.coordinator, ...options.members]
-    const isKeyOlder = follows?.key === 'same' && previous?.version === 1
-    this.version = !isKeyOlder && cards.every(({ kemKey }) => kemKey !== undefined) ? 2 : 1
-    const listed = <T extends Card>(card: T): T => (this.version > 1 ? card : { ...card, kemKey: undefined })
+    this.version = versionOf([options.coordinator, ...options.members], this.follows)
+    const listed = <T extends Card>(card: T): T => ({
+      ...card,
+      kemKey: this.version > 1 ? card.kemKey : undefined,
+      version: this.version > 2 ? 3 : undefined,
+    })
     this.coordinator = Object.freeze(checkCard(listed(options.coordinator)))
     this.addresses = Object.freeze((options.addresses ?? []).map(checkAddress))
     this.members = Object.freeze(
@@ -178,7 +189,7 @@ export class Session implements SessionOptions {
     const writer = new Writer()
     const card = (node: Card): Writer =>
       writer.list([node.id, ...credentials(node)], (text) => writer.text(text))
-    return card(this.coordinator)
+    card(this.coordinator)
       .list(this.addresses, (address) => writer.text(address))
       .list(this.members, (member) => card(member).u32(member.weight))
       .u32(this.threshold)
@@ -189,7 +200,8 @@ export class Session implements SessionOptions {
       .text(this.seed)
       .text(this.follows?.session.id ?? '')
       .text(this.follows?.key ?? '')
-      .finish()
+    // The cards' keys tell version 1 from version 2.
+    return (this.version > 2 ? writer.u32(this.version) : writer).finish()
   }
 }
 
@@ -200,17 +212,25 @@ export const credentials = (card: Card): string[] => [
   ...(card.kemKey ? [card.kemKey] : []),
 ]
 
-export function checkCard({ id, signingKey, exchangeKey, certificate, kemKey }: Card): Card {
+export function checkCard({ id, signingKey, exchangeKey, certificate, kemKey, version }: Card): Card {
   checkNodeId(id)
   if (
     !isDigest(signingKey) ||
     !isDigest(exchangeKey) ||
     !/^[A-Za-z0-9+/]{1,4096}={0,2}$/.test(certificate) ||
-    (kemKey !== undefined && !/^[A-Za-z0-9+/]{1579}=$/.test(kemKey))
+    (kemKey !== undefined && !/^[A-Za-z0-9+/]{1579}=$/.test(kemKey)) ||
+    (version === 3 && kemKey === undefined)
   ) {
     invalid(`The card of ${id} has a damaged key or certificate. Ask for the card again.`)
   }
-  return { id, signingKey, exchangeKey, certificate, ...(kemKey && { kemKey }) }
+  return {
+    id,
+    signingKey,
+    exchangeKey,
+    certificate,
+    ...(kemKey && { kemKey }),
+    ...(version === 3 && { version }),
+  }
 }
 
 function checkMember(member: Card & { readonly weight?: number }): Member {

@@ -37,7 +37,7 @@ export interface HomeOptions {
   /** Recovers this identity. Default: a new one. */
   readonly words?: string | undefined
   /** Of the card. Default: 2 for a new identity, and 1 for a recovered one. */
-  readonly version?: 1 | 2 | undefined
+  readonly version?: 1 | 2 | 3 | undefined
 }
 
 /** Where a home keeps its embedded store. Finding it needs no password. */

@@ -14,8 +14,11 @@ const NOT_AFTER = new Date('9999-12-31T23:59:59Z')
 export const tlsKey = (identity: Identity): KeyObject => identity.privateKey('ed25519', 'tls-key')
 
 export interface CardOptions {
-  /** Default 1. A session whose cards are all of version 2 trusts neither its coordinator nor its contributors. */
-  readonly version?: 1 | 2 | undefined
+  /**
+   * Default 1. A session whose cards are all of version 2 trusts neither its coordinator nor its contributors.
+   * One whose cards are all of version 3 also has a sum key, which no lying member can get.
+   */
+  readonly version?: 1 | 2 | 3 | undefined
 }
 
 /**
@@ -27,7 +30,7 @@ export async function createCard(identity: Identity, options: CardOptions | numb
     "A card's version",
     (typeof options === 'object' ? options?.version : 1) ?? 1,
     1,
-    2,
+    3,
   )
   // Loaded here, because a running node needs neither. The library fails to load without the polyfill.
   await import('reflect-metadata')
@@ -58,5 +61,6 @@ export async function createCard(identity: Identity, options: CardOptions | numb
     exchangeKey: identity.exchangeKey,
     certificate: certificate.toString('base64'),
     ...(version > 1 && { kemKey: identity.kemKey }),
+    ...(version > 2 && { version: 3 }),
   }
 }

@@ -77,7 +77,7 @@ const ciphertextBytes = ({ degree, primes }: Parameters): number => 16 * degree 
 
 /** The size of one of a site's ciphertexts, without SEAL's header. */
 export const sentBytes = ({ version, parameters }: Session): number =>
-  version === 2 ? inputBytes(parameters) : ciphertextBytes(parameters)
+  version > 1 ? inputBytes(parameters) : ciphertextBytes(parameters)
 
 function checkSize(plan: Plan, roster: Roster, session: Session): void {
   const { parameters } = session
@@ -168,7 +168,7 @@ export class Engine {
       members: session.members.map(({ id }) => id),
       contributors,
       isLegacy: isLegacy && session.version === 1,
-      isProved: session.version === 2,
+      isProved: session.version > 1,
     }
     const isHere = plansHere && definition.length <= MAX_RECENT_BYTES
     const planned = await (isHere ? (await import('./worker.js')).plan(task) : inWorker('plan', task))

@@ -72,7 +72,7 @@ export const settingsOfInvited = ({ by, atMs, untilMs, names }: Invited): unknow
 export function checkInvited(job: Job, session: Session): void {
   if (!job.invited) return
   const { by, signature } = job.invited
-  const isMember = session.version === 2 && session.points(by).length > 0
+  const isMember = session.version > 1 && session.points(by).length > 0
   if (isMember && isSignedBy(session.card(by), fromHex(signature), 'job-invitation', job.id(session))) return
   throw new MheError(
     'INVALID_JOB',

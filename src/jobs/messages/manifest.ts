@@ -133,7 +133,8 @@ export function fitsPlan({ site, moduli, ciphertexts, proofs }: Manifest, plan: 
 
 /** The session alone decides whether inputs carry proofs. */
 export function checkProtection(session: Session, { site, version }: Manifest): void {
-  if ((version === 3) === (session.version === 2)) return
+  const needsProofs = session.version > 1
+  if ((version === 3) === needsProofs) return
   throw new MheError(
     'REFUSED',
     `The input of ${site} has ${version === 3 ? '' : 'no '}proofs, and this session is of version ${session.version}. That takes changed software, so ask the site what it runs.`,

@@ -1,4 +1,4 @@
-// Cards and sessions of version 2, and their hybrid pair keys.
+// Cards and sessions of versions 2 and 3, and their hybrid pair keys.
 import { createHmac } from 'node:crypto'
 import { inspect } from 'node:util'
 import { ml_kem768 } from '@noble/post-quantum/ml-kem.js'
@@ -10,8 +10,8 @@ import { createCard, formatSession, Protocol, parseCard, parseSession, Session }
 import { codeOf, hex, identity, interpolate, spread, tiny } from '../committee.js'
 
 const ids = ['hub', 'a', 'b', 'c']
-const [older, newer] = await Promise.all(
-  [1, 2].map((version) => Promise.all(ids.map((id) => createCard(identity(id), { version })))),
+const [older, newer, newest] = await Promise.all(
+  [1, 2, 3].map((version) => Promise.all(ids.map((id) => createCard(identity(id), { version })))),
 )
 const sessionOf = ([coordinator, ...members], rest) =>
   new Session({ coordinator, members, threshold: 2, parameters: tiny, seed: '01'.repeat(32), ...rest })
@@ -23,7 +23,7 @@ test('a card is of version 1 unless it is asked for, through map too', async () 
   expect(newer[1]).toEqual({ ...older[1], kemKey: expect.any(String) })
   expect([older[1], newer[1]].map(formatCard).map(versionIn)).toEqual([1, 2])
   expect(parseCard(formatCard(newer[1]))).toEqual(newer[1])
-  expect(await codeOf(createCard(identity('a'), { version: 3 }))).toBe('INVALID_ARGUMENT')
+  expect(await codeOf(createCard(identity('a'), { version: 4 }))).toBe('INVALID_ARGUMENT')
 })
 
 test('one card of version 1 makes the very session that such cards alone make', () => {
@@ -58,6 +58,35 @@ test('a session file cannot be edited down to version 1', () => {
     JSON.parse(formatSession(second), (name, value) => (name === 'kemKey' ? undefined : value)),
   )
   expect(() => parseSession(stripped)).toThrow(/do not match its id/)
+})
+
+test('cards of version 3 make a session of version 3, which its id covers', () => {
+  const third = sessionOf(newest)
+  expect(newest[1]).toEqual({ ...newer[1], version: 3 })
+  expect(parseCard(formatCard(newest[1]))).toEqual(newest[1])
+  expect([formatCard(newest[1]), formatSession(third)].map(versionIn)).toEqual([3, 3])
+  expect(parseSession(formatSession(third))).toMatchObject({ version: 3, id: third.id })
+  expect(third.id).not.toBe(second.id)
+  const stripped = formatSession(third).replace(/,\s*"version": 3(?=,?\s*(}|"weight"))/g, '')
+  expect(() => parseSession(stripped)).toThrow(/do not match its id/)
+})
+
+test('one older card makes the very session that such cards alone make', () => {
+  for (const i of ids.keys()) {
+    expect(formatSession(sessionOf(newest.with(i, newer[i])))).toBe(formatSession(second))
+    expect(formatSession(sessionOf(newest.with(i, older[i])))).toBe(formatSession(first))
+  }
+})
+
+test('version 3 can keep the key of version 2, and no older card takes it back', () => {
+  const following = (session, key, cards) =>
+    parseSession(formatSession(sessionOf(cards, { follows: { session, key } })))
+  const third = following(second, 'same', newest)
+  expect(third.version).toBe(3)
+  expect(following(first, 'same', newest).version).toBe(1)
+  expect(following(third, 'same', newer).version).toBe(3)
+  expect(following(third, 'fresh', newer).version).toBe(3)
+  expect(() => following(third, 'same', older)).toThrow(/card of version 1/)
 })
 
 const exchange = (session) => {
