@@ -14,7 +14,7 @@ import {
   ownerOf,
 } from '../circuits/circuit.js'
 import { type CircuitFunction, type Traced, trace } from '../circuits/trace.js'
-import type { Script } from './rounds/rounds.js'
+import type { Rounds, Script } from './rounds/rounds.js'
 
 /** It also covers how a definition is planned and laid out in slots: all nodes must do that alike. 2 is for several rounds, or invited contributors. */
 const VERSION = 2
@@ -146,6 +146,11 @@ export interface About<Value> {
   readonly invited?: Invited | undefined
 }
 
+/** The script of a plain circuit, to which each site gives the inputs that it has brought. */
+async function openItself(rounds: Rounds): Promise<undefined> {
+  await rounds.open({ circuit: () => ({}), inputs: (brought) => brought })
+}
+
 /** Made by `defineJob`, by `defineRounds` or from a job file. Every node must be given the same one. */
 export class Job<Name extends string = string, Value = unknown> {
   readonly name: string
@@ -159,8 +164,10 @@ export class Job<Name extends string = string, Value = unknown> {
   readonly bytes: Uint8Array
   /** @internal What the outputs tell their receiver, in plain words, where the circuit alone does not say. */
   readonly reveals: string | undefined
-  /** @internal Of a job of several rounds. */
-  readonly script: Script<Value> | undefined
+  /** @internal What every node plays. In a job of one round it opens just that, and the round is the job itself. */
+  readonly script: Script<Value | undefined>
+  /** @internal Whether its script makes up its rounds. Otherwise it has one circuit. */
+  readonly hasRounds: boolean
   /** @internal The text of its file, from which a site with a policy rebuilds it. */
   readonly source: string | undefined
   /** @internal */
@@ -174,10 +181,11 @@ export class Job<Name extends string = string, Value = unknown> {
     }
     const sites = options.sites?.toSorted()
     const { meaning, round, maxRounds, script, invited } = about ?? {}
-    const version = round || script || invited ? VERSION : 1
+    this.hasRounds = maxRounds !== undefined
+    const version = round || this.hasRounds || invited ? VERSION : 1
     this.definition = checkDefinition(
       { version, name, sites, minContributors, meaning, circuit, round, maxRounds, invited: invited?.keys },
-      script !== undefined,
+      this.hasRounds,
     )
     this.bytes = utf8(JSON.stringify(this.definition))
     if (this.bytes.length > MAX_DEFINITION_BYTES) {
@@ -191,7 +199,7 @@ export class Job<Name extends string = string, Value = unknown> {
     this.waitSeconds = waitSeconds
     this.isWaitDefault = options.waitSeconds === undefined
     this.reveals = about?.reveals
-    this.script = script
+    this.script = script ?? openItself
     this.source = about?.source
     this.invited = invited
   }

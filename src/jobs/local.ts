@@ -27,7 +27,7 @@ export function runLocalJob<Name extends string, Value = unknown>(
     const receivers = job.definition.circuit.outputs.flatMap(({ to }) =>
       typeof to === 'object' && 'member' in to ? [to.member] : [],
     )
-    const helpers = job.script ? cluster.participants.map(({ nodeId }) => nodeId) : []
+    const helpers = job.hasRounds ? cluster.participants.map(({ nodeId }) => nodeId) : []
     const given = new Map(Object.entries(inputs))
     const sites = await Promise.all(
       [...new Set([...given.keys(), ...receivers, ...helpers])].map(async (id) => {
@@ -42,7 +42,7 @@ export function runLocalJob<Name extends string, Value = unknown>(
     const result = await runJob(coordinator, job, {
       ...options,
       signal,
-      waitSeconds: job.script ? undefined : 0,
+      waitSeconds: job.hasRounds ? undefined : 0,
     })
     for (const { site } of sites.filter(({ id }) => receivers.includes(id))) {
       const { outputs, integers } = await site.result({ signal })

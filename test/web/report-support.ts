@@ -11,7 +11,7 @@ export function answered(fields, value, contributors = CONTRIBUTORS) {
     contributors,
     finishedAt: new Date('2026-03-01T12:30:45.678Z'),
     outputs: {},
-    integers: job.script ? {} : { [job.outputs[0]]: value },
+    integers: job.hasRounds ? {} : { [job.outputs[0]]: value },
     ciphertexts: {},
     value,
   }

@@ -45,7 +45,7 @@ async function sessionFor(options: SessionOptions, job: TableJob | undefined): P
   for (const parameters of ['bfv-8192', 'bfv-16384'] as const) {
     const session = new Session({ ...options, parameters })
     try {
-      if (job && !job.script) await planJob(job, session)
+      if (job && !job.hasRounds) await planJob(job, session)
       return session
     } catch (error) {
       if (MheError.from(error).code !== 'INSUFFICIENT_MARGIN') throw error

@@ -38,7 +38,7 @@ export async function planVisit(job: Job, session: Session): Promise<Visit> {
     throw opening
   }
   const stage = { nodeId: '', give, fix: end, quorum: end, draw: end, open: end, refuse() {} }
-  if (job.script)
+  if (job.hasRounds)
     await playScript(job, session, stage).catch(
       (error: unknown) => error === opening || Promise.reject(error),
     )

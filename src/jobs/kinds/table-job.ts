@@ -214,8 +214,8 @@ export class TableJob extends Job {
   }
 
   #value({ integers, outputs, value }: JobResult): unknown {
-    const name = this.script ? '' : at(this.outputs, 0)
-    const found = this.script
+    const name = this.hasRounds ? '' : at(this.outputs, 0)
+    const found = this.hasRounds
       ? value
       : (integers[name] ?? outputs[name]?.map((each) => BigInt(Math.round(each))))
     return found ?? invalidJob(`This is not the coordinator's result of the job ${quote(this.name)}.`)

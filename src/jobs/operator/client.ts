@@ -157,7 +157,7 @@ export interface JobPlan {
 
 /** Plans a job without running anything. One that does not fit is refused, with a preset that would. */
 export async function planJob(job: Job, session: Session): Promise<JobPlan> {
-  if (job.script)
+  if (job.hasRounds)
     invalidJob('A job of several rounds has no single plan. Its script can ask whether a round fits.')
   const { plan, keys } = await Engine.open(session, job.bytes)
   const outputs = plan.outputs.map(({ name, error }, index) => {

@@ -207,7 +207,7 @@ export async function post(
     name: job.name,
     attempt,
     waitSeconds,
-    hasRounds: job.script !== undefined,
+    hasRounds: job.hasRounds,
   }
   return board.attendance.decode(
     await coordinator.request(services.post, board.post.encode({ ...fields, ...change }, source), signal),

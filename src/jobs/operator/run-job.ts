@@ -6,7 +6,7 @@ import { type Requester, services } from '../messages/messages.js'
 import { checkInOf, type JobProgress } from '../messages/progress.js'
 import { checkIn, isUnknownMessage, needsUpgrade } from '../messages/requests.js'
 import type { JobResult } from '../result.js'
-import { checkSession } from '../rounds/play.js'
+import { checkSession, finishScript } from '../rounds/play.js'
 import { type RunJobOptions, runRound } from './client.js'
 import { Lead, post } from './lead.js'
 
@@ -27,7 +27,7 @@ export async function runJob(
 ): Promise<JobResult> {
   const { signal, waitSeconds = job.waitSeconds } = options
   const { session } = coordinator
-  if (job.script) checkSession(job, session)
+  if (job.hasRounds) checkSession(job, session)
   checkInvited(job, session)
   const onProgress = (progress: JobProgress): void =>
     options.onProgress?.({
@@ -40,12 +40,12 @@ export async function runJob(
   await checkIn(coordinator, { ...checkInOf(job, session), isWaitDefault }, signal)
   const source = utf8(job.source ?? '')
   if (job.invited) await coordinator.request(services.invite, source, signal).catch(needsUpgrade)
-  if (job.source && !job.script)
+  if (job.source && !job.hasRounds)
     await post(run, job, {}, source).catch(
       (error: unknown) => isUnknownMessage(error) || Promise.reject(error),
     )
-  const result = job.script
+  const result = job.hasRounds
     ? await new Lead(run, job).play(await post(run, job, {}, source))
-    : await runRound(run, job)
+    : await finishScript(job, session, await runRound(run, job))
   return { ...result, contributors: job.namesOf(result.contributors) }
 }

@@ -142,7 +142,7 @@ export class Question {
     const signal = this.#signal
     let inputs: Inputs | undefined
     // A job that is done needs no more of this site, which only fetches its result.
-    const keepsInput = !job.script && (await store.get(`submissions/${this.posting.id}`)) !== undefined
+    const keepsInput = !job.hasRounds && (await store.get(`submissions/${this.posting.id}`)) !== undefined
     if (this.posting.state === 'open') {
       let { table, ask } = await this.#admit(job)
       this.consent = (
@@ -181,7 +181,7 @@ export class Question {
           : 'the job goes ahead without an input of this site',
       )
     try {
-      if (job.script || job.invited || visit === 'submitted' || (keepsInput && visit === 'helping'))
+      if (job.hasRounds || job.invited || visit === 'submitted' || (keepsInput && visit === 'helping'))
         await this.#deliver(job, await this.site.result({ signal }))
       else await attendance.changed.until(() => attendance.posting?.state === 'done' || undefined, signal)
     } catch (error) {

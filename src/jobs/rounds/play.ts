@@ -90,7 +90,7 @@ class Play implements Rounds {
   }
 
   async prepare<Name extends string>(round: JobRound<Name>): Promise<() => Promise<Opened<Name>>> {
-    const { maxRounds = 0 } = this.#job.definition
+    const { maxRounds = 1 } = this.#job.definition
     if (++this.#prepared > maxRounds)
       invalidJob(`The job ${quote(this.#job.name)} may take ${maxRounds} round(s), and asks for more.`)
     const { job, traced } = this.#define(round)
@@ -128,6 +128,10 @@ class Play implements Rounds {
     exact,
     modulus,
   }: JobRound<Name>): { job: Job<Name>; traced: Traced<Name> } {
+    if (!this.#job.hasRounds) {
+      const job = this.#job as Job<Name>
+      return { job, traced: { circuit: job.definition.circuit, names: job.outputs } }
+    }
     const traced = trace(circuit, exact, modulus)
     if (traced.circuit.outputs.some(({ to }) => to !== 'coordinator'))
       invalidCircuit(
@@ -215,6 +219,8 @@ class Play implements Rounds {
   }
 
   #note<Name extends string>(round: Job<Name>, result: JobResult<Name>): JobResult<Name> {
+    this.last = result
+    if (!this.#job.hasRounds) return result
     const values = round.outputs.map((name) => String(result.integers[name] ?? result.outputs[name]))
     this.#history = hash(
       'job-history',
@@ -223,7 +229,6 @@ class Play implements Rounds {
       result.contributors.join(),
       ...values,
     )
-    this.last = result
     return result
   }
 }
@@ -234,7 +239,19 @@ export async function playScript<Value>(
   stage: Stage,
 ): Promise<JobResult<string, Value>> {
   const play = new Play(job, session, stage)
-  const value = await job.script?.(play)
+  const value = await job.script(play)
   const last = play.last ?? invalidJob(`The job ${quote(job.name)} opened no round.`)
-  return { ...last, contributors: play.contributors ?? last.contributors, value }
+  return { ...last, contributors: (job.hasRounds && play.contributors) || last.contributors, value }
+}
+
+/** What the script of a job of one round makes of that round's result. */
+export function finishScript<Name extends string, Value>(
+  job: Job<Name, Value>,
+  session: Session,
+  result: JobResult,
+): Promise<JobResult<Name, Value>> {
+  const none = (): never => invalidJob(`The job ${quote(job.name)} has one round, and no quorum.`)
+  const open = async (): Promise<JobResult> => result
+  const stage = { nodeId: '', async give() {}, fix: none, quorum: none, draw: none, open, refuse() {} }
+  return playScript(job, session, stage as Stage)
 }

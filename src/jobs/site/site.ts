@@ -15,7 +15,7 @@ import { SERVICE } from '../messages/messages.js'
 import { CHECK_IN_MS, checkInOf } from '../messages/progress.js'
 import { checkIn } from '../messages/requests.js'
 import type { JobResult } from '../result.js'
-import { checkSession } from '../rounds/play.js'
+import { checkSession, finishScript } from '../rounds/play.js'
 import { Attendance } from './attendance.js'
 import { consentText } from './consent.js'
 import { Follower } from './follower.js'
@@ -73,8 +73,8 @@ export class JobSite<Name extends string = string, Value = unknown> {
     if (session.points(id).length === 0)
       throw new MheError('INVALID_ARGUMENT', `${quote(id)} is not a member of this session.`)
     checkInvited(job, session)
-    if (job.script) checkSession(job, session)
-    const engine = job.script ? undefined : await Engine.open(session, job.bytes)
+    if (job.hasRounds) checkSession(job, session)
+    const engine = job.hasRounds ? undefined : await Engine.open(session, job.bytes)
     const roster =
       engine?.roster ??
       rosterOf(
@@ -121,7 +121,10 @@ export class JobSite<Name extends string = string, Value = unknown> {
     const verifier = new Verifier(executor, job, trustCoordinator)
     const isShared = this.#options.attendance !== undefined
     const result: Joined['result'] = (options) =>
-      this.#patiently(executor, options, (signal) => outcome(executor, job, verifier, isShared, signal))
+      this.#patiently(executor, options, async (signal) => {
+        const opened = await outcome(executor, job, verifier, isShared, signal)
+        return isShared ? finishScript(job, session, opened) : opened
+      })
     this.#joined = { executor, verifier, result }
     await executor.start()
     const turns = new PQueue({ concurrency: 1 })

@@ -37,7 +37,7 @@ function replay(coordinator: Requester, job: TableJob, signal: AbortSignal): Pro
     if (READING.includes(name)) return coordinator.request(name, body, signal)
     if (name !== services.post) return EMPTY
     // Rounds need their quorum. A post to a job whose rounds are over gives it, and changes nothing.
-    return job.script
+    return job.hasRounds
       ? coordinator.request(name, board.post.encode(board.post.decode(body)), signal)
       : board.attendance.encode({ answers: [] })
   }
