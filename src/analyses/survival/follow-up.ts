@@ -1,9 +1,12 @@
 // The grid of times, and one site's events and drop-outs on it. Step i ends at i·step, and the last at `until`.
 import { at } from '../../../protocols/base/errors.js'
-import { type Decimal, isBelow, powerOfTen } from '../../tables/cells/numbers.js'
+import { type Decimal, isBelow, keyOf, parseDecimal, powerOfTen } from '../../tables/cells/numbers.js'
 import { invalidData } from '../../tables/formats/grid.js'
 import { NO_VALUE, positionsOf } from '../kind.js'
 import type { StudyTally } from '../study.js'
+import { toleranceOf } from './ties.js'
+
+const ZERO: Decimal = { digits: 0n, scale: 0 }
 
 /** The steps from `first` to `last`, both included. */
 export interface Window {
@@ -22,6 +25,18 @@ export function stepOf(time: Decimal, step: Decimal): number {
   return Number((time.digits * powerOfTen(step.scale) + divisor - 1n) / divisor)
 }
 
+/** The rounding noise that a time may have. It comes from the grid alone, so that every site ties alike. */
+function noiseOf({ step, until }: Grid): Decimal {
+  const toNumber = (value: Decimal): number => Number(keyOf(value))
+  const tolerance = toleranceOf(toNumber(until) / 2, toNumber(step))
+  return parseDecimal(tolerance.toPrecision(6), '.') ?? ZERO
+}
+
+function subtract(a: Decimal, b: Decimal): Decimal {
+  const scale = Math.max(a.scale, b.scale)
+  return { digits: a.digits * powerOfTen(scale - a.scale) - b.digits * powerOfTen(scale - b.scale), scale }
+}
+
 /** A group's rows. The lists are running totals: entry i counts the steps before i. */
 export interface FollowUp {
   readonly events: Float64Array
@@ -35,10 +50,10 @@ export const within = (totals: Float64Array, { first, last }: Window): number =>
   at(totals, last + 1) - at(totals, first)
 
 /** Its cells are the time, the event and, with `groups`, the group. */
-export function tallyFollowUp(
-  { step, until, first, last }: Grid,
-  groups?: readonly string[],
-): StudyTally<FollowUp[]> {
+export function tallyFollowUp(grid: Grid, groups?: readonly string[]): StudyTally<FollowUp[]> {
+  const { step, until, first, last } = grid
+  const noise = noiseOf(grid)
+  const earliest = subtract(ZERO, noise)
   const groupOf = positionsOf(groups)
   const byGroup = (groups ?? ['']).map(
     (): FollowUp => ({
@@ -59,7 +74,7 @@ export function tallyFollowUp(
       const group = groups ? groupOf.get(label) : 0
       if (group === undefined) return 'are in no listed group'
       if (typeof time !== 'object' || typeof event !== 'object') return NO_VALUE
-      if (time.digits < 0n)
+      if (time.digits < 0n && isBelow(time, earliest))
         throw invalidData(
           place(0),
           'the time is negative. Correct it, or list it under "missing" if it stands for an unknown time.',
@@ -71,9 +86,11 @@ export function tallyFollowUp(
         )
       }
       const rows = at(byGroup, group)
-      const index = Math.max(first, stepOf(time, step))
+      // A time that passes the end of a step, or `until`, by no more than noise is tied with that end.
+      const lowered = subtract(time, noise)
+      const index = Math.max(first, stepOf(lowered, step))
       const isEvent = event.digits === 1n
-      if (isEvent ? isBelow(until, time) : index >= last) rows.stayers++
+      if (isEvent ? isBelow(until, lowered) : index >= last) rows.stayers++
       else {
         const counts = isEvent ? rows.events : rows.dropOuts
         counts[index + 1] = at(counts, index + 1) + 1
