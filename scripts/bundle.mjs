@@ -10,7 +10,7 @@ const seams = new Map([
   [resolve('protocols/base/platform.js'), twin('platform')],
   [resolve('src/threads/pool.js'), twin('pool')],
   [resolve('src/threads/confined.js'), twin('confined')],
-  [resolve('src/tables/text.js'), twin('text')],
+  [resolve('src/tables/files/disk.js'), twin('disk')],
   ['node:timers/promises', twin('timers')],
   ['stream', twin('stream')],
   ['node-seal/allows_wasm_node_umd.js', twin('absent')],
@@ -23,7 +23,7 @@ const replaceSeams = {
   name: 'seams',
   setup({ onResolve }) {
     onResolve(
-      { filter: /(platform|pool|confined|text|locales\/index)\.js$|^(node|stream|zstddec)/ },
+      { filter: /(platform|pool|confined|disk|locales\/index)\.js$|^(node|stream|zstddec)/ },
       ({ path, resolveDir }) => {
         const found = seams.get(path.startsWith('.') ? resolve(resolveDir, path) : path)
         return found && { path: found }

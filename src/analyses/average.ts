@@ -3,7 +3,7 @@
 import { z } from 'zod'
 import { MheError, quote } from '../../protocols/base/errors.js'
 import { powerOfTen } from '../tables/cells/numbers.js'
-import { invalidData } from '../tables/formats/grid.js'
+import { invalidData } from '../tables/errors.js'
 import type { TableColumn } from '../tables/read.js'
 import { type Figure, type Recipe, text, whole } from './kind.js'
 import { divideRounded, Fraction } from './render.js'

@@ -2,7 +2,7 @@ import { MheError, printable } from '../../protocols/base/errors.js'
 import type { Card } from '../../protocols/session/identity.js'
 import type { Session } from '../../protocols/session/session.js'
 import { MAX_SESSION_BYTES, parseCard, parseSession } from '../../protocols/session/session-file.js'
-import { readTextFile } from '../tables/text.js'
+import { readTextFile } from '../tables/files/disk.js'
 
 async function load<T>(path: string, what: string, parse: (json: string) => T): Promise<T> {
   const text = await readTextFile(path, { maxBytes: MAX_SESSION_BYTES, what })

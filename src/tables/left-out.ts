@@ -1,8 +1,7 @@
 // Keeps account of the rows and values that a job does not use, so that their site can be told.
 import { quote } from '../../protocols/base/errors.js'
-import { type Grid, invalidData } from './formats/grid.js'
-
-const MAX_SHOWN = 10
+import { invalidData, listSome, MAX_SHOWN } from './errors.js'
+import type { Grid } from './source.js'
 
 export interface RowCounts {
   readonly read: number
@@ -14,9 +13,6 @@ export interface RowCounts {
     readonly lines: readonly number[]
   }[]
 }
-
-export const listSome = (items: readonly (string | number)[], count = items.length): string =>
-  `${items.slice(0, MAX_SHOWN).join(', ')}${count > MAX_SHOWN ? ' and more' : ''}`
 
 export class LeftOut {
   readonly #reasons = new Map<string, { reason: string; count: number; lines: number[] }>()

@@ -1,14 +1,15 @@
 // Reads the columns of a table that a job asks for. What has two readings is refused.
 import { at, quote } from '../../protocols/base/errors.js'
-import { CodeColumn, CodeList } from './cells/code-column.js'
-import { Mark } from './cells/mark.js'
 import { indexByName } from './cells/names.js'
-import { faultProblem, NumberColumn } from './cells/number-column.js'
 import { type Decimal, isBelow, keyOf, parseStated } from './cells/numbers.js'
-import { type DataFile, invalidData, type Row } from './formats/grid.js'
+import { invalidData } from './errors.js'
 import { LeftOut, type RowCounts, Unlisted } from './left-out.js'
-import { type Pass, scan } from './scan.js'
-import { Table, type TableOptions } from './table.js'
+import type { Row, Source } from './source.js'
+import { CodeColumn, CodeList } from './typing/code-column.js'
+import { Mark } from './typing/mark.js'
+import { faultProblem, NumberColumn } from './typing/number-column.js'
+import { type Pass, scan } from './typing/scan.js'
+import { Table } from './typing/table.js'
 
 export interface TableColumn {
   readonly name: string
@@ -190,13 +191,13 @@ class QueryPass<T extends Tally> implements Pass {
 
 /** Feeds the rows that count to a tally. `start` may be called again for a fresh one; the last is returned. */
 export async function readTable<T extends Tally>(
-  file: DataFile,
+  source: Source,
   query: Query,
   start: () => T,
-  options: TableOptions = {},
 ): Promise<{ tally: T; rows: RowCounts; notes: string[] }> {
   const names = [...query.columns.map(({ name }) => name), ...(query.where ?? []).map(([name]) => name)]
-  const table = await Table.open(file, names, options)
+  const { options } = source
+  const table = await Table.open(source, names)
   const plan = planOf(table, query)
   const numbers = plan.fields.flatMap(({ column, list }) => (list ? [] : [column]))
   const mark = new Mark(table, numbers)

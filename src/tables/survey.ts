@@ -1,12 +1,12 @@
 // What each column of a table holds, for those who have no job yet.
 import { at, quote } from '../../protocols/base/errors.js'
 import { looksLikeNumber } from './cells/amounts.js'
-import { Mark } from './cells/mark.js'
-import { NumberColumn } from './cells/number-column.js'
 import type { Decimal } from './cells/numbers.js'
-import type { DataFile, Row } from './formats/grid.js'
-import { scan } from './scan.js'
-import { Table, type TableOptions } from './table.js'
+import type { Row, Source } from './source.js'
+import { Mark } from './typing/mark.js'
+import { NumberColumn } from './typing/number-column.js'
+import { scan } from './typing/scan.js'
+import { Table } from './typing/table.js'
 
 export interface ColumnSurvey {
   name: string
@@ -30,11 +30,11 @@ const wholeDigits = ({ digits, scale }: Decimal): number =>
 
 /** Surveys the `wanted` columns, or else all that have a name. Truth values are numbers only in wanted ones. */
 export async function surveyTable(
-  file: DataFile,
-  options: TableOptions = {},
+  source: Source,
   wanted?: readonly string[],
 ): Promise<{ columns: ColumnSurvey[] }> {
-  const table = await Table.open(file, wanted ?? [], options)
+  const { options } = source
+  const table = await Table.open(source, wanted ?? [])
   const chosen = wanted && new Set(wanted.map((name) => table.indexOf(name)))
   const columns = table.names.flatMap((name, column) =>
     name && (chosen?.has(column) ?? true) ? [column] : [],

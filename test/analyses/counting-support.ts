@@ -1,6 +1,7 @@
 import { expect } from 'vitest'
 import { plainPool } from '../../src/analyses/plain-pool.js'
 import { formatJson, linesOf } from '../../src/analyses/render.js'
+import { fileSource } from '../../src/tables/files/source.js'
 import { readTable } from '../../src/tables/read.js'
 
 export function seeded(seed) {
@@ -28,7 +29,11 @@ export async function runStudy(study, minRows, header, rows) {
         yield bytes.subarray(start, end)
       },
     }
-    const { tally } = await readTable(file, { columns: study.columns }, study.tally, { allowNoMatch: true })
+    const { tally } = await readTable(
+      fileSource(file, { allowNoMatch: true }),
+      { columns: study.columns },
+      study.tally,
+    )
     sites.push(tally.finish(file.name).data)
   }
   const pool = plainPool(sites, minRows)

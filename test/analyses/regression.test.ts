@@ -2,8 +2,8 @@ import { describe, expect, test } from 'vitest'
 import { plainPool } from '../../src/analyses/plain-pool.js'
 import { regression, regressionFields } from '../../src/analyses/regression/regression.js'
 import { linesOf } from '../../src/analyses/render.js'
+import { fileSource } from '../../src/tables/files/source.js'
 import { readTable } from '../../src/tables/read.js'
-import { openDataFile } from '../../src/tables/text.js'
 import { scratch } from '../tables/scratch.js'
 
 // All data here is made up.
@@ -14,8 +14,8 @@ async function prepare(header, sites, fields, minRows = 0) {
   const study = regression(regressionFields.parse(fields), minRows)
   const [data, leftOut] = [[], []]
   for (const rows of sites) {
-    const file = await openDataFile(save([header, ...rows, ''].join('\n')))
-    const read = await readTable(file, { columns: study.columns }, study.tally, { totals: 'keep' })
+    const file = fileSource(save([header, ...rows, ''].join('\n')), { totals: 'keep' })
+    const read = await readTable(file, { columns: study.columns }, study.tally)
     data.push(read.tally.finish(file.name).data)
     leftOut.push(...read.rows.leftOut)
   }
@@ -266,7 +266,7 @@ describe('a model without an answer', () => {
 
   test('iterations end at the stated most', async () => {
     const study = regression(regressionFields.parse(on('logistic')), 0)
-    const file = await openDataFile(save(['x,y', ...twoByTwo(3, 1, 1, 3)].join('\n')))
+    const file = fileSource(save(['x,y', ...twoByTwo(3, 1, 1, 3)].join('\n')))
     const { tally } = await readTable(file, { columns: study.columns }, study.tally)
     const plain = plainPool([tally.finish('').data], 0)
     let calls = 0

@@ -9,7 +9,7 @@ import { slotsFor } from '../../src/circuits/values.js'
 import { Engine, inWorker } from '../../src/jobs/engine/engine.js'
 import { claimOf } from '../../src/jobs/engine/proofs.js'
 import { parseJob } from '../../src/jobs/file.js'
-import { choose } from '../../src/web/browser/text.js'
+import { choose } from '../../src/web/browser/disk.js'
 
 const { toHex, fromHex } = platform
 const bytesOf = (length, seed) => Uint8Array.from({ length }, (_, i) => i * 131 + seed)

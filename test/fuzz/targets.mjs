@@ -15,7 +15,7 @@ import { readItems, readManifests } from '../../dist/src/jobs/invited/upload.js'
 import { formats } from '../../dist/src/jobs/messages/messages.js'
 import { loadPolicy } from '../../dist/src/jobs/policy/file.js'
 import { parsePostgresUrl } from '../../dist/src/stores/postgres/url.js'
-import { readNames } from '../../dist/src/tables/names.js'
+import { readNames } from '../../dist/src/tables/files/name-list.js'
 import { planRoutes } from '../../dist/transport/route.js'
 
 const onFile = (use) => (content) => {

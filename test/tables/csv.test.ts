@@ -1,9 +1,9 @@
 import { gzipSync } from 'node:zlib'
 import { describe, expect, test } from 'vitest'
 import { foldName } from '../../src/tables/cells/names.js'
+import { fileSource } from '../../src/tables/files/source.js'
 import { readTable } from '../../src/tables/read.js'
 import { surveyTable } from '../../src/tables/survey.js'
-import { openDataFile } from '../../src/tables/text.js'
 import { readRows } from './rows.js'
 import { scratch } from './scratch.js'
 
@@ -17,8 +17,7 @@ const read = async (content, columns = [city, pay], options = {}) => {
   expect(rows.used).toBe(values.length)
   return values
 }
-const survey = async (content, wanted) =>
-  (await surveyTable(await openDataFile(save(content)), {}, wanted)).columns
+const survey = async (content, wanted) => (await surveyTable(fileSource(save(content)), wanted)).columns
 
 const clean = 'city,pay,kg\nZürich,1234567.5,1.234\nKöln,-20,NA\nOslo,3000,2\n'
 const european = 'city;pay;kg\nZürich;1.234.567,50;1,234\nKöln;-20;\nOslo;3.000;2\n'
@@ -202,14 +201,14 @@ test("the caller's error, with its place, ends the reading, and so does a signal
   const refuse = (_, place) => {
     throw new Error(place(0))
   }
-  const file = await openDataFile(path)
+  const file = fileSource(path)
   await expect(readTable(file, { columns: [city] }, () => ({ add: refuse }))).rejects.toThrow(
     `${path}, line 2, column 3 (city)`,
   )
   const stop = new AbortController()
-  const reading = readTable(file, { columns: [city] }, () => ({ add: () => stop.abort() }), {
-    signal: stop.signal,
-  })
+  const reading = readTable(fileSource(path, { signal: stop.signal }), { columns: [city] }, () => ({
+    add: () => stop.abort(),
+  }))
   await expect(reading).rejects.toMatchObject({ code: 'CANCELLED' })
 })
 

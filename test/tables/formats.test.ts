@@ -2,11 +2,12 @@ import { gzipSync } from 'node:zlib'
 import { strToU8, unzipSync, zipSync } from 'fflate'
 import { ByteWriter, ParquetWriter, parquetWriteBuffer } from 'hyparquet-writer'
 import { describe, expect, test } from 'vitest'
-import { gunzip } from '../../src/tables/formats/gzip.js'
-import { MAX_GROUP_BYTES } from '../../src/tables/formats/parquet-group.js'
-import { MAX_WORKBOOK_BYTES } from '../../src/tables/formats/xlsx/workbook.js'
+import { gunzip } from '../../src/tables/files/csv/gzip.js'
+import { openDataFile } from '../../src/tables/files/disk.js'
+import { MAX_GROUP_BYTES } from '../../src/tables/files/parquet/group.js'
+import { fileSource } from '../../src/tables/files/source.js'
+import { MAX_WORKBOOK_BYTES } from '../../src/tables/files/xlsx/workbook.js'
 import { readTable } from '../../src/tables/read.js'
-import { openDataFile } from '../../src/tables/text.js'
 import { readRows } from './rows.js'
 import { scratch } from './scratch.js'
 
@@ -258,11 +259,7 @@ describe('Parquet', () => {
         this.cells.push(...cells)
       },
     })
-    const { tally } = await readTable(
-      await openDataFile(save(single(element, [value]))),
-      { columns: [fee] },
-      start,
-    )
+    const { tally } = await readTable(fileSource(save(single(element, [value]))), { columns: [fee] }, start)
     expect(tally.cells).toEqual([{ digits, scale }])
   })
 

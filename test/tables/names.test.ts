@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { readNames } from '../../src/tables/names.js'
+import { readNames } from '../../src/tables/files/name-list.js'
 import { scratch } from './scratch.js'
 
 const { save } = scratch()

@@ -1,5 +1,5 @@
+import { fileSource } from '../../src/tables/files/source.js'
 import { readTable } from '../../src/tables/read.js'
-import { openDataFile } from '../../src/tables/text.js'
 
 /** The rows of a file, with plain numbers in their cells. */
 export async function readRows(path, query, options = {}) {
@@ -8,6 +8,6 @@ export async function readRows(path, query, options = {}) {
     const values = []
     return { values, add: (cells) => void values.push(cells.map(plain)) }
   }
-  const { tally, ...rest } = await readTable(await openDataFile(path), query, start, options)
+  const { tally, ...rest } = await readTable(fileSource(path, options), query, start)
   return { values: tally.values, ...rest }
 }

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { decodeText, openText } from '../../src/tables/formats/encoding.js'
-import { openDataFile, readBytesFile, readTextFile } from '../../src/tables/text.js'
+import { openDataFile, readBytesFile, readTextFile } from '../../src/tables/files/disk.js'
+import { decodeText, openText } from '../../src/tables/files/encoding.js'
 import { scratch } from './scratch.js'
 
 const { folder, save } = scratch()

@@ -2,7 +2,7 @@
 import { setImmediate } from 'node:timers/promises'
 import { at } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../tables/cells/numbers.js'
-import { invalidData } from '../../tables/formats/grid.js'
+import { invalidData } from '../../tables/errors.js'
 import { NO_VALUE } from '../kind.js'
 import { divideRounded } from '../render.js'
 import type { StudyTally } from '../study.js'

@@ -1,7 +1,7 @@
 // One site's rows: their exact sums of products, and the rows themselves for a family that iterates.
 import { at, quote } from '../../../protocols/base/errors.js'
 import { type Decimal, keyOf, powerOfTen } from '../../tables/cells/numbers.js'
-import { invalidData } from '../../tables/formats/grid.js'
+import { invalidData } from '../../tables/errors.js'
 import { positionsOf } from '../kind.js'
 import { divideRounded } from '../render.js'
 import type { StudyTally } from '../study.js'

@@ -1,7 +1,7 @@
 // The grid of times, and one site's events and drop-outs on it. Step i ends at i·step, and the last at `until`.
 import { at } from '../../../protocols/base/errors.js'
 import { type Decimal, isBelow, keyOf, parseDecimal, powerOfTen } from '../../tables/cells/numbers.js'
-import { invalidData } from '../../tables/formats/grid.js'
+import { invalidData } from '../../tables/errors.js'
 import { NO_VALUE, positionsOf } from '../kind.js'
 import type { StudyTally } from '../study.js'
 import { toleranceOf } from './ties.js'

@@ -8,7 +8,7 @@ import { parseSealVersion, toSealVersion } from '../../../protocols/seal/version
 import { parseSignature, reference, shortId } from '../../../protocols/session/signature.js'
 import type { RunReply } from '../../nodes/operator/messages.js'
 import { describeRun } from '../../nodes/operator/overview.js'
-import { readBytesFile } from '../../tables/text.js'
+import { readBytesFile } from '../../tables/files/disk.js'
 import { withOperator } from '../common/operator.js'
 import type { NodeFlags } from '../flags/options.js'
 import { checkWritable, writeOutput } from '../io/output-file.js'

@@ -3,7 +3,7 @@ import { printable } from '../../../protocols/base/errors.js'
 import { verifyRecord } from '../../../protocols/round/record.js'
 import { toSealVersion } from '../../../protocols/seal/version.js'
 import { loadSession } from '../../nodes/session-files.js'
-import { readBytesFile } from '../../tables/text.js'
+import { readBytesFile } from '../../tables/files/disk.js'
 import { loadProtocols } from '../common/protocols.js'
 import { print, printJson } from '../io/terminal.js'
 

@@ -1,9 +1,9 @@
 // Which columns of the user's files the demo pools.
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { foldName } from '../../tables/cells/names.js'
+import { fileSource } from '../../tables/files/source.js'
+import type { TableOptions } from '../../tables/options.js'
 import { type ColumnSurvey, surveyTable } from '../../tables/survey.js'
-import type { TableOptions } from '../../tables/table.js'
-import { openDataFile } from '../../tables/text.js'
 
 /** On each side of the point. A site names the cell that has more. */
 const MAX_DIGITS = 65
@@ -27,7 +27,7 @@ export async function survey({
   wanted,
   ...options
 }: TableOptions & { path: string; wanted?: readonly string[] }): Promise<Survey> {
-  return { path, ...(await surveyTable(await openDataFile(path), options, wanted)) }
+  return { path, ...(await surveyTable(fileSource(path, options), wanted)) }
 }
 
 const isText = ({ numbers, others }: ColumnSurvey): boolean => others > 0 && others >= numbers

@@ -1,6 +1,6 @@
 // The options that say how to read a site's data file.
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import type { TableOptions } from '../../tables/table.js'
+import type { TableOptions } from '../../tables/options.js'
 import { nonEmpty } from './options.js'
 
 export type TableFlags = Omit<TableOptions, 'signal'>

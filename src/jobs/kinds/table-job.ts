@@ -1,8 +1,6 @@
 // A built-in job, as a job file makes it.
-import { sortedEntries, utf8 } from '../../../protocols/base/bytes.js'
-import { at, listNames, MheError, printable, quote } from '../../../protocols/base/errors.js'
+import { at, listNames, MheError, quote } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
-import { startSha256, toHex } from '../../../protocols/base/platform.js'
 import type { Recipe, Values } from '../../analyses/kind.js'
 import { plainPool } from '../../analyses/plain-pool.js'
 import { studyOf } from '../../analyses/recipe-study.js'
@@ -11,10 +9,11 @@ import { describeSelection, type Selection, settingsOf } from '../../analyses/se
 import type { Study } from '../../analyses/study.js'
 import { trace } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
+import { fileSource } from '../../tables/files/source.js'
 import type { RowCounts } from '../../tables/left-out.js'
+import type { TableOptions } from '../../tables/options.js'
 import { readTable } from '../../tables/read.js'
-import type { TableOptions } from '../../tables/table.js'
-import { openDataFile } from '../../tables/text.js'
+import { type Source, withDigest } from '../../tables/source.js'
 import { settingsOfInvited } from '../invited/list.js'
 import { type Invited, invalidJob, Job, type JobOptions, NO_CIRCUIT } from '../job.js'
 import type { JobResult } from '../result.js'
@@ -42,13 +41,6 @@ const ROWS = Symbol('rows')
 
 const rowsOf = (inputs: Inputs): unknown =>
   ROWS in inputs ? inputs[ROWS] : invalidJob("A study's inputs come from its read().")
-
-async function digestOfReading(path: string, { signal: _, ...options }: TableOptions): Promise<Uint8Array> {
-  const digest = startSha256()
-  digest.update(utf8(JSON.stringify(sortedEntries(options).filter(([, value]) => value !== undefined))))
-  for await (const piece of (await openDataFile(path)).pieces()) digest.update(piece)
-  return digest.digest()
-}
 
 function describeMinRows(minRows: number, isCovered: boolean): string {
   if (minRows < 2) return ''
@@ -138,15 +130,13 @@ export class TableJob extends Job {
    * and column, and is for that site's eyes only.
    */
   async read(path: string, options: TableOptions = {}): Promise<Contribution> {
-    const before = this.#recipe ? undefined : await digestOfReading(path, options)
-    const { data, ...rest } = await this.#read(path, options)
-    if (this.#recipe) return { inputs: { [this.#recipe.input]: data as Values }, ...rest }
-    if (!before || toHex(before) !== toHex(await digestOfReading(path, options)))
-      throw new MheError(
-        'INVALID_DATA',
-        `${printable(path)} changed while it was read. Try again once it is saved.`,
-      )
-    return { inputs: Object.assign({ file: before }, { [ROWS]: data }), ...rest }
+    const source = fileSource(path, options)
+    if (this.#recipe) {
+      const { data, ...rest } = await this.#read(source)
+      return { inputs: { [this.#recipe.input]: data as Values }, ...rest }
+    }
+    const [{ data, ...rest }, digest] = await withDigest(source, () => this.#read(source))
+    return { inputs: Object.assign({ file: digest }, { [ROWS]: data }), ...rest }
   }
 
   /** @internal The result as it would be if this were the only site, with nothing withheld. */
@@ -154,7 +144,7 @@ export class TableJob extends Job {
     path: string,
     options: TableOptions,
   ): Promise<Omit<Contribution, 'inputs'> & { text(): string[]; json(): Record<string, Json> }> {
-    const { data, ...rest } = await this.#read(path, options)
+    const { data, ...rest } = await this.#read(fileSource(path, options))
     const [recipe, study] = [this.#recipe, this.#study]
     if (recipe) {
       const own = recipe.own?.(data as Values) ?? [...(data as Values)].map(BigInt)
@@ -175,14 +165,10 @@ export class TableJob extends Job {
     }
   }
 
-  async #read(
-    path: string,
-    options: TableOptions,
-  ): Promise<Omit<Contribution, 'inputs'> & { data: unknown }> {
-    const file = await openDataFile(path)
+  async #read(source: Source): Promise<Omit<Contribution, 'inputs'> & { data: unknown }> {
     const { columns, tally: start } = this.#study
-    const { tally, rows, notes } = await readTable(file, { columns, ...this.#selection }, start, options)
-    const { data, notes: more = [] } = tally.finish(file.name)
+    const { tally, rows, notes } = await readTable(source, { columns, ...this.#selection }, start)
+    const { data, notes: more = [] } = tally.finish(source.name)
     return { data, rows, notes: [...notes, ...more] }
   }
 

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { MheError, printable } from '../../../protocols/base/errors.js'
 import { ifMissing } from '../../stores/disk.js'
-import { readBytesFile } from '../../tables/text.js'
+import { readBytesFile } from '../../tables/files/disk.js'
 import type { ResultView } from './api.js'
 
 const MAX_LISTED = 1000

@@ -1,7 +1,7 @@
 // The command line's options for reading a file, as the fields of a form.
 import { invalidArgument, quote } from '../../../../protocols/base/errors.js'
 import { foldName } from '../../../tables/cells/names.js'
-import type { TableOptions } from '../../../tables/table.js'
+import type { TableOptions } from '../../../tables/options.js'
 
 export interface Field {
   /** Notes and errors name the option by this flag. */

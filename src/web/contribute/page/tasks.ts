@@ -6,8 +6,8 @@ import type { Contributor } from '../../../jobs/invited/contributor.js'
 import { Invitation } from '../../../jobs/invited/invitation.js'
 import type { Receipt } from '../../../jobs/invited/upload.js'
 import type { RowCounts } from '../../../tables/left-out.js'
-import type { TableOptions } from '../../../tables/table.js'
-import { choose } from '../../browser/text.js'
+import type { TableOptions } from '../../../tables/options.js'
+import { choose } from '../../browser/disk.js'
 import { TOO_OLD } from './too-old.js'
 
 export interface Context {

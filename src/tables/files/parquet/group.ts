@@ -2,8 +2,8 @@
 import { type Compressors, type FileMetaData, parquetRead } from 'hyparquet'
 import { parquetHeader } from 'hyparquet/src/column.js'
 import { compressors, decompressZstd } from 'hyparquet-compressors'
-import { checkCrc } from './crc.js'
-import { tooLarge } from './grid.js'
+import { tooLarge } from '../../errors.js'
+import { checkCrc } from '../crc.js'
 
 /** It holds for the columns that are read, in one row group. */
 export const MAX_GROUP_BYTES = 512 << 20

@@ -1,8 +1,8 @@
 // Unpacks a workbook through fflate, and reads what all of its sheets share.
 import { strFromU8, unzipSync } from 'fflate'
+import { tooLarge } from '../../errors.js'
 import { checkCrc } from '../crc.js'
 import { notText } from '../encoding.js'
-import { tooLarge } from '../grid.js'
 import { isTrue, unescaped, walk } from './xml.js'
 
 export const MAX_WORKBOOK_BYTES = 256 << 20

@@ -1,18 +1,11 @@
 // The table in an Excel workbook.
 import { MheError, quote } from '../../../../protocols/base/errors.js'
 import { foldName } from '../../cells/names.js'
-import {
-  BATCH_ROWS,
-  type DataFile,
-  damaged,
-  type FormatOptions,
-  type Grid,
-  invalidData,
-  type Row,
-  readRange,
-  tooLarge,
-} from '../grid.js'
-import { checkHeader, findHeader, HEAD_LINES, type Header } from '../header.js'
+import { invalidData, tooLarge } from '../../errors.js'
+import type { FormatOptions } from '../../options.js'
+import type { Grid, Row } from '../../source.js'
+import { BATCH_ROWS, type DataFile, damaged, readRange } from '../file.js'
+import { checkHeader, findHeader, HEAD_LINES, type Header } from '../layout/header.js'
 import { readSheet, type SheetRow } from './sheet.js'
 import { MAX_WORKBOOK_BYTES, readWorkbook, SAVE_AS_CSV, type Sheet } from './workbook.js'
 

@@ -1,7 +1,8 @@
 // Text to rows of cells, through csv-parse.
 import { CsvError, Parser } from 'csv-parse'
-import type { MheError } from '../../../protocols/base/errors.js'
-import { invalidData, type Row } from './grid.js'
+import type { MheError } from '../../../../protocols/base/errors.js'
+import { invalidData } from '../../errors.js'
+import type { Row } from '../../source.js'
 
 export const MAX_ROW_LENGTH = 4 << 20
 

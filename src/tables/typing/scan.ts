@@ -1,13 +1,13 @@
 // Passes over a table's records. Most files take one. Totals, and how a column writes its codes,
 // show only at the end; the file is then read again.
-import { MheError } from '../../protocols/base/errors.js'
-import type { Mark } from './cells/mark.js'
-import { invalidData, type Row } from './formats/grid.js'
-import { listSome } from './left-out.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import { invalidData, listSome } from '../errors.js'
+import { type Reading, TotalsFinder } from '../files/layout/totals.js'
+import { unitsRowOf } from '../files/layout/units.js'
+import { doubtOf, noteOf } from '../files/layout/verdict.js'
+import type { Row } from '../source.js'
+import type { Mark } from './mark.js'
 import type { Table } from './table.js'
-import { type Reading, TotalsFinder } from './totals/totals.js'
-import { doubtOf, noteOf } from './totals/verdict.js'
-import { unitsRowOf } from './units.js'
 
 export interface Pass {
   record(row: Row): void

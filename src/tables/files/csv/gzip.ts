@@ -1,5 +1,7 @@
 // Unpacks gzip as it is read.
-import { type DataFile, damaged, tooLarge } from './grid.js'
+
+import { tooLarge } from '../../errors.js'
+import { type DataFile, damaged } from '../file.js'
 
 const MAX_UNPACKED_BYTES = 2 ** 31
 

@@ -1,9 +1,11 @@
 // A text table, in bounded memory. Each row is checked against the header.
-import { quote } from '../../../protocols/base/errors.js'
+import { quote } from '../../../../protocols/base/errors.js'
+import { invalidData } from '../../errors.js'
+import type { FormatOptions } from '../../options.js'
+import { type Grid, placeIn, type Row } from '../../source.js'
+import type { TextSource } from '../encoding.js'
+import { extent } from '../layout/header.js'
 import { findDialect, isFence } from './dialect.js'
-import type { TextSource } from './encoding.js'
-import { type FormatOptions, type Grid, invalidData, placeIn, type Row } from './grid.js'
-import { extent } from './header.js'
 import { readRows } from './rows.js'
 
 export async function openCsv(

@@ -1,10 +1,10 @@
 // Which mark sets off the decimals. Only the columns that are read as numbers have a say, and the delimiter.
 import { at, quote } from '../../../protocols/base/errors.js'
-import type { Row } from '../formats/grid.js'
-import type { Table } from '../table.js'
-import { parseAmount } from './amounts.js'
-import { isMissingNumber } from './missing.js'
-import { type Decimal, type DecimalMark, hasMark, isNumber, parseDecimal } from './numbers.js'
+import { parseAmount } from '../cells/amounts.js'
+import { isMissingNumber } from '../cells/missing.js'
+import { type Decimal, type DecimalMark, hasMark, isNumber, parseDecimal } from '../cells/numbers.js'
+import type { Row } from '../source.js'
+import type { Table } from './table.js'
 
 /** Evidence is weighed over at least this many rows. */
 const EVIDENCE_ROWS = 1000

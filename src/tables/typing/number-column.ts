@@ -1,11 +1,8 @@
 // One column, read as numbers. All of its cells must be in one unit.
 import { at, quote } from '../../../protocols/base/errors.js'
-import type { Row } from '../formats/grid.js'
-import type { Table } from '../table.js'
-import { parseAmount, parseTruth } from './amounts.js'
-import type { Mark } from './mark.js'
-import { isMissingNumber } from './missing.js'
-import { foldName } from './names.js'
+import { parseAmount, parseTruth } from '../cells/amounts.js'
+import { isMissingNumber } from '../cells/missing.js'
+import { foldName } from '../cells/names.js'
 import {
   type Decimal,
   isNumber,
@@ -14,7 +11,10 @@ import {
   MAX_NUMBER_LENGTH,
   parseDecimal,
   parseStated,
-} from './numbers.js'
+} from '../cells/numbers.js'
+import type { Row } from '../source.js'
+import type { Mark } from './mark.js'
+import type { Table } from './table.js'
 
 /** Says what is wrong with a cell, and what to do. It follows the cell's text in a message. */
 export type Problem = string

@@ -1,5 +1,5 @@
 // The words that stand beside a total.
-import { foldName } from '../cells/names.js'
+import { foldName } from '../../cells/names.js'
 
 /**
  * `total` and `average` usually mean what they say. `vague` ones, such as "All" or "Total hip", are

@@ -7,21 +7,14 @@ import {
   type RowGroup,
   type SchemaTree,
 } from 'hyparquet'
-import { at } from '../../../protocols/base/errors.js'
-import { confine } from '../../threads/confined.js'
-import { MAX_EXPONENT } from '../cells/numbers.js'
-import {
-  BATCH_ROWS,
-  type DataFile,
-  damaged,
-  type Grid,
-  type Origin,
-  type Row,
-  readRange,
-  textOfDate,
-  tooLarge,
-} from './grid.js'
-import { type Group, MAX_GROUP_BYTES, REMEDY } from './parquet-group.js'
+import { at } from '../../../../protocols/base/errors.js'
+import { confine } from '../../../threads/confined.js'
+import { textOfDate } from '../../cells/dates.js'
+import { MAX_EXPONENT } from '../../cells/numbers.js'
+import { tooLarge } from '../../errors.js'
+import type { Grid, Origin, Row } from '../../source.js'
+import { BATCH_ROWS, type DataFile, damaged, readRange } from '../file.js'
+import { type Group, MAX_GROUP_BYTES, REMEDY } from './group.js'
 
 /** It holds for the columns that are read, in one row group. */
 const MAX_GROUP_CELLS = 2 ** 25
@@ -126,7 +119,7 @@ async function* readGroups(
   const origins = columns.map(({ origin }) => origin)
   const groups = metadata.row_groups.map((group) => ({ group, ...measure(group, names, file.name) }))
   const thread = await confine(
-    'src/tables/formats/parquet-group.js',
+    'src/tables/files/parquet/group.js',
     groups.reduce((most, { heapMb }) => Math.max(most, heapMb), 64),
   )
   let first = 0

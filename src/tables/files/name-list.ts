@@ -1,9 +1,9 @@
 // A list of names as people keep one: a name a line, or a table with a column "name".
-import { indexByName } from './cells/names.js'
-import { decodeText, signatureOf } from './formats/encoding.js'
-import { invalidData } from './formats/grid.js'
-import { openGrid } from './formats/open.js'
-import { openDataFile, readBytesFile } from './text.js'
+import { indexByName } from '../cells/names.js'
+import { invalidData } from '../errors.js'
+import { readBytesFile } from './disk.js'
+import { decodeText, signatureOf } from './encoding.js'
+import { fileSource } from './source.js'
 
 const MAX_BYTES = 16 << 20
 const COLUMN = 'name'
@@ -13,7 +13,7 @@ const unquoted = (line: string): string =>
   /^"([^"]|"")*"$/.test(line) ? line.slice(1, -1).replaceAll('""', '"') : line
 
 async function columnOf(path: string): Promise<string[]> {
-  const grid = await openGrid(await openDataFile(path), [COLUMN], {})
+  const grid = await fileSource(path).open([COLUMN])
   const column = indexByName(grid.names)(COLUMN)
   if (column === undefined)
     throw invalidData(grid.name, `it is a table with no column "${COLUMN}". Write that above the names.`)

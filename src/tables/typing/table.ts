@@ -1,52 +1,13 @@
 // An open table of any format, with its columns under their agreed names.
-import { at, MheError, quote } from '../../protocols/base/errors.js'
-import { foldName } from './cells/names.js'
-import type { DecimalMark } from './cells/numbers.js'
-import {
-  type DataFile,
-  type FormatOptions,
-  type Grid,
-  invalidData,
-  placeIn,
-  type Row,
-} from './formats/grid.js'
-import { uncommented } from './formats/header.js'
-import { checkCancelled, openGrid } from './formats/open.js'
-
-/** What a site says about its own file. */
-export interface TableOptions extends FormatOptions {
-  /** By default the numbers that are read show it. */
-  readonly decimal?: DecimalMark
-  /** This site's name for a column, and the agreed one. */
-  readonly rename?: Readonly<Record<string, string>>
-  /** By a column's agreed name, what stands for a missing value here, beside what the job lists. */
-  readonly missing?: Readonly<Record<string, readonly (string | number)[]>>
-  /** Leave out the rows that may be totals as well, keep every row, or leave out exactly these lines. */
-  readonly totals?: 'skip' | 'keep' | readonly number[]
-  /** Whether 1.0 is the code 1. By default it is where the whole column is written so. */
-  readonly codes?: 'value' | 'text'
-  /** Whether 15% is 0.15, the default, or 15. */
-  readonly percent?: 'fraction' | 'points'
-  /** Go on although no value in a column of groups or categories is one that the job lists. */
-  readonly allowNoMatch?: boolean
-}
+import { at, type MheError, quote } from '../../../protocols/base/errors.js'
+import { foldName } from '../cells/names.js'
+import { checkCancelled, invalidData } from '../errors.js'
+import { uncommented } from '../files/layout/header.js'
+import { checkOptions, type TableOptions } from '../options.js'
+import type { Source } from '../source.js'
+import { type Grid, placeIn, type Row } from '../source.js'
 
 const MAX_NAMES_SHOWN = 20
-
-function checkOptions({ decimal, totals, codes, percent }: TableOptions): void {
-  const check = (what: string, value: unknown, choices: readonly string[]): void => {
-    if (value !== undefined && !choices.some((choice) => choice === value))
-      throw new MheError(
-        'INVALID_ARGUMENT',
-        `${what} must be ${choices.map((choice) => quote(choice)).join(' or ')}, not ${quote(value)}.`,
-      )
-  }
-  check('The decimal mark', decimal, ['.', ','])
-  check('codes', codes, ['value', 'text'])
-  check('percent', percent, ['fraction', 'points'])
-  if (!(Array.isArray(totals) && totals.every(Number.isInteger)))
-    check('Unless it lists lines, totals', totals, ['skip', 'keep'])
-}
 
 export class Table {
   readonly grid: Grid
@@ -77,12 +38,10 @@ export class Table {
   }
 
   /** `wanted` are the agreed names of columns, by which the header is known. */
-  static async open(file: DataFile, wanted: readonly string[], options: TableOptions): Promise<Table> {
+  static async open(source: Source, wanted: readonly string[]): Promise<Table> {
+    const { options } = source
     checkOptions(options)
-    return new Table(
-      await openGrid(file, [...wanted, ...Object.keys(options.rename ?? {})], options),
-      options,
-    )
+    return new Table(await source.open([...wanted, ...Object.keys(options.rename ?? {})]), options)
   }
 
   place(row: Row, column: number): string {

@@ -1,8 +1,8 @@
 // Decides which rows are totals. A label and the arithmetic must agree: each alone makes a record,
 // and what lies between is left to the user.
-import { at, quote } from '../../../protocols/base/errors.js'
-import type { Row } from '../formats/grid.js'
-import { listSome } from '../left-out.js'
+import { at, quote } from '../../../../protocols/base/errors.js'
+import { listSome } from '../../errors.js'
+import type { Row } from '../../source.js'
 import type { Label } from './labels.js'
 import { type Fit, rankOf } from './sums.js'
 

@@ -1,6 +1,6 @@
 // Follows a table row by row, and gathers the rows that may sum up others, above or below them.
-import { isMissingNumber } from '../cells/missing.js'
-import type { Row } from '../formats/grid.js'
+import { isMissingNumber } from '../../cells/missing.js'
+import type { Row } from '../../source.js'
 import { type Label, labelOf, mayBeLabel } from './labels.js'
 import { addTo, COUNT, type Fit, fitOf, get, noSums, putNumber, rankOf, STRIDE, type Sums } from './sums.js'
 import { type Family, judge, type Suspect, type Verdict } from './verdict.js'

@@ -1,13 +1,14 @@
 // One column, read as codes. A cell is the listed code that is spelt like it. Failing that, it is
 // the one with its value, as 1.0 is 1, provided that the whole column is written in that way.
 import { at, quote } from '../../../protocols/base/errors.js'
-import { invalidData, type Row } from '../formats/grid.js'
-import type { Table } from '../table.js'
-import { parseTruth } from './amounts.js'
+import { parseTruth } from '../cells/amounts.js'
+import { isMissingText } from '../cells/missing.js'
+import { indexByName } from '../cells/names.js'
+import { type Decimal, keyOf, parseDecimal, parseStated } from '../cells/numbers.js'
+import { invalidData } from '../errors.js'
+import type { Row } from '../source.js'
 import { ambiguity } from './mark.js'
-import { isMissingText } from './missing.js'
-import { indexByName } from './names.js'
-import { type Decimal, keyOf, parseDecimal, parseStated } from './numbers.js'
+import type { Table } from './table.js'
 
 /** Spellings whose reading is remembered. */
 const MAX_KNOWN = 10_000

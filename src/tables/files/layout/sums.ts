@@ -1,6 +1,6 @@
 // Running sums of every column, and how well a row agrees with them. Doubles are close enough to
 // recognise a total. The decimal mark of most columns is unknown, so both readings are summed.
-import { parseAmount } from '../cells/amounts.js'
+import { parseAmount } from '../../cells/amounts.js'
 
 /** For each column: the sums with a point and with a comma, how many numbers, and how many but zero. Then the rows. */
 export type Sums = Float64Array

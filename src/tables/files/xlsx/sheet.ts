@@ -1,7 +1,9 @@
 // The cells of one sheet. Readers that give only values turn an error, a formula without a result
 // and a merged cell into empty cells, which would pass for missing values.
 import { at } from '../../../../protocols/base/errors.js'
-import { type Origin, textOfDate, tooLarge } from '../grid.js'
+import { textOfDate } from '../../cells/dates.js'
+import { tooLarge } from '../../errors.js'
+import type { Origin } from '../../source.js'
 import { type Format, SAVE_AS_CSV, type Sheet, type Workbook } from './workbook.js'
 import { type Attributes, isTrue, unescaped, walk } from './xml.js'
 

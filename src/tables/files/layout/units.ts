@@ -1,9 +1,9 @@
 // Knows a row of units under the header.
-import { parseTruth } from './cells/amounts.js'
-import { isMissingNumber } from './cells/missing.js'
-import { isNumber } from './cells/numbers.js'
-import type { Row } from './formats/grid.js'
-import type { Reading } from './totals/totals.js'
+import { parseTruth } from '../../cells/amounts.js'
+import { isMissingNumber } from '../../cells/missing.js'
+import { isNumber } from '../../cells/numbers.js'
+import type { Row } from '../../source.js'
+import type { Reading } from './totals.js'
 
 const ROWS_COMPARED = 50
 

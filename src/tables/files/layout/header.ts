@@ -1,8 +1,9 @@
 // Finds a table's header among its first rows.
-import { isMissingText } from '../cells/missing.js'
-import { foldName } from '../cells/names.js'
-import { isNumber } from '../cells/numbers.js'
-import { invalidData, type Row } from './grid.js'
+import { isMissingText } from '../../cells/missing.js'
+import { foldName } from '../../cells/names.js'
+import { isNumber } from '../../cells/numbers.js'
+import { invalidData } from '../../errors.js'
+import type { Row } from '../../source.js'
 
 /** The header is among this many first lines. */
 export const HEAD_LINES = 200

@@ -1,9 +1,9 @@
 // The one place that opens the user's files. The rest of this folder knows no file system.
 import { createReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
-import { MheError, printable } from '../../protocols/base/errors.js'
-import { decodeText } from './formats/encoding.js'
-import { type DataFile, PIECE_BYTES } from './formats/grid.js'
+import { MheError, printable } from '../../../protocols/base/errors.js'
+import { decodeText } from './encoding.js'
+import { type DataFile, PIECE_BYTES } from './file.js'
 
 export interface FileLimits {
   readonly maxBytes: number

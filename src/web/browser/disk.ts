@@ -1,6 +1,6 @@
-// src/tables/text.ts for a browser, where a path is the name of the file that the user has chosen.
+// src/tables/files/disk.ts for a browser, where a path is the name of the file that the user has chosen.
 import { MheError, printable } from '../../../protocols/base/errors.js'
-import { type DataFile, PIECE_BYTES } from '../../tables/formats/grid.js'
+import { type DataFile, PIECE_BYTES } from '../../tables/files/file.js'
 
 /** Each read is a call to another process of the browser. */
 const READ_BYTES = 64 * PIECE_BYTES

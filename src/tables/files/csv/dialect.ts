@@ -1,7 +1,9 @@
 // Finds a text table's delimiter and header from its first lines.
-import { MheError, quote } from '../../../protocols/base/errors.js'
-import { isNumber } from '../cells/numbers.js'
-import { type FormatOptions, invalidData, type Row } from './grid.js'
+import { MheError, quote } from '../../../../protocols/base/errors.js'
+import { isNumber } from '../../cells/numbers.js'
+import { invalidData } from '../../errors.js'
+import type { FormatOptions } from '../../options.js'
+import type { Row } from '../../source.js'
 import {
   checkHeader,
   extent,
@@ -11,7 +13,7 @@ import {
   hasValues,
   mostCommon,
   uncommented,
-} from './header.js'
+} from '../layout/header.js'
 import { MAX_ROW_LENGTH, RowParser } from './rows.js'
 
 /** Where two fit equally, the earlier wins: a comma is the likeliest to be part of a cell. */

@@ -1,0 +1,46 @@
+// What a site may say about its own table. None of it is part of a job's id.
+import { MheError, quote } from '../../protocols/base/errors.js'
+import type { DecimalMark } from './cells/numbers.js'
+
+export interface FormatOptions {
+  /** One character, "tab" or "space". By default a comma, semicolon, tab, pipe or space, whichever fits. */
+  readonly delimiter?: string
+  /** Whether each row starts with a name for which the header has no cell, as R writes them. */
+  readonly rowNames?: boolean
+  /** The name of a workbook's sheet, or its number from 1. By default the one that has the columns. */
+  readonly sheet?: string | number
+  readonly signal?: AbortSignal
+}
+
+/** What a site says about its own file. */
+export interface TableOptions extends FormatOptions {
+  /** By default the numbers that are read show it. */
+  readonly decimal?: DecimalMark
+  /** This site's name for a column, and the agreed one. */
+  readonly rename?: Readonly<Record<string, string>>
+  /** By a column's agreed name, what stands for a missing value here, beside what the job lists. */
+  readonly missing?: Readonly<Record<string, readonly (string | number)[]>>
+  /** Leave out the rows that may be totals as well, keep every row, or leave out exactly these lines. */
+  readonly totals?: 'skip' | 'keep' | readonly number[]
+  /** Whether 1.0 is the code 1. By default it is where the whole column is written so. */
+  readonly codes?: 'value' | 'text'
+  /** Whether 15% is 0.15, the default, or 15. */
+  readonly percent?: 'fraction' | 'points'
+  /** Go on although no value in a column of groups or categories is one that the job lists. */
+  readonly allowNoMatch?: boolean
+}
+
+export function checkOptions({ decimal, totals, codes, percent }: TableOptions): void {
+  const check = (what: string, value: unknown, choices: readonly string[]): void => {
+    if (value !== undefined && !choices.some((choice) => choice === value))
+      throw new MheError(
+        'INVALID_ARGUMENT',
+        `${what} must be ${choices.map((choice) => quote(choice)).join(' or ')}, not ${quote(value)}.`,
+      )
+  }
+  check('The decimal mark', decimal, ['.', ','])
+  check('codes', codes, ['value', 'text'])
+  check('percent', percent, ['fraction', 'points'])
+  if (!(Array.isArray(totals) && totals.every(Number.isInteger)))
+    check('Unless it lists lines, totals', totals, ['skip', 'keep'])
+}
