@@ -10,7 +10,7 @@ const TARGET = new URL('../biome.rooms.json', import.meta.url)
  */
 const FLOORS = {
   '': ['src', 'transport', 'executor', 'protocols'],
-  protocols: ['round', '*', 'proof compute', 'define', 'session', 'seal', 'scheme', 'ring', 'base'],
+  protocols: ['round light', '*', 'proof compute', 'define', 'session', 'seal', 'scheme', 'ring', 'base'],
   executor: ['executor.ts', 'coordinator participant', 'link', 'common'],
   transport: ['grpc memory.ts', 'framing'],
   src: ['cli', 'web', 'nodes', 'home', 'stores', 'jobs evaluator', 'circuits analyses', 'tables', 'threads'],

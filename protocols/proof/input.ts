@@ -2,7 +2,7 @@
 import { Reader, Writer } from '../base/bytes.js'
 import { at, checkInteger } from '../base/errors.js'
 import { inverse } from '../base/modular.js'
-import { release } from '../base/platform.js'
+import { discard } from '../base/platform.js'
 import { packPolys, unpackPolys } from '../define/packing.js'
 import { type Poly, Ring } from '../ring/index.js'
 import type { Parameters } from '../scheme/parameters.js'
@@ -40,23 +40,37 @@ export const addInputs = (parameters: Parameters, inputs: readonly Uint8Array[])
   writeInput(sum(parameters, inputs))
 
 /**
- * The sum of inputs as a fresh SEAL ciphertext. A proof speaks of twice the input, so this doubles it.
- * Dividing by P then removes most of the proof's slack. `scale` is that of the CKKS messages.
+ * Calls `use` with round(2·x/P) modulo Q, for each x modulo Q·P. A proof speaks of twice an input, and dividing by P
+ * then removes most of its slack. `use` must evaluate its polynomials, since their memory is wiped after it.
  */
-export function toCiphertext(parameters: Parameters, inputs: readonly Uint8Array[], scale = 1): Ciphertext {
+export function withDoubled<T>(
+  parameters: Parameters,
+  polys: readonly Poly[],
+  use: (divided: Poly[]) => T,
+): T {
   const top = topRing(parameters)
   const special = Ring.of(top.degree, parameters.primes.slice(-1))
   const f = noiseFactor(parameters)
-  const doubled = sum(parameters, inputs).map((half) => half.scale(2n).toWords())
+  const doubled = polys.map((poly) => poly.scale(2n).toWords())
   const divided = doubled.map((words) => {
     const x = top.viewWords(words.subarray(0, top.wordBytes), 'coefficients')
     const last = special.viewWords(words.subarray(top.wordBytes), 'coefficients')
     // δ = f·[x/f]_P is x modulo P, and under BGV a multiple of t.
     const delta = last.scale(inverse(f, special.modulus)).lift(top).scale(f)
     // (x − δ)/P
-    return x.sub(delta).scale(inverse(special.modulus, top.modulus)).toForm(ciphertextForm(parameters))
+    return x.sub(delta).scale(inverse(special.modulus, top.modulus))
   })
-  const ciphertext = writeCiphertext({ parameters, c1: at(divided, 0), c0: at(divided, 1), scale })
-  doubled.forEach(release)
-  return ciphertext
+  try {
+    return use(divided)
+  } finally {
+    doubled.forEach(discard)
+  }
+}
+
+/** The sum of inputs as a fresh SEAL ciphertext. `scale` is that of the CKKS messages. */
+export function toCiphertext(parameters: Parameters, inputs: readonly Uint8Array[], scale = 1): Ciphertext {
+  return withDoubled(parameters, sum(parameters, inputs), (divided) => {
+    const halves = divided.map((half) => half.toForm(ciphertextForm(parameters)))
+    return writeCiphertext({ parameters, c1: at(halves, 0), c0: at(halves, 1), scale })
+  })
 }

@@ -18,6 +18,13 @@ export interface ProvedSum {
   readonly keyVariance: number
 }
 
+/** The longest that each part of a proved witness can be: ‖2·(z − z′)/(Xᵃ − Xᵇ)‖₂ ≤ 2^bits·√N / sin(π/2N). */
+export function witnessLengths(parameters: Parameters, covers: Coverage, batch: number): number[] {
+  const { degree } = parameters
+  const { ranges } = shapeOf(parameters, covers, batch)
+  return ranges.map(({ bits }) => (2 ** bits * Math.sqrt(degree)) / Math.sin(Math.PI / (2 * degree)))
+}
+
 /**
  * log₂ of a bound on the deviation of the noise that `toCiphertext` leaves (under BGV, of the noise
  * over t), whoever made the inputs. For c1 alone it leaves out what a prover adds to its own c0.
@@ -27,10 +34,8 @@ export function provedNoise(sum: ProvedSum): number {
   const { degree, primes } = parameters
   // The noise is u·e + e1·s + v/t. Its deviation grows by these for each unit in the length of u, e1, v/t.
   const gains = [Math.sqrt(PEAK * keyVariance), Math.sqrt(PEAK * secretVariance), 1 / Math.sqrt(degree)]
-  // ‖2·(z − z′)/(Xᵃ − Xᵇ)‖₂ ≤ 2^bits·√N / sin(π/2N)
-  const length = (bits: number): number => (2 ** bits * Math.sqrt(degree)) / Math.sin(Math.PI / (2 * degree))
-  const { ranges } = shapeOf(parameters, covers, batch)
-  const slack = ranges.reduce((total, { bits }, part) => total + at(gains, part) * length(bits), 0)
+  const lengths = witnessLengths(parameters, covers, batch)
+  const slack = lengths.reduce((total, length, part) => total + at(gains, part) * length, 0)
   // r0 + r1·s, with r uniform in ±1/2
   const roundingVariance = (1 + degree * secretVariance) / 12
   return Math.log2(roundingVariance + ((terms * slack) / Number(at(primes, primes.length - 1))) ** 2) / 2

@@ -31,7 +31,7 @@ export const maxProofBytes = (parameters: Parameters): number =>
 type Table = readonly (readonly Poly[])[]
 
 /** Runs `work` with fresh randomness from the system, and wipes it. */
-function withRandom<T>(work: (random: () => Prg) => T): T {
+export function withRandom<T>(work: (random: () => Prg) => T): T {
   const drawn: Prg[] = []
   try {
     return work(() => at(drawn, drawn.push(new Prg(randomBytes(32))) - 1))
@@ -108,28 +108,37 @@ export function encryptAndProve(claim: Claim, messages: readonly Poly[]): Proved
   })
 }
 
+function refuse({ context }: Claim, reason: string): never {
+  throw new MheError(
+    'FAULTY_PEER',
+    `The input of ${quote(context.contributor)} has a false proof: ${reason}. It was altered, or made for another job or key, or by changed software. Do not use it.`,
+  )
+}
+
+/** Parses what a prover has sent. Bytes that cannot be read are a false proof. */
+export function readingProved<T>(claim: Claim, parse: () => T): T {
+  try {
+    return parse()
+  } catch (error) {
+    const { code, message } = MheError.from(error)
+    if (code !== 'MALFORMED' && code !== 'UNSUPPORTED_VERSION') throw error
+    return refuse(claim, `it cannot be read (${message})`)
+  }
+}
+
 /** Throws FAULTY_PEER, with the contributor's name, unless the proof holds. */
-export function verifyInputs(claim: Claim, { inputs, proof }: ProvedInputs): void {
+export function verifyInputs(claim: Claim, proved: ProvedInputs): void {
+  const { parameters } = setUp(claim)
+  const halves = readingProved(claim, () => proved.inputs.map((bytes) => readInput(parameters, bytes)))
+  verifyHalves(claim, proved, halves)
+}
+
+/** As `verifyInputs`, for ciphertexts in any format. `halves` has [c1] or [c1, c0] of each, read from `inputs`. */
+export function verifyHalves(claim: Claim, { inputs, proof }: ProvedInputs, halves: readonly Poly[][]): void {
   const setup = setUp(claim)
-  const refuse = (reason: string): never => {
-    throw new MheError(
-      'FAULTY_PEER',
-      `The input of ${quote(claim.context.contributor)} has a false proof: ${reason}. It was altered, or made for another job or key, or by changed software. Do not use it.`,
-    )
-  }
-  if (inputs.length !== claim.moduli.length) refuse(`it must cover ${claim.moduli.length} ciphertexts`)
-  const read = <T>(parse: () => T): T => {
-    try {
-      return parse()
-    } catch (error) {
-      const { code, message } = MheError.from(error)
-      if (code !== 'MALFORMED' && code !== 'UNSUPPORTED_VERSION') throw error
-      return refuse(`it cannot be read (${message})`)
-    }
-  }
-  const { challenge, answers } = read(() => readProof(setup, proof))
-  const halves = read(() => inputs.map((bytes) => readInput(setup.parameters, bytes)))
-  if (!isShort(setup, answers)) refuse('its answer is out of range')
+  if (halves.length !== claim.moduli.length) refuse(claim, `it must cover ${claim.moduli.length} ciphertexts`)
+  const { challenge, answers } = readingProved(claim, () => readProof(setup, proof))
+  if (!isShort(setup, answers)) refuse(claim, 'its answer is out of range')
   const combined = (claim.covers === 'c1' ? [0] : [0, 1]).map((half) =>
     combine(
       challenge,
@@ -142,5 +151,5 @@ export function verifyInputs(claim: Claim, { inputs, proof }: ProvedInputs): voi
     row.map((poly, half) => poly.sub(at(at(combined, half), i))),
   )
   if (challengeOf(statementOf(claim, inputs), commitments) !== challenge)
-    refuse('it does not match the ciphertexts')
+    refuse(claim, 'it does not match the ciphertexts')
 }

@@ -174,3 +174,11 @@ export function withPlainModulus(parameters: Parameters, value: bigint | number)
   }
   return Object.freeze({ ...parameters, plainModulus: t })
 }
+
+let forSums: Parameters | undefined
+
+/** @internal The sum key has these in every session. */
+export function sumParameters(): Parameters {
+  forSums ??= resolveParameters('bfv-8192')
+  return forSums
+}
