@@ -56,16 +56,11 @@ test.each([
     'noise past an until between steps still counts',
     '2.5000000000000071 2.5001',
     { until: '2.5' },
-    [0, 0, 0, 1],
+    [0, 0, 1],
   ],
-  [
-    'a step that is a rounded third',
-    '1 0.6666666666666667',
-    { step: '0.3333333333', until: '2' },
-    [0, 0, 1, 1],
-  ],
-  ['a real difference stays', '1.000001 1', {}, [0, 1, 1]],
-  ['tiny steps stay apart', '1e-9 2e-9 2.01e-9', { step: '1e-9', until: '5e-9' }, [0, 1, 1, 1]],
+  ['a step that is a rounded third', '1 0.6666666666666667', { step: '0.3333333333', until: '2' }, [0, 1, 1]],
+  ['a real difference stays', '1.000001 1', {}, [1, 1]],
+  ['tiny steps stay apart', '1e-9 2e-9 2.01e-9', { step: '1e-9', until: '5e-9' }, [1, 1, 1]],
 ])('%s', async (_, times, fields, events) => {
   const rows = times.split(' ').map((time) => [time, 1, 0])
   expect(eventsOf(await run(rows, fields))).toEqual(events)
