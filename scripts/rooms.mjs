@@ -25,7 +25,8 @@ const BARRED = [
   ['protocols', ['node:*'], 'Node is reached through protocols/base/platform.ts.'],
   ['executor', ['node:*'], 'Node is reached through protocols/base/platform.ts.'],
   ['transport', inExecutor, 'A transport knows only what the executor declares.'],
-  ['src/jobs', [...inExecutor, '**/transport/**'], 'Jobs run on a Service alone.'],
+  ['src/jobs', inExecutor, 'Jobs run on a Service alone.'],
+  ['src/jobs', ['**/transport/**'], 'Jobs run on a Service alone.'],
   [
     'src/analyses',
     [
@@ -41,7 +42,11 @@ const BARRED = [
 ]
 
 /** The files that may import what is barred to their room. */
-const GATES = { 'protocols/base/platform.ts': 'node:*', 'protocols/seal/library.ts': 'node-seal' }
+const GATES = {
+  'protocols/base/platform.ts': 'node:*',
+  'protocols/seal/library.ts': 'node-seal',
+  'src/jobs/invited/http.ts': '**/transport/**',
+}
 
 const join = (folder, name) => [folder, name].filter(Boolean).join('/')
 const isIn = (path, room) => room === '' || path === room || path.startsWith(`${room}/`)

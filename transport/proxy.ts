@@ -42,10 +42,13 @@ export class HttpProxy {
     )
   }
 
-  /** What `https_proxy` and `no_proxy` say of an address. A value that is no HTTP proxy counts as none. */
-  static fromEnvironment(address: Address): HttpProxy | undefined {
-    const { https_proxy, HTTPS_PROXY, no_proxy, NO_PROXY } = process.env
-    const url = https_proxy || HTTPS_PROXY
+  /**
+   * What `https_proxy` and `no_proxy` say of an address. For plain HTTP, `http_proxy` goes first.
+   * A value that is no HTTP proxy counts as none.
+   */
+  static fromEnvironment(address: Address, scheme: 'http' | 'https' = 'https'): HttpProxy | undefined {
+    const { http_proxy, HTTP_PROXY, https_proxy, HTTPS_PROXY, no_proxy, NO_PROXY } = process.env
+    const url = (scheme === 'http' && (http_proxy || HTTP_PROXY)) || https_proxy || HTTPS_PROXY
     const exceptions = (no_proxy || NO_PROXY || '').toLowerCase().split(/[\s,]+/)
     if (!url || isLoopback(address.host) || exceptions.some((entry) => covers(entry, address)))
       return undefined
@@ -56,10 +59,20 @@ export class HttpProxy {
     }
   }
 
+  /** For each request to the proxy. They hold its password. */
+  get headers(): Readonly<Record<string, string>> {
+    return this.#headers
+  }
+
+  /** What requests to this proxy travel on: the connection itself, or TLS over it. */
+  carrier(tcp: Socket): Socket {
+    const { host } = this.address
+    return this.#isTls ? connect({ socket: tcp, host, servername: isIP(host) ? '' : host }) : tcp
+  }
+
   /** Turns a connection to this proxy into one to `target`. The caller ends the wait by destroying `tcp`. */
   async tunnel(tcp: Socket, target: string): Promise<Socket> {
-    const { host } = this.address
-    const socket = this.#isTls ? connect({ socket: tcp, host, servername: isIP(host) ? '' : host }) : tcp
+    const socket = this.carrier(tcp)
     const asking = request({
       method: 'CONNECT',
       path: target,
@@ -71,7 +84,11 @@ export class HttpProxy {
       asking.once('connect', resolve).on('error', reject).end()
     })
     if (statusCode >= 200 && statusCode < 300) return socket
-    throw new Error(`${PROXY_REFUSED} with status ${statusCode}. ${this.#remedy(statusCode)}`)
+    throw this.refusal(statusCode)
+  }
+
+  refusal(status: number): Error {
+    return new Error(`${PROXY_REFUSED} with status ${status}. ${this.#remedy(status)}`)
   }
 
   #remedy(status: number): string {

@@ -94,7 +94,11 @@ class DurableCoordinator implements CoordinatorNode {
     const { store, onWarning } = options
     const node = new DurableCoordinator(unlocked, options)
     if (store) {
-      const database = await PostgresDatabase.open(store, { sessionId: node.session.id, onWarning })
+      const database = await PostgresDatabase.open(store, {
+        sessionId: node.session.id,
+        lineage: node.session,
+        onWarning,
+      })
       await node.#serve(
         () => node.#standBy(database),
         () => database.close(),

@@ -18,6 +18,7 @@ const STATES = ['live', 'incoming', 'moved'] as const
 /** As much of a Session as names its keys. */
 export interface Lineage {
   readonly id: string
+  readonly version?: number | undefined
   readonly follows?: { readonly session: Lineage } | undefined
 }
 
@@ -185,7 +186,16 @@ function mark(store: Store, state: Marker['state'], { origin, transfer }: Move):
 
 async function readMarker(store: Store): Promise<Marker | undefined> {
   const bytes = await store.get(MARKER)
-  if (!bytes) return undefined
+  return bytes && parseMarker(bytes)
+}
+
+/** The key of a session's marker in a raw store. */
+export const markerKey = (id: string): string => `${id}/${MARKER}`
+
+export const hasMoved = (marker: Uint8Array | undefined): boolean =>
+  marker !== undefined && parseMarker(marker).state === 'moved'
+
+function parseMarker(bytes: Uint8Array): Marker {
   const reader = Reader.format(bytes, FORMAT, VERSION)
   const name = reader.text()
   const state = STATES.find((known) => known === name) ?? reader.fail('its state is unknown')

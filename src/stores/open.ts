@@ -24,7 +24,11 @@ export async function openStore(
     if (!location.includes('://')) return LevelStore.open(location)
     throw new MheError('INVALID_ARGUMENT', 'A store is a directory or a URL that starts with postgres://.')
   }
-  const database = await PostgresDatabase.open(location, { ...options, sessionId: session.id })
+  const database = await PostgresDatabase.open(location, {
+    ...options,
+    sessionId: session.id,
+    lineage: session,
+  })
   const ids = sessionIds(session)
   const patience = new AbortController()
   const inUse = new MheError(

@@ -14,7 +14,7 @@ import { checkUrl } from '../../dist/src/jobs/invited/send.js'
 import { readItems, readManifests } from '../../dist/src/jobs/invited/upload.js'
 import { formats } from '../../dist/src/jobs/messages/messages.js'
 import { loadPolicy } from '../../dist/src/jobs/policy/file.js'
-import { parsePostgresUrl } from '../../dist/src/stores/postgres/url.js'
+import { readSettings } from '../../dist/src/stores/postgres/settings.js'
 import { readNames } from '../../dist/src/tables/files/name-list.js'
 import { planRoutes } from '../../dist/transport/route.js'
 
@@ -106,7 +106,7 @@ export const targets = {
   ],
   'database URL': () => [
     'postgres://u:p@db1:5432,[::1]:5433/mhe?sslmode=require&connect_timeout=5',
-    (url) => parsePostgresUrl(url, {}),
+    (url) => readSettings(url, {}),
   ],
   'proxy URL': () => [
     'http://u:p%40@proxy.example.org:3128',

@@ -37,6 +37,9 @@ test('scripts contribute over TLS and by file, through a kill of the coordinator
   d.write('lax.json', JSON.stringify({ ...fields, minRows: 0 }))
   await eventually(async () => expect((await d.on('hub', 'tables --json').json()).sites).toHaveLength(3))
   await d.on('a', 'invite lax.json --names names.txt --out lax').fails(/Nobody was invited.*"minRows: 3"/)
+  await d
+    .on('a', 'invite job.json --names names.txt --url http://127.0.0.1:6000 --out blocked')
+    .fails(/Browsers block the port 6000/)
   expect(await invite('a', 'out').ok()).toMatch(/Invited 4 contributors/)
   await invite('a', 'out').fails(/exists, and is left as it is/)
   expect(statSync(d.path('out/codes.csv')).mode & 0o077).toBe(0)

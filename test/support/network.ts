@@ -80,6 +80,7 @@ export function makeCertificates(directory: string) {
   return {
     ...make('server', '-CA', ca.cert, '-CAkey', ca.key, '-addext', names),
     ca: ca.cert,
+    caKey: ca.key,
     otherCa: make('other').cert,
   }
 }

@@ -16,6 +16,7 @@ import { needsUpgrade } from '../messages/requests.js'
 import { drawCode, keyOfCode } from './code.js'
 import { formatInvitation } from './invitation.js'
 import { MAX_INVITED } from './list.js'
+import { checkBrowsable } from './ports.js'
 import { checkUrl } from './send.js'
 import { planVisit } from './visit.js'
 
@@ -52,7 +53,7 @@ export function checkInvitable({ job, names: given, url, openMs }: InviteOptions
     invalidJob(
       `A ${job.type} job asks its sites again after each round, and invited contributors come only once. They can answer stats, histogram, crosstab, average and overlap. Run this one among members.`,
     )
-  if (url !== undefined) checkUrl(url)
+  if (url !== undefined) checkBrowsable(checkUrl(url))
   if (openMs !== undefined && !(openMs >= 1 && openMs <= 366 * DAY_MS))
     invalidArgument('An invitation is open for up to 366 days.')
   checkInteger('The number of names', given.length, 2, MAX_INVITED)

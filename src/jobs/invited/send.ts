@@ -10,6 +10,7 @@ import {
   quote,
   reviveError,
 } from '../../../protocols/base/errors.js'
+import { httpPost } from './http.js'
 import { type Receipt, ROUTE, receiptSchema } from './upload.js'
 
 /** A coordinator that is busy, or between two leaders, is tried this often. */
@@ -37,15 +38,7 @@ export function checkUrl(text: string): string {
       )
 }
 
-async function readAnswer({ body }: Response): Promise<unknown> {
-  const reader = body?.pipeThrough(new TextDecoderStream()).getReader()
-  let text = ''
-  while (reader && text.length <= MAX_ANSWER_BYTES) {
-    const { done, value } = await reader.read()
-    if (done) break
-    text += value
-  }
-  await reader?.cancel()
+function parseAnswer(text: string): unknown {
   try {
     return JSON.parse(text)
   } catch {
@@ -57,18 +50,14 @@ async function readAnswer({ body }: Response): Promise<unknown> {
 export function post(url: string, upload: Uint8Array, parent?: AbortSignal): Promise<Receipt> {
   return scoped([parent], async ({ signal, deadline }) => {
     deadline(MAX_WAIT_MS, () => new MheError('TIMEOUT', `${url} has not answered for an hour. ${OR_SAVE}`))
-    const body = new Blob([upload as Uint8Array<ArrayBuffer>])
-    const attempt = async (): Promise<[number, unknown]> => {
-      const response = await fetch(url + ROUTE, { method: 'POST', body, signal, redirect: 'error' })
-      return [response.status, await readAnswer(response)]
-    }
+    const options = { maxAnswerBytes: MAX_ANSWER_BYTES, signal }
     for (let tries = 1; ; tries++) {
-      const [status, answer] = await attempt().catch((cause: unknown) => {
+      const { status, text } = await httpPost(url + ROUTE, upload, options).catch((cause: unknown) => {
         throwIfAborted(signal)
-        throw new MheError('UNAVAILABLE', `${url} cannot be reached. Check your connection. ${OR_SAVE}`, {
-          cause,
-        })
+        const { message } = MheError.from(cause)
+        throw new MheError('UNAVAILABLE', `${url} cannot be reached. ${message} ${OR_SAVE}`, { cause })
       })
+      const answer = parseAnswer(text)
       checkVersion('receipt', envelope.safeParse(answer).data?.version ?? 1, 1)
       const receipt = receiptSchema.safeParse(answer).data
       if (receipt) return receipt

@@ -2,10 +2,13 @@ import type { Client } from 'pg'
 import type { Store } from '../../../executor/store.js'
 import { checkInteger, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { isDigest } from '../../../protocols/base/hash.js'
+import type { Lineage } from '../copy.js'
+import { settleReading } from './earlier-reading.js'
 import { Lease } from './lease.js'
 import { Link, pause } from './link.js'
 import { prepareSchema } from './schema.js'
 import { Servers } from './servers.js'
+import { readSettings, type Settings } from './settings.js'
 import { PostgresStore } from './store.js'
 
 export const DEFAULT_LEASE_MS = 5000
@@ -16,7 +19,9 @@ const MAX_HOLDER_LENGTH = 300
 
 export interface PostgresOptions {
   readonly sessionId: string
-  /** Hears when an outage begins and ends, and of a remote link without TLS. */
+  /** The session with those that it follows, whose state must not be left behind. Default: that session alone. */
+  readonly lineage?: Lineage | undefined
+  /** Hears when an outage begins and ends, of a remote link without TLS, and of settings that have no effect. */
   readonly onWarning?: ((message: string) => void) | undefined
   /** How long a silent leader keeps the lead. Default: 5 s. */
   readonly leaseMs?: number | undefined
@@ -55,12 +60,12 @@ export class PostgresDatabase {
   readonly #terms = new Set<Term>()
   readonly #closed = new AbortController()
 
-  private constructor(ClientClass: typeof Client, url: string, options: PostgresOptions) {
+  private constructor(ClientClass: typeof Client, settings: Settings, options: PostgresOptions) {
     const { leaseMs = DEFAULT_LEASE_MS, outageLimitMs = DEFAULT_OUTAGE_LIMIT_MS, onWarning } = options
     this.#sessionId = checkSessionId(options.sessionId)
     this.#leaseMs = checkInteger('leaseMs', leaseMs, 100, 3_600_000)
     checkInteger('outageLimitMs', outageLimitMs, 0, 86_400_000)
-    const servers = new Servers(ClientClass, url, onWarning)
+    const servers = new Servers(ClientClass, settings, onWarning)
     const link = (connections: number, silenceMs: number, warn = (_message: string): void => {}): Link =>
       new Link(servers, { connections, silenceMs, outageLimitMs, onWarning: warn })
     this.#control = link(1, 3000, onWarning)
@@ -71,9 +76,13 @@ export class PostgresDatabase {
   /** Connects, and creates the schema `mhe` if it is missing. */
   static async open(url: string, options: PostgresOptions): Promise<PostgresDatabase> {
     const { default: pg } = await import('pg')
-    const database = new PostgresDatabase(pg.Client, url, options)
+    const { lineage = { id: options.sessionId }, onWarning } = options
+    const limitMs = Math.min(OPEN_LIMIT_MS, options.outageLimitMs ?? OPEN_LIMIT_MS)
+    const written = readSettings(url)
+    for (const warning of written.warnings) onWarning?.(warning)
+    const settings = await settleReading(pg.Client, url, written, lineage, { limitMs, onWarning })
+    const database = new PostgresDatabase(pg.Client, settings, options)
     try {
-      const limitMs = Math.min(OPEN_LIMIT_MS, options.outageLimitMs ?? OPEN_LIMIT_MS)
       await database.#control.run(prepareSchema, database.#closed.signal, limitMs)
       return database
     } catch (error) {

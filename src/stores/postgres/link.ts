@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import PQueue from 'p-queue'
 import type { Client } from 'pg'
 import { MheError } from '../../../protocols/base/errors.js'
-import { lastingState, type Servers } from './servers.js'
+import { LOGIN_REFUSED, lastingState, Refusal, type Servers } from './servers.js'
 
 export { isPostgresUrl } from './url.js'
 
@@ -143,7 +143,7 @@ export class Link {
     if (state === 'XX001' || state === 'XX002') {
       return new MheError('DAMAGED', `${this.#name} is damaged: ${reason}. Restore it from a backup.`)
     }
-    return new MheError(
+    return new (LOGIN_REFUSED.test(state) ? Refusal : MheError)(
       'STORE_FAILED',
       `${this.#name} refused: ${reason}. Check the URL's user, password and database, and that the user may create and use the schema "mhe".`,
     )

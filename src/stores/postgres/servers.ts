@@ -1,11 +1,13 @@
 // Opens a connection to the first of a URL's servers that takes writes.
 import type { Socket } from 'node:net'
 import type { Client } from 'pg'
-import { MheError, printable } from '../../../protocols/base/errors.js'
+import { MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { isLoopback } from '../../../transport/grpc/tls.js'
 import { codeOf } from '../disk.js'
+import { authenticate } from './authentication.js'
+import { findPassword } from './files.js'
+import { nameOf, placeOf, type Server, type Settings } from './settings.js'
 import { driverTls, isSocket, type Way, waysTo } from './tls.js'
-import { nameOf, type PostgresUrl, parsePostgresUrl, type Server } from './url.js'
 
 const MAX_DEFAULT_CONNECT_MS = 10_000
 /** SQLSTATEs that pass: a lost connection, a deadlock, a shutdown, no free slot, a replica not yet promoted. */
@@ -23,6 +25,12 @@ export function lastingState(error: unknown): string | undefined {
   return state && !PASSING.test(state) ? state : undefined
 }
 
+/** SQLSTATEs by which a server turns down a login: a wrong user or password, no such database, no privilege. */
+export const LOGIN_REFUSED = /^(28|3D000|42501)/
+
+/** The server's word that these settings give no use of a database. */
+export class Refusal extends MheError {}
+
 /** A failure that a change of the settings cures. Its message says which. */
 class Misfit extends Error {}
 
@@ -36,22 +44,21 @@ export class Servers {
   /** How a message begins. */
   readonly name: string
   readonly #Client: typeof Client
-  readonly #url: PostgresUrl
+  readonly #settings: Settings
   readonly #onWarning: ((message: string) => void) | undefined
   readonly #warned = new Set<Server>()
   /** The server that served last goes first, so a dead one costs its wait only once. */
   #last: Server | undefined
 
-  constructor(ClientClass: typeof Client, location: string, onWarning?: (message: string) => void) {
+  constructor(ClientClass: typeof Client, settings: Settings, onWarning?: (message: string) => void) {
     this.#Client = ClientClass
-    this.#url = parsePostgresUrl(location)
+    this.#settings = settings
     this.#onWarning = onWarning
-    this.name = `The database at ${this.#url.name}`
-    if (this.#url.tls.warning) onWarning?.(this.#url.tls.warning)
+    this.name = `The database at ${placeOf(settings)}`
   }
 
   async connect(sockets: Sockets): Promise<Client> {
-    const { servers } = this.#url
+    const { servers } = this.#settings
     const failures = new Map<Server, unknown>()
     for (const server of new Set([this.#last ?? [], servers].flat())) {
       try {
@@ -81,12 +88,13 @@ export class Servers {
     if (codeOf(error) === 'ECONNREFUSED') return 'the connection was refused'
     if (stateOf(error) === '55P03') return 'an earlier commit is stuck, as when a synchronous replica is down'
     const text = MheError.from(error).message || (codeOf(error) ?? 'no reason given')
-    return printable(this.#url.secrets.reduce((rest, secret) => rest.replaceAll(secret, '***'), text))
+    const { password } = this.#settings
+    return printable(password ? text.replaceAll(password, '***') : text)
   }
 
   async #reach(server: Server, sockets: Sockets): Promise<Client> {
     let failure: unknown
-    for (const way of waysTo(server.host, this.#url.tls)) {
+    for (const way of waysTo(server.address ?? server.host, this.#settings.tls)) {
       try {
         return await this.#open(server, way, sockets)
       } catch (error) {
@@ -100,22 +108,30 @@ export class Servers {
   }
 
   async #open(server: Server, way: Way, { silenceMs, create }: Sockets): Promise<Client> {
-    const { config, tls, connectTimeoutMs = Math.min(silenceMs, MAX_DEFAULT_CONNECT_MS) } = this.#url
+    const { user, database, driver, tls, authentication } = this.#settings
+    const { connectTimeoutMs = Math.min(silenceMs, MAX_DEFAULT_CONNECT_MS) } = this.#settings
     const socket = create()
+    if (server.address) redirect(socket, server.address, server.port)
     const giveUp = (ms: number) => () => socket.destroy(new Error(`no answer for ${ms / 1000} s`))
     const timer = setTimeout(giveUp(connectTimeoutMs), connectTimeoutMs)
     let client: Client | undefined
     try {
       const ssl = driverTls(way, tls)
       client = new this.#Client({
-        fallback_application_name: 'mhe',
-        ...config,
-        ...server,
+        ...driver,
+        host: server.host,
+        port: server.port,
+        user,
+        database,
+        password: () => this.#passwordFor(server),
         ssl,
+        sslnegotiation: ssl && tls.isDirect ? 'direct' : 'postgres',
+        enableChannelBinding: Boolean(ssl) && authentication.binding !== 'disable',
         stream: () => socket,
       })
       // A broken connection also fails the query that uses it, which is where it is handled.
-      await client.on('error', () => {}).connect()
+      client.on('error', () => {})
+      await authenticate(client, authentication, (reason) => new Misfit(reason))
       const { rows } = await client.query<{ transaction_read_only: string }>('SHOW transaction_read_only')
       if (rows[0]?.transaction_read_only === 'on') throw new Error('it is a read-only replica')
       socket.setTimeout(silenceMs, giveUp(silenceMs))
@@ -129,8 +145,19 @@ export class Servers {
     }
   }
 
+  /** The password file is read each time, since passwords are changed. */
+  #passwordFor({ host, port }: Server): string {
+    const { password, passwordFile, database, user } = this.#settings
+    const hosts = isSocket(host) ? [host, 'localhost'] : [host]
+    const found = password ?? findPassword(passwordFile, [hosts, [String(port)], [database], [user]])
+    if (found) return found
+    throw new Misfit(
+      `it wants a password for ${quote(user)}, and none was given. Set PGPASSWORD, or put it in the URL`,
+    )
+  }
+
   #warnOfPlain(server: Server): void {
-    if (isSocket(server.host) || isLoopback(server.host) || this.#warned.has(server)) return
+    if (isSocket(server.host) || isLoopback(server.address ?? server.host) || this.#warned.has(server)) return
     this.#warned.add(server)
     this.#onWarning?.(
       `The link to the database at ${printable(nameOf(server))} has no TLS, so the network can read its keys' names and alter or drop its values. Add sslmode=verify-full to the URL.`,
@@ -138,13 +165,26 @@ export class Servers {
   }
 }
 
+/** Makes a socket dial this address whatever host it is given, which then only names the certificate. */
+function redirect(socket: Socket, address: string, port: number): void {
+  const connect = socket.connect.bind(socket)
+  socket.connect = () => connect(port, address)
+}
+
 /** `client` is missing if the driver did not take the settings. */
 function misfit(error: unknown, client: Client | undefined): Misfit | undefined {
-  const [{ message }, code = ''] = [MheError.from(error), codeOf(error)]
+  const { message } = MheError.from(error)
+  const code = codeOf(error) ?? ''
   if (!client)
     return new Misfit(`${message}. Check sslrootcert, PGSSLROOTCERT and the URL's other settings for TLS`)
-  if (!client.password && (code === '28P01' || message.includes('client password must be')))
-    return new Misfit('it wants a password, and none was given. Set PGPASSWORD, or put it in the URL')
+  if (code === 'CERT_REVOKED')
+    return new Misfit('its certificate has been revoked. Give the server a new one')
+  if (code.includes('CRL'))
+    return new Misfit(`${message}. sslcrl or sslcrldir needs a current list from each authority in the chain`)
+  if (/^ERR_(OSSL|SSL_.*(PROTOCOL|NO_APPLICATION))/.test(code))
+    return new Misfit(
+      `TLS failed (${code}). Check sslkey, sslpassword and the versions of TLS that both ends allow`,
+    )
   if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') {
     return new Misfit(
       `its certificate is for another name (${message}). Use that name as the host, or write sslmode=verify-ca&uselibpqcompat=true to check only the authority`,
