@@ -2,7 +2,7 @@ import { EventEmitter } from 'eventemitter3'
 import { abortable, abortReason, onAbort } from '../protocols/base/abort.js'
 import { checkInteger, MheError } from '../protocols/base/errors.js'
 import { MAX_DEADLINE_MS } from '../protocols/define/define.js'
-import { builtIns, Registry, type SignatureLike } from '../protocols/registry.js'
+import { ownProtocols, Registry, type SignatureLike, sumKeySignature } from '../protocols/registry.js'
 import type { Descriptor } from '../protocols/session/descriptor.js'
 import { type Identity, isCardOf } from '../protocols/session/identity.js'
 import type { Session } from '../protocols/session/session.js'
@@ -17,6 +17,7 @@ import { type ExecutorOptions, resolveLimits } from './options.js'
 import { Participant } from './participant/participant.js'
 import { openService, type Service } from './service.js'
 import { scope } from './store.js'
+import { type SumKeys, withSumKeys } from './sum-keys.js'
 import type { OutputOf, OutputOfText, OwnSignature, Runnable, RunResult, TypedSignature } from './typing.js'
 
 export interface WaitOptions {
@@ -62,8 +63,8 @@ export class Executor extends EventEmitter<ExecutorEvents> {
       emit: (name, event) => this.#announce(name, event),
       // A protocol of the user's own is a closure, which cannot cross to another thread.
       perform: (task) => {
-        const { name } = registry.step(task.descriptor.signature.type).definition
-        return workers && Object.hasOwn(builtIns, name) ? workers.perform(task) : perform(registry, task)
+        const { definition } = registry.step(task.descriptor.signature.type)
+        return workers && ownProtocols.includes(definition) ? workers.perform(task) : perform(registry, task)
       },
     }
     this.#role =
@@ -223,7 +224,7 @@ export class Executor extends EventEmitter<ExecutorEvents> {
 
   /** This node's side of something that runs on top of the executor, as jobs do. `job` and `operator` are taken. */
   service(name: string): Service {
-    return openService(this.node, name, {
+    const service = openService(this.node, name, {
       answer: (message, handler) => this.coordinator.handlers.set(message, handler),
       request: (message, body, signal) =>
         this.#whileOpen({ signal }, (scoped) => this.#role.request(message, body, scoped)),
@@ -231,6 +232,7 @@ export class Executor extends EventEmitter<ExecutorEvents> {
       keyId: (signal) => this.#whileOpen({ signal }, (scoped) => this.participant.keyId(scoped)),
       ledger: () => this.participant.shares.ledger,
     })
+    return withSumKeys(service, this.#sumKeys)
   }
 
   /** @internal `runSignature`, with the output as bytes. */
@@ -263,6 +265,26 @@ export class Executor extends EventEmitter<ExecutorEvents> {
   get participant(): Participant {
     if (this.#role instanceof Participant) return this.#role
     throw new MheError('FORBIDDEN', 'Only a participant can do this.')
+  }
+
+  readonly #sumKeys: SumKeys = {
+    current: (parent) =>
+      this.#whileOpen(
+        { signal: parent },
+        async (signal) => (await this.coordinator.currentSumKey(signal)).key,
+      ),
+    replace: (id, parent, suspects) =>
+      this.#whileOpen({ signal: parent }, async (signal) => {
+        await this.coordinator.scheduler.discardSpoilt(sumKeySignature, id, suspects)
+        return this.#sumKeys.current(signal)
+      }),
+    get: (id, parent) =>
+      this.#whileOpen({ signal: parent }, async (signal) => (await this.#role.sumKey(id, signal)).key),
+    transcript: (id, parent) =>
+      this.#whileOpen({ signal: parent }, async (signal) => (await this.#role.sumKey(id, signal)).transcript),
+    secrets: (request, parent) =>
+      this.#whileOpen({ signal: parent }, (signal) => this.participant.sumSecrets(request, signal)),
+    online: () => this.coordinator.roster.online,
   }
 
   #whileOpen<T>(options: WaitOptions, work: (signal: AbortSignal) => Promise<T>): Promise<T> {

@@ -15,6 +15,7 @@ import { rtg } from './rtg.js'
 import type { Session } from './session/session.js'
 import { parseSignature, reference, Signature } from './session/signature.js'
 import { skg } from './skg.js'
+import { sumKey } from './sumkey.js'
 
 export const builtIns = {
   SKG: skg,
@@ -27,6 +28,12 @@ export const builtIns = {
   REFRESH: refresh,
   CKS: cks,
 }
+
+/** @internal With the sum key, which jobs make when they need it. */
+export const ownProtocols: readonly ProtocolDefinition[] = [...Object.values(builtIns), sumKey]
+
+/** @internal */
+export const sumKeySignature: Signature = new Signature(sumKey.name)
 
 /** A signature as a caller may give it. */
 export type SignatureLike =
@@ -63,7 +70,7 @@ export class Registry {
   readonly #steps = new Map<string, Step>()
 
   constructor(custom: readonly ProtocolDefinition[] = []) {
-    for (const definition of [...Object.values(builtIns), ...custom]) {
+    for (const definition of [...ownProtocols, ...custom]) {
       if (!Array.isArray(definition?.rounds)) invalid('A protocol must come from defineProtocol or chain.')
       if (definition.input.name !== 'none')
         invalid(`${definition.name} takes an input, so it must follow another round in a chain.`)

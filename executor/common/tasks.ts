@@ -1,10 +1,11 @@
 // The heavy steps of a round, as data, so that they can run on another thread.
 
+import { EMPTY } from '../../protocols/base/bytes.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { digest } from '../../protocols/base/hash.js'
 import { release } from '../../protocols/base/platform.js'
 import type { Report } from '../../protocols/define/define.js'
-import { type Inputs, keySignature, type Registry } from '../../protocols/registry.js'
+import { type Inputs, keySignature, type Registry, sumKeySignature } from '../../protocols/registry.js'
 import {
   decodeRecord,
   findFault,
@@ -14,6 +15,7 @@ import {
 } from '../../protocols/round/check.js'
 import type { Secrets } from '../../protocols/round/member.js'
 import { Protocol } from '../../protocols/round/protocol.js'
+import { acceptSumKey } from '../../protocols/round/sum-key.js'
 import type { Descriptor } from '../../protocols/session/descriptor.js'
 import type { Session } from '../../protocols/session/session.js'
 
@@ -29,7 +31,8 @@ export interface Task {
   readonly session: Session
   readonly descriptor: Descriptor
   readonly inputs: Inputs
-  readonly work: { readonly step: 'share'; readonly secrets: Secrets } | SumWork
+  /** `sumKey` checks the transcript that a dealing of the sum key builds on, and gives the public key. */
+  readonly work: { readonly step: 'share'; readonly secrets: Secrets } | { readonly step: 'sumKey' } | SumWork
 }
 
 export interface FingerprintTask {
@@ -50,7 +53,7 @@ export function pairsFor(
   const padded = participants
     .filter((id) => id !== own)
     .map((id): [string, string] => (id < own ? [id, own] : [own, id]))
-  if (!signature.equals(keySignature(session))) return padded
+  if (!signature.equals(keySignature(session)) && !signature.equals(sumKeySignature)) return padded
   return [
     ...session.members.map(({ id }): [string, string] => [own, id]),
     ...(descriptor.uses.previousKey ? padded : []),
@@ -92,8 +95,14 @@ export async function perform(
     report: protocol.report,
   })
   if (work.step === 'share') {
-    const outline = session.version > 1 ? outlineOf(protocol) : undefined
+    const isVouchedFor = session.version > 1 && !protocol.step.round.listing
+    const outline = isVouchedFor ? outlineOf(protocol) : undefined
     return { ...done(protocol.makeShare(work.secrets), true), outline }
+  }
+  if (work.step === 'sumKey') {
+    const { id, packed } = await acceptSumKey(session, inputs.get(descriptor.uses.input ?? '') ?? EMPTY)
+    if (id === descriptor.id) return done(packed, false)
+    throw new MheError('FALSE_SUM', `The sum key ${descriptor.hid} comes with the transcript of another.`)
   }
   const fault = work.record && findFault(protocol, decodeRecord(work.record), work.parcel)
   if (fault) throw new MheError('FALSE_SUM', fault)

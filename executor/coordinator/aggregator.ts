@@ -11,6 +11,7 @@ import {
   areDifferent,
   type Evidence,
   encodeEvidence,
+  hasOneShare,
   isReceiptOf,
   type Receipt,
   TWO_SHARES,
@@ -232,7 +233,7 @@ export class Aggregator {
     if (!isDigest(receipt.digest) || !isReceiptOf(this.#node.session, peer.id, receipt)) {
       throw this.#blame(descriptor, peer.id, 'it offered a share that it had not signed')
     }
-    if (earlier && areDifferent(earlier.receipt, receipt)) {
+    if (earlier && areDifferent(earlier.receipt, receipt) && hasOneShare(this.#node.registry, descriptor)) {
       throw this.#blame(descriptor, peer.id, TWO_SHARES, { receipts: [earlier.receipt, receipt] })
     }
     if (!round || round.protocol.has(peer.id))

@@ -4,12 +4,12 @@
 //   results/DESCRIPTOR   a Result
 //   setup/SIGNATURE      the descriptor that completed a setup signature
 //   compute/SIGNATURE    the same for a compute signature, with the digest of its output
-//   discards/SIGNATURE   how often a key has been discarded, and who is left out of making it
+//   discards/SIGNATURE   how often a key has been discarded, and who is left out of making it, or suspected
 //   objects/DIGEST       parcels, inputs and records of setup results; those of compute results expire
 //
 // It keeps aggregates and not outputs: they are smaller, and any node that may have one can finish it.
 import { Reader, Writer } from '../../protocols/base/bytes.js'
-import { type Inputs, keySignature } from '../../protocols/registry.js'
+import { type Inputs, keySignature, sumKeySignature } from '../../protocols/registry.js'
 import { Result } from '../../protocols/round/result.js'
 import type { Descriptor } from '../../protocols/session/descriptor.js'
 import type { Session } from '../../protocols/session/session.js'
@@ -19,6 +19,8 @@ import { type Change, type Store, scope } from '../store.js'
 import { Expiring } from './expiring.js'
 
 const VERSION = 1
+/** A discard is of version 2 if it has suspects. */
+const DISCARD_VERSION = 2
 
 /** A run as it is accepted. */
 export interface Order {
@@ -57,6 +59,8 @@ export interface Discard {
   /** Of the key that stands, or is to be made. */
   readonly generation: number
   readonly without: readonly string[]
+  /** Who may have spoilt the keys before, once for each key. They are chosen last. */
+  readonly suspects: readonly string[]
 }
 
 async function readCompletion(store: Store, key: string): Promise<Completion | undefined> {
@@ -149,22 +153,29 @@ export class Archive {
 
   async discarded({ id }: Signature): Promise<Discard> {
     const bytes = await this.#store.get(`discards/${id}`)
-    if (!bytes) return { generation: 0, without: [] }
-    const reader = Reader.format(bytes, 'discard', VERSION)
-    return reader.end({ generation: reader.u32(), without: reader.list(() => reader.text()) })
+    if (!bytes) return { generation: 0, without: [], suspects: [] }
+    const reader = Reader.format(bytes, 'discard', DISCARD_VERSION)
+    const names = (): string[] => reader.list(() => reader.text())
+    return reader.end({
+      generation: reader.u32(),
+      without: names(),
+      suspects: reader.version > 1 ? names() : [],
+    })
   }
 
   /** The changes after which a key is to be made again. `result` is the one that goes, if it still stands. */
-  discard({ id }: Signature, { generation, without }: Discard, result?: Result): Change[] {
-    const writer = Writer.format('discard', VERSION).u32(generation)
+  discard({ id }: Signature, { generation, without, suspects }: Discard, result?: Result): Change[] {
+    const writer = Writer.format('discard', suspects.length > 0 ? DISCARD_VERSION : 1).u32(generation)
+    writer.list(without, (name) => writer.text(name))
+    if (suspects.length > 0) writer.list(suspects, (name) => writer.text(name))
+    // The transcript of a sum key serves no other result.
+    const transcript = id === sumKeySignature.id ? result?.descriptor.uses.input : undefined
     const parcels = [...(result?.parcels ?? [])]
       .flatMap(([owner, name]) => [name, result && recordName(result.descriptor, owner)])
+      .concat(transcript ?? [])
       .map((name) => `objects/${name}`)
     const gone = result ? [`setup/${id}`, `results/${result.descriptor.id}`, ...parcels] : []
-    return [
-      { key: `discards/${id}`, value: writer.list(without, (name) => writer.text(name)).finish() },
-      ...gone.map((key) => ({ key })),
-    ]
+    return [{ key: `discards/${id}`, value: writer.finish() }, ...gone.map((key) => ({ key }))]
   }
 
   /** The result that dealt the key shares of this session or the one before. */

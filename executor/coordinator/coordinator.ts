@@ -3,7 +3,9 @@ import { onAbort } from '../../protocols/base/abort.js'
 import { EMPTY } from '../../protocols/base/bytes.js'
 import { MheError, quote } from '../../protocols/base/errors.js'
 import { isDigest } from '../../protocols/base/hash.js'
+import { sumKeySignature } from '../../protocols/registry.js'
 import { Result } from '../../protocols/round/result.js'
+import { type Checked, CheckedSumKeys } from '../common/checked-sum-keys.js'
 import { Exposure, encodeFindings } from '../common/exposure.js'
 import type { Node } from '../common/node.js'
 import type { Outcome } from '../common/output.js'
@@ -50,6 +52,7 @@ export class Coordinator {
   readonly #node: Node
   readonly #log: EventLog
   readonly #exposure: Exposure
+  readonly #sumKeys: CheckedSumKeys
   readonly #peers = new Set<Peer>()
   readonly #greeted = new WeakSet<Peer>()
   #listener: Listener | undefined
@@ -61,6 +64,7 @@ export class Coordinator {
     this.roster = roster
     this.#log = log
     this.#exposure = new Exposure(node)
+    this.#sumKeys = new CheckedSumKeys(node)
     this.aggregator = new Aggregator(node, roster, log)
     this.handouts = new Handouts(node, archive, this.aggregator)
     this.scheduler = new Scheduler({ node, archive, roster, log, aggregator: this.aggregator })
@@ -94,6 +98,26 @@ export class Coordinator {
 
   output(result: Result): Promise<Outcome> {
     return this.scheduler.output(result)
+  }
+
+  sumKey(id: string): Promise<Checked> {
+    return this.#sumKeys.get(id, this.archive)
+  }
+
+  /** The sum key that stands, made first if need be. */
+  async currentSumKey(signal: AbortSignal): Promise<Checked> {
+    const { archive, scheduler } = this
+    for (;;) {
+      const { generation } = await archive.discarded(sumKeySignature)
+      try {
+        const { descriptor } = await scheduler.submit({ signature: sumKeySignature }, new Map(), signal)
+        return await this.sumKey(descriptor.id)
+      } catch (error) {
+        // Only a discard that came in between is a reason to ask again.
+        if (signal.aborted || (await archive.discarded(sumKeySignature)).generation === generation)
+          throw error
+      }
+    }
   }
 
   async request(
@@ -170,9 +194,7 @@ export class Coordinator {
     lookup: this.#afterHello(({ id }, { peer }) => this.#lookUp(peer.id, id)),
     fetch: this.#afterHello((call, { peer }) => this.handouts.object(peer.id, call)),
     record: this.#afterHello((call, { peer }) => this.handouts.record(peer.id, call)),
-    capsules: this.#afterHello(({ sessionId, senders }, { peer }) =>
-      this.aggregator.pairs.passOn(sessionId, senders, peer.id),
-    ),
+    capsules: this.#afterHello((call, incoming) => this.#passOnCapsules(call, incoming)),
     offer: this.#afterHello((receipt, incoming) =>
       this.aggregator.offered(receipt, incoming).then(() => EMPTY),
     ),
@@ -200,6 +222,20 @@ export class Coordinator {
     peer.ping(limits.deadlineMs)
     await hearOfExposure(exposures, this.archive, this.#exposure)
     return welcome()
+  }
+
+  async #passOnCapsules(
+    { sessionId, senders }: Calls['capsules'],
+    { peer, signal }: Incoming,
+  ): Promise<Uint8Array> {
+    const { session } = this.#node
+    const { pairs } = this.aggregator
+    if (session.version > 2 && sessionId === session.id)
+      await pairs.obtain(
+        senders.map((id) => this.roster.get(id)),
+        signal,
+      )
+    return pairs.passOn(sessionId, senders, peer.id)
   }
 
   async #lookUp(member: string, id: string): Promise<Uint8Array> {

@@ -8,11 +8,13 @@ import {
   decodeCapsules,
   encodeCapsules,
   isSigned,
+  MAX_CAPSULE_BYTES,
   receiversOf,
 } from '../../protocols/session/pair-keys.js'
 import { keyedSessions, type Node } from '../common/node.js'
 import { inSlices } from '../common/waiting.js'
 import { scope } from '../store.js'
+import type { Member } from './roster.js'
 
 export class PairRelay {
   readonly #node: Node
@@ -49,6 +51,24 @@ export class PairRelay {
     }))
     await store.write([...changes, { key: `paired/${from}`, value: EMPTY }])
     this.#paired.add(from)
+  }
+
+  /**
+   * A round has its participants' ciphertexts before it begins. A decryption under the sum key is no such round,
+   * so there a sender is asked when another member first needs one.
+   */
+  async obtain(senders: readonly Member[], signal: AbortSignal): Promise<void> {
+    const { session, limits } = this.#node
+    const options = {
+      signal,
+      timeoutMs: limits.deadlineMs,
+      maxReplyBytes: session.nodes.length * MAX_CAPSULE_BYTES,
+    }
+    for (const { id, link } of senders) {
+      if (!this.lacks(id)) continue
+      if (!link) throw new MheError('UNAVAILABLE', `${id} is offline, and has sent no pair ciphertexts yet.`)
+      await this.take(id, await link.call({ case: 'encapsulate', value: {} }, options))
+    }
   }
 
   async passOn(sessionId: string, senders: readonly string[], to: string): Promise<Uint8Array> {

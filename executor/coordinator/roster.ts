@@ -82,6 +82,12 @@ export class Roster {
     return [...this.#members.values()]
   }
 
+  /** The members of this session who may be asked now, best first. */
+  get online(): string[] {
+    const ids = this.#node.session.members.map(({ id }) => id).filter((id) => this.get(id).peer)
+    return this.rank(ids, () => 0)
+  }
+
   get(id: string): Member {
     const member = this.#members.get(id)
     if (member) return member

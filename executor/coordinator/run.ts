@@ -2,7 +2,7 @@
 import type PQueue from 'p-queue'
 import { throwIfAborted } from '../../protocols/base/abort.js'
 import { at, MheError } from '../../protocols/base/errors.js'
-import type { ProtocolDefinition } from '../../protocols/define/define.js'
+import { drawsNonces, type ProtocolDefinition } from '../../protocols/define/define.js'
 import { type Inputs, keySignature, receiverOf } from '../../protocols/registry.js'
 import { describeRun } from '../../protocols/round/describe.js'
 import { Protocol } from '../../protocols/round/protocol.js'
@@ -13,6 +13,7 @@ import type { Outcome } from '../common/output.js'
 import type { TaskOutput } from '../common/tasks.js'
 import { backoffMs, breathe, inTurn, scoped, sleep } from '../common/waiting.js'
 import type { Faulter } from '../events.js'
+import type { Change } from '../store.js'
 import { type Aggregator, type RoundOptions, waitingFor } from './aggregator.js'
 import { type Archive, type Completion, type Discard, type Order, objectsOf, type Sealed } from './archive.js'
 import type { EventLog } from './event-log.js'
@@ -99,11 +100,16 @@ export class Run {
     )
   }
 
-  async complete(inputs: Inputs, { generation, without }: Discard, earlier?: Completion): Promise<Outcome> {
+  async complete(
+    inputs: Inputs,
+    { generation, without, suspects }: Discard,
+    earlier?: Completion,
+  ): Promise<Outcome> {
     const { aggregations } = this.#services
     this.#earlier = earlier
     this.#generation = generation
     if (!this.#order.participants) this.#selection.leaveOut(without)
+    this.#selection.suspect(suspects)
     this.#selection.prefer(earlier?.result.descriptor.participants ?? [])
     const key = await this.#key()
     for (;;) {
@@ -264,6 +270,11 @@ export class Run {
     return parcel && perform({ session, descriptor, inputs, work: { step: 'output', parcel } })
   }
 
+  /** A dealer's nonce may be gone by the next try, so that try must begin with a new commitment. */
+  #keepRound(sealed: Sealed): Change[] {
+    return drawsNonces(this.#definition) ? [] : this.#services.archive.keepRound(sealed)
+  }
+
   /** Finishes a complete sum, and makes it durable before anyone hears of it. */
   async #commit(protocol: Protocol, sealed: Sealed): Promise<Uint8Array | undefined> {
     const { archive, log } = this.#services
@@ -280,7 +291,7 @@ export class Run {
     }
     const changes = step.isLast
       ? archive.complete({ result: sealed.result, outputDigest }, new Map([...inputs, ...objectsOf(sealed)]))
-      : archive.keepRound(sealed)
+      : this.#keepRound(sealed)
     await log.append({ type: 'completed', descriptor }, changes)
     return made?.bytes
   }

@@ -12,8 +12,11 @@ import type { Result } from '../../protocols/round/result.js'
 import type { Signature } from '../../protocols/session/signature.js'
 import { expired, type Loader, loadAll, type Outcome, readOutput } from '../common/output.js'
 import { inTurn, scoped } from '../common/waiting.js'
-import type { Order } from './archive.js'
+import type { Discard, Order } from './archive.js'
 import { Run, type RunServices, type RunStatus } from './run.js'
+
+/** How many names of suspects a key's discards remember. */
+const MAX_SUSPECTS = 4096
 
 interface Entry {
   readonly run: Run
@@ -85,7 +88,7 @@ export class Scheduler {
 
   /** Has a public key made anew at its next run, without these members. Until then, a repeat only replaces their list. */
   async discard(signature: Signature, without: readonly string[]): Promise<void> {
-    const { node, archive, roster, log } = this.#services
+    const { node, archive, roster } = this.#services
     const { definition } = node.registry.step(signature.type)
     if (!canBeRemade(definition)) {
       throw new MheError(
@@ -103,23 +106,44 @@ export class Scheduler {
     }
     await this.#discards.add(async () => {
       const result = (await archive.completion(signature.id))?.result
-      const generation = result
-        ? result.descriptor.generation + 1
-        : (await archive.discarded(signature)).generation
+      const earlier = await archive.discarded(signature)
+      const generation = result ? result.descriptor.generation + 1 : earlier.generation
       if (generation === 0)
         throw new MheError(
           'NOT_FOUND',
           `${signature} has not been made, so there is nothing to discard. Run it.`,
         )
-      const changes = archive.discard(signature, { generation, without }, result)
-      await (result
-        ? log.append({ type: 'discarded', descriptor: result.descriptor }, changes)
-        : node.store.write(changes))
-      // A run that began before this has the old list, or the old key.
-      this.#entries
-        .get(signature.id)
-        ?.cancel.abort(new MheError('UNAVAILABLE', `${signature} is being made again. Ask for it again.`))
+      await this.#discard(signature, { ...earlier, generation, without }, result)
     })
+  }
+
+  /** Discards the key that this descriptor made, if it still stands. The suspects are chosen last for the next. */
+  async discardSpoilt(
+    signature: Signature,
+    descriptorId: string,
+    suspects?: readonly string[],
+  ): Promise<void> {
+    const { archive } = this.#services
+    await this.#discards.add(async () => {
+      const result = (await archive.completion(signature.id))?.result
+      if (result?.descriptor.id !== descriptorId) return
+      const { generation, participants } = result.descriptor
+      const earlier = await archive.discarded(signature)
+      const all = [...earlier.suspects, ...new Set(suspects ?? participants)].slice(-MAX_SUSPECTS)
+      await this.#discard(signature, { ...earlier, generation: generation + 1, suspects: all }, result)
+    })
+  }
+
+  async #discard(signature: Signature, discard: Discard, result: Result | undefined): Promise<void> {
+    const { node, archive, log } = this.#services
+    const changes = archive.discard(signature, discard, result)
+    await (result
+      ? log.append({ type: 'discarded', descriptor: result.descriptor }, changes)
+      : node.store.write(changes))
+    // A run that began before this has the old list, or the old key.
+    this.#entries
+      .get(signature.id)
+      ?.cancel.abort(new MheError('UNAVAILABLE', `${signature} is being made again. Ask for it again.`))
   }
 
   /** The output of a stored result. */

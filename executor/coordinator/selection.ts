@@ -70,6 +70,11 @@ export class Selection {
     for (const id of ids) this.#suspicion.set(id, -1)
   }
 
+  /** Chooses these members later, the more often they are named. */
+  suspect(ids: readonly string[]): void {
+    for (const id of ids) this.#suspicion.set(id, (this.#suspicion.get(id) ?? 0) + 1)
+  }
+
   leaveOut(ids: readonly string[]): void {
     this.#candidates = this.#candidates.filter((id) => !ids.includes(id))
   }
@@ -106,7 +111,7 @@ export class Selection {
       for (const id of members) this.#roster.get(id).rest()
     if (kind === 'suspect') {
       this.#spentSets.set(set.join(), setback)
-      for (const id of members) this.#suspicion.set(id, (this.#suspicion.get(id) ?? 0) + 1)
+      this.suspect(members)
     } else if (kind === 'excluded') {
       this.#exclusions.push(setback)
       this.leaveOut(members)

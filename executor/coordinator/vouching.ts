@@ -32,6 +32,10 @@ export async function vouchFor(
   { protocol, result, offers, ask, blame }: Vouching,
 ): Promise<Map<string, Uint8Array>> {
   const { descriptor, senders, owners } = protocol
+  if (protocol.step.round.listing)
+    return new Map(
+      owners.map((owner) => [owner, signRecord(identity, { result, owner, offers, vouchers: [] })]),
+    )
   const challenge = challengeOf(result, offers)
   const call = { case: 'vouch', value: { descriptor: descriptor.toBytes(), challenge } } as const
 

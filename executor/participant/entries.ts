@@ -45,6 +45,18 @@ export function recordSum(
   )
 }
 
+/** For the audit alone: any number of sum keys may stand side by side. */
+export function recordSumKey(ledger: Ledger, { id, hid, participants }: Descriptor): Promise<void> {
+  return ledger.record(
+    { name: `sum-key/${id}`, value: '', conflict: '' },
+    {
+      type: 'key',
+      summary: `accepted a share of the sum key ${hid} from ${participants.join(', ')}`,
+      details: { descriptor: id },
+    },
+  )
+}
+
 export function recordApproval(ledger: Ledger, descriptor: Descriptor, receiver: string): Promise<void> {
   const { id, hid, signature, participants } = descriptor
   const details = {

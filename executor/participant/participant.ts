@@ -2,7 +2,9 @@
 import { decodeList } from '../../protocols/base/bytes.js'
 import { MheError } from '../../protocols/base/errors.js'
 import type { Result } from '../../protocols/round/result.js'
+import type { SumRequest, SumSecrets } from '../../protocols/round/sum-member.js'
 import { DESCRIPTOR_VERSION } from '../../protocols/session/descriptor.js'
+import { type Checked, CheckedSumKeys } from '../common/checked-sum-keys.js'
 import type { Node } from '../common/node.js'
 import { type Outcome, readOutput } from '../common/output.js'
 import { sleep } from '../common/waiting.js'
@@ -13,6 +15,7 @@ import { MAX_BODY_BYTES } from '../transport.js'
 import { ArchiveReader } from './archive-reader.js'
 import { ExposureWatch } from './exposure-watch.js'
 import { ShareMaker } from './share-maker.js'
+import { SumKeyring } from './sum-keyring.js'
 import { useSum } from './sums.js'
 
 /** The pause between two requests for events, in which a burst gathers into one reply. */
@@ -23,6 +26,8 @@ export class Participant {
   readonly #node: Node
   readonly #dialler: Dialler
   readonly #exposure: ExposureWatch
+  readonly #sumKeys: CheckedSumKeys
+  readonly #sumKeyring: SumKeyring
   #maintained: Promise<void> | undefined
   #lastSequence = 0
   readonly #began = Date.now()
@@ -36,6 +41,8 @@ export class Participant {
     this.shares = shares
     this.#node = node
     this.#exposure = new ExposureWatch(node)
+    this.#sumKeys = new CheckedSumKeys(node)
+    this.#sumKeyring = new SumKeyring(node, this.#sumKeys, shares)
     this.#dialler = new Dialler(
       {
         nodeId: identity.id,
@@ -67,6 +74,7 @@ export class Participant {
   async stop(): Promise<void> {
     await Promise.all([this.#maintained, this.shares.idle()])
     this.shares.wipe()
+    this.#sumKeyring.wipe()
   }
 
   result(id: string, signal: AbortSignal, waitMs?: number): Promise<Result | undefined> {
@@ -76,6 +84,14 @@ export class Participant {
   async keyId(signal: AbortSignal): Promise<string | undefined> {
     const keyring = this.shares.keyrings.find(({ session }) => session === this.#node.session)
     return (await keyring?.open(this.#archive(signal)))?.keyId
+  }
+
+  sumKey(id: string, signal: AbortSignal): Promise<Checked> {
+    return this.#sumKeys.get(id, this.#archive(signal))
+  }
+
+  sumSecrets(request: SumRequest, signal: AbortSignal): Promise<SumSecrets> {
+    return this.#sumKeyring.secrets(request, this.#archive(signal))
   }
 
   async output(result: Result, signal: AbortSignal): Promise<Outcome> {

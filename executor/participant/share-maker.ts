@@ -4,12 +4,13 @@ import { abortable, throwIfAborted } from '../../protocols/base/abort.js'
 import { EMPTY } from '../../protocols/base/bytes.js'
 import { at, MheError } from '../../protocols/base/errors.js'
 import { digest, isDigest } from '../../protocols/base/hash.js'
-import { needsApproval } from '../../protocols/define/define.js'
+import { dealsGeneralKey, drawsNonces, needsApproval } from '../../protocols/define/define.js'
 import { type Inputs, receiverOf } from '../../protocols/registry.js'
 import { vouch, writeVouchers } from '../../protocols/round/check.js'
 import { checkDescriptor, ownersOf } from '../../protocols/round/describe.js'
 import { signReceipt } from '../../protocols/round/evidence.js'
 import type { Secrets } from '../../protocols/round/member.js'
+import { Nonces } from '../../protocols/round/nonces.js'
 import { Descriptor } from '../../protocols/session/descriptor.js'
 import type { KeyShare } from '../../protocols/session/key-share.js'
 import type { Session } from '../../protocols/session/session.js'
@@ -41,10 +42,11 @@ export class ShareMaker {
   /** Of this session. A member who has left has one too. */
   readonly pairing: Pairing
   readonly unvouched = new Unvouched()
+  readonly nonces = new Nonces()
   readonly #node: Node
   readonly #pairings: readonly Pairing[]
   readonly #turns: PQueue
-  readonly #offered = new Set<{ digest: string; bytes: Uint8Array }>()
+  readonly #offered = new Set<TaskOutput>()
   /** The offers that await their answers, by descriptor id. */
   readonly #offering = new Map<string, Promise<void>>()
 
@@ -79,7 +81,7 @@ export class ShareMaker {
         await peer.call({ case: 'offer', value }, { signal }).finally(() => this.#offered.delete(share))
       }),
     )
-    if (this.#node.session.version > 1 && shares[0]) this.unvouched.keep(id, shares[0])
+    if (shares[0]?.outline) this.unvouched.keep(id, shares[0])
   }
 
   /** Hands a share over, once. */
@@ -87,7 +89,7 @@ export class ShareMaker {
     const share = [...this.#offered].find((offered) => offered.digest === name)
     if (!share) throw new MheError('UNAVAILABLE', 'That share is no longer on offer.')
     this.#offered.delete(share)
-    if (this.#node.session.version === 1) releaseReply()
+    if (!share.outline) releaseReply()
     return share.bytes
   }
 
@@ -100,7 +102,7 @@ export class ShareMaker {
       // This call can overtake the answer to the last sender's offer, and the share would be made again.
       await abortable(Promise.allSettled([this.#offering.get(descriptor.id)]), incoming.signal)
       const share = this.unvouched.drop(descriptor.id) ?? at(await this.#make(descriptor, incoming, true), 0)
-      if (!share.outline) throw new MheError('FORBIDDEN', 'A session of version 1 has no vouchers.')
+      if (!share.outline) throw new MheError('FORBIDDEN', 'This round has no vouchers.')
       const task = { share: share.bytes, outline: share.outline, challenge }
       const found = await (options.workers ? options.workers.fingerprint(task) : fingerprint(task))
       const owners = ownersOf(session, registry.step(descriptor.signature.type), descriptor)
@@ -184,7 +186,7 @@ export class ShareMaker {
     const step = checkDescriptor(registry, session, descriptor)
     if (!descriptor.participants.includes(identity.id))
       throw new MheError('FORBIDDEN', `${identity.id} is not a participant.`)
-    if (step.round.dealing) await this.#checkNoOtherKey(descriptor)
+    if (dealsGeneralKey(step.definition)) await this.#checkNoOtherKey(descriptor)
     const archive = new ArchiveReader((content, options) => peer.call(content, { ...options, signal }))
     const [inputs, secrets] = await Promise.all([
       inputsOf(this.#node, archive, descriptor, step),
@@ -196,9 +198,11 @@ export class ShareMaker {
       needsApproval(step.definition) && !(isAgain && (await this.ledger.holds(approvalOf(descriptor))))
     if (isGuarded) await this.#approve(descriptor, receiver, inputs, signal)
     throwIfAborted(signal)
-    const output = await work({ session, descriptor, inputs }, secrets, archive)
+    const nonce = this.nonces.take(step, descriptor, inputs, identity.id)
+    const output = await work({ session, descriptor, inputs }, { ...secrets, nonce }, archive)
     throwIfAborted(signal)
-    if (step.index > 0) await recordRound(this.ledger, descriptor, step)
+    // Each nonce starts a chain of its own, and is bound to one input in memory.
+    if (step.index > 0 && !drawsNonces(step.definition)) await recordRound(this.ledger, descriptor, step)
     if (isGuarded) await recordApproval(this.ledger, descriptor, receiver)
     return output
   }

@@ -35,7 +35,7 @@ export function deal(context: MemberContext, secret: Poly): Poly[] {
   })
 }
 
-/** What SKG and RESHARE have in common: all but the value that is dealt. */
+/** What SKG, RESHARE and SUMKEY have in common: all but the value that is dealt. */
 export const dealingRound = {
   kind: 'setup',
   args: {},
@@ -62,4 +62,4 @@ export const dealingRound = {
       })
     },
   },
-} satisfies Omit<Round<Record<never, never>, undefined, undefined>, 'name' | 'share'>
+} satisfies Omit<Round<Record<never, never>, unknown, undefined>, 'name' | 'share'>

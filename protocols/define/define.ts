@@ -22,6 +22,8 @@ export interface Context<Args = Arguments, Input = unknown> {
   readonly ring: Ring
   /** The same for everyone, and different for each descriptor and label. */
   publicRandom(label: string | number): Prg
+  /** @internal The id and the public randomness of a chain's first round. */
+  readonly first: { readonly id: string; publicRandom(label: string | number): Prg }
 }
 
 /** What one participant knows. All its randomness is a function of its seed and the descriptor. */
@@ -39,6 +41,8 @@ export interface MemberContext<Args = Arguments, Input = unknown> extends Contex
   error(like?: Slot): Poly
   /** @internal Known to `from` and `to` alone, one of which is this node. */
   pairRandom(from: string, to: string, ...label: (string | number)[]): Prg
+  /** @internal The member's live nonce, in a round that declares one. */
+  readonly nonce: string
 }
 
 type Polys<Shape> = { readonly [K in keyof Shape]: Poly }
@@ -83,6 +87,26 @@ export interface Round<Args = Arguments, Input = unknown, Output = unknown, Shap
   finalize(context: NoInfer<Context<Args, Input>>, sum: NoInfer<Polys<Shape>>): Output
   /** @internal Present in the rounds that deal key shares. */
   readonly dealing?: Dealing
+  /** @internal Present in a round whose shares are listed, and not added. */
+  readonly listing?: NoInfer<Listing<Input>>
+  /** @internal In place of the session's. */
+  readonly parameters?: () => Parameters
+  /**
+   * @internal `draw` gives the member a new nonce for each request, so this round's shares differ. A function finds the
+   * member's nonce in the round's input. The member answers only if that one is live, and for one input.
+   */
+  readonly nonce?: 'draw' | ((input: Uint8Array, descriptor: Descriptor, member: string) => string)
+}
+
+/** @internal */
+export interface Listing<Input = unknown> {
+  /** Every entry has this length. */
+  entryBytes(context: Context<unknown, Input>): number
+  entry(context: MemberContext<unknown, Input>): Uint8Array
+  /** What is wrong with an entry, if anything, as the end of a sentence about it. */
+  faultIn(context: Context<unknown, Input>, sender: string, entry: Uint8Array): string | undefined
+  /** `entries` are in the order of the senders, and `signed` is all of them as a parcel, with their signatures. */
+  output(context: Context<unknown, Input>, entries: readonly Uint8Array[], signed: Uint8Array): Uint8Array
 }
 
 /** @internal */
@@ -109,9 +133,16 @@ export interface ProtocolDefinition<Args = Arguments, Input = unknown, Output = 
 export const needsApproval = ({ rounds }: ProtocolDefinition): boolean =>
   rounds.some((round) => round.needsApproval !== false)
 
-/** @internal Whether its output is a public key that may be discarded. The secret key never is. */
-export const canBeRemade = ({ kind, rounds }: ProtocolDefinition): boolean =>
-  kind === 'setup' && !rounds.some((round) => round.dealing)
+/** @internal Whether each try at it is a new one, which builds on nothing that an earlier try has stored. */
+export const drawsNonces = ({ rounds }: ProtocolDefinition): boolean => rounds.some((round) => round.nonce)
+
+/** @internal Whether it deals the session's general key. There is one, and a member takes a share of no other. */
+export const dealsGeneralKey = (definition: ProtocolDefinition): boolean =>
+  definition.rounds.some((round) => round.dealing) && !drawsNonces(definition)
+
+/** @internal Whether it makes a key that may be discarded. The general key never is. */
+export const canBeRemade = (definition: ProtocolDefinition): boolean =>
+  definition.kind === 'setup' && !dealsGeneralKey(definition)
 
 export const MAX_DEADLINE_MS = 2 ** 31 - 1
 
@@ -122,6 +153,8 @@ export function defineProtocol<Args extends Arguments, Input, Output, Shape exte
   if (!isName(name)) invalidArgument(`${quote(name)} is not a protocol name. Use letters, digits and "_".`)
   if (kind !== 'setup' && kind !== 'compute')
     invalidArgument(`The kind of ${name} must be "setup" or "compute".`)
+  if (!keys.every((key) => key === 'current' || key === 'previous'))
+    invalidArgument(`The keys of ${name} may be "current" and "previous". A protocol can use no other.`)
   if (kind === 'compute' && round.needsApproval === false)
     invalidArgument(`${name} computes on data, so it needs approval.`)
   if (kind === 'setup' && Object.values(args).some(({ isCiphertext }) => isCiphertext))

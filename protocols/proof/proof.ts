@@ -13,7 +13,7 @@ import { keyRing, plainRing } from '../scheme/rings.js'
 import { type Claim, challengeOf, combine, type Setup, setUp, statementOf } from './claim.js'
 import { readInput, writeInput } from './input.js'
 import { drawWitness, image, type Witness } from './relation.js'
-import { shapeOf } from './shape.js'
+import { type Coverage, shapeOf } from './shape.js'
 
 const FORMAT = 'input proof'
 const VERSION = 1
@@ -26,6 +26,13 @@ export interface ProvedInputs {
 /** No proof under these parameters is longer: its head, and 32 bits for each part, and 60 for t. */
 export const maxProofBytes = (parameters: Parameters): number =>
   64 + (shapeOf(parameters, 'c1', 1).rows * parameters.degree * (3 * 32 + 60)) / 8
+
+/** The exact length of a proof for `count` inputs. */
+export function proofBytes(parameters: Parameters, covers: Coverage, count: number): number {
+  const { rows, ranges } = shapeOf(parameters, covers, count)
+  const head = Writer.format(FORMAT, VERSION).finish().length + 32
+  return ranges.reduce((bytes, { ring }) => bytes + rows * ring.packedBytes, head)
+}
 
 /** Masks or answers: for each part of the witness, a polynomial for each row. */
 type Table = readonly (readonly Poly[])[]
@@ -59,11 +66,15 @@ function readProof({ rows, ranges }: Setup, proof: Uint8Array): { challenge: str
 const isShort = ({ ranges }: Setup, answers: Table): boolean =>
   ranges.every(({ limit }, part) => at(answers, part).every((z) => z.magnitude() <= limit))
 
-/** @internal The proof for inputs whose witnesses are given. A try succeeds more than one time in five. */
+/**
+ * @internal The proof for inputs whose witnesses are given. A try succeeds more than one time in five.
+ * The masks come from the system, unless `derived` gives private randomness that serves this statement alone.
+ */
 export function prove(
   claim: Claim,
   inputs: readonly Uint8Array[],
   witnesses: readonly Witness[],
+  derived?: () => Prg,
 ): Uint8Array {
   const setup = setUp(claim)
   const { rows, ranges } = setup
@@ -72,7 +83,7 @@ export function prove(
   for (;;) {
     const proof = withRandom((random) => {
       const masks = ranges.map(({ ring }) =>
-        Array.from({ length: rows }, () => ring.uniform(random(), 'coefficients')),
+        Array.from({ length: rows }, () => ring.uniform((derived ?? random)(), 'coefficients')),
       )
       const challenge = challengeOf(statement, images(claim, setup, masks).flat())
       // z = y + W·w, modulo the range of y

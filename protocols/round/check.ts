@@ -135,7 +135,9 @@ function faultIn(
   { result, owner, offers, vouchers }: SumRecord,
   polys: readonly Poly[],
 ): string | undefined {
-  const { senders, descriptor } = protocol
+  const { senders, descriptor, step } = protocol
+  // Reading a list has checked each sender's signed entry.
+  if (step.round.listing) return undefined
   if (offers.length !== senders.length || vouchers.length !== senders.length)
     return 'it lacks the voucher of a sender'
   const challenge = challengeOf(result, offers)

@@ -7,6 +7,7 @@ import { Reader, Writer } from '../base/bytes.js'
 import { MheError } from '../base/errors.js'
 import { digest } from '../base/hash.js'
 import type { ProtocolDefinition } from '../define/define.js'
+import { Registry } from '../registry.js'
 import { Descriptor } from '../session/descriptor.js'
 import { type Identity, isSignedBy } from '../session/identity.js'
 import type { Session } from '../session/session.js'
@@ -37,6 +38,10 @@ export const isReceiptOf = (session: Session, member: string, receipt: Receipt):
     receipt.digest,
     receipt.size,
   )
+
+/** Whether an honest member signs one share for the descriptor. It signs several only where it draws a nonce. */
+export const hasOneShare = (registry: Registry, { signature: { type } }: Descriptor): boolean =>
+  !registry.has(type) || registry.step(type).round.nonce !== 'draw'
 
 export const areDifferent = (a: Receipt, b: Receipt): boolean => a.digest !== b.digest || a.size !== b.size
 
@@ -125,6 +130,8 @@ async function judge(
   if (!receipts.every((receipt) => isReceiptOf(session, member, receipt)))
     throw new Error(`${member} did not sign it.`)
   if (second) {
+    if (!hasOneShare(new Registry(), descriptor))
+      throw new Error('A dealer commits anew each time that it is asked.')
     if (areDifferent(first, second)) return { member, descriptor, reason: TWO_SHARES }
     throw new Error('Its two shares are the same.')
   }

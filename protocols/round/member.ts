@@ -1,14 +1,13 @@
 // A member's side of a round: its secrets, the pads on them, and the masks on its share.
 
 import { MheError } from '../base/errors.js'
-import { hash } from '../base/hash.js'
+import { deriveKey, hash } from '../base/hash.js'
 import { discard } from '../base/platform.js'
 import { type Context, type MemberContext, needsApproval } from '../define/define.js'
 import type { Slot } from '../define/packing.js'
 import type { Step } from '../registry.js'
-import type { Poly } from '../ring/index.js'
+import { type Poly, Prg, type Ring } from '../ring/index.js'
 import { noiseFactor } from '../scheme/rings.js'
-import type { Descriptor } from '../session/descriptor.js'
 import type { Identity } from '../session/identity.js'
 import type { KeyShare } from '../session/key-share.js'
 import { PairKeys } from '../session/pair-keys.js'
@@ -24,13 +23,14 @@ export interface Secrets {
   readonly previousKeyShare?: KeyShare | undefined
   /** From `Protocol.exchange`. Only a session of version 2 needs them. */
   readonly pairKeys?: PairKeys | undefined
+  /** @internal From `Nonces`, for a round that declares one. */
+  readonly nonce?: string | undefined
 }
 
 /** Calls `use` with the member's context, and then wipes its randomness. `use` must evaluate its polynomials. */
 export function asMember<T>(
   context: Context,
-  firstRound: Descriptor,
-  { identity, keyShare, previousKeyShare, pairKeys: given }: Secrets,
+  { identity, keyShare, previousKeyShare, pairKeys: given, nonce }: Secrets,
   use: (context: MemberContext) => T,
 ): T {
   const { session, descriptor, ring, parameters } = context
@@ -58,14 +58,9 @@ export function asMember<T>(
         'INVALID_ARGUMENT',
         `${descriptor.hid} builds on another key share than the one given.`,
       )
-    const weighted = (): Poly => share.additive(owner, identity.id, holders)
-    if (descriptor.version === 1) return weighted()
-    // sᵢ = λᵢ·shareᵢ + Σ ±pad. The sᵢ are a uniformly random sharing of s, new for each set.
+    if (descriptor.version === 1) return share.additive(owner, identity.id, holders)
     const sharing = hash('sharing', session.id, use, keyId, ...descriptor.participants)
-    const words = recall(share.recent(ring.wordBytes), hash('additive', sharing, identity.id), (out) => {
-      const pad = (from: string, to: string): Poly => ring.uniform(random.pad(from, to, sharing))
-      withPairs(weighted(), identity.id, holders, pad).toWords(out)
-    })
+    const words = freshShare(share, { owner, ring, member: identity.id, holders, sharing }, pairKeys)
     copies.push(words)
     return ring.viewWords(words, 'ntt')
   }
@@ -85,8 +80,12 @@ export function asMember<T>(
       get previousSecret() {
         return secret('previousKey', session.follows?.session, previousKeyShare)
       },
+      get nonce() {
+        if (nonce) return nonce
+        throw new MheError('FORBIDDEN', `Only an executor can answer ${descriptor.signature.type}.`)
+      },
       privateRandom: () => random.next(),
-      chainRandom: (label) => random.chain(firstRound, label),
+      chainRandom: (label) => random.chain(context.first, label),
       pairRandom: (from, to, ...label) => random.pair(from, to, ...label),
       error: (like = { ring, form: 'ntt' }) =>
         like.ring.error(random.next()).scale(noiseFactor(parameters)).toForm(like.form),
@@ -96,6 +95,37 @@ export function asMember<T>(
     if (!given) pairKeys.wipe()
     copies.forEach(discard)
   }
+}
+
+/** @internal One additive sharing of a key. `sharing` is a digest of the session, the key and the participants. */
+export interface Sharing {
+  /** The session whose members hold the key. */
+  readonly owner: Session
+  readonly ring: Ring
+  readonly member: string
+  readonly holders: readonly string[]
+  readonly sharing: string
+}
+
+/** @internal The words of sᵢ = λᵢ·shareᵢ + Σ ±pad. The sᵢ are a uniformly random sharing of s, new for each set. */
+export function freshShare(
+  share: KeyShare,
+  { owner, ring, member, holders, sharing }: Sharing,
+  pairKeys: PairKeys,
+): Uint8Array {
+  return recall(share.recent(ring.wordBytes), hash('additive', sharing, member), (out) => {
+    const drawn: Prg[] = []
+    const pad = (from: string, to: string): Poly => {
+      const prg = new Prg(deriveKey(pairKeys.key(from, to), 'key-pad', sharing, from, to))
+      drawn.push(prg)
+      return ring.uniform(prg)
+    }
+    try {
+      withPairs(share.additive(owner, member, holders, ring), member, holders, pad).toWords(out)
+    } finally {
+      for (const prg of drawn) prg.wipe()
+    }
+  })
 }
 
 /** Adds Σ ±pad over the others in `ids`, with the sign by the order of the names. They cancel in the sum of all, and in no other. */

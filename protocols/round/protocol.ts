@@ -2,7 +2,13 @@ import { abortable } from '../base/abort.js'
 import { at, MheError } from '../base/errors.js'
 import { digest } from '../base/hash.js'
 import type { ArgumentSource } from '../define/arguments.js'
-import type { Context, MemberContext, ProtocolDefinition, Report } from '../define/define.js'
+import {
+  type Context,
+  dealsGeneralKey,
+  type MemberContext,
+  type ProtocolDefinition,
+  type Report,
+} from '../define/define.js'
 import type { Slot } from '../define/packing.js'
 import { type Inputs, Registry, receiverOf, type SignatureLike, type Step } from '../registry.js'
 import type { Poly, Prg } from '../ring/index.js'
@@ -15,11 +21,12 @@ import { PairKeys } from '../session/pair-keys.js'
 import type { Session } from '../session/session.js'
 import { referent } from '../session/signature.js'
 import { checkDescriptor, describeRound, describeRun, ownersOf } from './describe.js'
+import { bodyOf, checkEntry, SIGNATURE_BYTES, signEntry } from './entries.js'
 import { checkIsSafe } from './first-version.js'
 import { asMember, type Secrets, sharePolys } from './member.js'
 import { publicRandom } from './randomness.js'
 import { Result } from './result.js'
-import { decodeShare, encodeShare, shareBytes } from './share.js'
+import { decodeShare, encodeShare, type Share, shareBytes } from './share.js'
 import { Sum } from './sum.js'
 
 export interface ProtocolOptions {
@@ -114,7 +121,8 @@ export class Protocol {
     inputs: Inputs,
   ): Promise<Protocol> {
     const step = checkDescriptor(registry, session, descriptor)
-    const { parameters } = session
+    const parameters = step.round.parameters?.() ?? session.parameters
+    const first = step.index === 0 ? descriptor : describeRound(step.definition, descriptor, 0)
     const { signature, uses } = descriptor
     const bytes = (name = ''): Uint8Array => {
       const found = inputs.get(name)
@@ -137,6 +145,7 @@ export class Protocol {
       input,
       ring: keyRing(parameters),
       publicRandom: (label) => publicRandom(session, descriptor, label),
+      first: { id: first.id, publicRandom: (label) => publicRandom(session, first, label) },
     }
     return new Protocol(registry, step, context, inputs)
   }
@@ -167,17 +176,19 @@ export class Protocol {
     const { id } = secrets.identity
     if (!this.senders.includes(id))
       throw new MheError('FORBIDDEN', `${id} sends no share in ${this.descriptor.hid}.`)
+    const { listing } = this.step.round
     return this.#asMember(secrets, (context) =>
       encodeShare(this.descriptor.id, {
         senders: [id],
         polys: sharePolys(this.step, this.shape, context),
+        entries: listing && [signEntry(secrets.identity, this.descriptor, listing.entry(context))],
       }),
     )
   }
 
   /** @internal The exact size of this sender's share. */
   shareBytes(sender: string): number {
-    return shareBytes(this.descriptor.id, [sender], this.shape)
+    return shareBytes(this.descriptor.id, [sender], this.shape) + this.#entryBytes
   }
 
   /**
@@ -186,7 +197,7 @@ export class Protocol {
    */
   add(share: Uint8Array, from?: string): boolean {
     const allowed = this.senders.filter((id) => from === undefined || id === from)
-    return this.#sum.add(decodeShare(share, this.descriptor.id, allowed, this.shape))
+    return this.#sum.add(this.#read(share, allowed, this.shape))
   }
 
   /** Adds shares as they arrive, until the sum is complete. */
@@ -217,6 +228,7 @@ export class Protocol {
   output(secrets?: Secrets): Uint8Array {
     this.#checkComplete()
     const { round } = this.step
+    if (round.listing) return round.listing.output(this.context, this.entries, this.encodeAggregate())
     const finalize = (sum: Sum['polys']): Uint8Array => round.output.encode(round.finalize(this.context, sum))
     if (this.receiver === undefined) return finalize(this.#sum.polys)
     if (secrets?.identity.id !== this.receiver)
@@ -242,6 +254,8 @@ export class Protocol {
 
   /** A member's key share, from a complete SKG or RESHARE. */
   keyShare(identity: Identity, pairKeys?: PairKeys): KeyShare {
+    if (!dealsGeneralKey(this.step.definition))
+      throw new MheError('INVALID_ARGUMENT', `${this.descriptor.hid} deals no key share to ${identity.id}.`)
     const parcels = this.parcels()
     const words = this.openKeyShare({ identity, pairKeys }, parcels.get(identity.id))
     return new KeyShare(Result.of(this.descriptor, parcels).id, words)
@@ -259,12 +273,7 @@ export class Protocol {
 
   /** @internal The polynomials of an owner's parcel, which must be from all the senders. */
   readParcel(owner: string, parcel: Uint8Array): readonly Poly[] {
-    const { senders, polys } = decodeShare(
-      parcel,
-      this.descriptor.id,
-      this.senders,
-      this.partFor(owner, this.shape),
-    )
+    const { senders, polys } = this.#read(parcel, this.senders, this.partFor(owner, this.shape))
     if (senders.length === this.senders.length) return polys
     throw new MheError('MALFORMED', 'The sum is malformed: it lacks a sender.')
   }
@@ -275,13 +284,20 @@ export class Protocol {
     return this.#sum.polys
   }
 
+  /** @internal Of a round that lists its shares, in the order of the senders and without their signatures. */
+  get entries(): Uint8Array[] {
+    this.#checkComplete()
+    return this.#sum.entries.map(bodyOf)
+  }
+
   /** @internal The complete sum as parcels, by owner. */
   parcels(): Map<string, Uint8Array> {
     const { senders, sum } = this
+    const { entries } = this.#sum
     return new Map(
       this.owners.map((owner) => [
         owner,
-        encodeShare(this.descriptor.id, { senders, polys: this.partFor(owner, sum) }),
+        encodeShare(this.descriptor.id, { senders, entries, polys: this.partFor(owner, sum) }),
       ]),
     )
   }
@@ -308,9 +324,21 @@ export class Protocol {
 
   #asMember<T>(secrets: Secrets, use: (context: MemberContext) => T): T {
     checkIsSafe(this.context.session, this.step.definition, this.descriptor)
-    const { definition, index } = this.step
-    const first = index === 0 ? this.descriptor : describeRound(definition, this.descriptor, 0)
-    return asMember(this.context, first, secrets, use)
+    return asMember(this.context, secrets, use)
+  }
+
+  get #entryBytes(): number {
+    const { listing } = this.step.round
+    return listing ? SIGNATURE_BYTES + listing.entryBytes(this.context) : 0
+  }
+
+  #read(bytes: Uint8Array, allowed: readonly string[], shape: readonly Slot[]): Share {
+    const { listing } = this.step.round
+    const share = decodeShare(bytes, this.descriptor.id, allowed, shape, this.#entryBytes)
+    if (listing)
+      for (const [i, sender] of share.senders.entries())
+        checkEntry(this.context, listing, sender, at(share.entries ?? [], i))
+    return share
   }
 
   #checkComplete(): void {

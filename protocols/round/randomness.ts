@@ -31,7 +31,7 @@ export class PrivateRandomness {
     return this.#track(this.#identity.derive('private-random', this.#descriptor.id, this.#count++))
   }
 
-  chain(firstRound: Descriptor, label: string): Prg {
+  chain(firstRound: Pick<Descriptor, 'id'>, label: string): Prg {
     return this.#track(this.#identity.derive('chain-random', firstRound.id, label))
   }
 
@@ -40,11 +40,6 @@ export class PrivateRandomness {
     return this.#track(
       deriveKey(this.#pairKeys.key(from, to), 'pair-random', this.#descriptor.id, from, to, ...label),
     )
-  }
-
-  /** The same for every descriptor with this `sharing`, which names the session, the key and the participants. */
-  pad(from: string, to: string, sharing: string): Prg {
-    return this.#track(deriveKey(this.#pairKeys.key(from, to), 'key-pad', sharing, from, to))
   }
 
   wipe(): void {

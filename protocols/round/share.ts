@@ -9,11 +9,15 @@ const VERSION = 1
 export interface Share {
   readonly senders: readonly string[]
   readonly polys: readonly Poly[]
+  /** One for each sender, in a round that lists its shares. */
+  readonly entries?: readonly Uint8Array[]
 }
 
-function head(descriptorId: string, senders: readonly string[]): Uint8Array {
+function head(descriptorId: string, senders: readonly string[], entries: Share['entries'] = []): Uint8Array {
   const writer = Writer.format('share', VERSION).text(descriptorId)
-  return writer.list(senders, (id) => writer.text(id)).finish()
+  writer.list(senders, (id) => writer.text(id))
+  for (const entry of entries) writer.raw(entry)
+  return writer.finish()
 }
 
 export const shareBytes = (
@@ -22,8 +26,8 @@ export const shareBytes = (
   shape: readonly Slot[],
 ): number => head(descriptorId, senders).length + packedBytes(shape)
 
-export const encodeShare = (descriptorId: string, { senders, polys }: Share): Uint8Array =>
-  packPolys(head(descriptorId, senders), polys)
+export const encodeShare = (descriptorId: string, { senders, polys, entries }: Share): Uint8Array =>
+  packPolys(head(descriptorId, senders, entries), polys)
 
 /** Checks all of it: the descriptor, that the senders are among `allowed`, the shape and every value. */
 export function decodeShare(
@@ -31,6 +35,7 @@ export function decodeShare(
   descriptorId: string,
   allowed: readonly string[],
   shape: readonly Slot[],
+  entryBytes = 0,
 ): Share {
   const reader = Reader.format(bytes, 'share', VERSION)
   if (reader.text() !== descriptorId) reader.fail('it was made for another descriptor')
@@ -39,5 +44,6 @@ export function decodeShare(
   if (senders.length === 0 || !isAscending(senders) || !senders.every((id) => known.has(id))) {
     reader.fail('it names a sender that it may not')
   }
-  return { senders, polys: unpackPolys(reader, shape) }
+  const entries = entryBytes > 0 ? senders.map(() => reader.raw(entryBytes)) : []
+  return { senders, entries, polys: unpackPolys(reader, shape) }
 }

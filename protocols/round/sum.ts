@@ -7,6 +7,8 @@ import type { Share } from './share.js'
 /** A running sum of shares that records whom it is from. It holds one share's worth of memory. */
 export class Sum implements Share {
   readonly #senders = new Set<string>()
+  /** By sender. They are copies, since a share's bytes are freed once it is added. */
+  readonly #entries = new Map<string, Uint8Array>()
   #polys: readonly Poly[] = []
   #words: Uint8Array[] | undefined
   /** The first share, if the sum may overwrite it. The polynomials are views of it. */
@@ -18,6 +20,10 @@ export class Sum implements Share {
 
   get polys(): readonly Poly[] {
     return this.#polys
+  }
+
+  get entries(): Uint8Array[] {
+    return this.senders.flatMap((id) => this.#entries.get(id) ?? [])
   }
 
   has(sender: string): boolean {
@@ -36,7 +42,7 @@ export class Sum implements Share {
   }
 
   /** Returns false for a repeat, which changes nothing. */
-  add({ senders, polys }: Share): boolean {
+  add({ senders, polys, entries = [] }: Share): boolean {
     const repeats = senders.filter((id) => this.has(id))
     if (repeats.length === senders.length) return false
     if (repeats.length > 0) {
@@ -46,8 +52,9 @@ export class Sum implements Share {
       )
     }
     if (this.#senders.size === 0) this.#polys = polys
-    else this.#become(polys.map((poly, i) => at(this.#polys, i).add(poly)))
+    else if (polys.length > 0) this.#become(polys.map((poly, i) => at(this.#polys, i).add(poly)))
     for (const id of senders) this.#senders.add(id)
+    for (const [i, entry] of entries.entries()) this.#entries.set(at(senders, i), new Uint8Array(entry))
     return true
   }
 

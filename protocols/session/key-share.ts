@@ -1,6 +1,6 @@
 import { at, MheError } from '../base/errors.js'
 import { lagrange } from '../base/modular.js'
-import type { Poly } from '../ring/index.js'
+import type { Poly, Ring } from '../ring/index.js'
 import { keyRing } from '../scheme/rings.js'
 import { newTable } from './recent-secrets.js'
 import type { Session } from './session.js'
@@ -40,9 +40,13 @@ export class KeyShare {
   }
 
   /** @internal sᵢ = Σ λₖ·shareₖ over the member's points, with λ for all the participants' points at 0. */
-  additive(session: Session, member: string, participants: readonly string[]): Poly {
+  additive(
+    session: Session,
+    member: string,
+    participants: readonly string[],
+    ring: Ring = keyRing(session.parameters),
+  ): Poly {
     this.#checkNotWiped()
-    const ring = keyRing(session.parameters)
     const own = session.points(member)
     const weights = lagrange(
       participants.flatMap((id) => session.points(id)),

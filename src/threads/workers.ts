@@ -33,6 +33,7 @@ interface PlainSecrets {
   readonly keyShare: PlainKeyShare
   readonly previousKeyShare: PlainKeyShare
   readonly pairKeys: LentPairKeys | undefined
+  readonly nonce: string | undefined
 }
 
 interface PlainTask {
@@ -66,6 +67,7 @@ export const workerPool: Workers = {
       keyShare: plainKeyShare(own.keyShare, session),
       previousKeyShare: plainKeyShare(own.previousKeyShare, session),
       pairKeys: own.pairKeys?.lend(pairsFor({ session, descriptor }, work.step, own.identity.id)),
+      nonce: own.nonce,
     }
     const task = {
       session: plainSession,
@@ -109,7 +111,7 @@ async function performOn({ inputs, work, secrets: plain, ...task }: PlainTask): 
   if (sessions.size >= MAX_CACHED_SESSIONS) sessions.clear()
   const session = sessions.get(task.sessionId) ?? new Session(deserialize(task.session))
   sessions.set(session.id, session)
-  if (!plain) return perform(registry, { session, descriptor, inputs, work })
+  if (!plain || work.step === 'sumKey') return perform(registry, { session, descriptor, inputs, work })
   const keyShare = (share: PlainKeyShare): KeyShare | undefined =>
     share && new KeyShare(share.keyId, share.words, share.recent)
   const identity = Identity.borrow(plain.identity)
@@ -117,6 +119,7 @@ async function performOn({ inputs, work, secrets: plain, ...task }: PlainTask): 
   const secrets = {
     identity,
     pairKeys,
+    nonce: plain.nonce,
     keyShare: keyShare(plain.keyShare),
     previousKeyShare: keyShare(plain.previousKeyShare),
   }

@@ -194,8 +194,8 @@ function policyWith(line) {
 
 test.each(
   Object.entries({
-    card: () => library.parseCard(withVersion(text('north/card.json'), 3)),
-    session: () => library.parseSession(withVersion(text('session.json'), 3)),
+    card: () => library.parseCard(withVersion(text('north/card.json'), 4)),
+    session: () => library.parseSession(withVersion(text('session.json'), 4)),
     invitation: () => Invitation.open(withVersion(json, 2)),
     'job file': () => parseJob(`${text('survey.yaml')}\nversion: 2`),
     'policy file': () => policyWith('version: 2'),

@@ -1,6 +1,5 @@
 // Rounds as release 0.1 ran them: descriptors of version 1, also where a member now refuses them.
 
-import { describeRound } from '../../../protocols/round/describe.js'
 import { asMember, sharePolys } from '../../../protocols/round/member.js'
 import { encodeShare } from '../../../protocols/round/share.js'
 import { Descriptor, Protocol } from '../../../src/index.js'
@@ -13,7 +12,7 @@ export const inVersion1 = (session, { descriptor, inputs }, protocols) =>
 
 /** `makeShare`, without its refusal. */
 export function unpaddedShare({ context, step, descriptor }, secrets) {
-  return asMember(context, describeRound(step.definition, descriptor, 0), secrets, (own) =>
+  return asMember(context, secrets, (own) =>
     encodeShare(descriptor.id, {
       senders: [own.nodeId],
       polys: sharePolys(step, step.round.shape(context), own),
