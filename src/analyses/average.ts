@@ -1,122 +1,159 @@
-// The weighted mean of one long vector a site, in fixed point. Each site sends weight·value, rounded
-// to `decimals`, and its weight; the receiver divides the sums.
-import { z } from 'zod'
-import { MheError, quote } from '../../protocols/base/errors.js'
+// The weighted mean of one long vector a site, in fixed point. Each site gives weight·value, rounded
+// to `decimals`, and its weight. The mean is the quotient of their sums.
+import { setImmediate as breathe } from 'node:timers/promises'
+import { at, MheError, quote } from '../../protocols/base/errors.js'
 import { powerOfTen } from '../tables/cells/numbers.js'
 import { invalidData } from '../tables/errors.js'
-import type { TableColumn } from '../tables/read.js'
-import { type Figure, type Recipe, text, whole } from './kind.js'
-import { divideRounded, Fraction } from './render.js'
+import { defineAnalysis } from './define/analysis.js'
+import { field, type SettingsOf } from './define/fields.js'
+import type { Numbers } from './define/pool.js'
+import type { SiteTally } from './define/tally.js'
+import { divideRounded, spell } from './math/fraction.js'
+import type { Plot } from './result/plots.js'
+import type { Column } from './result/result.js'
+import { tableOf } from './result/table.js'
+import { counted, quoted } from './words.js'
 
 const MAX_VALUES = 1 << 22
 const ROWS_SHOWN = 20
+const ROWS_BETWEEN_PAUSES = 1 << 16
 
-export const averageFields = z.strictObject({
-  column: text,
-  length: whole(1, MAX_VALUES),
-  weightColumn: text.optional(),
-  decimals: whole(0, 18).default(6),
-  maxValue: whole(1, 1e15).default(1000),
-  maxWeight: whole(1, 1e12).default(1e6),
-})
+const fields = {
+  column: field.column({ label: 'Column' }),
+  length: field.whole({
+    label: 'Length',
+    help: 'The number of values at each site.',
+    min: 1,
+    max: MAX_VALUES,
+  }),
+  weightColumn: field.column({
+    label: 'Weight',
+    help: "Its first row has the site's weight.",
+    isOptional: true,
+    none: 'Equal weights',
+  }),
+  decimals: field.whole({ label: 'Decimals', min: 0, max: 18, default: 6, isAdvanced: true }),
+  maxValue: field.whole({ label: 'Largest magnitude', min: 1, max: 1e15, default: 1000 }),
+  maxWeight: field.whole({ label: 'Largest weight', min: 1, max: 1e12, default: 1e6, isAdvanced: true }),
+}
 
-export function average(settings: z.output<typeof averageFields>): Recipe {
-  const { column, length, weightColumn, decimals, maxValue, maxWeight } = settings
+type Settings = SettingsOf<typeof fields>
+
+/** The weight is given as large as the terms can be, so that the error of an approximate sum does not reach it. */
+const weightUnitOf = ({ maxValue, decimals }: Settings): bigint => BigInt(maxValue) * powerOfTen(decimals)
+
+function tally(settings: Settings): SiteTally<Numbers> {
+  const { length, weightColumn, decimals, maxValue, maxWeight } = settings
   const unit = powerOfTen(decimals)
-  // The weight is sent as large as the terms can be, so that CKKS's rounding of those does not reach it.
-  const weightUnit = BigInt(maxValue) * unit
-  const max = weightUnit * BigInt(weightColumn ? maxWeight : 1)
-  const weightOf = (values: readonly Figure[]): bigint => divideRounded(values[length] ?? 0n, weightUnit)
-  const meanAt = (values: readonly Figure[], i: number): Fraction | null =>
-    weightOf(values) > 0n ? new Fraction(divideRounded(values[i] ?? 0n, weightOf(values)), unit) : null
-
+  const terms: bigint[] = []
+  let weight = weightColumn ? undefined : 1n
   return {
-    settings,
-    reveals: weightColumn
-      ? `the mean of the contributing sites' vectors of ${length} values in the column ${quote(column)}, weighted by ${quote(weightColumn)}, and the sum of their weights`
-      : `the mean of the contributing sites' vectors of ${length} values in the column ${quote(column)}`,
-    circuit: (inputs) => ({ sums: inputs.sumOfAll('terms', { length: length + 1, max }) }),
-    exact: false,
-    input: 'terms',
-    columns: [column, ...(weightColumn ? [weightColumn] : [])].map(
-      (name): TableColumn => ({ name, type: 'number' }),
-    ),
-
-    tally() {
-      const terms: bigint[] = []
-      let weight = weightColumn ? undefined : 1n
-      return {
-        add([cell, given], place) {
-          if (typeof given === 'object') {
-            if (given.scale > 0 || given.digits < 0n || given.digits > maxWeight) {
-              throw invalidData(
-                place(1),
-                `the weight must be a whole number from 0 to ${maxWeight}. Correct it, or raise "maxWeight" in the job file.`,
-              )
-            }
-            weight ??= given.digits
-            if (given.digits !== weight)
-              throw invalidData(
-                place(1),
-                'a site has one weight. Give it in the first row, and repeat it or leave the cell empty below.',
-              )
-          }
-          if (weight === undefined) throw invalidData(place(1), "the first row must give the site's weight.")
-          // A site without samples has no values to give.
-          const value = weight === 0n ? { digits: 0n, scale: 0 } : cell
-          if (typeof value !== 'object')
-            throw invalidData(place(0), 'the value is missing, and a vector needs all of its values.')
-          if (terms.length === length)
-            throw invalidData(
-              place(0),
-              `the job's vector has only ${length} values. Check "length" in the job file.`,
-            )
-          const divisor = powerOfTen(value.scale)
-          if ((value.digits < 0n ? -value.digits : value.digits) > BigInt(maxValue) * divisor) {
-            throw invalidData(
-              place(0),
-              `the value is beyond ±${maxValue}. Correct it, or raise "maxValue" in the job file.`,
-            )
-          }
-          terms.push(divideRounded(weight * value.digits * unit, divisor))
-          return undefined
-        },
-        finish(file) {
-          if (terms.length < length || weight === undefined) {
-            throw new MheError(
-              'INVALID_DATA',
-              `${file} has ${terms.length} value(s), and the job's vector has ${length}. Give one in each row.`,
-            )
-          }
-          terms.push(weight * weightUnit)
-          return { values: terms, notes: [`This site's vector has the weight ${weight}.`] }
-        },
+    add([cell, given], place) {
+      if (typeof given === 'object') {
+        if (given.scale > 0 || given.digits < 0n || given.digits > maxWeight) {
+          throw invalidData(
+            place(1),
+            `the weight must be a whole number from 0 to ${maxWeight}. Correct it, or raise "maxWeight" in the job file.`,
+          )
+        }
+        weight ??= given.digits
+        if (given.digits !== weight)
+          throw invalidData(
+            place(1),
+            'a site has one weight. Give it in the first row, and repeat it or leave the cell empty below.',
+          )
       }
+      if (weight === undefined) throw invalidData(place(1), "the first row must give the site's weight.")
+      // A site without samples has no values to give.
+      const value = weight === 0n ? { digits: 0n, scale: 0 } : cell
+      if (typeof value !== 'object')
+        throw invalidData(place(0), 'the value is missing, and a vector needs all of its values.')
+      if (terms.length === length)
+        throw invalidData(
+          place(0),
+          `the job's vector has only ${length} values. Check "length" in the job file.`,
+        )
+      const divisor = powerOfTen(value.scale)
+      if ((value.digits < 0n ? -value.digits : value.digits) > BigInt(maxValue) * divisor) {
+        throw invalidData(
+          place(0),
+          `the value is beyond ±${maxValue}. Correct it, or raise "maxValue" in the job file.`,
+        )
+      }
+      terms.push(divideRounded(weight * value.digits * unit, divisor))
+      return undefined
     },
-
-    text(values) {
-      const rows = Array.from({ length: Math.min(length, ROWS_SHOWN) }, (_, i) => [
-        String(i + 1),
-        meanAt(values, i)?.toFixed(decimals) ?? '-',
-      ])
-      const rest =
-        length > ROWS_SHOWN ? [`${length - ROWS_SHOWN} more values follow; --json prints them all.`] : []
-      return [
-        { header: ['row', `mean of ${column}`], rows, labels: 0 },
-        ...rest,
-        `Total weight: ${weightOf(values)}`,
-      ]
+    finish(file) {
+      if (terms.length < length || weight === undefined) {
+        throw new MheError(
+          'INVALID_DATA',
+          `${file} has ${terms.length} value(s), and the job's vector has ${length}. Give one in each row.`,
+        )
+      }
+      terms.push(weight * weightUnitOf(settings))
+      return { data: terms, notes: [`This site's vector has the weight ${weight}.`] }
     },
-
-    sheet: (values) => [
-      ['row', `mean of ${column}`],
-      ...Array.from({ length }, (_, i) => [i + 1, meanAt(values, i)]),
-    ],
-
-    json: (values) => ({
-      column,
-      weight: new Fraction(weightOf(values)),
-      mean: Array.from({ length }, (_, i) => meanAt(values, i)),
-    }),
   }
 }
+
+function plotOf(length: number, weight: bigint, title: string): Plot {
+  if (weight <= 0n) return { mark: 'none', caption: ['The total weight is 0, so there is no mean to draw.'] }
+  return length <= ROWS_SHOWN
+    ? {
+        mark: 'rows',
+        table: 'means',
+        label: 'row',
+        bar: 'mean',
+        title,
+        caption: ['The mean vector, value by value.'],
+      }
+    : {
+        mark: 'line',
+        table: 'means',
+        x: 'row',
+        y: 'mean',
+        caption: ['The mean vector, in the order of its rows.'],
+      }
+}
+
+export const average = defineAnalysis({
+  name: 'average',
+  title: "Mean of the sites' vectors",
+  fields,
+  reveals: ({ column, length, weightColumn }) =>
+    `the mean of the contributing sites' vectors of ${length} values in the column ${quote(column)}` +
+    (weightColumn ? `, weighted by ${quote(weightColumn)}, and the sum of their weights` : ''),
+  tally,
+
+  async run(pool, settings) {
+    const { column, length, weightColumn, decimals, maxWeight } = settings
+    const weightUnit = weightUnitOf(settings)
+    const sums = await pool.sum({
+      step: 'pooling',
+      length: length + 1,
+      max: weightUnit * BigInt(weightColumn ? maxWeight : 1),
+      values: (terms) => terms,
+      isApproximate: true,
+    })
+    const weight = divideRounded(at(sums, length), weightUnit)
+    const means: (string | null)[] = []
+    for (let i = 0; i < length; i++) {
+      if ((i + 1) % ROWS_BETWEEN_PAUSES === 0) await breathe()
+      means.push(weight > 0n ? spell({ digits: divideRounded(at(sums, i), weight), scale: decimals }) : null)
+    }
+    const label = `mean of ${column}`
+    const columns: Column[] = [
+      { name: 'row', type: 'count', values: means.map((_, i) => i + 1) },
+      { name: 'mean', type: 'exact', label, decimals, values: means },
+    ]
+    return {
+      question: `What is the mean of the sites’ vectors of ${counted(length, 'value')} in ${quoted(column)}${weightColumn ? `, weighted by ${quoted(weightColumn)}` : ''}?`,
+      tables: [
+        { name: 'means', columns, mostRowsShown: ROWS_SHOWN },
+        tableOf('total', { weight: 'exact' }, [{ weight }], { isHidden: true }),
+      ],
+      summary: [`Total weight: ${weight}`],
+      plots: [plotOf(length, weight, label)],
+    }
+  },
+})

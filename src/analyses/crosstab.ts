@@ -1,56 +1,42 @@
 // Counts by two columns of categories, with Pearson's test. No margin is opened: it would give a withheld cell away.
-import { z } from 'zod'
 import { at, quote } from '../../protocols/base/errors.js'
 import { foldName } from '../tables/cells/names.js'
+import { defineAnalysis } from './define/analysis.js'
+import { type AnalysisField, field } from './define/fields.js'
+import { NO_VALUE, positionsOf } from './define/tally.js'
 import {
   type ChiSquaredTest,
   COUNT_RANGE,
   chiSquaredTest,
   NO_TEST,
-  noteLines,
   testLines,
+  testTable,
   total,
-  WITHHELD,
-} from './counting.js'
-import { NO_VALUE, names, positionsOf, quoteAll, text } from './kind.js'
-import type { Study } from './study.js'
+} from './math/counting.js'
+import { WITHHELD } from './result/result.js'
+import { tableOf } from './result/table.js'
+import { quoteAll, quoted, sentences, smallCount } from './words.js'
 
 const MAX_CELLS = 10_000
 /** The usual rule of thumb, below which R warns too. */
 const LEAST_EXPECTED = 5
 
-const side = z.strictObject(
-  { column: text, categories: names(1000) },
-  {
-    error: ({ code }) =>
-      code === 'invalid_type'
-        ? 'expected a column and its categories, such as { column: sex, categories: [0, 1] }'
-        : undefined,
-  },
-)
+const side = (label: string): AnalysisField<{ readonly column: string; readonly categories: string[] }> =>
+  field.group({
+    label,
+    fields: {
+      column: field.column({ label }),
+      categories: field.categories({ label: 'Categories', of: 'column' }),
+    },
+    expected: 'expected a column and its categories, such as { column: sex, categories: [0, 1] }',
+  })
 
-export const crosstabFields = z
-  .strictObject({ rows: side, columns: side })
-  .refine(
-    ({ rows, columns }) => foldName(rows.column) !== foldName(columns.column),
-    'rows and columns name the same column. To count by one column, use the type histogram',
-  )
-  .refine(
-    ({ rows, columns }) => rows.categories.length * columns.categories.length <= MAX_CELLS,
-    `the table may have ${MAX_CELLS} cells at most`,
-  )
-
-export interface CrosstabResult {
-  readonly counts: readonly (readonly (number | null)[])[]
-  readonly test: ChiSquaredTest
-  readonly notes: readonly string[]
-}
-
-async function pearson(counts: readonly number[][]): Promise<Omit<CrosstabResult, 'counts'>> {
+async function pearson(counts: readonly number[][]): Promise<{ test: ChiSquaredTest; notes: string[] }> {
   const rowTotals = counts.map(total)
   const columnTotals = at(counts, 0).map((_, j) => total(counts.map((row) => at(row, j))))
   const filled = (totals: number[]): number[] => totals.flatMap((sum, i) => (sum > 0 ? [i] : []))
-  const [rows, columns] = [filled(rowTotals), filled(columnTotals)]
+  const rows = filled(rowTotals)
+  const columns = filled(columnTotals)
   if (rows.length < 2 || columns.length < 2)
     return {
       test: NO_TEST,
@@ -58,7 +44,8 @@ async function pearson(counts: readonly number[][]): Promise<Omit<CrosstabResult
     }
 
   const n = total(rowTotals)
-  let [chiSquared, sparse] = [0, 0]
+  let chiSquared = 0
+  let sparse = 0
   for (const i of rows) {
     for (const j of columns) {
       const expected = (at(rowTotals, i) * at(columnTotals, j)) / n
@@ -77,82 +64,80 @@ async function pearson(counts: readonly number[][]): Promise<Omit<CrosstabResult
   return { test: await chiSquaredTest(chiSquared, (rows.length - 1) * (columns.length - 1)), notes }
 }
 
-export function crosstab(
-  settings: z.output<typeof crosstabFields>,
-  minRows: number,
-): Study<Float64Array, CrosstabResult> {
-  const { rows, columns } = settings
-  const width = columns.categories.length
-  const length = rows.categories.length * width
-  const [rowOf, columnOf] = [positionsOf(rows.categories), positionsOf(columns.categories)]
-  const header = [rows.column, ...columns.categories.map((name) => `${columns.column}=${name}`)]
+export const crosstab = defineAnalysis({
+  name: 'crosstab',
+  title: 'Counts by two columns',
+  fields: { rows: side('Rows by'), columns: side('Columns by') },
+  check({ rows, columns }) {
+    if (foldName(rows.column) === foldName(columns.column))
+      return 'rows and columns name the same column. To count by one column, use the type histogram'
+    const cells = rows.categories.length * columns.categories.length
+    return cells > MAX_CELLS ? `the table may have ${MAX_CELLS} cells at most` : undefined
+  },
 
-  return {
-    settings: { rows, columns },
-    reveals:
-      `how many rows, of all contributing sites together, have each pair of a ${quote(rows.column)} among ` +
-      `${quoteAll(rows.categories)} and a ${quote(columns.column)} among ${quoteAll(columns.categories)}` +
-      (minRows > 1
-        ? `. Of a count from 1 to ${minRows - 1} it learns only that it is that small, and no total is opened. ` +
-          'A count of 0 is shown. Totals that are known from elsewhere can give a withheld count away'
-        : ''),
-    most: { sums: 1, tests: 1 },
-    columns: [rows, columns].map(({ column, categories }) => ({
-      name: column,
-      type: 'text',
-      categories,
-      mustMatch: true,
-    })),
+  reveals: ({ rows, columns }, minRows) =>
+    `how many rows, of all contributing sites together, have each pair of a ${quote(rows.column)} among ` +
+    `${quoteAll(rows.categories)} and a ${quote(columns.column)} among ${quoteAll(columns.categories)}` +
+    (minRows > 1
+      ? '. No total is opened, but totals that are known from elsewhere can give a withheld count away. ' +
+        'A count of 0 is shown, so if the job covers only one person or a few, the withheld cells show their categories'
+      : ''),
+  withholds: (_, minRows) => `a count that is ${smallCount(minRows)} is withheld, and with it the test`,
 
-    tally() {
-      const data = new Float64Array(length)
-      return {
-        add([first, second]) {
-          if (first === undefined || second === undefined) return NO_VALUE
-          const [row, column] = [rowOf.get(first), columnOf.get(second)]
-          if (row === undefined || column === undefined) return 'are in no listed category'
-          data[row * width + column] = at(data, row * width + column) + 1
-          return undefined
-        },
-        finish: () => ({ data }),
-      }
-    },
-
-    async run(pool) {
-      const sums = await pool.sumUnlessSmall(
-        { step: 'counts', length, ...COUNT_RANGE, values: (data) => data },
-        { length, counts: (data) => data },
-        (position) => position,
-      )
-      const counts = rows.categories.map((_, i) =>
-        sums.slice(i * width, (i + 1) * width).map((sum) => (sum === null ? null : Number(sum))),
-      )
-      if (!sums.includes(null)) return { counts, ...(await pearson(counts.map((row) => row.map(Number)))) }
-      const note = `Counts from 1 to ${minRows - 1} are withheld, and so is the test. To get it, list only categories with more rows.`
-      return { counts, test: NO_TEST, notes: [note] }
-    },
-
-    text: ({ counts, test, notes }) => [
-      {
-        header,
-        rows: counts.map((row, i) => [at(rows.categories, i), ...row.map((count) => `${count ?? WITHHELD}`)]),
-        labels: 1,
+  tally({ rows, columns }) {
+    const width = columns.categories.length
+    const rowOf = positionsOf(rows.categories)
+    const columnOf = positionsOf(columns.categories)
+    const data = new Float64Array(rows.categories.length * width)
+    return {
+      add([first, second]) {
+        if (first === undefined || second === undefined) return NO_VALUE
+        const row = rowOf.get(first)
+        const column = columnOf.get(second)
+        if (row === undefined || column === undefined) return 'are in no listed category'
+        data[row * width + column] = at(data, row * width + column) + 1
+        return undefined
       },
-      ...testLines("Pearson's test", test),
-      ...noteLines(notes),
-    ],
+      finish: () => ({ data }),
+    }
+  },
 
-    json: ({ counts, test, notes }) => ({
-      counts: Object.fromEntries(
-        counts.map((row, i) => [
-          at(rows.categories, i),
-          Object.fromEntries(row.map((count, j) => [at(columns.categories, j), count])),
-        ]),
-      ),
-      ...test,
+  async run(pool, { rows, columns }) {
+    const { minRows } = pool
+    const width = columns.categories.length
+    const length = rows.categories.length * width
+    const sums = await pool.sumUnlessSmall(
+      { step: 'counts', length, ...COUNT_RANGE, values: (data) => data },
+      { length, counts: (data) => data },
+      (position) => position,
+    )
+    const isWithheld = sums.includes(null)
+    const withheld = `Counts from 1 to ${minRows - 1} are withheld, and so is the test. To get it, list only categories with more rows.`
+    const { test, notes } = isWithheld
+      ? { test: NO_TEST, notes: [withheld] }
+      : await pearson(rows.categories.map((_, i) => sums.slice(i * width, (i + 1) * width).map(Number)))
+
+    const counts = tableOf(
+      'counts',
+      {
+        row: { type: 'text', label: rows.column },
+        column: { type: 'text', label: columns.column },
+        count: 'count',
+      },
+      sums.map((count, i) => ({
+        row: at(rows.categories, Math.floor(i / width)),
+        column: at(columns.categories, i % width),
+        count: count ?? WITHHELD,
+      })),
+      { spread: { down: 'row', across: 'column', cells: 'count' } },
+    )
+    const caption = sentences(isWithheld && `A dashed cell is withheld: its count is ${smallCount(minRows)}.`)
+    return {
+      question: `How many rows have each pair of ${quoted(rows.column)} and ${quoted(columns.column)}, and are the two related?`,
+      tables: [counts, testTable(test)],
+      summary: testLines("Pearson's test", test),
       notes,
-    }),
-
-    sheet: ({ counts }) => [header, ...counts.map((row, i) => [at(rows.categories, i), ...row])],
-  }
-}
+      plots: [{ mark: 'heat', table: 'counts', down: 'row', across: 'column', count: 'count', caption }],
+    }
+  },
+})

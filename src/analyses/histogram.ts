@@ -1,59 +1,49 @@
 // Counts over listed categories or bins, and one more count for whatever falls outside them.
-import { z } from 'zod'
 import { at, listNames, quote } from '../../protocols/base/errors.js'
-import { type Decimal, isBelow } from '../tables/cells/numbers.js'
-import {
-  type Figure,
-  maxRows,
-  NO_VALUE,
-  names,
-  positionsOf,
-  quoteAll,
-  type Recipe,
-  text,
-  toDecimal,
-  tooManyRows,
-  WITHHELD,
-} from './kind.js'
-import { Fraction, type Json } from './render.js'
+import type { Decimal } from '../tables/cells/numbers.js'
+import { defineAnalysis } from './define/analysis.js'
+import { type Edge, field, isLower, type SettingsOf } from './define/fields.js'
+import type { Numbers } from './define/pool.js'
+import { NO_VALUE, positionsOf, type SiteTally, tooManyRows } from './define/tally.js'
+import { maxRows } from './define/usual-fields.js'
+import { spell } from './math/fraction.js'
+import type { Plot } from './result/plots.js'
+import { WITHHELD } from './result/result.js'
+import { tableOf } from './result/table.js'
+import { counted, quoteAll, quoted, sentences, smallCount } from './words.js'
 
 const MAX_BARS = 10_000
-const BAR_WIDTH = 40n
 
-type Edge = Decimal | '-inf' | 'inf'
+const fields = {
+  column: field.column({ label: 'Column' }),
+  categories: field.categories({ label: 'Categories', of: 'column', isOptional: true, most: MAX_BARS }),
+  bins: field.edges({
+    label: 'Edges of the ranges',
+    help: 'Rising, such as 30, 40, 50, inf.',
+    isOptional: true,
+    insteadOf: 'categories',
+    most: MAX_BARS + 1,
+  }),
+  maxRows,
+}
 
-const isLower = (a: Edge, b: Edge): boolean =>
-  typeof a === 'object' && typeof b === 'object' ? isBelow(a, b) : a !== b && (a === '-inf' || b === 'inf')
+type Settings = SettingsOf<typeof fields>
 
-/** An open end, as YAML, R, Python or JavaScript spells it. */
-const INFINITE = /^([-−+]?)(?:\.?inf|infinity|∞)$/i
+const spellEdge = (edge: Edge): string => (typeof edge === 'object' ? spell(edge) : edge)
 
-const edge = text.transform((value, context): Edge => {
-  const sign = INFINITE.exec(value)?.[1]
-  if (sign === undefined) return toDecimal(value, context)
-  return /[-−]/.test(sign) ? '-inf' : 'inf'
-})
-
-export const histogramFields = z
-  .strictObject({
-    column: text,
-    categories: names(MAX_BARS).optional(),
-    bins: z
-      .array(edge)
-      .min(2)
-      .max(MAX_BARS + 1)
-      .refine(
-        (edges) => edges.every((each, i) => i === 0 || isLower(at(edges, i - 1), each)),
-        'the edges must rise',
-      )
-      .optional(),
-    maxRows,
+function labelsOf({ categories, bins = [] }: Settings): string[] {
+  const edges = bins.map(spellEdge)
+  const ranges = edges.slice(1).map((upper, i) => {
+    const isClosed = i === edges.length - 2 && upper !== 'inf'
+    return `${edges[i] === '-inf' ? '(' : '['}${edges[i]}, ${upper}${isClosed ? ']' : ')'}`
   })
-  .refine(({ categories, bins }) => !categories !== !bins, 'give either categories or bins')
+  return categories ?? ranges
+}
 
 /** A bin holds its lower edge. The last holds its upper edge too. */
 function binOf(edges: readonly Edge[], value: Decimal): number | undefined {
-  let [low, high] = [0, edges.length - 1]
+  let low = 0
+  let high = edges.length - 1
   if (isLower(value, at(edges, low)) || isLower(at(edges, high), value)) return undefined
   while (high - low > 1) {
     const middle = (low + high) >> 1
@@ -63,89 +53,89 @@ function binOf(edges: readonly Edge[], value: Decimal): number | undefined {
   return low
 }
 
-const countOf = (figure: Figure = null): number | null => (figure === null ? null : Number(figure))
-
-export function histogram({
-  column,
-  categories,
-  bins = [],
-  maxRows,
-}: z.output<typeof histogramFields>): Recipe {
-  const edges = bins.map((each) => (typeof each === 'object' ? Fraction.of(each) : each))
-  const labels =
-    categories ??
-    edges.slice(1).map((upper, i) => {
-      const isClosed = i === edges.length - 2 && upper !== 'inf'
-      return `${edges[i] === '-inf' ? '(' : '['}${edges[i]}, ${upper}${isClosed ? ']' : ')'}`
-    })
+function tally({ categories, bins = [], maxRows }: Settings): SiteTally<Numbers> {
   const categoryOf = positionsOf(categories)
-  // JSON has no infinity.
-  const limitAt = (i: number): Json => (edges[i] instanceof Fraction ? edges[i] : null)
-
+  const other = categories?.length ?? bins.length - 1
+  const counts = new Float64Array(other + 1)
+  let firstOther = ''
   return {
-    settings: { column, categories, bins: edges.map(String), maxRows },
-    reveals:
-      `how many rows, of all contributing sites together, have their ${quote(column)} in each of ` +
-      `${categories ? quoteAll(labels) : listNames(labels)}, and how many have another value`,
-    circuit: (inputs) => ({
-      counts: inputs.sumOfAll('counts', { length: labels.length + 1, min: 0, max: maxRows }),
+    add([cell], place) {
+      if (cell === undefined) return NO_VALUE
+      const bar = (typeof cell === 'string' ? categoryOf.get(cell) : binOf(bins, cell)) ?? other
+      if (bar === other) firstOther ||= place(0)
+      counts[bar] = at(counts, bar) + 1
+      if (at(counts, bar) > maxRows) throw tooManyRows(place(0), maxRows)
+      return undefined
+    },
+    finish: () => ({
+      data: counts,
+      notes: firstOther ? [`${counts.at(-1)} row(s) count as "other". The first is at ${firstOther}.`] : [],
     }),
-    exact: true,
-    cells: { length: labels.length + 1, min: 0, max: maxRows, width: 1 },
-
-    input: 'counts',
-    columns: [{ name: column, type: categories ? 'text' : 'number', categories, mustMatch: true }],
-
-    tally() {
-      const counts = new Float64Array(labels.length + 1)
-      let firstOther = ''
-      return {
-        add([cell], place) {
-          if (cell === undefined) return NO_VALUE
-          const bar = (typeof cell === 'string' ? categoryOf.get(cell) : binOf(bins, cell)) ?? labels.length
-          if (bar === labels.length) firstOther ||= place(0)
-          counts[bar] = at(counts, bar) + 1
-          if (at(counts, bar) > maxRows) throw tooManyRows(place(0), maxRows)
-          return undefined
-        },
-        finish: () => ({
-          values: counts,
-          notes: firstOther
-            ? [`${counts.at(-1)} row(s) count as "other". The first is at ${firstOther}.`]
-            : [],
-        }),
-      }
-    },
-
-    text(values) {
-      const most = BigInt(Math.max(1, ...values.map(Number)))
-      // In eighths of a character, rounded up so that no count but zero is invisible.
-      const bar = (count: bigint): string => {
-        const eighths = Number((count * BAR_WIDTH * 8n + most - 1n) / most)
-        return '█'.repeat(eighths >> 3) + ' ▏▎▍▌▋▊▉'.charAt(eighths & 7)
-      }
-      const rows = [...labels, '(other)'].map((label, i) => [label, String(values[i] ?? WITHHELD)])
-      return [{ header: [column, 'count'], rows, labels: 1, bars: values.map((count) => bar(count ?? 0n)) }]
-    },
-
-    sheet: (values) => [
-      [column, 'count'],
-      ...[...labels, '(other)'].map((label, i) => [label, countOf(values[i])]),
-    ],
-
-    json(values): Record<string, Json> {
-      const other = countOf(values.at(-1))
-      if (categories)
-        return {
-          column,
-          counts: Object.fromEntries(labels.map((label, i) => [label, countOf(values[i])])),
-          other,
-        }
-      return {
-        column,
-        bins: labels.map((_, i) => ({ from: limitAt(i), to: limitAt(i + 1), count: countOf(values[i]) })),
-        other,
-      }
-    },
   }
 }
+
+function plotOf({ column, bins }: Settings, counts: readonly (bigint | null)[], minRows: number): Plot {
+  const small = `A withheld count is ${smallCount(minRows)}, and has no bar.`
+  if (!bins) {
+    const caption = sentences(`Rows by ${quoted(column)}.`, counts.includes(null) && small)
+    return { mark: 'rows', table: 'counts', label: 'label', bar: 'count', title: 'rows', caption }
+  }
+  const other = counts.at(-1) ?? null
+  const caption = sentences(
+    `Rows by ${quoted(column)}. A bin holds its lower edge.`,
+    counts.slice(0, -1).includes(null) && small,
+    other === null && 'The count of rows outside all bins is withheld.',
+    other !== null && other > 0n && `Outside all bins, and not drawn: ${counted(Number(other), 'row')}.`,
+  )
+  const rows = [0, counts.length - 1] as const
+  return {
+    mark: 'bins',
+    table: 'counts',
+    rows,
+    from: 'from',
+    to: 'to',
+    count: 'count',
+    title: column,
+    caption,
+  }
+}
+
+export const histogram = defineAnalysis({
+  name: 'histogram',
+  title: 'Counts by one column',
+  fields,
+  identity: ({ column, categories, bins = [], maxRows }) => ({ column, categories, bins, maxRows }),
+
+  reveals: (settings, minRows) =>
+    `how many rows, of all contributing sites together, have their ${quote(settings.column)} in each of ` +
+    `${settings.categories ? quoteAll(settings.categories) : listNames(labelsOf(settings))}, and how many have another value` +
+    (minRows > 1
+      ? '. A count of 0 is shown, so if the job covers only one person or a few, the withheld counts show where their values lie'
+      : ''),
+  withholds: (_, minRows) => `a count that is ${smallCount(minRows)} is withheld`,
+  tally,
+
+  async run(pool, settings) {
+    const { column, bins = [], maxRows } = settings
+    const labels = [...labelsOf(settings), '(other)']
+    const { length } = labels
+    const counts = await pool.sumUnlessSmall(
+      { step: 'pooling', length, min: 0, max: maxRows, values: (own) => own },
+      { length, counts: (own) => own },
+      (position) => position,
+    )
+    const limits = bins.map((edge) => (typeof edge === 'object' ? spell(edge) : null))
+    const rows = labels.map((label, i) => ({
+      label,
+      ...(i < length - 1 && { from: limits[i], to: limits[i + 1] }),
+      count: counts[i] ?? WITHHELD,
+    }))
+    const limit = { type: 'exact', isHidden: true } as const
+    const heads = { label: { type: 'text', label: column }, from: limit, to: limit, count: 'count' } as const
+    return {
+      question: `How many rows are in each ${settings.bins ? 'range' : 'category'} of ${quoted(column)}?`,
+      tables: [tableOf('counts', heads, rows, { bars: 'count' })],
+      plots: [plotOf(settings, counts, pool.minRows)],
+    }
+  },
+})

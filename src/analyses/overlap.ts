@@ -1,66 +1,90 @@
-// How many codes occur at every site. Each site marks its codes with 1; the marks are multiplied
-// and summed under encryption, so that nobody learns which codes they are.
-import { z } from 'zod'
+// How many codes occur at every site. Each site marks its codes, and the pool counts the common marks
+// without opening which they are.
 import { quote } from '../../protocols/base/errors.js'
 import type { Decimal } from '../tables/cells/numbers.js'
-import { NO_VALUE, names, positionsOf, type Recipe, text, whole } from './kind.js'
+import { defineAnalysis } from './define/analysis.js'
+import { field, type SettingsOf } from './define/fields.js'
+import type { Numbers } from './define/pool.js'
+import { NO_VALUE, positionsOf, type SiteTally } from './define/tally.js'
+import { tableOf } from './result/table.js'
+import { quoted } from './words.js'
 
 const MAX_CODES = 1 << 20
-const code = whole(0, Number.MAX_SAFE_INTEGER)
+const CODE_RANGE = { min: 0, max: Number.MAX_SAFE_INTEGER }
+const NO_RANGE = { from: 0, to: 0 }
 
-export const overlapFields = z
-  .strictObject({
-    column: text,
-    codes: names(MAX_CODES).optional(),
-    range: z
-      .strictObject({ from: code, to: code })
-      .refine(
-        ({ from, to }) => from <= to && to - from < MAX_CODES,
-        `a range holds from 1 to ${MAX_CODES} codes`,
-      )
-      .optional(),
-  })
-  .refine(({ codes, range }) => !codes !== !range, 'give either codes or range')
+const fields = {
+  column: field.column({ label: 'Column' }),
+  codes: field.categories({
+    label: 'Codes',
+    of: 'column',
+    isOptional: true,
+    mayMatchNone: true,
+    most: MAX_CODES,
+  }),
+  range: field.group({
+    label: 'A range of whole numbers',
+    isOptional: true,
+    insteadOf: 'codes',
+    fields: {
+      from: field.whole({ label: 'From', ...CODE_RANGE }),
+      to: field.whole({ label: 'To', ...CODE_RANGE }),
+    },
+    check: ({ from, to }) =>
+      from <= to && to - from < MAX_CODES ? undefined : `a range holds from 1 to ${MAX_CODES} codes`,
+  }),
+}
 
-export function overlap(settings: z.output<typeof overlapFields>): Recipe {
-  const { column, codes, range: { from, to } = { from: 0, to: 0 } } = settings
-  const length = codes?.length ?? to - from + 1
-  const agreed = codes ? `the ${length} listed codes` : `the ${length} codes from ${from} to ${to}`
+type Settings = SettingsOf<typeof fields>
+
+const lengthOf = ({ codes, range = NO_RANGE }: Settings): number => codes?.length ?? range.to - range.from + 1
+
+function agreed(settings: Settings): string {
+  const { range } = settings
+  return `the ${lengthOf(settings)} ${range ? `codes from ${range.from} to ${range.to}` : 'listed codes'}`
+}
+
+function tally(settings: Settings): SiteTally<Numbers> {
+  const { from, to } = settings.range ?? NO_RANGE
   const inRange = ({ digits, scale }: Decimal): number | undefined =>
     scale === 0 && digits >= from && digits <= to ? Number(digits) - from : undefined
-
+  const marks = new Uint8Array(lengthOf(settings))
+  const listed = positionsOf(settings.codes)
   return {
-    settings,
-    reveals: `one number: how many of ${agreed} occur in the column ${quote(column)} at every contributing site. It does not learn which codes they are, unless the number is all of them`,
-    circuit: (inputs) => ({ overlap: inputs.productOfAll('marks', { length, min: 0, max: 1 }).sum() }),
-    exact: true,
-
-    input: 'marks',
-    columns: [{ name: column, type: codes ? 'text' : 'number', categories: codes }],
-
-    tally() {
-      const marks = new Uint8Array(length)
-      const listed = positionsOf(codes)
-      return {
-        add([cell]) {
-          if (cell === undefined) return NO_VALUE
-          const position = typeof cell === 'string' ? listed.get(cell) : inRange(cell)
-          if (position === undefined) return 'have a code that the job does not list'
-          marks[position] = 1
-          return undefined
-        },
-        finish: () => ({ values: marks }),
-      }
+    add([cell]) {
+      if (cell === undefined) return NO_VALUE
+      const position = typeof cell === 'string' ? listed.get(cell) : inRange(cell)
+      if (position === undefined) return 'have a code that the job does not list'
+      marks[position] = 1
+      return undefined
     },
-
-    own: (marks) => [BigInt([...marks].filter(Boolean).length)],
-    text: ([count], isOwn) => [
-      `Of ${agreed}, ${count} occur(s) at ${isOwn ? 'this' : 'every contributing'} site.`,
-    ],
-    sheet: ([count]) => [
-      ['column', 'overlap', 'codes'],
-      [column, Number(count), length],
-    ],
-    json: ([count]) => ({ column, overlap: Number(count), codes: length }),
+    finish: () => ({ data: marks }),
   }
 }
+
+export const overlap = defineAnalysis({
+  name: 'overlap',
+  title: 'Codes that every site has',
+  fields,
+  reveals: (settings) =>
+    `one number: how many of ${agreed(settings)} occur in the column ${quote(settings.column)} at every contributing site. It does not learn which codes they are, unless the number is all of them`,
+  tally,
+
+  async run(pool, settings) {
+    const length = lengthOf(settings)
+    const common = await pool.countCommon({ step: 'pooling', length, marks: (marks) => marks })
+    const rows = [
+      { where: 'at every site', codes: common },
+      { where: 'at some sites, or none', codes: length - common },
+    ]
+    const caption = ['The agreed codes. Only their number was decrypted, and not which they are.']
+    return {
+      question: `How many of the agreed codes occur in ${quoted(settings.column)} at every contributing site?`,
+      tables: [tableOf('codes', { where: 'text', codes: 'count' }, rows, { isHidden: true })],
+      summary: [
+        `Of ${agreed(settings)}, ${common} occur(s) at ${pool.isPreview ? 'this' : 'every contributing'} site.`,
+      ],
+      plots: [{ mark: 'rows', table: 'codes', label: 'where', bar: 'codes', title: 'codes', caption }],
+    }
+  },
+})

@@ -4,8 +4,8 @@ import { quote } from '../../protocols/base/errors.js'
 import { foldName } from '../tables/cells/names.js'
 import { isBelow } from '../tables/cells/numbers.js'
 import type { Condition, Query } from '../tables/read.js'
-import { foldKey, isMap, names, text, toDecimal } from './kind.js'
-import { Fraction } from './render.js'
+import { foldKey, isMap, names, text, toDecimal } from './define/schemas.js'
+import { spell } from './math/fraction.js'
 
 const MAX_COLUMNS = 1000
 const MAX_VALUES = 10_000
@@ -80,8 +80,8 @@ const plain = (
   'length' in condition
     ? condition
     : {
-        min: condition.min && String(Fraction.of(condition.min)),
-        max: condition.max && String(Fraction.of(condition.max)),
+        min: condition.min && spell(condition.min),
+        max: condition.max && spell(condition.max),
       }
 
 /** What the id covers. JSON leaves out a field that is not stated, so such a job's id does not show it. */

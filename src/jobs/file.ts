@@ -1,24 +1,19 @@
-// Job files: a built-in job in JSON or YAML.
+// Job files: an analysis with its fields, in JSON or YAML.
 import { z } from 'zod'
-import { checkVersion, printable, quote } from '../../protocols/base/errors.js'
+import { checkVersion, invalidArgument, printable, quote } from '../../protocols/base/errors.js'
 import { MAX_POINTS } from '../../protocols/session/session.js'
-import { average, averageFields } from '../analyses/average.js'
-import { crosstab, crosstabFields } from '../analyses/crosstab.js'
-import { histogram, histogramFields } from '../analyses/histogram.js'
-import { foldKey, isMap, type Recipe, text, whole } from '../analyses/kind.js'
-import { overlap, overlapFields } from '../analyses/overlap.js'
-import { quantiles, quantilesFields } from '../analyses/quantiles/quantiles.js'
-import { regression, regressionFields } from '../analyses/regression/regression.js'
+import { BUILT_IN } from '../analyses/built-in.js'
+import { type Analysis, isAnalysis } from '../analyses/define/analysis.js'
+import type { FieldForm, FieldKind } from '../analyses/define/form.js'
+import { foldKey, isMap, text, whole } from '../analyses/define/schemas.js'
 import { selectionFields } from '../analyses/selection.js'
-import { stats, statsFields } from '../analyses/stats.js'
-import type { Study } from '../analyses/study.js'
-import { survival, survivalFields } from '../analyses/survival/survival.js'
 import { foldName } from '../tables/cells/names.js'
 import { readTextFile } from '../tables/files/disk.js'
 import { invitedField } from './invited/list.js'
 import { explainIssues, invalidJob, jobName, MAX_WAIT_SECONDS } from './job.js'
-import { TableJob } from './kinds/table-job.js'
-import { readYaml } from './kinds/yaml.js'
+import { isOneRoundType } from './one-round.js'
+import { TableJob } from './table-job.js'
+import { type Role, readYaml } from './yaml.js'
 
 export { TableJob }
 
@@ -28,34 +23,12 @@ const MAX_FILE_BYTES = 16 << 20
 export const DEFAULT_MIN_ROWS = 5
 export const MAX_MIN_ROWS = 1000
 
-interface Kind {
-  readonly fields: readonly string[]
-  readonly defaultMinRows: number
-  schema(minRows: number): z.ZodType<Recipe | Study<unknown, unknown>>
+export interface AnalysesOption {
+  /** Your own, from `defineAnalysis`, beside the built-in ones. A node runs no others. */
+  readonly analyses?: readonly Analysis[] | undefined
 }
 
-const kind = <Fields extends z.ZodObject>(
-  fields: Fields,
-  make: (settings: z.output<Fields>, minRows: number) => Recipe | Study<unknown, unknown>,
-  defaultMinRows = 0,
-): Kind => ({
-  fields: Object.keys(fields.shape),
-  defaultMinRows,
-  schema: (minRows) => fields.transform((settings) => make(settings, minRows)),
-})
-
-const kinds = new Map([
-  ['stats', kind(statsFields, stats)],
-  ['histogram', kind(histogramFields, histogram)],
-  ['overlap', kind(overlapFields, overlap)],
-  ['average', kind(averageFields, average)],
-  ['crosstab', kind(crosstabFields, crosstab, DEFAULT_MIN_ROWS)],
-  ['quantiles', kind(quantilesFields, quantiles, DEFAULT_MIN_ROWS)],
-  ['regression', kind(regressionFields, regression, DEFAULT_MIN_ROWS)],
-  ['survival', kind(survivalFields, survival, DEFAULT_MIN_ROWS)],
-])
-
-export const JOB_TYPES = [...kinds.keys()]
+export const JOB_TYPES = BUILT_IN.map(({ name }) => name)
 
 const common = z.object({
   version: whole(0, 1e9).default(VERSION),
@@ -70,6 +43,52 @@ const common = z.object({
   invited: invitedField.optional(),
 })
 
+const COMMON_ROLES: Record<string, Role> = {
+  name: 'title',
+  table: 'words',
+  sites: 'list',
+  missing: 'list',
+  where: 'list',
+  invited: { contributors: { name: 'title' } },
+}
+
+const ROLES: Record<FieldKind, Role | undefined> = {
+  column: 'words',
+  text: 'words',
+  columns: 'list',
+  categories: 'list',
+  categoriesByColumn: 'list',
+  list: 'list',
+  edges: 'numbers',
+  choice: undefined,
+  whole: undefined,
+  number: undefined,
+  group: undefined,
+}
+
+const rolesOf = (fields: Readonly<Record<string, FieldForm>>): Record<string, Role | undefined> =>
+  Object.fromEntries(
+    Object.entries(fields).map(([name, { kind, fields }]) => [name, fields ? rolesOf(fields) : ROLES[kind]]),
+  )
+
+/** The built-in analyses and then the user's own, once it is clear that a job file can tell them and their fields apart. */
+export function installed({ analyses = [] }: AnalysesOption = {}): Analysis[] {
+  if (!Array.isArray(analyses) || !analyses.every(isAnalysis))
+    invalidArgument('"analyses" must be a list of what defineAnalysis returns.')
+  const all = [...new Set([...BUILT_IN, ...analyses])]
+  for (const [i, { name, form }] of all.entries()) {
+    if (all.findIndex((other) => other.name === name) < i)
+      invalidArgument(`Two analyses are named ${name}. Rename yours.`)
+    const keys = [...Object.keys(common.shape), ...Object.keys(form.fields)]
+    const taken = keys.find((key, k) => keys.findIndex((other) => foldKey(other) === foldKey(key)) < k)
+    if (taken)
+      invalidArgument(
+        `The analysis ${name} cannot have the field ${taken}: its job files have one of that name already.`,
+      )
+  }
+  return all
+}
+
 /** In the words of someone who writes YAML. */
 export function explain(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.input === undefined) return 'it is missing'
@@ -83,31 +102,52 @@ export function explain(issue: z.core.$ZodRawIssue): string | undefined {
   return 'expected one value. Put it in straight quotes if it has a colon or brackets, or starts with a dash'
 }
 
+function stated(data: unknown, field: string): string {
+  const entries = isMap(data) ? Object.entries(data) : []
+  return String(
+    entries.find(([key, value]) => foldKey(key) === field && !BLANKS.includes(value))?.[1] ?? '',
+  ).trim()
+}
+
 /** Reads the text of a job file. `subject` names it in errors. */
-export function parseJob(source: string, subject = 'The job file'): TableJob {
+export function parseJob(
+  source: string,
+  { subject = 'The job file', ...own }: AnalysesOption & { readonly subject?: string } = {},
+): TableJob {
   const invalid = (reason: string): never => invalidJob(`${subject} is not valid: ${reason}.`)
-  const data = readYaml(source, invalid)
+  const analyses = installed(own)
+  const analysisOf = (data: unknown): Analysis | undefined => {
+    const type = foldName(stated(data, 'type'))
+    return analyses.find(({ name }) => name === type)
+  }
+  const data = readYaml(source, invalid, (data) => ({
+    ...COMMON_ROLES,
+    ...rolesOf(analysisOf(data)?.form.fields ?? {}),
+  }))
   if (!isMap(data)) {
     return invalid(
       'it must list fields, such as "type: stats", "name: payroll-march" and "columns: [salary]"',
     )
   }
 
-  const given = Object.entries(data).filter(([, value]) => !BLANKS.includes(value))
-  const fieldOf = (name: string): string =>
-    String(given.find(([key]) => foldKey(key) === name)?.[1] ?? '').trim()
-  if (fieldOf('version')) checkVersion('job file', Number(fieldOf('version')) || fieldOf('version'), VERSION)
-  const type = foldName(fieldOf('type'))
-  const chosen =
-    kinds.get(type) ?? invalid(`"type" must be one of ${[...kinds.keys()].join(', ')}, not ${quote(type)}`)
+  const version = stated(data, 'version')
+  if (version) checkVersion('job file', Number(version) || version, VERSION)
+  const analysis =
+    analysisOf(data) ??
+    invalid(
+      `"type" must be one of ${analyses.map(({ name }) => name).join(', ')}, not ${quote(foldName(stated(data, 'type')))}. ` +
+        'Any other analysis must be installed here, with --analyses',
+    )
 
-  const known = [...Object.keys(common.shape), ...chosen.fields]
+  const ownFields = Object.keys(analysis.form.fields)
+  const known = [...Object.keys(common.shape), ...ownFields]
   const fields = new Map<string, unknown>()
-  for (const [key, value] of given) {
+  for (const [key, value] of Object.entries(data)) {
+    if (BLANKS.includes(value)) continue
     const field = known.find((name) => foldKey(name) === foldKey(key))
     if (!field)
       return invalid(
-        `a ${type} job has no field ${quote(key)}. Its fields are ${known.filter((name) => name !== 'invited').join(', ')}`,
+        `a ${analysis.name} job has no field ${quote(key)}. Its fields are ${known.filter((name) => name !== 'invited').join(', ')}`,
       )
     if (fields.has(field)) invalid(`${field} is given twice`)
     fields.set(field, value)
@@ -117,13 +157,14 @@ export function parseJob(source: string, subject = 'The job file'): TableJob {
     const result = schema.safeParse(picked, { error: explain })
     return result.success ? result.data : invalid(explainIssues(result.error))
   }
-  const { minRows = chosen.defaultMinRows, ...options } = parse(common, known)
+  const isGuarded = analysis.withholds !== undefined && !isOneRoundType(analysis)
+  const { minRows = isGuarded ? DEFAULT_MIN_ROWS : 0, ...options } = parse(common, known)
   if (options.invited && options.sites) invalid('a job with invited contributors has no "sites"')
-  return new TableJob({ ...options, minRows }, type, parse(chosen.schema(minRows), chosen.fields), source)
+  return new TableJob({ ...options, minRows }, analysis, parse(analysis.schema, ownFields), source)
 }
 
 /** Reads a job file, in any encoding that people save text in. */
-export async function loadJob(path: string): Promise<TableJob> {
+export async function loadJob(path: string, { analyses }: AnalysesOption = {}): Promise<TableJob> {
   const source = await readTextFile(path, { maxBytes: MAX_FILE_BYTES, what: 'job file' })
-  return parseJob(source, `The job file "${printable(path)}"`)
+  return parseJob(source, { subject: `The job file "${printable(path)}"`, analyses })
 }

@@ -1,9 +1,10 @@
-// The entry `mhe-executor/testing`: make one step of one node misbehave.
+// The entry `mhe-executor/testing`: make one step of one node misbehave, or run an analysis on plain rows.
 import type { Executor } from '../../executor/executor.js'
 import type { ShareOverride } from '../../executor/participant/share-maker.js'
 import { abortable } from '../../protocols/base/abort.js'
 import type { Descriptor } from '../../protocols/session/descriptor.js'
 
+export { type PlainRun, type PlainSite, runAnalysis } from './analysis.js'
 export { exposeKey, type InputCiphertext, type InputPlace, type Lie, lie, unevenSlots } from './lies.js'
 
 /** Gets the honest share, and returns what the node signs and sends in its place: one share, or several. */

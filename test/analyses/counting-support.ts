@@ -1,8 +1,5 @@
-import { expect } from 'vitest'
-import { plainPool } from '../../src/analyses/plain-pool.js'
-import { formatJson, linesOf } from '../../src/analyses/render.js'
-import { fileSource } from '../../src/tables/files/source.js'
-import { readTable } from '../../src/tables/read.js'
+import { formatJson } from '../../src/analyses/result/formats.js'
+import { runAnalysis } from '../../src/testing/index.js'
 
 export function seeded(seed) {
   let state = seed
@@ -12,63 +9,28 @@ export function seeded(seed) {
   }
 }
 
-/** Deals the rows to three sites, beside one that has none, and records all that the study opens. */
-export async function runStudy(study, minRows, header, rows) {
-  const files = [0, 1, 2, 3].map((site) => [
-    header,
-    ...rows.filter((_, i) => i % 3 === site),
-    ',,'.slice(0, header.split(',').length - 1),
-  ])
-  const sites = []
-  for (const [site, lines] of files.entries()) {
-    const bytes = Buffer.from(`${lines.join('\n')}\n`)
-    const file = {
-      name: `site${site}.csv`,
-      size: bytes.length,
-      async *pieces(start, end) {
-        yield bytes.subarray(start, end)
-      },
-    }
-    const { tally } = await readTable(
-      fileSource(file, { allowNoMatch: true }),
-      { columns: study.columns },
-      study.tally,
-    )
-    sites.push(tally.finish(file.name).data)
-  }
-  const pool = plainPool(sites, minRows)
-  const [sums, tests] = [[], []]
-  const record = (list, opened) => {
-    list.push([...opened])
-    return opened
-  }
-  const result = await study.run({
-    minRows,
-    sum: async (request) => record(sums, await pool.sum(request)),
-    areSmall: (cells) => {
-      tests.push(cells)
-      return pool.areSmall(cells)
-    },
-    sumUnlessSmall: async (request, cells, cellOf) => {
-      tests.push(cells)
-      return record(sums, await pool.sumUnlessSmall(request, cells, cellOf))
-    },
+/** Deals the rows to three sites, beside one that has none, and gives all that the analysis opens. */
+export async function runDealt(analysis, fields, minRows, header, rows) {
+  const blank = ',,'.slice(0, header.split(',').length - 1)
+  const sites = [0, 1, 2, 3].map((site) =>
+    [header, ...rows.filter((_, i) => i % 3 === site), blank, ''].join('\n'),
+  )
+  const { job, result, text, json, opened } = await runAnalysis(analysis, { ...fields, minRows }, sites, {
+    allowNoMatch: true,
   })
-  expect(sums.length).toBeLessThanOrEqual(study.most.sums)
-  expect(tests.length).toBeLessThanOrEqual(study.most.tests)
-  const exact = study.json(structuredClone(result))
+  const isTest = ({ step }) => step.endsWith(' cells')
   return {
-    exact,
-    json: JSON.parse(formatJson(exact)),
-    text: linesOf(study.text(result)).join('\n'),
-    sheet: JSON.parse(formatJson(study.sheet(result))),
-    sums,
-    tests,
+    exact: job.jsonOf(result),
+    json: JSON.parse(json),
+    text,
+    sheet: JSON.parse(formatJson(job.sheetOf(result))),
+    sums: opened.filter((each) => !isTest(each)).map(({ values }) => values),
+    tests: opened.filter(isTest),
   }
 }
 
-export const problemOf = (fields, given) =>
-  fields
+export const problemOf = ({ schema }, given) =>
+  schema
     .safeParse(given)
     .error?.issues.map(({ message }) => message)
     .join('; ')

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { crosstab, crosstabFields } from '../../src/analyses/crosstab.js'
-import { problemOf, runStudy } from './counting-support.js'
+import { crosstab } from '../../src/analyses/crosstab.js'
+import { problemOf, runDealt } from './counting-support.js'
 
 const fields = {
   rows: { column: 'arm', categories: ['a', '__proto__', 'c'] },
@@ -13,11 +13,7 @@ function run(counts, minRows) {
       Array(count).fill(`${fields.rows.categories[i]},${fields.columns.categories[j]}`),
     ),
   )
-  return runStudy(crosstab(crosstabFields.parse(fields), minRows), minRows, 'arm,cured', [
-    ...rows,
-    'd,yes',
-    'a,',
-  ])
+  return runDealt(crosstab, fields, minRows, 'arm,cured', [...rows, 'd,yes', 'a,'])
 }
 
 test('it counts listed pairs, and leaves an empty row out of the test', async () => {
@@ -82,8 +78,8 @@ test.each([
 })
 
 test('bad fields get a remedy', () => {
-  expect(problemOf(crosstabFields, { ...fields, rows: 'arm' })).toContain('{ column: sex')
-  expect(problemOf(crosstabFields, { ...fields, rows: { column: 'Cured', categories: 'yes' } })).toContain(
+  expect(problemOf(crosstab, { ...fields, rows: 'arm' })).toContain('{ column: sex')
+  expect(problemOf(crosstab, { ...fields, rows: { column: 'Cured', categories: 'yes' } })).toContain(
     'histogram',
   )
 })

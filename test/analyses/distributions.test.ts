@@ -5,7 +5,7 @@ import {
   normalTwoSided,
   studentQuantile,
   studentTwoSided,
-} from '../../src/analyses/distributions.js'
+} from '../../src/analyses/math/distributions.js'
 
 test('the tails agree with SciPy to nine digits, however small they are', () => {
   const pairs = [

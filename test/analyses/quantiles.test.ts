@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest'
-import { quantiles, quantilesFields } from '../../src/analyses/quantiles/quantiles.js'
-import { problemOf, runStudy, seeded } from './counting-support.js'
+import { quantiles } from '../../src/analyses/quantiles/quantiles.js'
+import { problemOf, runDealt, seeded } from './counting-support.js'
 
 const run = (values, probabilities, minRows) =>
-  runStudy(
-    quantiles(quantilesFields.parse({ column: 'x', probabilities }), minRows),
+  runDealt(
+    quantiles,
+    { column: 'x', probabilities },
     minRows,
     'x,id',
     values.map((value, i) => `${value},${i}`),
@@ -88,9 +89,9 @@ test('a small count is withheld, and no rows have no quantiles', async () => {
 })
 
 test('bad numbers and probabilities are refused', async () => {
-  await expect(run(['1e18'], '0.5', 0)).rejects.toThrow(/site0.csv.*line 2.*more than 18 digits/)
-  const problem = (probabilities) => problemOf(quantilesFields, { column: 'x', probabilities })
+  await expect(run(['1e18'], '0.5', 0)).rejects.toThrow(/site 1.*line 2.*more than 18 digits/)
+  const problem = (probabilities) => problemOf(quantiles, { column: 'x', probabilities })
   expect(problem(['50'])).toContain('from 0 to 1')
   expect(problem(['0.5', '.50'])).toContain('twice')
-  expect(problem(['half'])).toBe('"half" is not a number such as 1250.5')
+  expect(problem(['half'])).toBe('"half" is not a number such as 0.5')
 })

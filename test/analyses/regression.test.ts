@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest'
-import { plainPool } from '../../src/analyses/plain-pool.js'
-import { regression, regressionFields } from '../../src/analyses/regression/regression.js'
-import { linesOf } from '../../src/analyses/render.js'
+import { plainPool } from '../../src/analyses/define/plain-pool.js'
+import { regression } from '../../src/analyses/regression/regression.js'
+import { shapeOf } from '../../src/analyses/result/released-shapes.js'
+import { linesOf } from '../../src/analyses/result/text.js'
 import { fileSource } from '../../src/tables/files/source.js'
 import { readTable } from '../../src/tables/read.js'
 import { scratch } from '../tables/scratch.js'
@@ -9,9 +10,19 @@ import { scratch } from '../tables/scratch.js'
 // All data here is made up.
 const { save } = scratch()
 
+function modelWith(fields, minRows) {
+  const settings = regression.schema.parse(fields)
+  return {
+    columns: regression.columns(settings),
+    most: regression.most(settings, minRows),
+    tally: () => regression.tally(settings, minRows),
+    run: (pool) => regression.run(pool, settings),
+  }
+}
+
 /** Each site is a list of rows, with cells in the order of `header`. */
 async function prepare(header, sites, fields, minRows = 0) {
-  const study = regression(regressionFields.parse(fields), minRows)
+  const study = modelWith(fields, minRows)
   const [data, leftOut] = [[], []]
   for (const rows of sites) {
     const file = fileSource(save([header, ...rows, ''].join('\n')), { totals: 'keep' })
@@ -29,9 +40,10 @@ async function prepare(header, sites, fields, minRows = 0) {
 }
 
 async function regress(...args) {
-  const { study, run, ...rest } = await prepare(...args)
+  const { run, ...rest } = await prepare(...args)
+  const { json, sheet } = shapeOf('regression')
   const result = await run()
-  return { ...study.json(result), ...rest, text: linesOf(study.text(result)), sheet: study.sheet(result) }
+  return { ...json(result), ...rest, text: linesOf(result), sheet: sheet(result) }
 }
 
 function seeded(seed) {
@@ -265,7 +277,7 @@ describe('a model without an answer', () => {
   })
 
   test('iterations end at the stated most', async () => {
-    const study = regression(regressionFields.parse(on('logistic')), 0)
+    const study = modelWith(on('logistic'), 0)
     const file = fileSource(save(['x,y', ...twoByTwo(3, 1, 1, 3)].join('\n')))
     const { tally } = await readTable(file, { columns: study.columns }, study.tally)
     const plain = plainPool([tally.finish('').data], 0)
@@ -324,5 +336,5 @@ test.each([
   [on('linear', ['x'], { categories: { x: ['1'] } }), /two categories/],
   [on('linear', ['x', 'z'], { categories: { x: range(100, String) } }), /101 coefficients/],
 ])('wrong fields, case %#, are refused', (fields, message) => {
-  expect(regressionFields.safeParse(fields).error.issues[0].message).toMatch(message)
+  expect(regression.schema.safeParse(fields).error.issues[0].message).toMatch(message)
 })

@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest'
-import { survival, survivalFields } from '../../src/analyses/survival/survival.js'
-import { runStudy, seeded } from './counting-support.js'
+import { survival } from '../../src/analyses/survival/survival.js'
+import { runDealt, seeded } from './counting-support.js'
 
 // All data here is made up.
 const run = async (rows, fields, minRows = 0) => {
-  const settings = survivalFields.parse({ time: 't', event: 'e', step: '1', until: '5', ...fields })
-  return (await runStudy(survival(settings, minRows), minRows, 't,e,g', rows.map(String))).json
+  const settings = { time: 't', event: 'e', step: '1', until: '5', ...fields }
+  return (await runDealt(survival, settings, minRows, 't,e,g', rows.map(String))).json
 }
 const byArm = { groupBy: 'g', groups: ['0', '1'] }
 const eventsOf = ({ groups }) => groups.all.curve.map(({ events }) => events)

@@ -1,16 +1,11 @@
 import { expect, test } from 'vitest'
-import { survival, survivalFields } from '../../src/analyses/survival/survival.js'
-import { problemOf, runStudy, seeded } from './counting-support.js'
+import { survival } from '../../src/analyses/survival/survival.js'
+import { problemOf, runDealt, seeded } from './counting-support.js'
 
 const base = { time: 't', event: 'e', step: '1', until: '200' }
 const by = (...groups) => ({ groupBy: 'g', groups })
 const run = (rows, fields, minRows) =>
-  runStudy(
-    survival(survivalFields.parse({ ...base, ...fields }), minRows),
-    minRows,
-    't,e,g',
-    rows.map(String),
-  )
+  runDealt(survival, { ...base, ...fields }, minRows, 't,e,g', rows.map(String))
 /** A plus marks a row without an event. */
 const rowsOf = (times, group = 'a') =>
   times.split(' ').map((time) => [Number.parseFloat(time), Number(!time.endsWith('+')), group])
@@ -89,7 +84,7 @@ test('the opened counts divide each group into parts that are large or empty', a
     const until = 20 + Math.floor(random() * 200)
     const { json, sums, tests } = await run(groups.flat(), { ...by('a', 'b'), until: `${until}` }, 5)
     expect(sums.flat().filter(isSmall)).toEqual([])
-    expect(tests.slice(1).every(({ isZeroSmall }) => isZeroSmall)).toBe(true)
+    expect(tests.slice(1).every(({ step }) => step === 'small or empty cells')).toBe(true)
     const times = new Set()
     for (const [i, { count, events, curve }] of Object.values(json.groups).entries()) {
       const rows = groups[i]
@@ -151,7 +146,7 @@ test('a small group is withheld with the test, and does not hold up the others',
 test('bad cells and fields are refused with a remedy', async () => {
   await expect(run([[-1, 1, 'a']], {}, 0)).rejects.toThrow(/line 2.*\(t\).*negative.*missing/)
   await expect(run([[1, 2, 'a']], {}, 0)).rejects.toThrow(/line 2.*\(e\).*Recode/)
-  const problem = (fields) => problemOf(survivalFields, { ...base, ...fields })
+  const problem = (fields) => problemOf(survival, { ...base, ...fields })
   expect(problem({ step: '0' })).toBe('it must be above 0')
   expect(problem({ until: 'a year' })).toBe('"a year" is not a number such as 1250.5')
   expect(problem({ step: '1e-300' })).toContain('Raise step')

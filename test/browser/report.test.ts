@@ -61,7 +61,10 @@ function layout() {
 }
 
 test.each(Object.keys(awkward))('%s: nothing is loaded, and all fits a phone and paper', async (name) => {
-  const { page, requests, faults, messages } = await open(name, await renderReport(...awkward[name]()))
+  const { page, requests, faults, messages } = await open(
+    name,
+    await renderReport(...(await awkward[name]())),
+  )
   const fits = { overflow: 0, clipped: [], collisions: [] }
   expect(await page.evaluate(layout)).toMatchObject({ ...fits, kinds: ['narrow'] })
   expect(await page.locator('.question').innerText()).toContain(MARKUP)
@@ -77,7 +80,7 @@ test.each(Object.keys(awkward))('%s: nothing is loaded, and all fits a phone and
 })
 
 test("the page's policy would stop a script or a picture", async () => {
-  const html = await renderReport(...awkward.overlap())
+  const html = await renderReport(...(await awkward.overlap()))
   const extra =
     '<script>document.title = "ran"</script><img src="data:image/gif;base64,R0lGODlhAQABAAAAACw=">'
   const { page, messages } = await open('altered', html.replace('<main>', `<main>${extra}`))

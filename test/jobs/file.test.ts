@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest'
 import { digest } from '../../protocols/base/hash.js'
-import { Fraction, formatJson, table } from '../../src/analyses/render.js'
+import { Fraction } from '../../src/analyses/math/fraction.js'
+import { formatJson } from '../../src/analyses/result/formats.js'
+import { table } from '../../src/analyses/result/text.js'
 import { loadJob, parseJob } from '../../src/jobs/file.js'
 import { scratch } from '../tables/scratch.js'
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { formatJson } from '../../src/analyses/render.js'
+import { formatJson } from '../../src/analyses/result/formats.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { scratch } from '../tables/scratch.js'
 

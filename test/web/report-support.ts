@@ -1,21 +1,53 @@
 // Jobs with results that took no encryption, for the tests of reports.
+import { Fraction } from '../../src/analyses/math/fraction.js'
+import * as quantiles from '../../src/analyses/quantiles/result.js'
+import { modelOf } from '../../src/analyses/regression/model.js'
+import * as regression from '../../src/analyses/regression/report.js'
+import * as survival from '../../src/analyses/survival/result.js'
 import { parseJob } from '../../src/jobs/file.js'
+import { parseStated } from '../../src/tables/cells/numbers.js'
 
 const CONTRIBUTORS = ['north', 'south']
 export const MARKUP = '</title></text><img src=x onerror=alert(1)>&amp;"\''
 
-/** `value` is what the job's study returns: for a job of one round, its sums, with null for one that is withheld. */
-export function answered(fields, value, contributors = CONTRIBUTORS) {
-  const job = parseJob(JSON.stringify({ name: 'a question', ...fields }))
-  const result = {
-    contributors,
-    finishedAt: new Date('2026-03-01T12:30:45.678Z'),
-    outputs: {},
-    integers: job.hasRounds ? {} : { [job.outputs[0]]: value },
-    ciphertexts: {},
-    value,
+function resultOf({ type, analysis, settings, minRows = 0 }, value) {
+  if (type === 'regression') return regression.resultOf(modelOf(settings), value)
+  if (type === 'survival') return survival.resultOf(settings, minRows, value.groups, value.logRank)
+  if (type === 'quantiles') {
+    const probabilities = settings.probabilities.map((label) => ({ label, ...parseStated(label) }))
+    const found = new Map(
+      value.quantiles.flatMap((each, i) => (each ? [[probabilities[i].label, Fraction.of(each)]] : [])),
+    )
+    return quantiles.resultOf(
+      settings.column,
+      probabilities,
+      value.count === null ? null : BigInt(value.count),
+      found,
+      [],
+    )
   }
-  return [job, result]
+  const sum = async () => (type === 'crosstab' ? counts(value.counts.flat()) : value)
+  return analysis.run(
+    { minRows, sum, sumUnlessSmall: sum, countCommon: async () => Number(value[0]) },
+    settings,
+  )
+}
+
+/** `value` is the one sum that the analysis opens, with null for what is withheld, or else what it works out from several. */
+export async function answered(fields, value, contributors = CONTRIBUTORS) {
+  const job = parseJob(JSON.stringify({ name: 'a question', ...fields }))
+  const finishedAt = new Date('2026-03-01T12:30:45.678Z')
+  return [
+    job,
+    {
+      contributors,
+      finishedAt,
+      outputs: {},
+      integers: {},
+      ciphertexts: {},
+      value: await resultOf(job, value),
+    },
+  ]
 }
 
 export const NO_TEST = { chiSquared: null, df: null, p: null }

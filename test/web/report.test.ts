@@ -60,7 +60,7 @@ function rowsWith(svg, selector) {
 
 /** Every page has each word and figure of the text output, in its order. `plots` are the wide ones, and then the narrow. */
 async function report(fields, value, contributors) {
-  const [job, result] = answered(fields, value, contributors)
+  const [job, result] = await answered(fields, value, contributors)
   const { document } = parseHTML(await renderReport(job, result))
   const words = (text) => text.split(/[\s█▏▎▍▌▋▊▉]+/).filter(Boolean)
   expect(words(texts(document, '.result :is(th, td, p)').join(' '))).toEqual(
@@ -434,7 +434,7 @@ test('a result with nothing to draw says why, and one of zeros has an axis', asy
 test('awkward labels stay text, on a page of bounded size, for every type', async () => {
   const types = new Set()
   for (const [name, make] of Object.entries(awkward)) {
-    const [job, result] = make()
+    const [job, result] = await make()
     types.add(job.type)
     const html = await renderReport(job, result)
     expect(html.length, name).toBeLessThan(1e6)
@@ -451,7 +451,7 @@ test('awkward labels stay text, on a page of bounded size, for every type', asyn
 })
 
 test('a table that is cut for paper keeps every cell under its own heading', async () => {
-  const [job, result] = awkward.crosstab()
+  const [job, result] = await awkward.crosstab()
   const html = await renderReport(job, result)
   const tables = all(parseHTML(html).document, 'table')
   expect(tables.length).toBeGreaterThan(1)
@@ -460,7 +460,7 @@ test('a table that is cut for paper keeps every cell under its own heading', asy
     'עמודה=9',
   ])
   expect(tables.flatMap((table) => texts(table, 'tbody tr:last-child td'))).toEqual(
-    result.value.counts.at(-1).map((count) => `${count ?? 'withheld'}`),
+    Array.from({ length: 20 }, (_, j) => ((29 + j) % 7 === 0 ? 'withheld' : `${5 * 29 * j}`)),
   )
   expect(await renderReport(job, result)).toBe(html)
 })

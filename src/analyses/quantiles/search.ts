@@ -2,8 +2,8 @@
 // Only a range that holds a wanted rank is ever divided, so the rest of the distribution stays coarse.
 import { at } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../tables/cells/numbers.js'
-import { COUNT_RANGE, contradiction } from '../counting.js'
-import type { Pool } from '../study.js'
+import type { Pool } from '../define/pool.js'
+import { COUNT_RANGE, contradiction } from '../math/counting.js'
 import { DECIMALS, DIGITS, LIMIT, type Values } from './values.js'
 
 /** The values above `low` and up to `high`, which have the ranks below + 1 to below + count. */

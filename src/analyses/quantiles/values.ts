@@ -3,9 +3,9 @@ import { setImmediate } from 'node:timers/promises'
 import { at } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../tables/cells/numbers.js'
 import { invalidData } from '../../tables/errors.js'
-import { NO_VALUE } from '../kind.js'
-import { divideRounded } from '../render.js'
-import type { StudyTally } from '../study.js'
+import type { SiteTally } from '../define/tally.js'
+import { NO_VALUE } from '../define/tally.js'
+import { divideRounded } from '../math/fraction.js'
 
 export const DECIMALS = 20
 export const DIGITS = 18
@@ -37,9 +37,10 @@ export class Values {
   }
 }
 
-export function tallyValues(): StudyTally<Values> {
+export function tallyValues(): SiteTally<Values> {
   const data = new Values()
-  let [rounded, firstRounded] = [0, '']
+  let rounded = 0
+  let firstRounded = ''
   return {
     add([cell], place) {
       if (typeof cell !== 'object') return NO_VALUE

@@ -1,7 +1,7 @@
 // The pooled sums of products, and what follows from them in exact arithmetic.
 import { at, quote } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../tables/cells/numbers.js'
-import type { Pool } from '../study.js'
+import type { Pool } from '../define/pool.js'
 import { poissonConstants } from './likelihood.js'
 import { emptyCategory, type Fit, type Model, nameOf, noFit } from './model.js'
 import { columnOf, norm, pacer, ratio, sizeOf, type Triangle, toRows, triangleLength } from './numbers.js'

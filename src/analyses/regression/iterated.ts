@@ -1,6 +1,6 @@
 // Logistic, Poisson and Cox models: where Newton's method starts, and what its end means.
 import { at, type MheError, quote } from '../../../protocols/base/errors.js'
-import type { Pool } from '../study.js'
+import type { Pool } from '../define/pool.js'
 import { entry, type Gram, solve, spreadOf, sumsByLevel } from './gram.js'
 import type { Frame } from './likelihood.js'
 import { type Fit, type Model, nameOf, noFit } from './model.js'

@@ -1,9 +1,8 @@
 // The fields of a regression, and the columns and coefficients that they stand for.
-import { z } from 'zod'
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { foldName, indexByName } from '../../tables/cells/names.js'
 import type { TableColumn } from '../../tables/read.js'
-import { names, text } from '../kind.js'
+import { field, type SettingsOf } from '../define/fields.js'
 
 /** With these, every sum and every test fits the slots of one ciphertext. */
 const MAX_PREDICTORS = 50
@@ -11,35 +10,41 @@ const MAX_COEFFICIENTS = 100
 
 const INTERCEPT = '(Intercept)'
 
-const families = ['linear', 'logistic', 'poisson', 'cox'] as const
-export type Family = (typeof families)[number]
+const forCox = { isOptional: true, when: { field: 'family', is: ['cox'] } } as const
 
-const levels = names(MAX_COEFFICIENTS).refine(
-  (list) => list.length > 1,
-  'list two categories or more. The first is the reference',
-)
+export const fields = {
+  family: field.choice({
+    label: 'Model',
+    options: {
+      linear: 'Linear, for a number',
+      logistic: 'Logistic, for 0 or 1',
+      poisson: 'Poisson, for a count',
+      cox: 'Cox, for time to an event',
+    },
+  }),
+  outcome: field.column({
+    label: 'Outcome',
+    isOptional: true,
+    when: { field: 'family', is: ['linear', 'logistic', 'poisson'] },
+  }),
+  time: field.column({ label: 'Follow-up time', ...forCox }),
+  event: field.column({ label: 'Event', help: '1 for an event, 0 for a censored row.', ...forCox }),
+  predictors: field.columns({ label: 'Predictors', isOptional: true, most: MAX_PREDICTORS }),
+  categories: field.categoriesByColumn({
+    label: 'Categories',
+    help: 'Leave it empty for a number. The first is the reference.',
+    of: 'predictors',
+    isOptional: true,
+    most: MAX_COEFFICIENTS,
+    check: (lists) =>
+      Object.values(lists).every((list) => list.length > 1)
+        ? undefined
+        : 'list two categories or more. The first is the reference',
+  }),
+}
 
-const fields = z.strictObject({
-  family: text.transform(foldName).pipe(z.enum(families, `expected one of ${families.join(', ')}`)),
-  outcome: text.optional(),
-  time: text.optional(),
-  event: text.optional(),
-  predictors: z.preprocess(
-    (value) => (Array.isArray(value) && value.length === 0 ? undefined : value),
-    names(MAX_PREDICTORS).default([]),
-  ),
-  categories: z.record(text, levels, 'expected columns with lists, such as { cp: [1, 2, 3, 4] }').default({}),
-})
-
-export type Settings = z.output<typeof fields>
-
-export const regressionFields = fields.superRefine(
-  (settings, context) => {
-    const message = faultOf(settings)
-    if (message) context.addIssue({ code: 'custom', message })
-  },
-  { when: ({ issues }) => issues.length === 0 },
-)
+export type Settings = SettingsOf<typeof fields>
+export type Family = Settings['family']
 
 /** A column of the design matrix: a predictor's number, or 1 where it has this category. */
 export interface Term {
@@ -63,9 +68,11 @@ export interface Model {
 }
 
 export function modelOf({ family, time, event = '', outcome = event, ...settings }: Settings): Model {
-  const lists = new Map(Object.entries(settings.categories).map(([name, list]) => [foldName(name), list]))
+  const lists = new Map(
+    Object.entries(settings.categories ?? {}).map(([name, list]) => [foldName(name), list]),
+  )
   const number = (name: string): TableColumn => ({ name, type: 'number' })
-  const predictors = settings.predictors.map((name): TableColumn => {
+  const predictors = (settings.predictors ?? []).map((name): TableColumn => {
     const categories = lists.get(foldName(name))
     return categories ? { name, type: 'text', categories, mustMatch: true } : number(name)
   })
@@ -86,8 +93,8 @@ export function modelOf({ family, time, event = '', outcome = event, ...settings
   }
 }
 
-function faultOf(settings: Settings): string | undefined {
-  const { family, outcome, time, event, predictors, categories } = settings
+export function faultOf(settings: Settings): string | undefined {
+  const { family, outcome, time, event, predictors = [], categories = {} } = settings
   if (family === 'cox' && (outcome || !time || !event || predictors.length === 0))
     return 'a cox model needs time, event and predictors, and has no outcome'
   if (family !== 'cox' && (!outcome || time || event))

@@ -4,7 +4,7 @@
 // by more than a step's length. Derivatives are asked for in axes in which the last information was I, so
 // that one fixed-point format serves all data, and no system to be solved is ill-conditioned.
 import { at, type MheError } from '../../../protocols/base/errors.js'
-import type { Pool } from '../study.js'
+import type { Pool } from '../define/pool.js'
 import { coxDerivatives } from './cox.js'
 import { type Frame, glmDerivatives, MAX_PREDICTOR, type Point, pastBound, RUNAWAY } from './likelihood.js'
 import { noFit } from './model.js'

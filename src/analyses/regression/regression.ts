@@ -1,17 +1,15 @@
 // Linear, logistic, Poisson and Cox regression on the rows of all sites together.
 import { listNames, quote } from '../../../protocols/base/errors.js'
-import { quoteAll } from '../kind.js'
-import type { Study } from '../study.js'
+import { defineAnalysis } from '../define/analysis.js'
+import { quoteAll } from '../words.js'
 import { fitLinear, openGram } from './gram.js'
 import { fitIterated } from './iterated.js'
 import { MAX_PREDICTOR } from './likelihood.js'
-import { type Model, modelOf, type Settings } from './model.js'
+import { faultOf, fields, type Model, modelOf } from './model.js'
 import { MAX_ITERATIONS } from './newton.js'
-import { infer, type Regression, toJson, toSheet, toText } from './report.js'
-import { type Site, tallyRows } from './rows.js'
+import { infer, resultOf } from './report.js'
+import { tallyRows } from './rows.js'
 import { checkCells, leastRows } from './small-cells.js'
-
-export { regressionFields } from './model.js'
 
 function revealsOf(model: Model, minRows: number): string {
   const { family, outcome, time, predictors } = model
@@ -47,30 +45,33 @@ function revealsOf(model: Model, minRows: number): string {
   return sentences.filter(Boolean).join('. ')
 }
 
-export function regression(settings: Settings, minRows: number): Study<Site, Regression> {
-  const model = modelOf(settings)
-  const { family, outcome, time, event, predictors } = settings
-  const iterations = family === 'linear' ? 0 : MAX_ITERATIONS + Number(family === 'cox')
-  // In the order of the predictors, however the job file has them.
-  const categories = model.predictors.flatMap(({ name, categories }) =>
-    categories ? [[name, categories]] : [],
-  )
-  return {
-    settings: { family, outcome, time, event, predictors, categories },
-    reveals: revealsOf(model, minRows),
-    most: { sums: 2 + iterations, tests: minRows <= 1 ? 0 : family === 'cox' ? 1 : 2 },
-    columns: model.columns,
-    tally: () => tallyRows(model, minRows),
-    async run(pool) {
-      await checkCells(model, pool)
-      const gram = await openGram(model, pool)
-      return infer(
-        model,
-        await (family === 'linear' ? fitLinear(model, gram) : fitIterated(model, gram, pool)),
-      )
-    },
-    text: (result) => toText(model, result),
-    json: toJson,
-    sheet: (result) => toSheet(model, result),
-  }
-}
+export const regression = defineAnalysis({
+  name: 'regression',
+  title: 'Regression model',
+  fields,
+  check: faultOf,
+  identity(settings) {
+    const { family, outcome, time, event, predictors = [] } = settings
+    // In the order of the predictors, however the job file has them.
+    const categories = modelOf(settings).predictors.flatMap(({ name, categories }) =>
+      categories ? [[name, categories]] : [],
+    )
+    return { family, outcome, time, event, predictors, categories }
+  },
+  columns: (settings) => modelOf(settings).columns,
+  reveals: (settings, minRows) => revealsOf(modelOf(settings), minRows),
+  withholds: (_, minRows) =>
+    `a model is refused if a category, or either value of a column with two, has fewer than ${minRows} rows`,
+  most: ({ family }, minRows) => ({
+    sums: 2 + (family === 'linear' ? 0 : MAX_ITERATIONS + Number(family === 'cox')),
+    tests: minRows <= 1 ? 0 : family === 'cox' ? 1 : 2,
+  }),
+  tally: (settings, minRows) => tallyRows(modelOf(settings), minRows),
+  async run(pool, settings) {
+    const model = modelOf(settings)
+    await checkCells(model, pool)
+    const gram = await openGram(model, pool)
+    const fit = await (model.family === 'linear' ? fitLinear(model, gram) : fitIterated(model, gram, pool))
+    return resultOf(model, await infer(model, fit))
+  },
+})

@@ -1,6 +1,10 @@
 // A fitted model's tests and intervals, and how they are printed.
-import { at, printable } from '../../../protocols/base/errors.js'
-import type { Block, Json } from '../render.js'
+import { at, listNames } from '../../../protocols/base/errors.js'
+import { significant } from '../result/layout.js'
+import type { Plot } from '../result/plots.js'
+import type { Result, ResultTable } from '../result/result.js'
+import { type Figure, tableOf } from '../result/table.js'
+import { quoted, sentences } from '../words.js'
 import type { Fit, Model } from './model.js'
 
 export interface Coefficient {
@@ -27,7 +31,9 @@ const families = {
 }
 
 export async function infer({ family, names }: Model, fit: Fit): Promise<Regression> {
-  const { NORMAL_975, normalTwoSided, studentQuantile, studentTwoSided } = await import('../distributions.js')
+  const { NORMAL_975, normalTwoSided, studentQuantile, studentTwoSided } = await import(
+    '../math/distributions.js'
+  )
   const df = fit.count - names.length
   const reach = family === 'linear' ? studentQuantile(0.975, df) : NORMAL_975
   const tail = (x: number): number => (family === 'linear' ? studentTwoSided(x, df) : normalTwoSided(x))
@@ -52,65 +58,87 @@ export async function infer({ family, names }: Model, fit: Fit): Promise<Regress
 const ratiosOf = ({ estimate, lower, upper }: Coefficient): (number | null)[] =>
   [estimate, lower, upper].map((each) => (Math.abs(each) < 700 ? Math.exp(each) : null))
 
-function shown(value: number | null | undefined, digits = 6): string {
-  if (value === null || value === undefined) return '-'
-  return value !== 0 && Math.abs(value) < 1e-4 ? value.toExponential(digits - 1) : value.toPrecision(digits)
+function coefficientTable({ family }: Model, coefficients: readonly Coefficient[]): ResultTable {
+  const { ratio } = families[family]
+  const rows = coefficients.map((each, j): Record<string, Figure> => {
+    // e^intercept is no ratio.
+    const [ratio, ratioLower, ratioUpper] =
+      j === 0 && family !== 'cox' ? Array(3).fill({ absent: '' }) : ratiosOf(each)
+    return { ...each, ratio, ratioLower, ratioUpper }
+  })
+  const heads = {
+    name: { type: 'text', label: '' },
+    estimate: 'number',
+    stdError: { type: 'number', label: 'std. error' },
+    statistic: { type: 'number', label: ratio ? 'z' : 't', decimals: 2 },
+    p: 'p',
+    lower: { type: 'number', label: 'lower 95%', isHidden: ratio !== undefined },
+    upper: { type: 'number', label: 'upper 95%', isHidden: ratio !== undefined },
+  } as const
+  const ratioHeads = {
+    ratio: { type: 'number', label: ratio },
+    ratioLower: { type: 'number', label: 'lower 95%' },
+    ratioUpper: { type: 'number', label: 'upper 95%' },
+  } as const
+  return tableOf<string>('coefficients', ratio ? { ...heads, ...ratioHeads } : heads, rows)
 }
 
-export function toText(model: Model, { count, coefficients, figures }: Regression): Block[] {
+function plotOf({ family, predictors, names }: Model): Plot {
+  const { ratio } = families[family]
+  const dropsIntercept = family !== 'cox' && (ratio !== undefined || names.length > 1)
+  if (dropsIntercept && names.length === 1)
+    return { mark: 'none', caption: ['A model without predictors has no ratios to draw.'] }
+  return {
+    mark: 'rows',
+    table: 'coefficients',
+    rows: [Number(dropsIntercept), names.length],
+    label: 'name',
+    dot: 'estimate',
+    interval: ['lower', 'upper'],
+    isLogRatio: ratio !== undefined,
+    title: ratio ? `${ratio} (logarithmic axis)` : 'estimate',
+    caption: sentences(
+      `Each ${ratio ?? 'estimate'} with its 95% confidence interval. The vertical line at ${ratio ? 1 : 0} is no effect.`,
+      predictors.length > 0 &&
+        'A figure is for one unit more of its predictor, or for a category against its reference, with the other predictors held fixed.',
+      dropsIntercept && 'The intercept is not drawn.',
+    ),
+  }
+}
+
+export function resultOf(model: Model, { count, coefficients, figures }: Regression): Result {
   const { family, outcome, time, predictors } = model
-  const { title, ratio } = families[family]
-  const rows = coefficients.map((each, j) => {
-    const { name, estimate, stdError, statistic, p, lower, upper } = each
-    // e^intercept is no ratio.
-    const ratios = j === 0 && family !== 'cox' ? ['', '', ''] : ratiosOf(each).map((value) => shown(value))
-    return [
-      name,
-      shown(estimate),
-      shown(stdError),
-      statistic?.toFixed(2) ?? '-',
-      p !== null && p < 1e-300 ? '<1e-300' : shown(p, 3),
-      ...(ratio ? ratios : [shown(lower), shown(upper)]),
-    ]
-  })
-  const header = ['', 'estimate', 'std. error', ...(ratio ? ['z', 'p', ratio] : ['t', 'p'])]
+  const { title } = families[family]
   const references = predictors.flatMap(({ name, categories }) =>
     categories ? `${name}=${categories[0]}` : [],
   )
   const freedom = `on ${count - coefficients.length} degrees of freedom`
-  const { rSquared, residualError, deviance, aic, logLikelihood, events, iterations } = figures
+  const { rSquared = 0, residualError = 0, deviance, aic, logLikelihood, events, iterations } = figures
   const fit =
     family === 'linear'
-      ? `Residual standard error ${shown(residualError)} ${freedom}. R² ${shown(rSquared)}.`
+      ? `Residual standard error ${significant(residualError)} ${freedom}. R² ${significant(rSquared)}.`
       : family === 'cox'
         ? `Log-likelihood ${logLikelihood?.toFixed(4)}. Stratified by site, with Efron's ties.`
         : `Deviance ${deviance?.toFixed(4)} ${freedom}. AIC ${aic?.toFixed(4)}.`
-  return [
-    time
+  const subject = time ? `the hazard of ${quoted(outcome)} over ${quoted(time)}` : quoted(outcome)
+  const kind = title.replace(/^L/, 'l')
+  const heads = Object.fromEntries(Object.keys(figures).map((name) => [name, 'number' as const]))
+  return {
+    question:
+      predictors.length > 0
+        ? `How does ${subject} vary with ${listNames(predictors.map(({ name }) => quoted(name)))}, in a ${kind}?`
+        : `What is the intercept of a ${kind} of ${subject}?`,
+    heading: time
       ? `${title} of ${time} and ${outcome}: ${count} rows, ${events} events`
       : `${title} of ${outcome}: ${count} rows`,
-    '',
-    { header: [...header, 'lower 95%', 'upper 95%'], rows, labels: 1 },
-    '',
-    ...(references.length > 0 ? [`Reference: ${references.join(', ')}.`] : []),
-    fit + (iterations ? ` Converged in ${iterations} iteration(s).` : ''),
-  ].map((block) => (typeof block === 'string' ? printable(block) : block))
-}
-
-export const toJson = ({ count, coefficients, figures }: Regression): Record<string, Json> => ({
-  count,
-  coefficients: Object.fromEntries(coefficients.map(({ name, ...rest }) => [name, rest])),
-  ...figures,
-})
-
-export function toSheet({ family }: Model, { coefficients }: Regression): Json[][] {
-  const keys = ['name', 'estimate', 'stdError', 'statistic', 'p', 'lower', 'upper'] as const
-  const { ratio } = families[family]
-  return [
-    [...keys, ...(ratio ? [ratio, `${ratio} lower`, `${ratio} upper`] : [])],
-    ...coefficients.map((each, j) => [
-      ...keys.map((key) => each[key]),
-      ...(ratio ? ratiosOf(each).map((value) => (j === 0 && family !== 'cox' ? null : value)) : []),
-    ]),
-  ]
+    tables: [
+      coefficientTable(model, coefficients),
+      tableOf<string>('fit', { count: 'count', ...heads }, [{ count, ...figures }], { isHidden: true }),
+    ],
+    summary: sentences(
+      references.length > 0 && `Reference: ${references.join(', ')}.`,
+      fit + (iterations ? ` Converged in ${iterations} iteration(s).` : ''),
+    ),
+    plots: [plotOf(model)],
+  }
 }

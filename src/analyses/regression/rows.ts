@@ -2,9 +2,9 @@
 import { at, quote } from '../../../protocols/base/errors.js'
 import { type Decimal, keyOf, powerOfTen } from '../../tables/cells/numbers.js'
 import { invalidData } from '../../tables/errors.js'
-import { positionsOf } from '../kind.js'
-import { divideRounded } from '../render.js'
-import type { StudyTally } from '../study.js'
+import type { SiteTally } from '../define/tally.js'
+import { positionsOf } from '../define/tally.js'
+import { divideRounded } from '../math/fraction.js'
 import type { Model } from './model.js'
 import { sizeOf, triangleLength } from './numbers.js'
 
@@ -124,7 +124,7 @@ function outcomeFault({ family }: Model, { digits, scale }: Decimal): string | u
     : 'the outcome of a logistic model must be 0 or 1. If the column has other codes, add one that has 0 and 1. List a code for "unknown" under "missing".'
 }
 
-export function tallyRows(model: Model, minRows: number): StudyTally<Site> {
+export function tallyRows(model: Model, minRows: number): SiteTally<Site> {
   const { columns, predictors, terms } = model
   const outcome = predictors.length
   const positions = columns.map(({ categories }) => positionsOf(categories))

@@ -1,7 +1,7 @@
 // What is tested before any sum of values is opened.
 import { at, type MheError, quote } from '../../../protocols/base/errors.js'
 import { sidesOf } from '../../tables/cells/splits.js'
-import type { Pool } from '../study.js'
+import type { Pool } from '../define/pool.js'
 import { emptyCategory, type Model, nameOf, noFit, tooFewRows } from './model.js'
 import { type Site, totalOf, UNIT } from './rows.js'
 

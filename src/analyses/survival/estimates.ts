@@ -1,6 +1,6 @@
 // Kaplan–Meier, Greenwood and the log-rank test, from life tables.
 import { at } from '../../../protocols/base/errors.js'
-import { type ChiSquaredTest, chiSquaredTest, NO_TEST, total } from '../counting.js'
+import { type ChiSquaredTest, chiSquaredTest, NO_TEST, total } from '../math/counting.js'
 import type { Interval } from './life-table.js'
 
 /** R's, for whether a curve is at one half: √ε. */
@@ -28,7 +28,7 @@ const isOpenEnded = ({ first, last, atRisk, events, dropOuts }: Interval): boole
 
 /** It ends when nobody is at risk. */
 export async function curveOf(intervals: readonly Interval[]): Promise<Point[]> {
-  const { NORMAL_975 } = await import('../distributions.js')
+  const { NORMAL_975 } = await import('../math/distributions.js')
   let [survival, variance] = [1, 0]
   return intervals
     .filter(({ atRisk }) => atRisk > 0)

@@ -2,8 +2,8 @@
 import { at } from '../../../protocols/base/errors.js'
 import { type Decimal, isBelow, keyOf, parseDecimal, powerOfTen } from '../../tables/cells/numbers.js'
 import { invalidData } from '../../tables/errors.js'
-import { NO_VALUE, positionsOf } from '../kind.js'
-import type { StudyTally } from '../study.js'
+import type { SiteTally } from '../define/tally.js'
+import { NO_VALUE, positionsOf } from '../define/tally.js'
 import { toleranceOf } from './ties.js'
 
 const ZERO: Decimal = { digits: 0n, scale: 0 }
@@ -50,7 +50,7 @@ export const within = (totals: Float64Array, { first, last }: Window): number =>
   at(totals, last + 1) - at(totals, first)
 
 /** Its cells are the time, the event and, with `groups`, the group. */
-export function tallyFollowUp(grid: Grid, groups?: readonly string[]): StudyTally<FollowUp[]> {
+export function tallyFollowUp(grid: Grid, groups?: readonly string[]): SiteTally<FollowUp[]> {
   const { step, until, first, last } = grid
   const noise = noiseOf(grid)
   const earliest = subtract(ZERO, noise)

@@ -1,8 +1,8 @@
 // Opens each group's events and drop-outs by window. No opened count is small, and neither is any
 // difference of them: the rows of a group fall into disjoint cells, of which each is large or empty.
 import { at } from '../../../protocols/base/errors.js'
-import { COUNT_RANGE, contradiction, total } from '../counting.js'
-import type { Pool } from '../study.js'
+import type { Pool } from '../define/pool.js'
+import { COUNT_RANGE, contradiction, total } from '../math/counting.js'
 import { type FollowUp, type Window, within } from './follow-up.js'
 import { findWindows, type Series } from './windows.js'
 

@@ -6,7 +6,7 @@
 // the first cut with minRows rows before it, and the last with minRows rows after it. Parts that grew from
 // many starts inside one window would show a row wherever the flags of two neighbouring starts differ.
 import { at } from '../../../protocols/base/errors.js'
-import type { Pool } from '../study.js'
+import type { Pool } from '../define/pool.js'
 import type { Window } from './follow-up.js'
 
 export const MOST_CUTTING_TESTS = 9

@@ -1,6 +1,6 @@
 // mhe job check.
 import { printable } from '../../../protocols/base/errors.js'
-import { formatJson } from '../../analyses/render.js'
+import { formatJson } from '../../analyses/result/formats.js'
 import { loadJob } from '../../jobs/file.js'
 import { readingOf, type TableFlags } from '../flags/data-options.js'
 import { print } from '../io/terminal.js'

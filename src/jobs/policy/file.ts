@@ -3,13 +3,13 @@ import { dirname, resolve } from 'node:path'
 import { z } from 'zod'
 import { checkVersion, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { MAX_POINTS } from '../../../protocols/session/session.js'
-import { foldKey, isMap, names, text, whole } from '../../analyses/kind.js'
+import { foldKey, isMap, names, text, whole } from '../../analyses/define/schemas.js'
 import { foldName } from '../../tables/cells/names.js'
 import { readTextFile } from '../../tables/files/disk.js'
 import type { TableOptions } from '../../tables/options.js'
 import { DEFAULT_MIN_ROWS, explain, JOB_TYPES, MAX_MIN_ROWS } from '../file.js'
 import { explainIssues } from '../job.js'
-import { readYaml } from '../kinds/yaml.js'
+import { type Role, readYaml } from '../yaml.js'
 
 const VERSION = 1
 const MAX_FILE_BYTES = 1 << 20
@@ -118,11 +118,22 @@ const schema = fields({
   ask: flag.default(false),
 })
 
+const ROLES: Role = {
+  allow: 'list',
+  tables: {
+    '*': { file: 'words', sheet: 'words', rename: 'words', columns: 'list', missing: 'list', codes: 'list' },
+  },
+}
+
 export async function loadPolicy(path: string): Promise<Policy> {
   const invalid = (reason: string): never => {
     throw new MheError('INVALID_JOB', `The policy file "${printable(path)}" is not valid: ${reason}.`)
   }
-  const data = readYaml(await readTextFile(path, { maxBytes: MAX_FILE_BYTES, what: 'policy file' }), invalid)
+  const data = readYaml(
+    await readTextFile(path, { maxBytes: MAX_FILE_BYTES, what: 'policy file' }),
+    invalid,
+    () => ROLES,
+  )
   if (!isMap(data)) return invalid('it must list fields, such as "tables:" and "allow: [stats]"')
   const [, version] = Object.entries(data).find(([key]) => foldKey(key) === 'version') ?? []
   if (version) checkVersion('policy file', Number(version) || version, VERSION)

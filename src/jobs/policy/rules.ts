@@ -1,11 +1,11 @@
 // Holds a job against a policy. A refusal goes to the operator, so it names rules, and nothing of the data.
 import { listNames, MheError, quote } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { quoteAll } from '../../analyses/kind.js'
+import { quoteAll } from '../../analyses/words.js'
 import { indexByName } from '../../tables/cells/names.js'
 import { rosterOf } from '../job.js'
-import type { TableJob } from '../kinds/table-job.js'
 import type { Offering } from '../messages/postings.js'
+import type { TableJob } from '../table-job.js'
 import type { Policy, PolicyTable } from './file.js'
 
 const LEAST_MAX_ROWS = 1_000_000

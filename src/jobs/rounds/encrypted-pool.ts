@@ -1,32 +1,53 @@
-// A study's pool, as the rounds of a job.
+// An analysis's pool, as the rounds of a job.
 import { at } from '../../../protocols/base/errors.js'
-import type { Pool, Study, Sums } from '../../analyses/study.js'
+import type { Calls, Pool, Sums } from '../../analyses/define/pool.js'
 import type { RoundInputs, Vector } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
-import type { JobRound, Rounds } from './rounds.js'
+import { invalidJob } from '../job.js'
+import type { JobRound, Opened, Rounds } from './rounds.js'
 import { areSmall, mostRounds } from './small-cells.js'
 
-export const maxRoundsOf = ({ sums, tests }: Study<unknown, unknown>['most'], minRows: number): number =>
+export const maxRoundsOf = ({ sums, tests }: Calls, minRows: number): number =>
   sums + (minRows > 0 ? tests * mostRounds(minRows) : 0)
 
-/** `dataOf` finds the study's data in what a site has brought to the job. */
+/** What a round's circuit calls its one input and its one output. */
+export interface Wiring {
+  readonly input: string
+  readonly output: string
+}
+
+/** `dataOf` finds the analysis's data in what a site has brought to the job. */
 export function encryptedPool<Data>(
   rounds: Rounds,
   minRows: number,
   dataOf: (inputs: Inputs) => Data,
+  { input, output }: Wiring = { input: 'sums', output: 'sums' },
 ): Pool<Data> {
   const roundOf = (
-    { step, values, ...range }: Sums<Data>,
+    { step, values, length, min, max, isApproximate }: Sums<Data>,
     blind = (sums: Vector, _: RoundInputs): Vector => sums,
-  ): JobRound<'sums'> => ({
+  ): JobRound => ({
     step,
-    exact: true,
-    circuit: (inputs) => ({ sums: blind(inputs.sumOfAll('sums', range), inputs) }),
-    inputs: async (inputs) => ({ sums: await values(dataOf(inputs)) }),
+    exact: !isApproximate,
+    circuit: (inputs) => ({ [output]: blind(inputs.sumOfAll(input, { length, min, max }), inputs) }),
+    inputs: async (inputs) => ({ [input]: await values(dataOf(inputs)) }),
   })
+  const totalsOf = ({ integers, outputs }: Opened): bigint[] =>
+    integers[output] ??
+    outputs[output]?.map((each) => BigInt(Math.round(each))) ??
+    invalidJob('The result of a round lacks its output.')
   const pool: Pool<Data> = {
     minRows,
-    sum: async (sums) => (await rounds.open(roundOf(sums))).integers.sums ?? [],
+    sum: async (sums) => totalsOf(await rounds.open(roundOf(sums))),
+    async countCommon({ step, length, marks }) {
+      const opened = await rounds.open({
+        step,
+        exact: true,
+        circuit: (inputs) => ({ [output]: inputs.productOfAll(input, { length, min: 0, max: 1 }).sum() }),
+        inputs: async (inputs) => ({ [input]: await marks(dataOf(inputs)) }),
+      })
+      return Number(at(totalsOf(opened), 0))
+    },
     areSmall: ({ length, counts, isZeroSmall = false }) =>
       areSmall(rounds, { length, minRows, isZeroSmall, counts: async (inputs) => counts(dataOf(inputs)) }),
     async sumUnlessSmall(sums, cells, cellOf) {
@@ -37,7 +58,7 @@ export function encryptedPool<Data>(
         roundOf(sums, (vector, inputs) => vector.add(inputs.random(sums.length, isWithheld))),
       )
       const small = await pool.areSmall(cells)
-      return ((await open()).integers.sums ?? []).map((sum, position) => (isWithheld(position) ? null : sum))
+      return totalsOf(await open()).map((sum, position) => (isWithheld(position) ? null : sum))
     },
   }
   return pool

@@ -1,5 +1,7 @@
 // What a report is drawn from.
-import type { Block, Json } from '../../analyses/render.js'
+
+import type { Json } from '../../analyses/result/formats.js'
+import type { Block } from '../../analyses/result/layout.js'
 
 type List = readonly string[]
 type Side = { readonly column: string; readonly categories: List }

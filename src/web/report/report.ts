@@ -4,6 +4,7 @@ import { readFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import { pathToFileURL } from 'node:url'
 import { invalidArgument } from '../../../protocols/base/errors.js'
+import { layOut } from '../../analyses/result/layout.js'
 import type { TableJob } from '../../jobs/file.js'
 import type { JobResult } from '../../jobs/result.js'
 import type { Content, Drawing } from './content.js'
@@ -12,9 +13,10 @@ const built = (file: string): string => createRequire(import.meta.url).resolve(`
 
 /** A page with the question, the contributors, a plot and the table. It has no script, and loads nothing. */
 export async function renderReport(job: TableJob, result: JobResult): Promise<string> {
-  if (typeof job?.partsOf !== 'function')
+  if (typeof job?.resultOf !== 'function')
     invalidArgument('renderReport needs a job from a job file, as loadJob gives it.')
-  const { text, sheet } = job.partsOf(result)
+  const text = layOut(job.resultOf(result))
+  const sheet = job.sheetOf(job.resultOf(result))
   const fields = Object.fromEntries(
     Object.entries(job.fields).map(([name, json]) => [name, JSON.parse(json)]),
   )

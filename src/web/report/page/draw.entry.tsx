@@ -1,7 +1,7 @@
 // The page of a report.
 import type { ComponentChild } from 'preact'
 import { render } from 'preact-render-to-string'
-import type { Block } from '../../../analyses/render.js'
+import type { Block } from '../../../analyses/result/layout.js'
 import type { Content, Drawing, FieldsByType } from '../content.js'
 import { Drawn } from './canvas.js'
 import { factsOf, MAX_NAMES_ON_TOP } from './facts.js'

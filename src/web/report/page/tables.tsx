@@ -1,6 +1,6 @@
 // A result's tables. One that is too wide for paper is cut into several, each with the labels.
 import type { ComponentChild } from 'preact'
-import type { Table } from '../../../analyses/render.js'
+import type { ShownTable as Table } from '../../../analyses/result/layout.js'
 import { counted, emsOf, sentence, visible, WITHHELD } from './words.js'
 
 /** A table of up to so many rows is kept on one sheet. */

@@ -30,11 +30,9 @@ export const regression: Painter<'regression'> = (
   }
   const dropsIntercept = family !== 'cox' && (!!ratio || sheet.length > 1)
   const terms = sheet.slice(Number(dropsIntercept)).map((row) => {
-    const [estimate, lower, upper] = [1, 5, 6].map((i) => numberOf(row[i]) ?? Number.NaN) as [
-      number,
-      number,
-      number,
-    ]
+    const estimate = numberOf(row[1]) ?? Number.NaN
+    const lower = numberOf(row[5]) ?? -Infinity
+    const upper = numberOf(row[6]) ?? Infinity
     return { label: String(row[0]), estimate, lower, upper }
   })
   if (terms.length === 0)

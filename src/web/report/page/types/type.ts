@@ -1,5 +1,5 @@
 // What a report needs of each type of job.
-import type { Json } from '../../../../analyses/render.js'
+import type { Json } from '../../../../analyses/result/formats.js'
 import type { FieldsByType, Sheet } from '../../content.js'
 import type { Panel } from '../canvas.js'
 
@@ -21,10 +21,7 @@ export type Painter<Type extends keyof FieldsByType> = (
 
 /** Null is withheld or undefined. */
 export function numberOf(cell: Json | undefined): number | null {
-  if (typeof cell === 'number') return cell
-  const isFraction =
-    typeof cell === 'object' && cell && 'toNumber' in cell && typeof cell.toNumber === 'function'
-  return isFraction ? (cell as { toNumber(): number }).toNumber() : null
+  return cell === null || cell === undefined || typeof cell === 'string' ? null : Number(String(cell))
 }
 
 export const smallCount = (minRows: number): string => (minRows === 2 ? '1' : `from 1 to ${minRows - 1}`)

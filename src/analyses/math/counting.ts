@@ -1,10 +1,10 @@
-// What the studies that count rows have in common.
-import { MheError } from '../../protocols/base/errors.js'
+// What the analyses that count rows have in common.
+import { MheError } from '../../../protocols/base/errors.js'
+import type { ResultTable } from '../result/result.js'
+import { tableOf } from '../result/table.js'
 
 /** The range of one site's count. No file has more rows, and 1,000 such counts fit one ciphertext. */
 export const COUNT_RANGE = { min: 0, max: 1e12 } as const
-
-export const WITHHELD = 'withheld'
 
 /** All are null where the test is withheld or undefined. */
 export type ChiSquaredTest = { chiSquared: number | null; df: number | null; p: number | null }
@@ -19,10 +19,12 @@ export async function chiSquaredTest(chiSquared: number, df: number): Promise<Ch
 export function testLines(name: string, { chiSquared, df, p }: ChiSquaredTest): string[] {
   if (chiSquared === null || p === null) return []
   const shown = p < 1e-300 ? '< 1e-300' : `= ${p < 1e-4 ? p.toExponential(3) : p.toPrecision(4)}`
-  return ['', `${name}: chi-squared = ${chiSquared.toFixed(4)}, df = ${df}, p ${shown}`]
+  return [`${name}: chi-squared = ${chiSquared.toFixed(4)}, df = ${df}, p ${shown}`]
 }
 
-export const noteLines = (notes: readonly string[]): string[] => (notes.length > 0 ? ['', ...notes] : [])
+/** For programs. People get `testLines`. */
+export const testTable = (test: ChiSquaredTest): ResultTable =>
+  tableOf('test', { chiSquared: 'number', df: 'count', p: 'p' }, [test], { isHidden: true })
 
 export const total = (counts: readonly number[]): number => counts.reduce((sum, count) => sum + count, 0)
 

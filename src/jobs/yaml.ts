@@ -16,37 +16,23 @@ import {
   visit,
   type YAMLSeq,
 } from 'yaml'
-import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
-import { foldKey } from '../../analyses/kind.js'
+import { at, MheError, printable, quote } from '../../protocols/base/errors.js'
+import { foldKey } from '../analyses/define/schemas.js'
 
-const LISTS = [
-  'columns',
-  'groups',
-  'categories',
-  'codes',
-  'bins',
-  'sites',
-  'missing',
-  'where',
-  'predictors',
-  'probabilities',
-  'allow',
-]
-/** Fields that hold the user's own words, in which any character may be meant. */
-const WORDS = [
-  ...LISTS,
-  'name',
-  'column',
-  'groupby',
-  'weightcolumn',
-  'outcome',
-  'time',
-  'event',
-  'table',
-  'file',
-  'sheet',
-  'rename',
-]
+/**
+ * What a field holds, which decides what in it may have been misread: the user's own `words`, in which any character
+ * may be meant; a `title`, which is words that may start with a curly quote; a `list` of words, or a map of such lists;
+ * a list of `numbers`; or fields of its own, where `*` stands for any name.
+ */
+export type Role = 'words' | 'title' | 'list' | 'numbers' | { readonly [field: string]: Role | undefined }
+
+function roleWithin(role: Role | undefined, foldedKey: string): Role | undefined {
+  if (typeof role !== 'object') return role
+  return Object.entries(role).find(([field]) => field === '*' || foldKey(field) === foldedKey)?.[1]
+}
+
+const isListed = (role: Role | undefined): boolean => role === 'list' || role === 'numbers'
+
 const QUOTE_IT = 'put the value in straight quotes (")'
 
 // The longest file that makes a job lists 2^20 codes, with any comments and spaces among them.
@@ -74,18 +60,18 @@ const tidy = (source: string, isSpaced = /^\t* +\S/m.test(source)): string =>
     // Among spaces, the width of a tab would be a guess.
     .replace(/^\t+/gm, (tabs) => (isSpaced ? tabs : '  '.repeat(tabs.length)))
 
-/** `field` is the field that an unquoted value is in. */
+/** For a value without quotes. */
 function plainProblem(
   { value, range }: Scalar,
   source: string,
-  field: string,
+  role: Role | undefined,
   isItem: boolean,
 ): string | undefined {
   const text = String(value)
   const [start = 0, end = 0] = range ?? []
-  if (field !== 'name' && /^[“”„‘‚«]/.test(text))
+  if (role !== 'title' && /^[“”„‘‚«]/.test(text))
     return `${quote(text)} has curly quotes. Write straight ones (")`
-  if (!WORDS.includes(field)) return undefined
+  if (typeof role !== 'string') return undefined
   if (isItem && text === '')
     return `the list has an empty item. If it starts with # or another sign, ${QUOTE_IT}`
   // "ward #3" and "item #A", but not "ICU # the largest ward".
@@ -95,9 +81,9 @@ function plainProblem(
       .split('\n', 1)[0]
       ?.trimEnd() ?? '',
   )
-  if (cut && text && field !== 'bins')
+  if (cut && text && role !== 'numbers')
     return `YAML ends ${quote(text + cut[0])} at the #. To keep the rest, ${QUOTE_IT}; before a comment, put two spaces`
-  if (!LISTS.includes(field)) return undefined
+  if (!isListed(role)) return undefined
   if (/\s\/\/|\/\*/.test(text) || text.startsWith('//'))
     return `${quote(text)} has a comment in it. Start comments with #, or ${QUOTE_IT}`
   if (source.slice(start, end).includes('\n'))
@@ -215,8 +201,12 @@ function checkNodes(document: Document, fail: (message: string, offset: number) 
   return aliases
 }
 
-/** `invalid` is given the reason why the text cannot be read. */
-export function readYaml(text: string, invalid: (reason: string) => never): unknown {
+/** `invalid` is given the reason why the text cannot be read. `rolesOf` is given what was read. */
+export function readYaml(
+  text: string,
+  invalid: (reason: string) => never,
+  rolesOf?: (data: unknown) => Role,
+): unknown {
   const source = tidy(text)
   const lineCounter = new LineCounter()
   const notYaml = (error: unknown): never => {
@@ -242,7 +232,7 @@ export function readYaml(text: string, invalid: (reason: string) => never): unkn
     notYaml(error)
   }
 
-  const problemOf = (node: Node, key: unknown, field: string): string | undefined => {
+  const problemOf = (node: Node, key: unknown, role: Role | undefined): string | undefined => {
     if (node.anchor && !aliases.has(node.anchor))
       return `YAML drops ${quote(`&${node.anchor}`)}. To keep it, ${QUOTE_IT}`
     if (node.tag === '!') return `YAML drops the "!". To keep it, ${QUOTE_IT}`
@@ -250,16 +240,17 @@ export function readYaml(text: string, invalid: (reason: string) => never): unkn
     if (!isScalar(node)) return undefined
     if (
       node.type?.startsWith('BLOCK') &&
-      LISTS.includes(field) &&
+      isListed(role) &&
       String(node.value)
         .trim()
         .includes(node.type === 'BLOCK_LITERAL' ? '\n' : ' ')
     )
       return `the lines after | or > make one value. Write a list as [a, b], or ${QUOTE_IT}`
     return node.type === 'PLAIN'
-      ? plainProblem(node, source, key === 'key' ? '' : field, typeof key === 'number')
+      ? plainProblem(node, source, key === 'key' ? undefined : role, typeof key === 'number')
       : undefined
   }
+  const roles = rolesOf?.(data)
   const folded = new Map<unknown, string>()
   visit(document, {
     Pair(_, pair) {
@@ -267,12 +258,7 @@ export function readYaml(text: string, invalid: (reason: string) => never): unkn
     },
     Node(key, node, path) {
       const fields = path.map((each) => folded.get(each)).filter((field) => field !== undefined)
-      // Below a policy's `tables` comes the user's own name for one.
-      const problem = problemOf(
-        node,
-        key,
-        fields.slice(fields[0] === 'tables' ? 2 : 0).find((field) => WORDS.includes(field)) ?? '',
-      )
+      const problem = problemOf(node, key, fields.reduce<Role | undefined>(roleWithin, roles))
       if (problem) invalid(`on line ${lineCounter.linePos(node.range?.[0] ?? 0).line}, ${problem}`)
     },
   })

@@ -1,5 +1,5 @@
 // Upper tails, computed directly: 1 − cdf would round a p of 1e-58 to zero.
-// Every node loads the job kinds, so a study imports this file only when it works out its result.
+// Every node loads the analyses, so each imports this file only when it works out its result.
 import betainc from '@stdlib/math-base-special-betainc'
 import erfc from '@stdlib/math-base-special-erfc'
 import tQuantile from '@stdlib/stats-base-dists-t-quantile'

@@ -1,0 +1,37 @@
+// A pool without encryption, for a site's preview of its own rows and for tests.
+import { at, MheError } from '../../../protocols/base/errors.js'
+import type { Local, Pool } from './pool.js'
+
+export function plainPool<Data>(sites: readonly Data[], minRows: number): Pool<Data> {
+  async function add(length: number, local: Local<Data>, min: bigint, max?: bigint): Promise<bigint[]> {
+    const totals = Array<bigint>(length).fill(0n)
+    const fault = (what: string): MheError =>
+      new MheError('INVALID_JOB', `The analysis gives its pool ${what}.`)
+    for (const data of sites) {
+      const values = await local(data)
+      if (values.length !== length) throw fault(`${values.length} values, where it declared ${length}`)
+      for (let i = 0; i < length; i++) {
+        const given = at(values, i)
+        if (typeof given !== 'bigint' && !Number.isInteger(given))
+          throw fault('a value that is no whole number')
+        const value = BigInt(given)
+        if (value < min || value > (max ?? value)) throw fault('a value outside the range that it declared')
+        totals[i] = at(totals, i) + value
+      }
+    }
+    return totals
+  }
+  const pool: Pool<Data> = {
+    minRows,
+    sum: ({ length, values, max, min = -max }) => add(length, values, BigInt(min), BigInt(max)),
+    areSmall: async ({ length, counts, isZeroSmall = false }) =>
+      (await add(length, counts, 0n)).map((count) => count < minRows && (isZeroSmall || count > 0n)),
+    async sumUnlessSmall(sums, cells, cellOf) {
+      const small = await pool.areSmall(cells)
+      return (await pool.sum(sums)).map((sum, position) => (at(small, cellOf(position)) ? null : sum))
+    },
+    countCommon: async ({ length, marks }) =>
+      (await add(length, marks, 0n, 1n)).filter((count) => Number(count) === sites.length).length,
+  }
+  return pool
+}

@@ -1,0 +1,160 @@
+// The JSON and CSV of the analyses that were released before results had one shape. Programs read these, so they stay.
+// Any other analysis gives its tables as they are.
+import { at } from '../../../protocols/base/errors.js'
+import { cellOf, type Json, jsonOf, recordsOf, rowsOf, sheetOf } from './formats.js'
+import { columnsShown, labelOf } from './layout.js'
+import { type Column, columnIn, type Result, tableIn } from './result.js'
+
+type JsonObject = Record<string, Json>
+
+/** `Settings` are those of the job's fields that a shape repeats. */
+export interface Shape<Settings = unknown> {
+  json(result: Result, settings: Settings): JsonObject
+  /** A header, and then rows. */
+  sheet(result: Result, settings: Settings): Json[][]
+}
+
+const records = (result: Result, table: string): JsonObject[] => recordsOf(tableIn(result, table))
+
+const onlyRecord = (result: Result, table: string): JsonObject => at(records(result, table), 0)
+
+const pick = (record: JsonObject, keys: readonly string[]): JsonObject =>
+  Object.fromEntries(keys.map((key) => [key, record[key] ?? null]))
+
+/** An object with an entry for each value under `key`, made from the records that have it. */
+function by(
+  list: readonly JsonObject[],
+  key: string,
+  make: (first: JsonObject, all: JsonObject[]) => Json | undefined,
+): JsonObject {
+  const groups = new Map<string, JsonObject[]>()
+  for (const record of list) {
+    const name = String(record[key])
+    if (!groups.get(name)?.push(record)) groups.set(name, [record])
+  }
+  return Object.fromEntries([...groups].map(([name, all]) => [name, make(at(all, 0), all) ?? null]))
+}
+
+const labelled = (columns: readonly Column[]): Json[][] => [columns.map(labelOf), ...rowsOf(columns)]
+
+const asShown = ({ tables }: Result): Json[][] => labelled(columnsShown(at(tables, 0)))
+
+const stats: Shape<{ groupBy?: string }> = {
+  json(result, { groupBy }) {
+    const ofGroup = (list: readonly JsonObject[]): JsonObject => ({
+      columns: by(list, 'column', (record) => pick(record, ['count', 'sum', 'mean', 'variance'])),
+    })
+    const all = records(result, 'figures')
+    return groupBy ? { groups: by(all, 'group', (_, list) => ofGroup(list)) } : ofGroup(all)
+  },
+  sheet: asShown,
+}
+
+const histogram: Shape<{ column: string; bins?: unknown }> = {
+  json(result, { column, bins }): JsonObject {
+    const listed = records(result, 'counts')
+    const other = listed.pop()?.count ?? null
+    return bins
+      ? { column, bins: listed.map((bin) => pick(bin, ['from', 'to', 'count'])), other }
+      : { column, counts: by(listed, 'label', ({ count }) => count), other }
+  },
+  sheet: asShown,
+}
+
+function overlapOf(result: Result, { column }: { column: string }): JsonObject {
+  const [common = 0, rest = 0] = records(result, 'codes').map(({ codes }) => Number(codes))
+  return { column, overlap: common, codes: common + rest }
+}
+
+const overlap: Shape<{ column: string }> = {
+  json: overlapOf,
+  sheet: (result, settings) => [['column', 'overlap', 'codes'], Object.values(overlapOf(result, settings))],
+}
+
+const average: Shape<{ column: string }> = {
+  json(result, { column }) {
+    const mean = columnIn(tableIn(result, 'means'), 'mean')
+    return { column, ...onlyRecord(result, 'total'), mean: mean.values.map((_, row) => cellOf(mean, row)) }
+  },
+  sheet: asShown,
+}
+
+const crosstab: Shape = {
+  json: (result) => ({
+    counts: by(records(result, 'counts'), 'row', (_, row) => by(row, 'column', ({ count }) => count)),
+    ...onlyRecord(result, 'test'),
+    notes: result.notes ?? [],
+  }),
+  sheet: asShown,
+}
+
+const quantiles: Shape<{ column: string }> = {
+  json: (result) => ({
+    ...onlyRecord(result, 'total'),
+    quantiles: by(records(result, 'quantiles'), 'label', ({ value }) => value),
+    notes: result.notes ?? [],
+  }),
+  sheet(result, { column }) {
+    const { count = null } = onlyRecord(result, 'total')
+    const rows = records(result, 'quantiles').map(({ probability = null, value = null }) => [
+      probability,
+      value,
+      count,
+    ])
+    return [['probability', column, 'count'], ...rows]
+  },
+}
+
+const COEFFICIENT = ['estimate', 'stdError', 'statistic', 'p', 'lower', 'upper']
+
+const regression: Shape = {
+  json(result) {
+    const { count = null, ...figures } = onlyRecord(result, 'fit')
+    const coefficients = by(records(result, 'coefficients'), 'name', (record) => pick(record, COEFFICIENT))
+    return { count, coefficients, ...figures }
+  },
+  sheet(result) {
+    const table = tableIn(result, 'coefficients')
+    const ratio = table.columns.find(({ name }) => name === 'ratio')?.label
+    const ratios = ratio ? { ratio, ratioLower: `${ratio} lower`, ratioUpper: `${ratio} upper` } : {}
+    const labels = [
+      ...['name', ...COEFFICIENT].map((name) => [name, name] as const),
+      ...Object.entries(ratios),
+    ]
+    return labelled(labels.map(([name, label]) => ({ ...columnIn(table, name), label })))
+  },
+}
+
+const POINT = ['time', 'atRisk', 'events', 'survival', 'lower', 'upper']
+
+const survival: Shape = {
+  json(result) {
+    const points = records(result, 'curves')
+    const ofGroup = (totals: JsonObject): Json => ({
+      ...pick(totals, ['count', 'events', 'median']),
+      curve:
+        totals.events === null
+          ? null
+          : points.filter(({ group }) => group === totals.group).map((point) => pick(point, POINT)),
+    })
+    const groups = by(records(result, 'groups'), 'group', ofGroup)
+    return { groups, logRank: onlyRecord(result, 'test'), notes: result.notes ?? [] }
+  },
+  sheet(result) {
+    const table = tableIn(result, 'curves')
+    return labelled([
+      columnIn(table, 'group'),
+      ...POINT.map((name) => ({ ...columnIn(table, name), label: name })),
+    ])
+  },
+}
+
+const RELEASED = new Map<string, Shape>(
+  Object.entries({ stats, histogram, overlap, average, crosstab, quantiles, regression, survival }),
+)
+
+const AS_IT_IS: Shape = { json: jsonOf, sheet: ({ tables }) => sheetOf(at(tables, 0)) }
+
+export const shapeOf = (analysis: string): Shape => RELEASED.get(analysis) ?? AS_IT_IS
+
+export const isReleased = (analysis: string): boolean => RELEASED.has(analysis)

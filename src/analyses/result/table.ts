@@ -1,0 +1,32 @@
+// Makes a table of a result from rows.
+import { Fraction } from '../math/fraction.js'
+import type { ColumnHead, ColumnType, ResultTable, Value } from './result.js'
+
+/** What an analysis may put in a cell. Undefined, and a number that is not finite, become null. */
+export type Figure = Value | bigint | Fraction | undefined
+
+function toValue(figure: Figure, type: ColumnType): Value {
+  if (typeof figure === 'bigint' || figure instanceof Fraction)
+    return type === 'exact' ? String(figure) : toValue(Number(String(figure)), type)
+  // Adding 0 turns −0 into 0, as JSON would.
+  if (typeof figure === 'number') return Number.isFinite(figure) ? figure + 0 : null
+  return figure ?? null
+}
+
+/** `columns` gives each key of the rows its type, or all of its head. */
+export function tableOf<Key extends string>(
+  name: string,
+  columns: Readonly<Record<Key, ColumnType | Omit<ColumnHead, 'name'>>>,
+  rows: readonly Readonly<Partial<Record<NoInfer<Key>, Figure>>>[],
+  options: Omit<ResultTable, 'name' | 'columns'> = {},
+): ResultTable {
+  return {
+    name,
+    ...options,
+    columns: (Object.keys(columns) as Key[]).map((key) => {
+      const given: ColumnType | Omit<ColumnHead, 'name'> = columns[key]
+      const head = typeof given === 'string' ? { type: given } : given
+      return { name: key, ...head, values: rows.map((row) => toValue(row[key], head.type)) }
+    }),
+  }
+}

@@ -1,0 +1,18 @@
+// Names and counts in sentences.
+import { listNames, quote } from '../../protocols/base/errors.js'
+
+/** For errors and consent texts, which a terminal shows. */
+export const quoteAll = (list: readonly string[]): string => listNames(list.map((name) => quote(name)))
+
+/** For questions and captions, which a page shows. */
+export const quoted = (name: string): string => `“${name}”`
+
+export const counted = (count: number, noun: string): string =>
+  `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`
+
+/** Follows "a count that is". */
+export const smallCount = (minRows: number): string => (minRows === 2 ? '1' : `from 1 to ${minRows - 1}`)
+
+/** The sentences that apply. */
+export const sentences = (...list: readonly (string | false | undefined)[]): string[] =>
+  list.filter((each): each is string => Boolean(each))

@@ -1,0 +1,234 @@
+// An analysis as a job, which a job file makes.
+import { listNames, MheError, quote } from '../../protocols/base/errors.js'
+import { hash } from '../../protocols/base/hash.js'
+import type { Analysis } from '../analyses/define/analysis.js'
+import { plainPool } from '../analyses/define/plain-pool.js'
+import type { Numbers } from '../analyses/define/pool.js'
+import { isMap } from '../analyses/define/schemas.js'
+import { spell } from '../analyses/math/fraction.js'
+import { formatCsv, formatJson, type Json } from '../analyses/result/formats.js'
+import { isReleased, shapeOf } from '../analyses/result/released-shapes.js'
+import type { Result } from '../analyses/result/result.js'
+import { linesOf } from '../analyses/result/text.js'
+import { describeSelection, type Selection, settingsOf } from '../analyses/selection.js'
+import type { Inputs } from '../circuits/values.js'
+import { fileSource } from '../tables/files/source.js'
+import type { RowCounts } from '../tables/left-out.js'
+import type { TableOptions } from '../tables/options.js'
+import { readTable } from '../tables/read.js'
+import { type Source, withDigest } from '../tables/source.js'
+import { settingsOfInvited } from './invited/list.js'
+import { type Invited, invalidJob, Job, type JobOptions, NO_CIRCUIT } from './job.js'
+import { circuitOf, releasedWiring } from './one-round.js'
+import type { JobResult } from './result.js'
+import { encryptedPool, maxRoundsOf } from './rounds/encrypted-pool.js'
+import type { Script } from './rounds/rounds.js'
+
+/** What a site brings to a job. */
+export interface Contribution {
+  readonly inputs: Inputs
+  /** What was read and what was left out, for that site's eyes only. */
+  readonly notes: readonly string[]
+  readonly rows: RowCounts
+}
+
+/** The fields that every job file may have. */
+export interface CommonFields extends JobOptions, Selection {
+  readonly table?: string | undefined
+  readonly minRows: number
+  /** @internal */
+  readonly invited?: Invited | undefined
+}
+
+/** A site's inputs are the digest of its table and of how it was read. The analysis's data goes with them, under this key. */
+const DATA = Symbol('data')
+
+const attachedTo = (inputs: Inputs): unknown =>
+  DATA in inputs ? inputs[DATA] : invalidJob("A study's inputs come from its read().")
+
+/** Settings as JSON can hold them, with each exact number as its digits. */
+function spelt(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(spelt)
+  if (!isMap(value)) return value
+  const { digits, scale } = value
+  if (typeof digits === 'bigint' && typeof scale === 'number') return spell({ digits, scale })
+  return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, spelt(each)]))
+}
+
+function describeMinRows(minRows: number, withholds: string | undefined): string {
+  if (minRows < 2) return ''
+  if (withholds === undefined) return '. minRows has no effect on a job of this type'
+  return `. With minRows ${minRows}, ${withholds}. That is decided before decryption, and that a count is small is seen. It does not hold against a site that lies, or someone who subtracts answers or their own rows`
+}
+
+/** A job from a job file: it reads its inputs from a table, and prints its result. */
+export class TableJob extends Job {
+  readonly type: string
+  /** @internal */
+  readonly analysis: Analysis
+  /** @internal The values of the analysis's fields. */
+  readonly settings: unknown
+  /** @internal Which of a site's tables it reads. */
+  readonly table: string | undefined
+  /** @internal Undefined for an analysis that withholds nothing. */
+  readonly minRows: number | undefined
+  /** @internal What `minRows` does, as a clause, if it is above 1. */
+  readonly withholds: string | undefined
+  /** @internal All that it reads or filters on. */
+  readonly columns: readonly string[]
+  /** @internal Whether a site gives all its inputs before anything is opened. */
+  readonly isOneVisit: boolean
+  /** @internal */
+  readonly selection: Selection
+  /** What the id covers, beside the type. */
+  readonly #identity: Readonly<Record<string, unknown>>
+
+  /** @internal */
+  constructor(
+    { missing, where, table, minRows: stated, invited, ...options }: CommonFields,
+    analysis: Analysis,
+    settings: unknown,
+    source: string,
+  ) {
+    const selection = { missing, where }
+    const minRows = analysis.withholds ? stated : 0
+    const withholds = minRows > 1 ? analysis.withholds?.(settings, minRows) : undefined
+    const wiring = releasedWiring(analysis)
+    const isOneRound = wiring !== undefined && minRows <= 1
+    const identity = {
+      ...Object(spelt(analysis.identity(settings))),
+      ...settingsOf(selection),
+      table,
+      // Jobs from before there was `minRows`, or a version of an analysis, keep their ids.
+      minRows: wiring && stated === 0 ? undefined : stated,
+      version: isReleased(analysis.name) && analysis.version === 1 ? undefined : analysis.version,
+    }
+    const dataOf = wiring ? (inputs: Inputs): unknown => inputs[wiring.input] : attachedTo
+    const script: Script<Result> = (rounds) =>
+      analysis.run(encryptedPool(rounds, minRows, dataOf, isOneRound ? wiring : undefined), settings)
+    const most = analysis.most(settings, minRows)
+    const sites = invited ? Object.keys(invited.keys) : options.sites
+    super({ ...options, sites }, isOneRound ? circuitOf(script) : NO_CIRCUIT, {
+      meaning: hash(
+        'job-meaning',
+        analysis.name,
+        JSON.stringify(identity),
+        ...(invited ? [JSON.stringify(settingsOfInvited(invited))] : []),
+      ),
+      reveals:
+        analysis.reveals(settings, minRows) +
+        (table ? `. It reads the table ${quote(table, 200)}` : '') +
+        describeSelection(selection) +
+        describeMinRows(stated, withholds),
+      source,
+      invited,
+      script,
+      maxRounds: isOneRound ? undefined : maxRoundsOf(most, minRows),
+    })
+    this.type = analysis.name
+    this.analysis = analysis
+    this.settings = settings
+    this.table = table
+    this.minRows = analysis.withholds && minRows
+    this.withholds = withholds
+    this.columns = [
+      ...analysis.columns(settings).map(({ name }) => name),
+      ...[...(where ?? []), ...(missing ?? [])].map(([name]) => name),
+    ]
+    this.isOneVisit = most.sums === 1
+    this.selection = selection
+    this.#identity = identity
+  }
+
+  /** @internal Each field that counts towards the id, with defaults filled in, as JSON. One without a value is left out. */
+  override get fields(): Record<string, string> {
+    const { name, sites, minContributors } = this.definition
+    const { by, atMs = 0 } = this.invited ?? {}
+    const who = by ? { invited: `by ${by} at ${new Date(atMs).toISOString()}` } : { sites }
+    const all = Object.entries({ type: this.type, name, ...who, minContributors, ...this.#identity })
+    const texts = all.map(([field, value]): [string, string] => [field, JSON.stringify(value ?? [])])
+    return Object.fromEntries(texts.filter(([, text]) => text !== '[]'))
+  }
+
+  /**
+   * One site's inputs, from a CSV, gzipped CSV, .xlsx or Parquet file. An error names the file, line
+   * and column, and is for that site's eyes only.
+   */
+  async read(path: string, options: TableOptions = {}): Promise<Contribution> {
+    const source = fileSource(path, options)
+    const wiring = releasedWiring(this.analysis)
+    if (wiring) {
+      const { data, ...rest } = await this.tally(source)
+      return { inputs: { [wiring.input]: data as Numbers }, ...rest }
+    }
+    const [{ data, ...rest }, digest] = await withDigest(source, () => this.tally(source))
+    return { inputs: Object.assign({ file: digest }, { [DATA]: data }), ...rest }
+  }
+
+  /** @internal What the analysis keeps of one site's rows. */
+  async tally(source: Source): Promise<Omit<Contribution, 'inputs'> & { data: unknown }> {
+    const { analysis, settings, minRows = 0 } = this
+    const query = { columns: analysis.columns(settings), ...this.selection }
+    const { tally, notes, ...rest } = await readTable(source, query, () => analysis.tally(settings, minRows))
+    const { data, notes: more = [] } = tally.finish(source.name)
+    return { ...rest, data, notes: [...notes, ...more] }
+  }
+
+  /** @internal The result as it would be if this were the only site, with nothing withheld. */
+  async preview(
+    path: string,
+    options: TableOptions,
+  ): Promise<Omit<Contribution, 'inputs'> & { text(): string[]; json(): Record<string, Json> }> {
+    const { data, ...rest } = await this.tally(fileSource(path, options))
+    try {
+      const own = await this.analysis.run({ ...plainPool([data], 0), isPreview: true }, this.settings)
+      return { ...rest, text: () => linesOf(own), json: () => this.jsonOf(own) }
+    } catch (error) {
+      const { code, message } = MheError.from(error)
+      if (code !== 'INVALID_DATA' && code !== 'REFUSED') throw error
+      return {
+        ...rest,
+        notes: [...rest.notes, `These rows alone give no result, though the pooled rows may. ${message}`],
+        text: () => [],
+        json: () => ({}),
+      }
+    }
+  }
+
+  /** The named tables, notes and plots from which the text, the JSON, the CSV and the report are made. */
+  resultOf({ value }: JobResult): Result {
+    if (isMap(value) && Array.isArray(value.tables)) return value as unknown as Result
+    return invalidJob(`This is not the coordinator's result of the job ${quote(this.name)}.`)
+  }
+
+  /** A table, or bars, with a line above that says whose data it is and when. No line break ends it. */
+  toText(result: JobResult): string {
+    const title = `${this.name}: ${this.type} over ${listNames(result.contributors)}, finished ${result.finishedAt.toISOString()}`
+    return [title, '', ...linesOf(this.resultOf(result))].join('\n')
+  }
+
+  /** One line of JSON. Numbers have all their digits, which may be more than a double holds. */
+  toJson(result: JobResult): string {
+    const job = {
+      name: this.name,
+      contributors: result.contributors,
+      finishedAt: result.finishedAt.toISOString(),
+    }
+    return formatJson({ ...this.jsonOf(this.resultOf(result)), job })
+  }
+
+  /** A header and rows, for a spreadsheet. A withheld figure is an empty cell. */
+  toCsv(result: JobResult): string {
+    return formatCsv(this.sheetOf(this.resultOf(result)))
+  }
+
+  /** @internal */
+  jsonOf(result: Result): Record<string, Json> {
+    return shapeOf(this.type).json(result, this.settings)
+  }
+
+  /** @internal */
+  sheetOf(result: Result): Json[][] {
+    return shapeOf(this.type).sheet(result, this.settings)
+  }
+}

@@ -1,0 +1,112 @@
+// Runs an analysis on plain rows, with no keys and no network.
+import { stringify } from 'csv-stringify/sync'
+import { MheError } from '../../protocols/base/errors.js'
+import type { Analysis } from '../analyses/define/analysis.js'
+import { plainPool } from '../analyses/define/plain-pool.js'
+import type { Pool } from '../analyses/define/pool.js'
+import { formatCsv, formatJson } from '../analyses/result/formats.js'
+import type { Result } from '../analyses/result/result.js'
+import { linesOf } from '../analyses/result/text.js'
+import { parseJob, type TableJob } from '../jobs/file.js'
+import { fileSource } from '../tables/files/source.js'
+import type { TableOptions } from '../tables/options.js'
+import type { Source } from '../tables/source.js'
+
+/** One site's table: rows by their columns' names, or the text of a CSV file. */
+export type PlainSite = readonly Readonly<Record<string, string | number | null | undefined>>[] | string
+
+export interface PlainRun {
+  readonly job: TableJob
+  readonly result: Result
+  /** The consent's sentence, after "The coordinator learns". */
+  readonly reveals: string
+  readonly text: string
+  readonly json: string
+  readonly csv: string
+  /** All that the pool opened, in order: sums, with null for one that is withheld, or which cells are small. */
+  readonly opened: readonly { readonly step: string; readonly values: readonly (bigint | boolean | null)[] }[]
+}
+
+function sourceOf(site: PlainSite, name: string, job: TableJob, options: TableOptions): Source {
+  const rows = typeof site === 'string' ? [] : [...site]
+  const columns = [...new Set(rows.length > 0 ? rows.flatMap(Object.keys) : job.columns)]
+  const text =
+    typeof site === 'string' ? site : stringify(rows, { header: true, columns, quoted_empty: true })
+  const bytes = new TextEncoder().encode(text)
+  async function* pieces(start?: number, end?: number): AsyncGenerator<Uint8Array> {
+    yield bytes.subarray(start, end)
+  }
+  return fileSource({ name, size: bytes.length, pieces }, options)
+}
+
+/** A pool that notes what it opens, and stops where sites would. */
+function watched(
+  job: TableJob,
+  sites: readonly unknown[],
+  opened: PlainRun['opened'][number][],
+): Pool<unknown> {
+  const plain = plainPool(sites, job.minRows ?? 0)
+  const left = { ...job.analysis.most(job.settings, plain.minRows) }
+  function note<Value extends bigint | boolean | null>(
+    kind: 'sums' | 'tests',
+    step: string,
+    values: Value[],
+  ): Value[] {
+    if (--left[kind] < 0)
+      throw new MheError(
+        'INVALID_JOB',
+        `The analysis ${job.type} asks for more ${kind} than its "most" declares.`,
+      )
+    opened.push({ step, values: [...values] })
+    return values
+  }
+  const pool: Pool<unknown> = {
+    minRows: plain.minRows,
+    sum: async (sums) => note('sums', sums.step, await plain.sum(sums)),
+    async areSmall(cells) {
+      const flags = await plain.areSmall(cells)
+      return plain.minRows < (cells.isZeroSmall ? 1 : 2)
+        ? flags
+        : note('tests', cells.isZeroSmall ? 'small or empty cells' : 'small cells', flags)
+    },
+    async sumUnlessSmall(sums, cells, cellOf) {
+      await pool.areSmall(cells)
+      return note('sums', sums.step, await plain.sumUnlessSmall(sums, cells, cellOf))
+    },
+    countCommon: async (marks) =>
+      Number(note('sums', marks.step, [BigInt(await plain.countCommon(marks))])[0]),
+  }
+  return pool
+}
+
+/**
+ * Gives what a real job would. `analysis` is your own, or the type of a built-in one. `fields` are those of a job file,
+ * such as `minRows` and `where`, and `options` say how every site's table is read.
+ */
+export async function runAnalysis(
+  analysis: Analysis | string,
+  fields: Readonly<Record<string, unknown>>,
+  sites: readonly PlainSite[],
+  options: TableOptions = {},
+): Promise<PlainRun> {
+  const analyses = typeof analysis === 'string' ? [] : [analysis]
+  const type = typeof analysis === 'string' ? analysis : analysis?.name
+  const job = parseJob(JSON.stringify({ type, name: 'test', ...fields }), { analyses })
+  const data: unknown[] = []
+  for (const [i, site] of sites.entries())
+    data.push((await job.tally(sourceOf(site, `site ${i + 1}`, job, options))).data)
+  const opened: PlainRun['opened'][number][] = []
+  // As a coordinator stores it.
+  const result: Result = JSON.parse(
+    JSON.stringify(await job.analysis.run(watched(job, data, opened), job.settings)),
+  )
+  return {
+    job,
+    result,
+    reveals: job.reveals ?? '',
+    text: linesOf(result).join('\n'),
+    json: formatJson(job.jsonOf(result)),
+    csv: formatCsv(job.sheetOf(result)),
+    opened,
+  }
+}
