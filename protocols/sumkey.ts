@@ -29,7 +29,7 @@ export interface Transcript {
   readonly reveals: Uint8Array
 }
 
-const writeTranscript = ({ descriptor, list, reveals }: Transcript): Uint8Array =>
+export const writeTranscript = ({ descriptor, list, reveals }: Transcript): Uint8Array =>
   Writer.format('sum key', 1).bytes(descriptor.toBytes()).bytes(list).bytes(reveals).finish()
 
 export function readTranscript(bytes: Uint8Array): Transcript {

@@ -7,12 +7,18 @@ import { publicKeyOf } from '../../protocols/round/sum-key.js'
 import { asSumMember } from '../../protocols/round/sum-member.js'
 import { sumParameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
 import { finishDecryption } from '../../protocols/scheme/plaintext.js'
-import { plainRing } from '../../protocols/scheme/rings.js'
+import { keyRing, plainRing } from '../../protocols/scheme/rings.js'
 import { readCiphertext } from '../../protocols/seal/read.js'
 
 export const { signal } = new AbortController()
 
 export const keysOf = (node) => sumKeysOf(node.service('job'))
+
+/** For `misbehave` in SUMKEY: the last member's point is off the polynomial. `rubbish` would change only the special prime's row. */
+export function offPolynomial(share: Uint8Array): Uint8Array {
+  const start = share.length - keyRing(sumParameters()).packedBytes
+  return share.slice().fill(0, start, start + 16)
+}
 
 /** An input whose first coefficients hold the values. */
 export function encrypt(key, values: number[], t = 65537n): Uint8Array {
