@@ -14,6 +14,7 @@ const FLOORS = {
   executor: ['executor.ts', 'coordinator participant', 'link', 'common'],
   transport: ['grpc memory.ts', 'framing'],
   src: ['cli', 'web', 'nodes', 'home', 'stores', 'jobs evaluator', 'circuits analyses', 'tables', 'threads'],
+  'src/tables': ['files typing', 'cells'],
   'src/jobs': ['operator coordinator', 'policy', 'site'],
 }
 

@@ -29,6 +29,8 @@ export interface Contribution {
   readonly inputs: Inputs
   /** What was read and what was left out, for that site's eyes only. */
   readonly notes: readonly string[]
+  /** Those of the notes that somebody should look at, such as rows in a category that the job does not list. */
+  readonly warnings: readonly string[]
   readonly rows: RowCounts
 }
 

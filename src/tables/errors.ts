@@ -1,5 +1,5 @@
 // What the messages about a table have in common.
-import { MheError } from '../../protocols/base/errors.js'
+import { MheError, quote } from '../../protocols/base/errors.js'
 
 /** A message lists this many lines or values. */
 export const MAX_SHOWN = 10
@@ -12,6 +12,12 @@ export const tooLarge = (name: string, what: string, limit: number, remedy: stri
 
 export const listSome = (items: readonly (string | number)[], count = items.length): string =>
   `${items.slice(0, MAX_SHOWN).join(', ')}${count > MAX_SHOWN ? ' and more' : ''}`
+
+export const quoteSome = (values: readonly string[]): string =>
+  listSome(
+    values.slice(0, MAX_SHOWN).map((value) => quote(value)),
+    values.length,
+  )
 
 export function checkCancelled(name: string, signal: AbortSignal | undefined): void {
   if (signal?.aborted)

@@ -1,6 +1,7 @@
 // Keeps account of the rows and values that a job does not use, so that their site can be told.
-import { quote } from '../../protocols/base/errors.js'
-import { invalidData, listSome, MAX_SHOWN } from './errors.js'
+import { invalidData, listSome, MAX_SHOWN, quoteSome } from './errors.js'
+import type { Cell } from './query.js'
+import { note, type Remark, warning } from './remarks.js'
 import type { Grid } from './source.js'
 
 export interface RowCounts {
@@ -28,52 +29,49 @@ export class LeftOut {
     return { read, used: leftOut.reduce((rest, { count }) => rest - count, read), leftOut }
   }
 
-  notes({ name, unit }: Grid): string[] {
-    return [...this.#reasons.values()].map(
-      ({ reason, count, lines }) =>
-        `${count} row(s) ${reason} and are left out: ${name}, ${unit} ${listSome(lines, count)}.`,
+  remarks({ name, unit }: Pick<Grid, 'name' | 'unit'>): Remark[] {
+    return [...this.#reasons.values()].map(({ reason, count, lines }) =>
+      note(`${count} row(s) ${reason} and are left out: ${name}, ${unit} ${listSome(lines, count)}.`),
     )
   }
 }
 
 /** The values of a column that are none of its categories. */
 export class Unlisted {
-  readonly #categories: ReadonlySet<unknown>
-  readonly #values = new Set<unknown>()
+  readonly #categories: ReadonlySet<string>
+  readonly #values = new Set<string>()
+  #rows = 0
   #firstPlace = ''
-  #hasMatch = false
 
   constructor(categories: readonly string[]) {
     this.#categories = new Set(categories)
   }
 
-  /** Takes a cell of a row that does not count. */
-  see(cell: unknown): void {
-    this.#hasMatch ||= this.#categories.has(cell)
+  add(cell: Cell, place: (column: number) => string, column: number): void {
+    if (typeof cell !== 'string' || this.#categories.has(cell)) return
+    this.#rows++
+    this.#firstPlace ||= place(column)
+    if (this.#values.size <= MAX_SHOWN) this.#values.add(cell)
   }
 
-  add(cell: unknown, place: (column: number) => string, column: number): void {
-    if (this.#categories.has(cell)) this.#hasMatch = true
-    else if (cell !== undefined && this.#values.size <= MAX_SHOWN) {
-      this.#firstPlace ||= place(column)
-      this.#values.add(cell)
-    }
-  }
-
-  checkMatch(): void {
-    if (this.#hasMatch || this.#values.size === 0) return
+  /** `found` are the listed codes that the column has, also in rows that do not count. */
+  checkMatch(found: ReadonlySet<string> | undefined): void {
+    const categories = [...this.#categories]
+    if (this.#rows === 0 || categories.some((category) => found?.has(category))) return
     throw invalidData(
       this.#firstPlace,
-      `the column has ${quoteSome(this.#values)}, and none of the values that the job lists: ${quoteSome(this.#categories)}. ` +
+      `the column has ${quoteSome([...this.#values])}, and none of the values that the job lists: ${quoteSome(categories)}. ` +
         'Write them as the job does. If this site truly has none of them, give --allow-no-match.',
     )
   }
 
-  notes(): string[] {
-    return this.#values.size > 0
-      ? [`${this.#firstPlace}: the job does not list ${quoteSome(this.#values)}.`]
-      : []
+  remarks(): Remark[] {
+    if (this.#rows === 0) return []
+    const values = quoteSome([...this.#values])
+    return [
+      warning(
+        `${this.#firstPlace}: the job does not list ${values}, in ${this.#rows} row(s). Check the spelling.`,
+      ),
+    ]
   }
 }
-
-const quoteSome = (values: ReadonlySet<unknown>): string => listSome([...values].map((value) => quote(value)))

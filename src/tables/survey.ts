@@ -78,7 +78,7 @@ export async function surveyTable(
           digits: 0,
           numbers: 0,
           others: 0,
-          reason: table.duplicateOf(column)?.message,
+          reason: table.faultOf(column)?.message,
         },
       }))
       const record = (row: Row): void => {

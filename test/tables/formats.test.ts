@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib'
 import { strToU8, unzipSync, zipSync } from 'fflate'
 import { ByteWriter, ParquetWriter, parquetWriteBuffer } from 'hyparquet-writer'
 import { describe, expect, test } from 'vitest'
-import { gunzip } from '../../src/tables/files/csv/gzip.js'
+import { readGzip } from '../../src/tables/files/csv/gzip.js'
 import { openDataFile } from '../../src/tables/files/disk.js'
 import { MAX_GROUP_BYTES } from '../../src/tables/files/parquet/group.js'
 import { fileSource } from '../../src/tables/files/source.js'
@@ -10,6 +10,7 @@ import { MAX_WORKBOOK_BYTES } from '../../src/tables/files/xlsx/workbook.js'
 import { readTable } from '../../src/tables/read.js'
 import { readRows } from './rows.js'
 import { scratch } from './scratch.js'
+import { CUSTOM, DATE, PERCENT, styled, workbook } from './workbook.js'
 
 const { save } = scratch()
 const unit = { name: 'unit', type: 'text' }
@@ -24,10 +25,31 @@ describe('gzip', () => {
     await expect(values(bytes.subarray(0, -6))).rejects.toThrow(/damaged or cut short/)
   })
 
+  const first = gzipSync('unit,fee\na,1\n')
+  const second = gzipSync('b,2\n')
+  /** Its member ends exactly where the first piece of the file does. */
+  const filling = gzipSync(`unit,fee\na,1${'\n'.repeat(65_501)}`, { level: 0 })
+
+  test.each([1, 512, 200_000])('may be padded with %i zero(s)', async (count) => {
+    expect(await values(Buffer.concat([first, second, Buffer.alloc(count)]))).toHaveLength(2)
+  })
+
+  test.each([
+    ['a member whose first byte is lost', second.with(0, 0)],
+    ['a member whose second byte is lost', second.with(1, 0)],
+    ['a member after padding', Buffer.concat([Buffer.alloc(70_000), second])],
+    ['text', Buffer.from('b,2\n')],
+    ['one byte', Buffer.from([0x1f])],
+  ])('is damaged if it ends in %s', async (_, rest) => {
+    expect(filling).toHaveLength(65_536)
+    for (const start of [first, filling])
+      await expect(values(Buffer.concat([start, rest]))).rejects.toThrow(/damaged or cut short/)
+  })
+
   test('is not unpacked beyond the limit', async () => {
     let size = 0
     const unpack = async () => {
-      for await (const piece of gunzip(await openDataFile(save(gzipSync(Buffer.alloc(8e6)))), 1e6))
+      for await (const piece of readGzip(await openDataFile(save(gzipSync(Buffer.alloc(8e6)))), 1e6))
         size += piece.length
     }
     await expect(unpack()).rejects.toMatchObject({
@@ -39,43 +61,6 @@ describe('gzip', () => {
 })
 
 describe('.xlsx', () => {
-  const [DATE, PERCENT, ZEROS] = [1, 2, 3]
-  const styled = (style, value) => [`s="${style}"`, `<v>${value}</v>`]
-  const cellOf = (value) => {
-    if (typeof value === 'string') return ['t="inlineStr"', `<is><t>${value}</t></is>`]
-    return Array.isArray(value)
-      ? value
-      : [typeof value === 'boolean' ? 't="b"' : '', `<v>${Number(value)}</v>`]
-  }
-
-  function sheetXml({ rows, hiddenRow, after = '' }) {
-    const cells = (row, i) =>
-      row
-        .map((value, j) =>
-          value === null ? '' : `<c r="${'ABCD'[j]}${i + 1}" ${cellOf(value).join('>')}</c>`,
-        )
-        .join('')
-    const body = rows.map(
-      (row, i) => `<row r="${i + 1}" hidden="${Number(i + 1 === hiddenRow)}">${cells(row, i)}</row>`,
-    )
-    return `<worksheet><sheetData>${body.join('')}</sheetData>${after}</worksheet>`
-  }
-
-  function workbook(...sheets) {
-    const kinds = 'http://schemas.openxmlformats.org/officeDocument/2006/relationships'
-    const each = (make) => sheets.map(make).join('')
-    const parts = {
-      'xl/workbook.xml': `<workbook xmlns:r="${kinds}"><sheets>${each(({ name = 'Data', state = 'visible' }, i) => `<sheet name="${name}" state="${state}" sheetId="${i + 1}" r:id="r${i}"/>`)}</sheets><calcPr fullCalcOnLoad="1"/></workbook>`,
-      'xl/_rels/workbook.xml.rels': `<Relationships>${each((_, i) => `<Relationship Id="r${i}" Type="${kinds}/worksheet" Target="worksheets/${i}.xml"/>`)}<Relationship Id="s" Type="${kinds}/styles" Target="styles.xml"/></Relationships>`,
-      'xl/sharedStrings.xml':
-        '<sst><si><t/></si><si><r><t>R&amp;</t></r><r><t xml:space="preserve">D 2_x000D_</t></r><rPh><t>x</t></rPh></si></sst>',
-      'xl/styles.xml': `<styleSheet><numFmts><numFmt numFmtId="164" formatCode="000"/></numFmts><cellXfs>${[0, 14, 10, 164].map((id) => `<xf numFmtId="${id}"/>`).join('')}</cellXfs></styleSheet>`,
-      ...Object.fromEntries(sheets.map((sheet, i) => [`xl/worksheets/${i}.xml`, sheetXml(sheet)])),
-    }
-    return Buffer.from(
-      zipSync(Object.fromEntries(Object.entries(parts).map(([path, xml]) => [path, strToU8(xml)]))),
-    )
-  }
   const table = (...rows) => workbook({ rows: [['unit', 'fee'], ...rows] })
 
   test('is read under its title, with the results of formulas, and without its total', async () => {
@@ -99,7 +84,7 @@ describe('.xlsx', () => {
 
   test('gives dates, truth values, percentages and padded codes as they are shown', async () => {
     expect(
-      await values(table([styled(DATE, 45322), true], [styled(ZEROS, 7), ['t="e"', '<v>#N/A</v>']])),
+      await values(table([styled(DATE, 45322), true], [styled(CUSTOM, 7), ['t="e"', '<v>#N/A</v>']])),
     ).toEqual([
       ['2024-01-31', 1],
       ['007', undefined],
@@ -218,7 +203,7 @@ describe('Parquet', () => {
   }
 
   test.each(['UNCOMPRESSED', 'SNAPPY', 'GZIP', 'ZSTD'])(
-    'is read over row groups, with nulls, when it is %s',
+    'is read over row groups, with nulls and no guess at totals, when it is %s',
     async (codec) => {
       const columnData = [
         { name: 'unit', data: ['ä', null, 'c', 'd', 'Total'], type: 'STRING' },
@@ -230,6 +215,7 @@ describe('Parquet', () => {
         [undefined, 2],
         ['c', undefined],
         ['d', undefined],
+        ['Total', 3.234],
       ])
     },
   )

@@ -48,6 +48,19 @@ test.each([
   await expect(stream(bytes)).rejects.toThrow(message)
 })
 
+test.each([
+  ['<stata_dta><header><release>118', /a Stata file.*export delimited/],
+  ['\x72\x02\x01\x00\x02\x00', /a Stata file/],
+  [`${'\0'.repeat(12)}\xc2\xea\x81\x60\xb3\x14\x11\xcf`, /a SAS file.*proc export/],
+  ['HEADER RECORD*******LIBRARY HEADER RECORD!!!!!!!', /a SAS transport file/],
+  ['$FL2@(#) SPSS DATA FILE', /an SPSS file.*CSV/],
+  ['$FL3@(#) SPSS DATA FILE', /an SPSS file/],
+  [`${`${'0'.repeat(80)}\r\n`.repeat(5)}${'0'.repeat(56)}SPSSPORT`, /an SPSS portable file/],
+  ['X\n\0\0\0\x03', /an R file.*write\.csv/],
+])("a statistics program's own file is named, with the remedy (%#)", async (start, message) => {
+  await expect(stream(Buffer.from(start, 'latin1'))).rejects.toThrow(message)
+})
+
 test('a missing file, a directory and a file over the limit each name the cause', async () => {
   for (const [path, code, message] of [
     [join(folder, 'no\x1bne'), 'NOT_FOUND', /job file ".*no\\u\{1b\}ne" does not exist/],

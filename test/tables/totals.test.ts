@@ -85,7 +85,7 @@ test.each([
     [115, 22, 30],
   ],
   ['money', 'unit,fee/a,"$1,200.50"/b,($5.00)/c,$2/Total,"$1,197.50"', [1200.5, -5, 2]],
-  ['a note under it', 'unit,fee/a,1/b,2/Total,3/Source: accounts,', [1, 2, undefined]],
+  ['a note under it', 'unit,fee/a,1/b,2/Total,3/Source: accounts,', [1, 2]],
   [
     '"Total hip" among the records',
     'unit,fee/Total hip,9/Knee,4/Total hip,8/Total hip,7/Total hip,5/Total,33',

@@ -11,9 +11,9 @@ export async function jobCheck(
   signal: AbortSignal,
 ): Promise<void> {
   const job = await loadJob(path)
-  const { rows, notes, text, json } = await job.preview(flags.data, { ...readingOf(flags), signal })
+  const { rows, notes, warnings, text, json } = await job.preview(flags.data, { ...readingOf(flags), signal })
   if (flags.json) {
-    await print(formatJson({ ...json(), rows: { ...rows }, notes, job: { name: job.name } }))
+    await print(formatJson({ ...json(), rows: { ...rows }, notes, warnings, job: { name: job.name } }))
     return
   }
   const lines = [
@@ -22,7 +22,7 @@ export async function jobCheck(
     '',
     `${rows.used} of ${rows.read} row(s) are used.`,
     // The first note gives the number of rows again.
-    ...notes.slice(1),
+    ...notes.slice(1).map((note) => (warnings.includes(note) ? `Warning: ${note}` : note)),
     '',
     ...text(),
   ]

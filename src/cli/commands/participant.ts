@@ -136,10 +136,13 @@ async function prepareSites(
         `The input that this site gave before the upgrade stands, though its data now reads differently: ${message}`,
       )
     }
-    const { inputs, notes = [] } =
-      (data && (await job.read(data, { ...readingOf(flags), signal }).catch(standBy))) || {}
+    const {
+      inputs,
+      notes = [],
+      warnings = [],
+    } = (data && (await job.read(data, { ...readingOf(flags), signal }).catch(standBy))) || {}
     const keepsInput = data !== undefined && !inputs
-    for (const note of notes) log.info({ event: 'data' }, note)
+    for (const note of notes) log[warnings.includes(note) ? 'warn' : 'info']({ event: 'data' }, note)
     const site = await JobSite.prepare({
       session,
       id: home.card.id,

@@ -34,8 +34,8 @@ export async function preparePolicy(
     session,
     policy,
     except: given.map((job) => job.id(session)),
-    onEvent: ({ event, job, message }) =>
-      log[['refused', 'waiting', 'notice'].includes(event) ? 'warn' : 'info'](
+    onEvent: ({ event, job, message, isWarning }) =>
+      log[isWarning || ['refused', 'waiting', 'notice'].includes(event) ? 'warn' : 'info'](
         { event, job },
         `${job}: ${message}`,
       ),

@@ -29,6 +29,11 @@ function totals(text: string): TableFlags['totals'] {
   throw new InvalidArgumentError('Write skip, keep, or line numbers such as 14,30.')
 }
 
+function headerRow(text: string): number {
+  if (/^[1-9]\d{0,14}$/.test(text)) return Number(text)
+  throw new InvalidArgumentError('Write the number of a line or row, from 1.')
+}
+
 const options = (): Option[] => [
   new Option('--decimal <mark>', "the data's decimal mark, where its numbers do not show it").choices([
     '.',
@@ -39,6 +44,7 @@ const options = (): Option[] => [
     'what separates the cells, or "tab" or "space", where the file does not show it',
   ),
   new Option('--sheet <name>', 'the sheet of an .xlsx file, by name or by number from 1').argParser(nonEmpty),
+  new Option('--header-row <number>', 'the line or row that names the columns, from 1').argParser(headerRow),
   new Option('--rename <ours=agreed>', "read a column under the job's name for it; repeatable").argParser(
     rename,
   ),
@@ -48,16 +54,20 @@ const options = (): Option[] => [
   ).argParser(missing),
   new Option(
     '--totals <how>',
-    'skip the rows that may be totals, keep every row, or leave out lines such as 14,30',
+    'skip the rows that may be totals or notes, keep every row, or leave out lines such as 14,30',
   ).argParser(totals),
   new Option('--codes <by>', 'whether 1.0 is the code 1, where the column does not show it').choices([
     'value',
     'text',
   ]),
   new Option('--percent <as>', 'whether 15% is 0.15 (the default) or 15').choices(['fraction', 'points']),
+  new Option('--blanks <as>', 'where the job lists NA, whether an empty cell is that or missing').choices([
+    'listed',
+    'missing',
+  ]),
   new Option('--row-names', 'each row starts with a name that has no cell in the header, as R writes'),
   new Option('--no-row-names', 'the rows have no such names'),
-  new Option('--allow-no-match', 'go on although no row has a group or category that the job lists'),
+  new Option('--allow-no-match', 'go on although no row has a value that the job lists or filters on'),
 ]
 
 export function dataOptions(command: Command): Command {
@@ -68,18 +78,33 @@ export function dataOptions(command: Command): Command {
 /** These options alone, out of a command's flags. Each is undefined unless it was given. */
 export function readingOf(flags: TableFlags): TableFlags {
   const { decimal, delimiter, sheet, rename, missing, totals, codes, percent, rowNames, allowNoMatch } = flags
-  return { decimal, delimiter, sheet, rename, missing, totals, codes, percent, rowNames, allowNoMatch }
+  const { headerRow, blanks } = flags
+  return {
+    decimal,
+    delimiter,
+    sheet,
+    headerRow,
+    rename,
+    missing,
+    totals,
+    codes,
+    percent,
+    blanks,
+    rowNames,
+    allowNoMatch,
+  }
 }
 
 /** These options as they are typed, for another process. */
 export function argumentsOf(flags: TableFlags): string[] {
-  const { rename = {}, missing = {}, rowNames, allowNoMatch, ...plain } = readingOf(flags)
+  const { rename = {}, missing = {}, headerRow, rowNames, allowNoMatch, ...plain } = readingOf(flags)
   return [
     ...Object.entries(plain).flatMap(([flag, value]) => (value === undefined ? [] : `--${flag}=${value}`)),
     ...Object.entries(rename).map(([ours, agreed]) => `--rename=${ours}=${agreed}`),
     ...Object.entries(missing).flatMap(([column, codes]) =>
       codes.map((code) => `--missing=${column}=${code}`),
     ),
+    ...(headerRow === undefined ? [] : [`--header-row=${headerRow}`]),
     ...(rowNames === undefined ? [] : [rowNames ? '--row-names' : '--no-row-names']),
     ...(allowNoMatch ? ['--allow-no-match'] : []),
   ]

@@ -88,11 +88,13 @@ const table = fields({
   rename: record(text),
   missing: record(names(MAX_COLUMNS)),
   sheet: text.optional(),
+  headerRow: whole(1, 1e15).optional(),
   decimal: choice('.', ',').optional(),
   delimiter: z.string().optional(),
   totals: z.union([choice('skip', 'keep'), z.array(whole(1, 1e15))]).optional(),
   codes: choice('value', 'text').optional(),
   percent: choice('fraction', 'points').optional(),
+  blanks: choice('listed', 'missing').optional(),
   rowNames: flag.optional(),
   allowNoMatch: flag.optional(),
 })

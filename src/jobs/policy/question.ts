@@ -41,6 +41,8 @@ export interface PolicyEvent {
   /** Its name. */
   readonly job: string
   readonly message: string
+  /** Set on `data` that somebody should look at, such as rows in a category that the job does not list. */
+  readonly isWarning?: boolean
 }
 
 export interface QuestionContext {
@@ -227,14 +229,14 @@ export class Question {
 
   async #read(job: TableJob, { name, file, reading }: PolicyTable): Promise<Inputs> {
     const signal = this.#signal
-    const { inputs, notes } = await inTurn(this.#context.readings, signal, () =>
+    const { inputs, notes, warnings } = await inTurn(this.#context.readings, signal, () =>
       job.read(file, { ...reading, signal }),
     ).catch((error: unknown) => {
       if (signal.aborted) throw error
-      this.#tell('data', MheError.from(error).message)
+      this.#tell('data', MheError.from(error).message, true)
       return refuse(`It cannot read its table ${quote(name)} for this job. See that site's log.`)
     })
-    for (const note of notes) this.#tell('data', note)
+    for (const note of notes) this.#tell('data', note, warnings.includes(note))
     return inputs
   }
 
@@ -270,8 +272,9 @@ export class Question {
     this.#context.changed.notify()
   }
 
-  #tell(event: PolicyEvent['event'], message: string): void {
-    this.#context.tell({ event, job: this.job?.name ?? shortId(this.posting.id), message })
+  #tell(event: PolicyEvent['event'], message: string, isWarning = false): void {
+    const job = this.job?.name ?? shortId(this.posting.id)
+    this.#context.tell({ event, job, message, ...(isWarning && { isWarning }) })
   }
 }
 

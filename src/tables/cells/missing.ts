@@ -10,3 +10,9 @@ export const isMissingText = (text: string): boolean =>
 /** A dash is left out: it means zero in accounts and "unknown" elsewhere. */
 export const isMissingNumber = (text: string): boolean =>
   isMissingText(text) || /^(na|n\/a|nan|null|\(null\)|none|nil|missing|#nv|\?)$/i.test(text)
+
+/** What people write for a value that they lack, such as "-", "n.d." or "not done". Only its site can be sure. */
+export const mayBeMissing = (text: string): boolean =>
+  /^([^\p{L}\d]+|#.*|x+|(\p{L}[./] ?){1,2}\p{L}?|n[adkrs]|unk\w*|unbekannt|inconnue?|not \w+|no data|refused|pending)$/iu.test(
+    text,
+  )

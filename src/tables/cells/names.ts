@@ -14,6 +14,9 @@ export function foldName(text: string): string {
     .normalize('NFC')
 }
 
+/** A name without the comment sign that numpy, among others, puts before the header. */
+export const uncommented = (name: string): string => name.replace(/^#+ */, '')
+
 /** Finds a name in a list, blind to case and spacing. */
 export function indexByName(list: readonly string[]): (name: string) => number | undefined {
   const exact = new Map(list.map((name, i) => [name, i]))

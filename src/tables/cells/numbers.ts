@@ -79,6 +79,11 @@ export const isBelow = (a: Decimal, b: Decimal): boolean =>
 /** The same text for equal numbers. */
 export const keyOf = ({ digits, scale }: Decimal): string => `${digits}e-${scale}`
 
+export function textOfDecimal({ digits, scale }: Decimal): string {
+  const text = String(digits < 0n ? -digits : digits).padStart(scale + 1, '0')
+  return `${digits < 0n ? '-' : ''}${scale > 0 ? `${text.slice(0, -scale)}.${text.slice(-scale)}` : text}`
+}
+
 /** A number in a job file or a flag: with a point, and nothing between the thousands. */
 export const parseStated = (text: string): Decimal | undefined =>
   text.includes(',') ? undefined : parseDecimal(text, '.')

@@ -1,43 +1,20 @@
 // Bytes to text, in the encodings that people save text in.
-import { MheError } from '../../../protocols/base/errors.js'
+import { checkIsText, notText, signatureOf } from './signatures.js'
 
 type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'windows-1252'
 
-/** How files begin that are mistaken for text, in hex. */
-const signatures: readonly (readonly [string, string])[] = [
-  ['504b0304', 'a spreadsheet (.xlsx, .ods) or another ZIP archive'],
-  ['d0cf11e0', 'an old Excel or Word file (.xls, .doc), or one with a password'],
-  ['1f8b', 'a gzip archive'],
-  ['425a68393141', 'a bzip2 archive'],
-  ['fd377a585a00', 'an xz archive'],
-  ['28b52ffd', 'a Zstandard archive'],
-  ['5041523115', 'a Parquet file'],
-  ['255044462d', 'a PDF document'],
-  ['7b5c727466', 'a rich text (RTF) document'],
-  ['fffe0000', 'in UTF-32'],
-  ['0000feff', 'in UTF-32'],
-]
-
-export const notText = (subject: string, kind: string): MheError =>
-  new MheError(
-    'INVALID_DATA',
-    `${subject} is ${kind}. Save it as plain text in UTF-8 (in a spreadsheet: Save As, CSV UTF-8).`,
-  )
-
-export const signatureOf = (bytes: Uint8Array): string =>
-  Array.from(bytes.subarray(0, 8), (byte) => byte.toString(16).padStart(2, '0')).join('')
-
 /** The encoding that the first bytes show, if they show one. */
 function evidentEncoding(bytes: Uint8Array, subject: string): Encoding | undefined {
+  checkIsText(bytes, subject)
   const start = signatureOf(bytes)
-  for (const [signature, kind] of signatures) if (start.startsWith(signature)) throw notText(subject, kind)
   if (start.startsWith('efbbbf')) return 'utf-8'
   if (start.startsWith('fffe')) return 'utf-16le'
   if (start.startsWith('feff')) return 'utf-16be'
   // In UTF-16 each digit, delimiter and line end has a zero byte, always on the same side.
   const head = bytes.subarray(0, 4096)
   const zeros = (side: number): number => head.filter((byte, i) => byte === 0 && i % 2 === side).length
-  const [even, odd] = [zeros(0), zeros(1)]
+  const even = zeros(0)
+  const odd = zeros(1)
   if (odd > 3 * even + head.length / 50) return 'utf-16le'
   if (even > 3 * odd + head.length / 50) return 'utf-16be'
   return undefined

@@ -2,7 +2,8 @@
 import { indexByName } from '../cells/names.js'
 import { invalidData } from '../errors.js'
 import { readBytesFile } from './disk.js'
-import { decodeText, signatureOf } from './encoding.js'
+import { decodeText } from './encoding.js'
+import { signatureOf } from './signatures.js'
 import { fileSource } from './source.js'
 
 const MAX_BYTES = 16 << 20

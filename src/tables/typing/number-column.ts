@@ -1,7 +1,7 @@
 // One column, read as numbers. All of its cells must be in one unit.
 import { at, quote } from '../../../protocols/base/errors.js'
 import { parseAmount, parseTruth } from '../cells/amounts.js'
-import { isMissingNumber } from '../cells/missing.js'
+import { isMissingNumber, mayBeMissing } from '../cells/missing.js'
 import { foldName } from '../cells/names.js'
 import {
   type Decimal,
@@ -12,15 +12,16 @@ import {
   parseDecimal,
   parseStated,
 } from '../cells/numbers.js'
+import { note, type Remark } from '../remarks.js'
 import type { Row } from '../source.js'
+import { faultAt, type Problem } from './faults.js'
 import type { Mark } from './mark.js'
 import type { Table } from './table.js'
 
-/** Says what is wrong with a cell, and what to do. It follows the cell's text in a message. */
-export type Problem = string
-
 // Units beside "%" and currencies. A zero has none, and a bare 1 may be a truth value.
-const [BARE, ONE, TRUTH] = ['bare', 'one', 'truth']
+const BARE = 'bare'
+const ONE = 'one'
+const TRUTH = 'truth'
 const isBare = (unit: string): boolean => unit === BARE || unit === ONE
 
 const ANSWERS = new Map([
@@ -30,12 +31,7 @@ const ANSWERS = new Map([
   ['no', false],
 ])
 
-export const faultProblem =
-  'is no value. Mend the cell and save the file again in a spreadsheet, or say that it is missing with --missing COLUMN=VALUE.'
-
 const OUT_OF_RANGE = `is out of range: a number has at most ${MAX_NUMBER_LENGTH} characters and an exponent within ±${MAX_EXPONENT}. Correct the cell.`
-const NO_NUMBER =
-  'is not a number. Write it like -12.5, with no unit. If the value is missing, leave the cell empty or give --missing COLUMN=VALUE.'
 
 function hundredth({ digits, scale }: Decimal): Decimal {
   const value = { digits, scale: scale + 2 }
@@ -52,6 +48,7 @@ export class NumberColumn {
   /** The first row with each unit. */
   readonly #units = new Map<string, Row>()
   #lastUnit = ''
+  #hasNumbers = false
   #firstInAccounts: Row | undefined
 
   constructor(table: Table, column: number, mark: Mark, missing: readonly string[] = []) {
@@ -77,7 +74,7 @@ export class NumberColumn {
     if (isMissingNumber(text) || ((!value || text.includes(',')) && this.#missing?.has(foldName(text))))
       return undefined
     if (value) return this.#inUnit(value, row)
-    return origin === 'fault' ? faultProblem : this.#readDressed(text, row, origin === 'number')
+    return faultAt(row, this.column) ?? this.#readDressed(text, row, origin === 'number')
   }
 
   #readDressed(text: string, row: Row, isStored: boolean): Decimal | Problem | undefined {
@@ -89,7 +86,7 @@ export class NumberColumn {
       if (isNumber(amount?.number ?? text)) return this.#mark.problem
       return /^[-+]?[\d.,]+e[-+]?\d{3,}$/i.test(text) || /^[-+\d.,]{100,}$/.test(text)
         ? OUT_OF_RANGE
-        : NO_NUMBER
+        : `is not a number. ${this.#remedyFor(text, row)}`
     }
     if (amount.asInAccounts) this.#firstInAccounts ??= row
     const value = amount.negative ? { digits: -size.digits, scale: size.scale } : size
@@ -98,7 +95,23 @@ export class NumberColumn {
     return this.#inUnit(isFraction ? hundredth(value) : value, row, amount.unit)
   }
 
+  /**
+   * Calling a cell missing is the remedy only for a word among numbers, in a record. Otherwise it would drop
+   * values such as <5, or let the rows under a heading count that belong to something else.
+   */
+  #remedyFor(text: string, row: Row): string {
+    const isRecord = row.cells.some((cell) => isNumber(cell.trim()) && !/^(19|20)\d\d$/.test(cell))
+    if (mayBeMissing(text) || (this.#hasNumbers && isRecord && !/\d/.test(text)))
+      return 'If the value is missing, leave the cell empty or give --missing COLUMN=VALUE. If not, write it like -12.5.'
+    const { header, unit } = this.#table.grid
+    if (isRecord || /\d/.test(text) || header.line === 0) return 'Write it like -12.5, with no unit.'
+    return this.#hasNumbers
+      ? `If a note or another table starts in this ${unit}, delete it. If not, write the cell like -12.5, or leave it empty.`
+      : `If this ${unit} is the header, give --header-row ${row.line}. If not, write the cell like -12.5, or leave it empty.`
+  }
+
   #inUnit(value: Decimal, row: Row, shown = ''): Decimal | Problem {
+    this.#hasNumbers = true
     if (!shown && value.digits === 0n) return value
     const unit = shown || (value.digits === 1n && value.scale === 0 ? ONE : BARE)
     if (unit === this.#lastUnit) return value
@@ -126,9 +139,11 @@ export class NumberColumn {
   }
 
   /** How cells were read that are more than a number. */
-  notes(): string[] {
-    const about = (row: Row, how: string): string =>
-      `${this.#table.place(row, this.column)}: ${quote(row.cells[this.column])} and cells like it are read ${how}.`
+  remarks(): Remark[] {
+    const about = (row: Row, how: string): Remark =>
+      note(
+        `${this.#table.place(row, this.column)}: ${quote(row.cells[this.column])} and cells like it are read ${how}.`,
+      )
     const percent =
       this.#table.options.percent === 'points'
         ? 'in points, so 15% is 15'

@@ -1,11 +1,8 @@
-// Passes over a table's records. Most files take one. Totals, and how a column writes its codes,
-// show only at the end; the file is then read again.
+// Passes over a table's records. Most tables take one pass. Which rows are no records, and how a column
+// writes its codes, show only at the end. The table is then read again.
 import { MheError } from '../../../protocols/base/errors.js'
-import { invalidData, listSome } from '../errors.js'
-import { type Reading, TotalsFinder } from '../files/layout/totals.js'
-import { unitsRowOf } from '../files/layout/units.js'
-import { doubtOf, noteOf } from '../files/layout/verdict.js'
-import type { Row } from '../source.js'
+import type { Remark } from '../remarks.js'
+import type { Failure, Reading, Row, Sieve } from '../source.js'
 import type { Mark } from './mark.js'
 import type { Table } from './table.js'
 
@@ -17,34 +14,28 @@ export interface Pass {
   mustRepeat?(): boolean
 }
 
+const isAboutData = (error: unknown): error is MheError =>
+  error instanceof MheError && error.code === 'INVALID_DATA'
+
 async function runPass(
   table: Table,
   reading: Reading,
   mark: Mark,
   pass: Pass,
-  totals: ReadonlySet<number>,
-  finder?: TotalsFinder,
-): Promise<{ error: MheError; line: number } | undefined> {
-  let failure: { error: MheError; line: number } | undefined
-  let isFirst = true
-  const unmet = new Set(totals)
+  sieve: Sieve | undefined,
+): Promise<Failure | undefined> {
+  let failure: Failure | undefined
   try {
     for await (const rows of table.batches(reading.columns)) {
       if (!failure) await mark.prepare(rows)
-      const units =
-        isFirst && table.options.totals !== 'keep' && !totals.has(rows[0]?.line ?? 0)
-          ? unitsRowOf(rows, reading)
-          : undefined
-      isFirst &&= rows.length === 0
-      if (units) pass.skip?.(units, 'hold units')
-      for (const row of units ? rows.slice(1) : rows) {
-        finder?.add(row)
+      for (const row of rows) {
+        const reason = sieve?.reasonFor(row, rows)
         try {
-          if (unmet.size > 0 && unmet.delete(row.line)) pass.skip?.(row, 'are totals of other rows')
+          if (reason) pass.skip?.(row, reason)
           else if (!failure) pass.record(row)
         } catch (error) {
-          // The row may yet turn out to be a total.
-          if (!finder || !isAboutData(error)) throw error
+          // The row may yet turn out to be no record.
+          if (!sieve?.isLearning || !isAboutData(error)) throw error
           failure = { error, line: row.line }
         }
       }
@@ -52,14 +43,8 @@ async function runPass(
   } catch (error) {
     throw failure && isAboutData(error) ? failure.error : error
   }
-  const { name, unit } = table.grid
-  if (unmet.size > 0)
-    throw invalidData(name, `no row of the table starts in ${unit} ${listSome([...unmet])}. Check --totals.`)
   return failure
 }
-
-const isAboutData = (error: unknown): error is MheError =>
-  error instanceof MheError && error.code === 'INVALID_DATA'
 
 /** Gives the pass that read the table rightly. `start` makes each one afresh. */
 export async function scan<P extends Pass>(
@@ -67,28 +52,13 @@ export async function scan<P extends Pass>(
   reading: Reading,
   mark: Mark,
   start: () => P,
-): Promise<{ pass: P; notes: string[] }> {
-  const { totals: stated } = table.options
-  let totals = new Set(typeof stated === 'object' ? stated : [])
-  const finder =
-    stated === undefined || stated === 'skip' ? new TotalsFinder(table.grid.names.length, reading) : undefined
-  const notes: string[] = []
-  let pass = start()
-  const failure = await runPass(table, reading, mark, pass, totals, finder)
-  if (finder) {
-    const { sure, doubtful, namesakes } = finder.end()
-    const [doubt] = stated ? [] : doubtful
-    if (doubt && failure && failure.line < doubt.row.line) throw failure.error
-    if (doubt)
-      throw invalidData(table.place(doubt.row, doubt.column), doubtOf(sure, doubtful, table.grid.unit))
-    totals = new Set([...sure, ...doubtful].map(({ row }) => row.line))
-    notes.push(...namesakes.map((each) => `${table.place(each.row, each.column)}: ${noteOf(each)}`))
+): Promise<{ pass: P; remarks: readonly Remark[] }> {
+  const sieve = table.grid.sieve?.(reading)
+  for (;;) {
+    const pass = start()
+    const failure = await runPass(table, reading, mark, pass, sieve)
+    if (sieve?.endPass(failure)) continue
+    if (failure) throw failure.error
+    if (!pass.mustRepeat?.()) return { pass, remarks: sieve?.remarks ?? [] }
   }
-  let isStale = finder !== undefined && totals.size > 0
-  if (failure && !isStale) throw failure.error
-  for (; isStale || pass.mustRepeat?.(); isStale = false) {
-    pass = start()
-    await runPass(table, reading, mark, pass, totals)
-  }
-  return { pass, notes }
 }

@@ -1,11 +1,9 @@
 // An open table of any format, with its columns under their agreed names.
 import { at, type MheError, quote } from '../../../protocols/base/errors.js'
-import { foldName } from '../cells/names.js'
+import { foldName, uncommented } from '../cells/names.js'
 import { checkCancelled, invalidData } from '../errors.js'
-import { uncommented } from '../files/layout/header.js'
 import { checkOptions, type TableOptions } from '../options.js'
-import type { Source } from '../source.js'
-import { type Grid, placeIn, type Row } from '../source.js'
+import { type Grid, placeIn, type Row, type Source } from '../source.js'
 
 const MAX_NAMES_SHOWN = 20
 
@@ -14,7 +12,7 @@ export class Table {
   readonly options: TableOptions
   /** The agreed name of each column. It is empty where a renamed column has taken its place. */
   readonly names: readonly string[]
-  readonly notes: readonly string[]
+  readonly #notes: readonly string[]
   readonly #keys: readonly string[]
 
   private constructor(grid: Grid, options: TableOptions) {
@@ -27,7 +25,7 @@ export class Table {
     this.names = grid.names.map((name, i) => renamed[i] ?? (taken.has(foldName(name)) ? '' : name))
     this.#keys = this.names.map(foldName)
     const present = new Set(grid.names.map(foldName))
-    this.notes = [
+    this.#notes = [
       ...grid.notes,
       ...renames.map(([ours, name]) =>
         present.has(foldName(ours))
@@ -48,10 +46,22 @@ export class Table {
     return placeIn(this.grid, row, column)
   }
 
-  /** Says so, if another column has the same name. */
-  duplicateOf(column: number): MheError | undefined {
+  /** Those on the whole table, and on these columns. */
+  notesOn(columns: readonly number[]): string[] {
+    const own = columns.flatMap((column) => {
+      const text = this.grid.columnNotes?.get(column)
+      return text ? `The column ${quote(this.grid.names[column])} ${text}` : []
+    })
+    return [...this.#notes, ...own]
+  }
+
+  /** Why the column's name does not tell which cells are meant, if it does not. */
+  faultOf(column: number): MheError | undefined {
+    const fault = this.grid.columnFaults?.get(column)
+    if (fault) return invalidData(this.place(this.grid.header, column), fault)
     const key = at(this.#keys, column)
-    const [first, last] = [this.#keys.indexOf(key), this.#keys.lastIndexOf(key)]
+    const first = this.#keys.indexOf(key)
+    const last = this.#keys.lastIndexOf(key)
     if (first === last) return undefined
     return invalidData(
       this.place(this.grid.header, last),
@@ -74,13 +84,14 @@ export class Table {
         header.line > 0 ? `${file}, ${unit} ${header.line}` : file,
         `there is no column ${quote(name)}. The header has ${shown.join(', ')}${names.length > shown.length ? ' and more' : ''}. ` +
           `If it has another name here, give --rename ${quote(`NAME=${name}`)}.` +
+          (header.line > 0 ? ` If the header is another ${unit}, give --header-row.` : '') +
           (delimiter
             ? ' If the names are split wrongly or garbled, give --delimiter or save the file as UTF-8.'
             : ''),
       )
     }
-    const duplicate = this.duplicateOf(column)
-    if (duplicate) throw duplicate
+    const fault = this.faultOf(column)
+    if (fault) throw fault
     return column
   }
 

@@ -1,7 +1,9 @@
 // src/threads/confined.ts for a browser's worker, which the page can end as a whole.
-import { decodeGroup } from '../../tables/files/parquet/group.js'
+import { decodeArrowSchema, decodeGroup } from '../../tables/files/parquet/tasks.js'
+
+const tasks = { decodeArrowSchema, decodeGroup }
 
 export const confine = async (): Promise<object> => ({
-  run: (_name: string, input: never) => decodeGroup(input),
+  run: async (name: keyof typeof tasks, input: never) => tasks[name](input),
   close: async () => {},
 })

@@ -27,7 +27,9 @@ test("it shows the rows used, the rows left out and the site's own figures, with
 
 test("its text keeps the file's text from the terminal, and a CSV file loads no reader of another format", async () => {
   const run = check('', { env: { NODE_DEBUG: 'esm' } })
-  expect(await run.ok()).toMatch(/3 of 5 row\(s\) are used.*"\\u\{1b\}\[2J".*a +fee +2 +-7\.5/s)
+  expect(await run.ok()).toMatch(
+    /3 of 5 row\(s\) are used.*Warning: [^\n]*"\\u\{1b\}\[2J".*a +fee +2 +-7\.5/s,
+  )
   expect(run.stderr).not.toMatch(/node_modules\/(hyparquet|fflate|saxen)/)
   d.write('data.xlsx', 'PK\x03\x04')
   const other = d.mhe('job check job.yaml --data data.xlsx', { env: { NODE_DEBUG: 'esm' } })
@@ -35,6 +37,7 @@ test("its text keeps the file's text from the terminal, and a CSV file loads no 
 })
 
 test('a flag that is typed wrongly is wrong usage', async () => {
+  await check('--header-row 0').fails(/number of a line or row/, 2)
   await check('--totals some').fails(/skip, keep, or line numbers/, 2)
 })
 
@@ -46,9 +49,11 @@ test('the options for reading reach another process as they were typed', () => {
     '--totals=3,9',
     '--codes=text',
     '--percent=points',
+    '--blanks=listed',
     '--rename=a=b=c',
     '--missing=c==',
     '--missing=c=-9',
+    '--header-row=3',
     '--no-row-names',
     '--allow-no-match',
   ]

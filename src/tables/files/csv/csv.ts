@@ -4,9 +4,10 @@ import { invalidData } from '../../errors.js'
 import type { FormatOptions } from '../../options.js'
 import { type Grid, placeIn, type Row } from '../../source.js'
 import type { TextSource } from '../encoding.js'
-import { extent } from '../layout/header.js'
+import { bodyUnder } from '../layout/body.js'
+import { extent, spreadHeadings } from '../layout/header.js'
 import { findDialect, isFence } from './dialect.js'
-import { readRows } from './rows.js'
+import { parseRows } from './rows.js'
 
 export async function openCsv(
   source: TextSource,
@@ -14,7 +15,7 @@ export async function openCsv(
   wanted: readonly string[],
   options: FormatOptions,
 ): Promise<Grid> {
-  const { delimiter, header, names, rowNames, usualLength } = await findDialect(
+  const { delimiter, header, names, rowNames, usualLength, firstRow } = await findDialect(
     source(),
     name,
     wanted,
@@ -39,9 +40,11 @@ export async function openCsv(
     notes: rowNames
       ? ['The header has no name for the first cell of each row. Those are taken as row names.']
       : [],
+    columnFaults: new Map(rowNames ? [] : spreadHeadings(header, firstRow)),
     async *batches() {
-      for await (const batch of readRows(source(), name, delimiter, header.lastLine)) {
-        const rows = batch.filter((row) => !isHeader(row) && !isFence(row))
+      const bodyOf = bodyUnder(header, (row) => isHeader(row) || isFence(row))
+      for await (const batch of parseRows(source(), name, delimiter, header.lastLine)) {
+        const rows = bodyOf(batch)
         const ragged = rows.find((row) => row.cells.length !== names.length && !isPadded(row))
         yield ragged ? rows.slice(0, rows.indexOf(ragged)) : rows
         if (!ragged) continue

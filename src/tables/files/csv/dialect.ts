@@ -1,5 +1,6 @@
 // Finds a text table's delimiter and header from its first lines.
 import { MheError, quote } from '../../../../protocols/base/errors.js'
+import { uncommented } from '../../cells/names.js'
 import { isNumber } from '../../cells/numbers.js'
 import { invalidData } from '../../errors.js'
 import type { FormatOptions } from '../../options.js'
@@ -11,10 +12,11 @@ import {
   HEAD_LINES,
   type Header,
   hasValues,
+  headerAt,
   mostCommon,
-  uncommented,
+  noHeaderAt,
 } from '../layout/header.js'
-import { MAX_ROW_LENGTH, RowParser } from './rows.js'
+import { afterLines, MAX_ROW_LENGTH, RowParser } from './rows.js'
 
 /** Where two fit equally, the earlier wins: a comma is the likeliest to be part of a cell. */
 const DELIMITERS = ['\t', ';', '|', ',']
@@ -27,6 +29,7 @@ export interface Dialect {
   readonly rowNames: boolean
   /** How many cells most rows have, counting empty ones at the end. */
   readonly usualLength: number
+  readonly firstRow: Row | undefined
 }
 
 interface Candidate extends Header {
@@ -42,16 +45,14 @@ const fits = (row: Row, width: number): boolean => row.cells.length >= width && 
 
 function tryDelimiter(
   rows: readonly Row[],
-  lines: readonly string[],
+  textOf: (row: Row) => string,
   delimiter: string,
-  wanted: readonly string[],
+  header: Header | undefined,
   isGuess: boolean,
 ): Candidate[] {
-  const header = findHeader(rows, wanted)
   if (!header) return []
   const { row, matches } = header
   const body = rows.slice(rows.indexOf(row) + 1)
-  const textOf = ({ line }: Row): string => lines[line - 1] ?? ''
   const names = delimiter === ' ' && row.cells[0] === '#' ? header.names.slice(1) : header.names
   const likeR =
     body.length > 0 &&
@@ -72,30 +73,33 @@ function tryDelimiter(
     const hasOther = row.cells.some((cell) => !isMarked && DELIMITERS.some((other) => cell.includes(other)))
     if (!split || !isWhole || hasOther || !(isMarked || body.some(hasValues))) return []
   }
-  return [{ row, names, matches, delimiter, body, likeR, merits: [matches, kind, fitting] }]
+  return [{ ...header, names, delimiter, body, likeR, merits: [matches, kind, fitting] }]
 }
 
 /** Whether the one cell too many in each row is the first. If it is not, it must be empty and the last. */
 function hasRowNames(
   { likeR, body, names, row }: Candidate,
-  lines: readonly string[],
+  textOf: (row: Row) => string,
   file: string,
 ): boolean {
   if (!likeR) return false
   if (body.some((each) => extent(each) > names.length)) return true
   // R numbers its rows, and puts no other number in quotes.
   const numbered = body.every(({ cells }) => /^[1-9]\d*$/.test(cells[0] ?? ''))
-  if (!numbered || body.every(({ line }) => !/\d/.test(lines[line - 1]?.replace(/"[^"]*"/g, '') ?? '')))
-    return false
+  if (!numbered || body.every((each) => !/\d/.test(textOf(each).replace(/"[^"]*"/g, '')))) return false
   throw invalidData(
     `${file}, line ${body[0]?.line}`,
     `each row has one cell more than the header on line ${row.line}: either ${quote(body[0]?.cells[0])} is one of R's row names, or the empty last cell is spare. Give --row-names or --no-row-names.`,
   )
 }
 
-async function readHead(pieces: AsyncIterable<string>): Promise<{ head: string; whole: boolean }> {
+/** The first lines after those `before`. */
+async function readHead(
+  pieces: AsyncIterable<string>,
+  before: number,
+): Promise<{ head: string; whole: boolean }> {
   let head = ''
-  for await (const piece of pieces) {
+  for await (const piece of afterLines(pieces, before)) {
     head += piece
     const lines = head.split('\n', HEAD_LINES + 1)
     if (lines.length > HEAD_LINES) return { head: `${lines.slice(0, -1).join('\n')}\n\n\n\n`, whole: false }
@@ -123,30 +127,47 @@ export async function findDialect(
   wanted: readonly string[],
   options: FormatOptions,
 ): Promise<Dialect> {
-  const { head, whole } = await readHead(pieces)
+  const { headerRow } = options
+  const before = (headerRow ?? 1) - 1
+  const { head, whole } = await readHead(pieces, before)
   const lines = head.split('\n')
+  const textOf = ({ line }: Row): string => lines[line - 1 - before] ?? ''
   // Excel's own way to state the delimiter.
   const hint = /^"?sep=([^"\n\d])"?[,;\t ]*\n/i.exec(head)
   const stated = options.delimiter === undefined ? hint?.[1] : checkDelimiter(options.delimiter)
   const failures: MheError[] = []
   const attempt = (delimiter: string): Candidate[] => {
-    const parser = new RowParser(file, delimiter, hint ? 1 : 0)
+    const parser = new RowParser(file, delimiter, before + (hint ? 1 : 0))
     const batches = [parser.feed(head.slice(hint?.[0].length)), ...(whole ? [parser.feed(undefined)] : [])]
     failures.push(...batches.flatMap(({ failure }) => failure ?? []))
     const rows = batches.flatMap((batch) => batch.rows).filter((row) => !isFence(row))
-    return tryDelimiter(rows, lines, delimiter, wanted, stated === undefined)
+    const [first] = rows
+    const named = first && first.line === headerRow ? headerAt(first, wanted) : undefined
+    return tryDelimiter(
+      rows,
+      textOf,
+      delimiter,
+      headerRow ? named : findHeader(rows, wanted),
+      stated === undefined,
+    )
   }
-  const candidates = (stated === undefined ? [...DELIMITERS, ' '] : [stated]).flatMap(attempt)
+  const all = (stated === undefined ? [...DELIMITERS, ' '] : [stated]).flatMap(attempt)
+  // With a wrong delimiter, a title would pass for the header of a single column.
+  const titleLines = all.map(({ titleLine, names, body }) =>
+    body.filter((each) => fits(each, names.length)).length > body.length / 2 ? titleLine : undefined,
+  )
+  const candidates = all.filter(({ row }) => !titleLines.includes(row.line))
   const [best] = candidates.sort((a, b) => a.merits.map((m, i) => (b.merits[i] ?? 0) - m).find(Boolean) ?? 0)
+  if (!best && headerRow) throw failures[0] ?? noHeaderAt(file, 'line', headerRow)
   if (!best) throw failures[0] ?? invalidData(file, 'there is no table. Check that it is the right file.')
   const { delimiter, row, body } = best
-  checkHeader(best, `${file}, line ${row.line}`, ', or give --delimiter')
-  const rowNames = options.rowNames ?? hasRowNames(best, lines, file)
+  if (!headerRow) checkHeader(best, `${file}, line ${row.line}`, ' or --delimiter')
+  const rowNames = options.rowNames ?? hasRowNames(best, textOf, file)
   // numpy's savetxt shows itself by its 18 decimals.
   const isNumpy = /\.\d{18}e/.test(body[0]?.cells[0] ?? '')
   const names = [...(rowNames ? [''] : []), ...(isNumpy ? best.names.map(uncommented) : best.names)]
   const usualLength = mostCommon(
     body.filter((each) => fits(each, names.length)).map(({ cells }) => cells.length),
   )
-  return { delimiter, header: row, names, rowNames, usualLength }
+  return { delimiter, header: row, names, rowNames, usualLength, firstRow: body[0] }
 }

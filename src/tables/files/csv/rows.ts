@@ -75,8 +75,21 @@ export class RowParser extends Parser {
   }
 }
 
+export async function* afterLines(pieces: AsyncIterable<string>, count: number): AsyncGenerator<string> {
+  let toSkip = count
+  for await (const piece of pieces) {
+    let start = 0
+    while (toSkip > 0 && start < piece.length) {
+      const end = piece.indexOf('\n', start)
+      start = end < 0 ? piece.length : end + 1
+      if (end >= 0) toSkip--
+    }
+    yield piece.slice(start)
+  }
+}
+
 /** The rows after the first `skipLines` lines, a batch for each piece of text. */
-export async function* readRows(
+export async function* parseRows(
   pieces: AsyncIterable<string>,
   file: string,
   delimiter: string,
@@ -88,15 +101,6 @@ export async function* readRows(
     yield rows
     if (failure) throw failure
   }
-  let toSkip = skipLines
-  for await (const piece of pieces) {
-    let start = 0
-    while (toSkip > 0 && start < piece.length) {
-      const end = piece.indexOf('\n', start)
-      start = end < 0 ? piece.length : end + 1
-      if (end >= 0) toSkip--
-    }
-    yield* feed(piece.slice(start))
-  }
+  for await (const piece of afterLines(pieces, skipLines)) yield* feed(piece)
   yield* feed(undefined)
 }

@@ -1,6 +1,6 @@
 // Follows a table row by row, and gathers the rows that may sum up others, above or below them.
 import { isMissingNumber } from '../../cells/missing.js'
-import type { Row } from '../../source.js'
+import type { Reading, Row } from '../../source.js'
 import { type Label, labelOf, mayBeLabel } from './labels.js'
 import { addTo, COUNT, type Fit, fitOf, get, noSums, putNumber, rankOf, STRIDE, type Sums } from './sums.js'
 import { type Family, judge, type Suspect, type Verdict } from './verdict.js'
@@ -13,15 +13,6 @@ const OPEN_HEADS = 3
 const MAX_MISFITS = 3
 const MAX_FAMILIES = 10_000
 const MAX_VALUES = 1000
-
-/** How the table is being read. */
-export interface Reading {
-  readonly columns: readonly number[]
-  /** Those of them that hold numbers. */
-  readonly numbers: readonly number[]
-  /** Whether the job knows this text as a value of that column. */
-  isListed(column: number, text: string): boolean
-}
 
 /** The running sums as they were after a line. */
 interface Moment {
@@ -236,16 +227,20 @@ export class TotalsFinder {
 
   #weigh(suspect: Suspect): void {
     const { row, label, family } = suspect
-    const [own, sums] = [this.#own, this.#sums]
+    const own = this.#own
+    const sums = this.#sums
     this.#suspects.push(suspect)
     this.#closeHeads()
     let level = 0
     for (const [i, start] of [...this.#starts, ...this.#heads.slice(-1)].entries()) {
       const fit = fitAs(suspect, own, start.sums, sums)
-      if (rankOf(fit) > rankOf(suspect.fit)) [suspect.fit, level] = [fit, i > LEVELS ? 0 : i]
+      if (rankOf(fit) <= rankOf(suspect.fit)) continue
+      suspect.fit = fit
+      level = i > LEVELS ? 0 : i
     }
     if (!suspect.fit && label.kind === 'total') this.#weighAgainstAll(suspect)
     if (suspect.fit) {
+      suspect.coversRowsAbove = true
       family.fits++
       addTo(this.#aside, own, 1)
       for (let i = 0; i <= Math.min(level, LEVELS - 1); i++)

@@ -2,15 +2,13 @@
 import { parseTruth } from '../../cells/amounts.js'
 import { isMissingNumber } from '../../cells/missing.js'
 import { isNumber } from '../../cells/numbers.js'
-import type { Row } from '../../source.js'
-import type { Reading } from './totals.js'
+import type { Reading, Row } from '../../source.js'
 
 const ROWS_COMPARED = 50
 
-/** The first row, if it has no digit and no listed code, and has words over two columns of numbers. */
-export function unitsRowOf([first, ...rest]: readonly Row[], { isListed }: Reading): Row | undefined {
-  if (!first || first.cells.some((cell, column) => /\d/.test(cell) || isListed(column, cell)))
-    return undefined
+/** Whether the first row has no digit and no listed code, and has words over two columns of numbers. */
+export function isUnitsRow(first: Row, rest: readonly Row[], { isListed }: Reading): boolean {
+  if (first.cells.some((cell, column) => /\d/.test(cell) || isListed(column, cell))) return false
   const isUnit = (cell: string, column: number): boolean => {
     const below = rest.slice(0, ROWS_COMPARED).map(({ cells }) => cells[column]?.trim() ?? '')
     const values = below.filter((text) => !isMissingNumber(text))
@@ -23,5 +21,5 @@ export function unitsRowOf([first, ...rest]: readonly Row[], { isListed }: Readi
   }
   const units = first.cells.filter(isUnit)
   // A record may have "unknown" or "-" throughout.
-  return new Set(units).size > 1 ? first : undefined
+  return new Set(units).size > 1
 }

@@ -24,6 +24,8 @@ export interface Suspect {
   /** The table's first or last row. */
   readonly isOutermost: boolean
   fit?: Fit | undefined
+  /** Whether it adds up as the total of rows above it, and not of rows below. */
+  coversRowsAbove?: boolean
   /** Whether it adds up only if the other rows that add up are records. */
   countsAll?: boolean
   /** Above the first record, or below the last. */
@@ -41,7 +43,8 @@ export interface Verdict {
 }
 
 // Evidence is counted in points, of about one significant digit each.
-const [DOUBTFUL, SURE] = [5, 7]
+const DOUBTFUL = 5
+const SURE = 7
 const LABEL_POINTS = { total: 3, average: 2, vague: 1, statistic: 0, none: -1 }
 
 const isBelievable = ({ family, isLikeRecord }: Suspect): boolean =>
@@ -120,15 +123,26 @@ export function judge(suspects: readonly Suspect[], matters: (row: Row) => boole
   return verdict
 }
 
-export function doubtOf(sure: readonly Suspect[], doubtful: readonly Suspect[], unit: string): string {
+const MAX_LINES_IN_FLAG = 50
+
+/** Lines that are given replace every guess, so the advice has to name them all. */
+export function totalsFlag(lines: readonly number[]): string {
+  if (lines.length > MAX_LINES_IN_FLAG) return `--totals with the lines of all ${lines.length} totals`
+  return `--totals ${lines.toSorted((a, b) => a - b).join(',')}`
+}
+
+/** `sure` are the lines of the totals that are in no doubt. */
+export function doubtOf(sure: readonly number[], doubtful: readonly Suspect[], unit: string): string {
   const { row, column, fit } = at(doubtful, 0)
-  const lines = (suspects: readonly Suspect[]): string => listSome(suspects.map(({ row }) => row.line))
+  const lines = listSome(doubtful.map(({ row }) => row.line))
+  const ifRecords =
+    sure.length > 0 ? `${totalsFlag(sure)} if it is a record` : '--totals keep if every row is a record'
   return (
     `the row with ${quote(row.cells[column])} may be a total of other rows, which would then count twice${fit ? '' : ', although its numbers do not add up'}. ` +
-    `Give --totals skip to leave out ${unit} ${lines(doubtful)}${sure.length > 0 ? ` as well as ${lines(sure)}` : ''}, ` +
-    `--totals keep if every row is a record, or the ${unit}s to leave out, as in --totals ${row.line}.`
+    `Give --totals skip to leave out ${unit} ${lines}${sure.length > 0 ? ` as well as ${listSome(sure)}` : ''}, ` +
+    `${ifRecords}, or all the ${unit}s to leave out, as in ${totalsFlag([...sure, row.line])}.`
   )
 }
 
-export const noteOf = ({ row, column }: Suspect): string =>
-  `the row with ${quote(row.cells[column])} does not seem to be a total, and counts as a record. If it is one, give --totals ${row.line}.`
+export const noteOf = ({ row, column }: Suspect, totals: readonly number[]): string =>
+  `the row with ${quote(row.cells[column])} does not seem to be a total, and counts as a record. If it is one, give ${totalsFlag([...totals, row.line])}.`

@@ -5,78 +5,24 @@ import {
   parquetMetadataAsync,
   parquetSchema,
   type RowGroup,
-  type SchemaTree,
 } from 'hyparquet'
 import { at } from '../../../../protocols/base/errors.js'
 import { confine } from '../../../threads/confined.js'
-import { textOfDate } from '../../cells/dates.js'
-import { MAX_EXPONENT } from '../../cells/numbers.js'
 import { tooLarge } from '../../errors.js'
-import type { Grid, Origin, Row } from '../../source.js'
+import type { Grid, Row } from '../../source.js'
 import { BATCH_ROWS, type DataFile, damaged, readRange } from '../file.js'
+import { type Column, columnOf } from './columns.js'
 import { type Group, MAX_GROUP_BYTES, REMEDY } from './group.js'
+import { type Meaning, meaningsOf } from './meanings.js'
 
 /** It holds for the columns that are read, in one row group. */
 const MAX_GROUP_CELLS = 2 ** 25
-/** Beside the wanted columns, the first few and the last are read: they show a row of totals. */
-const LEADING_COLUMNS = 8
+const TASKS = 'src/tables/files/parquet/tasks.js'
+const SCHEMA_HEAP_MB = 128
+const SCHEMA_MS = 30_000
 
-interface Column {
-  readonly name: string
-  /** False for a type that holds neither a number nor a code. */
-  readonly isPlain: boolean
-  readonly origin: Origin | undefined
-  text(value: unknown): string
-}
-
-const decoder = new TextDecoder()
-
-/** The fewest digits that give this 32-bit number: 0.1, and not 0.10000000149011612. */
-function shortestFloat(value: number): number {
-  for (let digits = 1; digits < 9; digits++) {
-    const rounded = Number(value.toPrecision(digits))
-    if (Math.fround(rounded) === value) return rounded
-  }
-  return Number(value.toPrecision(9))
-}
-
-function decimalText(value: unknown, scale: number): string {
-  const units =
-    value instanceof Uint8Array
-      ? BigInt.asIntN(
-          8 * value.length,
-          value.reduce((sum, byte) => (sum << 8n) | BigInt(byte), 0n),
-        )
-      : BigInt(String(value))
-  const digits = String(units < 0n ? -units : units).padStart(scale + 1, '0')
-  return `${units < 0n ? '-' : ''}${scale > 0 ? `${digits.slice(0, -scale)}.${digits.slice(-scale)}` : digits}`
-}
-
-function columnOf({ element, children }: SchemaTree): Column {
-  const { name, type, logical_type: logical, converted_type: converted } = element
-  const kind = converted ?? logical?.type ?? ''
-  if (
-    children.length > 0 ||
-    element.repetition_type === 'REPEATED' ||
-    /^(BSON|JSON|INTERVAL|GEO|TIME$|TIME_)/.test(kind)
-  )
-    return { name, isPlain: false, origin: 'fault', text: () => `a value of the type ${kind || 'STRUCT'}` }
-  if (kind === 'DECIMAL') {
-    const scale = Math.min(logical?.type === 'DECIMAL' ? logical.scale : (element.scale ?? 0), MAX_EXPONENT)
-    // hyparquet would round a decimal to a double. Without its type, it comes as it is stored.
-    element.converted_type = undefined
-    element.logical_type = undefined
-    return { name, isPlain: true, origin: 'number', text: (value) => decimalText(value, scale) }
-  }
-  const isNumber =
-    kind === 'FLOAT16' || (/^(INT32|INT64|FLOAT|DOUBLE)$/.test(type ?? '') && !/DATE|TIME/.test(kind))
-  const text = (value: unknown): string => {
-    if (value instanceof Date) return textOfDate(value)
-    if (value instanceof Uint8Array) return decoder.decode(value)
-    return String(type === 'FLOAT' ? shortestFloat(Number(value)) : value)
-  }
-  return { name, isPlain: true, origin: isNumber ? 'number' : undefined, text }
-}
+/** With its name as the file spells it. */
+type NamedColumn = Column & { readonly name: string }
 
 /** Where a group's chunks lie, and what decoding them may take. */
 function measure(
@@ -109,17 +55,15 @@ function measure(
 async function* readGroups(
   file: DataFile,
   metadata: FileMetaData,
-  columns: readonly Column[],
+  columns: readonly NamedColumn[],
   wanted: readonly number[],
 ): AsyncGenerator<Row[]> {
-  const isRead = (i: number): boolean =>
-    wanted.includes(i) || (at(columns, i).isPlain && (i < LEADING_COLUMNS || i === columns.length - 1))
-  const read = columns.flatMap((column, index) => (isRead(index) ? [{ ...column, index }] : []))
-  const names = read.flatMap(({ name, isPlain }) => (isPlain ? [name] : []))
+  const read = [...new Set(wanted)].map((index) => ({ ...at(columns, index), index }))
+  const names = read.flatMap(({ name, origin }) => (origin === 'unreadable' ? [] : [name]))
   const origins = columns.map(({ origin }) => origin)
   const groups = metadata.row_groups.map((group) => ({ group, ...measure(group, names, file.name) }))
   const thread = await confine(
-    'src/tables/files/parquet/group.js',
+    TASKS,
     groups.reduce((most, { heapMb }) => Math.max(most, heapMb), 64),
   )
   let first = 0
@@ -139,9 +83,10 @@ async function* readGroups(
       for (let start = 0; start < length; start += BATCH_ROWS) {
         yield Array.from({ length: Math.min(BATCH_ROWS, length - start) }, (_, i): Row => {
           const cells = columns.map(() => '')
-          for (const { name, index, text, isPlain } of read) {
+          for (const { name, index, text, origin } of read) {
             const value = values.get(name)?.[start + i]
-            if (value === undefined && isPlain) throw new Error('a column lacks some of its values')
+            if (value === undefined && origin !== 'unreadable')
+              throw new Error('a column lacks some of its values')
             if (value !== null) cells[index] = text(value)
           }
           const line = first + start + i + 1
@@ -153,6 +98,22 @@ async function* readGroups(
   } finally {
     await thread.close()
   }
+}
+
+async function readArrowSchema(base64: string): Promise<[string, Meaning][]> {
+  const thread = await confine(TASKS, SCHEMA_HEAP_MB)
+  return thread.run<[string, Meaning][]>('decodeArrowSchema', base64, SCHEMA_MS).finally(() => thread.close())
+}
+
+async function readColumns(buffer: AsyncBuffer): Promise<{ metadata: FileMetaData; columns: NamedColumn[] }> {
+  const metadata = await parquetMetadataAsync(buffer)
+  const meanings = await meaningsOf(metadata, readArrowSchema)
+  const columns = parquetSchema(metadata).children.map((tree) => {
+    const { name } = tree.element
+    if (typeof name !== 'string') throw new Error('a column has no name')
+    return { name, ...columnOf(tree, meanings.get(name)) }
+  })
+  return { metadata, columns }
 }
 
 export async function openParquet(file: DataFile): Promise<Grid> {
@@ -167,18 +128,15 @@ export async function openParquet(file: DataFile): Promise<Grid> {
   const fail = (error: unknown): never => {
     throw damaged(file.name, 'Parquet file', error)
   }
-  const { metadata, columns, names } = await parquetMetadataAsync(buffer)
-    .then((metadata) => {
-      const columns = parquetSchema(metadata).children.map(columnOf)
-      return { metadata, columns, names: columns.map(({ name }) => name.trim().normalize('NFC')) }
-    })
-    .catch(fail)
+  const { metadata, columns } = await readColumns(buffer).catch(fail)
+  const names = columns.map(({ name }) => name.trim().normalize('NFC'))
   return {
     name: file.name,
     unit: 'row',
     header: { cells: names, line: 0, lastLine: 0 },
     names,
     notes: [],
+    columnNotes: new Map(columns.flatMap(({ note }, i) => (note ? [[i, note]] : []))),
     async *batches(wanted) {
       try {
         yield* readGroups(file, metadata, columns, wanted)

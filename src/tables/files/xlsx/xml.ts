@@ -8,6 +8,7 @@ export interface Visitor {
   open(tag: string, attributes: () => Attributes): void
   /** The text of a value (`v`), or a piece of a string (`t`) that is no guide to pronunciation. */
   text?(text: string): void
+  formula?(text: string): void
   close?(tag: string): void
 }
 
@@ -21,25 +22,32 @@ const decode = (text: string): string =>
       )
     : text
 
-export function walk(xml: string, { open, text, close }: Visitor): void {
+export function walk(xml: string, { open, text, formula, close }: Visitor): void {
   const parser = new Parser()
   let isText = false
+  let isFormula = false
   let isPhonetic = false
   parser.on('openTag', (name, attributes) => {
     const tag = local(name)
     isPhonetic ||= tag === 'rPh'
     isText = !isPhonetic && (tag === 'v' || tag === 't')
+    isFormula = tag === 'f'
     open(tag, () => {
-      const [given, found]: [Record<string, string>, Attributes] = [attributes(), {}]
+      const given = attributes()
+      const found: Attributes = {}
       for (const key in given) found[local(key)] = decode(given[key] ?? '')
       return found
     })
   })
-  parser.on('text', (piece) => isText && text?.(decode(piece)))
+  parser.on('text', (piece) => {
+    if (isText) text?.(decode(piece))
+    else if (isFormula) formula?.(piece)
+  })
   parser.on('cdata', (piece) => isText && text?.(piece))
   parser.on('closeTag', (name) => {
     const tag = local(name)
     isText = false
+    isFormula = false
     isPhonetic &&= tag !== 'rPh'
     close?.(tag)
   })

@@ -16,6 +16,7 @@ const AUTOMATIC = ['', 'Work it out from the file'] as const
 
 export const FILE_FIELDS: readonly Field[] = [
   { flag: 'sheet', label: 'Excel sheet', hint: 'Its name, or its number from 1.' },
+  { flag: 'header-row', label: 'Row with the headings', hint: 'Its number, from 1.' },
   { flag: 'delimiter', label: 'What separates the cells', hint: 'One character, or the word tab or space.' },
   {
     flag: 'decimal',
@@ -34,12 +35,21 @@ export const FILE_FIELDS: readonly Field[] = [
   {
     flag: 'totals',
     label: 'Rows of totals',
-    hint: 'Write skip to leave out all that look like totals, keep to count every row, or the rows to leave out, such as 14,30.',
+    hint: 'Write skip to leave out all that look like totals or notes, keep to count every row, or the rows to leave out, such as 14,30.',
   },
   {
     flag: 'codes',
     label: 'Codes with decimals',
     choices: [AUTOMATIC, ['value', '1.0 is the code 1 (value)'], ['text', '1.0 is not the code 1 (text)']],
+  },
+  {
+    flag: 'blanks',
+    label: 'Empty cells, where NA is a listed answer',
+    choices: [
+      ['', 'Stop and tell me'],
+      ['listed', 'They are that answer (listed)'],
+      ['missing', 'They have no value (missing)'],
+    ],
   },
   {
     flag: 'row-names',
@@ -85,6 +95,12 @@ function totalsOf(text: string | undefined): TableOptions['totals'] {
   return invalidArgument(`For --totals, write skip, keep, or row numbers such as 14,30, not ${quote(text)}.`)
 }
 
+function headerRowOf(text: string | undefined): number | undefined {
+  if (text === undefined) return undefined
+  if (/^[1-9]\d{0,14}$/.test(text)) return Number(text)
+  return invalidArgument(`For --header-row, write a row's number such as 3, not ${quote(text)}.`)
+}
+
 export function optionsOf(entries: Entries, columns: readonly string[]): TableOptions {
   const get = (key: string): string | undefined => entries[key]?.trim() || undefined
   const byColumn = (flag: string): [string, string][] =>
@@ -98,6 +114,8 @@ export function optionsOf(entries: Entries, columns: readonly string[]): TableOp
   const values = (text: string): string[] => text.split(/;|, /).flatMap((each) => each.trim() || [])
   return {
     sheet: get('sheet'),
+    headerRow: headerRowOf(get('header-row')),
+    blanks: get('blanks') as TableOptions['blanks'],
     delimiter: entries.delimiter === ' ' ? 'space' : get('delimiter'),
     decimal: get('decimal') as TableOptions['decimal'],
     percent: get('percent') as TableOptions['percent'],
