@@ -1,8 +1,8 @@
 // Jobs with results that took no encryption, for the tests of reports.
 import { Fraction } from '../../src/analyses/math/fraction.js'
 import * as quantiles from '../../src/analyses/quantiles/result.js'
-import { modelOf } from '../../src/analyses/regression/model.js'
-import * as regression from '../../src/analyses/regression/report.js'
+import { modelOf } from '../../src/analyses/regression/fields.js'
+import * as regression from '../../src/analyses/regression/result.js'
 import * as survival from '../../src/analyses/survival/result.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { parseStated } from '../../src/tables/cells/numbers.js'
@@ -11,7 +11,10 @@ const CONTRIBUTORS = ['north', 'south']
 export const MARKUP = '</title></text><img src=x onerror=alert(1)>&amp;"\''
 
 function resultOf({ type, analysis, settings, minRows = 0 }, value) {
-  if (type === 'regression') return regression.resultOf(modelOf(settings), value)
+  if (type === 'regression') {
+    const { model, design } = modelOf(settings)
+    return regression.resultOf(model, design, value, value.coefficients)
+  }
   if (type === 'survival') return survival.resultOf(settings, minRows, value.groups, value.logRank)
   if (type === 'quantiles') {
     const probabilities = settings.probabilities.map((label) => ({ label, ...parseStated(label) }))
@@ -57,6 +60,8 @@ export const counts = (list) => list.map((count) => (count === null ? null : Big
 /** Each row is a name, an estimate and its interval. */
 export const fitted = (rows) => ({
   count: 100,
+  covariance: {},
+  summary: 'Deviance 12.5000 on 96 degrees of freedom. AIC 20.5000.',
   figures: {
     deviance: 12.5,
     aic: 20.5,

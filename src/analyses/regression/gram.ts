@@ -1,15 +1,15 @@
 // The pooled sums of products, and what follows from them in exact arithmetic.
-import { at, quote } from '../../../protocols/base/errors.js'
+import { at } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../tables/cells/numbers.js'
 import type { Pool } from '../define/pool.js'
-import { poissonConstants } from './likelihood.js'
-import { emptyCategory, type Fit, type Model, nameOf, noFit } from './model.js'
-import { columnOf, norm, pacer, ratio, sizeOf, type Triangle, toRows, triangleLength } from './numbers.js'
-import { DIGITS, type Site, UNIT } from './rows.js'
+import { type Design, nameOf } from './design.js'
+import { emptyCategory, noFit } from './no-fit.js'
+import { pacer, ratio, sizeOf, type Triangle, toRows, triangleLength } from './numbers.js'
+import { BLOCK_ROWS, cellOf, DIGITS, type Site, UNIT } from './rows.js'
 
 /** A site's sums have room for this many rows of the largest numbers. So those of 200 sites fit five plaintext moduli. */
 const FULL_ROWS = 10n ** 10n
-/** Of the constants of a Poisson likelihood. */
+/** The integer that stands for 1 in a sum of constants. */
 const CONSTANT_UNIT = 2 ** 40
 
 export interface Gram {
@@ -18,7 +18,7 @@ export interface Gram {
   readonly sums: readonly (readonly bigint[])[]
   /** What 1 is in `sums`. */
   readonly one: bigint
-  /** See poissonConstants. */
+  /** The sums of the constants that were asked for. */
   readonly constants: readonly number[]
 }
 
@@ -27,18 +27,41 @@ const gcd = (a: bigint, b: bigint): bigint => (b === 0n ? sizeOf(a) : gcd(b, a %
 export const entry = ({ sums }: Gram, j: number, k: number): bigint =>
   at(at(sums, Math.max(j, k)), Math.min(j, k))
 
-export async function openGram({ family, terms }: Model, pool: Pool<Site>): Promise<Gram> {
+/** What a model needs of the outcome. No more than that is opened. */
+export interface Wanted {
+  /** Its sum alone, its products with the terms too, or its squares as well. */
+  readonly outcome: 'sum' | 'products' | 'squares'
+  /** Functions of the outcome, to be summed over the rows. */
+  readonly constants?: readonly ((y: number) => number)[]
+}
+
+async function sumOver(site: Site, column: number, constant: (cell: number) => number): Promise<bigint> {
+  let sum = 0
+  const pause = pacer()
+  for (let row = 0; row < site.count; row++) {
+    sum += constant(cellOf(site, row, column))
+    if (row % BLOCK_ROWS === 0) await pause()
+  }
+  return BigInt(Math.round(sum * CONSTANT_UNIT))
+}
+
+export async function openGram(
+  { terms, predictors }: Design,
+  pool: Pool<Site>,
+  { outcome, constants = [] }: Wanted,
+): Promise<Gram> {
   const size = terms.length + 2
   const length = triangleLength(size)
-  // The outcome's row comes last. Cox needs only its sum, and only a linear model needs its squares.
-  const needed = family === 'linear' ? length : family === 'cox' ? length - size + 1 : length - 1
+  // The outcome's row comes last: its sum, its products with the terms, and its squares.
+  const needed = length - { sum: size - 1, products: 1, squares: 0 }[outcome]
   const opened = await pool.sum({
     step: 'sums of products',
-    length: needed + (family === 'poisson' ? 2 : 0),
+    length: needed + constants.length,
     max: FULL_ROWS * powerOfTen(2 * DIGITS) * UNIT,
     async values(site) {
-      const constants = family === 'poisson' ? await poissonConstants(site) : []
-      return [...site.gram.slice(0, needed), ...constants.map((x) => BigInt(Math.round(x * CONSTANT_UNIT)))]
+      const values = site.gram.slice(0, needed)
+      for (const constant of constants) values.push(await sumOver(site, predictors.length, constant))
+      return values
     },
   })
   const sums = opened.slice(0, needed)
@@ -55,8 +78,11 @@ export async function openGram({ family, terms }: Model, pool: Pool<Site>): Prom
   }
 }
 
+/** The pooled sum of the outcome. */
+export const outcomesOf = (gram: Gram): number => ratio(entry(gram, 0, gram.sums.length - 1), gram.one)
+
 /** For each category of a predictor, the sum of a column of the design over its rows. */
-export function sumsByLevel({ terms }: Model, gram: Gram, predictor: number, column: number): bigint[] {
+export function sumsByLevel({ terms }: Design, gram: Gram, predictor: number, column: number): bigint[] {
   const sums = terms.flatMap((term, j) => (term.predictor === predictor ? [entry(gram, j + 1, column)] : []))
   return [sums.reduce((rest, sum) => rest - sum, entry(gram, 0, column)), ...sums]
 }
@@ -77,27 +103,29 @@ export interface Solved {
   readonly rSquared: number
 }
 
-/** Bareiss's elimination on [G | I], in which every division is exact. */
-export async function solve(model: Model, gram: Gram): Promise<Solved> {
-  for (const [i, { name, categories }] of model.predictors.entries()) {
-    const empty = categories?.[sumsByLevel(model, gram, i, 0).indexOf(0n)]
+/**
+ * Bareiss's elimination on [G | I], in which every division is exact. A term counts as collinear if less than
+ * 10^−collinearDigits of its variance is its own.
+ */
+export async function solve(design: Design, gram: Gram, collinearDigits: number): Promise<Solved> {
+  for (const [i, { name, categories }] of design.predictors.entries()) {
+    const empty = categories?.[sumsByLevel(design, gram, i, 0).indexOf(0n)]
     if (empty !== undefined) throw emptyCategory(name, empty)
   }
-  // A column counts as collinear if less than this share of its variance is its own. That takes in a total
-  // that was rounded to a double. Iterations in doubles need more room than an exact solution.
-  const share = powerOfTen(model.family === 'linear' ? 24 : 16)
+  const share = powerOfTen(collinearDigits)
   const last = gram.sums.length - 1
   const pause = pacer()
   // After step k, row j holds I's part up to column k, and beyond it G's part up to the diagonal.
   const rows = gram.sums.map((row) => [...row])
-  const [basis, projections]: [number[][], number[]] = [[], []]
+  const basis: number[][] = []
+  const projections: number[] = []
   let previous = 1n
   for (let k = 0; k < last; k++) {
     const row = at(rows, k)
     const pivot = at(row, k)
     if (k > 0 && pivot * entry(gram, 0, 0) * share <= previous * spreadOf(gram, k)) {
       const how = spreadOf(gram, k) === 0n ? 'it is constant' : 'it follows from the predictors before it'
-      throw noFit(`${nameOf(model, k - 1)} is collinear: ${how}. Take it out of the model.`)
+      throw noFit(`${nameOf(design, k - 1)} is collinear: ${how}. Take it out of the model.`)
     }
     const column = rows.map((each) => each[k] ?? 0n)
     const length = Math.sqrt(ratio(pivot, previous * gram.one))
@@ -122,19 +150,5 @@ export async function solve(model: Model, gram: Gram): Promise<Solved> {
       .map((each) => ratio(-each, previous)),
     residualSquares: ratio(residual, previous * gram.one),
     rSquared: total === 0n ? 0 : ratio(total - residual * entry(gram, 0, 0), total),
-  }
-}
-
-export async function fitLinear(model: Model, gram: Gram): Promise<Fit> {
-  if (spreadOf(gram, model.terms.length + 1) === 0n)
-    throw noFit(`The outcome ${quote(model.outcome)} is constant, so there is nothing to explain.`)
-  const { basis, estimates, residualSquares, rSquared } = await solve(model, gram)
-  const residualError = Math.sqrt(residualSquares / (gram.count - estimates.length))
-  return {
-    count: gram.count,
-    estimates,
-    // G⁻¹ = basisᵀ·basis. Its diagonal is a sum of squares, in which nothing cancels.
-    stdErrors: estimates.map((_, k) => residualError * norm(columnOf(basis, k))),
-    figures: { rSquared, residualError },
   }
 }

@@ -14,9 +14,11 @@ export function ratio(a: bigint, b: bigint): number {
   return Number((a << BigInt(shift)) / b) / Number(1n << BigInt(Math.min(shift, 1000)))
 }
 
-/** For x > 0. Math.log may differ in its last bit between nodes. */
+/** The natural logarithm of x > 0. Math.log may differ in its last bit between nodes. */
 export function log(x: number): number {
-  let [rest, twos, sum] = [x, 0, 0]
+  let rest = x
+  let twos = 0
+  let sum = 0
   for (; rest > 1.5; twos++) rest /= 2
   for (; rest < 0.75; twos--) rest *= 2
   // ln x = 2·artanh((x − 1)/(x + 1))
@@ -25,7 +27,7 @@ export function log(x: number): number {
   return 2 * t * sum + twos * Math.LN2
 }
 
-/** Over the length of `a`. */
+/** It runs over the length of `a`, which may be the shorter. */
 export const dot = (a: Vector, b: Vector): number => a.reduce((sum, each, i) => sum + each * at(b, i), 0)
 
 export const norm = (a: Vector): number => Math.sqrt(dot(a, a))

@@ -1,21 +1,25 @@
-// One site's rows: their exact sums of products, and the rows themselves for a family that iterates.
+// One site's rows: their exact sums of products, and the rows themselves for a model that iterates.
 import { at, quote } from '../../../protocols/base/errors.js'
 import { type Decimal, keyOf, powerOfTen } from '../../tables/cells/numbers.js'
 import { invalidData } from '../../tables/errors.js'
-import type { SiteTally } from '../define/tally.js'
-import { positionsOf } from '../define/tally.js'
+import { positionsOf, type SiteTally } from '../define/tally.js'
 import { divideRounded } from '../math/fraction.js'
+import { NOISE_AT_ZERO } from '../survival/ties.js'
+import type { Design } from './design.js'
 import type { Model } from './model.js'
 import { sizeOf, triangleLength } from './numbers.js'
 
 export const DIGITS = 18
 export const DECIMALS = 20
-/** A double holds every count below 10^15. */
-const COUNT_DIGITS = 15
+/** The integer that stands for 1 in a sum of products. */
+export const UNIT = powerOfTen(2 * DECIMALS)
 export const BLOCK_ROWS = 256
 
 const whole = (value: number): Decimal => ({ digits: BigInt(value), scale: 0 })
-const [ZERO, ONE] = [whole(0), whole(1)]
+const ZERO = whole(0)
+const ONE = whole(1)
+
+export const toNumber = (value: Decimal): number => Number(keyOf(value))
 
 export const digitsAt = ({ digits, scale }: Decimal, wanted: number): bigint =>
   scale === wanted ? digits : digits * powerOfTen(wanted - scale)
@@ -41,13 +45,13 @@ export interface Site {
   count: number
   /** The lower half of the sums of products of 1, the terms and the outcome, in units of 10^−40. */
   readonly gram: bigint[]
-  /** For each predictor and the outcome. */
+  /** There is one for each predictor, and one for the outcome. */
   readonly varieties: readonly Variety[]
   /** For each predictor, the rows in each of its categories. */
   readonly levels: readonly number[][]
   /** Row after row, a double for each of the model's columns: the value less its origin, or a category's index. */
   readonly blocks: Float64Array[]
-  /** Taken off exactly, so that a large offset costs no digits. */
+  /** Each is taken off exactly, so that a large offset costs no digits. */
   origins: readonly Decimal[]
 }
 
@@ -67,19 +71,21 @@ function scaled(values: readonly Decimal[]): Scaled {
 }
 
 function sumOfProducts(a: Scaled, b: Scaled): bigint {
-  let [near, exact] = [0, 0n]
+  let near = 0
+  let exact = 0n
   if (a.largest * b.largest * BLOCK_ROWS < Number.MAX_SAFE_INTEGER)
     for (let i = 0; i < a.near.length; i++) near += (a.near[i] ?? 0) * (b.near[i] ?? 0)
   else for (let i = 0; i < a.exact.length; i++) exact += (a.exact[i] ?? 0n) * (b.exact[i] ?? 0n)
   return (BigInt(near) + exact) * powerOfTen(2 * DECIMALS - a.scale - b.scale)
 }
 
-function addBlock({ family, predictors, terms }: Model, site: Site, columns: readonly Decimal[][]): void {
+function addProducts({ predictors, terms }: Design, site: Site, columns: readonly Decimal[][]): void {
   const outcomes = at(columns, predictors.length)
   const design = [
     outcomes.map(() => ONE),
     ...terms.map(({ predictor, level }) => {
-      const [values, index] = [at(columns, predictor), BigInt(level ?? 0)]
+      const values = at(columns, predictor)
+      const index = BigInt(level ?? 0)
       return level ? values.map(({ digits }) => (digits === index ? ONE : ZERO)) : values
     }),
     outcomes,
@@ -88,9 +94,10 @@ function addBlock({ family, predictors, terms }: Model, site: Site, columns: rea
   for (const [j, a] of design.entries())
     for (const b of design.slice(0, j + 1))
       site.gram[position] = at(site.gram, position++) + sumOfProducts(a, b)
-  if (family === 'linear') return
+}
 
-  // The smallest in size, since an outlier as the origin would cost the other rows their digits.
+function keepBlock({ predictors }: Design, site: Site, columns: readonly Decimal[][]): void {
+  // A column's origin is its value of least size, since an outlier as the origin would cost the other rows their digits.
   if (site.blocks.length === 0) {
     const size = (value: Decimal): bigint => sizeOf(digitsAt(value, DECIMALS))
     site.origins = columns.map((values, i) =>
@@ -99,7 +106,7 @@ function addBlock({ family, predictors, terms }: Model, site: Site, columns: rea
         : values.reduce((least, each) => (size(each) < size(least) ? each : least)),
     )
   }
-  const block = new Float64Array(outcomes.length * columns.length)
+  const block = new Float64Array(at(columns, 0).length * columns.length)
   for (const [i, values] of columns.entries()) {
     const origin = at(site.origins, i)
     for (let row = 0; row < values.length; row++) {
@@ -111,21 +118,8 @@ function addBlock({ family, predictors, terms }: Model, site: Site, columns: rea
   site.blocks.push(block)
 }
 
-function outcomeFault({ family }: Model, { digits, scale }: Decimal): string | undefined {
-  if (family === 'linear') return undefined
-  if (family === 'poisson') {
-    return scale > 0 || digits < 0n || digits >= powerOfTen(COUNT_DIGITS)
-      ? `the outcome of a Poisson model must be a whole number from 0 up, of at most ${COUNT_DIGITS} digits. Correct it, list it under "missing", or use "family: linear".`
-      : undefined
-  }
-  if (scale === 0 && (digits === 0n || digits === 1n)) return undefined
-  return family === 'cox'
-    ? 'the event must be 1, or 0 for a censored row. If the column has other codes, such as 2 and 1, add one that has 1 and 0. List a code for "unknown" under "missing".'
-    : 'the outcome of a logistic model must be 0 or 1. If the column has other codes, add one that has 0 and 1. List a code for "unknown" under "missing".'
-}
-
-export function tallyRows(model: Model, minRows: number): SiteTally<Site> {
-  const { columns, predictors, terms } = model
+export function tallyRows(model: Model, design: Design, minRows: number): SiteTally<Site> {
+  const { columns, predictors, terms } = design
   const outcome = predictors.length
   const positions = columns.map(({ categories }) => positionsOf(categories))
   const unlisted = columns.map(({ name }) => `have a ${quote(name)} that the job does not list`)
@@ -139,10 +133,13 @@ export function tallyRows(model: Model, minRows: number): SiteTally<Site> {
     origins: columns.map(() => ZERO),
   }
   let pending = columns.map((): Decimal[] => [])
-  let [rounded, firstRounded] = [0, '']
+  let rounded = 0
+  let firstRounded = ''
 
   function flush(): void {
-    if (at(pending, 0).length > 0) addBlock(model, site, pending)
+    if (at(pending, 0).length === 0) return
+    addProducts(design, site, pending)
+    if (model.mostIterations > 0) keepBlock(design, site, pending)
     pending = columns.map(() => [])
   }
 
@@ -152,13 +149,14 @@ export function tallyRows(model: Model, minRows: number): SiteTally<Site> {
         place(i),
         `the number has more than ${DIGITS} digits before the point. Correct it, or use a larger unit.`,
       )
-    const fault = i === outcome && outcomeFault(model, cell)
+    const fault = i === outcome && model.outcome.faultOf(cell)
     if (fault) throw invalidData(place(i), fault)
-    if (i > outcome && cell.digits < 0n)
+    if (i > outcome && cell.digits < 0n && toNumber(cell) < -NOISE_AT_ZERO)
       throw invalidData(place(i), 'the time is negative. Correct it, or list it under "missing".')
     if (cell.scale <= DECIMALS) return cell
     if (rounded++ === 0) firstRounded = place(i)
-    let [digits, scale] = [divideRounded(cell.digits, powerOfTen(cell.scale - DECIMALS)), DECIMALS]
+    let digits = divideRounded(cell.digits, powerOfTen(cell.scale - DECIMALS))
+    let scale = DECIMALS
     for (; scale > 0 && digits % 10n === 0n; scale--) digits /= 10n
     return { digits, scale }
   }
@@ -176,7 +174,8 @@ export function tallyRows(model: Model, minRows: number): SiteTally<Site> {
           site.varieties[i]?.add(value, minRows)
           pending[i]?.push(value)
         } else {
-          const [counts, level] = [at(site.levels, i), positions[i]?.get(cell) ?? 0]
+          const counts = at(site.levels, i)
+          const level = positions[i]?.get(cell) ?? 0
           counts[level] = at(counts, level) + 1
           pending[i]?.push(whole(level))
         }
@@ -195,4 +194,6 @@ export function tallyRows(model: Model, minRows: number): SiteTally<Site> {
 /** Σ of a column of the design: 0 is the constant, then come the terms, then the outcome. In units of 10^−40. */
 export const totalOf = ({ gram }: Site, column: number): bigint => at(gram, triangleLength(column))
 
-export const UNIT = powerOfTen(2 * DECIMALS)
+/** A kept row's value in one of the design's `columns`, less that column's origin. */
+export const cellOf = ({ blocks, origins }: Site, row: number, column: number): number =>
+  blocks[Math.floor(row / BLOCK_ROWS)]?.[(row % BLOCK_ROWS) * origins.length + column] ?? 0

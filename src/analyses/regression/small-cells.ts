@@ -2,7 +2,9 @@
 import { at, type MheError, quote } from '../../../protocols/base/errors.js'
 import { sidesOf } from '../../tables/cells/splits.js'
 import type { Pool } from '../define/pool.js'
-import { emptyCategory, type Model, nameOf, noFit, tooFewRows } from './model.js'
+import { type Design, nameOf } from './design.js'
+import type { Model } from './model.js'
+import { emptyCategory, noFit, tooFewRows } from './no-fit.js'
 import { type Site, totalOf, UNIT } from './rows.js'
 
 const MAX_ROWS = 10n ** 12n
@@ -12,7 +14,7 @@ const SPLITS = 32
 
 type Count = (site: Site) => number
 
-export const leastRows = ({ names: { length } }: Model, minRows: number): number =>
+export const leastRows = ({ names: { length } }: Design, minRows: number): number =>
   minRows > 1 ? Math.max(length + minRows, ROWS_PER_COEFFICIENT * length) : length + 1
 
 /** The cells whose pooled count is below minRows, zero included. */
@@ -22,14 +24,17 @@ async function fewOf(pool: Pool<Site>, cells: readonly Count[]): Promise<Set<Cou
   return new Set(cells.filter((_, i) => small[i]))
 }
 
-async function checkCount(model: Model, pool: Pool<Site>): Promise<void> {
-  const least = leastRows(model, pool.minRows)
+async function checkCount(design: Design, pool: Pool<Site>): Promise<void> {
+  const least = leastRows(design, pool.minRows)
   const sums = await pool.sum({ step: 'count', length: 1, min: 0, max: MAX_ROWS, values: (s) => [s.count] })
-  if (at(sums, 0) < least) throw tooFewRows(model, least)
+  if (at(sums, 0) < least) throw tooFewRows(design, least)
 }
 
 /** The categories, and the two values of an outcome that is 0 or 1. */
-function groupsOf({ family, predictors, outcome, terms }: Model): {
+function groupsOf(
+  model: Model,
+  { predictors, outcome, terms }: Design,
+): {
   column: string
   value: string
   count: Count
@@ -45,7 +50,7 @@ function groupsOf({ family, predictors, outcome, terms }: Model): {
         count: (site: Site) => at(at(site.levels, i), level),
       })),
     ),
-    ...(family === 'logistic' || family === 'cox' ? [zeros, ones] : []).map((count, value) => ({
+    ...(model.outcome.isBinary ? [zeros, ones] : []).map((count, value) => ({
       column: outcome,
       value: String(value),
       count,
@@ -75,18 +80,18 @@ function splitsOf(column: number): [Count, Count][] {
 }
 
 /** Throws if the Gram matrix must not be opened. It takes up to two tests and one sum. */
-export async function checkCells(model: Model, pool: Pool<Site>): Promise<void> {
-  const { family, predictors, terms, columns } = model
+export async function checkCells(model: Model, design: Design, pool: Pool<Site>): Promise<void> {
+  const { predictors, terms, columns } = design
   const { minRows } = pool
-  if (minRows <= 1) return checkCount(model, pool)
-  const least = leastRows(model, minRows)
+  if (minRows <= 1) return checkCount(design, pool)
+  const least = leastRows(design, minRows)
   const tooSmall = (what: string, remedy: string): MheError =>
     noFit(`${what}, so the model would show a small cell ("minRows" is ${minRows}). ${remedy}`)
 
   const total: Count = (site) => site.count
-  // Rounded down, so that reaching minRows proves `least` rows. It mostly saves the round that opens the count.
+  // It is rounded down, so that reaching minRows proves `least` rows. It mostly saves the round that opens the count.
   const plenty: Count = (site) => Math.floor((site.count * minRows) / least)
-  const groups = groupsOf(model).map((group) => ({
+  const groups = groupsOf(model, design).map((group) => ({
     ...group,
     any: (site: Site) => (group.count(site) > 0 ? minRows : 0),
   }))
@@ -98,14 +103,14 @@ export async function checkCells(model: Model, pool: Pool<Site>): Promise<void> 
       const count = at(at(site.levels, column), level)
       return Math.min(count, site.count - count)
     }
-  // Cox's model compares rows within a site only, so there a category must vary within sites too.
+  // Where rows are compared within a site only, a category must vary within sites too.
   const spreads = [
     ...terms.flatMap(({ predictor, level }, term) =>
-      level === undefined || family === 'cox'
-        ? [{ name: nameOf(model, term), column: predictor, count: differing(predictor, level) }]
+      level === undefined || model.isBySite
+        ? [{ name: nameOf(design, term), column: predictor, count: differing(predictor, level) }]
         : [],
     ),
-    ...(family === 'linear' || family === 'poisson' ? [predictors.length] : []).map((column) => ({
+    ...(model.outcome.isBinary ? [] : [predictors.length]).map((column) => ({
       name: quote(at(columns, column).name),
       column,
       count: differing(column),
@@ -118,7 +123,7 @@ export async function checkCells(model: Model, pool: Pool<Site>): Promise<void> 
     ...spreads.map(({ count }) => count),
   ])
 
-  if (few.has(total)) throw tooFewRows(model, least)
+  if (few.has(total)) throw tooFewRows(design, least)
   for (const { column, value, count, any, mayBeEmpty } of groups) {
     if (few.has(any) && !mayBeEmpty) throw emptyCategory(column, value)
     if (few.has(count) && !few.has(any))
@@ -127,7 +132,7 @@ export async function checkCells(model: Model, pool: Pool<Site>): Promise<void> 
         mayBeEmpty ? 'It needs more rows.' : 'Take that category off the list, or merge it with another.',
       )
   }
-  if (few.has(plenty)) await checkCount(model, pool)
+  if (few.has(plenty)) await checkCount(design, pool)
 
   const doubtful = spreads.filter(({ count }) => few.has(count))
   if (doubtful.length === 0) return
@@ -136,7 +141,7 @@ export async function checkCells(model: Model, pool: Pool<Site>): Promise<void> 
       `${name} is constant${where}, or is so but for fewer than ${minRows} rows`,
       'Take it out of the model, or use more rows.',
     )
-  if (family === 'cox') throw constant(at(doubtful, 0).name, ' within each site')
+  if (model.isBySite) throw constant(at(doubtful, 0).name, ' within each site')
   const splits = doubtful.map(({ column }) => splitsOf(column))
   const thin = await fewOf(pool, splits.flat(2))
   const unsplit = doubtful.find((_, i) =>

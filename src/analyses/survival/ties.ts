@@ -7,8 +7,8 @@ const ROOT_EPSILON = 2 ** -26
 export const NOISE_AT_ZERO = ROOT_EPSILON
 
 /**
- * The widest gap between two times that are tied. Unlike R's, it stays below a thousandth of `spacing`, the usual
- * gap between distinct times, so that times in a very large unit do not all become one.
+ * The widest gap between two times that are tied. Unlike R's, it stays below a thousandth of `distinct`, a gap that is
+ * surely real, so that times in a very large unit do not all become one.
  */
-export const toleranceOf = (meanTime: number, spacing: number): number =>
-  Math.min(ROOT_EPSILON * Math.max(1, meanTime), spacing / 1000)
+export const toleranceOf = (meanTime: number, distinct: number): number =>
+  Math.min(ROOT_EPSILON * Math.max(1, meanTime), distinct / 1000)

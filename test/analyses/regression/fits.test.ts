@@ -1,89 +1,7 @@
 import { describe, expect, test } from 'vitest'
-import { plainPool } from '../../src/analyses/define/plain-pool.js'
-import { regression } from '../../src/analyses/regression/regression.js'
-import { shapeOf } from '../../src/analyses/result/released-shapes.js'
-import { linesOf } from '../../src/analyses/result/text.js'
-import { fileSource } from '../../src/tables/files/source.js'
-import { readTable } from '../../src/tables/read.js'
-import { scratch } from '../tables/scratch.js'
-
-// All data here is made up.
-const { save } = scratch()
-
-function modelWith(fields, minRows) {
-  const settings = regression.schema.parse(fields)
-  return {
-    columns: regression.columns(settings),
-    most: regression.most(settings, minRows),
-    tally: () => regression.tally(settings, minRows),
-    run: (pool) => regression.run(pool, settings),
-  }
-}
-
-/** Each site is a list of rows, with cells in the order of `header`. */
-async function prepare(header, sites, fields, minRows = 0) {
-  const study = modelWith(fields, minRows)
-  const [data, leftOut] = [[], []]
-  for (const rows of sites) {
-    const file = fileSource(save([header, ...rows, ''].join('\n')), { totals: 'keep' })
-    const read = await readTable(file, { columns: study.columns }, study.tally)
-    data.push(read.tally.finish(file.name).data)
-    leftOut.push(...read.rows.leftOut)
-  }
-  const [plain, calls] = [plainPool(data, minRows), []]
-  const pool = {
-    ...plain,
-    sum: (sums) => calls.push(sums.step) && plain.sum(sums),
-    areSmall: (cells) => calls.push('test') && plain.areSmall(cells),
-  }
-  return { study, calls, leftOut, run: () => study.run(pool) }
-}
-
-async function regress(...args) {
-  const { run, ...rest } = await prepare(...args)
-  const { json, sheet } = shapeOf('regression')
-  const result = await run()
-  return { ...json(result), ...rest, text: linesOf(result), sheet: sheet(result) }
-}
-
-function seeded(seed) {
-  const uniform = () => {
-    seed = (seed * 48271) % 2147483647
-    return seed / 2147483647
-  }
-  return { uniform, normal: () => Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform()) }
-}
-
-const range = (length, make) => Array.from({ length }, (_, i) => make(i))
-const times = (count, row) => range(count, () => row)
-const deal = (rows, count = 3) => range(count, (site) => rows.filter((_, i) => i % count === site))
-const sum = (list) => list.reduce((a, b) => a + b, 0)
-const close = (value, expected, digits = 9) =>
-  expect(Math.abs(value / expected - 1)).toBeLessThan(10 ** -digits)
-const on = (family, predictors = ['x'], more = {}) => ({
-  family,
-  ...(family === 'cox' ? { time: 't', event: 'y' } : { outcome: 'y' }),
-  predictors,
-  ...more,
-})
-/** Rows of x and y with these counts of 00, 01, 10 and 11. */
-const twoByTwo = (...counts) => counts.flatMap((count, i) => times(count, [i >> 1, i & 1]))
-
-/** Rows of a, b, y and t. */
-function sample(family, count, slope = 0.7) {
-  const { uniform, normal } = seeded(7)
-  return range(count, () => {
-    const [a, b] = [Math.round(normal() * 100), Math.round(normal() * 100)]
-    const rate = Math.exp((slope * a - 0.4 * b) / 100)
-    const y = {
-      linear: a + Math.round(normal() * 50),
-      logistic: Number(uniform() < rate / (1 + rate)),
-      poisson: Math.floor(3 * rate * uniform()),
-      cox: Number(uniform() < 0.7),
-    }[family]
-    return [a, b, y, Math.ceil((-5 * Math.log(uniform())) / rate)]
-  })
-}
+import { regression } from '../../../src/analyses/regression/regression.js'
+import { deal, on, range, sample, twoByTwo } from './made-up.js'
+import { close, prepare, regress, sum } from './support.js'
 
 describe('linear', () => {
   test('a line through five points has the figures worked out on paper', async () => {
@@ -268,61 +186,13 @@ describe('a model without an answer', () => {
     })
   })
 
-  test('a site stops at an extreme linear predictor, and names no row', async () => {
-    const rows = [...sample('logistic', 600), [1e6, 0, 1, 1]]
-    await expect(regress('a,b,y,t', deal(rows), on('logistic', ['a']))).rejects.toMatchObject({
-      code: 'REFUSED',
-      message: expect.stringMatching(/^\D*±500\D*$/),
-    })
-  })
-
   test('iterations end at the stated most', async () => {
-    const study = modelWith(on('logistic'), 0)
-    const file = fileSource(save(['x,y', ...twoByTwo(3, 1, 1, 3)].join('\n')))
-    const { tally } = await readTable(file, { columns: study.columns }, study.tally)
-    const plain = plainPool([tally.finish('').data], 0)
+    const { plain, run, most } = await prepare('x,y', [twoByTwo(3, 1, 1, 3)], on('logistic'))
     let calls = 0
     // A deviance that only ever rises.
     const sum = async (sums) => (await plain.sum(sums)).map((x, i) => (i === 0 && ++calls > 2 ? x * 9n : x))
-    await expect(study.run({ ...plain, sum })).rejects.toThrow(/did not converge in 40/)
-    expect(calls).toBe(study.most.sums)
-  })
-})
-
-describe('small cells', () => {
-  /** Sites with these values of x, and an outcome that is safe. */
-  const withX = (...sites) => sites.map((values) => values.map((x, i) => [x, i % 2, 1 + (i % 7)]))
-  const levels = { categories: { x: ['a', 'b'] } }
-  test.each([
-    ['linear', withX(times(20, 'a'), times(4, 'b')), levels, /Fewer than 5 rows have "b" as their "x"/],
-    ['linear', withX(times(20, 'a')), levels, /category "b" of "x" is empty/],
-    ['linear', withX([...times(20, 1), 2, 2], [...times(20, 1), 2, 2]), {}, /"x" is constant/],
-    ['linear', withX(times(20, 1.5), times(2, -7), times(2, -7)), {}, /"x" is constant/],
-    ['linear', withX(times(20, 0), [1], [2], [3], [4]), {}, /"x" is constant/],
-    ['poisson', [range(30, (i) => [i, i < 4 ? 9 : 0, 1])], {}, /"y" is constant/],
-    ['logistic', deal(range(30, (i) => [i, Number(i > 3), 1])), {}, /have "0" as their "y"/],
-    ['cox', deal(range(30, (i) => [i, Number(i < 4), i])), {}, /have "1" as their "y"/],
-    ['cox', withX(times(20, 'a'), [...times(20, 'b'), 'a']), levels, /"x=b" is constant within each site/],
-    ['linear', withX([1, 2], [3, 4]), {}, /too few rows/],
-    ['linear', withX([1, 2, 3], [4, 5, 6]), {}, /too few rows.* 7 rows/],
-  ])('%s, case %#, is refused before any value is summed', async (family, sites, more, message) => {
-    const { run, calls } = await prepare('x,y,t', sites, on(family, ['x'], more), 5)
-    await expect(run()).rejects.toThrow(message)
-    expect(calls.filter((step) => step !== 'test' && step !== 'count')).toEqual([])
-  })
-
-  test.each([
-    ['five rows over two sites', withX([...times(20, 1), 2, 2], [...times(20, 1), 2, 2, 2]), 1],
-    ['a rare third value', withX([...times(10, 0), ...times(10, 1), 3]), 1],
-    ['one value at each site', withX(times(20, 1), times(2, 2), times(3, 2), times(9, 1)), 2],
-  ])('a column with %s passes', async (_, sites, tests) => {
-    const { calls } = await regress('x,y,t', sites, on('linear'), 5)
-    expect(calls).toEqual([...times(tests, 'test'), 'sums of products'])
-  })
-
-  test('a Cox model needs no censored rows', async () => {
-    const rows = sample('cox', 60).map(([a, b, , t]) => [a, b, 1, t])
-    expect((await regress('a,b,y,t', deal(rows), on('cox', ['a']), 5)).events).toBe(60)
+    await expect(run({ ...plain, sum })).rejects.toThrow(/did not converge in 40/)
+    expect(calls).toBe(most.sums)
   })
 })
 

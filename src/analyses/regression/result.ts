@@ -1,0 +1,96 @@
+// A fitted model as a result. Every model gives the same tables.
+import { listNames } from '../../../protocols/base/errors.js'
+import type { Plot } from '../result/plots.js'
+import type { Absent, Result, ResultTable } from '../result/result.js'
+import { type Figure, tableOf } from '../result/table.js'
+import { quoted, sentences } from '../words.js'
+import type { Coefficient, Covariance } from './covariance.js'
+import type { Design } from './design.js'
+import type { Fit, Model } from './model.js'
+
+const BLANK: Absent = { absent: '' }
+
+/** The ratio and its interval. One that a double cannot hold is null. */
+const ratiosOf = ({ estimate, lower, upper }: Coefficient): (number | null)[] =>
+  [estimate, lower, upper].map((each) => (Math.abs(each) < 700 ? Math.exp(each) : null))
+
+function coefficientTable(
+  { ratio, isTimed }: Model,
+  { df }: Covariance,
+  coefficients: readonly Coefficient[],
+): ResultTable {
+  const rows = coefficients.map((each, j): Record<string, Figure> => {
+    // e to the power of the intercept is no ratio.
+    const [ratio, ratioLower, ratioUpper] = j === 0 && !isTimed ? [BLANK, BLANK, BLANK] : ratiosOf(each)
+    return { ...each, ratio, ratioLower, ratioUpper }
+  })
+  const heads = {
+    name: { type: 'text', label: '' },
+    estimate: 'number',
+    stdError: { type: 'number', label: 'std. error' },
+    statistic: { type: 'number', label: df === undefined ? 'z' : 't', decimals: 2 },
+    p: 'p',
+    lower: { type: 'number', label: 'lower 95%', isHidden: ratio !== undefined },
+    upper: { type: 'number', label: 'upper 95%', isHidden: ratio !== undefined },
+  } as const
+  const ratioHeads = {
+    ratio: { type: 'number', label: ratio },
+    ratioLower: { type: 'number', label: 'lower 95%' },
+    ratioUpper: { type: 'number', label: 'upper 95%' },
+  } as const
+  return tableOf<string>('coefficients', ratio ? { ...heads, ...ratioHeads } : heads, rows)
+}
+
+function plotOf({ ratio, isTimed }: Model, { predictors, names }: Design): Plot {
+  const dropsIntercept = !isTimed && (ratio !== undefined || names.length > 1)
+  if (dropsIntercept && names.length === 1)
+    return { mark: 'none', caption: ['A model without predictors has no ratios to draw.'] }
+  return {
+    mark: 'rows',
+    table: 'coefficients',
+    rows: [Number(dropsIntercept), names.length],
+    label: 'name',
+    dot: 'estimate',
+    interval: ['lower', 'upper'],
+    isLogRatio: ratio !== undefined,
+    title: ratio ? `${ratio} (logarithmic axis)` : 'estimate',
+    caption: sentences(
+      `Each ${ratio ?? 'estimate'} with its 95% confidence interval. The vertical line at ${ratio ? 1 : 0} is no effect.`,
+      predictors.length > 0 &&
+        'A figure is for one unit more of its predictor, or for a category against its reference, with the other predictors held fixed.',
+      dropsIntercept && 'The intercept is not drawn.',
+    ),
+  }
+}
+
+export function resultOf(
+  model: Model,
+  design: Design,
+  fit: Fit,
+  coefficients: readonly Coefficient[],
+): Result {
+  const { outcome, time, predictors } = design
+  const { count, figures } = fit
+  const references = predictors.flatMap(({ name, categories }) =>
+    categories ? `${name}=${categories[0]}` : [],
+  )
+  const subject = time ? `the hazard of ${quoted(outcome)} over ${quoted(time)}` : quoted(outcome)
+  const kind = `${model.name} regression`
+  const title = kind.charAt(0).toUpperCase() + kind.slice(1)
+  const heads = Object.fromEntries(Object.keys(figures).map((name) => [name, 'number' as const]))
+  return {
+    question:
+      predictors.length > 0
+        ? `How does ${subject} vary with ${listNames(predictors.map(({ name }) => quoted(name)))}, in a ${kind}?`
+        : `What is the intercept of a ${kind} of ${subject}?`,
+    heading: time
+      ? `${title} of ${time} and ${outcome}: ${count} rows, ${figures.events} events`
+      : `${title} of ${outcome}: ${count} rows`,
+    tables: [
+      coefficientTable(model, fit.covariance, coefficients),
+      tableOf<string>('fit', { count: 'count', ...heads }, [{ count, ...figures }], { isHidden: true }),
+    ],
+    summary: sentences(references.length > 0 && `Reference: ${references.join(', ')}.`, fit.summary),
+    plots: [plotOf(model, design)],
+  }
+}
