@@ -46,6 +46,8 @@ export interface ExecutorEvents {
   completed: [ProtocolEvent]
   failed: [ProtocolEvent]
   discarded: [DiscardEvent]
+  /** Member: a public key is made again, which a member that lies can abuse. Its ledger has the warning too. */
+  remade: [{ message: string }]
   /** The session's key is exposed, or may be. The message says what to do. */
   exposed: [{ message: string }]
   /** Coordinator: a run is over, after all its rounds and tries. */

@@ -11,7 +11,7 @@ const ENTRIES = 'ledger/entries/'
 export interface LedgerEntry {
   /** In milliseconds since 1970. */
   readonly time: number
-  /** `key`, `round`, `approval`, or the name of a service, such as `job`. */
+  /** `key`, `round`, `approval`, `warning`, or the name of a service, such as `job`. */
   readonly type: string
   /** One line, for people. */
   readonly summary: string

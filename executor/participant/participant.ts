@@ -153,6 +153,13 @@ export class Participant {
       )
       for (const event of decodeList(batch, 'list of events').map(decodeEvent)) {
         const { type } = event.descriptor.signature
+        if (event.sequence > this.#lastSequence + 1)
+          this.#aside(
+            peer,
+            this.shares.remadeKeys.catchUp(archive),
+            'it is unknown whether a key was made again',
+          )
+        await this.shares.remadeKeys.heard(event)
         this.#lastSequence = event.sequence
         if (event.type === 'completed' && registry.has(type) && registry.step(type).round.dealing)
           this.#fetchKeys(peer, archive)

@@ -23,6 +23,7 @@ import { approvalOf, recordApproval, recordRound, recordSum } from './entries.js
 import { Keyring } from './keyring.js'
 import { Ledger } from './ledger.js'
 import { Pairing } from './pairing.js'
+import { RemadeKeys } from './remade-keys.js'
 import { inputsOf, useSum } from './sums.js'
 import { Unvouched } from './unvouched.js'
 
@@ -35,6 +36,7 @@ export type ShareOverride = (
 
 export class ShareMaker {
   readonly ledger: Ledger
+  readonly remadeKeys: RemadeKeys
   /** One for each session that this node is a member of. */
   readonly keyrings: readonly Keyring[]
   /** By signature type. */
@@ -55,6 +57,7 @@ export class ShareMaker {
     this.#pairings = sessions.map((session) => new Pairing(node, session))
     this.pairing = at(this.#pairings, 0)
     this.ledger = new Ledger(node.store)
+    this.remadeKeys = new RemadeKeys(node, this.ledger)
     this.keyrings = sessions.flatMap((session, i) =>
       session.points(node.identity.id).length > 0 ? new Keyring(node, session, at(this.#pairings, i)) : [],
     )
@@ -203,6 +206,7 @@ export class ShareMaker {
     throwIfAborted(signal)
     // Each nonce starts a chain of its own, and is bound to one input in memory.
     if (step.index > 0 && !drawsNonces(step.definition)) await recordRound(this.ledger, descriptor, step)
+    await this.remadeKeys.helping(descriptor, step)
     if (isGuarded) await recordApproval(this.ledger, descriptor, receiver)
     return output
   }

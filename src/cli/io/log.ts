@@ -110,6 +110,7 @@ export class Log {
         `the operator discarded the key of ${signature} at ${new Date(time).toISOString()}; a job that used it needs a new name`,
       ),
     )
+    executor.on('remade', ({ message }) => this.warn({ event: 'remade' }, message))
     executor.on('exposed', ({ message }) => this.warn({ event: 'exposed' }, message))
     executor.on('notice', ({ message, peer }) =>
       this.warnSparingly({ event: 'notice', peer }, peer ? `${peer}: ${message}` : message),

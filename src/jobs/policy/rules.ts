@@ -83,20 +83,24 @@ export function admit(
   return table
 }
 
+const TRUST_IN_MEMBERS =
+  'This site trusts every member to run the software unchanged. One that does not can take the key, if it runs the coordinator or has its help, and then read what this site gave to every job, whatever the policy says.'
+
 /** What a site agrees to by running a policy, one paragraph a line. */
 export function describePolicy(policy: Policy, session: Session): string[] {
   const { tables, allow, minSites, minRows, ask } = offeringOf(policy, session)
   const cellless = allow.filter((type) => type === 'overlap' || type === 'average')
   return [
-    `This site answers the operator's jobs of the types ${listNames(allow) || '(none)'}, over at least ${minSites} sites. The coordinator learns their pooled results.`,
+    `This site answers the operator's jobs of the types ${listNames(allow) || '(none)'}, over at least ${minSites} sites. The coordinator and the members learn their pooled results, and what each job opens on the way.`,
     ...tables.map(
       ({ name, columns }) => `Of the table ${quote(name)}, a job may read or filter on ${quoteAll(columns)}.`,
     ),
     minRows > 1
-      ? `Pooled counts from 1 to ${minRows - 1} are withheld${cellless.length > 0 ? `, except in ${listNames(cellless)}` : ''}.`
+      ? `Cells of 1 to ${minRows - 1} pooled rows are withheld from results${cellless.length > 0 ? `, except in ${listNames(cellless)}` : ''}. That does not hide every person or site: a search for quantiles opens small counts, so does the sum of a column of 0 and 1, a filter for one person shows that person, and a Cox model on a few rows shows each site's own.`
       : 'No small counts are withheld, so a result can show a single row.',
     ask
       ? 'Each job waits until "mhe approve" has shown what it reveals, and got a yes.'
       : 'Nobody here is asked about a job. So this site trusts the operator not to subtract answers from one another, nor to ask jobs that fail on chosen rows. Either can show a single row or site. To see each job first, set "ask: true".',
+    ...(session.version <= 2 ? [TRUST_IN_MEMBERS] : []),
   ]
 }

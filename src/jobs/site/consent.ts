@@ -59,7 +59,7 @@ function hasTwoQuorums({ members, threshold }: Session): boolean {
 
 function reliance({ definition }: Job, session: Session, { sites }: Roster): string[] {
   const members =
-    'All this relies on every member making keys and decrypting as the protocol says: one that does not can get the key.'
+    "All this relies on every member making keys and decrypting as the protocol says: one that does not can get the key. If it runs the coordinator or has its help, it can do so alone, and then read every site's input to every job of this session."
   if (session.version === 1) {
     return [
       'This session is of version 1, so nothing checks the keys that the coordinator hands out, and inputs carry no proofs. A lying coordinator or site could read every input. A session of version 2 stops both.',
@@ -111,7 +111,7 @@ export function consentText(
     job.invited ? describeInvited(job.invited, minContributors) : describeSites(session, roster),
     'Whoever has the result and the inputs of all other contributors learns the part that the last one had in it. So does whoever compares it with a like job over other sites or rows.',
     contributes
-      ? `This site's input leaves it encrypted. To decrypt anything takes ${quorum} acting together. The site can withdraw its input until the job's inputs are fixed, but only an honest coordinator deletes it.`
+      ? `This site's input leaves it encrypted. While all members follow the protocol, to decrypt anything takes ${quorum} acting together. The site can withdraw its input until the job's inputs are fixed, but only an honest coordinator deletes it.`
       : 'This site gives no input.',
     trustCoordinator
       ? "This site does NOT check the coordinator's calculation: a dishonest coordinator could have one site's input, or the key itself, decrypted in place of the result."

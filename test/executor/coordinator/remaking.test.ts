@@ -1,5 +1,5 @@
-import { expect, test } from 'vitest'
-import { defineJob, runJob } from '../../../src/index.js'
+import { expect, test, vi } from 'vitest'
+import { defineJob, MemoryStore, runJob } from '../../../src/index.js'
 import { misbehave, rubbish } from '../../../src/testing/index.js'
 import { keysOf, network } from '../../jobs/support.js'
 import { once, startRig } from '../../support/rig.js'
@@ -58,7 +58,39 @@ test('a discard outlasts a failed run and a restart, and erases no ledger entry'
   expect((await rig.nodes.coordinator.status()).keys).toEqual(['SKG'])
   await rig.start('p2')
   expect((await rig.run('RKG')).descriptor).toMatchObject({ generation: 1, participants: ['p1', 'p2'] })
-  expect(await keysOf(rig.stores.get('p0'), 'ledger/')).toEqual(ledger)
+  expect(await keysOf(rig.stores.get('p0'), 'ledger/')).toEqual(expect.arrayContaining(ledger))
+})
+
+test('a member that was away for longer than the log reaches is still warned of a key that was made again', async () => {
+  const rig = await startRig(3, 2)
+  await rig.stop('p2')
+  await rig.run('RKG')
+  await rig.nodes.coordinator.remakeKey('RKG')
+  await rig.run('CKG')
+  await rig.nodes.coordinator.close()
+  const store = rig.stores.get('coordinator')
+  await store.write((await keysOf(store, '/events/')).slice(0, -1).map((key) => ({ key })))
+  await rig.start('coordinator')
+  await rig.start('p2')
+  await vi.waitFor(
+    async () => expect(await keysOf(rig.stores.get('p2'), 'claims/remade/')).toHaveLength(1),
+    10_000,
+  )
+})
+
+test('a member is warned when a coordinator has a key made again without announcing it', async () => {
+  const rig = await startRig(3, 2)
+  const warnings = []
+  rig.nodes.p0.on('remade', ({ message }) => warnings.push(message))
+  await rig.nodes.p2.getOutput((await rig.run('CKG')).descriptor)
+  await rig.stop('p2')
+  await rig.run('RKG')
+  expect(warnings).toEqual([])
+  await rig.stop('p1')
+  await rig.restart('coordinator', { store: new MemoryStore() })
+  await rig.start('p2')
+  await rig.run('RKG')
+  expect(warnings).toEqual([expect.stringMatching(/helps to make the key of RKG again, with p0, p2/)])
 })
 
 test('what cannot be made again is not discarded', async () => {
