@@ -15,7 +15,7 @@ const FLOORS = {
   transport: ['grpc memory.ts', 'framing'],
   src: ['cli', 'web', 'nodes', 'home', 'stores', 'jobs evaluator', 'circuits analyses', 'tables', 'threads'],
   'src/tables': ['files typing', 'cells'],
-  'src/jobs': ['operator coordinator', 'policy', 'site'],
+  'src/jobs': ['operator coordinator', 'policy', 'lead site'],
 }
 
 const inExecutor = ['**/executor/*/*', '!**/executor/common/waiting.js']

@@ -98,7 +98,7 @@ export {
   type SiteOffering,
   submitInput,
 } from './jobs/operator/client.js'
-export { runJob } from './jobs/operator/run-job.js'
+export { type JobStatus, jobResult, jobStatus, runJob, submitJob } from './jobs/operator/run-job.js'
 export type { PolicyEvent } from './jobs/policy/question.js'
 export { PolicySite, type PolicySiteOptions, type WaitingJob } from './jobs/policy/site.js'
 export type { JobResult } from './jobs/result.js'

@@ -41,7 +41,7 @@ async function* assemble(
   const perModulus = plan.releases.length / plan.moduli.length
   for (const [release, each] of plan.releases.slice(0, perModulus).entries()) {
     if (each.output !== output) continue
-    const rows = await Promise.all(plan.moduli.map((_, round) => slotsOf(round * perModulus + release)))
+    const rows = await Promise.all(plan.moduli.map((_, modulus) => slotsOf(modulus * perModulus + release)))
     const first = at(rows, 0)
     const values = Array.from(
       { length: Math.min(first.length, length - each.chunk * first.length) },
@@ -61,7 +61,7 @@ async function* assemble(
 export async function gatherResult<Name extends string>(
   names: readonly Name[],
   plan: Plan,
-  { contributors, timeMs = 0 }: JobProgress,
+  { contributors, timeMs = 0 }: Pick<JobProgress, 'contributors' | 'timeMs'>,
   isMine: (output: PlannedOutput) => boolean,
   fetch: (release: number) => Promise<Uint8Array>,
 ): Promise<JobResult<Name>> {
@@ -87,7 +87,8 @@ export async function gatherResult<Name extends string>(
       result.ciphertexts[name] = ciphertexts
       continue
     }
-    const [numbers, integers]: [number[], bigint[]] = [[], []]
+    const numbers: number[] = []
+    const integers: bigint[] = []
     for await (const values of assemble(plan, index, slotsOf)) {
       for (const value of values) {
         numbers.push(Number(value))

@@ -4,9 +4,9 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { Executor, PolicySite, runJob } from '../../src/index.js'
-import { Board } from '../../src/jobs/coordinator/board.js'
+import { JobRecords } from '../../src/jobs/coordinator/records.js'
 import { parseJob } from '../../src/jobs/file.js'
-import { post } from '../../src/jobs/operator/lead.js'
+import { sendUpdate } from '../../src/jobs/lead/lead.js'
 import { network } from '../jobs/support.js'
 
 const NAMES = ['p0', 'p1', 'p2']
@@ -46,7 +46,7 @@ test('a member of the quorum that refuses is replaced', async () => {
   const { jobs, runOf } = await consortium([policyOf('overlap'), policyOf('stats'), policyOf('stats')])
   const job = parseJob('type: stats\nname: x\ncolumns: [age]\nminRows: 2\nsites: [p1, p2]')
   // As an earlier try leaves it.
-  await post(runOf('a'), job, { quorum: ['p0', 'p1'] })
+  await sendUpdate(runOf('a'), job, { quorum: ['p0', 'p1'] })
   expect(JSON.parse(job.toJson(await runJob(jobs, job))).columns.age).toMatchObject({ count: 6, sum: 294 })
 })
 
@@ -54,15 +54,15 @@ test('a site that now refuses a job does not follow it when it is posted as done
   const { jobs, runOf, events, write } = await consortium(NAMES.map(() => policyOf('stats')))
   const job = parseJob('type: stats\nname: x\ncolumns: [age]')
   const source = new TextEncoder().encode(job.source)
-  await post(runOf('a'), job, {}, source)
+  await sendUpdate(runOf('a'), job, {}, source)
   await soon(() => expect(events.filter((each) => each.endsWith('submitted'))).toHaveLength(3))
   for (const id of NAMES) write(id, policyOf('overlap'))
-  await post(runOf('b'), job, {})
+  await sendUpdate(runOf('b'), job, {})
   await soon(() => expect(events.filter((each) => each.endsWith('refused'))).toHaveLength(3))
   const listed = [{ id: job.id(jobs.session), attempt: 'c'.repeat(64), state: 'done' } as const]
-  const lie = vi.spyOn(Board.prototype, 'questions', 'get').mockReturnValue(listed)
+  const lie = vi.spyOn(JobRecords.prototype, 'questions', 'get').mockReturnValue(listed)
   onTestFinished(() => lie.mockRestore())
-  await post(runOf('c'), job, {})
+  await sendUpdate(runOf('c'), job, {})
   await new Promise((resolve) => setTimeout(resolve, 500))
   const outcome = await runJob(jobs, job, { waitSeconds: 1 }).then(
     (result) => job.toJson(result),
@@ -74,7 +74,7 @@ test('a site that now refuses a job does not follow it when it is posted as done
 test('the consent names the table', async () => {
   const { runOf, sites } = await consortium(NAMES.map(() => policyOf('stats', 'ask: true')))
   const job = parseJob('type: stats\nname: x\ncolumns: [age]\ntable: staff')
-  await post(runOf('a'), job, {}, new TextEncoder().encode(job.source))
+  await sendUpdate(runOf('a'), job, {}, new TextEncoder().encode(job.source))
   await soon(() => expect(sites.p0.waiting).toHaveLength(1))
   expect(sites.p0.waiting[0].consent.includes('staff')).toBe(true)
 })

@@ -8,9 +8,9 @@ import { withPlainModulus } from '../../protocols/scheme/parameters.js'
 import { decode } from '../../src/circuits/evaluate.js'
 import { runJob } from '../../src/index.js'
 import { parseJob } from '../../src/jobs/file.js'
+import { sendUpdate } from '../../src/jobs/lead/lead.js'
 import { formats, services } from '../../src/jobs/messages/messages.js'
-import { board } from '../../src/jobs/messages/postings.js'
-import { post } from '../../src/jobs/operator/lead.js'
+import { questionFormats } from '../../src/jobs/messages/questions.js'
 import { network } from '../jobs/support.js'
 
 const directory = mkdtempSync(join(tmpdir(), 'mhe-test-'))
@@ -69,9 +69,9 @@ async function transcripts(type, world, minRows, quorums) {
   const operator = {
     session: net.session,
     request(name, body, signal) {
-      const { end, round, ...rest } = name === services.post ? board.post.decode(body) : {}
+      const { end, round, ...rest } = name === services.update ? questionFormats.update.decode(body) : {}
       if (round?.step.startsWith('round 3')) last = round.id
-      return jobs.request(name, end ? board.post.encode(rest) : body, signal)
+      return jobs.request(name, end ? questionFormats.update.encode(rest) : body, signal)
     },
   }
 
@@ -84,7 +84,7 @@ async function transcripts(type, world, minRows, quorums) {
   const all = []
   let result = {}
   for (const quorum of quorums) {
-    await post({ coordinator: jobs, attempt: '0'.repeat(64), waitSeconds: 60 }, job, { quorum })
+    await sendUpdate({ coordinator: jobs, attempt: '0'.repeat(64), waitSeconds: 60 }, job, { quorum })
     result = JSON.parse(job.toJson(await runJob(operator, job)))
     all.push(opened.splice(0))
   }

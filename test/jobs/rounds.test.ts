@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { cancelJob, defineJob, defineRounds, LocalCluster, runJob, runLocalJob } from '../../src/index.js'
+import { sendUpdate } from '../../src/jobs/lead/lead.js'
 import { formats, services } from '../../src/jobs/messages/messages.js'
-import { post } from '../../src/jobs/operator/lead.js'
 import { playScript } from '../../src/jobs/rounds/play.js'
 import { areSmall, mostRounds } from '../../src/jobs/rounds/small-cells.js'
 import { makeSession } from '../support/rig.js'
@@ -135,7 +135,7 @@ test('a site takes no result but that of its own round, and no quorum that is no
     rounds: (rounds) => rounds.open({ modulus: 65537, circuit: (given) => ({ r: given.random(1) }) }),
   })
   const [{ site }] = await start(random)
-  await post({ coordinator: jobs, attempt: '0'.repeat(64), waitSeconds: 1 }, random, { quorum: ['b'] })
+  await sendUpdate({ coordinator: jobs, attempt: '0'.repeat(64), waitSeconds: 1 }, random, { quorum: ['b'] })
   await expect(site.result()).rejects.toThrow(/names b as a quorum/)
 })
 

@@ -159,7 +159,7 @@ test('members cannot start a job or fetch its result', async () => {
   const { jobs } = await net.coordinator()
   const [{ executor }] = await startAll(net, job)
   await runJob(jobs, job)
-  for (const service of [services.start, services.output, services.post, services.cancel]) {
+  for (const service of [services.start, services.output, services.update, services.cancel]) {
     await expect(executor.service('job').request(service, new Uint8Array())).rejects.toMatchObject({
       code: 'FORBIDDEN',
     })

@@ -39,7 +39,7 @@ export async function jobRun(
       if (!signal.aborted) throw error
       throw new MheError(
         'CANCELLED',
-        `Stopped waiting. A job that has begun ${job.hasRounds ? 'pauses after this round' : 'goes on'}: run it again for its result, or end it with "mhe job cancel".`,
+        `Stopped waiting. A job that has begun goes on at the coordinator: run it again for its result, or end it with "mhe job cancel".`,
       )
     })
     await showResult(job, result, flags)

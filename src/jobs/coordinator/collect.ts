@@ -9,9 +9,9 @@ import { absentFrom, exactly, isEnough } from '../job.js'
 import { refuseLegacy } from '../legacy.js'
 import { fitsPlan, type Manifest } from '../messages/manifest.js'
 import type { JobProgress } from '../messages/progress.js'
+import type { Advice } from './advice.js'
 import type { Inbox } from './inbox.js'
 import { explainRefusals, Screen, type Verdict } from './screen.js'
-import type { Waits } from './waits.js'
 
 /** With the default wait, offline sites get this long after the run began or the last input came. */
 const OFFLINE_WAIT_MS = 10_000
@@ -22,7 +22,7 @@ export interface CollectContext {
   readonly executor: Executor
   readonly service: Service
   readonly inbox: Inbox
-  readonly waits: Waits
+  readonly advice: Advice
   /** Notified when an input has come, and every second. */
   readonly changed: Condition
   readonly deadlineMs: number
@@ -35,7 +35,7 @@ export interface CollectContext {
 
 /** Waits for every site or for the deadline, and fixes the set. Only an input whose proofs hold is in it. */
 export async function collect(context: CollectContext, engine: Engine): Promise<Manifest[]> {
-  const { id, session, inbox, waits, changed, deadlineMs, report } = context
+  const { id, session, inbox, advice, changed, deadlineMs, report } = context
   const { name, plan, round } = engine
   const roster = context.only ? exactly(context.only) : engine.roster
   const root = round?.parent ?? id
@@ -72,14 +72,14 @@ export async function collect(context: CollectContext, engine: Engine): Promise<
   }
   const awaitedOf = ({ missing, refused = [] }: JobProgress): string[] =>
     missing.filter(
-      (site) => !inbox.hasWithdrawn(id, site) && !refused.includes(site) && !waits.hasRefused(root, site),
+      (site) => !inbox.hasWithdrawn(id, site) && !refused.includes(site) && !advice.hasRefused(root, site),
     )
   const isHopeless = (progress: JobProgress): boolean =>
     !isEnough(roster, [...progress.contributors, ...awaitedOf(progress)])
   const isOver = (): boolean => {
     const { pending, progress } = survey()
     const awaited = awaitedOf(progress)
-    const mayPassOver = Date.now() - last.timeMs > OFFLINE_WAIT_MS && waits.mayPassOver(root, awaited)
+    const mayPassOver = Date.now() - last.timeMs > OFFLINE_WAIT_MS && advice.mayPassOver(root, awaited)
     return (
       isHopeless(progress) ||
       (pending.length === 0 &&
@@ -96,7 +96,7 @@ export async function collect(context: CollectContext, engine: Engine): Promise<
   // The default wait goes on for as long as every site that the job needs says that it is at work on it.
   const isWorthWaiting = ({ progress } = survey()): boolean =>
     !isEnough(roster, progress.contributors) &&
-    isEnough(roster, [...progress.contributors, ...waits.atWork(root, awaitedOf(progress))])
+    isEnough(roster, [...progress.contributors, ...advice.atWork(root, awaitedOf(progress))])
   await changed.until(() => !isWorthWaiting() || undefined, context.signal)
   // What has come in time is judged, however long that takes.
   const inTime = new Set(survey().pending.map(({ signature }) => signature))
@@ -108,14 +108,14 @@ export async function collect(context: CollectContext, engine: Engine): Promise<
   })
   if (set) return set
 
-  await waits.look()
+  await advice.look()
   const { progress } = survey(true)
   const need =
     roster.minContributors < sites.size ? `, and the job needs ${roster.minContributors} sites` : ''
   const absence = [
     `No ${progress.refused ? 'valid ' : ''}input has come from ${listNames(context.namesOf(progress.missing))}${need}.`,
     explainRefusals(progress),
-    waits.explain(progress),
+    advice.explain(progress),
   ]
     .filter(Boolean)
     .join(' ')

@@ -36,6 +36,7 @@ export class Inbox {
   readonly #session: Session
   readonly #store: Store
   readonly #offers = new Map<string, Map<string, Offer>>()
+  readonly #fixed = new Set<string>()
   /** Taking an offer and fixing a set exclude each other. */
   readonly #turns = new PQueue({ concurrency: 1 })
 
@@ -46,6 +47,7 @@ export class Inbox {
   }
 
   async load(): Promise<void> {
+    for await (const key of this.#store.keys('sets/')) this.#fixed.add(key.slice('sets/'.length))
     for await (const key of this.#store.keys('offers/')) {
       const bytes = await this.#store.get(key)
       if (bytes) this.#remember(formats.offer.decode(bytes))
@@ -121,7 +123,7 @@ export class Inbox {
   }
 
   /** How an invited contributor's upload stands against the one that is held. */
-  async standing(manifests: readonly Manifest[]): Promise<'held' | 'new' | 'late' | 'outdated'> {
+  async stateOf(manifests: readonly Manifest[]): Promise<'held' | 'new' | 'late' | 'outdated'> {
     const { site, visit } = at(manifests, 0)
     const sets = await Promise.all(manifests.map(({ job }) => this.set(job)))
     const held = manifests.map(({ job }, i) =>
@@ -139,10 +141,10 @@ export class Inbox {
     items: ReadonlyMap<string, Uint8Array>,
     generation: number,
     isOpen: () => boolean,
-  ): ReturnType<Inbox['standing']> {
+  ): ReturnType<Inbox['stateOf']> {
     return this.#turns.add(async () => {
-      const standing = await this.standing(manifests)
-      if (standing !== 'new') return standing
+      const state = await this.stateOf(manifests)
+      if (state !== 'new') return state
       if (!isOpen()) return 'late'
       const offers = manifests.map((manifest) => ({
         manifest,
@@ -198,6 +200,11 @@ export class Inbox {
     )
   }
 
+  /** Whether the job has its set of inputs, and takes no more. */
+  isFixed(job: string): boolean {
+    return this.#fixed.has(job)
+  }
+
   async set(job: string): Promise<Manifest[] | undefined> {
     const bytes = await this.#store.get(`sets/${job}`)
     return bytes && formats.inputSet.decode(bytes)
@@ -209,6 +216,7 @@ export class Inbox {
       const fixed = await this.set(job)
       const chosen = fixed ? undefined : choose()
       if (chosen) await this.#store.write([{ key: `sets/${job}`, value: formats.inputSet.encode(chosen) }])
+      if (chosen) this.#fixed.add(job)
       return fixed ?? chosen
     })
   }

@@ -1,10 +1,6 @@
 // The jobs to which members have invited contributors, and the intake of those contributors' uploads.
-//
-//   invitations/JOB   marks such a job; its file is data/JOB/source
 import PQueue from 'p-queue'
 import { inTurn } from '../../../executor/common/waiting.js'
-import type { Executor } from '../../../executor/executor.js'
-import type { Service } from '../../../executor/service.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
 import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
@@ -26,8 +22,8 @@ import {
 import { planVisit, type Visit } from '../invited/visit.js'
 import { type Invited, invalidJob } from '../job.js'
 import { fitsPlan, isAuthentic, itemsOf, type Manifest } from '../messages/manifest.js'
-import type { Offering } from '../messages/postings.js'
-import type { Inbox } from './inbox.js'
+import type { Offering } from '../messages/questions.js'
+import type { Desk } from './desk.js'
 
 const MAX_INVITATIONS = 256
 const UPLOADS_AT_ONCE = 2
@@ -53,8 +49,8 @@ function altered(): never {
   )
 }
 
-function refuse({ job, invited }: Known, standing: 'late' | 'outdated'): never {
-  throw standing === 'late'
+function refuse({ job, invited }: Known, state: 'late' | 'outdated'): never {
+  throw state === 'late'
     ? new MheError(
         'EXPIRED',
         `It is too late: the job ${quote(job.name, 100)} takes no more inputs, so this one does not count. If you sent one in time, that stands. Tell ${invited.by}.`,
@@ -66,25 +62,20 @@ function refuse({ job, invited }: Known, standing: 'late' | 'outdated'): never {
 }
 
 export class Invitations {
-  readonly #executor: Executor
-  readonly #service: Service
-  readonly #inbox: Inbox
+  readonly #desk: Desk
   readonly #known = new Map<string, Known>()
   readonly #visits = new Map<string, Promise<Visit>>()
   readonly #turns = new PQueue({ concurrency: UPLOADS_AT_ONCE })
   #key: JobKey | undefined
 
-  constructor(executor: Executor, service: Service, inbox: Inbox) {
-    this.#executor = executor
-    this.#service = service
-    this.#inbox = inbox
+  constructor(desk: Desk) {
+    this.#desk = desk
   }
 
   async load(): Promise<void> {
-    const { store } = this.#service
-    for await (const key of store.keys('invitations/')) {
-      const id = key.slice('invitations/'.length)
-      const source = await store.get(`data/${id}/source`)
+    const { service, records } = this.#desk
+    for (const { id, isInvited } of records.all) {
+      const source = isInvited && (await service.store.get(`data/${id}/source`))
       if (source) this.#known.set(id, await this.#read(source))
     }
   }
@@ -97,31 +88,25 @@ export class Invitations {
   async register(
     source: Uint8Array,
     offerings: ReadonlyMap<string, Offering>,
-    isDone: (id: string) => boolean,
+    save: (id: string, job: TableJob) => Promise<void>,
   ): Promise<void> {
     const known = await this.#read(source)
-    const id = known.job.id(this.#service.session)
+    const id = known.job.id(this.#desk.service.session)
     if (this.#known.has(id)) return
     await this.#checkPolicies(known.job, offerings)
-    if ([...this.#known.keys()].filter((other) => !isDone(other)).length >= MAX_INVITATIONS)
+    const { records } = this.#desk
+    if (
+      records.all.filter((record) => record.isInvited && !records.isFinal(record)).length >= MAX_INVITATIONS
+    )
       throw new MheError(
         'TOO_LARGE',
         `The coordinator holds ${MAX_INVITATIONS} unfinished invitations. Have its operator cancel those that are not needed.`,
       )
-    await this.#service.store.write([
-      { key: `invitations/${id}`, value: EMPTY },
-      { key: `data/${id}/source`, value: source },
-    ])
+    await save(id, known.job)
     this.#known.set(id, known)
   }
 
-  /** `isLast` also deletes the job's file. */
-  async forget(id: string, isLast: boolean): Promise<void> {
-    if (!this.#known.has(id)) return
-    await this.#service.store.write([
-      { key: `invitations/${id}` },
-      ...(isLast ? [{ key: `data/${id}/source` }] : []),
-    ])
+  forget(id: string): void {
     this.#known.delete(id)
     this.#visits.delete(id)
   }
@@ -142,7 +127,7 @@ export class Invitations {
         'FORBIDDEN',
         'This input is not from an invited contributor. Ask whoever invited you for your personal code.',
       )
-    const plan = await remember(this.#visits, id, () => planVisit(known.job, this.#service.session))
+    const plan = await remember(this.#visits, id, () => planVisit(known.job, this.#desk.service.session))
     const isSigned = (manifest: Manifest, i: number): boolean =>
       manifest.job === plan.rounds[i]?.id &&
       manifest.parent === at(plan.rounds, i).engine.round?.parent &&
@@ -151,17 +136,17 @@ export class Invitations {
       manifest.keyId === keyId &&
       JSON.stringify(manifest.visit) === JSON.stringify(visit) &&
       fitsPlan(manifest, at(plan.rounds, i).engine.plan) &&
-      isAuthentic(this.#service, manifest, known.invited.keys)
+      isAuthentic(this.#desk.service, manifest, known.invited.keys)
     if (manifests.length !== plan.rounds.length || !manifests.every(isSigned)) altered()
-    const standing = await this.#inbox.standing(manifests)
-    if (standing === 'late' || standing === 'outdated') refuse(known, standing)
-    if (standing === 'new' && !this.#isOpen(id)) refuse(known, 'late')
+    const state = await this.#desk.inbox.stateOf(manifests)
+    if (state === 'late' || state === 'outdated') refuse(known, state)
+    if (state === 'new' && !this.#isOpen(id)) refuse(known, 'late')
     if (visit.number > Date.now() + MAX_CLOCK_LEAD_MS)
       throw new MheError(
         'MALFORMED',
         'This input was made on a computer whose clock is more than a day ahead. Correct the clock, open the page anew, and encrypt the data again.',
       )
-    return { ...known, ...plan, id, manifests, isHeld: standing === 'held' }
+    return { ...known, ...plan, id, manifests, isHeld: state === 'held' }
   }
 
   /** Verifies an upload, and stores it. One that is refused leaves the contributor's earlier one as it is. */
@@ -179,11 +164,11 @@ export class Invitations {
       if (!admitted.isHeld) {
         const items = new Map(sent.map((bytes, i) => [at(signed, i), bytes]))
         const generation = await this.#verify(admitted, items, signal)
-        const standing = await this.#inbox.replace(manifests, items, generation, () => this.#isOpen(id))
-        if (standing === 'late' || standing === 'outdated') refuse(admitted, standing)
+        const state = await this.#desk.inbox.replace(manifests, items, generation, () => this.#isOpen(id))
+        if (state === 'late' || state === 'outdated') refuse(admitted, state)
       }
       const receipt = receiptFor(job, manifests, new Date().toISOString())
-      return { ...receipt, signature: toHex(this.#service.sign('receipt', ...receiptFields(receipt))) }
+      return { ...receipt, signature: toHex(this.#desk.service.sign('receipt', ...receiptFields(receipt))) }
     })
   }
 
@@ -193,8 +178,8 @@ export class Invitations {
     items: ReadonlyMap<string, Uint8Array>,
     signal: AbortSignal,
   ): Promise<number> {
-    const { session } = this.#service
-    const descriptor = await this.#executor.waitForCompleted('CKG', { signal })
+    const { session } = this.#desk.service
+    const descriptor = await this.#desk.executor.waitForCompleted('CKG', { signal })
     if (at(manifests, 0).keyId !== descriptor.id)
       throw new MheError(
         'EXPIRED',
@@ -203,7 +188,7 @@ export class Invitations {
     const key =
       this.#key?.id === descriptor.id
         ? this.#key
-        : { id: descriptor.id, bytes: shared(await this.#executor.getOutput(descriptor, { signal })) }
+        : { id: descriptor.id, bytes: shared(await this.#desk.executor.getOutput(descriptor, { signal })) }
     this.#key = key
     // A view would take the whole upload with it to the worker.
     const fetch = async (_: string, name: string): Promise<Uint8Array> =>
@@ -214,7 +199,7 @@ export class Invitations {
   }
 
   async #checkPolicies(job: TableJob, offerings: ReadonlyMap<string, Offering>): Promise<void> {
-    const { session } = this.#service
+    const { session } = this.#desk.service
     const { objectionTo } = await import('../policy/rules.js')
     const objections = [...offerings].flatMap(([member, offering]) => {
       const reason = objectionTo(job, offering, session)
@@ -236,8 +221,8 @@ export class Invitations {
   }
 
   async #read(source: Uint8Array): Promise<Known> {
-    const job = (await import('../file.js')).parseJob(new TextDecoder().decode(source))
-    checkInvited(job, this.#service.session)
+    const job = await this.#desk.read(source)
+    checkInvited(job, this.#desk.service.session)
     return { job, invited: job.invited ?? invalidJob(`The job ${quote(job.name)} invites nobody.`) }
   }
 }

@@ -1,291 +1,176 @@
-// Which jobs the coordinator has, and how each stands: it starts, resumes and expires them.
+// The coordinator's one durable record of each job: who leads it, how far it has come, and how it ended.
 //
-//   records/JOB   a job that has been run: how it stands, and its deadline
+//   jobs/JOB   the record        data/JOB/source   the job's file        data/JOB/result   its result
+import { isDeepStrictEqual } from 'node:util'
+import { z } from 'zod'
+import type { Condition } from '../../../executor/common/waiting.js'
+import type { Change, Store } from '../../../executor/store.js'
+import { digest } from '../messages/fields.js'
+import { format } from '../messages/format.js'
+import { type JobProgress, PAUSED } from '../messages/progress.js'
+import { type Announcement, MAX_QUESTIONS, updateSchema } from '../messages/questions.js'
+import type { RoundRecords } from './rounds.js'
+import { isOver } from './supervise.js'
 
-import PQueue from 'p-queue'
-import { Condition, scoped } from '../../../executor/common/waiting.js'
-import type { Executor } from '../../../executor/executor.js'
-import type { Service } from '../../../executor/service.js'
-import type { Store } from '../../../executor/store.js'
-import { deletions } from '../../../executor/store.js'
-import { onAbort } from '../../../protocols/base/abort.js'
-import { EMPTY } from '../../../protocols/base/bytes.js'
-import { MheError, quote, reviveError } from '../../../protocols/base/errors.js'
-import { digest } from '../../../protocols/base/hash.js'
-import { Engine, persist } from '../engine/engine.js'
-import { jobId } from '../job.js'
-import { formats } from '../messages/messages.js'
-import type { JobProgress } from '../messages/progress.js'
-import { Board } from './board.js'
-import { FixedInputs } from './fixed-inputs.js'
-import type { Inbox } from './inbox.js'
-import { Invitations } from './invitations.js'
-import { explainRefusals } from './screen.js'
-import { isOver, type JobRecord, noticeFailure, saving, supervise } from './supervise.js'
-import { Waits } from './waits.js'
+/** A caller that leads a job says so every second. After this long without a word, another may take over. */
+const HOLD_MS = 5000
+/** After this long without a word from such a caller, the members are told that the job has stopped. */
+const IDLE_MS = 120_000
 
-const MAX_RUNNING_JOBS = 64
-const WATCH_MS = 10_000
-const ADVICE_MS = 1000
-const SWEEP_MS = 60_000
-/** After a restart, sites get at least this long to connect again. */
-const GRACE_MS = 20_000
+const recordSchema = updateSchema.extend({
+  /** A job with invited contributors has a record before its first attempt. */
+  attempt: digest.optional(),
+  /** Who plays the script: the coordinator itself, or the program that asked. */
+  leader: z.enum(['coordinator', 'caller']),
+  /** The operator left the wait at its default, which offline sites cut short and busy ones prolong. */
+  isWaitDefault: z.boolean(),
+  hasSource: z.boolean(),
+  /** The job takes uploads of invited contributors. */
+  isInvited: z.boolean(),
+  /** The latest attempts whose callers have lost the lead to another. */
+  superseded: z.array(digest),
+  /** When the record last changed. */
+  timeMs: z.number(),
+})
 
-export const finished = (name: string): MheError =>
-  new MheError('ALREADY_EXISTS', `The job ${quote(name)} has finished, so it cannot be cancelled.`)
+export type JobRecord = z.output<typeof recordSchema>
 
-export const cancellation = (isFixed: boolean): { code: string; message: string } => ({
-  code: 'CANCELLED',
-  message: `The operator cancelled the job. ${isFixed ? 'Its inputs were fixed, so another run needs a new name.' : 'It can be run again.'}`,
+export const recordFormat = format('job state', recordSchema)
+
+/** The record of a job that nobody has run. */
+export const newRecord = (id: string, name: string, hasRounds: boolean): JobRecord => ({
+  id,
+  name,
+  hasRounds,
+  waitSeconds: 0,
+  leader: hasRounds ? 'caller' : 'coordinator',
+  isWaitDefault: false,
+  hasSource: false,
+  isInvited: false,
+  superseded: [],
+  timeMs: Date.now(),
 })
 
 export class JobRecords {
-  /** Resolves once the stored jobs are read, and those that were running have resumed. */
-  readonly loaded: Promise<void>
-  /** To be notified when an input has come. */
-  readonly changed = new Condition()
-  readonly waits: Waits
-  readonly board: Board
-  readonly inputs: FixedInputs
-  readonly invitations: Invitations
-  readonly #executor: Executor
-  readonly #service: Service
   readonly #store: Store
-  readonly #inbox: Inbox
+  readonly #changed: Condition
+  readonly #rounds: RoundRecords
   readonly #records = new Map<string, JobRecord>()
-  readonly #running = new Map<string, { cancel(): Promise<void> }>()
-  readonly #advice = new Map<string, string>()
-  /** Starting, cancelling and expiring a job exclude each other. */
-  readonly #turns = new PQueue({ concurrency: 1 })
+  /** When the caller that leads a job was last heard. */
+  readonly #heardMs = new Map<string, number>()
+  readonly #loadedMs = Date.now()
 
-  constructor(executor: Executor, service: Service, inbox: Inbox) {
-    this.#executor = executor
-    this.#service = service
-    this.#store = service.store
-    this.#inbox = inbox
-    this.inputs = new FixedInputs(inbox)
-    this.board = new Board(service, this.changed, (id) => {
-      const [record, progress] = [this.#records.get(id), this.#progress(id)]
-      return record && progress && { ...record, progress }
-    })
-    this.invitations = new Invitations(executor, service, inbox)
-    this.waits = new Waits(executor, inbox, this.board)
-    this.loaded = persist(
-      () => this.#load(),
-      () => true,
-      service.closed,
-    )
-    this.loaded.catch((error: unknown) => noticeFailure(this.#service, 'stored jobs were not loaded', error))
-    this.#every(Math.min(service.retentionMs, SWEEP_MS), () => this.#sweep(), 'expired jobs were not deleted')
-    this.#every(ADVICE_MS, () => this.#advise(), 'it is unknown what the jobs wait for')
+  constructor(store: Store, changed: Condition, rounds: RoundRecords) {
+    this.#store = store
+    this.#changed = changed
+    this.#rounds = rounds
   }
 
-  /** Rounds are listed singly. */
-  list(): JobProgress[] {
-    return this.#ids.flatMap((id) => this.#progress(id) ?? [])
-  }
-
-  /** Stops a job that has not finished. */
-  cancel(id: string, keepsInputs = false): Promise<void> {
-    return this.#turns.add(async () => {
-      await this.#running.get(id)?.cancel()
-      const known = this.#progress(id)
-      if (!known)
-        throw new MheError(
-          'NOT_FOUND',
-          'The coordinator has nothing of this job. "mhe status" lists those that it has.',
-        )
-      if (known.phase === 'done') throw finished(known.name)
-      const error = cancellation(!keepsInputs && (await this.#inbox.set(id)) !== undefined)
-      const { advice: _, ...rest } = known
-      const progress = { ...rest, phase: 'failed', timeMs: Date.now(), error } as const
-      const record = { deadlineMs: 0, attempt: id, ...this.#records.get(id), progress }
-      if (keepsInputs) await this.#store.write([saving(record)])
-      else await this.#inbox.clear(id, [...(await deletions(this.#store, `data/${id}/`)), saving(record)])
-      this.#records.set(id, record)
-      this.changed.notify()
-    })
-  }
-
-  get running(): JobProgress[] {
-    return [...this.#records.values()].flatMap(({ progress }) => (isOver(progress) ? [] : progress))
-  }
-
-  async #advise(): Promise<void> {
-    if (this.running.length > 0) await this.waits.look()
-    this.#advice.clear()
-    for (const progress of this.running)
-      this.#advice.set(`${progress.id} ${progress.phase}`, this.waits.explain(progress))
-    this.changed.notify()
-  }
-
-  get #ids(): string[] {
-    return [...new Set([...this.#records.keys(), ...this.#inbox.jobs])]
-  }
-
-  #progress(id: string): JobProgress | undefined {
-    const known = this.#records.get(id)?.progress
-    if (known) {
-      const waits = isOver(known) ? '' : (this.#advice.get(`${id} ${known.phase}`) ?? '')
-      return { ...known, advice: `${known.error ? '' : explainRefusals(known)} ${waits}`.trim() || undefined }
-    }
-    const { name, parent } = this.#inbox.offers(id)[0]?.manifest ?? {}
-    if (name === undefined) return undefined
-    const contributors = this.#inbox.complete(id).map(({ site }) => site)
-    return { id, name, parent, phase: 'submitted', contributors, missing: [], done: 0, total: 0 }
-  }
-
-  progressOf(job: string, isForEnd = false): Uint8Array {
-    if (isForEnd && this.#records.get(job)?.progress.phase !== 'done') return EMPTY
-    const progress = this.#progress(job)
-    return progress ? formats.progress.encode(progress) : EMPTY
-  }
-
-  /** Answers once `current` differs from what the caller has seen, or after a while. */
-  watch(current: () => Uint8Array, seen: string, parent: AbortSignal): Promise<Uint8Array> {
-    const quiet = new MheError('TIMEOUT', 'Nothing has changed.')
-    return scoped([parent], ({ signal, deadline }) => {
-      deadline(WATCH_MS, () => quiet)
-      return this.changed.until(() => [current()].find((bytes) => digest(bytes) !== seen), signal)
-    }).catch((error: unknown) => (error === quiet ? current() : Promise.reject(error)))
-  }
-
-  async #load(): Promise<void> {
-    await Promise.all([this.#inbox.load(), this.board.load(), this.invitations.load()])
-    for await (const key of this.#store.keys('records/')) {
+  async load(): Promise<void> {
+    for await (const key of this.#store.keys('jobs/')) {
       const bytes = await this.#store.get(key)
-      const record = bytes && formats.record.decode(bytes)
-      if (!record) continue
-      const { id, name, parent, contributors, missing } = record.progress
-      if (!isOver(record.progress)) {
-        record.progress = await this.#opening({ id, name, parent }, [...contributors, ...missing].sort())
-        record.deadlineMs = Math.max(record.deadlineMs, Date.now() + GRACE_MS)
-      }
-      this.#records.set(id, record)
+      const record = bytes && recordFormat.decode(bytes)
+      if (record) this.#records.set(record.id, record)
     }
-    for (const record of this.#records.values()) if (!isOver(record.progress)) this.#run(record)
   }
 
-  /** How a job stands as a run begins or resumes. */
-  async #opening(
-    { id, name, parent }: Pick<JobProgress, 'id' | 'name' | 'parent'>,
-    sites: readonly string[],
-  ): Promise<JobProgress> {
-    const set = await this.#inbox.set(id)
-    const present = new Set((set ?? this.#inbox.complete(id)).map(({ site }) => site))
-    const contributors = sites.filter((site) => present.has(site))
-    const step = set
-      ? ({ phase: 'keys', done: 0, total: 0 } as const)
-      : ({ phase: 'collecting', done: contributors.length, total: sites.length } as const)
-    return {
+  get all(): JobRecord[] {
+    return [...this.#records.values()]
+  }
+
+  get(id: string): JobRecord | undefined {
+    return this.#records.get(id)
+  }
+
+  /** Stores the record in one write with its `data`, unless nothing would change. Callers take turns. */
+  async save(record: JobRecord, data: Record<string, Uint8Array | undefined> = {}): Promise<void> {
+    const { id } = record
+    const changes = Object.entries(data).flatMap(([name, value]) =>
+      value?.length ? { key: `data/${id}/${name}`, value } : [],
+    )
+    const hasSource = record.hasSource || Boolean(data.source?.length)
+    const known = this.#records.get(id)
+    // A field that is undefined counts as absent.
+    const next = recordFormat.decode(recordFormat.encode({ ...record, hasSource, timeMs: Date.now() }))
+    if (changes.length === 0 && known && isDeepStrictEqual({ ...known, timeMs: next.timeMs }, next)) return
+    await this.#store.write([...changes, { key: `jobs/${id}`, value: recordFormat.encode(next) }])
+    this.#records.set(id, next)
+    this.#changed.notify()
+  }
+
+  async forget(id: string, data: readonly Change[]): Promise<void> {
+    await this.#store.write([...data, { key: `jobs/${id}` }])
+    this.#records.delete(id)
+    this.#heardMs.delete(id)
+  }
+
+  hearLeader(id: string): void {
+    this.#heardMs.set(id, Date.now())
+  }
+
+  /** Whether someone is taking the job to its end. */
+  isRunning(record: JobRecord): boolean {
+    if (!record.hasRounds) return !isOver(this.#rounds.progress(record.id) ?? { phase: 'failed' })
+    if (record.end || !record.attempt) return false
+    return record.leader === 'coordinator' || Date.now() - (this.#heardMs.get(record.id) ?? 0) < HOLD_MS
+  }
+
+  /** Whether another attempt would end alike. */
+  isFinal({ id, hasRounds, end }: JobRecord): boolean {
+    return hasRounds ? Boolean(end?.isFinal) : this.#rounds.progress(id)?.phase === 'done'
+  }
+
+  /** A job stands as its latest round does, until it ends. It is undefined before the first attempt. */
+  progress(record: JobRecord): JobProgress | undefined {
+    const { id, name, attempt, hasRounds, round, end, timeMs } = record
+    if (!hasRounds) return this.#rounds.progress(id)
+    if (!attempt) return undefined
+    const begun: JobProgress = {
       id,
       name,
-      ...(parent && { parent }),
-      contributors,
-      missing: sites.filter((site) => !present.has(site)),
-      ...step,
+      phase: 'collecting',
+      contributors: [],
+      missing: [],
+      done: 0,
+      total: 0,
     }
-  }
-
-  /** Begins a job, or begins it again after a failure. A running or finished one is left alone. */
-  async start(body: Uint8Array): Promise<void> {
-    const { attempt, waitSeconds, only } = formats.start.decode(body)
-    const definition = formats.start.bulk(body)
-    const id = jobId(this.#service.session, definition)
-    const { name, roster, round } = await Engine.open(this.#service.session, definition)
-    await this.#turns.add(async () => {
-      const known = this.#records.get(id)
-      if (known && (known.progress.phase !== 'failed' || known.attempt === attempt)) return
-      const isKept = this.invitations.all.has(round?.parent ?? id) && this.#inbox.offers(id).length > 0
-      if (known?.progress.error?.code === 'CANCELLED' && !isKept && (await this.#inbox.set(id)))
-        throw reviveError('CANCELLED', known.progress.error.message)
-      if (!known && (await this.#inbox.set(id))) {
-        throw new MheError(
-          'EXPIRED',
-          'This job has run, and its result is no longer stored. To run it on new data, give it a new name.',
-        )
-      }
-      if (this.running.length >= MAX_RUNNING_JOBS) {
-        throw new MheError('TOO_LARGE', `${MAX_RUNNING_JOBS} jobs are running. Wait until one ends.`)
-      }
-      const progress = await this.#opening({ id, name, parent: round?.parent }, only ?? roster.sites)
-      const record = { progress, attempt, only, deadlineMs: Date.now() + 1000 * waitSeconds }
-      await this.#store.write([{ key: `data/${id}/definition`, value: definition }, saving(record)])
-      this.#run(record)
-    })
-  }
-
-  #run(record: JobRecord): void {
-    const { id } = record.progress
-    const stop = new AbortController()
-    const off = onAbort(this.#service.closed, (reason) => stop.abort(reason))
-    const context = {
-      executor: this.#executor,
-      service: this.#service,
-      store: this.#store,
-      inbox: this.#inbox,
-      inputs: this.inputs,
-      changed: this.changed,
-      session: this.#service.session,
-      waits: this.waits,
-      namesOf: (sites: readonly string[]) =>
-        this.invitations.all.get(record.progress.parent ?? id)?.job.namesOf(sites) ?? sites,
-      signal: stop.signal,
+    const { parent: _, error: __, ...latest } = this.#rounds.progress(round?.id ?? '') ?? begun
+    if (end) {
+      const { contributors = latest.contributors, missing = latest.missing, error } = end
+      return { ...latest, id, name, contributors, missing, timeMs, phase: error ? 'failed' : 'done', error }
     }
-    const ended = supervise(record, context, (next) => {
-      this.#records.set(id, next)
-      this.changed.notify()
-    }).finally(() => {
-      off()
-      if (this.#running.get(id) === run) this.#running.delete(id)
-    })
-    const run = {
-      cancel(): Promise<void> {
-        stop.abort(new MheError('CANCELLED', 'The operator cancelled the job.'))
-        return ended
-      },
-    }
-    this.#running.set(id, run)
+    const progress = { ...latest, id, name, step: round?.step }
+    if (!isOver(latest) && (round || this.isRunning(record))) return progress
+    // Only the leader ends the job. Until it has begun the next round, the last one is shown as complete.
+    const between = { ...progress, phase: 'decrypting', done: latest.total } as const
+    return this.isRunning(record) ? between : { ...between, isPaused: true, advice: PAUSED }
   }
 
-  /** Deletes what belongs to a job that nothing has happened to for the retention time. */
-  async #sweep(): Promise<void> {
-    await this.loaded
-    await this.#turns.add(async () => {
-      // An invited contributor cannot send its input again.
-      const closingMs = (id: string): number => this.invitations.all.get(id)?.invited.untilMs ?? 0
-      for (const id of this.#ids) {
-        const progress = this.#records.get(id)?.progress
-        const touchedMs = Math.max(
-          progress?.timeMs ?? 0,
-          closingMs(this.#progress(id)?.parent ?? id),
-          ...this.#inbox.offers(id).map(({ timeMs }) => timeMs),
-        )
-        if ((progress && !isOver(progress)) || Date.now() - touchedMs < this.#service.retentionMs) continue
-        await this.#inbox.clear(id, [
-          ...(await deletions(this.#store, `data/${id}/`)),
-          { key: `records/${id}` },
-        ])
-        this.#records.delete(id)
-      }
-      for (const { id, timeMs } of this.board.posts)
-        if (
-          Date.now() - Math.max(timeMs, closingMs(id)) > this.#service.retentionMs &&
-          this.board.posting(id)?.state !== 'open'
-        )
-          await this.board.forget(id)
-      for (const id of [...this.invitations.all.keys()])
-        if (Date.now() - closingMs(id) > this.#service.retentionMs)
-          await this.invitations.forget(id, !this.board.get(id))
-    })
+  announcement(id: string): Announcement | undefined {
+    const record = this.#records.get(id)
+    return record?.attempt
+      ? { id, attempt: record.attempt, state: this.#stateOf(record), quorum: record.quorum }
+      : undefined
   }
 
-  #every(ms: number, work: () => Promise<void>, failure: string): void {
-    const turns = new PQueue({ concurrency: 1 })
-    const tick = (): unknown =>
-      turns.pending > 0 ||
-      turns.add(work).catch((error: unknown) => noticeFailure(this.#service, failure, error))
-    const timer = setInterval(tick, ms).unref()
-    onAbort(this.#service.closed, () => clearInterval(timer))
+  /** The jobs with a file, newest first. */
+  get questions(): Announcement[] {
+    const newest = this.all.filter(({ hasSource }) => hasSource).sort((a, b) => b.timeMs - a.timeMs)
+    return newest
+      .flatMap(({ id }) => this.announcement(id) ?? [])
+      .slice(0, MAX_QUESTIONS)
+      .map(({ quorum: _, ...rest }) => rest)
+  }
+
+  #stateOf(record: JobRecord): Announcement['state'] {
+    const { id, attempt, hasRounds, round, end, timeMs } = record
+    if (this.isFinal(record)) return 'done'
+    if (this.isRunning(record)) return 'open'
+    if (end || (!hasRounds && this.#rounds.attemptAt(id) === attempt)) return 'stopped'
+    // A caller leads, and is silent. It may be waiting for a round, or on its way back.
+    const latest = this.#rounds.progress(hasRounds ? (round?.id ?? '') : id)
+    if (latest && !isOver(latest)) return 'open'
+    const lastMs = Math.max(timeMs, latest?.timeMs ?? 0, hasRounds ? this.#loadedMs : 0)
+    return Date.now() - lastMs < IDLE_MS ? 'open' : 'stopped'
   }
 }

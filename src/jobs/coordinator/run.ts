@@ -1,4 +1,4 @@
-// One job on the coordinator, from waiting for inputs to the last decryption. The set of inputs,
+// One round on the coordinator, from waiting for inputs to the last decryption. The set of inputs,
 // the evaluation as a whole and each decryption are stored, and a run after a crash skips those.
 //
 //   data/JOB/definition   data/JOB/outputs/RELEASE   data/JOB/statement   data/JOB/generations

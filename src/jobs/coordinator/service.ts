@@ -1,151 +1,109 @@
-// The messages of jobs that the coordinator answers, and who may send each.
+// Puts the parts of a coordinator's jobs together, loads what they have stored, and answers their messages.
+import PQueue from 'p-queue'
+import { Condition, scoped } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
-import type { MessageHandler } from '../../../executor/service.js'
-import { EMPTY } from '../../../protocols/base/bytes.js'
-import { at, MheError } from '../../../protocols/base/errors.js'
-import { fromHex } from '../../../protocols/base/platform.js'
-import { maxProofBytes } from '../../../protocols/proof/proof.js'
-import { sentBytes } from '../engine/engine.js'
-import { madeKey } from '../engine/keys.js'
-import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES, uploads } from '../invited/upload.js'
-import { MAX_DEFINITION_BYTES } from '../job.js'
-import { checkKeys, decodeGenerations } from '../messages/generations.js'
-import { MAX_MANIFEST_BYTES } from '../messages/manifest.js'
-import { formats, type Requester, SERVICE, services } from '../messages/messages.js'
-import { MAX_SOURCE_BYTES } from '../messages/postings.js'
-import { CHECK_IN_MS } from '../messages/progress.js'
+import type { Service } from '../../../executor/service.js'
+import { onAbort } from '../../../protocols/base/abort.js'
+import { MheError } from '../../../protocols/base/errors.js'
+import { persist } from '../engine/engine.js'
+import type { TableJob } from '../file.js'
+import { type Requester, SERVICE } from '../messages/messages.js'
+import { Advice } from './advice.js'
+import { Answers } from './answers.js'
+import type { Desk } from './desk.js'
+import { FixedInputs } from './fixed-inputs.js'
 import { Inbox } from './inbox.js'
-import { answerQuestions } from './questions.js'
+import { answerInputs } from './input-requests.js'
+import { Invitations } from './invitations.js'
+import { answerJobs } from './job-requests.js'
+import { Jobs } from './jobs.js'
+import { migrateRecords } from './migrate.js'
 import { JobRecords } from './records.js'
-import { readData } from './run.js'
-import { WholeJobs } from './whole-jobs.js'
-import { fixedSet, takeWitness } from './witnesses.js'
+import type { Answering } from './requests.js'
+import { RoundRecords } from './rounds.js'
+import { noticeFailure } from './supervise.js'
 
 const MAX_REQUEST_BYTES = 512 << 10
+/** A request for news is answered after this long, even if there is none. */
+const QUIET_MS = 10_000
+const LOOK_MS = 1000
+const SWEEP_MS = 60_000
 
-function answerMessages(executor: Executor): Requester {
-  const service = executor.service(SERVICE)
-  const { session, store } = service
-  const inbox = new Inbox(service)
-  const jobs = new JobRecords(executor, service, inbox)
-  const whole = new WholeJobs(jobs, inbox, service.retentionMs)
-  const { item } = formats
-  const answer =
-    (isForMembers: boolean) =>
-    (message: string, handle: MessageHandler['handle'], bulkBytes = 0): void =>
+class Parts implements Desk {
+  readonly executor: Executor
+  readonly service: Service
+  readonly changed = new Condition()
+  readonly rounds = new RoundRecords(this)
+  readonly invitations = new Invitations(this)
+  readonly advice = new Advice(this)
+  readonly answers = new Answers((job) => this.records.get(job)?.attempt)
+  readonly records: JobRecords
+  readonly inbox: Inbox
+  readonly inputs: FixedInputs
+
+  constructor(executor: Executor) {
+    this.executor = executor
+    this.service = executor.service(SERVICE)
+    this.records = new JobRecords(this.service.store, this.changed, this.rounds)
+    this.inbox = new Inbox(this.service)
+    this.inputs = new FixedInputs(this.inbox)
+  }
+
+  async load(): Promise<void> {
+    await migrateRecords(this.service.store, this.read)
+    await Promise.all([this.inbox.load(), this.records.load()])
+    await Promise.all([this.invitations.load(), this.rounds.load()])
+  }
+
+  readonly read = async (source: Uint8Array): Promise<TableJob> =>
+    (await import('../file.js')).parseJob(new TextDecoder().decode(source))
+
+  news<T>(look: () => T | undefined, parent: AbortSignal): Promise<T | undefined> {
+    const quiet = new MheError('TIMEOUT', 'Nothing has changed.')
+    return scoped([parent], ({ signal, deadline }) => {
+      deadline(QUIET_MS, () => quiet)
+      return this.changed.until(look, signal)
+    }).catch((error: unknown) => (error === quiet ? undefined : Promise.reject(error)))
+  }
+}
+
+function every(service: Service, ms: number, work: () => Promise<void>, failure: string): void {
+  const turns = new PQueue({ concurrency: 1 })
+  const tick = (): unknown =>
+    turns.pending > 0 || turns.add(work).catch((error: unknown) => noticeFailure(service, failure, error))
+  const timer = setInterval(tick, ms).unref()
+  onAbort(service.closed, () => clearInterval(timer))
+}
+
+function serve(executor: Executor): Requester {
+  const desk = new Parts(executor)
+  const { service } = desk
+  const jobs = new Jobs(desk)
+  const loaded = persist(
+    () => desk.load(),
+    () => true,
+    service.closed,
+  ).then(() => {
+    desk.rounds.resume()
+    jobs.resume()
+  })
+  loaded.catch((error: unknown) => noticeFailure(service, 'stored jobs were not loaded', error))
+
+  const sweep = (): Promise<void> => loaded.then(() => jobs.sweep())
+  every(service, Math.min(service.retentionMs, SWEEP_MS), sweep, 'expired jobs were not deleted')
+  every(service, LOOK_MS, () => desk.advice.refresh(), 'it is unknown what the jobs wait for')
+
+  const answering =
+    (isForMembers: boolean): Answering =>
+    (message, handle, bulkBytes = 0) =>
       service.answer(message, {
         isForMembers,
         maxBodyBytes: MAX_REQUEST_BYTES + bulkBytes,
-        handle: (...request) => jobs.loaded.then(() => handle(...request)),
+        handle: (...request) => loaded.then(() => handle(...request)),
       })
-  const [fromMembers, fromOperator] = [answer(true), answer(false)]
-
-  fromMembers(services.key, (_site, _body, signal) =>
-    madeKey(executor, 'CKG', signal).then(({ id }) => fromHex(id)),
-  )
-  fromMembers(
-    services.offer,
-    async (site, body) => {
-      if (session.points(site).length === 0) throw new MheError('FORBIDDEN', `${site} is not a member.`)
-      const manifest = formats.manifest.decode(body)
-      const used = decodeGenerations(formats.manifest.bulk(body))
-      // A site that restarts offers its input again, also to a job that is over.
-      if (!(await inbox.set(manifest.job))) await checkKeys(service, manifest.name, ['CKG'], used)
-      const receipt = await inbox.offer(site, manifest, used.CKG ?? 0)
-      jobs.changed.notify()
-      return formats.receipt.encode(receipt)
-    },
-    MAX_MANIFEST_BYTES,
-  )
-  const put: MessageHandler['handle'] = async (site, body) => {
-    const { job, index = 0 } = item.decode(body)
-    await inbox.put(job, site, index, item.bulk(body))
-    return EMPTY
-  }
-  fromMembers(services.put, put, Math.max(sentBytes(session), maxProofBytes(session.parameters)))
-  fromMembers(
-    services.withdraw,
-    async (site, body) => {
-      const isLate = !(await inbox.withdraw(site, formats.manifest.decode(body)))
-      jobs.changed.notify()
-      return formats.receipt.encode({ missing: [], isLate })
-    },
-    MAX_MANIFEST_BYTES,
-  )
-  fromMembers(services.earliest, async (_site, body) => {
-    const { job } = item.decode(body)
-    const manifests = inbox.offers(job).map(({ manifest }) => manifest)
-    const [manifest] = manifests.sort((a, b) => (a.timeMs ?? 0) - (b.timeMs ?? 0))
-    return formats.earliest.encode({ manifest, isClosed: (await inbox.set(job)) !== undefined })
-  })
-  fromMembers(services.checkIn, async (node, body) => {
-    const checkIn = formats.checkIn.decode(body)
-    const { job } = checkIn
-    jobs.waits.checkIn(node, checkIn)
-    const hasOffered = inbox.offers(job).some(({ manifest }) => manifest.site === node)
-    await jobs.waits.look(CHECK_IN_MS)
-    return formats.standing.encode({
-      advice: jobs.waits.advise(checkIn, jobs.running).slice(0, 2000),
-      lacksInput: !hasOffered && jobs.running.some(({ id }) => id === job),
-      isClosed: (await inbox.set(job)) !== undefined || jobs.board.posting(job)?.state === 'done',
-    })
-  })
-  fromMembers(services.statement, (_site, body) => readData(store, item.decode(body).job, 'statement'))
-  fromMembers(services.input, (_site, body) => {
-    const { job, site = '', ciphertext = '' } = item.decode(body)
-    return jobs.inputs.read(job, site, ciphertext)
-  })
-  fromMembers(services.watch, (_site, body, signal) => {
-    const { job, seen, isForEnd } = formats.watch.decode(body)
-    return jobs.watch(() => jobs.progressOf(job, isForEnd), seen, signal)
-  })
-  answerQuestions(executor, jobs, whole, { fromMembers, fromOperator })
-
-  fromMembers(
-    services.invite,
-    (sender, body) => whole.invite(body, sender === service.nodeId).then(() => EMPTY),
-    MAX_SOURCE_BYTES,
-  )
-  fromMembers(services.set, async (_, body) =>
-    formats.inputSet.encode(await fixedSet(inbox, item.decode(body).job)),
-  )
-  fromMembers(services.witness, async (member, body) => {
-    await takeWitness(service, inbox, member, body)
-    jobs.waits.witnessesHeard++
-    jobs.changed.notify()
-    return EMPTY
-  })
-  fromOperator(
-    services.admit,
-    async (_, head) => {
-      const { id, manifests, maxBytes } = await jobs.invitations.admit(head)
-      const { site, visit } = at(manifests, 0)
-      return uploads.admission.encode({ job: id, site, number: visit?.number ?? 0, maxBytes })
-    },
-    MAX_HEAD_BYTES,
-  )
-  fromOperator(
-    services.handIn,
-    async (_, upload, signal) => {
-      const receipt = await jobs.invitations.handIn(upload, signal)
-      jobs.changed.notify()
-      return uploads.receipt.encode(receipt)
-    },
-    MAX_UPLOAD_BYTES,
-  )
-
-  fromOperator(services.start, (_, body) => jobs.start(body).then(() => EMPTY), MAX_DEFINITION_BYTES)
-  fromOperator(services.output, (_, body) => {
-    const { job, index = 0 } = item.decode(body)
-    return readData(store, job, `opened/${index}`)
-  })
-  fromOperator(services.cancel, async (_, body) => {
-    const { job, deletesInputs = false } = item.decode(body)
-    await whole.cancel(job, deletesInputs)
-    return EMPTY
-  })
-  fromMembers(services.list, async () => formats.list.encode(await whole.list()))
-  return { session, request: service.request }
+  answerInputs(desk, answering(true), answering(false))
+  answerJobs(desk, jobs, answering(true), answering(false))
+  return { session: service.session, request: service.request }
 }
 
 const served = new WeakMap<Executor, Requester>()
@@ -155,7 +113,7 @@ const served = new WeakMap<Executor, Requester>()
  * closes. Call it before `start`. Pass the result to `runJob` to run a job from the same process.
  */
 export function serveJobs(coordinator: Executor): Requester {
-  const jobs = served.get(coordinator) ?? answerMessages(coordinator)
+  const jobs = served.get(coordinator) ?? serve(coordinator)
   served.set(coordinator, jobs)
   return jobs
 }

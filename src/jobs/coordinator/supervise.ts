@@ -1,4 +1,4 @@
-// Sees one run of a job to its end: it tries again after a passing failure, and stores how the job ended.
+// Sees one attempt at a round to its end: it tries again after a passing failure, and stores how the round ended.
 import type { Service } from '../../../executor/service.js'
 import { type Change, deletions } from '../../../executor/store.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
@@ -7,11 +7,12 @@ import { formats } from '../messages/messages.js'
 import type { JobProgress } from '../messages/progress.js'
 import { type RunContext, runOnCoordinator } from './run.js'
 
-export type JobRecord = ReturnType<typeof formats.record.decode>
+export type RoundRecord = ReturnType<typeof formats.record.decode>
 
-export const isOver = ({ phase }: JobProgress): boolean => phase === 'done' || phase === 'failed'
+export const isOver = ({ phase }: Pick<JobProgress, 'phase'>): boolean =>
+  phase === 'done' || phase === 'failed'
 
-export const saving = (record: JobRecord): Change => ({
+export const saving = (record: RoundRecord): Change => ({
   key: `records/${record.progress.id}`,
   value: formats.record.encode(record),
 })
@@ -22,9 +23,9 @@ export function noticeFailure(service: Service, what: string, error: unknown): v
 
 /** Never rejects. After the signal the stored record stays as it is, and the next start resumes it. */
 export async function supervise(
-  first: JobRecord,
+  first: RoundRecord,
   context: Omit<RunContext, 'id' | 'deadlineMs' | 'only' | 'report'>,
-  onChange: (record: JobRecord) => void,
+  onChange: (record: RoundRecord) => void,
 ): Promise<void> {
   const { service, store, inbox, signal } = context
   const {
@@ -33,7 +34,7 @@ export async function supervise(
     progress: { id },
   } = first
   let record = first
-  const next = (change: Partial<JobProgress>): JobRecord => ({
+  const next = (change: Partial<JobProgress>): RoundRecord => ({
     ...record,
     progress: { ...record.progress, ...change },
   })

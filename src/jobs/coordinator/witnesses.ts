@@ -34,7 +34,7 @@ export async function takeWitness(
 
 /** Waits for a majority, where the set needs one. Members get the executor's deadline, and longer while a person is asked. */
 export async function gatherWitnesses(
-  { id, session, service, changed, waits, signal }: CollectContext,
+  { id, session, service, changed, advice, signal }: CollectContext,
   set: readonly Manifest[],
 ): Promise<Witnesses | undefined> {
   if (!isInvitedSet(set)) return undefined
@@ -44,7 +44,8 @@ export async function gatherWitnesses(
   const beganMs = Date.now()
   try {
     for (let askedMs = beganMs; ; ) {
-      const [heard, lookedMs] = [waits.witnessesHeard, Date.now()]
+      const heard = advice.witnessesHeard
+      const lookedMs = Date.now()
       for (const member of members) {
         const bytes = !found.has(member) && (await service.store.get(`data/${id}/witnesses/${member}`))
         if (bytes) found.set(member, formats.witness.decode(bytes).signature)
@@ -52,40 +53,49 @@ export async function gatherWitnesses(
       if (isMajority(session, [...found.keys()])) return [...found]
 
       const absent = members.filter((member) => !found.has(member))
-      const silent = absent.filter((member) => !waits.answerOf(root, member))
-      const advice = [
-        'More than half of the members must record the inputs.',
-        ...absent
-          .slice(0, 10)
-          .flatMap((member) => (silent.includes(member) ? [] : `${member}: ${waits.answerOf(root, member)}`)),
-        ...(silent.length > 0
-          ? [
-              `Start enough of ${listNames(silent)}, with a policy or with --job and the file that "mhe invite" wrote.`,
-            ]
-          : []),
-      ].join(' ')
+      const silent = absent.filter((member) => !advice.objectionOf(root, member))
+      const describe = (away: readonly string[]): string =>
+        [
+          'More than half of the members must record the inputs.',
+          ...absent
+            .slice(0, 10)
+            .flatMap((member) =>
+              silent.includes(member) ? [] : `${member}: ${advice.objectionOf(root, member)}`,
+            ),
+          ...(away.length > 0
+            ? [
+                `Start enough of ${listNames(away)}, with a policy or with --job and the file that "mhe invite" wrote.`,
+              ]
+            : []),
+        ].join(' ')
       const error = (code: MheError['code']): MheError =>
-        new MheError(code, `${advice} Then run the job again; its inputs are kept.`)
+        new MheError(code, `${describe(silent)} Then run the job again; its inputs are kept.`)
       if (
         !isMajority(
           session,
-          members.filter((member) => found.has(member) || !waits.hasRefused(root, member)),
+          members.filter((member) => found.has(member) || !advice.hasRefused(root, member)),
         )
       )
         throw error('REFUSED')
       if (
         lookedMs - beganMs < 1000 * MAX_WAIT_SECONDS &&
-        absent.some((member) => waits.isAsking(root, member))
+        absent.some((member) => advice.isAsking(root, member))
       )
         askedMs = lookedMs
       if (lookedMs - askedMs > service.deadlineMs) throw error('MEMBERS_MISSING')
-      waits.notes.set(id, advice)
+      // Members who are at the job need only time.
+      const away = silent.filter((member) => advice.isAway(root, member, beganMs))
+      const isHealthy = isMajority(session, [
+        ...found.keys(),
+        ...silent.filter((member) => !away.includes(member)),
+      ])
+      advice.notes.set(id, isHealthy ? '' : describe(away))
       await changed.until(
-        () => waits.witnessesHeard !== heard || Date.now() - lookedMs > LOOK_MS || undefined,
+        () => advice.witnessesHeard !== heard || Date.now() - lookedMs > LOOK_MS || undefined,
         signal,
       )
     }
   } finally {
-    waits.notes.delete(id)
+    advice.notes.delete(id)
   }
 }

@@ -5,7 +5,7 @@ import { MAX_WAIT_SECONDS } from '../job.js'
 import { digest, signature, site, sites } from './fields.js'
 import { format } from './format.js'
 import { MAX_CIPHERTEXTS, MAX_PROVED, type Manifest, manifestSchema } from './manifest.js'
-import { checkInSchema, type JobProgress, progressSchema, withAdvice } from './progress.js'
+import { type JobProgress, progressSchema, withAdvice } from './progress.js'
 
 const index = z
   .int()
@@ -91,12 +91,6 @@ export const formats = {
     ({ manifest }) => manifest.version,
   ),
   list: withAdvice<JobProgress[]>('job list', z.array(progressSchema), (list) => list),
-  checkIn: format('job check-in', checkInSchema),
-  /** The answer: what holds the job up for this site, and whether the coordinator lacks its input or takes no more. */
-  standing: format(
-    'job standing',
-    z.strictObject({ advice: z.string().max(2000), lacksInput: z.boolean(), isClosed: z.boolean() }),
-  ),
   /** For a member that has lost its ledger: the oldest input to a job, and whether its set is fixed. */
   earliest: format(
     'job earliest input',
@@ -123,14 +117,15 @@ export const services = {
   watch: 'job.watch',
   output: 'job.output',
   list: 'job.list',
-  checkIn: 'job.check-in',
   withdraw: 'job.withdraw',
   cancel: 'job.cancel',
   earliest: 'job.earliest',
   opened: 'job.opened',
-  post: 'job.post',
-  attend: 'job.attend',
-  questions: 'job.questions',
+  submit: 'job.submit',
+  status: 'job.status',
+  result: 'job.result',
+  update: 'job.post',
+  subscribe: 'job.subscribe',
   source: 'job.source',
   tables: 'job.tables',
   invite: 'job.invite',

@@ -36,9 +36,14 @@ export const progressSchema = z.strictObject({
 export type JobProgress = z.output<typeof progressSchema> & {
   /** What it waits for and what to do about that, in sentences. */
   advice?: string | undefined
+  /** The program that led its rounds has gone. Running the job again goes on from there. */
+  isPaused?: true | undefined
 }
 
-/** Advice goes after the JSON, where release 0.1 does not look. */
+export const PAUSED =
+  'It is paused, since the program that led it has gone. Run the job again: it goes on from here.'
+
+/** Advice goes after the JSON, where release 0.1 does not look. A pause is sent as its advice alone. */
 export function withAdvice<T>(
   name: string,
   schema: z.ZodType<T>,
@@ -50,13 +55,17 @@ export function withAdvice<T>(
     encode(value) {
       const copy = structuredClone(value)
       const texts = each(copy).map((progress) => progress.advice ?? '')
-      for (const progress of each(copy)) delete progress.advice
+      for (const progress of each(copy)) Object.assign(progress, { advice: undefined, isPaused: undefined })
       return plain.encode(copy, texts.some(Boolean) ? advice.encode(texts) : undefined)
     },
     decode(bytes) {
-      const [value, bulk] = [plain.decode(bytes), plain.bulk(bytes)]
+      const value = plain.decode(bytes)
+      const bulk = plain.bulk(bytes)
       const texts = bulk.length > 0 ? advice.decode(bulk) : []
-      for (const [i, progress] of each(value).entries()) if (texts[i]) progress.advice = printable(texts[i])
+      for (const [i, progress] of each(value).entries()) {
+        if (texts[i]) progress.advice = printable(texts[i])
+        if (texts[i]?.startsWith(PAUSED)) progress.isPaused = true
+      }
       return value
     },
   }
@@ -73,7 +82,7 @@ export const checkInSchema = z.strictObject({
   isWaitDefault: z.boolean().optional(),
 })
 
-/** How often a site checks in, until the set of inputs is fixed. */
+/** How fresh the advice to a site is, and how often it checks in with a coordinator of release 0.2. */
 export const CHECK_IN_MS = 2000
 
 /** A node's word that it has been given this job. */

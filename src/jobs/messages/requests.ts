@@ -4,8 +4,9 @@ import { MheError } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
 import { formats, type Requester, services } from './messages.js'
 import type { CheckIn, JobProgress } from './progress.js'
+import { releasedFormats, releasedServices } from './released.js'
 
-/** Every change in a job's progress. Undefined means that the coordinator does not know the job. */
+/** Every change in a round's progress. Undefined means that the coordinator does not know the round. */
 export async function* watch(
   requester: Requester,
   job: string,
@@ -26,15 +27,15 @@ export async function* watch(
 export const isDone = async (requester: Requester, job: string, signal?: AbortSignal): Promise<boolean> =>
   (await watch(requester, job, signal).next()).value?.phase === 'done'
 
-/** Tells the coordinator of a job that this node was given. Release 0.1 takes no such word, and gives no answer. */
+/** Tells a coordinator of release 0.2 of a job that this node was given. Release 0.1 takes no such word, and gives no answer. */
 export async function checkIn(
   coordinator: Requester,
   word: CheckIn,
   signal?: AbortSignal,
-): Promise<ReturnType<typeof formats.standing.decode> | undefined> {
+): Promise<ReturnType<typeof releasedFormats.advice.decode> | undefined> {
   try {
-    return formats.standing.decode(
-      await coordinator.request(services.checkIn, formats.checkIn.encode(word), signal),
+    return releasedFormats.advice.decode(
+      await coordinator.request(releasedServices.checkIn, releasedFormats.checkIn.encode(word), signal),
     )
   } catch (error) {
     if (isUnknownMessage(error)) return undefined

@@ -5,15 +5,13 @@ import type { Session } from '../../../protocols/session/session.js'
 import { Engine } from '../engine/engine.js'
 import { type Receipt, readManifests, uploads } from '../invited/upload.js'
 import { invalidJob, type Job } from '../job.js'
-import { blameCoordinator, markOf } from '../legacy.js'
 import { formats, type Requester, services } from '../messages/messages.js'
-import { board, type Offering } from '../messages/postings.js'
 import type { JobProgress } from '../messages/progress.js'
-import { isDone, needsUpgrade, watch } from '../messages/requests.js'
-import { gatherResult, isOutside, type JobResult } from '../result.js'
+import { type Offering, questionFormats } from '../messages/questions.js'
+import { needsUpgrade } from '../messages/requests.js'
 
 export interface RunJobOptions {
-  /** Ends the wait. The coordinator goes on with the job, and a later run gets its result. */
+  /** Ends the wait. The coordinator goes on with the job, and a later run gets its result. A job from `defineRounds` pauses. */
   readonly signal?: AbortSignal | undefined
   readonly onProgress?: ((progress: JobProgress) => void) | undefined
   /** In place of the job's own. */
@@ -45,57 +43,6 @@ export async function submitInput(
   readManifests(upload)
   return uploads.receipt.decode(
     await coordinator.request(services.handIn, upload, signal).catch(needsUpgrade),
-  )
-}
-
-/** One try of the operator's at a job. */
-export interface Run extends RunJobOptions {
-  readonly coordinator: Requester
-  readonly attempt: string
-  readonly waitSeconds: number
-}
-
-/** Begins a job of one round unless it `isStored`, and follows it to its end. */
-export async function startRound(
-  run: Run,
-  job: Job,
-  only?: readonly string[],
-  isStored = false,
-): Promise<JobProgress> {
-  const { coordinator, attempt, waitSeconds, signal, onProgress } = run
-  const { session } = coordinator
-  const start = { ...markOf(session), attempt, waitSeconds, only: only && [...only] }
-  if (!isStored)
-    await coordinator
-      .request(services.start, formats.start.encode(start, job.bytes), signal)
-      .catch(blameCoordinator)
-  for (const changes = watch(coordinator, job.id(session), signal); ; ) {
-    const { value: progress } = await changes.next()
-    if (!progress || progress.phase === 'submitted')
-      throw new MheError('NOT_FOUND', 'The coordinator no longer knows this job. Run it again.')
-    onProgress?.(progress)
-    if (progress.error) throw reviveError(progress.error.code, progress.error.message)
-    if (progress.phase === 'done') return progress
-  }
-}
-
-export async function runRound<Name extends string>(
-  run: Run,
-  job: Job<Name>,
-  only?: readonly string[],
-): Promise<JobResult<Name>> {
-  const { coordinator, signal } = run
-  const { session } = coordinator
-  const id = job.id(session)
-  // A finished CKKS job is read whatever release ran it: its result is laid out alike under both plans.
-  const isStored = session.parameters.scheme === 'ckks' && (await isDone(coordinator, id, signal))
-  const { plan } = await Engine.open(session, job.bytes, undefined, isStored)
-  return gatherResult(
-    job.outputs,
-    plan,
-    await startRound(run, job, only, isStored),
-    (output) => output.to === 'coordinator' || isOutside(output),
-    (index) => coordinator.request(services.output, formats.item.encode({ job: id, index }), signal),
   )
 }
 
@@ -135,7 +82,7 @@ export async function listTables(
   coordinator: Requester,
   { signal }: WaitOptions = {},
 ): Promise<SiteOffering[]> {
-  const offerings = board.offerings.decode(
+  const offerings = questionFormats.offerings.decode(
     await coordinator.request(services.tables, Uint8Array.of(0), signal).catch(needsUpgrade),
   )
   return offerings

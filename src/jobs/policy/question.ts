@@ -6,6 +6,7 @@ import { z } from 'zod'
 import { type Condition, inTurn } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
+import { abortable } from '../../../protocols/base/abort.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import type { Inputs } from '../../circuits/values.js'
@@ -13,10 +14,12 @@ import { persist } from '../engine/engine.js'
 import { parseJob, type TableJob } from '../file.js'
 import { format } from '../messages/format.js'
 import { SERVICE } from '../messages/messages.js'
-import type { Posting } from '../messages/postings.js'
+import type { JobProgress } from '../messages/progress.js'
+import type { Announcement } from '../messages/questions.js'
 import { fetchSource } from '../messages/requests.js'
 import type { JobResult } from '../result.js'
-import { Attendance } from '../site/attendance.js'
+import { FollowedJob } from '../site/followed-job.js'
+import { ALREADY_ENDED, hasEnded } from '../site/sent.js'
 import { JobSite } from '../site/site.js'
 import { loadPolicy, type PolicyTable } from './file.js'
 import { admit, refuse } from './rules.js'
@@ -50,12 +53,14 @@ export interface QuestionContext {
   readonly policy: string
   readonly readings: PQueue
   readonly changed: Condition
+  /** The coordinator's list of jobs. Questions that ask at about the same time share one request. */
+  list(): Promise<readonly JobProgress[]>
   tell(event: PolicyEvent): void
   onResult(job: TableJob, result: JobResult): Promise<void> | void
 }
 
 export class Question {
-  readonly posting: Posting
+  readonly announcement: Announcement
   state: 'considering' | 'asking' | 'following' | 'over' = 'considering'
   job: TableJob | undefined
   site: JobSite | undefined
@@ -69,8 +74,8 @@ export class Question {
   #decision: boolean | undefined
   #source = ''
 
-  constructor(context: QuestionContext, posting: Posting) {
-    this.posting = posting
+  constructor(context: QuestionContext, announcement: Announcement) {
+    this.announcement = announcement
     this.#context = context
     this.#service = context.executor.service(SERVICE)
     this.#signal = AbortSignal.any([this.#stop.signal, this.#service.closed])
@@ -87,21 +92,22 @@ export class Question {
 
   /** Never rejects. */
   async run(isCrowded: boolean): Promise<void> {
-    const { id, attempt } = this.posting
-    let attendance: Attendance | undefined
+    const { id, attempt } = this.announcement
+    const isOpen = this.announcement.state === 'open'
+    let followed: FollowedJob | undefined
     try {
       const stage = await this.#stage()
-      if (stage === 'finished' || (this.posting.state !== 'open' && stage === 'seen')) return
-      if (this.posting.state === 'stopped' && stage) return
-      if (this.posting.state === 'open' || stage)
-        attendance = new Attendance(this.#service, id, { state: 'considering', attempt }, this.#signal)
-      const job = await (attendance
-        ? this.#fetch()
-        : inTurn(this.#context.readings, this.#signal, () => this.#fetch()))
-      if (!attendance)
-        return await this.#record('did not answer', 'It had ended before this site saw it.', 'seen')
+      if (!isOpen && (stage === undefined || stage === 'seen')) return await this.#missed(stage)
+      if (this.announcement.state === 'stopped' || (!isOpen && stage === 'finished')) return
+      followed = new FollowedJob(this.#context.executor, id, { state: 'considering', attempt }, this.#signal)
+      if (stage === 'finished') {
+        // The audit already says how the job went here, and that stays so.
+        this.refusal = ALREADY_ENDED
+        return followed.answer('refused', ALREADY_ENDED)
+      }
+      const job = await this.#fetch()
       if (isCrowded) refuse('It has too many jobs at once. Run this one again later.')
-      await this.#answer(job, attendance, stage === 'approved')
+      await this.#answer(job, followed, stage === 'approved')
     } catch (error) {
       if (this.#signal.aborted) return
       const { code, message } = MheError.from(error)
@@ -111,7 +117,7 @@ export class Question {
       }
       this.refusal = reasons[code] ?? `It cannot answer (${code}). See that site's log.`
       await this.#record('refused', this.refusal, 'seen').catch(() => {})
-      attendance?.answer('refused', this.refusal)
+      followed?.answer('refused', this.refusal)
       this.#tell('refused', message)
     } finally {
       this.#move('over')
@@ -120,8 +126,30 @@ export class Question {
     }
   }
 
+  /** The job has ended, and by this home's records without this site. A home that was restored may be wrong about that. */
+  async #missed(stage: Stage | undefined): Promise<void> {
+    const hasInput = await this.#isContributor()
+    if (stage && !(hasInput && this.announcement.state === 'done')) return
+    await inTurn(this.#context.readings, this.#signal, () => this.#fetch())
+    if (hasInput) await this.#recordLostInput(this.announcement.state === 'done' ? 'finished' : 'seen')
+    else await this.#record('did not answer', 'It had ended before this site saw it.', 'seen')
+  }
+
+  async #isContributor(): Promise<boolean> {
+    const listed = await abortable(this.#context.list(), this.#signal)
+    const { contributors = [] } = listed.find(({ id }) => id === this.announcement.id) ?? {}
+    return contributors.includes(this.#service.nodeId)
+  }
+
+  async #recordLostInput(stage: Stage): Promise<void> {
+    const detail =
+      "The coordinator lists this site among the job's contributors, and this home has no record of that input. It may have been restored from an older copy, or recovered."
+    this.#tell('notice', detail)
+    await this.#record('gave an input to', detail, stage)
+  }
+
   async #fetch(): Promise<TableJob> {
-    const { id } = this.posting
+    const { id } = this.announcement
     this.#source = await persist(
       () => fetchSource(this.#service, id, this.#signal),
       () => true,
@@ -138,21 +166,22 @@ export class Question {
     return this.job
   }
 
-  async #answer(job: TableJob, attendance: Attendance, wasApproved: boolean): Promise<void> {
+  async #answer(job: TableJob, followed: FollowedJob, wasApproved: boolean): Promise<void> {
     const { executor } = this.#context
     const { session, nodeId: id, store } = this.#service
     const signal = this.#signal
     let inputs: Inputs | undefined
     // A job that is done needs no more of this site, which only fetches its result.
-    const keepsInput = !job.hasRounds && (await store.get(`submissions/${this.posting.id}`)) !== undefined
-    if (this.posting.state === 'open') {
+    const keepsInput =
+      !job.hasRounds && (await store.get(`submissions/${this.announcement.id}`)) !== undefined
+    if (this.announcement.state === 'open') {
       let { table, ask } = await this.#admit(job)
       this.consent = (
         await JobSite.prepare({ session, id, job, keepsInput: table !== undefined }).catch(refuseOpenly)
       ).consent
       const isAsked = ask && !wasApproved
       if (isAsked) {
-        await this.#waitForApproval(attendance)
+        await this.#waitForApproval(followed)
         ;({ table } = await this.#admit(job))
       }
       for (const line of this.consent.split('\n')) this.#tell('consent', line)
@@ -168,30 +197,32 @@ export class Question {
       id,
       job,
       inputs,
-      keepsInput: keepsInput && this.posting.state === 'open',
-      attendance,
+      keepsInput,
+      followed,
     })
-    const visited = this.site.start(executor, { signal })
-    attendance.answer('following')
+    const started = this.site.start(executor, { signal })
+    followed.answer('following')
     this.#move('following')
-    const visit = await visited
-    if (inputs)
+    const state = await started
+    if (state === 'late' && (await this.#isContributor()))
+      await this.#recordLostInput(wasApproved ? 'approved' : 'accepted')
+    else if (inputs)
       this.#tell(
-        visit,
-        visit === 'submitted'
+        state,
+        state === 'submitted'
           ? "this site's input is submitted"
           : 'the job goes ahead without an input of this site',
       )
-    try {
-      if (job.hasRounds || job.invited || visit === 'submitted' || (keepsInput && visit === 'helping'))
-        await this.#deliver(job, await this.site.result({ signal }))
-      else await attendance.changed.until(() => attendance.posting?.state === 'done' || undefined, signal)
-    } catch (error) {
-      // The pooled rows have no answer, as the operator has found too, or this site's input came too late.
-      if (attendance.hasRefused || !['INVALID_DATA', 'FORBIDDEN'].includes(MheError.from(error).code))
+    // Where the pooled rows have no answer, the operator has found the same.
+    const result = await this.site.ended().catch(async (error: unknown) => {
+      if (
+        MheError.from(error).code !== 'INVALID_DATA' ||
+        !(await hasEnded(this.#service, this.announcement.id))
+      )
         throw error
-    }
-    await store.write([{ key: `questions/${this.posting.id}`, value: stages.encode('finished') }])
+    })
+    if (result) await this.#deliver(job, result)
+    await store.write([{ key: `questions/${this.announcement.id}`, value: stages.encode('finished') }])
   }
 
   async #deliver(job: TableJob, result: JobResult): Promise<void> {
@@ -216,14 +247,14 @@ export class Question {
     }
   }
 
-  async #waitForApproval(attendance: Attendance): Promise<void> {
+  async #waitForApproval(followed: FollowedJob): Promise<void> {
     await this.#record('holds for approval', '', 'seen')
-    attendance.answer('asking')
+    followed.answer('asking')
     this.#move('asking')
     this.#tell('waiting', 'it waits for "mhe approve"')
     if (!(await this.#context.changed.until(() => this.#decision, this.#signal)))
       refuse('Its policy has "ask: true", and the answer was no.')
-    attendance.answer('considering')
+    followed.answer('considering')
     this.#move('considering')
   }
 
@@ -241,12 +272,12 @@ export class Question {
   }
 
   async #stage(): Promise<Stage | undefined> {
-    const bytes = await this.#service.store.get(`questions/${this.posting.id}`)
+    const bytes = await this.#service.store.get(`questions/${this.announcement.id}`)
     return bytes && stages.decode(bytes)
   }
 
   async #record(outcome: string, detail: string, stage: Stage): Promise<void> {
-    const { id, attempt } = this.posting
+    const { id, attempt } = this.announcement
     const { name = '', type = 'unreadable' } = this.job ?? {}
     await this.#service.record(
       { name: `${id}/question/${attempt}/${outcome}`, value: '', conflict: '' },
@@ -273,7 +304,7 @@ export class Question {
   }
 
   #tell(event: PolicyEvent['event'], message: string, isWarning = false): void {
-    const job = this.job?.name ?? shortId(this.posting.id)
+    const job = this.job?.name ?? shortId(this.announcement.id)
     this.#context.tell({ event, job, message, ...(isWarning && { isWarning }) })
   }
 }

@@ -4,7 +4,7 @@ import type { Session } from '../../../protocols/session/session.js'
 import { quoteAll } from '../../analyses/words.js'
 import { indexByName } from '../../tables/cells/names.js'
 import { rosterOf } from '../job.js'
-import type { Offering } from '../messages/postings.js'
+import type { Offering } from '../messages/questions.js'
 import type { TableJob } from '../table-job.js'
 import type { Policy, PolicyTable } from './file.js'
 

@@ -4,16 +4,18 @@ import PQueue from 'p-queue'
 import { Condition, scoped, sleep } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { ApprovalPolicy } from '../../../executor/options.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
-import { digest } from '../../../protocols/base/hash.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { openDataFile, readTextFile } from '../../tables/files/disk.js'
-import { isPassing } from '../engine/engine.js'
+import { persist } from '../engine/engine.js'
 import { readPurpose } from '../messages/manifest.js'
-import { SERVICE, services } from '../messages/messages.js'
-import { board, type Offering, type Posting } from '../messages/postings.js'
-import { needsUpgrade } from '../messages/requests.js'
+import { formats, SERVICE, services } from '../messages/messages.js'
+import type { JobProgress } from '../messages/progress.js'
+import type { Announcement, Offering } from '../messages/questions.js'
+import { keepSweeping } from '../site/sent.js'
+import { Subscription } from '../site/subscription.js'
 import { loadPolicy } from './file.js'
 import { type PolicyEvent, Question, type QuestionContext } from './question.js'
 import { describePolicy, offeringOf } from './rules.js'
@@ -103,7 +105,7 @@ export class PolicySite {
     // A question that was over when it came has not been held against the policy as it is now.
     const meant = (): Question[] =>
       [...this.#questions].flatMap(([id, question]) =>
-        id.startsWith(job) && question.posting.state === 'open' ? question : [],
+        id.startsWith(job) && question.announcement.state === 'open' ? question : [],
       )
     await scoped([request.signal], ({ signal, deadline }) => {
       deadline(GRACE_MS, () => new MheError('TIMEOUT', 'No such question has come.'))
@@ -132,37 +134,34 @@ export class PolicySite {
     const { policy, onEvent, onResult = () => {} } = this.#options
     const service = executor.service(SERVICE)
     const readings = new PQueue({ concurrency: READINGS_AT_ONCE })
+    const { closed } = service
+    let listing: Promise<readonly JobProgress[]> | undefined
+    const list = (): Promise<readonly JobProgress[]> => {
+      listing ??= persist(
+        () => service.request(services.list, EMPTY, closed),
+        () => true,
+        closed,
+      )
+        .then(formats.list.decode)
+        .finally(() => {
+          listing = undefined
+        })
+      return listing
+    }
     const context = {
       executor,
       policy,
       readings,
       changed: this.#changed,
+      list,
       tell: onEvent ?? (() => {}),
       onResult,
     }
     await executor.start()
-    for (let [seen, last] = ['', '']; !service.closed.aborted; ) {
-      try {
-        const bytes = await scoped([service.closed], async ({ signal, abort }) => {
-          const offering = await this.#offering()
-          this.#whenChanged(offering, signal).then(
-            () => abort(new MheError('CANCELLED', 'The policy has changed.')),
-            () => {},
-          )
-          return service
-            .request(services.questions, board.ask.encode({ seen, offering }), signal)
-            .catch(needsUpgrade)
-        })
-        ;[seen, last] = [digest(bytes), '']
-        this.#take(context, board.questions.decode(bytes))
-      } catch (error) {
-        const { code, message } = MheError.from(error)
-        if (code === 'CANCELLED') continue
-        if (!isPassing(error) && message !== last) service.notice(`no questions can be fetched: ${message}`)
-        last = message
-        await sleep(LOOK_MS, service.closed).catch(() => {})
-      }
-    }
+    keepSweeping(executor)
+    // The file may be edited at any time.
+    for (; !closed.aborted; await sleep(LOOK_MS, closed).catch(() => {}))
+      Subscription.of(executor).offer(await this.#offering(), (questions) => this.#take(context, questions))
   }
 
   /** None while the file is faulty, as it may be in the middle of an edit. */
@@ -174,31 +173,28 @@ export class PolicySite {
     )
   }
 
-  async #whenChanged(offering: Offering | undefined, signal: AbortSignal): Promise<void> {
-    do await sleep(LOOK_MS, signal)
-    while (JSON.stringify(await this.#offering()) === JSON.stringify(offering))
-  }
-
-  #take(context: QuestionContext, postings: readonly Posting[]): void {
-    const listed = new Set(postings.map(({ id }) => id))
+  #take(context: QuestionContext, announcements: readonly Announcement[]): void {
+    const listed = new Set(announcements.map(({ id }) => id))
     for (const [id, question] of this.#questions) {
       if (listed.has(id)) continue
       question.stop()
       this.#questions.delete(id)
     }
-    for (const posting of postings.toReversed()) {
-      if (this.#options.except?.includes(posting.id)) continue
-      const known = this.#questions.get(posting.id)
-      const isSame = known?.posting.attempt === posting.attempt && known.posting.state === posting.state
+    for (const announcement of announcements.toReversed()) {
+      if (this.#options.except?.includes(announcement.id)) continue
+      const known = this.#questions.get(announcement.id)
+      const isSame =
+        known?.announcement.attempt === announcement.attempt &&
+        known.announcement.state === announcement.state
       // One that is following a job to its end goes on to the result.
-      if (isSame || (known?.state === 'following' && posting.state === 'done')) continue
+      if (isSame || (known?.state === 'following' && announcement.state === 'done')) continue
       known?.stop()
-      const question = new Question(context, posting)
-      this.#questions.set(posting.id, question)
+      const question = new Question(context, announcement)
+      this.#questions.set(announcement.id, question)
       const open = [...this.#questions.values()].filter(
-        ({ state, posting }) => state !== 'over' && posting.state === 'open',
+        ({ state, announcement }) => state !== 'over' && announcement.state === 'open',
       )
-      question.run(posting.state === 'open' && open.length > MAX_OPEN_QUESTIONS)
+      question.run(announcement.state === 'open' && open.length > MAX_OPEN_QUESTIONS)
     }
     this.#changed.notify()
   }

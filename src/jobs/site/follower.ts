@@ -1,37 +1,44 @@
-// A member's part in a job of several rounds. It runs the job's script itself, on results that it has checked,
-// and so knows each round without the coordinator's word. After a restart it replays the rounds so far.
+// A member's part in a job. It plays the job's script itself, on results that it has checked, and so knows each
+// round without the coordinator's word. After a restart it replays the rounds so far.
 import { Condition, scoped } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import { throwIfAborted } from '../../../protocols/base/abort.js'
 import { isAscending } from '../../../protocols/base/bytes.js'
-import { listNames, MheError, quote } from '../../../protocols/base/errors.js'
+import { MheError, quote } from '../../../protocols/base/errors.js'
 import { type Signature, shortId } from '../../../protocols/session/signature.js'
 import { checkInputs, type Inputs } from '../../circuits/values.js'
 import { Engine, persist } from '../engine/engine.js'
-import type { Job } from '../job.js'
+import { type Job, listNames } from '../job.js'
 import { readPurpose } from '../messages/manifest.js'
 import { formats, SERVICE } from '../messages/messages.js'
 import type { JobResult } from '../result.js'
 import { MAX_STARTS, playScript, type Stage } from '../rounds/play.js'
-import type { Attendance } from './attendance.js'
 import { drawSupply } from './draw.js'
-import { outcome, whenDone } from './outcome.js'
-import { fingerprint, submit, type Visit } from './submit.js'
+import type { FollowedJob } from './followed-job.js'
+import { outcome } from './outcome.js'
+import { ALREADY_ENDED, hasEnded, markEnded } from './sent.js'
+import { fingerprint, type InputState, submit } from './submit.js'
+import { Subscription } from './subscription.js'
 import { type Place, refuseForeign, Verifier } from './verify.js'
 import { hasWithdrawn, noteInput } from './withdraw.js'
 import { witness } from './witness.js'
 
 const startOver = new MheError('CANCELLED', 'The operator has started the rounds over.')
+const notShown = new MheError('FORBIDDEN', 'What the job opens is not for this site.')
 
 export interface Following {
   readonly executor: Executor
   readonly job: Job
   readonly inputs: Inputs | undefined
+  /** The site has no data at hand, and stands by the input that it has stored. */
+  readonly keepsInput: boolean
+  /** Whether the site gets what is opened to the coordinator. In a job of several rounds it always does. */
+  readonly seesResult: boolean
   readonly trustCoordinator: boolean
-  readonly attendance: Attendance
-  /** Called, perhaps again, when the site has given what it can before the next result. */
-  onVisit(visit: Visit): void
+  readonly followed: FollowedJob
+  /** It is called, perhaps again, when the site has given what it can before the next result. */
+  onInput(state: InputState): void
 }
 
 export class Follower {
@@ -41,8 +48,10 @@ export class Follower {
   /** By the round's id. */
   readonly #verifiers = new Map<string, Verifier>()
   readonly #changed = new Condition()
-  #visit: Visit = 'helping'
-  #hasEnded = false
+  #state: InputState = 'helping'
+  /** Sends the latest input again. It is undefined while that is on its way. */
+  #resend: (() => Promise<unknown>) | undefined
+  #hasStopped = false
 
   constructor(following: Following) {
     this.#following = following
@@ -50,113 +59,161 @@ export class Follower {
     this.#id = following.job.id(following.executor.session)
   }
 
-  /** As `Verifier.check`, once this member has come as far as the request. */
+  /** Resolves if this site may help with the signature. It first waits until it has come as far as the request. */
   async check(signature: Signature, signal: AbortSignal): Promise<void> {
+    if (!this.#following.job.hasRounds) return this.#verifierOf(this.#following.job).check(signature, signal)
     const { job, round } = readPurpose(signature)
     const verifier =
       job === shortId(this.#id) &&
       (await this.#changed.until(
         () =>
           [...this.#verifiers].findLast(([id]) => shortId(id) === round)?.[1] ??
-          (this.#hasEnded ? false : undefined),
+          (this.#hasStopped ? false : undefined),
         signal,
       ))
     return verifier ? verifier.check(signature, signal) : refuseForeign(this.#following.job.name, this.#id)
   }
 
-  async run(signal: AbortSignal): Promise<JobResult> {
-    const { executor, job, inputs } = this.#following
+  /** The outputs of a job of one round that are addressed to this member. */
+  ownOutputs(signal: AbortSignal): Promise<JobResult> {
+    const { executor, job } = this.#following
+    return this.#patiently(signal, () => outcome(executor, job, this.#verifierOf(job), false, signal))
+  }
+
+  /** For a coordinator that has lost this site's input. */
+  async resend(): Promise<void> {
+    await this.#resend?.()
+  }
+
+  /** Follows the job to its end. It gives the result, if the site sees it. */
+  async run(signal: AbortSignal): Promise<JobResult | undefined> {
+    const { job, inputs, followed } = this.#following
+    const end = async (): Promise<void> => {
+      await markEnded(this.#service, this.#id)
+      followed.answer('refused', ALREADY_ENDED)
+    }
     try {
-      if (inputs)
-        await this.#pinData(inputs).catch((error: unknown) => {
-          this.#following.attendance.answer(
-            'refused',
-            'Its data has changed since the job began. Give the job a new name.',
-          )
-          throw error
-        })
-      for (let starts = 1; ; starts++) {
-        const result = await scoped([signal], ({ signal: attempt, abort }) => {
-          this.#whenMoved(attempt).then(
-            () => abort(startOver),
-            () => {},
-          )
-          return playScript(job, executor.session, this.#stage(attempt))
-        }).catch((error: unknown) => (error === startOver ? undefined : Promise.reject(error)))
-        if (result) return result
-        if (starts < MAX_STARTS) continue
-        const reason = `The rounds have started ${MAX_STARTS} times. Start this site again.`
-        this.#following.attendance.answer('refused', reason)
-        throw new MheError('REFUSED', reason)
-      }
+      if (inputs && job.hasRounds) await this.#pinData(inputs)
+      if (await hasEnded(this.#service, this.#id)) followed.answer('refused', ALREADY_ENDED)
+      const result = await this.#play(signal)
+      await end()
+      return result
+    } catch (error) {
+      // The script's own verdict that the pooled rows have no answer is an end too, and the same at every node.
+      const isVerdict = MheError.from(error).code === 'INVALID_DATA' && !followed.hasRefused
+      if (error === notShown || isVerdict) await end()
+      if (error !== notShown) throw error
+      return undefined
     } finally {
-      this.#hasEnded = true
+      this.#hasStopped = true
+      this.#resend = undefined
       this.#changed.notify()
     }
   }
 
+  async #play(signal: AbortSignal): Promise<JobResult> {
+    const { executor, job, followed } = this.#following
+    for (let starts = 1; starts <= MAX_STARTS; starts++) {
+      const result = await scoped([signal], ({ signal: attempt, abort }) => {
+        if (job.hasRounds)
+          this.#whenMoved(attempt).then(
+            () => abort(startOver),
+            () => {},
+          )
+        return playScript(job, executor.session, this.#stage(attempt))
+      }).catch((error: unknown) => (error === startOver ? undefined : Promise.reject(error)))
+      if (result) return result
+    }
+    const reason = `The rounds have started ${MAX_STARTS} times. Start this site again.`
+    followed.answer('refused', reason)
+    throw new MheError('REFUSED', reason)
+  }
+
   async #pinData(inputs: Inputs): Promise<void> {
     const { store } = this.#service
-    const [key, own] = [`readings/${this.#id}`, await fingerprint(this.#service, this.#id, inputs)]
+    const key = `readings/${this.#id}`
+    const own = await fingerprint(this.#service, this.#id, inputs)
     const earlier = await store.get(key)
     if (!earlier) return store.write([{ key, value: formats.reading.encode(own) }])
     if (formats.reading.decode(earlier) === own) return
+    this.#following.followed.answer(
+      'refused',
+      'Its data has changed since the job began. Give the job a new name.',
+    )
     throw new MheError(
       'ALREADY_EXISTS',
       `This site began the job ${quote(this.#following.job.name)} on other data, and all rounds take one reading. Start it with the same data as before, or agree on a new name for the job.`,
     )
   }
 
-  /** Resolves when the operator tries again, or with another quorum. */
+  /** Resolves when the operator tries again, or the leader takes another quorum. */
   #whenMoved(signal: AbortSignal): Promise<unknown> {
-    const { attendance } = this.#following
+    const { followed } = this.#following
     const first: Partial<Record<'attempt' | 'quorum', string | undefined>> = {}
-    return attendance.changed.until(() => {
-      const now = { attempt: attendance.posting?.attempt, quorum: attendance.posting?.quorum?.join() }
+    return followed.changed.until(() => {
+      const now = { attempt: followed.announcement?.attempt, quorum: followed.announcement?.quorum?.join() }
       first.attempt ??= now.attempt
       first.quorum ??= now.quorum
       return (now.attempt && (first.attempt !== now.attempt || first.quorum !== now.quorum)) || undefined
     }, signal)
   }
 
+  #patiently<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+    let last = ''
+    const goesOn = ({ message }: MheError): boolean => {
+      if (message !== last)
+        this.#service.notice(`the job ${quote(this.#following.job.name)} is waiting: ${message}`)
+      last = message
+      return true
+    }
+    return persist(work, goesOn, signal)
+  }
+
+  #verifierOf(round: Job, place: Place = {}): Verifier {
+    const { executor, trustCoordinator } = this.#following
+    const id = round.id(executor.session)
+    const verifier = this.#verifiers.get(id) ?? new Verifier(executor, round, trustCoordinator, place)
+    this.#verifiers.set(id, verifier)
+    this.#changed.notify()
+    return verifier
+  }
+
   #stage(signal: AbortSignal): Stage {
-    const { executor, inputs: data, attendance, onVisit } = this.#following
+    const { executor, job, inputs: data, keepsInput, seesResult, followed, onInput } = this.#following
     const { session, nodeId } = this.#service
-    const patiently = <T>(work: () => Promise<T>): Promise<T> => persist(work, () => true, signal)
-    const send = (round: Job, engine: Engine, inputs: Inputs): Promise<Visit> =>
-      patiently(() => submit(executor, round.id(session), engine, inputs, signal))
-    const verifierOf = (round: Job, place: Place): Verifier => {
-      const name = round.id(session)
-      const verifier =
-        this.#verifiers.get(name) ?? new Verifier(executor, round, this.#following.trustCoordinator, place)
-      this.#verifiers.set(name, verifier)
-      this.#changed.notify()
-      onVisit(this.#visit)
-      return verifier
+    const patiently = <T>(work: () => Promise<T>): Promise<T> => this.#patiently(signal, work)
+    const whenDone = (round: Job): Promise<number> =>
+      Subscription.of(executor).round(round.id(session), 'done', signal)
+    const send = async (round: Job, engine: Engine, inputs: Inputs | undefined): Promise<InputState> => {
+      this.#resend = undefined
+      const state = await patiently(() => submit(executor, round.id(session), engine, inputs, signal))
+      this.#resend = () => send(round, engine, inputs)
+      return state
     }
     return {
       nodeId,
       give: async (round, local) => {
         throwIfAborted(signal)
-        if (!data || (await hasWithdrawn(this.#service, this.#id))) return
+        if (!(data || keepsInput) || (await hasWithdrawn(this.#service, this.#id))) return
         const engine = await Engine.open(session, round.bytes)
         if (!engine.roster.sites.includes(nodeId)) return
-        const inputs = await local(data)
-        checkInputs(round.definition.circuit, session.parameters, nodeId, inputs)
-        await noteInput(this.#service, this.#id, round.id(session))
-        this.#visit = await send(round, engine, inputs)
+        const inputs = data && (await local(data))
+        if (inputs && job.hasRounds) {
+          checkInputs(round.definition.circuit, session.parameters, nodeId, inputs)
+          await noteInput(this.#service, this.#id, round.id(session))
+        }
+        this.#state = await send(round, engine, inputs)
       },
       fix: async (deposit, { only }) => {
-        const verifier = verifierOf(deposit, { only })
-        await patiently(() => witness(this.#service, deposit, signal))
-        const { manifests } = await patiently(() =>
-          whenDone(executor, deposit, signal).then(() => verifier.pin(signal)),
-        )
-        return manifests
+        const verifier = this.#verifierOf(deposit, { only })
+        onInput(this.#state)
+        await patiently(() => witness(executor, deposit, signal))
+        await whenDone(deposit)
+        return (await patiently(() => verifier.pin(signal))).manifests
       },
       quorum: async () => {
-        onVisit(this.#visit)
-        const quorum = await attendance.changed.until(() => attendance.posting?.quorum, signal)
+        onInput(this.#state)
+        const quorum = await followed.changed.until(() => followed.announcement?.quorum, signal)
         const isMember = (id: string): boolean => session.points(id).length > 0
         if (
           isAscending(quorum) &&
@@ -173,15 +230,20 @@ export class Follower {
       draw: (round, name, length, modulus) =>
         drawSupply(this.#service, round.id(session), name, length, modulus),
       open: async (round, { only, deposit, supply }) => {
-        const verifier = verifierOf(round, { only, deposit: deposit && verifierOf(deposit, {}) })
-        if (!round.definition.round?.quorum) await patiently(() => witness(this.#service, round, signal))
+        const verifier = this.#verifierOf(round, { only, deposit: deposit && this.#verifierOf(deposit) })
+        onInput(this.#state)
+        if (!round.definition.round?.quorum) await patiently(() => witness(executor, round, signal))
         if (supply) {
           const engine = await Engine.open(session, round.bytes)
           await send(round, engine, supply(engine.plan.moduli))
         }
-        return patiently(() => outcome(executor, round, verifier, true, signal))
+        // The result of a job of one round goes only to those who have a part in it.
+        if (job.hasRounds || (seesResult && (job.invited || this.#state === 'submitted')))
+          return patiently(() => outcome(executor, round, verifier, true, signal))
+        await whenDone(round)
+        throw notShown
       },
-      refuse: (error) => signal.aborted || attendance.giveUp(error),
+      refuse: (error) => signal.aborted || error === notShown || followed.giveUp(error),
     }
   }
 }

@@ -5,19 +5,9 @@ import { openRecord } from '../../../protocols/round/record.js'
 import type { Signature } from '../../../protocols/session/signature.js'
 import type { Job } from '../job.js'
 import { formats, SERVICE, services } from '../messages/messages.js'
-import type { JobProgress } from '../messages/progress.js'
-import { watch } from '../messages/requests.js'
 import { gatherResult, type JobResult } from '../result.js'
+import { Subscription } from './subscription.js'
 import type { Verifier } from './verify.js'
-
-export async function whenDone(executor: Executor, job: Job, signal: AbortSignal): Promise<JobProgress> {
-  const { session } = executor.service(SERVICE)
-  const isForEnd = session.version > 1 || undefined
-  for (const changes = watch(executor.service(SERVICE), job.id(session), signal, isForEnd); ; ) {
-    const { value: progress } = await changes.next()
-    if (progress?.phase === 'done') return progress
-  }
-}
 
 /**
  * The quorum that decrypted has checked the signature's purpose against the signed inputs. So a true
@@ -50,12 +40,12 @@ export async function outcome<Name extends string>(
   signal: AbortSignal,
 ): Promise<JobResult<Name>> {
   const { session, nodeId } = executor.service(SERVICE)
-  const progress = await whenDone(executor, job, signal)
+  const timeMs = await Subscription.of(executor).round(job.id(session), 'done', signal)
   const { engine, manifests, outputs } = await verifier.settled(signal)
   return gatherResult(
     job.outputs,
     engine.plan,
-    { ...progress, contributors: manifests.map(({ site }) => site) },
+    { timeMs, contributors: manifests.map(({ site }) => site) },
     ({ to }) =>
       isShared ? to === 'coordinator' : typeof to === 'object' && 'member' in to && to.member === nodeId,
     async (index) => {

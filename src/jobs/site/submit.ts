@@ -1,7 +1,7 @@
 // A site encrypts its inputs once, stores the ciphertexts, and only then signs and sends them.
 // It never signs two inputs to one job: results over both would reveal their difference.
 //
-//   submissions/JOB   the manifest, and its key's generation        sent/JOB/INDEX   a ciphertext or a proof
+//   submissions/JOB   the manifest, and its key's generation
 import { setImmediate as breathe } from 'node:timers/promises'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
@@ -9,21 +9,21 @@ import type { Store } from '../../../executor/store.js'
 import { deletions } from '../../../executor/store.js'
 import { abortable } from '../../../protocols/base/abort.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
-import { digest, hash } from '../../../protocols/base/hash.js'
+import { hash } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
 import { type Inputs, vectorOf } from '../../circuits/values.js'
 import { type Engine, forEach } from '../engine/engine.js'
 import { blameCoordinator, isLegacy, refuseLegacy } from '../legacy.js'
-import { itemsOf, type Manifest } from '../messages/manifest.js'
 import { formats, SERVICE, services } from '../messages/messages.js'
 import { isDone } from '../messages/requests.js'
 import { encrypt } from './encrypt.js'
 import { isPast } from './recovery.js'
+import { hasEnded } from './sent.js'
 import { hasWithdrawn } from './withdraw.js'
 
-export type Visit = 'submitted' | 'late' | 'helping'
+/** `late` means that the job has gone ahead without this site's input, and `helping` that there is none. */
+export type InputState = 'submitted' | 'late' | 'helping'
 
-const SWEEP_MS = 3_600_000
 const PIECE = 8192
 /** Offers of one manifest in a row. The second normally finds nothing missing. */
 const MAX_OFFERS = 5
@@ -45,50 +45,28 @@ export async function fingerprint(service: Service, id: string, inputs: Inputs):
   return toHex(service.derive('values', id, chain))
 }
 
-/** Deletes the ciphertexts of other jobs once the retention time is over. Manifests stay. */
-async function sweep(store: Store, current: string, retentionMs: number): Promise<void> {
-  for await (const key of store.keys('submissions/')) {
-    const bytes = await store.get(key)
-    const old = bytes && formats.submission.decode(bytes)
-    if (!old || old.manifest.job === current || Date.now() - old.timeMs < retentionMs) continue
-    const changes = await deletions(store, `sent/${old.manifest.job}/`)
-    if (changes.length > 0) await store.write(changes)
-  }
-}
-
 /** Whether this site's input to a job is from release 0.1, which read some files differently. */
 export async function isFromRelease1(store: Store, id: string): Promise<boolean> {
   const stored = await store.get(`submissions/${id}`)
   return stored !== undefined && formats.submission.bulk(stored).length === 0
 }
 
-/** A copy of a ciphertext or proof of this site's, if it still has that one. */
-export async function storedItem(
-  { store }: Service,
-  manifest: Manifest,
-  name: string,
-): Promise<Uint8Array | undefined> {
-  const bytes = await store.get(`sent/${manifest.job}/${itemsOf(manifest).indexOf(name)}`)
-  return bytes && digest(bytes) === name ? new Uint8Array(bytes) : undefined
-}
-
 const submitting = new WeakMap<Executor, Map<string, Promise<unknown>>>()
-const sweptMs = new WeakMap<Executor, number>()
 
 /**
  * Resolves once the coordinator has stored the input, or has gone ahead without it. Without `inputs`, it sends the
  * stored one. Calls for one job take turns, or each could sign an input of its own.
  */
-export function submit(...request: Parameters<typeof submitAlone>): Promise<Visit> {
+export function submit(...request: Parameters<typeof submitAlone>): Promise<InputState> {
   const [executor, id, , , signal] = request
   const last = submitting.get(executor) ?? new Map<string, Promise<unknown>>()
   const before = last.get(id) ?? Promise.resolve()
-  const visit = abortable(before, signal).then(() => submitAlone(...request))
-  const ended: Promise<unknown> = Promise.allSettled([before, visit]).then(
+  const state = abortable(before, signal).then(() => submitAlone(...request))
+  const ended: Promise<unknown> = Promise.allSettled([before, state]).then(
     () => last.get(id) === ended && last.delete(id),
   )
   submitting.set(executor, last.set(id, ended))
-  return visit
+  return state
 }
 
 async function submitAlone(
@@ -97,7 +75,7 @@ async function submitAlone(
   engine: Engine,
   inputs: Inputs | undefined,
   signal: AbortSignal,
-): Promise<Visit> {
+): Promise<InputState> {
   const service = executor.service(SERVICE)
   const { store } = service
   if (await hasWithdrawn(service, id)) return 'helping'
@@ -124,10 +102,6 @@ async function submitAlone(
     const value = formats.submission.encode({ manifest, inputs: values, timeMs: Date.now() }, key)
     await store.write([{ key: `submissions/${id}`, value }])
   }
-  if (!earlier && Date.now() - (sweptMs.get(executor) ?? 0) >= Math.min(service.retentionMs, SWEEP_MS)) {
-    sweptMs.set(executor, Date.now())
-    await sweep(store, id, service.retentionMs)
-  }
 
   for (let offers = 0; offers < MAX_OFFERS; offers++) {
     const { missing, isLate } = formats.receipt.decode(
@@ -137,6 +111,8 @@ async function submitAlone(
     )
     if (isLate) await store.write(await deletions(store, `sent/${id}/`))
     if (missing.length === 0) return isLate ? 'late' : 'submitted'
+    // The site's answer to the job tells the operator why.
+    if (await hasEnded(service, manifest.parent ?? id)) return 'helping'
     await forEach(missing, 4, signal, async (index, _, signal) => {
       const ciphertext = await store.get(`sent/${id}/${index}`)
       if (!ciphertext)

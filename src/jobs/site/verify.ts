@@ -17,7 +17,7 @@ import { isLegacy, refuseLegacy } from '../legacy.js'
 import { checkProtection, fitsPlan, inputsDigest, isAuthentic } from '../messages/manifest.js'
 import { formats, SERVICE, type Statement, services } from '../messages/messages.js'
 import { refuseEarlier } from './recovery.js'
-import { storedItem } from './submit.js'
+import { storedItem } from './sent.js'
 import { hasWithdrawn } from './withdraw.js'
 
 /** A statement whose inputs are in order. Its proofs and outputs are checked when one is asked for. */

@@ -1,17 +1,18 @@
 // A member records the set of inputs to a job with invited contributors, and signs that it has. See invited/majority.ts.
-import type { Service } from '../../../executor/service.js'
+import type { Executor } from '../../../executor/executor.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import type { Job } from '../job.js'
 import { inputsDigest } from '../messages/manifest.js'
-import { formats, services } from '../messages/messages.js'
-import { watch } from '../messages/requests.js'
+import { formats, SERVICE, services } from '../messages/messages.js'
+import { Subscription } from './subscription.js'
 
 /** `job` has the contributors' inputs: it is a job of one round, or a deposit. This waits until its set is fixed. */
-export async function witness(service: Service, job: Job, signal: AbortSignal): Promise<void> {
+export async function witness(executor: Executor, job: Job, signal: AbortSignal): Promise<void> {
   if (!job.invited) return
+  const service = executor.service(SERVICE)
   const id = job.id(service.session)
   const root = job.definition.round?.parent ?? id
   const title = `the job ${quote(job.name, 100)} (${shortId(root)})`
@@ -20,8 +21,7 @@ export async function witness(service: Service, job: Job, signal: AbortSignal): 
       'REFUSED',
       `${service.nodeId} was recovered without its ledger after the invitation to ${title}, so it takes no part in that job.`,
     )
-  for await (const progress of watch(service, id, signal))
-    if (progress && !['submitted', 'collecting', 'failed'].includes(progress.phase)) break
+  await Subscription.of(executor).round(id, 'fixed', signal)
 
   const manifests = formats.inputSet.decode(
     await service.request(services.set, formats.item.encode({ job: id }), signal),

@@ -6,8 +6,9 @@ import type { JobView } from './api.js'
 
 const MAX_LISTED = 1000
 
-function stateOf({ phase, missing, error }: JobProgress): JobView['state'] {
+function stateOf({ phase, missing, error, isPaused }: JobProgress): JobView['state'] {
   if (phase === 'failed') return error?.code === 'CANCELLED' ? 'cancelled' : 'failed'
+  if (isPaused) return 'paused'
   if (phase === 'submitted') return 'not run'
   if (phase === 'done') return 'done'
   return phase === 'collecting' && missing.length > 0 ? 'waiting' : 'running'

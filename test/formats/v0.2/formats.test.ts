@@ -22,7 +22,8 @@ import { planVisit } from '../../../src/jobs/invited/visit.js'
 import { decodeGenerations, encodeGenerations } from '../../../src/jobs/messages/generations.js'
 import { isAuthentic, itemsOf } from '../../../src/jobs/messages/manifest.js'
 import { formats } from '../../../src/jobs/messages/messages.js'
-import { board } from '../../../src/jobs/messages/postings.js'
+import { questionFormats } from '../../../src/jobs/messages/questions.js'
+import { releasedFormats } from '../../../src/jobs/messages/released.js'
 import { loadPolicy } from '../../../src/jobs/policy/file.js'
 import { stages } from '../../../src/jobs/policy/question.js'
 import { readLedger } from '../../../src/nodes/audit.js'
@@ -237,7 +238,10 @@ test.each(messages.filter(([name]) => name in binary))(
   },
 )
 
-const inJson = [stages, ...[formats, board, upload.uploads, mail, operator].flatMap(Object.values)]
+const inJson = [
+  stages,
+  ...[formats, questionFormats, releasedFormats, upload.uploads, mail, operator].flatMap(Object.values),
+]
 
 function isRead(format, bytes) {
   try {

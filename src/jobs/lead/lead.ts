@@ -1,18 +1,18 @@
-// The operator's side of a job of several rounds: it starts each round, and chooses the quorum.
-// The coordinator stores every result, so a run after a crash replays them and goes on.
-
+// Leads a job: it plays the script, starts each round, and chooses the quorum. The coordinator does this for the jobs
+// that it can read, and otherwise their caller does. What each round opened is stored, so a leader after a crash
+// replays that and goes on.
 import { scoped, sleep } from '../../../executor/common/waiting.js'
 import { throwIfAborted } from '../../../protocols/base/abort.js'
-import { listNames, MheError, printable } from '../../../protocols/base/errors.js'
+import { MheError, printable } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
-import { absentFrom, type Job, rosterOf } from '../job.js'
+import { absentFrom, type Job, listNames, rosterOf } from '../job.js'
 import type { Manifest } from '../messages/manifest.js'
 import { formats, services } from '../messages/messages.js'
-import { type Answer, board, type Post } from '../messages/postings.js'
 import type { JobProgress } from '../messages/progress.js'
+import { type Answer, questionFormats, type Update } from '../messages/questions.js'
 import type { JobResult } from '../result.js'
 import { MAX_STARTS, type Opening, playScript, type Stage } from '../rounds/play.js'
-import { type Run, runRound, startRound } from './client.js'
+import { type Attempt, fetchOutputs, playRound } from './round.js'
 
 const LOOK_MS = 1000
 const QUORUM_POLL_MS = 100
@@ -21,48 +21,59 @@ const ABSENCE_MS = 10_000
 
 const startOver = new MheError('CANCELLED', 'A member of the quorum has gone.')
 
-type Attendance = ReturnType<typeof board.attendance.decode>
+export const superseded = new MheError(
+  'IN_USE',
+  'Another command has taken this job over. Wait until that ends, and run the job again for its result.',
+)
 
-const following = ({ answers }: Attendance): string[] =>
+/** The job's quorum so far, and the members' answers. */
+type Answers = ReturnType<typeof questionFormats.answers.decode>
+
+const runRound = async <Name extends string>(
+  run: Attempt,
+  round: Job<Name>,
+  only?: readonly string[],
+): Promise<JobResult<Name>> => fetchOutputs(run, round, await playRound(run, round, only))
+
+const following = ({ answers }: Answers): string[] =>
   answers.flatMap(([id, { state }]) => (state === 'following' ? id : []))
 
 export class Lead<Value> implements Stage {
   readonly nodeId = ''
-  readonly #run: Run
+  readonly #run: Attempt
   readonly #job: Job<string, Value>
   #quorum: string[] | undefined
-  /** The rounds' own try, so that one which was given up can begin again. */
+  /** The attempt under which the rounds run, so that one which was given up can begin again. */
   #start = ''
   /** Whether the last failure was not the script's own. */
   #hasFailed = false
 
-  constructor(run: Run, job: Job<string, Value>) {
+  constructor(run: Attempt, job: Job<string, Value>) {
     this.#run = run
     this.#job = job
   }
 
-  async play(posted: Attendance): Promise<JobResult<string, Value>> {
-    this.#quorum = posted.quorum
+  /** `finish` hears how the job has ended, before this settles. */
+  async play(
+    finish: (end: NonNullable<Update['end']>, result?: JobResult) => Promise<void>,
+  ): Promise<JobResult<string, Value>> {
+    const { session } = this.#run.coordinator
+    if (this.#job.hasRounds) this.#quorum = (await this.#update({})).quorum
     for (let starts = 1; ; starts++) {
       this.#hasFailed = false
       this.#start = hash('job-start', this.#run.attempt, starts)
       try {
-        const result = await playScript(this.#job, this.#run.coordinator.session, this)
+        const result = await playScript(this.#job, session, this)
         const contributors = [...result.contributors]
-        const members = this.#run.coordinator.session.members.map(({ id }) => id)
-        await this.#post({
-          end: {
-            isFinal: true,
-            contributors,
-            missing: absentFrom(rosterOf(this.#job.definition, members), contributors),
-          },
-        })
+        const members = session.members.map(({ id }) => id)
+        const missing = absentFrom(rosterOf(this.#job.definition, members), contributors)
+        await finish({ isFinal: true, contributors, missing }, result)
         return result
       } catch (error) {
         if (error === startOver && starts < MAX_STARTS) continue
         const { code, message } = MheError.from(error)
-        const end = { isFinal: !this.#hasFailed && code === 'INVALID_DATA', error: { code, message } }
-        if (!this.#run.signal?.aborted && code !== 'UNAVAILABLE') await this.#post({ end }).catch(() => {})
+        const isFinal = !this.#hasFailed && code === 'INVALID_DATA'
+        if (!this.#run.signal?.aborted) await finish({ isFinal, error: { code, message } }).catch(() => {})
         throw error
       }
     }
@@ -80,7 +91,7 @@ export class Lead<Value> implements Stage {
 
   async fix(deposit: Job, opening: Opening): Promise<readonly Manifest[]> {
     const { coordinator, signal } = this.#run
-    await startRound(await this.#begin(deposit, opening), deposit, opening.only)
+    await playRound(await this.#begin(deposit, opening), deposit, opening.only)
     const request = formats.item.encode({ job: deposit.id(coordinator.session) })
     const { manifests } = formats.statement.decode(
       await coordinator.request(services.statement, request, signal),
@@ -91,11 +102,10 @@ export class Lead<Value> implements Stage {
   async quorum(): Promise<string[]> {
     const { signal, waitSeconds } = this.#run
     for (const deadlineMs = Date.now() + Math.max(ABSENCE_MS, 1000 * waitSeconds); !this.#quorum; ) {
-      const attendance = await this.#post({})
-      this.#quorum = this.#choose(attendance)
-      if (this.#quorum) await this.#post({ quorum: this.#quorum })
-      else
-        await this.#waitForMembers(attendance.answers, deadlineMs).then(() => sleep(QUORUM_POLL_MS, signal))
+      const reply = await this.#update({})
+      this.#quorum = this.#choose(reply)
+      if (this.#quorum) await this.#update({ quorum: this.#quorum })
+      else await this.#waitForMembers(reply.answers, deadlineMs).then(() => sleep(QUORUM_POLL_MS, signal))
     }
     return this.#quorum
   }
@@ -118,7 +128,7 @@ export class Lead<Value> implements Stage {
       return runRound({ ...run, onProgress, signal, waitSeconds }, round).catch(async (error: unknown) => {
         const lacksMember = ['REFUSED', 'MEMBERS_MISSING'].includes(MheError.from(error).code)
         if (lacksMember && this.#quorum?.join() === quorum.join())
-          await this.#replace(quorum, await this.#post({}))
+          await this.#replace(quorum, await this.#update({}))
         throw this.#quorum?.join() === quorum.join() ? error : startOver
       })
     })
@@ -129,10 +139,10 @@ export class Lead<Value> implements Stage {
     const { coordinator } = this.#run
     for (let seenMs = Date.now(); ; ) {
       await sleep(LOOK_MS, signal)
-      const attendance = await this.#post({})
+      const reply = await this.#update({})
       throwIfAborted(signal)
-      if (missing().every((id) => following(attendance).includes(id))) seenMs = Date.now()
-      if (Date.now() - seenMs > ABSENCE_MS && (await this.#replace(missing(), attendance))) break
+      if (missing().every((id) => following(reply).includes(id))) seenMs = Date.now()
+      if (Date.now() - seenMs > ABSENCE_MS && (await this.#replace(missing(), reply))) break
     }
     await coordinator
       .request(services.cancel, formats.item.encode({ job: round.id(coordinator.session) }))
@@ -140,11 +150,11 @@ export class Lead<Value> implements Stage {
   }
 
   /** Takes another quorum, if one of these members has gone and there is one. */
-  async #replace(members: readonly string[], attendance: Attendance): Promise<boolean> {
-    const quorum = members.some((id) => !following(attendance).includes(id)) && this.#choose(attendance)
+  async #replace(members: readonly string[], reply: Answers): Promise<boolean> {
+    const quorum = members.some((id) => !following(reply).includes(id)) && this.#choose(reply)
     if (!quorum) return false
     this.#quorum = quorum
-    await this.#post({ quorum })
+    await this.#update({ quorum })
     return true
   }
 
@@ -171,17 +181,18 @@ export class Lead<Value> implements Stage {
   }
 
   /** The fewest members who are there and reach the threshold. */
-  #choose(attendance: Attendance): string[] | undefined {
+  #choose(reply: Answers): string[] | undefined {
     const { session } = this.#run.coordinator
-    const heaviest = following(attendance).sort((a, b) => session.points(b).length - session.points(a).length)
+    const heaviest = following(reply).sort((a, b) => session.points(b).length - session.points(a).length)
     const count = heaviest.findIndex((_, i) => session.isQuorum(heaviest.slice(0, i + 1))) + 1
     return count > 0 ? heaviest.slice(0, count).sort() : undefined
   }
 
-  /** Posts the round, and gives the run under which its progress shows as the whole job's. */
-  async #begin(round: Job, { step }: Opening): Promise<Run> {
+  /** Reports the round, and gives the attempt under which its progress shows as the whole job's. */
+  async #begin(round: Job, { step }: Opening): Promise<Attempt> {
     const { coordinator, onProgress } = this.#run
-    await this.#post({ round: { id: round.id(coordinator.session), step } })
+    if (!this.#job.hasRounds) return this.#run
+    await this.#update({ round: { id: round.id(coordinator.session), step } })
     const id = this.#job.id(coordinator.session)
     return {
       ...this.#run,
@@ -191,17 +202,17 @@ export class Lead<Value> implements Stage {
     }
   }
 
-  #post(change: Pick<Post, 'quorum' | 'round' | 'end'>): Promise<Attendance> {
-    return post(this.#run, this.#job, change)
+  #update(change: Pick<Update, 'quorum' | 'round' | 'end'>): Promise<Answers> {
+    return sendUpdate(this.#run, this.#job, change)
   }
 }
 
-export async function post(
-  { coordinator, attempt, waitSeconds, signal }: Run,
+export async function sendUpdate(
+  { coordinator, attempt, waitSeconds, signal }: Attempt,
   job: Job,
-  change: Partial<Post>,
+  change: Partial<Update>,
   source?: Uint8Array,
-): Promise<Attendance> {
+): Promise<Answers> {
   const fields = {
     id: job.id(coordinator.session),
     name: job.name,
@@ -209,7 +220,11 @@ export async function post(
     waitSeconds,
     hasRounds: job.hasRounds,
   }
-  return board.attendance.decode(
-    await coordinator.request(services.post, board.post.encode({ ...fields, ...change }, source), signal),
+  return questionFormats.answers.decode(
+    await coordinator.request(
+      services.update,
+      questionFormats.update.encode({ ...fields, ...change }, source),
+      signal,
+    ),
   )
 }

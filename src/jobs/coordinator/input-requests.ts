@@ -1,0 +1,111 @@
+// The requests by which inputs reach the coordinator, and by which members check what it made of them.
+import type { MessageHandler } from '../../../executor/service.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
+import { at, MheError } from '../../../protocols/base/errors.js'
+import { fromHex } from '../../../protocols/base/platform.js'
+import { maxProofBytes } from '../../../protocols/proof/proof.js'
+import { sentBytes } from '../engine/engine.js'
+import { madeKey } from '../engine/keys.js'
+import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES, uploads } from '../invited/upload.js'
+import { isInvited } from '../job.js'
+import { checkKeys, decodeGenerations } from '../messages/generations.js'
+import { MAX_MANIFEST_BYTES, purposeOf } from '../messages/manifest.js'
+import { formats, services } from '../messages/messages.js'
+import type { Desk } from './desk.js'
+import type { Answering } from './requests.js'
+import { readData } from './run.js'
+import { fixedSet, takeWitness } from './witnesses.js'
+
+export function answerInputs(desk: Desk, fromMembers: Answering, fromOperator: Answering): void {
+  const { executor, service, records, inbox, inputs, invitations, advice, changed } = desk
+  const { session, store } = service
+  const { item } = formats
+
+  fromMembers(services.key, (_site, _body, signal) =>
+    madeKey(executor, 'CKG', signal).then(({ id }) => fromHex(id)),
+  )
+  fromMembers(
+    services.offer,
+    async (site, body) => {
+      if (session.points(site).length === 0) throw new MheError('FORBIDDEN', `${site} is not a member.`)
+      const manifest = formats.manifest.decode(body)
+      const used = decodeGenerations(formats.manifest.bulk(body))
+      // A site that restarts offers its input again, also to a job that is over.
+      if (!inbox.isFixed(manifest.job)) await checkKeys(service, manifest.name, ['CKG'], used)
+      const receipt = await inbox.offer(site, manifest, used.CKG ?? 0)
+      changed.notify()
+      return formats.receipt.encode(receipt)
+    },
+    MAX_MANIFEST_BYTES,
+  )
+  const put: MessageHandler['handle'] = async (site, body) => {
+    const { job, index = 0 } = item.decode(body)
+    await inbox.put(job, site, index, item.bulk(body))
+    return EMPTY
+  }
+  fromMembers(services.put, put, Math.max(sentBytes(session), maxProofBytes(session.parameters)))
+  fromMembers(
+    services.withdraw,
+    async (site, body) => {
+      const isLate = !(await inbox.withdraw(site, formats.manifest.decode(body)))
+      changed.notify()
+      return formats.receipt.encode({ missing: [], isLate })
+    },
+    MAX_MANIFEST_BYTES,
+  )
+  fromMembers(services.earliest, async (_site, body) => {
+    const { job } = item.decode(body)
+    const manifests = inbox.offers(job).map(({ manifest }) => manifest)
+    const [manifest] = manifests.sort((a, b) => (a.timeMs ?? 0) - (b.timeMs ?? 0))
+    return formats.earliest.encode({ manifest, isClosed: inbox.isFixed(job) })
+  })
+  fromMembers(services.statement, (_site, body) => readData(store, item.decode(body).job, 'statement'))
+  fromMembers(services.input, (_site, body) => {
+    const { job, site = '', ciphertext = '' } = item.decode(body)
+    return inputs.read(job, site, ciphertext)
+  })
+  // Every member may see what a round opens. The result of a job of one round goes to its contributors if the job
+  // has a file, and to all members if the contributors were invited.
+  fromMembers(services.opened, async (member, body, signal) => {
+    const { job, index, signature: text } = formats.opened.decode(body)
+    const { manifests } = formats.statement.decode(await readData(store, job, 'statement'))
+    const hasAnswered =
+      records.get(job)?.hasSource && manifests.some(({ site }) => site === member || isInvited(site))
+    const forbidden = new MheError('FORBIDDEN', `That result is not for ${member}.`)
+    if (session.points(member).length === 0 || !(hasAnswered || manifests.every(({ parent }) => parent)))
+      throw forbidden
+    const slots = await readData(store, job, `opened/${index}`)
+    if (session.version === 1) return slots
+    const signature = executor.signature(text)
+    if (signature.args.purpose !== purposeOf(manifests, index)) throw forbidden
+    return executor.getRecord(await executor.waitForCompleted(signature, { signal }))
+  })
+
+  fromMembers(services.set, async (_, body) =>
+    formats.inputSet.encode(await fixedSet(inbox, item.decode(body).job)),
+  )
+  fromMembers(services.witness, async (member, body) => {
+    await takeWitness(service, inbox, member, body)
+    advice.witnessesHeard++
+    changed.notify()
+    return EMPTY
+  })
+  fromOperator(
+    services.admit,
+    async (_, head) => {
+      const { id, manifests, maxBytes } = await invitations.admit(head)
+      const { site, visit } = at(manifests, 0)
+      return uploads.admission.encode({ job: id, site, number: visit?.number ?? 0, maxBytes })
+    },
+    MAX_HEAD_BYTES,
+  )
+  fromOperator(
+    services.handIn,
+    async (_, upload, signal) => {
+      const receipt = await invitations.handIn(upload, signal)
+      changed.notify()
+      return uploads.receipt.encode(receipt)
+    },
+    MAX_UPLOAD_BYTES,
+  )
+}
