@@ -8,6 +8,7 @@ export default defineConfig({
       'test/processes/**',
       'test/release/**',
       'test/attacks/**',
+      'test/clusters/**',
       'test/browser/**',
       'test/fuzz/**',
       'test/presets/**',

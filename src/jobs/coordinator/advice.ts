@@ -1,8 +1,8 @@
 // Why a job waits, and what to do about it. It follows from the job's record, and from what the nodes say of that job.
 import type { Executor } from '../../../executor/executor.js'
-import { printable, quote } from '../../../protocols/base/errors.js'
+import { listNames, printable, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { isInvited, listNames } from '../job.js'
+import { isInvited } from '../job.js'
 import type { CheckIn, JobProgress } from '../messages/progress.js'
 import { LINGER_MS, stands } from './answers.js'
 import type { Desk } from './desk.js'

@@ -3,9 +3,9 @@
 // replays that and goes on.
 import { scoped, sleep } from '../../../executor/common/waiting.js'
 import { throwIfAborted } from '../../../protocols/base/abort.js'
-import { MheError, printable } from '../../../protocols/base/errors.js'
+import { listNames, MheError, printable } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
-import { absentFrom, type Job, listNames, rosterOf } from '../job.js'
+import { absentFrom, type Job, rosterOf } from '../job.js'
 import type { Manifest } from '../messages/manifest.js'
 import { formats, services } from '../messages/messages.js'
 import type { JobProgress } from '../messages/progress.js'

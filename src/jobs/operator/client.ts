@@ -1,6 +1,6 @@
 // The operator's side: run a job, follow it, and fetch its result.
 import type { WaitOptions } from '../../../executor/executor.js'
-import { listNames, MheError, printable, reviveError } from '../../../protocols/base/errors.js'
+import { listNames, printable } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { Engine } from '../engine/engine.js'
 import { type Receipt, readManifests, uploads } from '../invited/upload.js'

@@ -60,7 +60,9 @@ export interface QuestionContext {
 }
 
 export class Question {
+  /** How the job stood when this site took it up, and how it stands now. */
   readonly announcement: Announcement
+  latest: Announcement
   state: 'considering' | 'asking' | 'following' | 'over' = 'considering'
   job: TableJob | undefined
   site: JobSite | undefined
@@ -76,6 +78,7 @@ export class Question {
 
   constructor(context: QuestionContext, announcement: Announcement) {
     this.announcement = announcement
+    this.latest = announcement
     this.#context = context
     this.#service = context.executor.service(SERVICE)
     this.#signal = AbortSignal.any([this.#stop.signal, this.#service.closed])

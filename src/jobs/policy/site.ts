@@ -184,8 +184,8 @@ export class PolicySite {
       if (this.#options.except?.includes(announcement.id)) continue
       const known = this.#questions.get(announcement.id)
       const isSame =
-        known?.announcement.attempt === announcement.attempt &&
-        known.announcement.state === announcement.state
+        known?.latest.attempt === announcement.attempt && known.latest.state === announcement.state
+      if (known) known.latest = announcement
       // One that is following a job to its end goes on to the result.
       if (isSame || (known?.state === 'following' && announcement.state === 'done')) continue
       known?.stop()
