@@ -81,7 +81,11 @@ export class Advice {
   /** Whether a member is offline, or has had the time to say that it has the job, and has not. */
   isAway(job: string, member: string, sinceMs: number): boolean {
     if (this.#presence.get(member)?.online === false) return true
-    return !this.#desk.answers.of(job, member) && Date.now() - sinceMs > SILENCE_MS
+    const { answers } = this.#desk
+    const word = answers.checkIns.of(member, job)
+    // A site stops checking in once the inputs are fixed, so a word from since it came online counts.
+    const hasJob = word && word.untilMs > (this.#presence.get(member)?.sinceMs ?? 0)
+    return !hasJob && !answers.of(job, member) && Date.now() - sinceMs > SILENCE_MS
   }
 
   /** What a site has answered, if that holds the job up. */

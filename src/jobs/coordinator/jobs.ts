@@ -17,6 +17,8 @@ import { readData } from './run.js'
 import { noticeFailure } from './supervise.js'
 
 const MAX_SUPERSEDED = 8
+/** A retention that ends after this is for good. */
+const LAST_DATE_MS = Date.UTC(9999, 0)
 
 export class Jobs {
   readonly #desk: Desk
@@ -100,10 +102,11 @@ export class Jobs {
     const progress = waiting ?? (own && advice.addTo(own, record.round?.id)) ?? rounds.unstarted(id)
     if (!record) return { progress, needsLeader: false }
     const isRunning = records.isRunning(record)
+    const expiresMs = expiryOf(this.#desk, record)
     return {
       progress,
       needsLeader: record.hasRounds && record.attempt !== undefined && !record.end && !isRunning,
-      expiresMs: isRunning ? undefined : expiryOf(this.#desk, record),
+      expiresMs: isRunning || expiresMs > LAST_DATE_MS ? undefined : expiresMs,
     }
   }
 

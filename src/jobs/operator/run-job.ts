@@ -164,7 +164,7 @@ async function lead(run: Attempt, job: Job): Promise<JobResult | undefined> {
 }
 
 const repeatNote = ({ expiresAt }: JobStatus, { timeMs = 0 }: JobProgress): string =>
-  `No site was asked: this is the stored result of ${new Date(timeMs).toISOString()}, which expires on ${expiresAt?.toISOString().slice(0, 10)}. For the sites' data of today, give the job a new name.`
+  `No site was asked: this is the stored result of ${new Date(timeMs).toISOString()}, which ${expiresAt ? `expires on ${expiresAt.toISOString().slice(0, 10)}` : 'is kept for good'}. For the sites' data of today, give the job a new name.`
 
 /**
  * Runs a job through a `CoordinatorClient`, or through what `serveJobs` returns, and gives the
