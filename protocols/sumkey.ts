@@ -32,6 +32,12 @@ export interface Transcript {
 export const writeTranscript = ({ descriptor, list, reveals }: Transcript): Uint8Array =>
   Writer.format('sum key', 1).bytes(descriptor.toBytes()).bytes(list).bytes(reveals).finish()
 
+export const isTranscript = (bytes: Uint8Array): boolean =>
+  new Writer()
+    .text('sum key')
+    .finish()
+    .every((byte, i) => bytes[i] === byte)
+
 export function readTranscript(bytes: Uint8Array): Transcript {
   const reader = Reader.format(bytes, 'sum key', 1)
   const descriptor = Descriptor.fromBytes(reader.bytes())

@@ -1,7 +1,7 @@
 // mhe init, recover and export.
 import { join } from 'node:path'
 import { MheError, printable } from '../../../protocols/base/errors.js'
-import { type Card, checkNodeId } from '../../../protocols/session/identity.js'
+import { type Card, checkNodeId, versionOfCard } from '../../../protocols/session/identity.js'
 import { createHome, hasHome, openHome, upgradeCard } from '../../home/home.js'
 import { identityFromWords, idFromWords } from '../../home/words.js'
 import { loadSession } from '../../nodes/session-files.js'
@@ -59,7 +59,7 @@ export async function recover(
   await createHome(flags.home, {
     id,
     words,
-    version: session && !session.card(id).kemKey ? 1 : 2,
+    version: session ? versionOfCard(session.card(id)) : 2,
     password: await choosePassword(flags, signal),
   })
   await print(`Recovered ${id} in ${printable(flags.home)}.`)

@@ -1,4 +1,4 @@
-// mhe session create and show.
+// mhe session create, upgrade and show.
 import { basename, resolve } from 'node:path'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { bitLength } from '../../../protocols/base/modular.js'
@@ -111,6 +111,33 @@ export async function create(
       `The key stays, so ${follows.session.threshold} members of the session before can still decrypt together, whatever the new threshold. To end that, add --fresh-key.`,
     )
   say(`Wrote ${flags.out}. Send it to every member, and compare the fingerprint by another channel.`)
+}
+
+/** Cards of version 3 have the keys of version 2, so no home has to change and no card to be sent. */
+export async function upgrade(
+  path: string,
+  flags: Pick<CreateFlags, 'out' | 'freshKey' | 'force'>,
+): Promise<void> {
+  const old = await loadSession(path)
+  if (old.version === 3) throw new MheError('INVALID_SESSION', 'This session is of version 3 already.')
+  const lacks = shortcomings(old)
+  if (lacks) throw new MheError('INVALID_SESSION', lacks)
+  const marked = <T extends Card>(card: T): T => ({ ...card, version: 3 })
+  const session = new Session({
+    coordinator: marked(old.coordinator),
+    members: old.members.map(marked),
+    addresses: old.addresses,
+    threshold: old.threshold,
+    follows: { session: old, key: flags.freshKey ? 'fresh' : 'same' },
+  })
+  await writeOutput(flags.out, formatSession(session), { keepsExisting: !flags.force })
+  await print(describe(session))
+  say(`Wrote ${flags.out}. Send it to every member, and compare the fingerprint by another channel.`)
+  say(
+    flags.freshKey
+      ? 'Then restart every node on it. Stored ciphertexts stay under the old key until CKS moves them.'
+      : 'Then restart every node on it, the members with --allow-reshare. The key and its ciphertexts stay valid.',
+  )
 }
 
 export async function show(

@@ -1,7 +1,9 @@
 // mhe verify.
 import { printable } from '../../../protocols/base/errors.js'
 import { verifyRecord } from '../../../protocols/round/record.js'
+import { acceptSumKey, type SumKey } from '../../../protocols/round/sum-key.js'
 import { toSealVersion } from '../../../protocols/seal/version.js'
+import { isTranscript } from '../../../protocols/sumkey.js'
 import { loadSession } from '../../nodes/session-files.js'
 import { readBytesFile } from '../../tables/files/disk.js'
 import { loadProtocols } from '../common/protocols.js'
@@ -17,10 +19,24 @@ interface Flags {
   readonly json?: boolean
 }
 
+async function reportSumKey(
+  path: string,
+  { id, dealers, generation }: SumKey,
+  { json }: Flags,
+): Promise<void> {
+  if (json)
+    await printJson({ signature: 'SUMKEY', descriptor: id, participants: dealers, key: null, generation })
+  else
+    await print(
+      printable(`${path} is the sum key ${id}, which ${dealers.join(', ')} have committed to and proved.`),
+    )
+}
+
 export async function verify(path: string, flags: Flags): Promise<void> {
   const { sealVersion, record: recordPath = `${path}.record` } = flags
   const session = await loadSession(flags.session)
   const output = await readBytesFile(path, { maxBytes: MAX_BYTES, what: 'output file' })
+  if (isTranscript(output)) return reportSumKey(path, await acceptSumKey(session, output), flags)
   const record = await readBytesFile(recordPath, { maxBytes: MAX_BYTES, what: 'record' })
   const isSame = (bytes: Uint8Array): boolean =>
     Buffer.compare(output, sealVersion ? toSealVersion(bytes, sealVersion, session.parameters) : bytes) === 0

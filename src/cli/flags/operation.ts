@@ -8,7 +8,10 @@ export function addRun(program: Command, signal: AbortSignal): void {
     .operatorOptions(program.command('run'))
     .summary('make a key, decrypt, or run another protocol')
     .description('Asks the running coordinator for a signature. Asking again gives the same result.')
-    .argument('<signature>', 'SKG, CKG, RKG, RTG, DEC, PCKS, REFRESH, RESHARE or CKS; @FILE gives bytes')
+    .argument(
+      '<signature>',
+      'SKG, CKG, RKG, RTG, DEC, PCKS, REFRESH, RESHARE, CKS or SUMKEY; @FILE gives bytes',
+    )
     .option('--out <file>', "where the output goes, in SEAL's format; - is standard output", option.nonEmpty)
     .addOption(option.sealVersion())
     .option('--timeout <time>', 'give up after this long (default: 60s for each wait)', option.durationMs)

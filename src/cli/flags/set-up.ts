@@ -18,7 +18,7 @@ export function addSetUp(program: Command, signal: AbortSignal): void {
 export function addSessions(program: Command, signal: AbortSignal): void {
   const session = program
     .command('session')
-    .description('create or show a session file')
+    .description('create, upgrade or show a session file')
     .addHelpText('after', examples('mhe session create --help', 'mhe session show session.json'))
 
   session
@@ -56,6 +56,19 @@ export function addSessions(program: Command, signal: AbortSignal): void {
       ),
     )
     .action(async (cards, flags) => (await import('../commands/session.js')).create(cards, flags, signal))
+
+  session
+    .command('upgrade')
+    .summary('move a session of version 2 up to version 3')
+    .description(
+      'Makes a session of version 3 that follows this one, with the same nodes, threshold and key.',
+    )
+    .argument('<file>', 'the session file')
+    .requiredOption('--out <file>', 'the new session file', option.nonEmpty)
+    .option('--fresh-key', 'start a new general key, and move ciphertexts to it with CKS')
+    .option('--force', 'replace the file at --out')
+    .addHelpText('after', examples('mhe session upgrade session.json --out next.json'))
+    .action(async (file, flags) => (await import('../commands/session.js')).upgrade(file, flags))
 
   session
     .command('show')

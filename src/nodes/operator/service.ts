@@ -1,9 +1,10 @@
 // The coordinator's side of `mhe run` and `mhe status`.
 import type { Executor } from '../../../executor/executor.js'
+import { sumKeysOf } from '../../../executor/sum-keys.js'
 import { abortable, onAbort } from '../../../protocols/base/abort.js'
 import { MheError } from '../../../protocols/base/errors.js'
 import { toBase64 } from '../../../protocols/base/platform.js'
-import { keySignature, receiverOf } from '../../../protocols/registry.js'
+import { keySignature, receiverOf, sumKeySignature } from '../../../protocols/registry.js'
 import { formats, MAX_RUN_BYTES, services } from './messages.js'
 
 /** Requests outlive their links, so the number of links does not bound them. */
@@ -35,8 +36,11 @@ export function serveOperator(executor: Executor, leader: string): void {
     const cancel = new AbortController()
     const reply = executor
       .submit({ type, args }, { signal: cancel.signal, deadlineMs })
-      .then(({ descriptor, output, report }) => {
+      .then(async ({ descriptor, output: made, report }) => {
         const { id, participants } = descriptor
+        // The public part of the sum key is the transcript that its dealing builds on.
+        const isSumKey = descriptor.signature.equals(sumKeySignature)
+        const output = isSumKey ? await sumKeysOf(service).transcript(id, cancel.signal) : made
         const receiver = receiverOf(definition, descriptor.signature)
         const kind = { hasOutput: output !== undefined, isPublic: definition.kind === 'setup' }
         return formats.reply.encode(
