@@ -115,6 +115,7 @@ export async function maximize(
     const factor = Math.min(stretch, radius / norm(step))
     const length = factor * norm(step)
     const beta = state.beta.map((each, j) => each + factor * at(step, j))
+    // Coefficients this long give some row a linear predictor of about ±500.
     isFarOut ||= norm(beta) > 500 * Math.max(1, rootCount / 6)
     const point = { beta, axes: state.axes }
     const trial = await openDerivatives(pool, `iteration ${iterations}`, likelihood, point)
@@ -146,7 +147,8 @@ export async function maximize(
     // The share of the information along the last step that is left after it.
     const kept = dot(taken, symmetricTimes(trial.information, taken)) / dot(taken, taken)
     // Far out, a far row's linear predictor has too few digits for steps to get short, so they count in standard errors.
-    if (isFarOut ? gain < 1e-12 && factor === 1 && !(Math.abs(kept - 1) > 1e-3) : norm(next) < LAST_STEP) {
+    const isSettled = gain < LAST_STEP * LAST_STEP && factor === 1 && !(Math.abs(kept - 1) > 1e-3)
+    if (isFarOut ? isSettled : norm(next) < LAST_STEP) {
       const direction = lostInRounding(state, Math.min(1, start.weight), rootCount, magnification)
       if (direction) return { kind: 'some separated', direction }
       const last = beta.map((each, j) => each + at(next, j))
@@ -157,6 +159,7 @@ export async function maximize(
     isFarOut ||= isFlat
     // Far out, a step may be as long as it likes while it stays within a few standard errors.
     if (isFarOut) radius = Math.max(radius, norm(next) * Math.min(1, 3 / Math.sqrt(gain)))
+    // A probe is due where information is still draining away, and so long a step can lose little.
     if (isFlat && kept < 0.6 && gain < 1e-3) {
       heading = gradient
       stretch = PROBE

@@ -1,5 +1,7 @@
 // The figures are from R 4, by glm and by coxph with strata, with tight tolerances.
 import { describe, expect, test } from 'vitest'
+import { plainPool } from '../../../src/analyses/define/plain-pool.js'
+import { openDerivatives } from '../../../src/analyses/regression/derivatives.js'
 import { deal, on, range, sample, twoByTwo, withFarRow } from './made-up.js'
 import { close, regress } from './support.js'
 
@@ -77,3 +79,17 @@ test.each([
 ])('a far row does not hide the separation of %s', async (_, rows, message) => {
   await expect(regress('x,y', deal(rows), on('logistic'))).rejects.toThrow(message)
 })
+
+test.each([1e30, Number.POSITIVE_INFINITY, Number.NaN])(
+  'a site whose gradient is %d gives the largest deviance, and does not stop',
+  async (gradient) => {
+    const derivatives = async (site) => ({ deviance: 1, gradient: [site], information: [1] })
+    const likelihood = { count: 2, outcomes: 1, derivatives }
+    const point = { beta: [0], axes: [[1]] }
+    expect(await openDerivatives(plainPool([3, gradient], 0), 'step', likelihood, point)).toEqual({
+      deviance: 2 ** 40 + 1,
+      gradient: [3],
+      information: [[1]],
+    })
+  },
+)
