@@ -33,7 +33,7 @@ test('a policy has safe defaults, and paths relative to itself', async () => {
     ask: false,
   })
   expect(describePolicy(policy, session).join(' ')).toMatch(
-    /at least 3 sites.*from 1 to 4.*trusts the operator not to subtract/,
+    /at least 3 sites.*from 1 to 4.*not hide every person or site.*trusts the operator not to subtract.*can take the key/,
   )
   expect(await load(`${plain}min_rows: 10\nASK: yes`)).toMatchObject({ minRows: 10, ask: true })
 })

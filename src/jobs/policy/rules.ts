@@ -96,7 +96,7 @@ export function describePolicy(policy: Policy, session: Session): string[] {
       ({ name, columns }) => `Of the table ${quote(name)}, a job may read or filter on ${quoteAll(columns)}.`,
     ),
     minRows > 1
-      ? `Cells of 1 to ${minRows - 1} pooled rows are withheld from results${cellless.length > 0 ? `, except in ${listNames(cellless)}` : ''}. That does not hide every person or site: a search for quantiles opens small counts, so does the sum of a column of 0 and 1, a filter for one person shows that person, and a Cox model on a few rows shows each site's own.`
+      ? `In a result, cells with a pooled count from 1 to ${minRows - 1} are withheld${cellless.length > 0 ? `, except in ${listNames(cellless)}` : ''}. That does not hide every person or site: a search for quantiles opens small counts, so does the sum of a column of 0 and 1, a filter for one person shows that person, and a Cox model on a few rows shows each site's own.`
       : 'No small counts are withheld, so a result can show a single row.',
     ask
       ? 'Each job waits until "mhe approve" has shown what it reveals, and got a yes.'
