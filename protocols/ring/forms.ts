@@ -5,7 +5,7 @@
 // to hold rᵢ₊ₖ, so it is uniform given those before. Modulo a prime q, all K vanish with probability q^−K.
 import { isPrime } from '../base/platform.js'
 import type { Row } from './basis.js'
-import { Evaluator, type Sink } from './evaluator.js'
+import { Calculator, type Sink } from './calculator.js'
 import type { Poly } from './poly.js'
 import type { Prg } from './prg.js'
 import { sampleUniform } from './samplers.js'
@@ -47,9 +47,9 @@ export function applyForms(polys: readonly Poly[], prg: Prg): Uint8Array[] {
       }
       return { sink: { node: poly.expression, basis, overwrites: [], take }, values }
     })
-    const evaluator = new Evaluator(scratch)
-    evaluator.prepare(found.map(({ sink }) => sink.node))
-    evaluator.run(found.map(({ sink }) => sink))
+    const calculator = new Calculator(scratch)
+    calculator.prepare(found.map(({ sink }) => sink.node))
+    calculator.run(found.map(({ sink }) => sink))
     return found.map(({ values }) => values)
   })
 }

@@ -1,7 +1,7 @@
 // Polynomials to and from memory that JavaScript owns.
 import { MheError } from '../base/errors.js'
 import type { Basis } from './basis.js'
-import { Evaluator, readRow, type Sink } from './evaluator.js'
+import { Calculator, readRow, type Sink } from './calculator.js'
 import type { Node, Stored } from './expression.js'
 import { selectKernel } from './kernel.js'
 import { Scratch } from './scratch.js'
@@ -25,9 +25,9 @@ export function checkRange(stored: Stored): void {
 
 export function magnitude(node: Node, basis: Basis): number {
   return Scratch.use(basis.degree, (scratch) => {
-    const evaluator = new Evaluator(scratch)
-    evaluator.prepare([node])
-    return evaluator.centre(node, basis).magnitude
+    const calculator = new Calculator(scratch)
+    calculator.prepare([node])
+    return calculator.centre(node, basis).magnitude
   })
 }
 
@@ -42,8 +42,8 @@ const coincides = (a: Stored, b: Stored): boolean =>
 export function store(outputs: readonly Output[]): void {
   const degree = outputs.reduce((largest, { basis }) => Math.max(largest, basis.degree), 0)
   Scratch.use(degree, (scratch) => {
-    const evaluator = new Evaluator(scratch)
-    const inputs = evaluator
+    const calculator = new Calculator(scratch)
+    const inputs = calculator
       .prepare(outputs.map(({ node }) => node))
       .flatMap((node) => (node.operation.kind === 'stored' ? [{ node, stored: node.operation }] : []))
     const copies: [from: Uint8Array, to: Uint8Array][] = []
@@ -70,7 +70,7 @@ export function store(outputs: readonly Output[]): void {
     })
 
     try {
-      evaluator.run(sinks)
+      calculator.run(sinks)
       for (const [from, to] of copies) to.set(from)
     } finally {
       for (const [from] of copies) from.fill(0)

@@ -13,8 +13,8 @@ import type { Slots } from '../circuits/program.js'
 import { inputScale, scaleAt, toDouble } from '../circuits/scales.js'
 import type { Constant } from '../circuits/trace.js'
 import { type Bounds, Budget, type Build } from './budget.js'
+import { Dispatcher } from './dispatcher.js'
 import { type Contents, Encrypted } from './encrypted.js'
-import { Engine } from './engine.js'
 import { isCoordinator, serveKeys } from './service.js'
 import { type EncryptOptions, negated, sizeFor, sizeOf, toNumber, toScalars, toSigned } from './values.js'
 
@@ -43,7 +43,7 @@ export class Evaluator {
   readonly #executor: Executor
   readonly #parameters: Parameters
   readonly #budget: Budget
-  readonly #engine: Engine
+  readonly #dispatcher: Dispatcher
 
   /** @internal */
   constructor(executor: Executor) {
@@ -51,7 +51,7 @@ export class Evaluator {
     this.#executor = executor
     this.#parameters = executor.session.parameters
     this.#budget = new Budget(executor.session)
-    this.#engine = new Engine(executor)
+    this.#dispatcher = new Dispatcher(executor)
   }
 
   /** The slots after the values are zero. */
@@ -62,7 +62,7 @@ export class Evaluator {
     const slots = toScalars(parameters, values, size, parameters.scheme === 'ckks' ? this.slots : 0)
     try {
       const message = parameters.scheme === 'ckks' ? slots : toResidues(parameters, slots)
-      return this.#wrap(await this.#engine.encrypt(message), bounds)
+      return this.#wrap(await this.#dispatcher.encrypt(message), bounds)
     } finally {
       slots.fill(0)
     }
@@ -162,7 +162,7 @@ export class Evaluator {
     if (bigint && scheme === 'ckks') invalidArgument('CKKS gives approximate numbers. Leave "bigint" out.')
     const args = this.#release('decrypt', a)
     const { output } = await this.#executor.runSignature({ type: 'DEC', args }, options)
-    const slots = await this.#engine.decode(output)
+    const slots = await this.#dispatcher.decode(output)
     if (slots instanceof Float64Array) return Array.from(slots)
     const integers = toSigned(slots, plainModulus)
     return bigint ? integers : integers.map(toNumber)
@@ -187,7 +187,7 @@ export class Evaluator {
       builder.multiplyPlain(at(steps, 0), () => [1], size / ratio, ratio),
     )
     this.#budget.check('A refresh', mended)
-    const result = await this.#engine.compute(root, [{ saved, bounds }], (operation) =>
+    const result = await this.#dispatcher.compute(root, [{ saved, bounds }], (operation) =>
       operation.op === 'multiplyPlain'
         ? { op: operation.op, slots: 1, scale: ((operation.scale ?? 0n) * top) / old }
         : operation,
@@ -242,7 +242,7 @@ export class Evaluator {
       build,
     )
     this.#budget.check(what, bounds)
-    return this.#wrap(await this.#engine.compute(root, operands), bounds)
+    return this.#wrap(await this.#dispatcher.compute(root, operands), bounds)
   }
 
   /** The arguments of a protocol that floods. */

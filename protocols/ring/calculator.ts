@@ -140,7 +140,7 @@ function reduce({ kernel, row }: Pass, out: number, digits: Digits): void {
     kernel.addDigits(out, plane, mod(weight, row.modulus), i > 0)
 }
 
-export class Evaluator {
+export class Calculator {
   readonly #scratch: Scratch
   // What all rows share: samples by their node, lifts by their source, and tables by degree.
   readonly #samples = new Map<Node, Digits>()

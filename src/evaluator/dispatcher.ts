@@ -31,7 +31,7 @@ let running = 0
 const TURN_MS = 20
 let lastTurn = 0
 
-export class Engine {
+export class Dispatcher {
   readonly #parameters: Parameters
   readonly #keys: Keys
   readonly #cost: number
