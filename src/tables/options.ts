@@ -1,4 +1,5 @@
 // What a site may say about its own table. None of it is part of a job's id.
+import { sortedEntries } from '../../protocols/base/bytes.js'
 import { MheError, quote } from '../../protocols/base/errors.js'
 import type { DecimalMark } from './cells/numbers.js'
 
@@ -33,6 +34,10 @@ export interface TableOptions extends FormatOptions {
   /** Go on although a column has none of the job's categories, or no value of the kind that it filters on. */
   readonly allowNoMatch?: boolean
 }
+
+/** What a source's digest covers of them. Sites have pinned such digests, so this text must never change. */
+export const describeOptions = ({ signal: _, ...options }: TableOptions): string =>
+  JSON.stringify(sortedEntries(options).filter(([, value]) => value !== undefined))
 
 export function checkOptions({ decimal, totals, codes, percent, blanks, headerRow }: TableOptions): void {
   const check = (what: string, value: unknown, choices: readonly string[]): void => {

@@ -1,5 +1,4 @@
 // Runs an analysis on plain rows, with no keys and no network.
-import { stringify } from 'csv-stringify/sync'
 import { MheError } from '../../protocols/base/errors.js'
 import type { Analysis } from '../analyses/define/analysis.js'
 import { plainPool } from '../analyses/define/plain-pool.js'
@@ -9,6 +8,7 @@ import type { Result } from '../analyses/result/result.js'
 import { linesOf } from '../analyses/result/text.js'
 import { parseJob, type TableJob } from '../jobs/file.js'
 import { fileSource } from '../tables/files/source.js'
+import { memorySource } from '../tables/memory.js'
 import type { TableOptions } from '../tables/options.js'
 import type { Source } from '../tables/source.js'
 
@@ -28,11 +28,11 @@ export interface PlainRun {
 }
 
 function sourceOf(site: PlainSite, name: string, job: TableJob, options: TableOptions): Source {
-  const rows = typeof site === 'string' ? [] : [...site]
-  const columns = [...new Set(rows.length > 0 ? rows.flatMap(Object.keys) : job.columns)]
-  const text =
-    typeof site === 'string' ? site : stringify(rows, { header: true, columns, quoted_empty: true })
-  const bytes = new TextEncoder().encode(text)
+  if (typeof site !== 'string') {
+    const columns = new Set(site.length > 0 ? site.flatMap(Object.keys) : job.columns)
+    return memorySource(name, [...columns], site, options)
+  }
+  const bytes = new TextEncoder().encode(site)
   async function* pieces(start?: number, end?: number): AsyncGenerator<Uint8Array> {
     yield bytes.subarray(start, end)
   }

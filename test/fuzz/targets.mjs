@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
+import { duration, tableFromArrays, tableToIPC, timestamp } from '@uwdata/flechette'
 import { strToU8, zipSync } from 'fflate'
 import { parquetWriteBuffer } from 'hyparquet-writer'
 import * as mhe from 'mhe-executor'
@@ -43,12 +44,17 @@ const WORKBOOK = [
   ['xl/sharedStrings.xml', '<sst><si><t>unit</t></si><si><r><t>fee</t></r></si><si><t>a</t></si></sst>'],
   [
     'xl/styles.xml',
-    '<styleSheet><numFmts><numFmt numFmtId="164" formatCode="0.00"/></numFmts><cellXfs><xf numFmtId="14"/><xf numFmtId="164"/></cellXfs></styleSheet>',
+    '<styleSheet><numFmts><numFmt numFmtId="164" formatCode="[&lt;=99]00.0;000\\-0"/></numFmts><cellXfs><xf numFmtId="14"/><xf numFmtId="164"/></cellXfs></styleSheet>',
   ],
   [
     'xl/worksheets/1.xml',
-    '<worksheet><sheetData><row r="1"><c r="A1" t="s"><v>0</v></c><c r="B1" t="s"><v>1</v></c></row><row r="2"><c r="A2" t="s"><v>2</v></c><c r="B2" s="1"><v>1.5</v></c></row><row r="3"><c r="B3" s="1"><f>B2+1</f><v>2.5</v></c></row></sheetData><mergeCells><mergeCell ref="A2:A3"/></mergeCells></worksheet>',
+    '<worksheet><sheetData><row r="1"><c r="A1" t="s"><v>0</v></c><c r="B1" t="s"><v>1</v></c></row><row r="2"><c r="A2" t="s"><v>2</v></c><c r="B2" s="1"><v>1.5</v></c></row><row r="3"><c r="B3" s="1"><f>B2+1</f><v>2.5</v></c></row><row r="4"><c r="B4"><f t="shared" si="0">SUM(B2:B3)</f><v>4</v></c></row></sheetData><mergeCells><mergeCell ref="A2:A3"/><mergeCell ref="B1:C1"/></mergeCells></worksheet>',
   ],
+  [
+    'xl/worksheets/_rels/1.xml.rels',
+    `<Relationships><Relationship Id="t" Type="${KINDS}/table" Target="../tables/1.xml"/></Relationships>`,
+  ],
+  ['xl/tables/1.xml', '<table ref="A1:B4" totalsRowCount="1"/>'],
 ]
 const PARTS = WORKBOOK.map(([, xml]) => xml).join('|')
 const zipped = (parts) =>
@@ -88,7 +94,7 @@ async function survey() {
 export const targets = {
   csv: () => [CSV, table],
   'csv bytes': () => [Buffer.from(`\ufeff${CSV}`, 'utf16le'), table],
-  gzip: () => [gzipSync(CSV), table],
+  gzip: () => [Buffer.concat([gzipSync(CSV), gzipSync('\n;;checked\n'), Buffer.alloc(4)]), table],
   'xlsx archive': () => [zipped(PARTS), table],
   'xlsx parts': () => [PARTS, (parts) => table(zipped(parts))],
   parquet() {
@@ -97,6 +103,20 @@ export const targets = {
       { name: 'fee', data: [1.5, 2, null, 4], type: 'DOUBLE' },
     ]
     return [new Uint8Array(parquetWriteBuffer({ columnData })), table]
+  },
+  'Arrow schema in Parquet'() {
+    const columnData = [
+      { name: 'unit', data: [0n, 3600n], type: 'INT64' },
+      { name: 'fee', data: [86_400n, null], type: 'INT64' },
+    ]
+    const types = { unit: timestamp(0, 'Europe/Berlin'), fee: duration(0) }
+    const schema = tableToIPC(tableFromArrays({ unit: [], fee: [] }, { types }), { format: 'stream' })
+    const parse = onFile((path) => parseJob(STATS).read(path, { allowNoMatch: true }))
+    const withSchema = (bytes) => {
+      const kvMetadata = [{ key: 'ARROW:schema', value: Buffer.from(bytes).toString('base64') }]
+      return parse(new Uint8Array(parquetWriteBuffer({ columnData, kvMetadata })))
+    }
+    return [schema, withSchema]
   },
   names: () => ['email,name\na@example.org,"Acme, Inc."\nb@example.org,Bolt\n', onFile(readNames)],
   ...Object.fromEntries(Object.entries(JOBS).map(([type, text]) => [`${type} job`, () => [text, parseJob]])),

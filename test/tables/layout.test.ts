@@ -59,8 +59,20 @@ describe.each([
     const found = await messageOf(staff + foot)
     expect(found).toMatch(message)
     expect(found).not.toMatch(/--missing/)
-    expect(await pays(staff + foot, { totals: 'skip' })).toEqual(all)
+    const { values, warnings } = await read(staff + foot, { totals: 'skip' })
+    expect(values.flat()).toEqual(all)
+    expect(warnings).toEqual([expect.stringMatching(/taken to end above this row/)])
   })
+
+  test.each(['name,pay/Ann,10/Bob,20/Cy,30/Total,60', 'name,pay/Ann,10/Bob,20/Cy,30/Total,65'])(
+    'the advice for the doubtful total in %s covers the row under it',
+    async (start) => {
+      const table = `${start}/Headcount,3`
+      expect(await messageOf(table)).toMatch(/"Total" may be a total.*under the table.*--totals 5,6\.$/)
+      expect(await pays(table, { totals: [5, 6] })).toEqual([10, 20, 30])
+      expect((await read(table, { totals: 'skip' })).warnings[0]).toMatch(/under this total count as records/)
+    },
+  )
 
   test('the advice for records under a total keeps the total out', async () => {
     expect(await pays(`${staff}/Total,1815/Eve,400`, { totals: [6] })).toEqual([...all, 400])

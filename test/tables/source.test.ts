@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { fileSource } from '../../src/tables/files/source.js'
-import { Filter, planOf } from '../../src/tables/filter.js'
+import { memorySource } from '../../src/tables/memory.js'
+import { readTable } from '../../src/tables/read.js'
 import { withDigest } from '../../src/tables/source.js'
-import { readRows as readTyped } from '../../src/tables/typing/rows.js'
 import { readRows } from './rows.js'
 import { scratch } from './scratch.js'
 
@@ -23,30 +23,19 @@ test('a source that changes while it is read gives no digest', async () => {
   )
 })
 
-test('a source that is no file is typed and filtered alike, and none of its rows is taken for a total', async () => {
-  const names = ['unit', 'fee']
-  const lines = [
-    ['a', '110'],
-    ['b', '27'],
-    ['c', '35'],
-    ['Total', '172'],
-  ]
-  const grid = {
-    name: 'the ledger',
-    unit: 'row',
-    header: { cells: names, line: 0, lastLine: 0 },
-    names,
-    notes: [],
-    batches: () => [lines.map((cells, i) => ({ cells, line: i + 1, lastLine: i + 1 }))],
-  }
-  const source = { name: grid.name, options: {}, open: async () => grid }
-  const plan = planOf({
+test('rows in memory are typed and filtered alike, and none of them is taken for a total', async () => {
+  const fees = { a: 110.125, b: 27, c: '35.000', Total: 172.125 }
+  const rows = Object.entries(fees).map(([unit, fee]) => ({ unit, fee }))
+  const source = memorySource('the ledger', ['unit', 'fee'], [{ unit: 'none' }, ...rows])
+  const query = {
     columns: [{ name: 'unit', type: 'text' }],
     where: [['fee', { min: { digits: 100n, scale: 0 } }]],
-  })
+  }
   const units = []
-  await readTyped(source, plan.schema, () => new Filter(plan, { add: ([unit]) => void units.push(unit) }))
+  await readTable(source, query, () => ({ add: ([unit]) => void units.push(unit) }))
   expect(units).toEqual(['a', 'Total'])
+  const digests = [source, memorySource('the ledger', ['unit', 'fee'], rows)].map((each) => each.digest())
+  expect(await digests[0]).not.toEqual(await digests[1])
 })
 
 const dates = (...cells) =>

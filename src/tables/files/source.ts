@@ -1,9 +1,9 @@
 // A file as a source. Its format is known by its first bytes, and a format's libraries load only when it is met.
-import { sortedEntries, utf8 } from '../../../protocols/base/bytes.js'
+import { utf8 } from '../../../protocols/base/bytes.js'
 import { printable } from '../../../protocols/base/errors.js'
 import { startSha256 } from '../../../protocols/base/platform.js'
 import { checkCancelled } from '../errors.js'
-import type { TableOptions } from '../options.js'
+import { describeOptions, type TableOptions } from '../options.js'
 import type { Grid, Source } from '../source.js'
 import { openCsv } from './csv/csv.js'
 import { readGzip } from './csv/gzip.js'
@@ -32,9 +32,9 @@ async function openGrid(file: DataFile, wanted: readonly string[], options: Tabl
 }
 
 /** Sites have pinned these digests in their ledgers, so the bytes that go into one must never change. */
-async function digestOf(file: DataFile, { signal: _, ...options }: TableOptions): Promise<Uint8Array> {
+async function digestOf(file: DataFile, options: TableOptions): Promise<Uint8Array> {
   const digest = startSha256()
-  digest.update(utf8(JSON.stringify(sortedEntries(options).filter(([, value]) => value !== undefined))))
+  digest.update(utf8(describeOptions(options)))
   for await (const piece of file.pieces()) digest.update(piece)
   return digest.digest()
 }

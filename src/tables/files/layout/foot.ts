@@ -3,9 +3,10 @@ import { isNumber } from '../../cells/numbers.js'
 import type { Reading, Row } from '../../source.js'
 
 /** A foot has at most this many rows, beside its totals. */
-const MAX_FOOT_ROWS = 12
+export const MAX_FOOT_ROWS = 12
 /** The last rows are kept: the foot, and records to compare it with. */
-const ROWS_KEPT = 200
+const ROWS_KEPT = 64
+const COLUMNS_KEPT = 1000
 
 /** p17 and p203 have one shape. */
 const shapeOf = (text: string): string => text.replace(/\d+/g, '0')
@@ -29,12 +30,13 @@ export class FootFinder {
   }
 
   add(row: Row): void {
-    if (this.#rows.push(row) === 2 * ROWS_KEPT) this.#rows = this.#rows.slice(ROWS_KEPT)
+    const kept = row.cells.length > COLUMNS_KEPT ? { ...row, cells: row.cells.slice(0, COLUMNS_KEPT) } : row
+    if (this.#rows.push(kept) === 2 * ROWS_KEPT) this.#rows = this.#rows.slice(ROWS_KEPT)
   }
 
-  /** The last row that is none of the totals. */
-  lastLineBeside(totals: ReadonlySet<number>): number {
-    return this.#rows.findLast(({ line }) => !totals.has(line))?.line ?? 0
+  /** The lines of the last rows that stand under this one, and are none of the totals. */
+  linesUnder(line: number, totals: ReadonlySet<number>): number[] {
+    return this.#rows.flatMap((row) => (row.line > line && !totals.has(row.line) ? [row.line] : []))
   }
 
   /** The first line of the foot, if there is one that starts under the line `after`. */

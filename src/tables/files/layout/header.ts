@@ -9,6 +9,10 @@ import type { Row } from '../../source.js'
 /** The header is among this many first lines. */
 export const HEAD_LINES = 200
 
+/** This much of what stands under a row shows whether it is a header. */
+const ROWS_COMPARED = 50
+const COLUMNS_COMPARED = 1000
+
 /** The number of cells up to the last that is not empty. */
 export const extent = ({ cells }: Row): number => cells.findLastIndex((cell) => cell.trim() !== '') + 1
 
@@ -67,11 +71,14 @@ export function headerAt(row: Row, wanted: readonly string[]): Header {
 
 /** Whether a row has a word over a column of numbers, as only a header has. */
 function headsNumbers(row: Row, rows: readonly Row[]): boolean {
-  const below = rows.filter(({ line }) => line > row.line)
+  const below = rows.filter(({ line }) => line > row.line).slice(0, ROWS_COMPARED)
   const isWord = (cell: string): boolean => !isMissingText(cell.trim()) && !isNumber(cell.trim())
   const hasMostlyNumbers = (column: number): boolean =>
     2 * below.filter(({ cells }) => isNumber(cells[column]?.trim() ?? '')).length > below.length
-  return !hasValues(row) && row.cells.some((cell, column) => isWord(cell) && hasMostlyNumbers(column))
+  return (
+    !hasValues(row) &&
+    row.cells.slice(0, COLUMNS_COMPARED).some((cell, column) => isWord(cell) && hasMostlyNumbers(column))
+  )
 }
 
 /** The row with the most of the `wanted` names, or else the one that looks like a header. */

@@ -1,12 +1,12 @@
 // Tells the records from the other rows of a table that is laid out for people: its units, its totals, and
 // what stands under it. The first pass finds them, and the next leaves them out.
-import { type MheError, quote } from '../../../../protocols/base/errors.js'
+import { at, type MheError, quote } from '../../../../protocols/base/errors.js'
 import { isNumber } from '../../cells/numbers.js'
 import { invalidData, listSome } from '../../errors.js'
 import type { TableOptions } from '../../options.js'
 import { note, type Remark, warning } from '../../remarks.js'
 import { type Failure, type Grid, placeIn, type Reading, type Row, type Sieve } from '../../source.js'
-import { FootFinder } from './foot.js'
+import { FootFinder, MAX_FOOT_ROWS } from './foot.js'
 import { filledCells } from './header.js'
 import { TotalsFinder } from './totals.js'
 import { isUnitsRow } from './units.js'
@@ -59,6 +59,7 @@ class Guesses implements Sieve {
   /** The last total that the file declares. */
   #lastDeclared: Row | undefined
   #hasRowsOutside = false
+  #hasSkippedFoot = false
   #end: End | undefined
 
   constructor(grid: Grid, reading: Reading, skipsDoubtful: boolean) {
@@ -98,8 +99,13 @@ class Guesses implements Sieve {
     }
     const isAlone = filledCells(row).length === 1 && (this.#grid.names.length > 1 || numbers.length > 0)
     if (read.length === 0 || (isAlone && read.every(isRemark))) return 'are notes under the table'
-    if (this.#skipsDoubtful) return 'stand under the table'
-    throw this.#doubtAbout(row, sign)
+    if (!this.#skipsDoubtful) throw this.#doubtAbout(row, sign)
+    if (!this.#hasSkippedFoot) {
+      const place = placeIn(this.#grid, row, at(read, 0))
+      this.remarks.push(warning(`${place}: the table is taken to end above this row, which follows ${sign}.`))
+    }
+    this.#hasSkippedFoot = true
+    return 'stand under the table'
   }
 
   #doubtAbout(row: Row, sign: string): MheError {
@@ -126,17 +132,32 @@ class Guesses implements Sieve {
     for (const { row } of sure) this.#totals.add(row.line)
     const [doubt] = this.#skipsDoubtful ? [] : doubtful
     if (doubt && failure && failure.line < doubt.row.line) throw failure.error
-    if (doubt) throw invalidData(this.#placeOf(doubt), doubtOf([...this.#totals], doubtful, this.#grid.unit))
+    const last = doubtful.at(-1)
+    // A total that is in doubt does not end the table.
+    const under = last && last.edge !== 'top' ? foot.linesUnder(last.row.line, this.#totals) : []
+    if (doubt) throw this.#doubtAboutTotals(doubtful, under)
     for (const { row } of doubtful) this.#totals.add(row.line)
 
     this.#end = this.#findEnd(sure.at(-1), doubtful, foot)
     const isAboveEnd = ({ row }: Suspect): boolean => row.line < (this.#end?.firstLineUnder ?? Infinity)
     for (const each of namesakes.filter(isAboveEnd))
       this.remarks.push(note(`${this.#placeOf(each)}: ${noteOf(each, [...this.#totals])}`))
-    const last = doubtful.at(-1)
-    if (!this.#end && last?.coversRowsAbove && last.row.line < foot.lastLineBeside(this.#totals))
+    if (last && under.length > 0 && !this.#end)
       this.remarks.push(warning(`${this.#placeOf(last)}: the rows under this total count as records.`))
     return sure.length + doubtful.length > 0 || this.#hasRowsOutside || this.#end !== undefined
+  }
+
+  #doubtAboutTotals(doubtful: readonly Suspect[], linesUnder: readonly number[]): MheError {
+    const sure = [...this.#totals]
+    const all = [...sure, ...doubtful.map(({ row }) => row.line), ...linesUnder]
+    const mayBeFoot = linesUnder.length > 0 && linesUnder.length <= MAX_FOOT_ROWS
+    return invalidData(
+      this.#placeOf(at(doubtful, 0)),
+      doubtOf(sure, doubtful, this.#grid.unit) +
+        (mayBeFoot
+          ? ` If the rows after it stand under the table and are no records, give ${totalsFlag(all)}.`
+          : ''),
+    )
   }
 
   /** A table ends with the last total of the rows above it, or else at a blank row near its foot. */
@@ -145,7 +166,7 @@ class Guesses implements Sieve {
     const line = Math.max(declared?.line ?? 0, lastSure?.row.line ?? 0)
     const coversRowsAbove = line === declared?.line ? declared.role === 'total' : lastSure?.coversRowsAbove
     const isLast = !doubtful.some(({ row, label }) => row.line > line && label.kind === 'total')
-    if (coversRowsAbove && isLast && line < foot.lastLineBeside(this.#totals))
+    if (coversRowsAbove && isLast && foot.linesUnder(line, this.#totals).length > 0)
       return { firstLineUnder: line + 1, sign: `the total in ${this.#grid.unit} ${line}` }
     // In a table of one column, a blank row is a missing value.
     const first = this.#grid.names.filter(Boolean).length > 1 ? foot.find(this.#totals, line) : undefined

@@ -74,7 +74,7 @@ function mayBeStale(suspect: Suspect, edgeRows: number): boolean {
       hasGap ||
         (family.fits >= family.misfits && family.fits > 1) ||
         (family.fits === family.misfits && isLarge) ||
-        (isOnly && edge && isLarge) ||
+        (isOnly && (edge || isFirstCell) && isLarge) ||
         (isOnly && isFirstCell && (label.isPlain || (edge && !hasNumbers))),
     )
   if (!isOnly || edge !== 'bottom' || !isFirstCell) return false

@@ -30,10 +30,10 @@ export function lastLineOf({ rows, merges }: Cells, { row }: Header): number {
   const top = row.line - 1
   const starting = merges.filter((merge) => merge.top === top)
   const bottom = starting.reduce((lowest, merge) => Math.max(lowest, merge.bottom), top)
+  const isMerged = new Uint8Array(row.cells.length)
+  for (const { left, right } of starting) isMerged.fill(1, left, right + 1)
   const isRecord = (y: number): boolean =>
-    rows[y]?.cells.some(
-      (cell, x) => isNumber(cell) && !starting.some(({ left, right }) => x >= left && x <= right),
-    ) ?? false
+    rows[y]?.cells.some((cell, x) => isMerged[x] === 0 && isNumber(cell)) ?? false
   let last = top
   while (last < Math.min(bottom, rows.length - 1) && !isRecord(last + 1)) last++
   return last + 1

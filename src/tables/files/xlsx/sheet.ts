@@ -53,7 +53,8 @@ function readCell({ attributes, text: stored, formula }: RawCell, workbook: Work
   const { t: type, s: style } = attributes
   const text = stored ?? ''
   const isText = type === 'str' || type === 'inlineStr'
-  const lacksResult = text === '' ? stored === undefined || !isText : text === '0' && workbook.isUncalculated
+  const lacksResult =
+    text === '' ? stored === undefined || !isText : Number(text) === 0 && workbook.isUncalculated
   if (formula && lacksResult) return ['a formula without a result', 'uncalculated']
   if (text === '' || isText) return [unescaped(text)]
   if (type === 's') return [at(workbook.strings, Number(text))]
@@ -107,11 +108,13 @@ export function readSheet(workbook: Workbook, sheet: Sheet, file: string): Cells
   }
 
   function merge(range: Range): void {
-    const { top, left, bottom } = range
+    const { top, left, bottom, right } = range
     const { cells, origins, shown } = rows[top] ?? {}
     const text = cells?.[left]
     if (!text) return
     merges.push(range)
+    mergedCells += Math.max(Math.min(right, width) - left, 0) + 1
+    if (mergedCells > MAX_SHEET_CELLS) throw new Error('merged cells overlap')
     const origin = origins?.[left]
     const value: Value = [text, origin && origin !== 'number' ? origin : 'merged', shown?.[left]]
     for (let y = top + 1; y <= Math.min(bottom, rows.length - 1); y++) {
