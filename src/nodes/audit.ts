@@ -4,6 +4,7 @@ import { constants } from 'node:fs'
 import { chmod, copyFile, mkdtemp, readdir, rm, stat } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { Ledger, type LedgerEntry } from '../../executor/participant/ledger.js'
 import { scope } from '../../executor/store.js'
 import { MheError, printable } from '../../protocols/base/errors.js'
@@ -13,7 +14,8 @@ import { diskError, ifMissing } from '../stores/disk.js'
 import { LevelStore } from '../stores/level.js'
 import { sealed } from '../stores/sealed.js'
 
-const SNAPSHOT_TRIES = 5
+const SNAPSHOT_TRIES = 6
+const PAUSE_MS = 200
 const STORE_FILE = /^(COMMITS|CURRENT|MANIFEST-\d+|\d+\.(log|ldb))$/
 
 export interface AuditEntry extends LedgerEntry {
@@ -32,7 +34,10 @@ export async function readLedger({ storeDirectory, identity }: Home, only?: stri
     } catch (cause) {
       // A copy that was taken while a running node merged its files fails the store's own checks.
       if (JSON.stringify(await list()) === JSON.stringify(files)) throw cause
-      if (tries < SNAPSHOT_TRIES) continue
+      if (tries < SNAPSHOT_TRIES) {
+        await sleep(tries * PAUSE_MS)
+        continue
+      }
       const remedy = 'No copy of the running store could be read. Try again, or stop the participant first.'
       throw new MheError('IN_USE', `${remedy} (${MheError.from(cause).message})`, { cause })
     }

@@ -25,6 +25,7 @@ import { MheError, printable, quote } from '../../protocols/base/errors.js'
 import { release } from '../../protocols/base/platform.js'
 import { codeOf, diskError, ifMissing, makeDirectory, syncDirectory } from './disk.js'
 import { Pieces } from './pieces.js'
+import { Reclaimer } from './reclaim.js'
 import { type Batch, endOf, WriteQueue } from './write-queue.js'
 
 const FORMAT = 'embedded store'
@@ -47,6 +48,7 @@ const openDirectories = new Set<string>()
 export class LevelStore implements Store {
   readonly #directory: string
   readonly #db: Database
+  readonly #reclaimer: Reclaimer
   readonly #queue = new WriteQueue((batch) => this.#guard(() => this.#pieces.commit(batch)))
   readonly #pieces = new Pieces({
     get: (key) => this.#read(key),
@@ -70,6 +72,7 @@ export class LevelStore implements Store {
       maxOpenFiles: 74,
       maxFileSize: 1 << 20,
     })
+    this.#reclaimer = new Reclaimer(this.#db)
   }
 
   /** Opens the store in `directory`, or creates it. */
@@ -111,6 +114,7 @@ export class LevelStore implements Store {
       await syncDirectory(directory)
       const kept = (await readdir(directory)).filter((name) => name.endsWith(KEPT))
       await Promise.all(kept.map((name) => rm(join(directory, name), { force: true })))
+      store.#reclaimer.schedule()
       return store
     } catch (error) {
       await Promise.allSettled([store.#db.close(), store.#commitsFile?.close()])
@@ -146,6 +150,7 @@ export class LevelStore implements Store {
   close(): Promise<void> {
     this.#closing ??= this.#guard(async () => {
       await this.#queue.settled()
+      await this.#reclaimer.finish()
       await this.#db.close().finally(() => this.#commitsFile?.close())
       openDirectories.delete(this.#directory)
     })
@@ -198,6 +203,8 @@ export class LevelStore implements Store {
         value ? { type: 'put', key, value: wrap(key, value) } : { type: 'del', key },
     )
     await this.#db.batch(operations, { sync: true })
+    for (const [i, [key, value]] of [...batch].entries())
+      this.#reclaimer.changed(key, value?.length ?? 0, existed[i] === true)
     for (const operation of operations) if (operation.type === 'put') release(operation.value)
     this.#recordCommits()
   }

@@ -6,9 +6,10 @@ import { examples } from './options.js'
 export function addCare(program: Command, signal: AbortSignal): void {
   program
     .command('audit')
-    .description("print a participant's ledger, also while it runs")
+    .description("print a participant's ledger, with one entry for a question, also while it runs")
     .addOption(option.home("the member's"))
     .option('--session <file>', 'this session only (default: all)', option.nonEmpty)
+    .option('--rounds', "also each question's rounds and decryptions")
     .addOption(option.json())
     .addHelpText('after', examples('mhe audit --home north'))
     .action(async (flags) => (await import('../commands/audit.js')).audit(flags, signal))

@@ -36,6 +36,8 @@ export interface AuditLine {
   readonly type: string
   readonly summary: string
   readonly details: Readonly<Record<string, string>>
+  /** Of a question: its rounds and decryptions. */
+  readonly steps?: readonly AuditLine[]
 }
 
 export interface ResultView {

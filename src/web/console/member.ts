@@ -7,6 +7,7 @@ import { MheError } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { digest } from '../../jobs/messages/fields.js'
 import { readLedger } from '../../nodes/audit.js'
+import { byQuestion } from '../../nodes/audit-questions.js'
 import { sendMail } from '../../nodes/mailbox.js'
 import { type MemberClient, memberClient } from '../../nodes/member-requests.js'
 import type { Unlocked } from '../../nodes/node.js'
@@ -57,8 +58,8 @@ export function memberRoutes(unlocked: Unlocked, reports?: string): Routes<Membe
     audit: route(
       z.object({ page: z.int().min(0), onlyQuestions: z.boolean() }),
       async ({ page, onlyQuestions }, signal) => {
-        const entries = (await inTurn(audits, signal, () => readLedger(home, session.id)))
-          .filter(({ details }) => !onlyQuestions || 'question' in details)
+        const entries = byQuestion(await inTurn(audits, signal, () => readLedger(home, session.id)))
+          .filter((entry) => !onlyQuestions || 'steps' in entry || entry.type === 'warning')
           .reverse()
         return {
           lines: entries.slice(page * AUDIT_LINES, (page + 1) * AUDIT_LINES),

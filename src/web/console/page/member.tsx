@@ -136,13 +136,13 @@ export function Audit(): VNode {
             checked={!onlyQuestions}
             onChange={() => setRequest({ page: 0, onlyQuestions: !onlyQuestions })}
           />
-          Show keys, inputs and decryptions too
+          Show keys and other decryptions too
         </label>
       </div>
       <Problem text={audit.error} />
       <Loading of={audit} />
       {audit.value && pages === 0 && <p class="muted">There are no such entries yet.</p>}
-      {lines.map(({ time, type, summary, details }) => (
+      {lines.map(({ time, type, summary, details, steps = [] }) => (
         <details key={`${time} ${summary}`} class="entry">
           <summary>
             <span class="muted small">
@@ -152,6 +152,12 @@ export function Audit(): VNode {
             {capital(printable(summary))}
           </summary>
           <Facts of={Object.entries(details).filter(([, value]) => value)} />
+          {steps.length > 1 && (
+            <details>
+              <summary>Its rounds and decryptions</summary>
+              <Paragraphs of={steps.map((step) => `${formatTime(step.time)}: ${step.summary}`)} />
+            </details>
+          )}
         </details>
       ))}
       {pages > 1 && (
