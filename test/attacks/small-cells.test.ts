@@ -7,10 +7,12 @@ import { MheError } from '../../protocols/base/errors.js'
 import { withPlainModulus } from '../../protocols/scheme/parameters.js'
 import { decode } from '../../src/circuits/evaluate.js'
 import { runJob } from '../../src/index.js'
+import { JobRecords } from '../../src/jobs/coordinator/records.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { sendUpdate } from '../../src/jobs/lead/lead.js'
 import { formats, services } from '../../src/jobs/messages/messages.js'
 import { questionFormats } from '../../src/jobs/messages/questions.js'
+import { statusFormats } from '../../src/jobs/messages/status.js'
 import { network } from '../jobs/support.js'
 
 const directory = mkdtempSync(join(tmpdir(), 'mhe-test-'))
@@ -56,7 +58,9 @@ async function transcripts(type, world, minRows, quorums) {
     return run
   })
 
-  // The coordinator keeps the last result from the members and never posts an end, so they go on to the next quorum.
+  // The coordinator lets its caller lead, keeps the last result from the members, and never announces an end.
+  // So they go on to the next quorum.
+  vi.spyOn(JobRecords.prototype, 'hearLeader').mockImplementation(() => {})
   const opening = executor.coordinator.handlers.get(services.opened)
   let last = ''
   executor.service('job').answer(services.opened, {
@@ -69,6 +73,8 @@ async function transcripts(type, world, minRows, quorums) {
   const operator = {
     session: net.session,
     request(name, body, signal) {
+      if (name === services.submit && job.hasRounds)
+        return Promise.resolve(statusFormats.status.encode({ needsLeader: true }))
       const { end, round, ...rest } = name === services.update ? questionFormats.update.decode(body) : {}
       if (round?.step.startsWith('round 3')) last = round.id
       return jobs.request(name, end ? questionFormats.update.encode(rest) : body, signal)
@@ -83,8 +89,8 @@ async function transcripts(type, world, minRows, quorums) {
   await Promise.all(SITES.map(start))
   const all = []
   let result = {}
-  for (const quorum of quorums) {
-    await sendUpdate({ coordinator: jobs, attempt: '0'.repeat(64), waitSeconds: 60 }, job, { quorum })
+  for (const [i, quorum] of quorums.entries()) {
+    await sendUpdate({ coordinator: jobs, attempt: String(i).repeat(64), waitSeconds: 60 }, job, { quorum })
     result = JSON.parse(job.toJson(await runJob(operator, job)))
     all.push(opened.splice(0))
   }
