@@ -82,6 +82,7 @@ export const crosstab = defineAnalysis({
       ? '. No total is opened, but totals that are known from elsewhere can give a withheld count away. ' +
         'A count of 0 is shown, so if the job covers only one person or a few, the withheld cells show their categories'
       : ''),
+  caveat: "a count of 0 is shown, so a job that is filtered to one person shows that person's categories",
   withholds: (_, minRows) => `a count that is ${smallCount(minRows)} is withheld, and with it the test`,
 
   tally({ rows, columns }) {

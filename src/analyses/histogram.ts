@@ -112,6 +112,7 @@ export const histogram = defineAnalysis({
     (minRows > 1
       ? '. A count of 0 is shown, so if the job covers only one person or a few, the withheld counts show where their values lie'
       : ''),
+  caveat: 'a count of 0 is shown, so a job that is filtered to one person shows where that person falls',
   withholds: (_, minRows) => `a count that is ${smallCount(minRows)} is withheld`,
   tally,
 

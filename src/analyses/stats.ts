@@ -139,6 +139,8 @@ export const stats = defineAnalysis({
         'Sums are not tested for small counts: that of a column of 0 and 1 is a count, which is shown even if it is 1, ' +
           'and where all rows but a few have one value, the sums can give those few away',
     ).join('. '),
+  caveat:
+    'the sum of a column of 0 and 1 is a count, which is shown however small, and sums can give away the few rows that differ from the rest',
   withholds: (_, minRows) =>
     `a column's figures are withheld where the number of rows that have a value is ${smallCount(minRows)}`,
   tally,

@@ -22,6 +22,6 @@ if (
   setFlagsFromString(V8_FLAGS.join(' '))
 }
 
-// A module of protocols imports the library, and must meet the same classes here. All else starts faster from the bundle.
-const hasProtocols = process.argv.some((word) => word.startsWith('--protocols'))
-await import(hasProtocols ? './command.js' : import.meta.resolve('#dist/bundle/src/cli/command.js'))
+// A module of protocols or analyses imports the library, and must meet the same classes here. All else starts faster from the bundle.
+const hasModules = process.argv.some((word) => /^--(protocols|analyses)/.test(word))
+await import(hasModules ? './command.js' : import.meta.resolve('#dist/bundle/src/cli/command.js'))

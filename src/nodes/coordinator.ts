@@ -8,6 +8,7 @@ import type { Session } from '../../protocols/session/session.js'
 import { GrpcTransport } from '../../transport/grpc/transport.js'
 import { serveKeys } from '../evaluator/service.js'
 import { serveJobs } from '../jobs/coordinator/service.js'
+import type { AnalysesOption } from '../jobs/file.js'
 import type { Requester } from '../jobs/messages/messages.js'
 import { PostgresDatabase } from '../stores/postgres/database.js'
 import { isPostgresUrl } from '../stores/postgres/link.js'
@@ -31,7 +32,7 @@ const CUT_OFF_MS = 2000
 const HEALTH_INTERVAL_MS = 250
 const REST_BETWEEN_TERMS_MS = 500
 
-export interface CoordinatorOptions extends HomeAccess, NodeSettings {
+export interface CoordinatorOptions extends HomeAccess, NodeSettings, AnalysesOption {
   /** `HOST:PORT` to bind. Default: the port of the session's first address. */
   readonly listen?: string | undefined
   /** A `postgres://` URL. Default: the embedded store in the home. */
@@ -171,7 +172,7 @@ class DurableCoordinator implements CoordinatorNode {
       const store = await prepareStore(tenure, this.#unlocked)
       const parts = { session, identity: home.identity, transport: this.#transport, store }
       executor = new Executor({ workers: workerPool, ...this.#options, ...parts })
-      const jobs = serveJobs(executor)
+      const jobs = serveJobs(executor, this.#options)
       serveKeys(executor)
       serveOperator(executor, this.#name)
       this.#options.onExecutor?.(executor)

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { Executor, PolicySite, runJob } from '../../src/index.js'
+import { defineAnalysis, Executor, field, PolicySite, runJob, tableOf } from '../../src/index.js'
 import { JobRecords } from '../../src/jobs/coordinator/records.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { sendUpdate } from '../../src/jobs/lead/lead.js'
@@ -20,7 +20,7 @@ function folder() {
   return directory
 }
 
-async function consortium(policies) {
+async function consortium(policies, analyses = []) {
   const directory = folder()
   const net = await network(NAMES, 2)
   const hub = await net.coordinator()
@@ -30,7 +30,12 @@ async function consortium(policies) {
     write(id, policies[i])
     const { session } = net
     const onEvent = ({ event }) => events.push(`${id} ${event}`)
-    sites[id] = await PolicySite.prepare({ session, policy: join(directory, `${id}.yaml`), onEvent })
+    sites[id] = await PolicySite.prepare({
+      session,
+      policy: join(directory, `${id}.yaml`),
+      onEvent,
+      analyses: analyses[i],
+    })
     const { approve } = sites[id]
     const executor = new Executor({ ...net.homes[id], session, transport: net.transport(id), approve })
     onTestFinished(() => executor.close())
@@ -84,4 +89,34 @@ test('two readings of one file with other options differ in what is pinned', asy
   const job = parseJob('type: quantiles\nname: x\ncolumn: age\nprobabilities: [0.5]')
   const [a, b] = [await job.read(file), await job.read(file, { missing: { age: ['77'] } })]
   expect(String(a.inputs.file) === String(b.inputs.file)).toBe(false)
+})
+
+const counter = (version) =>
+  defineAnalysis({
+    name: 'counter',
+    version,
+    title: 'Rows',
+    fields: { column: field.column({ label: 'Column' }) },
+    reveals: () => 'the number of rows',
+    tally() {
+      const data = [0]
+      return { add: () => void data[0]++, finish: () => ({ data }) }
+    },
+    async run(pool) {
+      const [rows] = await pool.sum({ step: 'rows', length: 1, max: 100, values: (data) => data })
+      return { question: 'How many?', tables: [tableOf('total', { rows: 'count' }, [{ rows }])] }
+    },
+  })
+
+test('a site runs only an analysis that its owner has installed, in that version, and on its listed columns', async () => {
+  const policies = [policyOf('counter'), policyOf('counter'), policyOf('stats')]
+  const { jobs } = await consortium(policies, [[counter(1)], [counter(1)], []])
+  const ask = async (fields, version = 1) => {
+    const job = parseJob(`{type: counter, name: c, ${fields}}`, { analyses: [counter(version)] })
+    return job.toCsv(await runJob(jobs, job))
+  }
+  expect(await ask('column: age, sites: [p0, p1]')).toBe('"rows"\n6')
+  await expect(ask('column: age')).rejects.toThrow(/p2.*must be installed/)
+  await expect(ask('column: pay, sites: [p0, p1]', 2)).rejects.toThrow(/the same version of counter/)
+  await expect(ask('column: name, sites: [p0, p1]')).rejects.toThrow(/do not include "name"/)
 })

@@ -30,6 +30,8 @@ export interface AnalysisDefinition<Settings, Data> {
    * An analysis without this withholds nothing, and its consent text says so.
    */
   withholds?(settings: Settings, minRows: number): string
+  /** What its answers can show in spite of `minRows`, as a clause, for a site that allows it without seeing each job. */
+  readonly caveat?: string | undefined
   /** Sites stop after so many calls of the pool. Default: one sum and one test. */
   most?(settings: Settings, minRows: number): Calls
   tally(settings: Settings, minRows: number): SiteTally<Data>
@@ -42,8 +44,8 @@ export interface AnalysisDefinition<Settings, Data> {
 
 /** What `defineAnalysis` gives: the definition with its defaults, and what follows from its fields. */
 export interface Analysis<Settings = unknown, Data = unknown>
-  extends Required<Omit<AnalysisDefinition<Settings, Data>, 'check' | 'withholds' | 'title'>>,
-    Pick<AnalysisDefinition<Settings, Data>, 'withholds'> {
+  extends Required<Omit<AnalysisDefinition<Settings, Data>, 'check' | 'withholds' | 'caveat' | 'title'>>,
+    Pick<AnalysisDefinition<Settings, Data>, 'withholds' | 'caveat'> {
   readonly form: AnalysisForm
   /** @internal From the fields of a job file to the settings. */
   readonly schema: z.ZodType<Settings>
@@ -98,6 +100,7 @@ export function defineAnalysis<F extends Fields, Data>(
     columns: definition.columns ?? ((settings) => columnsOf(fields, settings)),
     reveals,
     ...(withholds && { withholds }),
+    caveat: definition.caveat,
     most: definition.most ?? (() => ({ sums: 1, tests: 1 })),
     tally,
     run: async (pool, settings) => checkResult(name, await run(pool, settings)),

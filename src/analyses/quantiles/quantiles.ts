@@ -108,6 +108,7 @@ export const quantiles = defineAnalysis({
     'and so on, and each time how many of its rows are not on the end of a part. This shows the rough shape of all values, ' +
     'and can show the exact values of other rows near a quantile' +
     (minRows > 1 ? '. The counts of the search are not withheld, and can be as low as 1' : ''),
+  caveat: 'a quantile is the value of one or two rows, and the search for it opens counts as low as 1',
   withholds: (_, minRows) =>
     `a quantile is withheld if fewer than ${minRows} rows are at or beyond it, or if it is fewer than ${minRows} rows from another`,
   most: () => ({ sums: 1 + MOST_SEARCHES, tests: 1 }),

@@ -38,6 +38,7 @@ export const survival = defineAnalysis({
         `and for trial windows that grow from either end of a wider one, whether they hold ${minRows} events, and ${minRows} rows that end without one. ` +
         `That is not withheld: it shows about when, at worst in which step, each of those counts reaches ${minRows}, and with the counts it can show that a stretch of time has only a few rows`
       : '. A step with one row gives its time and outcome away'),
+  caveat: 'the search for windows can place a few rows in a short stretch of time',
   withholds: (_, minRows) =>
     `steps are merged until no count of events or drop-outs is below ${minRows}, unless it is 0, and a group with too few has its curve withheld`,
   most: (settings, minRows) => ({

@@ -8,8 +8,8 @@ import { isPostgresUrl } from '../../stores/postgres/link.js'
 import { readTextFile } from '../../tables/files/disk.js'
 import type { Listening } from '../../web/http.js'
 import type { WebPortOptions } from '../../web/port.js'
-import { loadProtocols } from '../common/protocols.js'
-import type { NodeFlags } from '../flags/options.js'
+import { loadAnalyses, loadProtocols } from '../common/modules.js'
+import type { AnalysesFlags, NodeFlags } from '../flags/options.js'
 import { Log } from '../io/log.js'
 import { accessOf } from '../io/secrets.js'
 import { asUsage, UsageError } from '../io/terminal.js'
@@ -17,7 +17,7 @@ import { keepEvidence } from './evidence.js'
 
 const MAX_PEM_BYTES = 1 << 20
 
-interface Flags extends NodeFlags {
+interface Flags extends NodeFlags, AnalysesFlags {
   readonly listen?: string
   readonly store?: string
   readonly metrics?: string
@@ -50,6 +50,7 @@ export async function coordinator(flags: Flags, signal: AbortSignal): Promise<vo
     retentionMs: flags.retention,
     retentionBytes: flags.retentionSize,
     protocols: await loadProtocols(flags.protocols),
+    ...(await loadAnalyses(flags)),
     onExecutor(executor) {
       report(executor, log)
       keepEvidence(executor, flags.home, log)

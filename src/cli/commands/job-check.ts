@@ -1,16 +1,19 @@
 // mhe job check.
+
 import { printable } from '../../../protocols/base/errors.js'
 import { formatJson } from '../../analyses/result/formats.js'
 import { loadJob } from '../../jobs/file.js'
+import { loadAnalyses } from '../common/modules.js'
 import { readingOf, type TableFlags } from '../flags/data-options.js'
+import type { AnalysesFlags } from '../flags/options.js'
 import { print } from '../io/terminal.js'
 
 export async function jobCheck(
   path: string,
-  flags: TableFlags & { data: string; json?: boolean },
+  flags: TableFlags & AnalysesFlags & { data: string; json?: boolean },
   signal: AbortSignal,
 ): Promise<void> {
-  const job = await loadJob(path)
+  const job = await loadJob(path, await loadAnalyses(flags))
   const { rows, notes, warnings, text, json } = await job.preview(flags.data, { ...readingOf(flags), signal })
   if (flags.json) {
     await print(formatJson({ ...json(), rows: { ...rows }, notes, warnings, job: { name: job.name } }))

@@ -1,4 +1,5 @@
 // mhe job run, cancel and withdraw.
+
 import { existsSync } from 'node:fs'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { fromHex } from '../../../protocols/base/platform.js'
@@ -13,25 +14,27 @@ import { runJob } from '../../jobs/operator/run-job.js'
 import { unlock } from '../../nodes/node.js'
 import type { CoordinatorClient } from '../../nodes/operator/client.js'
 import { dialOf } from '../common/dial.js'
+import { loadAnalyses } from '../common/modules.js'
 import { withOperator } from '../common/operator.js'
-import type { DialFlags, NodeFlags } from '../flags/options.js'
+import type { AnalysesFlags, DialFlags, NodeFlags } from '../flags/options.js'
 import { checkReport, type ResultFlags, showResult } from '../io/results.js'
 import { accessOf } from '../io/secrets.js'
 import { print, sayChanges, UsageError } from '../io/terminal.js'
 
 export async function jobRun(
   path: string,
-  flags: NodeFlags & ResultFlags,
+  flags: NodeFlags & AnalysesFlags & ResultFlags,
   signal: AbortSignal,
 ): Promise<void> {
   planOnThisThread()
   const isFile = existsSync(path) || /\.(ya?ml|json)$/i.test(path)
-  const file = isFile ? await loadJob(path) : undefined
+  const own = await loadAnalyses(flags)
+  const file = isFile ? await loadJob(path, own) : undefined
   await checkReport(flags, [path])
   const tell = sayChanges()
   await withOperator(flags, signal, async (operator) => {
     const job =
-      file ?? parseJob(await fetchSource(operator, (await findJob(operator, path, signal)).id, signal))
+      file ?? parseJob(await fetchSource(operator, (await findJob(operator, path, signal)).id, signal), own)
     const result = await runJob(operator, job, {
       signal,
       onProgress: (progress) => progress.error || tell(`${job.name}: ${describeProgress(progress)}`),
@@ -73,10 +76,11 @@ async function findJob(
 
 export async function jobCancel(
   which: string,
-  flags: NodeFlags & { deleteInputs?: boolean },
+  flags: NodeFlags & AnalysesFlags & { deleteInputs?: boolean },
   signal: AbortSignal,
 ): Promise<void> {
-  const wanted = existsSync(which) ? await loadJob(which) : which
+  const own = await loadAnalyses(flags)
+  const wanted = existsSync(which) ? await loadJob(which, own) : which
   await withOperator(flags, signal, async (operator) => {
     const { id, name, contributors } = await findJob(operator, wanted, signal)
     await cancelJob(operator, id, { signal, deleteInputs: flags.deleteInputs })
@@ -85,7 +89,7 @@ export async function jobCancel(
       !flags.deleteInputs &&
       (await fetchSource(operator, id, signal).catch(() => ''))
     await print(
-      source && parseJob(source).invited
+      source && parseJob(source, own).invited
         ? `Stopped any run of ${quote(name, 100)}. Its invited contributors' inputs are kept; to delete them and end the survey, add --delete-inputs.`
         : `Cancelled ${quote(name, 100)}, and deleted its inputs.`,
     )
@@ -94,10 +98,10 @@ export async function jobCancel(
 
 export async function jobWithdraw(
   path: string,
-  flags: NodeFlags & DialFlags,
+  flags: NodeFlags & AnalysesFlags & DialFlags,
   signal: AbortSignal,
 ): Promise<void> {
-  const job = await loadJob(path)
+  const job = await loadJob(path, await loadAnalyses(flags))
   const unlocked = await unlock(accessOf(flags, signal), 'participant')
   const { askParticipant } = await import('../../nodes/participant.js')
   await askParticipant(unlocked, dialOf(flags), 'withdraw', fromHex(job.id(unlocked.session)), signal)

@@ -1,4 +1,5 @@
 // mhe participant.
+
 import { existsSync } from 'node:fs'
 import { mkdir } from 'node:fs/promises'
 import { availableParallelism } from 'node:os'
@@ -17,9 +18,9 @@ import type { JobSite } from '../../jobs/site/site.js'
 import { openEmbedded, prepareStore, type Unlocked, unlock } from '../../nodes/node.js'
 import { launchParticipant } from '../../nodes/participant.js'
 import { describeDial, dialOf } from '../common/dial.js'
-import { loadProtocols } from '../common/protocols.js'
+import { loadAnalyses, loadProtocols } from '../common/modules.js'
 import { readingOf, type TableFlags } from '../flags/data-options.js'
-import type { DialFlags, NodeFlags } from '../flags/options.js'
+import type { AnalysesFlags, DialFlags, NodeFlags } from '../flags/options.js'
 import { Log } from '../io/log.js'
 import { writeOutput } from '../io/output-file.js'
 import { accessOf } from '../io/secrets.js'
@@ -28,7 +29,7 @@ import { keepEvidence } from './evidence.js'
 
 const MAX_WAITING_OUTPUTS = 10_000
 
-interface Flags extends NodeFlags, DialFlags, TableFlags {
+interface Flags extends NodeFlags, DialFlags, TableFlags, AnalysesFlags {
   readonly policy?: string
   readonly reports?: string
   readonly confirm?: boolean
@@ -78,13 +79,10 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
   const permitted = permissions(flags, session)
   const sites = await prepareSites(flags, unlocked, log, signal)
   const standing = flags.policy
-    ? await (await import('./policy-site.js')).preparePolicy(
-        flags.policy,
-        unlocked,
-        log,
-        [...sites.keys()],
-        flags.reports,
-      )
+    ? await (await import('./policy-site.js')).preparePolicy(flags.policy, unlocked, log, [...sites.keys()], {
+        reports: flags.reports,
+        ...(await loadAnalyses(flags)),
+      })
     : undefined
   for (const line of permitted) log.warn({ event: 'consent' }, line)
   const node = await launchParticipant(unlocked, {
@@ -123,7 +121,7 @@ async function prepareSites(
     import('../../jobs/site/site.js'),
   ])
   for (const [index, path] of paths.entries()) {
-    const job = await loadJob(path)
+    const job = await loadJob(path, await loadAnalyses(flags))
     if ([...sites.keys()].some((other) => other.id(session) === job.id(session)))
       throw new UsageError(`The job in ${path} is given twice. A site has one input to a job.`)
     const data = files[index] ?? files[0]

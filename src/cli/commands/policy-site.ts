@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { utf8 } from '../../../protocols/base/bytes.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
+import type { AnalysesOption } from '../../jobs/file.js'
 import type { Job } from '../../jobs/job.js'
 import { PolicySite } from '../../jobs/policy/site.js'
 import type { Unlocked } from '../../nodes/node.js'
@@ -26,13 +27,14 @@ export async function preparePolicy(
   { session, home }: Unlocked,
   log: Log,
   given: readonly Job[],
-  reports?: string,
+  { reports, analyses }: AnalysesOption & { readonly reports?: string | undefined },
 ): Promise<PolicySite> {
   const directory = join(home.directory, 'results')
   if (reports) await checkFolder(reports)
   const site = await PolicySite.prepare({
     session,
     policy,
+    analyses,
     except: given.map((job) => job.id(session)),
     onEvent: ({ event, job, message, isWarning }) =>
       log[isWarning || ['refused', 'waiting', 'notice'].includes(event) ? 'warn' : 'info'](

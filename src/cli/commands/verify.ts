@@ -6,7 +6,7 @@ import { toSealVersion } from '../../../protocols/seal/version.js'
 import { isTranscript } from '../../../protocols/sumkey.js'
 import { loadSession } from '../../nodes/session-files.js'
 import { readBytesFile } from '../../tables/files/disk.js'
-import { loadProtocols } from '../common/protocols.js'
+import { loadProtocols } from '../common/modules.js'
 import { print, printJson } from '../io/terminal.js'
 
 const MAX_BYTES = 2 ** 30

@@ -1,11 +1,14 @@
 // mhe demo.
+
 import { stat } from 'node:fs/promises'
 import { parse } from 'node:path'
 import { abortable } from '../../../protocols/base/abort.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { loadJob } from '../../jobs/file.js'
 import { runInWorker } from '../../threads/pool.js'
+import { loadAnalyses } from '../common/modules.js'
 import { argumentsOf, readingOf, type TableFlags } from '../flags/data-options.js'
+import type { AnalysesFlags } from '../flags/options.js'
 import { checkReport, type ResultFlags, saveReport, showResult } from '../io/results.js'
 import { say, sayChanges, UsageError } from '../io/terminal.js'
 import { chooseColumns, type Survey, survey } from './columns.js'
@@ -17,7 +20,7 @@ const MAX_FILES = 32
 /** Reading a file of this size takes less time than starting a thread. */
 const SMALL_FILE_BYTES = 256 << 10
 
-interface Flags extends TableFlags, ResultFlags {
+interface Flags extends TableFlags, ResultFlags, AnalysesFlags {
   readonly column?: string[]
   readonly job?: string
 }
@@ -31,8 +34,11 @@ export async function demo(files: readonly string[], flags: Flags, signal: Abort
   if (files.length < 2 || files.length > MAX_FILES)
     throw new UsageError(`Give from 2 to ${MAX_FILES} files, one for each site, or nothing for a tour.`)
 
-  const given: StagedJob | undefined = path ? { path, job: await loadJob(path) } : undefined
+  const given: StagedJob | undefined = path
+    ? { path, job: await loadJob(path, await loadAnalyses(flags)) }
+    : undefined
   const fields = given ? undefined : await sharedStats(files, flags, signal)
+  const modules = (flags.analyses ?? []).map((module) => `--analyses=${module}`)
   const listed = given?.job.definition.sites
   const sites = siteNames(files, listed)
   const threshold = Math.floor(sites.length / 2) + 1
@@ -48,7 +54,7 @@ export async function demo(files: readonly string[], flags: Flags, signal: Abort
         sites.map(async (site, i) => {
           const contributes = listed?.includes(site) ?? true
           const data = contributes ? [`--data=${at(files, i)}`, ...reading] : []
-          stage.start(site, ['--job', staged.path, ...data], (note) => say(`${site}: ${note}`))
+          stage.start(site, ['--job', staged.path, ...modules, ...data], (note) => say(`${site}: ${note}`))
           if (!contributes) return say(`${site} is not among the job's sites, and only helps to decrypt.`)
           await stage.submitted(site)
           say(`${site} has sent its input, encrypted.`)

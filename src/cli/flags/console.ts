@@ -13,6 +13,7 @@ export function addConsole(program: Command, signal: AbortSignal): void {
     .description('Serves a page on 127.0.0.1 until stopped, and prints a link to it that works once.')
     .option('--port <n>', 'the port on 127.0.0.1 (default: a free one)', option.wholeNumber)
     .option('--reports <dir>', "on a member's home: the participant's --reports", option.nonEmpty)
+    .addOption(option.analyses())
     .option('--ignore-hangup', 'keep running when the terminal closes, as under nohup')
     .addHelpText(
       'after',

@@ -26,6 +26,7 @@ export function addDemo(program: Command, signal: AbortSignal): void {
     .addOption(option.json())
     .addOption(option.csv())
     .addOption(report())
+    .addOption(option.analyses())
     .addHelpText(
       'after',
       examples(
@@ -50,6 +51,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .addOption(option.json())
     .addOption(option.csv())
     .addOption(report())
+    .addOption(option.analyses())
     .addHelpText('after', jobExample)
     .action(async (file, flags) => (await import('../commands/job.js')).jobRun(file, flags, signal))
 
@@ -60,6 +62,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .description('stop a job that has not finished, and delete its inputs')
     .argument('<job>', 'the job file, or its name or id from mhe status')
     .option('--delete-inputs', 'also those of invited contributors, who cannot send them again')
+    .addOption(option.analyses())
     .addHelpText('after', examples('mhe job cancel pay.yaml --home hub --session session.json'))
     .action(async (which, flags) => (await import('../commands/job.js')).jobCancel(which, flags, signal))
 
@@ -69,6 +72,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .argument('<file>', 'the job file that the site was started with')
     .addOption(option.home("the member's"))
     .addOption(option.session())
+    .addOption(option.analyses())
     .addHelpText('after', examples('mhe job withdraw pay.yaml --home north --session session.json'))
     .action(async (file, flags) => (await import('../commands/job.js')).jobWithdraw(file, flags, signal))
 
@@ -80,6 +84,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .argument('<file>', 'the job file, in YAML or JSON')
     .requiredOption('--data <file>', "this site's data: CSV, .csv.gz, .xlsx or Parquet", option.nonEmpty)
     .addOption(option.json())
+    .addOption(option.analyses())
     .addHelpText(
       'after',
       examples(

@@ -22,6 +22,7 @@ export function addNodes(program: Command, signal: AbortSignal): void {
     .option('--retention <time>', 'how long inputs and results are kept (default: 7d)', option.durationMs)
     .option('--retention-size <size>', 'beyond this, the oldest go first (default: 4GiB)', option.sizeBytes)
     .addOption(option.protocols())
+    .addOption(option.analyses())
     .addHelpText(
       'after',
       examples(
@@ -51,6 +52,7 @@ export function addNodes(program: Command, signal: AbortSignal): void {
     .option('--allow-key-switch', "move ciphertexts from the session before to this one's fresh key (CKS)")
     .option('--allow-any-decryption', 'approve whatever the coordinator asks, on any ciphertext')
     .addOption(option.protocols())
+    .addOption(option.analyses())
     .addHelpText(
       'after',
       examples(

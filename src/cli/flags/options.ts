@@ -6,6 +6,10 @@ export interface NodeFlags {
   readonly session: string
 }
 
+export interface AnalysesFlags {
+  readonly analyses?: string[]
+}
+
 export interface DialFlags {
   readonly address?: string[]
   readonly proxy?: string
@@ -66,6 +70,12 @@ export const protocols = (): Option =>
   new Option(
     '--protocols <module>',
     'a JavaScript file that exports protocols of your own; repeatable',
+  ).argParser(repeated)
+
+export const analyses = (): Option =>
+  new Option(
+    '--analyses <module>',
+    'a JavaScript file that exports analyses of your own; repeatable',
   ).argParser(repeated)
 
 /** How to reach the coordinator. */

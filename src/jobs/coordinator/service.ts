@@ -1,4 +1,5 @@
 // Puts the parts of a coordinator's jobs together, loads what they have stored, and answers their messages.
+
 import PQueue from 'p-queue'
 import { Condition, scoped } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
@@ -6,7 +7,7 @@ import type { Service } from '../../../executor/service.js'
 import { onAbort } from '../../../protocols/base/abort.js'
 import { MheError } from '../../../protocols/base/errors.js'
 import { persist } from '../engine/engine.js'
-import type { TableJob } from '../file.js'
+import type { AnalysesOption, TableJob } from '../file.js'
 import { type Requester, SERVICE } from '../messages/messages.js'
 import { Advice } from './advice.js'
 import { Answers } from './answers.js'
@@ -40,8 +41,10 @@ class Parts implements Desk {
   readonly records: JobRecords
   readonly inbox: Inbox
   readonly inputs: FixedInputs
+  readonly #own: AnalysesOption
 
-  constructor(executor: Executor) {
+  constructor(executor: Executor, { analyses }: AnalysesOption) {
+    this.#own = { analyses }
     this.executor = executor
     this.service = executor.service(SERVICE)
     this.records = new JobRecords(this.service.store, this.changed, this.rounds)
@@ -56,7 +59,7 @@ class Parts implements Desk {
   }
 
   readonly read = async (source: Uint8Array): Promise<TableJob> =>
-    (await import('../file.js')).parseJob(new TextDecoder().decode(source))
+    (await import('../file.js')).parseJob(new TextDecoder().decode(source), this.#own)
 
   news<T>(look: () => T | undefined, parent: AbortSignal): Promise<T | undefined> {
     const quiet = new MheError('TIMEOUT', 'Nothing has changed.')
@@ -75,8 +78,8 @@ function every(service: Service, ms: number, work: () => Promise<void>, failure:
   onAbort(service.closed, () => clearInterval(timer))
 }
 
-function serve(executor: Executor): Requester {
-  const desk = new Parts(executor)
+function serve(executor: Executor, own: AnalysesOption): Requester {
+  const desk = new Parts(executor, own)
   const { service } = desk
   const jobs = new Jobs(desk)
   const loaded = persist(
@@ -111,9 +114,10 @@ const served = new WeakMap<Executor, Requester>()
 /**
  * Makes a coordinator take sites' inputs, run jobs, and resume those that it had accepted, until it
  * closes. Call it before `start`. Pass the result to `runJob` to run a job from the same process.
+ * It leads the jobs of the built-in analyses and of `analyses`. Any other is led by whoever runs it.
  */
-export function serveJobs(coordinator: Executor): Requester {
-  const jobs = served.get(coordinator) ?? serve(coordinator)
+export function serveJobs(coordinator: Executor, own: AnalysesOption = {}): Requester {
+  const jobs = served.get(coordinator) ?? serve(coordinator, own)
   served.set(coordinator, jobs)
   return jobs
 }

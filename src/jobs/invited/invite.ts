@@ -6,6 +6,7 @@ import { EMPTY, utf8 } from '../../../protocols/base/bytes.js'
 import { checkInteger, invalidArgument, listNames, MheError, quote } from '../../../protocols/base/errors.js'
 import { publicKeyOf, toHex } from '../../../protocols/base/platform.js'
 import { shortId } from '../../../protocols/session/signature.js'
+import { BUILT_IN } from '../../analyses/built-in.js'
 import { foldName } from '../../tables/cells/names.js'
 import { checkedKey } from '../engine/keys.js'
 import { parseJob, type TableJob } from '../file.js'
@@ -48,6 +49,10 @@ export function checkInvitable({ job, names: given, url, openMs }: InviteOptions
   if (job.definition.sites)
     invalidJob(
       'A job with invited contributors takes inputs from them alone. Remove the line "sites". A member that has data goes on the list of names too.',
+    )
+  if (!BUILT_IN.includes(job.analysis))
+    invalidJob(
+      `The page for invited contributors has only the built-in analyses, and not ${job.type}. Run this one among members.`,
     )
   if (!job.isOneVisit)
     invalidJob(

@@ -7,7 +7,7 @@ import { foldKey, isMap, names, text, whole } from '../../analyses/define/schema
 import { foldName } from '../../tables/cells/names.js'
 import { readTextFile } from '../../tables/files/disk.js'
 import type { TableOptions } from '../../tables/options.js'
-import { DEFAULT_MIN_ROWS, explain, JOB_TYPES, MAX_MIN_ROWS } from '../file.js'
+import { type AnalysesOption, DEFAULT_MIN_ROWS, explain, installed, MAX_MIN_ROWS } from '../file.js'
 import { explainIssues } from '../job.js'
 import { type Role, readYaml } from '../yaml.js'
 
@@ -107,14 +107,7 @@ const schema = fields({
       'two tables have one name',
     )
     .default([]),
-  allow: z.preprocess(
-    (value) => (typeof value === 'string' ? [value] : value),
-    z.array(
-      text
-        .toLowerCase()
-        .refine((type) => JOB_TYPES.includes(type), `expected one of ${JOB_TYPES.join(', ')}`),
-    ),
-  ),
+  allow: z.preprocess((value) => (typeof value === 'string' ? [value] : value), z.array(text.toLowerCase())),
   minSites: whole(2, MAX_POINTS).optional(),
   minRows: whole(0, MAX_MIN_ROWS).default(DEFAULT_MIN_ROWS),
   ask: flag.default(false),
@@ -127,7 +120,7 @@ const ROLES: Role = {
   },
 }
 
-export async function loadPolicy(path: string): Promise<Policy> {
+export async function loadPolicy(path: string, own?: AnalysesOption): Promise<Policy> {
   const invalid = (reason: string): never => {
     throw new MheError('INVALID_JOB', `The policy file "${printable(path)}" is not valid: ${reason}.`)
   }
@@ -143,6 +136,12 @@ export async function loadPolicy(path: string): Promise<Policy> {
   const { tables, allow, minSites, minRows, ask } = parsed.success
     ? parsed.data
     : invalid(explainIssues(parsed.error))
+  const types = installed(own).map(({ name }) => name)
+  const unknown = allow.findIndex((type) => !types.includes(type))
+  if (unknown >= 0)
+    invalid(
+      `allow.${unknown}: expected one of ${types.join(', ')}. Any other analysis must be installed here, with --analyses`,
+    )
   return {
     tables: tables.map(([name, { file, columns, ...reading }]) => ({
       name,

@@ -9,9 +9,10 @@ import type { Service } from '../../../executor/service.js'
 import { abortable } from '../../../protocols/base/abort.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
+import { BUILT_IN } from '../../analyses/built-in.js'
 import type { Inputs } from '../../circuits/values.js'
 import { persist } from '../engine/engine.js'
-import { parseJob, type TableJob } from '../file.js'
+import { type AnalysesOption, parseJob, type TableJob } from '../file.js'
 import { format } from '../messages/format.js'
 import { SERVICE } from '../messages/messages.js'
 import type { JobProgress } from '../messages/progress.js'
@@ -48,7 +49,7 @@ export interface PolicyEvent {
   readonly isWarning?: boolean
 }
 
-export interface QuestionContext {
+export interface QuestionContext extends AnalysesOption {
   readonly executor: Executor
   readonly policy: string
   readonly readings: PQueue
@@ -159,12 +160,14 @@ export class Question {
       this.#signal,
     )
     try {
-      this.job = parseJob(this.#source)
+      this.job = parseJob(this.#source, { analyses: this.#context.analyses })
     } catch (error) {
       return refuse(`It cannot read the job, and may need an upgrade. ${MheError.from(error).message}`)
     }
     if (this.job.id(this.#service.session) !== id)
-      refuse('It reads the job file as another job. Have all nodes run the same release.')
+      refuse(
+        `It reads the job file as another job. Have all nodes run the same release${BUILT_IN.includes(this.job.analysis) ? '' : `, and the same version of ${this.job.type}`}.`,
+      )
     this.#tell('question', `the operator asks for ${this.job.type}`)
     return this.job
   }
@@ -239,7 +242,7 @@ export class Question {
   }
 
   async #admit(job: TableJob): Promise<{ table: PolicyTable | undefined; ask: boolean }> {
-    const policy = await loadPolicy(this.#context.policy).catch((error: unknown) => {
+    const policy = await loadPolicy(this.#context.policy, this.#context).catch((error: unknown) => {
       this.#tell('notice', MheError.from(error).message)
       return refuse("Its policy file cannot be read. See that site's log.")
     })

@@ -1,8 +1,10 @@
 // Holds a job against a policy. A refusal goes to the operator, so it names rules, and nothing of the data.
 import { listNames, MheError, quote } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { quoteAll } from '../../analyses/words.js'
+import type { Analysis } from '../../analyses/define/analysis.js'
+import { quoteAll, smallCount } from '../../analyses/words.js'
 import { indexByName } from '../../tables/cells/names.js'
+import { type AnalysesOption, installed } from '../file.js'
 import { rosterOf } from '../job.js'
 import type { Offering } from '../messages/questions.js'
 import type { TableJob } from '../table-job.js'
@@ -76,7 +78,7 @@ export function admit(
       `Its policy's "columns" for the table ${quote(table.name)} do not include ${quoteAll(others)}, so no job may read or filter on that.`,
     )
   if (objection) refuse(objection)
-  if (table && Number(job.fields.maxRows ?? LEAST_MAX_ROWS) < LEAST_MAX_ROWS)
+  if (table && Number(Object(job.settings).maxRows ?? LEAST_MAX_ROWS) < LEAST_MAX_ROWS)
     refuse(
       `Under a policy "maxRows" is at least ${LEAST_MAX_ROWS}, since a failure to meet it would count this site's rows. Remove that line.`,
     )
@@ -86,18 +88,28 @@ export function admit(
 const TRUST_IN_MEMBERS =
   'This site trusts every member to run the software unchanged. One that does not can take the key, if it runs the coordinator or has its help, and then read what this site gave to every job, whatever the policy says.'
 
+function describeSmallCounts(allowed: readonly Analysis[], minRows: number): string[] {
+  const caveats = allowed.flatMap(({ name, caveat }) => (caveat ? `In ${name}, ${caveat}.` : []))
+  if (minRows <= 1) return ['No small counts are withheld, so a result can show a single row.', ...caveats]
+  const exempt = allowed.flatMap(({ name, withholds }) => (withholds ? [] : name))
+  return [
+    `With minRows ${minRows}, a result withholds the figures of a cell or group whose count of rows is ${smallCount(minRows)}. ` +
+      `That does not hide every person or site${caveats.length + exempt.length > 0 ? ':' : '.'}`,
+    ...caveats,
+    ...(exempt.length > 0 ? [`In ${listNames(exempt)}, nothing is withheld.`] : []),
+  ]
+}
+
 /** What a site agrees to by running a policy, one paragraph a line. */
-export function describePolicy(policy: Policy, session: Session): string[] {
+export function describePolicy(policy: Policy, session: Session, own?: AnalysesOption): string[] {
   const { tables, allow, minSites, minRows, ask } = offeringOf(policy, session)
-  const cellless = allow.filter((type) => type === 'overlap' || type === 'average')
+  const allowed = installed(own).filter(({ name }) => allow.includes(name))
   return [
     `This site answers the operator's jobs of the types ${listNames(allow) || '(none)'}, over at least ${minSites} sites. The coordinator and the members learn their pooled results, and what each job opens on the way.`,
     ...tables.map(
       ({ name, columns }) => `Of the table ${quote(name)}, a job may read or filter on ${quoteAll(columns)}.`,
     ),
-    minRows > 1
-      ? `In a result, cells with a pooled count from 1 to ${minRows - 1} are withheld${cellless.length > 0 ? `, except in ${listNames(cellless)}` : ''}. That does not hide every person or site: a search for quantiles opens small counts, so does the sum of a column of 0 and 1, a filter for one person shows that person, and a Cox model on a few rows shows each site's own.`
-      : 'No small counts are withheld, so a result can show a single row.',
+    ...describeSmallCounts(allowed, minRows),
     ask
       ? 'Each job waits until "mhe approve" has shown what it reveals, and got a yes.'
       : 'Nobody here is asked about a job. So this site trusts the operator not to subtract answers from one another, nor to ask jobs that fail on chosen rows. Either can show a single row or site. To see each job first, set "ask: true".',

@@ -10,6 +10,7 @@ import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { openDataFile, readTextFile } from '../../tables/files/disk.js'
 import { persist } from '../engine/engine.js'
+import type { AnalysesOption } from '../file.js'
 import { readPurpose } from '../messages/manifest.js'
 import { formats, SERVICE, services } from '../messages/messages.js'
 import type { JobProgress } from '../messages/progress.js'
@@ -27,7 +28,7 @@ const LOOK_MS = 1000
 /** A request to decrypt may overtake its question by this long. */
 const GRACE_MS = 5000
 
-export interface PolicySiteOptions {
+export interface PolicySiteOptions extends AnalysesOption {
   readonly session: Session
   /** The path of the policy file. It is read again for each job. */
   readonly policy: string
@@ -69,9 +70,9 @@ export class PolicySite {
 
   /** Checks the policy, and that its files are there. */
   static async prepare(options: PolicySiteOptions): Promise<PolicySite> {
-    const policy = await loadPolicy(options.policy)
+    const policy = await loadPolicy(options.policy, options)
     for (const { file } of policy.tables) await openDataFile(file)
-    return new PolicySite(options, describePolicy(policy, options.session).join('\n'))
+    return new PolicySite(options, describePolicy(policy, options.session, options).join('\n'))
   }
 
   /** @internal The file as it is now. */
@@ -80,7 +81,10 @@ export class PolicySite {
     const file = { path: resolve(policy), text: '' }
     try {
       file.text = await readTextFile(policy, { maxBytes: MAX_POLICY_BYTES, what: 'policy file' })
-      return { ...file, words: describePolicy(await loadPolicy(policy), session) }
+      return {
+        ...file,
+        words: describePolicy(await loadPolicy(policy, this.#options), session, this.#options),
+      }
     } catch (error) {
       return { ...file, words: [], fault: MheError.from(error).message }
     }
@@ -151,6 +155,7 @@ export class PolicySite {
     const context = {
       executor,
       policy,
+      analyses: this.#options.analyses,
       readings,
       changed: this.#changed,
       list,
@@ -167,7 +172,7 @@ export class PolicySite {
   /** None while the file is faulty, as it may be in the middle of an edit. */
   #offering(): Promise<Offering | undefined> {
     const { policy, session } = this.#options
-    return loadPolicy(policy).then(
+    return loadPolicy(policy, this.#options).then(
       (loaded) => offeringOf(loaded, session),
       () => undefined,
     )

@@ -4,7 +4,7 @@ import { z } from 'zod'
 import { listNames, MheError, printable } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { isMap } from '../../analyses/define/schemas.js'
-import { parseJob, type TableJob } from '../../jobs/file.js'
+import { type AnalysesOption, parseJob, type TableJob } from '../../jobs/file.js'
 import type { SiteOffering } from '../../jobs/operator/client.js'
 import { admit } from '../../jobs/policy/rules.js'
 import type { Draft, Field, Verdict } from './api.js'
@@ -59,10 +59,15 @@ function refusalsOf(job: TableJob, session: Session, offerings: readonly SiteOff
     .map(([reason, sites]) => printable(`${listNames(sites)} would refuse. ${reason}`))
 }
 
-export function judge(draft: Draft, session: Session, offerings: readonly SiteOffering[]): Verdict {
+export function judge(
+  draft: Draft,
+  session: Session,
+  offerings: readonly SiteOffering[],
+  own?: AnalysesOption,
+): Verdict {
   const source = sourceOf(draft)
   try {
-    const job = parseJob(source)
+    const job = parseJob(source, own)
     return { source, reveals: job.reveals, refusals: refusalsOf(job, session, offerings) }
   } catch (error) {
     return { source, error: MheError.from(error).message, refusals: [] }

@@ -3,7 +3,7 @@ import { z } from 'zod'
 import { scoped } from '../../../executor/common/waiting.js'
 import { MheError } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { parseJob, type TableJob } from '../../jobs/file.js'
+import { type AnalysesOption, parseJob, type TableJob } from '../../jobs/file.js'
 import { digest } from '../../jobs/messages/fields.js'
 import { fetchSource } from '../../jobs/messages/requests.js'
 import { cancelJob, listTables } from '../../jobs/operator/client.js'
@@ -24,7 +24,10 @@ export const PATIENCE: ClientSettings = { connectTimeoutMs: 3000, reconnectTimeo
 const anything = z.unknown()
 const oneJob = z.object({ id: digest })
 
-export function operatorRoutes(coordinator: CoordinatorClient): Routes<OperatorApi> {
+export function operatorRoutes(
+  coordinator: CoordinatorClient,
+  own: AnalysesOption = {},
+): Routes<OperatorApi> {
   const { session } = coordinator
   const soon = <T>(parent: AbortSignal, work: (options: { signal: AbortSignal }) => Promise<T>): Promise<T> =>
     scoped([parent], ({ signal, deadline }) => {
@@ -48,7 +51,7 @@ export function operatorRoutes(coordinator: CoordinatorClient): Routes<OperatorA
           'The coordinator has no file of this job. It was made in code, was never run, or has expired.'
         throw new MheError('NOT_FOUND', message, { cause })
       })
-    const job = parseJob(await fetched())
+    const job = parseJob(await fetched(), own)
     if (job.id(session) === id) return job
     throw new MheError(
       'UNSUPPORTED_VERSION',
@@ -79,14 +82,14 @@ export function operatorRoutes(coordinator: CoordinatorClient): Routes<OperatorA
       sites: await tables(signal),
     })),
     check: route(draftSchema, async (draft, signal) =>
-      judge(draft, session, await tables(signal).catch(() => [])),
+      judge(draft, session, await tables(signal).catch(() => []), own),
     ),
     save: route(draftSchema, async (draft) => {
       const body = sourceOf(draft)
-      return { name: nameOf(parseJob(body), 'yaml'), body }
+      return { name: nameOf(parseJob(body, own), 'yaml'), body }
     }),
     ask: route(draftSchema, async (draft, signal) => ({
-      id: await submit(parseJob(sourceOf(draft)), signal),
+      id: await submit(parseJob(sourceOf(draft), own), signal),
     })),
     source: route(oneJob, async ({ id }, signal) => {
       const { source = '' } = await jobOf(id, signal)

@@ -38,6 +38,7 @@ export type Sheet = readonly (readonly Json[])[]
 
 export interface Content {
   readonly fields: SharedFields & FieldsByType[keyof FieldsByType]
+  readonly question: string
   /** Undefined for a type that has no cells. */
   readonly minRows: number | undefined
   readonly contributors: List

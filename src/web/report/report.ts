@@ -22,6 +22,7 @@ export async function renderReport(job: TableJob, result: JobResult): Promise<st
   )
   const content: Content = {
     fields: fields as Content['fields'],
+    question: job.resultOf(result).question,
     minRows: job.minRows,
     contributors: result.contributors,
     finishedAt: result.finishedAt,

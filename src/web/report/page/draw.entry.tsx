@@ -33,7 +33,8 @@ const LONG_TABLE = 30
 
 function Body({ content }: { content: Content }): ComponentChild {
   const { fields, sheet, minRows = 0, text, contributors } = content
-  const paint = painters[fields.type] as Painter<keyof FieldsByType>
+  const paint = (painters[fields.type] ??
+    (() => ({ question: content.question, panels: [], caption: [] }))) as Painter<keyof FieldsByType>
   const { question, protection, panels, caption } = paint(fields, sheet, minRows)
   const isLong = (block: Block): boolean => typeof block !== 'string' && block.rows.length > LONG_TABLE
   const blocks = [...text.filter((block) => !isLong(block)), ...text.filter(isLong)]

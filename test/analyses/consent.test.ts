@@ -1,0 +1,50 @@
+// What `minRows` does not hide. Each test shows it on made-up rows, and holds the consent text to saying so.
+import { expect, test } from 'vitest'
+import { BUILT_IN } from '../../src/analyses/built-in.js'
+import { describePolicy } from '../../src/jobs/policy/rules.js'
+import { runAnalysis } from '../../src/testing/index.js'
+
+const people = Array.from({ length: 40 }, (_, id) => ({
+  id,
+  age: 20 + id,
+  rare: Number(id < 2),
+  ward: 'ab'[id % 2],
+}))
+const run = (type, fields) =>
+  runAnalysis(type, { ...fields, minRows: 5 }, [people.slice(0, 25), people.slice(25)])
+
+test('stats on a column of 0 and 1 opens a count of 2', async () => {
+  const { json, reveals } = await run('stats', { columns: 'rare' })
+  expect(JSON.parse(json).columns.rare.sum).toBe(2)
+  expect(reveals).toContain('that of a column of 0 and 1 is a count, which is shown even if it is 1')
+})
+
+test('the search for a quantile opens counts below minRows', async () => {
+  const { opened, reveals } = await run('quantiles', { column: 'age', probabilities: 0.5 })
+  expect(opened.flatMap(({ values }) => values)).toContain(1n)
+  expect(reveals).toContain('The counts of the search are not withheld, and can be as low as 1')
+})
+
+test('a crosstab or a histogram that is filtered to one person shows that person', async () => {
+  const where = { id: 1 }
+  const rows = { column: 'ward', categories: ['a', 'b'] }
+  const crosstab = await run('crosstab', { rows, columns: { column: 'rare', categories: [0, 1] }, where })
+  expect(JSON.parse(crosstab.json).counts).toEqual({ a: { 0: 0, 1: 0 }, b: { 0: 0, 1: null } })
+  const histogram = await run('histogram', { ...rows, where })
+  expect(JSON.parse(histogram.json).counts).toEqual({ a: 0, b: null })
+  for (const { reveals } of [crosstab, histogram])
+    expect(reveals).toMatch(/0 is shown, so if the job covers only one person/)
+})
+
+const consentOf = (allow, minRows = 5) =>
+  describePolicy({ tables: [], allow, minRows, ask: false }, { members: [] }).join('\n')
+
+test('a policy says what each type that it allows can show, and nothing of the others', () => {
+  const all = consentOf(BUILT_IN.map(({ name }) => name))
+  for (const { name, withholds } of BUILT_IN) if (withholds) expect(all).toContain(`\nIn ${name}, `)
+  expect(all).toMatch(/In stats, .*0 and 1.*\n.*\nIn crosstab, .*one person.*\nIn quantiles, .*as low as 1/)
+  expect(all).toMatch(/Cox model .*each site's own table/)
+  expect(all).toContain('In overlap and average, nothing is withheld.')
+  expect(consentOf(['histogram'])).not.toMatch(/Cox|quantiles|overlap/)
+  expect(consentOf(['regression'], 0)).toMatch(/No small counts are withheld.*\n.*Cox/)
+})
