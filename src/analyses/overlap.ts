@@ -1,11 +1,12 @@
 // How many codes occur at every site. Each site marks its codes, and the pool counts the common marks
 // without opening which they are.
 import { quote } from '../../protocols/base/errors.js'
+import { indexByName } from '../tables/cells/names.js'
 import type { Decimal } from '../tables/cells/numbers.js'
 import { defineAnalysis } from './define/analysis.js'
 import { field, type SettingsOf } from './define/fields.js'
 import type { Numbers } from './define/pool.js'
-import { NO_VALUE, positionsOf, type SiteTally } from './define/tally.js'
+import { NO_VALUE, type SiteTally } from './define/tally.js'
 import { tableOf } from './result/table.js'
 import { quoted } from './words.js'
 
@@ -49,11 +50,11 @@ function tally(settings: Settings): SiteTally<Numbers> {
   const inRange = ({ digits, scale }: Decimal): number | undefined =>
     scale === 0 && digits >= from && digits <= to ? Number(digits) - from : undefined
   const marks = new Uint8Array(lengthOf(settings))
-  const listed = positionsOf(settings.codes)
+  const listed = indexByName(settings.codes ?? [])
   return {
     add([cell]) {
       if (cell === undefined) return NO_VALUE
-      const position = typeof cell === 'string' ? listed.get(cell) : inRange(cell)
+      const position = typeof cell === 'string' ? listed(cell) : inRange(cell)
       if (position === undefined) return 'have a code that the job does not list'
       marks[position] = 1
       return undefined

@@ -1,6 +1,6 @@
 // `missing` and `where`, which every job file may have. Their order does not count towards the id.
 import { z } from 'zod'
-import { quote } from '../../protocols/base/errors.js'
+import { printable, quote } from '../../protocols/base/errors.js'
 import { foldName } from '../tables/cells/names.js'
 import { isBelow } from '../tables/cells/numbers.js'
 import type { Condition, Query } from '../tables/read.js'
@@ -14,7 +14,7 @@ export type Selection = Pick<Query, 'missing' | 'where'>
 
 const isNull = (value: unknown): boolean => value === null || /^(|null|~)$/.test(String(value))
 
-const values = names(MAX_VALUES).transform((list) => list.toSorted())
+const values = names(MAX_VALUES).transform((list) => list.sort())
 const bound = text.transform(toDecimal).optional()
 
 const range = z.preprocess(
@@ -92,7 +92,7 @@ export const settingsOf = ({ missing, where }: Selection): Record<string, unknow
 
 /** Sentences for the consent text, each with the full stop before it. Nothing is cut short. */
 export function describeSelection({ missing, where }: Selection): string {
-  const anyOf = (list: readonly string[]): string => list.map((each) => quote(each, 200)).join(' or ')
+  const anyOf = (list: readonly string[]): string => `"${printable(list.join('" or "'))}"`
   const conditions = where?.map(([name, condition]) => {
     const shown = plain(condition)
     if ('length' in shown) return `${quote(name, 200)} is ${anyOf(shown)}`

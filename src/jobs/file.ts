@@ -5,7 +5,7 @@ import { MAX_POINTS } from '../../protocols/session/session.js'
 import { BUILT_IN } from '../analyses/built-in.js'
 import { type Analysis, isAnalysis } from '../analyses/define/analysis.js'
 import type { FieldForm, FieldKind } from '../analyses/define/form.js'
-import { foldKey, isMap, text, whole } from '../analyses/define/schemas.js'
+import { explain, foldKey, isMap, listOf, text, whole } from '../analyses/define/schemas.js'
 import { selectionFields } from '../analyses/selection.js'
 import { foldName } from '../tables/cells/names.js'
 import { readTextFile } from '../tables/files/disk.js'
@@ -13,7 +13,8 @@ import { invitedField } from './invited/list.js'
 import { explainIssues, invalidJob, jobName, MAX_WAIT_SECONDS } from './job.js'
 import { isOneRoundType } from './one-round.js'
 import { TableJob } from './table-job.js'
-import { type Role, readYaml } from './yaml.js'
+import type { Role } from './yaml/misreadings.js'
+import { readYaml } from './yaml/read.js'
 
 export { TableJob }
 
@@ -34,7 +35,7 @@ const common = z.object({
   version: whole(0, 1e9).default(VERSION),
   type: text,
   name: text.pipe(jobName),
-  sites: z.array(text).min(2).max(MAX_POINTS).optional(),
+  sites: listOf(text, 2, MAX_POINTS).optional(),
   minContributors: whole(2, MAX_POINTS).optional(),
   waitSeconds: whole(0, MAX_WAIT_SECONDS).optional(),
   table: text.optional(),
@@ -87,19 +88,6 @@ export function installed({ analyses = [] }: AnalysesOption = {}): Analysis[] {
       )
   }
   return all
-}
-
-/** In the words of someone who writes YAML. */
-export function explain(issue: z.core.$ZodRawIssue): string | undefined {
-  if (issue.input === undefined) return 'it is missing'
-  if (issue.code === 'too_small' && issue.origin === 'array')
-    return `the list needs at least ${issue.minimum} item(s)`
-  if (issue.code === 'too_big' && issue.origin === 'array')
-    return `the list may have ${issue.maximum} items at most`
-  if (issue.code !== 'invalid_type') return undefined
-  if (issue.expected === 'array') return 'expected a list, such as [a, b]'
-  if (issue.expected !== 'string') return undefined
-  return 'expected one value. Put it in straight quotes if it has a colon or brackets, or starts with a dash'
 }
 
 function stated(data: unknown, field: string): string {

@@ -50,7 +50,7 @@ const attachedTo = (inputs: Inputs): unknown =>
 
 /** Settings as JSON can hold them, with each exact number as its digits. */
 function spelt(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(spelt)
+  if (Array.isArray(value)) return value.some((item) => typeof item === 'object') ? value.map(spelt) : value
   if (!isMap(value)) return value
   const { digits, scale } = value
   if (typeof digits === 'bigint' && typeof scale === 'number') return spell({ digits, scale })

@@ -5,7 +5,7 @@ import { foldName } from '../../tables/cells/names.js'
 import { type Decimal, isBelow } from '../../tables/cells/numbers.js'
 import type { TableColumn } from '../../tables/read.js'
 import type { FieldForm, FieldKind } from './form.js'
-import { names, text, toDecimal, whole } from './schemas.js'
+import { listOf, names, text, toDecimal, whole } from './schemas.js'
 
 const MAX_LISTED = 1000
 
@@ -166,10 +166,7 @@ export const field: FieldMakers = {
   whole: (options) => make('whole', whole(options.min, options.max), options),
   number: (options) => make('number', text.transform(toDecimal), options),
   edges(options) {
-    const list = z
-      .array(edge)
-      .min(2)
-      .max(options.most ?? MAX_LISTED)
+    const list = listOf(edge, 2, options.most ?? MAX_LISTED)
     const rise = (edges: Edge[]): boolean =>
       edges.every((each, i) => i === 0 || isLower(at(edges, i - 1), each))
     return make(

@@ -4,6 +4,7 @@ import { MheError, quote } from '../../../protocols/base/errors.js'
 import { fromHex } from '../../../protocols/base/platform.js'
 import { isSignedBy } from '../../../protocols/session/identity.js'
 import type { Session } from '../../../protocols/session/session.js'
+import { listOf } from '../../analyses/define/schemas.js'
 import { type Invited, type Job, jobName } from '../job.js'
 import { digest, signature, site } from '../messages/fields.js'
 
@@ -36,14 +37,10 @@ export const invitedField = z
     by: site,
     at: time,
     until: time,
-    contributors: z
-      .array(z.strictObject({ name: jobName, key: digest }))
-      .min(2)
-      .max(MAX_INVITED)
-      .refine(
-        (list) => areDistinct(list.map(({ name }) => name)) && areDistinct(list.map(({ key }) => key)),
-        'a name or key is listed twice',
-      ),
+    contributors: listOf(z.strictObject({ name: jobName, key: digest }), 2, MAX_INVITED).refine(
+      (list) => areDistinct(list.map(({ name }) => name)) && areDistinct(list.map(({ key }) => key)),
+      'a name or key is listed twice',
+    ),
     signature,
   })
   .transform(({ by, at, until, contributors, signature }): Invited => {

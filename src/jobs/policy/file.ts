@@ -3,13 +3,14 @@ import { dirname, resolve } from 'node:path'
 import { z } from 'zod'
 import { checkVersion, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { MAX_POINTS } from '../../../protocols/session/session.js'
-import { foldKey, isMap, names, text, whole } from '../../analyses/define/schemas.js'
+import { explain, foldKey, isMap, names, text, whole } from '../../analyses/define/schemas.js'
 import { foldName } from '../../tables/cells/names.js'
 import { readTextFile } from '../../tables/files/disk.js'
 import type { TableOptions } from '../../tables/options.js'
-import { type AnalysesOption, DEFAULT_MIN_ROWS, explain, installed, MAX_MIN_ROWS } from '../file.js'
+import { type AnalysesOption, DEFAULT_MIN_ROWS, installed, MAX_MIN_ROWS } from '../file.js'
 import { explainIssues } from '../job.js'
-import { type Role, readYaml } from '../yaml.js'
+import type { Role } from '../yaml/misreadings.js'
+import { readYaml } from '../yaml/read.js'
 
 const VERSION = 1
 const MAX_FILE_BYTES = 1 << 20

@@ -4,6 +4,7 @@
 export function foldName(text: string): string {
   // Codes come by the million, and most are plain.
   if (/^[a-z\d.-]*$/i.test(text)) return text.toLowerCase()
+  if (/^[ -~]*$/.test(text)) return text.toLowerCase().replace(/[ _]+/g, ' ').trim()
   const visible = text.normalize('NFKC').replace(/\p{Cf}/gu, '')
   return visible
     .toLowerCase()
@@ -17,10 +18,29 @@ export function foldName(text: string): string {
 /** A name without the comment sign that numpy, among others, puts before the header. */
 export const uncommented = (name: string): string => name.replace(/^#+ */, '')
 
-/** Finds a name in a list, blind to case and spacing. */
-export function indexByName(list: readonly string[]): (name: string) => number | undefined {
-  const exact = new Map(list.map((name, i) => [name, i]))
-  const folded = new Map(list.map((name, i) => [foldName(name), i]))
-  for (const name of list) exact.set(name, folded.get(foldName(name)) ?? 0)
-  return (name) => exact.get(name) ?? folded.get(foldName(name))
+const MAX_SPELLINGS = 10_000
+
+type Index = (name: string) => number | undefined
+
+/** Several readers of one column ask for the same list, which may have a million codes. */
+const indexes = new WeakMap<readonly string[], Index>()
+
+/** Finds a name in a list that does not change, blind to case and spacing. Of two that are alike, it finds the later. */
+export function indexByName(list: readonly string[]): Index {
+  const known = indexes.get(list)
+  if (known) return known
+  let positions: Map<string, number> | undefined
+  // A column's few spellings come again in every row, and folding one can be slow.
+  const spellings = new Map<string, number>()
+  const index: Index = (name) => {
+    if (!positions) {
+      positions = new Map()
+      for (const [i, each] of list.entries()) positions.set(foldName(each), i)
+    }
+    const position = spellings.get(name) ?? positions.get(foldName(name))
+    if (position !== undefined && spellings.size < MAX_SPELLINGS) spellings.set(name, position)
+    return position
+  }
+  indexes.set(list, index)
+  return index
 }

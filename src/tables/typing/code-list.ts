@@ -28,7 +28,7 @@ export class CodeList {
   readonly #byValue = new Map<string, (number | undefined)[]>()
 
   constructor(listed: readonly string[], missing: readonly string[], mustMatch: boolean) {
-    this.codes = [...listed, ...missing]
+    this.codes = missing.length > 0 ? [...listed, ...missing] : listed
     this.indexOf = indexByName(this.codes)
     this.#firstMissing = listed.length
     this.hasDates = this.codes.some((code) => /^\d{4}-/.test(code))
