@@ -8,3 +8,7 @@ export interface Remark {
 
 export const note = (text: string): Remark => ({ text, isWarning: false })
 export const warning = (text: string): Remark => ({ text, isWarning: true })
+
+/** The notes for a terminal or a page, with the warnings marked. */
+export const markWarnings = (notes: readonly string[], warnings: readonly string[]): string[] =>
+  notes.map((text) => (warnings.includes(text) ? `Warning: ${text}` : text))

@@ -2,6 +2,7 @@
 import { readFileSync, utimesSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { pathToFileURL } from 'node:url'
+import { gzipSync } from 'node:zlib'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { Deployment, eventually, freeAddress } from '../support/processes.js'
 import { enterCode, launchChromium, openPage, workbook } from './support.js'
@@ -243,6 +244,11 @@ test('errors, notes and figures are those of job check, and the options mend the
   await press('Excel sheet')
   await page.keyboard.type('april\n')
   await shows(/shop +salary +1 +777/)
+
+  await choose('joined.csv.gz', gzipSync('unit,salary\nshop,1\nunit,salary\nshop,555\n'))
+  await shows(/shop +salary +2 +556/)
+  await choose('cut.csv.gz', Buffer.concat([gzipSync('unit,salary\nshop,1\n'), Buffer.from([0, 0x8b, 8])]))
+  await shows('damaged or cut short')
 })
 
 test('a file may be dropped, and one that changes afterwards is not read unseen', async () => {

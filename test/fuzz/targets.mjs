@@ -2,7 +2,6 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
-import { duration, tableFromArrays, tableToIPC, timestamp } from '@uwdata/flechette'
 import { strToU8, zipSync } from 'fflate'
 import { parquetWriteBuffer } from 'hyparquet-writer'
 import * as mhe from 'mhe-executor'
@@ -109,8 +108,11 @@ export const targets = {
       { name: 'unit', data: [0n, 3600n], type: 'INT64' },
       { name: 'fee', data: [86_400n, null], type: 'INT64' },
     ]
-    const types = { unit: timestamp(0, 'Europe/Berlin'), fee: duration(0) }
-    const schema = tableToIPC(tableFromArrays({ unit: [], fee: [] }, { types }), { format: 'stream' })
+    // From pyarrow: a time in Berlin, and a duration.
+    const schema = Buffer.from(
+      '//////gAAAAQAAAAAAAKAAwABgAFAAgACgAAAAABBAAEAAAASP///wQAAAACAAAAiAAAABgAAAAAABIAGAAIAAYABwAMAAAAEAAUABIAAAAAAAESFAAAAEgAAAAIAAAAEAAAAAAAAAADAAAAZmVlAAEAAAAMAAAACAAMAAQACAAIAAAAEAAAAAQAAAABAAAAYgAAAAEAAABhAAYACAAGAAYAAAAAAAAAEAAUAAgABgAHAAwAAAAQABAAAAAAAAEKEAAAACAAAAAEAAAAAAAAAAQAAAB1bml0AAAAAAgACAAAAAQACAAAAAQAAAANAAAARXVyb3BlL0JlcmxpbgAAAA==',
+      'base64',
+    )
     const parse = onFile((path) => parseJob(STATS).read(path, { allowNoMatch: true }))
     const withSchema = (bytes) => {
       const kvMetadata = [{ key: 'ARROW:schema', value: Buffer.from(bytes).toString('base64') }]

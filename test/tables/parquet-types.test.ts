@@ -87,6 +87,13 @@ test.each([
   },
 )
 
+test('an Arrow schema that claims two billion columns is refused', async () => {
+  const bytes = Buffer.from(ARROW.value, 'base64')
+  bytes.writeUInt32LE(2 ** 31 - 1, bytes.indexOf(Buffer.from([8, 0, 0, 0]), 48))
+  const metadata = { ...ARROW, value: bytes.toString('base64') }
+  await expect(read('us', INT64, [1n], metadata)).rejects.toThrow(/damaged.*a list does not fit/)
+})
+
 test('a half float is the shortest decimal that gives it', async () => {
   const element = { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 2, logical_type: { type: 'FLOAT16' } }
   // The halves nearest to the figures below, and 2^-24.

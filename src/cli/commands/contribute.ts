@@ -4,6 +4,7 @@ import { Invitation } from '../../jobs/invited/invitation.js'
 import { MAX_UPLOAD_BYTES, type Receipt } from '../../jobs/invited/upload.js'
 import { submitInput } from '../../jobs/operator/client.js'
 import { readBytesFile, readTextFile } from '../../tables/files/disk.js'
+import { markWarnings } from '../../tables/remarks.js'
 import { invitationIn } from '../../web/contribute/html.js'
 import { readingOf, type TableFlags } from '../flags/data-options.js'
 import type { NodeFlags } from '../flags/options.js'
@@ -37,7 +38,7 @@ export async function contribute(
   for (const line of invitation.consent.split('\n')) say(line)
   const contributor = invitation.contributor(await getCode(signal))
   const { inputs, notes, warnings } = await invitation.job.read(flags.data, { ...readingOf(flags), signal })
-  for (const note of notes) say(warnings.includes(note) ? `Warning: ${note}` : note)
+  for (const note of markWarnings(notes, warnings)) say(note)
   const upload = await contributor.encrypt(inputs, { signal })
   if (!flags.out) return void (await show(await contributor.send(upload, { signal }), flags.json))
   await writeOutput(flags.out, upload)

@@ -4,6 +4,7 @@ import { printable } from '../../../protocols/base/errors.js'
 import { formatJson } from '../../analyses/result/formats.js'
 import { loadJob } from '../../jobs/file.js'
 import { loadAnalyses } from '../common/modules.js'
+import { markWarnings } from '../../tables/remarks.js'
 import { readingOf, type TableFlags } from '../flags/data-options.js'
 import type { AnalysesFlags } from '../flags/options.js'
 import { print } from '../io/terminal.js'
@@ -25,7 +26,7 @@ export async function jobCheck(
     '',
     `${rows.used} of ${rows.read} row(s) are used.`,
     // The first note gives the number of rows again.
-    ...notes.slice(1).map((note) => (warnings.includes(note) ? `Warning: ${note}` : note)),
+    ...markWarnings(notes.slice(1), warnings),
     '',
     ...text(),
   ]

@@ -4,8 +4,14 @@ import { quote } from '../../../../protocols/base/errors.js'
 import { textOfDate } from '../../cells/dates.js'
 import { MAX_EXPONENT, textOfDecimal } from '../../cells/numbers.js'
 import type { Origin } from '../../source.js'
-import type { Meaning } from './meanings.js'
 import { offsetsIn } from './zones.js'
+
+/** What a writer meant by a column of integers. */
+export type Meaning =
+  | { readonly kind: 'duration'; readonly perSecond: number }
+  | { readonly kind: 'timestamp'; readonly perSecond: number; readonly zone?: string | undefined }
+  /** An integer that is no amount. */
+  | { readonly kind: 'other'; readonly type: string }
 
 export interface Column {
   /** One that is `unreadable` is never decoded. */

@@ -2,12 +2,8 @@
 // what they meant in the file's metadata.
 import type { FileMetaData } from 'hyparquet'
 import { z } from 'zod'
-
-export type Meaning =
-  | { readonly kind: 'duration'; readonly perSecond: number }
-  | { readonly kind: 'timestamp'; readonly perSecond: number; readonly zone?: string | undefined }
-  /** An integer that is no amount. */
-  | { readonly kind: 'other'; readonly type: string }
+import { fromArrow } from './arrow.js'
+import type { Meaning } from './columns.js'
 
 type Found = [string, Meaning][]
 
@@ -48,10 +44,7 @@ function fromSpark(json: string): Found {
 }
 
 /** By a column's name. */
-export async function meaningsOf(
-  { key_value_metadata: pairs = [], schema }: FileMetaData,
-  fromArrow: (base64: string) => Promise<Found>,
-): Promise<Map<string, Meaning>> {
+export function meaningsOf({ key_value_metadata: pairs = [], schema }: FileMetaData): Map<string, Meaning> {
   if (!schema.some(({ type }) => type?.startsWith('INT'))) return new Map()
   const readers = {
     'ARROW:schema': fromArrow,
@@ -61,7 +54,7 @@ export async function meaningsOf(
   // pandas' metadata comes last, since Arrow copies it from file to file even when the columns have changed.
   for (const [name, read] of Object.entries(readers)) {
     const value = pairs.find(({ key }) => key === name)?.value
-    if (value) return new Map(await read(value))
+    if (value) return new Map(read(value))
   }
   return new Map()
 }

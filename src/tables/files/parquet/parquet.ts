@@ -13,13 +13,10 @@ import type { Grid, Row } from '../../source.js'
 import { BATCH_ROWS, type DataFile, damaged, readRange } from '../file.js'
 import { type Column, columnOf } from './columns.js'
 import { type Group, MAX_GROUP_BYTES, REMEDY } from './group.js'
-import { type Meaning, meaningsOf } from './meanings.js'
+import { meaningsOf } from './meanings.js'
 
 /** It holds for the columns that are read, in one row group. */
 const MAX_GROUP_CELLS = 2 ** 25
-const TASKS = 'src/tables/files/parquet/tasks.js'
-const SCHEMA_HEAP_MB = 128
-const SCHEMA_MS = 30_000
 
 /** With its name as the file spells it. */
 type NamedColumn = Column & { readonly name: string }
@@ -63,7 +60,7 @@ async function* readGroups(
   const origins = columns.map(({ origin }) => origin)
   const groups = metadata.row_groups.map((group) => ({ group, ...measure(group, names, file.name) }))
   const thread = await confine(
-    TASKS,
+    'src/tables/files/parquet/group.js',
     groups.reduce((most, { heapMb }) => Math.max(most, heapMb), 64),
   )
   let first = 0
@@ -100,14 +97,9 @@ async function* readGroups(
   }
 }
 
-async function readArrowSchema(base64: string): Promise<[string, Meaning][]> {
-  const thread = await confine(TASKS, SCHEMA_HEAP_MB)
-  return thread.run<[string, Meaning][]>('decodeArrowSchema', base64, SCHEMA_MS).finally(() => thread.close())
-}
-
 async function readColumns(buffer: AsyncBuffer): Promise<{ metadata: FileMetaData; columns: NamedColumn[] }> {
   const metadata = await parquetMetadataAsync(buffer)
-  const meanings = await meaningsOf(metadata, readArrowSchema)
+  const meanings = meaningsOf(metadata)
   const columns = parquetSchema(metadata).children.map((tree) => {
     const { name } = tree.element
     if (typeof name !== 'string') throw new Error('a column has no name')

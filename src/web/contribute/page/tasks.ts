@@ -7,6 +7,7 @@ import { Invitation } from '../../../jobs/invited/invitation.js'
 import type { Receipt } from '../../../jobs/invited/upload.js'
 import type { RowCounts } from '../../../tables/left-out.js'
 import type { TableOptions } from '../../../tables/options.js'
+import { markWarnings } from '../../../tables/remarks.js'
 import { choose } from '../../browser/disk.js'
 import { TOO_OLD } from './too-old.js'
 
@@ -82,10 +83,14 @@ export const tasks = {
     const { job } = given(invitation)
     const path = choose(file)
     const read = await job.read(path, { ...options, signal })
-    const { rows, notes, text } = await job.preview(path, { ...options, signal })
+    const { rows, notes, warnings, text } = await job.preview(path, { ...options, signal })
     inputs = read.inputs
     // The first note gives the number of rows again.
-    return { rows, notes: notes.slice(1).map(printable), figures: text().map(printable) }
+    return {
+      rows,
+      notes: markWarnings(notes.slice(1), warnings).map(printable),
+      figures: text().map(printable),
+    }
   },
 
   encrypt: (_: undefined, context: Context): Promise<Uint8Array> =>
