@@ -52,6 +52,24 @@ test('a participant that cannot connect says why once, and status gives up with 
   ])
 })
 
+test('rows in an unlisted category are a warning in the log, under a policy and with --job', async () => {
+  const d = await deploy(['a', 'b'], 2)
+  d.write('job.yaml', 'type: histogram\nname: arms\ncolumn: arm\ncategories: [Obs, Lev]\nminRows: 0\n')
+  d.write('arms.csv', 'arm\nObs\nLevamisole\n')
+  d.write('policy.yaml', 'tables: {t: {file: arms.csv, columns: [arm]}}\nallow: [histogram]\nminRows: 0\n')
+  d.on('hub', 'coordinator')
+  const sites = [
+    d.on('a', 'participant --policy policy.yaml'),
+    d.on('b', 'participant --job job.yaml --data arms.csv'),
+  ]
+  await d.online('a', 'b')
+  await d.on('hub', 'job run job.yaml').ok()
+  for (const site of sites) {
+    expect((await site.logged({ event: 'data', level: 'warn' })).msg).toMatch(/does not list "Levamisole"/)
+    expect((await site.logged({ event: 'data', level: 'info' })).msg).toMatch(/Read 2 row/)
+  }
+})
+
 test('--protocols gives the nodes a protocol of your own', async () => {
   const d = await deploy(['a', 'b'], 2)
   d.write(

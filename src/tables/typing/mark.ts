@@ -66,7 +66,8 @@ export class Mark {
         for (const tally of tallies) {
           const written = writtenAt(row, tally.column)
           const { number: text = written, unit = '' } = isNumber(written) ? {} : (parseAmount(written) ?? {})
-          const [point, comma] = [parseDecimal(text, '.'), parseDecimal(text, ',')]
+          const point = parseDecimal(text, '.')
+          const comma = parseDecimal(text, ',')
           if (point || comma) tally.numbers++
           else if (!isMissingNumber(text)) tally.others++
           if (!point !== !comma) tally[point ? '.' : ',']++
@@ -84,7 +85,8 @@ export class Mark {
       if (seen >= EVIDENCE_ROWS && votes().some(Boolean)) break
     }
     const marks = votes()
-    const [point, comma] = [marks.indexOf('.'), marks.indexOf(',')]
+    const point = marks.indexOf('.')
+    const comma = marks.indexOf(',')
     const name = (i: number): string => `column ${quote(names[at(this.#columns, i)])}`
     if (point >= 0 && comma >= 0) this.#evidence = `${name(point)} has points, ${name(comma)} commas`
     else if (point < 0 && comma < 0) this.#evidence = 'no number in the columns that are read shows which'

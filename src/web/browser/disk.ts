@@ -14,7 +14,8 @@ export function choose(file: File): string {
 }
 
 export async function openDataFile(path: string): Promise<DataFile> {
-  const [file, name] = [chosen, printable(path)]
+  const file = chosen
+  const name = printable(path)
   if (file?.name !== path) throw new MheError('NOT_FOUND', `The data file "${name}" has not been chosen.`)
   const unreadable = (cause: unknown): never => {
     const message = `The data file "${name}" cannot be read. It has been changed or moved since you chose it, or is a folder. Choose the file again.`

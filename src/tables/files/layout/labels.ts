@@ -38,13 +38,11 @@ const MAX_LABEL_LENGTH = 80
 const HINT = new RegExp(`(?<![a-z])(?:${TOTAL}|${AVERAGE}|${VAGUE}|${STATISTIC})(?![a-z])`, 'i')
 
 const alone = (words: string): RegExp => new RegExp(`^(?:${words})$`, 'iu')
-const [plain, total, average, vague, statistic] = [
-  alone(PLAIN),
-  alone(TOTAL),
-  alone(AVERAGE),
-  alone(VAGUE),
-  alone(STATISTIC),
-]
+const plain = alone(PLAIN)
+const total = alone(TOTAL)
+const average = alone(AVERAGE)
+const vague = alone(VAGUE)
+const statistic = alone(STATISTIC)
 const LEADING = new RegExp(
   `^(?<word>${TOTAL}|${AVERAGE}|all|alle|overall)[^\\p{L}\\d]+(?:(?:for|of|de|für) )?(?<rest>.+)$`,
   'iu',

@@ -4,7 +4,11 @@ import { parseAmount } from '../../cells/amounts.js'
 
 /** For each column: the sums with a point and with a comma, how many numbers, and how many but zero. Then the rows. */
 export type Sums = Float64Array
-export const [POINT, COMMA, COUNT, TERMS, STRIDE] = [0, 1, 2, 3, 4]
+const POINT = 0
+const COMMA = 1
+export const COUNT = 2
+const TERMS = 3
+export const STRIDE = 4
 
 export const noSums = (width: number): Sums => new Float64Array(width * STRIDE + 1)
 export function get(numbers: Float64Array, index: number): number {
@@ -113,9 +117,12 @@ export function fitOf(row: Sums, from: Sums, to: Sums, figure: Figure): Fit | un
   const span = (index: number): number => get(to, index) - get(from, index)
   const rows = span(row.length - 1)
   let best: Fit | undefined
-  let [met, missed, digits] = [0, 0, 0]
+  let met = 0
+  let missed = 0
+  let digits = 0
   for (let i = 0; rows > 0 && i < row.length - 1; i += STRIDE) {
-    const [value, count] = [get(row, i), span(i + COUNT)]
+    const value = get(row, i)
+    const count = span(i + COUNT)
     if (get(row, i + COUNT) === 0) continue
     if (value === 0 && Math.abs(span(i)) < 1e-9) {
       best ??= { quality: 'weak', digits: 0 }
