@@ -123,6 +123,7 @@ export const average = defineAnalysis({
   reveals: ({ column, length, weightColumn }) =>
     `the mean of the contributing sites' vectors of ${length} values in the column ${quote(column)}` +
     (weightColumn ? `, weighted by ${quote(weightColumn)}, and the sum of their weights` : ''),
+  declares: () => ({ uncovered: [], bySite: "each site's rows are one vector" }),
   tally,
 
   async run(pool, settings) {
@@ -134,6 +135,7 @@ export const average = defineAnalysis({
       max: weightUnit * BigInt(weightColumn ? maxWeight : 1),
       values: (terms) => terms,
       isApproximate: true,
+      bySite: true,
     })
     const weight = divideRounded(at(sums, length), weightUnit)
     const means: (string | null)[] = []

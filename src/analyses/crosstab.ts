@@ -79,8 +79,7 @@ export const crosstab = defineAnalysis({
     `how many rows, of all contributing sites together, have each pair of a ${quote(rows.column)} among ` +
     `${quoteAll(rows.categories)} and a ${quote(columns.column)} among ${quoteAll(columns.categories)}` +
     (minRows > 1
-      ? '. No total is opened, but totals that are known from elsewhere can give a withheld count away. ' +
-        'A count of 0 is shown, so if the job covers only one person or a few, the withheld cells show their categories'
+      ? '. No total is opened, but totals that are known from elsewhere can give a withheld count away'
       : ''),
   caveat: "a count of 0 is shown, so a job that is filtered to one person shows that person's categories",
   withholds: (_, minRows) => `a count that is ${smallCount(minRows)} is withheld, and with it the test`,
@@ -104,7 +103,7 @@ export const crosstab = defineAnalysis({
   },
 
   async run(pool, { rows, columns }) {
-    const { minRows } = pool
+    const { minRows, withholdsZeros } = pool
     const width = columns.categories.length
     const length = rows.categories.length * width
     const sums = await pool.sumUnlessSmall(
@@ -113,7 +112,7 @@ export const crosstab = defineAnalysis({
       (position) => position,
     )
     const isWithheld = sums.includes(null)
-    const withheld = `Counts from 1 to ${minRows - 1} are withheld, and so is the test. To get it, list only categories with more rows.`
+    const withheld = `Counts from ${withholdsZeros ? 0 : 1} to ${minRows - 1} are withheld, and so is the test. To get it, list only categories with more rows.`
     const { test, notes } = isWithheld
       ? { test: NO_TEST, notes: [withheld] }
       : await pearson(rows.categories.map((_, i) => sums.slice(i * width, (i + 1) * width).map(Number)))
@@ -132,7 +131,9 @@ export const crosstab = defineAnalysis({
       })),
       { spread: { down: 'row', across: 'column', cells: 'count' } },
     )
-    const caption = sentences(isWithheld && `A dashed cell is withheld: its count is ${smallCount(minRows)}.`)
+    const caption = sentences(
+      isWithheld && `A dashed cell is withheld: its count is ${smallCount(minRows, withholdsZeros)}.`,
+    )
     return {
       question: `How many rows have each pair of ${quoted(rows.column)} and ${quoted(columns.column)}, and are the two related?`,
       tables: [counts, testTable(test)],

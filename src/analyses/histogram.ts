@@ -2,13 +2,15 @@
 import { at, listNames, quote } from '../../protocols/base/errors.js'
 import type { Decimal } from '../tables/cells/numbers.js'
 import { defineAnalysis } from './define/analysis.js'
+import type { Protection } from './define/declarations.js'
 import { type Edge, field, isLower, type SettingsOf } from './define/fields.js'
-import type { Numbers } from './define/pool.js'
+import type { Numbers, Pool } from './define/pool.js'
 import { NO_VALUE, positionsOf, type SiteTally, tooManyRows } from './define/tally.js'
 import { maxRows } from './define/usual-fields.js'
+import { COUNT_RANGE } from './math/counting.js'
 import { spell } from './math/fraction.js'
 import type { Plot } from './result/plots.js'
-import { WITHHELD } from './result/result.js'
+import { type Result, WITHHELD } from './result/result.js'
 import { tableOf } from './result/table.js'
 import { counted, quoteAll, quoted, sentences, smallCount } from './words.js'
 
@@ -53,7 +55,7 @@ function binOf(edges: readonly Edge[], value: Decimal): number | undefined {
   return low
 }
 
-function tally({ categories, bins = [], maxRows }: Settings): SiteTally<Numbers> {
+function tally({ categories, bins = [], maxRows }: Settings, _: number, isTotal = false): SiteTally<Numbers> {
   const categoryOf = positionsOf(categories)
   const other = categories?.length ?? bins.length - 1
   const counts = new Float64Array(other + 1)
@@ -64,7 +66,7 @@ function tally({ categories, bins = [], maxRows }: Settings): SiteTally<Numbers>
       const bar = (typeof cell === 'string' ? categoryOf.get(cell) : binOf(bins, cell)) ?? other
       if (bar === other) firstOther ||= place(0)
       counts[bar] = at(counts, bar) + 1
-      if (at(counts, bar) > maxRows) throw tooManyRows(place(0), maxRows)
+      if (!isTotal && at(counts, bar) > maxRows) throw tooManyRows(place(0), maxRows)
       return undefined
     },
     finish: () => ({
@@ -74,8 +76,12 @@ function tally({ categories, bins = [], maxRows }: Settings): SiteTally<Numbers>
   }
 }
 
-function plotOf({ column, bins }: Settings, counts: readonly (bigint | null)[], minRows: number): Plot {
-  const small = `A withheld count is ${smallCount(minRows)}, and has no bar.`
+function plotOf(
+  { column, bins }: Settings,
+  counts: readonly (bigint | null)[],
+  { minRows, withholdsZeros }: Protection,
+): Plot {
+  const small = `A withheld count is ${smallCount(minRows, withholdsZeros)}, and has no bar.`
   if (!bins) {
     const caption = sentences(`Rows by ${quoted(column)}.`, counts.includes(null) && small)
     return { mark: 'rows', table: 'counts', label: 'label', bar: 'count', title: 'rows', caption }
@@ -100,43 +106,43 @@ function plotOf({ column, bins }: Settings, counts: readonly (bigint | null)[], 
   }
 }
 
+async function count(pool: Pool<Numbers>, settings: Settings, mostRows: number): Promise<Result> {
+  const { column, bins = [] } = settings
+  const labels = [...labelsOf(settings), '(other)']
+  const { length } = labels
+  const counts = await pool.sumUnlessSmall(
+    { step: 'pooling', length, min: 0, max: mostRows, values: (own) => own },
+    { length, counts: (own) => own },
+    (position) => position,
+  )
+  const limits = bins.map((edge) => (typeof edge === 'object' ? spell(edge) : null))
+  const rows = labels.map((label, i) => ({
+    label,
+    ...(i < length - 1 && { from: limits[i], to: limits[i + 1] }),
+    count: counts[i] ?? WITHHELD,
+  }))
+  const limit = { type: 'exact', isHidden: true } as const
+  const heads = { label: { type: 'text', label: column }, from: limit, to: limit, count: 'count' } as const
+  return {
+    question: `How many rows are in each ${settings.bins ? 'range' : 'category'} of ${quoted(column)}?`,
+    tables: [tableOf('counts', heads, rows, { bars: 'count' })],
+    plots: [plotOf(settings, counts, pool)],
+  }
+}
+
 export const histogram = defineAnalysis({
   name: 'histogram',
   title: 'Counts by one column',
   fields,
   identity: ({ column, categories, bins = [], maxRows }) => ({ column, categories, bins, maxRows }),
 
-  reveals: (settings, minRows) =>
+  reveals: (settings) =>
     `how many rows, of all contributing sites together, have their ${quote(settings.column)} in each of ` +
-    `${settings.categories ? quoteAll(settings.categories) : listNames(labelsOf(settings))}, and how many have another value` +
-    (minRows > 1
-      ? '. A count of 0 is shown, so if the job covers only one person or a few, the withheld counts show where their values lie'
-      : ''),
+    `${settings.categories ? quoteAll(settings.categories) : listNames(labelsOf(settings))}, and how many have another value`,
   caveat: 'a count of 0 is shown, so a job that is filtered to one person shows where that person falls',
   withholds: (_, minRows) => `a count that is ${smallCount(minRows)} is withheld`,
   tally,
 
-  async run(pool, settings) {
-    const { column, bins = [], maxRows } = settings
-    const labels = [...labelsOf(settings), '(other)']
-    const { length } = labels
-    const counts = await pool.sumUnlessSmall(
-      { step: 'pooling', length, min: 0, max: maxRows, values: (own) => own },
-      { length, counts: (own) => own },
-      (position) => position,
-    )
-    const limits = bins.map((edge) => (typeof edge === 'object' ? spell(edge) : null))
-    const rows = labels.map((label, i) => ({
-      label,
-      ...(i < length - 1 && { from: limits[i], to: limits[i + 1] }),
-      count: counts[i] ?? WITHHELD,
-    }))
-    const limit = { type: 'exact', isHidden: true } as const
-    const heads = { label: { type: 'text', label: column }, from: limit, to: limit, count: 'count' } as const
-    return {
-      question: `How many rows are in each ${settings.bins ? 'range' : 'category'} of ${quoted(column)}?`,
-      tables: [tableOf('counts', heads, rows, { bars: 'count' })],
-      plots: [plotOf(settings, counts, pool.minRows)],
-    }
-  },
+  run: (pool, settings) => count(pool, settings, COUNT_RANGE.max),
+  released: { run: (pool, settings) => count(pool, settings, settings.maxRows) },
 })

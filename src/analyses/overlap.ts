@@ -69,6 +69,7 @@ export const overlap = defineAnalysis({
   fields,
   reveals: (settings) =>
     `one number: how many of ${agreed(settings)} occur in the column ${quote(settings.column)} at every contributing site. It does not learn which codes they are, unless the number is all of them`,
+  declares: () => ({ uncovered: [], bySite: 'a code counts only if every site has it' }),
   tally,
 
   async run(pool, settings) {

@@ -11,7 +11,10 @@ export const counted = (count: number, noun: string): string =>
   `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`
 
 /** Follows "a count that is". */
-export const smallCount = (minRows: number): string => (minRows === 2 ? '1' : `from 1 to ${minRows - 1}`)
+export function smallCount(minRows: number, withholdsZeros = false): string {
+  if (withholdsZeros) return `below ${minRows}`
+  return minRows === 2 ? '1' : `from 1 to ${minRows - 1}`
+}
 
 /** The sentences that apply. */
 export const sentences = (...list: readonly (string | false | undefined)[]): string[] =>

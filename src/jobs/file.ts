@@ -40,6 +40,10 @@ const common = z.object({
   waitSeconds: whole(0, MAX_WAIT_SECONDS).optional(),
   table: text.optional(),
   minRows: whole(0, MAX_MIN_ROWS).optional(),
+  zeros: text
+    .transform(foldName)
+    .pipe(z.enum(['withhold', 'show'], 'expected withhold or show'))
+    .optional(),
   ...selectionFields,
   invited: invitedField.optional(),
 })

@@ -5,6 +5,7 @@ import { checkVersion, listNames, MheError, printable, quote } from '../../proto
 import { digest, hash } from '../../protocols/base/hash.js'
 import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
 import { shortId } from '../../protocols/session/signature.js'
+import { needSumKey } from '../../protocols/session/third-version.js'
 import {
   circuitSchema,
   inputsOf,
@@ -144,6 +145,7 @@ export interface About<Value> {
   readonly script?: Script<Value> | undefined
   readonly source?: string | undefined
   readonly invited?: Invited | undefined
+  readonly needsVersion3?: string | undefined
 }
 
 /** The script of a plain circuit, to which each site gives the inputs that it has brought. */
@@ -172,6 +174,8 @@ export class Job<Name extends string = string, Value = unknown> {
   readonly source: string | undefined
   /** @internal */
   readonly invited: Invited | undefined
+  /** @internal What in it needs a session of version 3, as the subject of a sentence. */
+  readonly needsVersion3: string | undefined
 
   /** @internal */
   constructor(options: JobOptions, { circuit, names }: Traced<Name>, about?: About<Value>) {
@@ -202,6 +206,7 @@ export class Job<Name extends string = string, Value = unknown> {
     this.script = script ?? openItself
     this.source = about?.source
     this.invited = invited
+    this.needsVersion3 = about?.needsVersion3
   }
 
   /** @internal Sites as people call them. */
@@ -219,9 +224,20 @@ export class Job<Name extends string = string, Value = unknown> {
     }
   }
 
+  /** @internal The job under the rules of sessions of version 3. */
+  get today(): this {
+    return this
+  }
+
+  /** @internal The job as a session runs it. Whoever takes a job into a session calls this first, and uses what it gives. */
+  in(session: Session): this {
+    if (this.needsVersion3) needSumKey(session, this.needsVersion3)
+    return session.version >= 3 ? this.today : this
+  }
+
   /** The job's id in a session. */
   id(session: Session): string {
-    return jobId(session, this.bytes)
+    return jobId(session, (session.version >= 3 ? this.today : this).bytes)
   }
 }
 

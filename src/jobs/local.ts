@@ -23,6 +23,7 @@ export function runLocalJob<Name extends string, Value = unknown>(
 ): Promise<JobResult<Name, Value>> {
   return scoped([options.signal], async ({ signal }) => {
     const { session } = cluster.coordinator
+    job = job.in(session)
     const coordinator = serveJobs(cluster.coordinator)
     const receivers = job.definition.circuit.outputs.flatMap(({ to }) =>
       typeof to === 'object' && 'member' in to ? [to.member] : [],

@@ -2,18 +2,41 @@
 // so that they keep their ids and run with earlier releases. Their sites bring the circuit's input itself.
 import { MheError } from '../../protocols/base/errors.js'
 import type { Analysis } from '../analyses/define/analysis.js'
+import type { Tallied } from '../analyses/define/excluded.js'
+import type { Numbers } from '../analyses/define/pool.js'
 import { type CircuitFunction, type Traced, trace } from '../circuits/trace.js'
+import type { Inputs } from '../circuits/values.js'
 import type { Wiring } from './rounds/encrypted-pool.js'
 import type { JobRound, Rounds, Script } from './rounds/rounds.js'
 
-const WIRINGS = new Map<string, Wiring>([
-  ['stats', { input: 'totals', output: 'totals' }],
-  ['histogram', { input: 'counts', output: 'counts' }],
-  ['overlap', { input: 'marks', output: 'overlap' }],
-  ['average', { input: 'terms', output: 'sums' }],
+export interface ReleasedWiring extends Wiring {
+  /** The circuit's input, from what the analysis keeps of a site's rows. */
+  numbersOf(data: unknown): Numbers
+  /** As much of that as the input holds. */
+  dataOf(numbers: unknown): unknown
+}
+
+const wired = (input: string, output: string): ReleasedWiring => ({
+  input,
+  output,
+  numbersOf: (data) => data as Numbers,
+  dataOf: (numbers) => numbers,
+})
+
+const WIRINGS = new Map<string, ReleasedWiring>([
+  ['stats', wired('totals', 'totals')],
+  ['histogram', wired('counts', 'counts')],
+  ['overlap', wired('marks', 'overlap')],
+  ['average', wired('terms', 'sums')],
 ])
 
-export const releasedWiring = ({ name }: Analysis): Wiring | undefined => WIRINGS.get(name)
+export const releasedWiring = ({ name }: Analysis): ReleasedWiring | undefined => WIRINGS.get(name)
+
+/** What a site has brought to such a job. A job that takes it so opens no counts of excluded rows. */
+export const broughtIn = (inputs: Inputs, { input, dataOf }: ReleasedWiring): Tallied => ({
+  data: dataOf(inputs[input]),
+  flow: { filtered: 0, unlisted: 0, missing: 0, used: 0 },
+})
 
 export const isOneRoundType = ({ name }: Analysis): boolean => WIRINGS.has(name)
 

@@ -2,12 +2,14 @@
 import { listNames, MheError, quote } from '../../protocols/base/errors.js'
 import { hash } from '../../protocols/base/hash.js'
 import type { Analysis } from '../analyses/define/analysis.js'
+import { type ExactAnswer, exactAnswer } from '../analyses/define/exact.js'
+import type { Tallied } from '../analyses/define/excluded.js'
+import { withFlow } from '../analyses/define/flow.js'
 import { plainPool } from '../analyses/define/plain-pool.js'
-import type { Numbers } from '../analyses/define/pool.js'
 import { isMap } from '../analyses/define/schemas.js'
 import { spell } from '../analyses/math/fraction.js'
-import { formatCsv, formatJson, type Json } from '../analyses/result/formats.js'
-import { isReleased, shapeOf } from '../analyses/result/released-shapes.js'
+import { excludedJson, formatCsv, formatJson, type Json } from '../analyses/result/formats.js'
+import { shapeOf, wasReleased } from '../analyses/result/released-shapes.js'
 import type { Result } from '../analyses/result/result.js'
 import { linesOf } from '../analyses/result/text.js'
 import { describeSelection, type Selection, settingsOf } from '../analyses/selection.js'
@@ -19,7 +21,7 @@ import { readTable } from '../tables/read.js'
 import { type Source, withDigest } from '../tables/source.js'
 import { settingsOfInvited } from './invited/list.js'
 import { type Invited, invalidJob, Job, type JobOptions, NO_CIRCUIT } from './job.js'
-import { circuitOf, releasedWiring } from './one-round.js'
+import { broughtIn, circuitOf, releasedWiring } from './one-round.js'
 import type { JobResult } from './result.js'
 import { encryptedPool, maxRoundsOf } from './rounds/encrypted-pool.js'
 import type { Script } from './rounds/rounds.js'
@@ -38,15 +40,24 @@ export interface Contribution {
 export interface CommonFields extends JobOptions, Selection {
   readonly table?: string | undefined
   readonly minRows: number
+  readonly zeros?: 'show' | 'withhold' | undefined
   /** @internal */
   readonly invited?: Invited | undefined
 }
 
-/** A site's inputs are the digest of its table and of how it was read. The analysis's data goes with them, under this key. */
-const DATA = Symbol('data')
+export interface TallyOptions {
+  /**
+   * @internal Whether no row may cause an error, as under a policy of version 2. A value that the analysis cannot use then
+   * counts as missing. It is for sessions of version 3.
+   */
+  readonly isTotal?: boolean | undefined
+}
 
-const attachedTo = (inputs: Inputs): unknown =>
-  DATA in inputs ? inputs[DATA] : invalidJob("A study's inputs come from its read().")
+/** A site's inputs are the digest of its table and of how it was read. What it keeps of its rows goes with them, under this key. */
+const TALLIED = Symbol('tallied')
+
+const attachedTo = (inputs: Inputs): Tallied =>
+  TALLIED in inputs ? (inputs[TALLIED] as Tallied) : invalidJob("This job's inputs come from its read().")
 
 /** Settings as JSON can hold them, with each exact number as its digits. */
 function spelt(value: unknown): unknown {
@@ -55,12 +66,6 @@ function spelt(value: unknown): unknown {
   const { digits, scale } = value
   if (typeof digits === 'bigint' && typeof scale === 'number') return spell({ digits, scale })
   return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, spelt(each)]))
-}
-
-function describeMinRows(minRows: number, withholds: string | undefined): string {
-  if (minRows < 2) return ''
-  if (withholds === undefined) return '. minRows has no effect on a job of this type'
-  return `. With minRows ${minRows}, ${withholds}. That is decided before decryption, and that a count is small is seen. It does not hold against a site that lies, or someone who subtracts answers or their own rows`
 }
 
 /** A job from a job file: it reads its inputs from a table, and prints its result. */
@@ -85,30 +90,44 @@ export class TableJob extends Job {
   /** What the id covers, beside the type. */
   readonly #identity: Readonly<Record<string, unknown>>
 
-  /** @internal */
-  constructor(
-    { missing, where, table, minRows: stated, invited, ...options }: CommonFields,
-    analysis: Analysis,
-    settings: unknown,
-    source: string,
-  ) {
+  /** @internal Whether a count of 0 is withheld like a small one. */
+  readonly withholdsZeros: boolean
+  /** @internal What it asks of a pool, and the result of that. */
+  readonly answer: ExactAnswer
+  /** Makes `today`, if this is the job as release 0.2 ran it. */
+  readonly #renew: (() => TableJob) | undefined
+  #today: TableJob | undefined
+
+  /** @internal Unless `isToday`, or unless it needs a session of version 3, it is the job as sessions of version 1 and 2 run it. */
+  constructor(fields: CommonFields, analysis: Analysis, settings: unknown, source: string, isToday = false) {
+    const { missing, where, table, minRows: stated, zeros, invited, ...options } = fields
     const selection = { missing, where }
     const minRows = analysis.withholds ? stated : 0
-    const withholds = minRows > 1 ? analysis.withholds?.(settings, minRows) : undefined
+    const withholdsZeros = zeros === 'withhold'
+    const needsVersion3 =
+      analysis.needsVersion3(settings) ?? (withholdsZeros ? '"zeros: withhold"' : undefined)
+    const isReleased = !isToday && !needsVersion3
+    const answer = exactAnswer(analysis, settings, {
+      minRows: stated,
+      withholdsZeros,
+      isReleased,
+      hasFilter: where !== undefined,
+    })
     const wiring = releasedWiring(analysis)
-    const isOneRound = wiring !== undefined && minRows <= 1
+    const isOneRound = wiring !== undefined && minRows <= 1 && !answer.countsExcluded
     const identity = {
       ...Object(spelt(analysis.identity(settings))),
       ...settingsOf(selection),
       table,
       // Jobs from before there was `minRows`, or a version of an analysis, keep their ids.
       minRows: wiring && stated === 0 ? undefined : stated,
-      version: isReleased(analysis.name) && analysis.version === 1 ? undefined : analysis.version,
+      zeros: withholdsZeros ? zeros : undefined,
+      version: wasReleased(analysis.name) && analysis.version === 1 ? undefined : analysis.version,
     }
-    const dataOf = wiring ? (inputs: Inputs): unknown => inputs[wiring.input] : attachedTo
+    const talliedOf =
+      wiring && !answer.countsExcluded ? (inputs: Inputs) => broughtIn(inputs, wiring) : attachedTo
     const script: Script<Result> = (rounds) =>
-      analysis.run(encryptedPool(rounds, minRows, dataOf, isOneRound ? wiring : undefined), settings)
-    const most = analysis.most(settings, minRows)
+      answer.run(encryptedPool(rounds, minRows, talliedOf, isOneRound ? wiring : undefined))
     const sites = invited ? Object.keys(invited.keys) : options.sites
     super({ ...options, sites }, isOneRound ? circuitOf(script) : NO_CIRCUIT, {
       meaning: hash(
@@ -118,28 +137,38 @@ export class TableJob extends Job {
         ...(invited ? [JSON.stringify(settingsOfInvited(invited))] : []),
       ),
       reveals:
-        analysis.reveals(settings, minRows) +
+        answer.reveals +
         (table ? `. It reads the table ${quote(table, 200)}` : '') +
         describeSelection(selection) +
-        describeMinRows(stated, withholds),
+        answer.disclosure.map((sentence) => `. ${sentence}`).join(''),
+      needsVersion3,
       source,
       invited,
       script,
-      maxRounds: isOneRound ? undefined : maxRoundsOf(most, minRows),
+      maxRounds: isOneRound ? undefined : maxRoundsOf(answer.most, minRows),
     })
     this.type = analysis.name
     this.analysis = analysis
     this.settings = settings
     this.table = table
     this.minRows = analysis.withholds && minRows
-    this.withholds = withholds
+    this.withholds = answer.withholds
+    this.withholdsZeros = withholdsZeros
+    this.answer = answer
     this.columns = [
       ...analysis.columns(settings).map(({ name }) => name),
       ...[...(where ?? []), ...(missing ?? [])].map(([name]) => name),
     ]
-    this.isOneVisit = most.sums === 1
+    this.isOneVisit = analysis.most(settings, minRows).sums === 1
     this.selection = selection
     this.#identity = identity
+    this.#renew = isReleased ? () => new TableJob(fields, analysis, settings, source, true) : undefined
+  }
+
+  /** @internal */
+  override get today(): this {
+    this.#today ??= this.#renew?.() ?? this
+    return this.#today as this
   }
 
   /** @internal Each field that counts towards the id, with defaults filled in, as JSON. One without a value is left out. */
@@ -156,24 +185,26 @@ export class TableJob extends Job {
    * One site's inputs, from a CSV, gzipped CSV, .xlsx or Parquet file. An error names the file, line
    * and column, and is for that site's eyes only.
    */
-  async read(path: string, options: TableOptions = {}): Promise<Contribution> {
+  async read(path: string, { isTotal, ...options }: TableOptions & TallyOptions = {}): Promise<Contribution> {
     const source = fileSource(path, options)
     const wiring = releasedWiring(this.analysis)
-    if (wiring) {
-      const { data, ...rest } = await this.tally(source)
-      return { inputs: { [wiring.input]: data as Numbers }, ...rest }
-    }
-    const [{ data, ...rest }, digest] = await withDigest(source, () => this.tally(source))
-    return { inputs: Object.assign({ file: digest }, { [DATA]: data }), ...rest }
+    const [{ data, flow, ...rest }, digest] = await withDigest(source, () => this.tally(source, { isTotal }))
+    const inputs = wiring ? { [wiring.input]: wiring.numbersOf(data) } : { file: digest }
+    return { inputs: Object.assign(inputs, { [TALLIED]: { data, flow } }), ...rest }
   }
 
   /** @internal What the analysis keeps of one site's rows. */
-  async tally(source: Source): Promise<Omit<Contribution, 'inputs'> & { data: unknown }> {
+  async tally(
+    source: Source,
+    { isTotal = false }: TallyOptions = {},
+  ): Promise<Omit<Contribution, 'inputs'> & Tallied> {
     const { analysis, settings, minRows = 0 } = this
-    const query = { columns: analysis.columns(settings), ...this.selection }
-    const { tally, notes, ...rest } = await readTable(source, query, () => analysis.tally(settings, minRows))
+    const columns = analysis.columns(settings)
+    const { tally, notes, filtered, ...rest } = await readTable(source, { columns, ...this.selection }, () =>
+      withFlow(analysis.tally(settings, minRows, isTotal), columns, isTotal),
+    )
     const { data, notes: more = [] } = tally.finish(source.name)
-    return { ...rest, data, notes: [...notes, ...more] }
+    return { ...rest, data, flow: { ...tally.flow, filtered }, notes: [...notes, ...more] }
   }
 
   /** @internal The result as it would be if this were the only site, with nothing withheld. */
@@ -181,7 +212,7 @@ export class TableJob extends Job {
     path: string,
     options: TableOptions,
   ): Promise<Omit<Contribution, 'inputs'> & { text(): string[]; json(): Record<string, Json> }> {
-    const { data, ...rest } = await this.tally(fileSource(path, options))
+    const { data, flow: _, ...rest } = await this.tally(fileSource(path, options))
     try {
       const own = await this.analysis.run({ ...plainPool([data], 0), isPreview: true }, this.settings)
       return { ...rest, text: () => linesOf(own), json: () => this.jsonOf(own) }
@@ -226,7 +257,7 @@ export class TableJob extends Job {
 
   /** @internal */
   jsonOf(result: Result): Record<string, Json> {
-    return shapeOf(this.type).json(result, this.settings)
+    return { ...shapeOf(this.type).json(result, this.settings), ...excludedJson(result) }
   }
 
   /** @internal */

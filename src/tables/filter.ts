@@ -94,6 +94,8 @@ function checkKind({ name, condition, passes }: Test, codes: CodeSummary | undef
 
 export class Filter<T extends Tally> implements RowSink {
   readonly tally: T
+  /** How many rows have not met the conditions. */
+  filtered = 0
   readonly #plan: Plan
   readonly #leftOut = new LeftOut()
   /** For each of the query's columns whose categories must match. */
@@ -119,6 +121,7 @@ export class Filter<T extends Tally> implements RowSink {
     })
     this.#mostMet = Math.max(this.#mostMet, unmet < 0 ? tests.length : unmet)
     if (unmet >= 0) {
+      this.filtered++
       this.#leftOut.add(at(tests, unmet).reason, row.line)
       return
     }

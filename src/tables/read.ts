@@ -11,6 +11,8 @@ export type { Cell, Condition, Query, TableColumn, Tally } from './query.js'
 export interface TableReading<T> {
   readonly tally: T
   readonly rows: RowCounts
+  /** How many rows have not met the query's conditions. */
+  readonly filtered: number
   readonly notes: string[]
   /** Those of the notes that somebody at the site should look at. */
   readonly warnings: string[]
@@ -30,6 +32,7 @@ export async function readTable<T extends Tally>(
   return {
     tally: filter.tally,
     rows,
+    filtered: filter.filtered,
     notes: remarks.map(({ text }) => text),
     warnings: remarks.flatMap(({ text, isWarning }) => (isWarning ? [text] : [])),
   }

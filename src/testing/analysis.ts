@@ -1,12 +1,14 @@
 // Runs an analysis on plain rows, with no keys and no network.
 import { MheError } from '../../protocols/base/errors.js'
 import type { Analysis } from '../analyses/define/analysis.js'
+import type { Tallied } from '../analyses/define/excluded.js'
 import { plainPool } from '../analyses/define/plain-pool.js'
 import type { Pool } from '../analyses/define/pool.js'
 import { formatCsv, formatJson } from '../analyses/result/formats.js'
 import type { Result } from '../analyses/result/result.js'
 import { linesOf } from '../analyses/result/text.js'
 import { parseJob, type TableJob } from '../jobs/file.js'
+import type { TallyOptions } from '../jobs/table-job.js'
 import { fileSource } from '../tables/files/source.js'
 import { memorySource } from '../tables/memory.js'
 import type { TableOptions } from '../tables/options.js'
@@ -14,6 +16,11 @@ import type { Source } from '../tables/source.js'
 
 /** One site's table: rows by their columns' names, or the text of a CSV file. */
 export type PlainSite = readonly Readonly<Record<string, string | number | null | undefined>>[] | string
+
+export interface PlainOptions extends TableOptions, TallyOptions {
+  /** Whose rules to follow. Default: 3. */
+  readonly sessionVersion?: 1 | 2 | 3
+}
 
 export interface PlainRun {
   readonly job: TableJob
@@ -42,11 +49,11 @@ function sourceOf(site: PlainSite, name: string, job: TableJob, options: TableOp
 /** A pool that notes what it opens, and stops where sites would. */
 function watched(
   job: TableJob,
-  sites: readonly unknown[],
+  sites: readonly Tallied[],
   opened: PlainRun['opened'][number][],
-): Pool<unknown> {
+): Pool<Tallied> {
   const plain = plainPool(sites, job.minRows ?? 0)
-  const left = { ...job.analysis.most(job.settings, plain.minRows) }
+  const left = { ...job.answer.most }
   function note<Value extends bigint | boolean | null>(
     kind: 'sums' | 'tests',
     step: string,
@@ -60,7 +67,7 @@ function watched(
     opened.push({ step, values: [...values] })
     return values
   }
-  const pool: Pool<unknown> = {
+  const pool: Pool<Tallied> = {
     minRows: plain.minRows,
     sum: async (sums) => note('sums', sums.step, await plain.sum(sums)),
     async areSmall(cells) {
@@ -87,19 +94,18 @@ export async function runAnalysis(
   analysis: Analysis | string,
   fields: Readonly<Record<string, unknown>>,
   sites: readonly PlainSite[],
-  options: TableOptions = {},
+  { sessionVersion = 3, isTotal, ...options }: PlainOptions = {},
 ): Promise<PlainRun> {
   const analyses = typeof analysis === 'string' ? [] : [analysis]
   const type = typeof analysis === 'string' ? analysis : analysis?.name
-  const job = parseJob(JSON.stringify({ type, name: 'test', ...fields }), { analyses })
-  const data: unknown[] = []
+  const file = parseJob(JSON.stringify({ type, name: 'test', ...fields }), { analyses })
+  const job = sessionVersion < 3 ? file : file.today
+  const data: Tallied[] = []
   for (const [i, site] of sites.entries())
-    data.push((await job.tally(sourceOf(site, `site ${i + 1}`, job, options))).data)
+    data.push(await job.tally(sourceOf(site, `site ${i + 1}`, job, options), { isTotal }))
   const opened: PlainRun['opened'][number][] = []
   // As a coordinator stores it.
-  const result: Result = JSON.parse(
-    JSON.stringify(await job.analysis.run(watched(job, data, opened), job.settings)),
-  )
+  const result: Result = JSON.parse(JSON.stringify(await job.answer.run(watched(job, data, opened))))
   return {
     job,
     result,

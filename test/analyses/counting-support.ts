@@ -10,13 +10,14 @@ export function seeded(seed) {
 }
 
 /** Deals the rows to three sites, beside one that has none, and gives all that the analysis opens. */
-export async function runDealt(analysis, fields, minRows, header, rows) {
+export async function runDealt(analysis, fields, minRows, header, rows, sessionVersion = 2) {
   const blank = ',,'.slice(0, header.split(',').length - 1)
   const sites = [0, 1, 2, 3].map((site) =>
     [header, ...rows.filter((_, i) => i % 3 === site), blank, ''].join('\n'),
   )
   const { job, result, text, json, opened } = await runAnalysis(analysis, { ...fields, minRows }, sites, {
     allowNoMatch: true,
+    sessionVersion,
   })
   const isTest = ({ step }) => step.endsWith(' cells')
   return {

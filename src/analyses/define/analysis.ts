@@ -4,13 +4,33 @@ import { invalidArgument, quote } from '../../../protocols/base/errors.js'
 import type { TableColumn } from '../../tables/read.js'
 import { checkResult } from '../result/check.js'
 import type { Result } from '../result/result.js'
+import type { Declarations } from './declarations.js'
 import { checked, columnsOf, type Fields, formsOf, type SettingsOf, schemaOf } from './fields.js'
 import type { AnalysisForm } from './form.js'
 import type { Calls, Pool } from './pool.js'
 import type { SiteTally } from './tally.js'
 
-/** `Settings` are the values of its fields, and `Data` is what a site keeps of its rows. */
-export interface AnalysisDefinition<Settings, Data> {
+/** What an analysis opens, and what it says of that. `Settings` are the values of its fields, and `Data` is what a site keeps. */
+export interface Method<Settings, Data> {
+  /** Ends the consent's sentence "The coordinator learns …", with all that is opened on the way. */
+  reveals(settings: Settings, minRows: number): string
+  /**
+   * What a `minRows` above 1 does, as a clause such as "a group with fewer than 5 rows is withheld".
+   * An analysis without this withholds nothing, and its consent text says so.
+   */
+  withholds?(settings: Settings, minRows: number): string
+  /** What `minRows` does not cover, and whether it matters which site holds a row. Default: neither. */
+  declares?(settings: Settings, minRows: number): Declarations
+  /** Sites stop after so many calls of the pool. Default: one sum and one test. */
+  most?(settings: Settings, minRows: number): Calls
+  /**
+   * Every node runs it, and must come to the same requests from the same answers: no clock, and no randomness.
+   * It throws INVALID_DATA where the pooled rows have no answer.
+   */
+  run(pool: Pool<Data>, settings: Settings): Promise<Result>
+}
+
+export interface AnalysisDefinition<Settings, Data> extends Method<Settings, Data> {
   /** The `type` of a job file: lower-case letters, digits and dashes. */
   readonly name: string
   /** A job's id covers it. Raise it with any change to what is asked of the pool, or to the result. Default: 1. */
@@ -23,29 +43,25 @@ export interface AnalysisDefinition<Settings, Data> {
   identity?(settings: Settings): object
   /** The columns to read, in the order of a row's cells. Default: those that the fields name, in their order. */
   columns?(settings: Settings): readonly TableColumn[]
-  /** Ends the consent's sentence "The coordinator learns …", with all that is opened on the way. */
-  reveals(settings: Settings, minRows: number): string
-  /**
-   * What a `minRows` above 1 does, as a clause such as "a group with fewer than 5 rows is withheld".
-   * An analysis without this withholds nothing, and its consent text says so.
-   */
-  withholds?(settings: Settings, minRows: number): string
   /** What its answers can show in spite of `minRows`, as a clause, for a site that allows it without seeing each job. */
   readonly caveat?: string | undefined
-  /** Sites stop after so many calls of the pool. Default: one sum and one test. */
-  most?(settings: Settings, minRows: number): Calls
-  tally(settings: Settings, minRows: number): SiteTally<Data>
+  /** Names what needs a session of version 3, such as "A formula", if anything in the settings does. */
+  needsVersion3?(settings: Settings): string | undefined
   /**
-   * Every node runs it, and must come to the same requests from the same answers: no clock, and no randomness.
-   * It throws INVALID_DATA where the pooled rows have no answer.
+   * `add` throws INVALID_DATA for a row that it cannot take, before it has changed anything. If `isTotal`, no row may
+   * stop the job, so such a row counts as missing, and no setting that only sizes the arithmetic may refuse one.
    */
-  run(pool: Pool<Data>, settings: Settings): Promise<Result>
+  tally(settings: Settings, minRows: number, isTotal?: boolean): SiteTally<Data>
+  /** For the built-in analyses: what takes the place of these members in sessions of version 1 and 2, which open what release 0.2 opened. */
+  readonly released?: Partial<Method<Settings, Data>> | undefined
 }
 
 /** What `defineAnalysis` gives: the definition with its defaults, and what follows from its fields. */
 export interface Analysis<Settings = unknown, Data = unknown>
-  extends Required<Omit<AnalysisDefinition<Settings, Data>, 'check' | 'withholds' | 'caveat' | 'title'>>,
-    Pick<AnalysisDefinition<Settings, Data>, 'withholds' | 'caveat'> {
+  extends Required<
+      Omit<AnalysisDefinition<Settings, Data>, 'check' | 'caveat' | 'released' | 'withholds' | 'title'>
+    >,
+    Pick<AnalysisDefinition<Settings, Data>, 'caveat' | 'released' | 'withholds'> {
   readonly form: AnalysisForm
   /** @internal From the fields of a job file to the settings. */
   readonly schema: z.ZodType<Settings>
@@ -101,6 +117,9 @@ export function defineAnalysis<F extends Fields, Data>(
     reveals,
     ...(withholds && { withholds }),
     caveat: definition.caveat,
+    declares: definition.declares ?? (() => ({ uncovered: [] })),
+    needsVersion3: definition.needsVersion3 ?? (() => undefined),
+    released: definition.released,
     most: definition.most ?? (() => ({ sums: 1, tests: 1 })),
     tally,
     run: async (pool, settings) => checkResult(name, await run(pool, settings)),

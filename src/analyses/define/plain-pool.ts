@@ -1,6 +1,6 @@
 // A pool without encryption, for a site's preview of its own rows and for tests.
-import { at, MheError } from '../../../protocols/base/errors.js'
-import type { Local, Pool } from './pool.js'
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { isWithheldAt, type Local, type Pool } from './pool.js'
 
 export function plainPool<Data>(sites: readonly Data[], minRows: number): Pool<Data> {
   async function add(length: number, local: Local<Data>, min: bigint, max?: bigint): Promise<bigint[]> {
@@ -23,12 +23,20 @@ export function plainPool<Data>(sites: readonly Data[], minRows: number): Pool<D
   }
   const pool: Pool<Data> = {
     minRows,
-    sum: ({ length, values, max, min = -max }) => add(length, values, BigInt(min), BigInt(max)),
-    areSmall: async ({ length, counts, isZeroSmall = false }) =>
-      (await add(length, counts, 0n)).map((count) => count < minRows && (isZeroSmall || count > 0n)),
+    async sum({ step, length, values, max, min = -max, restsOn }) {
+      if (restsOn && (await pool.areSmall(restsOn)).includes(true))
+        throw new MheError('INVALID_JOB', `The analysis opens ${quote(step)}, which rests on a small cell.`)
+      return add(length, values, BigInt(min), BigInt(max))
+    },
+    areSmall: async ({ length, counts, isZeroSmall = false, below }) =>
+      (await add(length, counts, 0n)).map(
+        (count, cell) => count < (below?.[cell] ?? minRows) && (isZeroSmall || count > 0n),
+      ),
     async sumUnlessSmall(sums, cells, cellOf) {
       const small = await pool.areSmall(cells)
-      return (await pool.sum(sums)).map((sum, position) => (at(small, cellOf(position)) ? null : sum))
+      return (await pool.sum(sums)).map((sum, position) =>
+        isWithheldAt(position, cellOf, small) ? null : sum,
+      )
     },
     countCommon: async ({ length, marks }) =>
       (await add(length, marks, 0n, 1n)).filter((count) => Number(count) === sites.length).length,

@@ -1,5 +1,7 @@
 // The pool: the rows of all contributing sites, as an analysis reaches them.
 // It is the only way in which a value is opened, and so the one place that decides what is withheld.
+import { at } from '../../../protocols/base/errors.js'
+import type { Protection } from './declarations.js'
 
 /** Whole numbers. */
 export type Numbers = ArrayLike<number | bigint>
@@ -7,7 +9,15 @@ export type Numbers = ArrayLike<number | bigint>
 /** What one site gives. A REFUSED error stops the job, and the operator sees its message. */
 export type Local<Data> = (data: Data) => Numbers | Promise<Numbers>
 
-export interface Sums<Data> {
+/** What a call says of itself. The analysis must have declared it. */
+export interface Opening {
+  /** Whether the answer depends on which site holds a row. */
+  readonly bySite?: boolean | undefined
+  /** What the answer can show although `minRows` is kept. */
+  readonly uncovered?: readonly string[] | undefined
+}
+
+export interface Sums<Data> extends Opening {
   /** For the progress, such as "iteration 3". */
   readonly step: string
   readonly length: number
@@ -17,14 +27,27 @@ export interface Sums<Data> {
   readonly values: Local<Data>
   /** Whether the totals may be a little off. Only then can a session of CKKS add them. */
   readonly isApproximate?: boolean
+  /** For `sum`: the cells of the rows that the sums are over. Earlier tests must have shown that none is small. */
+  readonly restsOn?: Cells<Data> | undefined
 }
 
-export interface Cells<Data> {
+export interface Cells<Data> extends Opening {
   readonly length: number
   /** One site's number of rows in each cell. */
   readonly counts: Local<Data>
   /** Whether an empty cell is small too. */
   readonly isZeroSmall?: boolean
+  /** For each cell, the count from which it is not small, in place of `minRows`. It needs `isZeroSmall`. */
+  readonly below?: readonly number[] | undefined
+}
+
+/** The cell that a sum rests on, which may depend on which cells are small. A sum with null is opened in any case. */
+export type CellOf = (position: number, small: readonly boolean[]) => number | null
+
+/** Whether `sumUnlessSmall` withholds a sum. */
+export function isWithheldAt(position: number, cellOf: CellOf, small: readonly boolean[]): boolean {
+  const cell = cellOf(position, small)
+  return cell !== null && at(small, cell)
 }
 
 export interface Marks<Data> {
@@ -35,21 +58,15 @@ export interface Marks<Data> {
 }
 
 /** One call at a time. */
-export interface Pool<Data> {
-  /** A pooled count from 1 to minRows − 1 is small. At 0 or 1, no count is. */
-  readonly minRows: number
+export interface Pool<Data> extends Protection {
   /** Whether a site is looking at its own rows alone, with nothing sent. */
   readonly isPreview?: boolean
-  /** Opens the sums of the sites' values, however few rows they rest on. It takes one round. */
+  /** Opens the sums of the sites' values, with no test. It takes one round. */
   sum(sums: Sums<Data>): Promise<bigint[]>
   /** Opens which cells are small, and nothing else. It takes two rounds or more. */
   areSmall(cells: Cells<Data>): Promise<boolean[]>
-  /** Opens which cells are small, and then the sums of the others. `cellOf` gives the cell that a sum rests on. */
-  sumUnlessSmall(
-    sums: Sums<Data>,
-    cells: Cells<Data>,
-    cellOf: (position: number) => number,
-  ): Promise<(bigint | null)[]>
+  /** Opens which cells are small, and then the sums of the others. */
+  sumUnlessSmall(sums: Sums<Data>, cells: Cells<Data>, cellOf: CellOf): Promise<(bigint | null)[]>
   /** Opens how many positions every site has marked, and not which. It takes one round, and counts as a sum. */
   countCommon(marks: Marks<Data>): Promise<number>
 }
@@ -58,4 +75,6 @@ export interface Pool<Data> {
 export interface Calls {
   readonly sums: number
   readonly tests: number
+  /** The highest `below` of any test. Default: `minRows`. */
+  readonly below?: number
 }

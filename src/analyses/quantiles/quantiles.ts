@@ -2,6 +2,7 @@
 import { quote } from '../../../protocols/base/errors.js'
 import { type Decimal, keyOf, parseStated, powerOfTen } from '../../tables/cells/numbers.js'
 import { defineAnalysis } from '../define/analysis.js'
+import { UNCOVERED } from '../define/declarations.js'
 import { field } from '../define/fields.js'
 import type { Pool } from '../define/pool.js'
 import { COUNT_RANGE, contradiction } from '../math/counting.js'
@@ -111,6 +112,7 @@ export const quantiles = defineAnalysis({
   caveat: 'a quantile is the value of one or two rows, and the search for it opens counts as low as 1',
   withholds: (_, minRows) =>
     `a quantile is withheld if fewer than ${minRows} rows are at or beyond it, or if it is fewer than ${minRows} rows from another`,
+  declares: () => ({ uncovered: [UNCOVERED.quantile] }),
   most: () => ({ sums: 1 + MOST_SEARCHES, tests: 1 }),
   tally: tallyValues,
 

@@ -2,6 +2,7 @@
 // Only a range that holds a wanted rank is ever divided, so the rest of the distribution stays coarse.
 import { at } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../tables/cells/numbers.js'
+import { UNCOVERED } from '../define/declarations.js'
 import type { Pool } from '../define/pool.js'
 import { COUNT_RANGE, contradiction } from '../math/counting.js'
 import { DECIMALS, DIGITS, LIMIT, type Values } from './values.js'
@@ -81,6 +82,7 @@ export async function valuesAt(
     const ranges = open.map((range) => ({ ...range, ends: endsOf(range) }))
     const sums = await pool.sum({
       step: `search ${round}`,
+      uncovered: [UNCOVERED.quantile],
       length: ranges.reduce((length, { ends }) => length + ends.length + 1, 0),
       min: 0,
       max: ranges.reduce(

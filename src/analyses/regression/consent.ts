@@ -1,5 +1,6 @@
 // What a regression opens, in the words of the consent text.
 import { listNames, quote } from '../../../protocols/base/errors.js'
+import { type Declarations, UNCOVERED } from '../define/declarations.js'
 import { quoteAll } from '../words.js'
 import type { Design } from './design.js'
 import type { Model } from './model.js'
@@ -7,22 +8,28 @@ import { leastRows } from './small-cells.js'
 
 function sumsOf({ isTimed, mostIterations, alsoOpens }: Model): string[] {
   const columns = isTimed ? 'the predictors' : 'the predictors and the outcome'
-  const products = [
-    `On the way, it and the sites see the number of rows${isTimed ? ' and of events' : ''}, and the exact sums and sums of products of ${columns}`,
-    "Those give each column's mean and variance, each category's count and means, and the full table of counts of " +
-      'any two columns that have categories or two values, with its smallest cells',
-  ]
+  const products = `On the way, it and the sites see the number of rows${isTimed ? ' and of events' : ''}, and the exact sums and sums of products of ${columns}`
   const iterations =
     `In each of up to ${mostIterations} iterations they see how well trial coefficients fit, with the gradient and the Hessian: ` +
-    'sums like the first, in which each row is weighted by its prediction. Together those can give the tables of three columns or more'
-  return [...products, ...alsoOpens, ...(mostIterations > 0 ? [iterations] : [])]
+    'sums like the first, in which each row is weighted by its prediction'
+  return [products, ...alsoOpens, ...(mostIterations > 0 ? [iterations] : [])]
 }
 
 const BY_SITE =
-  'Each site is a stratum, so these sums depend on which site holds a row. Where sites have few rows or few distinct ones, ' +
-  "they can give each site's own table away, with the order of its times. No minRows prevents that"
+  "each site is a stratum, so where sites have few rows or few distinct ones, the sums can give each site's own table away, " +
+  'with the order of its times. No minRows prevents that'
 
-function testsOf({ isBySite, mostIterations }: Model, design: Design, minRows: number): string[] {
+export const declarationsOf = ({ isBySite, mostIterations }: Model): Declarations => ({
+  uncovered: [
+    UNCOVERED.products,
+    UNCOVERED.rareValue,
+    ...(mostIterations > 0 ? [UNCOVERED.iterations] : []),
+    ...(isBySite ? [] : [UNCOVERED.splits]),
+  ],
+  bySite: isBySite ? BY_SITE : undefined,
+})
+
+function testsOf({ isBySite }: Model, design: Design, minRows: number): string[] {
   if (minRows <= 1) return ['No count is too small to be opened, so these sums can give single rows away']
   const splits = `If not, they learn which halves of 32 fixed splits of all numbers hold ${minRows} rows, which can show the column's common values`
   return [
@@ -30,8 +37,6 @@ function testsOf({ isBySite, mostIterations }: Model, design: Design, minRows: n
       `whether there are ${leastRows(design, minRows)} rows, and if that is close, how many; and for each other column but a time, whether ${minRows} rows ` +
       "differ from their own site's commonest value",
     ...(isBySite ? [] : [splits]),
-    'These tests do not cover a rare combination of two columns, a rare value in a column of numbers that has three or more, ' +
-      `or an outlier${mostIterations > 0 ? ', nor an iteration in which a few rows have most of the weight' : ''}`,
   ]
 }
 
@@ -45,7 +50,6 @@ export function revealsOf(family: string, model: Model, design: Design, minRows:
     `a ${family} regression of ${time ? `${quote(time)} and ` : ''}${quote(outcome)} on ${listNames(listed, listed.length) || 'a constant'}, ` +
       'over the rows of all contributing sites together',
     ...sumsOf(model),
-    ...(model.isBySite ? [BY_SITE] : []),
     ...testsOf(model, design, minRows),
   ].join('. ')
 }

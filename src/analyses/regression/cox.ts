@@ -22,6 +22,7 @@ function likelihoodOf(design: Design, gram: Gram, basis: Triangle): Likelihood {
   return {
     count: gram.count,
     outcomes: outcomesOf(gram),
+    isBySite: true,
     derivatives: (site, point) => partialLikelihood(site, frame, point),
   }
 }

@@ -1,5 +1,6 @@
 // A likelihood's deviance, gradient and information, summed over the sites as fixed-point numbers.
 import { at } from '../../../protocols/base/errors.js'
+import { UNCOVERED } from '../define/declarations.js'
 import type { Pool } from '../define/pool.js'
 import type { Point } from './design-rows.js'
 import { type Triangle, toRows, triangleLength, type Vector } from './numbers.js'
@@ -23,6 +24,8 @@ export interface Likelihood {
   readonly count: number
   readonly outcomes: number
   readonly bounds?: Bounds | undefined
+  /** Whether each site is a stratum. */
+  readonly isBySite?: boolean
   derivatives(site: Site, point: Point): Promise<Derivatives>
 }
 
@@ -83,6 +86,8 @@ export async function openDerivatives(
   const { one, max } = formatFor(likelihood, point, devianceUnit)
   const sums = await pool.sum({
     step,
+    uncovered: [UNCOVERED.iterations],
+    bySite: likelihood.isBySite,
     length: 1 + size + triangleLength(size),
     max,
     async values(site) {

@@ -1,11 +1,12 @@
 // The pooled sums of products, and what follows from them in exact arithmetic.
 import { at } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../tables/cells/numbers.js'
+import { UNCOVERED } from '../define/declarations.js'
 import type { Pool } from '../define/pool.js'
 import { type Design, nameOf } from './design.js'
 import { emptyCategory, noFit } from './no-fit.js'
 import { pacer, ratio, sizeOf, type Triangle, toRows, triangleLength } from './numbers.js'
-import { BLOCK_ROWS, cellOf, DIGITS, type Site, UNIT } from './rows.js'
+import { ALL_ROWS, BLOCK_ROWS, cellOf, DIGITS, type Site, UNIT } from './rows.js'
 
 /** A site's sums have room for this many rows of the largest numbers. So those of 200 sites fit five plaintext moduli. */
 const FULL_ROWS = 10n ** 10n
@@ -56,6 +57,8 @@ export async function openGram(
   const needed = length - { sum: size - 1, products: 1, squares: 0 }[outcome]
   const opened = await pool.sum({
     step: 'sums of products',
+    restsOn: ALL_ROWS,
+    uncovered: [UNCOVERED.products, UNCOVERED.rareValue],
     length: needed + constants.length,
     max: FULL_ROWS * powerOfTen(2 * DIGITS) * UNIT,
     async values(site) {

@@ -3,7 +3,7 @@
 // The fields name a design (design.ts) and a model (linear.ts, glm.ts with families.ts, or cox.ts). Each site tallies
 // its rows of the design. The model fits them through the pool, and its covariance gives the tests and intervals.
 import { defineAnalysis } from '../define/analysis.js'
-import { revealsOf } from './consent.js'
+import { declarationsOf, revealsOf } from './consent.js'
 import { coefficientsOf } from './covariance.js'
 import { faultOf, fields, modelOf } from './fields.js'
 import { resultOf } from './result.js'
@@ -32,6 +32,7 @@ export const regression = defineAnalysis({
     "sums of products hold the count of each pair of categories, however small, and a Cox model on few rows can show each site's own table",
   withholds: (_, minRows) =>
     `a model is refused if a category, or either value of a column with two, has fewer than ${minRows} rows, or a column is constant but for so few`,
+  declares: (settings) => declarationsOf(modelOf(settings).model),
   most(settings, minRows) {
     const { mostIterations, isBySite } = modelOf(settings).model
     return { sums: 2 + mostIterations, tests: minRows <= 1 ? 0 : isBySite ? 1 : 2 }

@@ -2,6 +2,7 @@
 import { at, quote } from '../../../protocols/base/errors.js'
 import { type Decimal, keyOf, powerOfTen } from '../../tables/cells/numbers.js'
 import { invalidData } from '../../tables/errors.js'
+import type { Cells } from '../define/pool.js'
 import { positionsOf, type SiteTally } from '../define/tally.js'
 import { divideRounded } from '../math/fraction.js'
 import { NOISE_AT_ZERO } from '../survival/ties.js'
@@ -54,6 +55,9 @@ export interface Site {
   /** Each is taken off exactly, so that a large offset costs no digits. */
   origins: readonly Decimal[]
 }
+
+/** The one cell that a model's sums are over. */
+export const ALL_ROWS: Cells<Site> = { length: 1, counts: ({ count }) => [count] }
 
 /** One column of a block, as whole numbers. */
 interface Scaled {
@@ -167,12 +171,13 @@ export function tallyRows(model: Model, design: Design, minRows: number): SiteTa
         if (cells[i] === undefined) return lacking[i]
         if (typeof cells[i] === 'string' && !positions[i]?.has(cells[i])) return unlisted[i]
       }
+      // All cells are checked first, so that a row that is refused leaves no trace.
+      const row = cells.map((cell, i) => (typeof cell === 'object' ? checked(cell, i, place) : cell))
       for (let i = 0; i < columns.length; i++) {
-        const cell = cells[i]
+        const cell = row[i]
         if (typeof cell === 'object') {
-          const value = checked(cell, i, place)
-          site.varieties[i]?.add(value, minRows)
-          pending[i]?.push(value)
+          site.varieties[i]?.add(cell, minRows)
+          pending[i]?.push(cell)
         } else {
           const counts = at(site.levels, i)
           const level = positions[i]?.get(cell) ?? 0

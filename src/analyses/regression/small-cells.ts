@@ -5,7 +5,7 @@ import type { Pool } from '../define/pool.js'
 import { type Design, nameOf } from './design.js'
 import type { Model } from './model.js'
 import { emptyCategory, noFit, tooFewRows } from './no-fit.js'
-import { type Site, totalOf, UNIT } from './rows.js'
+import { ALL_ROWS, type Site, totalOf, UNIT } from './rows.js'
 
 const MAX_ROWS = 10n ** 12n
 const ROWS_PER_COEFFICIENT = 3
@@ -26,7 +26,14 @@ async function fewOf(pool: Pool<Site>, cells: readonly Count[]): Promise<Set<Cou
 
 async function checkCount(design: Design, pool: Pool<Site>): Promise<void> {
   const least = leastRows(design, pool.minRows)
-  const sums = await pool.sum({ step: 'count', length: 1, min: 0, max: MAX_ROWS, values: (s) => [s.count] })
+  const sums = await pool.sum({
+    step: 'count',
+    length: 1,
+    min: 0,
+    max: MAX_ROWS,
+    values: ALL_ROWS.counts,
+    restsOn: ALL_ROWS,
+  })
   if (at(sums, 0) < least) throw tooFewRows(design, least)
 }
 

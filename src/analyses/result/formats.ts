@@ -1,7 +1,7 @@
 // JSON and CSV, for programs.
 import { stringify } from 'csv-stringify/sync'
 import { escapeJson, printable } from '../../../protocols/base/errors.js'
-import { type Column, isAbsent, lengthOf, type Result, type ResultTable } from './result.js'
+import { type Column, isAbsent, lengthOf, numberOf, type Result, type ResultTable } from './result.js'
 
 /** A number that is written with all its digits, which may be more than a double holds. */
 export class Exact {
@@ -48,6 +48,13 @@ export const jsonOf = ({ tables, notes = [] }: Result): Record<string, Json> => 
   tables: Object.fromEntries(tables.map((table) => [table.name, recordsOf(table)])),
   notes,
 })
+
+/** What is withheld is null. */
+export function excludedJson({ excluded }: Result): Record<string, Json> {
+  if (!excluded) return {}
+  const counts = Object.entries(excluded).map(([cause, count]) => [cause, numberOf(count)])
+  return { excluded: Object.fromEntries(counts) }
+}
 
 /** One line of JSON, in which nothing controls a terminal. */
 export function formatJson(value: Json): string {

@@ -157,4 +157,4 @@ const AS_IT_IS: Shape = { json: jsonOf, sheet: ({ tables }) => sheetOf(at(tables
 
 export const shapeOf = (analysis: string): Shape => RELEASED.get(analysis) ?? AS_IT_IS
 
-export const isReleased = (analysis: string): boolean => RELEASED.has(analysis)
+export const wasReleased = (analysis: string): boolean => RELEASED.has(analysis)

@@ -57,6 +57,16 @@ export interface ResultTable {
   readonly bars?: string | undefined
 }
 
+/** The pooled rows that a job has not used. Each is a count, or withheld. */
+export interface Excluded {
+  /** They do not meet the job's `where`. */
+  readonly filtered: Value
+  /** They lack a value that the analysis needs. */
+  readonly missing: Value
+  /** They have a value that is none of the listed categories. */
+  readonly unlisted: Value
+}
+
 export interface Result {
   /** What was asked, in one sentence, for the top of a report. */
   readonly question: string
@@ -69,6 +79,8 @@ export interface Result {
   /** What a reader must know so as not to misread the figures. */
   readonly notes?: readonly string[] | undefined
   readonly plots?: readonly Plot[] | undefined
+  /** The job adds it, with a line of the summary, in a session of version 3. */
+  readonly excluded?: Excluded | undefined
 }
 
 export const isAbsent = (value: Value | undefined): value is Absent =>

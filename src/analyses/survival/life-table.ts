@@ -77,12 +77,10 @@ async function openCounts(
   windows: readonly Window[],
 ): Promise<Map<Series<Data> | undefined, number[]>> {
   if (series.length === 0) return new Map()
-  const sums = await pool.sum({
-    step,
-    length: series.length * windows.length,
-    ...COUNT_RANGE,
-    values: (data) => series.flatMap((count) => windows.map((window) => count(data, window))),
-  })
+  const length = series.length * windows.length
+  const counts = (data: Data): number[] =>
+    series.flatMap((count) => windows.map((window) => count(data, window)))
+  const sums = await pool.sum({ step, length, ...COUNT_RANGE, values: counts, restsOn: { length, counts } })
   return new Map(
     series.map((each, i) => [each, sums.slice(i * windows.length, (i + 1) * windows.length).map(Number)]),
   )

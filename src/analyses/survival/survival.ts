@@ -3,6 +3,7 @@ import { quote } from '../../../protocols/base/errors.js'
 import { foldName } from '../../tables/cells/names.js'
 import { isBelow } from '../../tables/cells/numbers.js'
 import { defineAnalysis } from '../define/analysis.js'
+import { UNCOVERED } from '../define/declarations.js'
 import { NO_TEST, total } from '../math/counting.js'
 import { spell } from '../math/fraction.js'
 import { quoteAll } from '../words.js'
@@ -41,6 +42,7 @@ export const survival = defineAnalysis({
   caveat: 'the search for windows can place a few rows in a short stretch of time',
   withholds: (_, minRows) =>
     `steps are merged until no count of events or drop-outs is below ${minRows}, unless it is 0, and a group with too few has its curve withheld`,
+  declares: () => ({ uncovered: [UNCOVERED.flags] }),
   most: (settings, minRows) => ({
     sums: 2,
     tests: 1 + (minRows > 1 ? Math.min(MOST_CUTTING_TESTS, gridOf(settings, minRows).last - 1) : 0),

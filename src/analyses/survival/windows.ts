@@ -6,6 +6,7 @@
 // the first cut with minRows rows before it, and the last with minRows rows after it. Parts that grew from
 // many starts inside one window would show a row wherever the flags of two neighbouring starts differ.
 import { at } from '../../../protocols/base/errors.js'
+import { UNCOVERED } from '../define/declarations.js'
 import type { Pool } from '../define/pool.js'
 import type { Window } from './follow-up.js'
 
@@ -54,6 +55,7 @@ export async function findWindows<Data>(
       length: parts.length * series.length,
       counts: (data) => parts.flatMap((part) => series.map((count) => count(data, part))),
       isZeroSmall: true,
+      uncovered: [UNCOVERED.flags],
     })
     let position = 0
     const isNextSmall = (): boolean =>

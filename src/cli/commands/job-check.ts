@@ -22,7 +22,7 @@ export async function jobCheck(
   }
   const lines = [
     `${job.name}: ${job.type} over this site's file alone. Nothing has been sent.`,
-    `In the real job, the coordinator learns ${job.reveals}.`,
+    `In the real job, the coordinator learns ${job.today.reveals}.`,
     '',
     `${rows.used} of ${rows.read} row(s) are used.`,
     // The first note gives the number of rows again.

@@ -59,7 +59,9 @@ class Parts implements Desk {
   }
 
   readonly read = async (source: Uint8Array): Promise<TableJob> =>
-    (await import('../file.js')).parseJob(new TextDecoder().decode(source), this.#own)
+    (await import('../file.js'))
+      .parseJob(new TextDecoder().decode(source), this.#own)
+      .in(this.service.session)
 
   news<T>(look: () => T | undefined, parent: AbortSignal): Promise<T | undefined> {
     const quiet = new MheError('TIMEOUT', 'Nothing has changed.')

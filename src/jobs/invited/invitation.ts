@@ -69,7 +69,7 @@ export class Invitation {
 
   private constructor({ url, session, job, keyId, publicKey, signature }: z.output<typeof invitationSchema>) {
     this.session = parseSession(session)
-    this.job = parseJob(job, { subject: "The invitation's job" })
+    this.job = parseJob(job, { subject: "The invitation's job" }).in(this.session)
     this.#invited = this.job.invited ?? damaged()
     checkInvited(this.job, this.session)
     this.inviter = this.#invited.by

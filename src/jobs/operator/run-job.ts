@@ -58,6 +58,7 @@ export async function submitJob(
   options: Omit<RunJobOptions, 'onProgress'> = {},
 ): Promise<JobStatus> {
   const { session } = coordinator
+  job = job.in(session)
   const { attempt, waitSeconds, signal } = attemptAt(coordinator, job, options)
   if (job.hasRounds) checkSession(job, session)
   checkInvited(job, session)
@@ -115,6 +116,7 @@ export async function jobResult(
   job: Job,
   { signal }: WaitOptions = {},
 ): Promise<JobResult> {
+  job = job.in(coordinator.session)
   const { progress } = await jobStatus(coordinator, job, { signal })
   if (progress?.phase === 'done') return fetchResult(attemptAt(coordinator, job, { signal }), job, progress)
   throw new MheError('NOT_FOUND', `The job ${quote(job.name, 100)} has not finished, so it has no result.`)
@@ -181,6 +183,7 @@ export async function runJob(
   job: Job,
   options: RunJobOptions = {},
 ): Promise<JobResult> {
+  job = job.in(coordinator.session)
   for (;;) {
     const run = attemptAt(coordinator, job, options)
     let status = await submitJob(coordinator, job, options)

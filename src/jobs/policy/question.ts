@@ -160,7 +160,7 @@ export class Question {
       this.#signal,
     )
     try {
-      this.job = parseJob(this.#source, { analyses: this.#context.analyses })
+      this.job = parseJob(this.#source, { analyses: this.#context.analyses }).in(this.#service.session)
     } catch (error) {
       return refuse(`It cannot read the job, and may need an upgrade. ${MheError.from(error).message}`)
     }

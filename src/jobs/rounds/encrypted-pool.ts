@@ -1,6 +1,6 @@
 // An analysis's pool, as the rounds of a job.
 import { at } from '../../../protocols/base/errors.js'
-import type { Calls, Pool, Sums } from '../../analyses/define/pool.js'
+import { type Calls, isWithheldAt, type Pool, type Sums } from '../../analyses/define/pool.js'
 import type { RoundInputs, Vector } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
 import { invalidJob } from '../job.js'
@@ -53,7 +53,7 @@ export function encryptedPool<Data>(
     async sumUnlessSmall(sums, cells, cellOf) {
       if (minRows < (cells.isZeroSmall ? 1 : 2)) return pool.sum(sums)
       // The sites give the sums first, so one visit is enough. The quorum blinds those of small cells before they are opened.
-      const isWithheld = (position: number): boolean => at(small, cellOf(position))
+      const isWithheld = (position: number): boolean => isWithheldAt(position, cellOf, small)
       const open = await rounds.prepare(
         roundOf(sums, (vector, inputs) => vector.add(inputs.random(sums.length, isWithheld))),
       )

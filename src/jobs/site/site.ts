@@ -61,6 +61,7 @@ export class JobSite<Name extends string = string, Value = unknown> {
   static async prepare<Name extends string, Value = unknown>(
     options: JobSiteOptions<Name, Value>,
   ): Promise<JobSite<Name, Value>> {
+    options = { ...options, job: options.job.in(options.session) }
     const { session, id, job, inputs } = options
     if (session.points(id).length === 0)
       throw new MheError('INVALID_ARGUMENT', `${quote(id)} is not a member of this session.`)

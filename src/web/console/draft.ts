@@ -67,7 +67,7 @@ export function judge(
 ): Verdict {
   const source = sourceOf(draft)
   try {
-    const job = parseJob(source, own)
+    const job = parseJob(source, own).in(session)
     return { source, reveals: job.reveals, refusals: refusalsOf(job, session, offerings) }
   } catch (error) {
     return { source, error: MheError.from(error).message, refusals: [] }

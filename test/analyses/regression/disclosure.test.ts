@@ -49,7 +49,7 @@ test("one Cox model gives a site the other two sites' tables, and its consent te
     ),
   )
   expect(found).toEqual([['1101', '10010000']])
-  expect(answer.reveals).toMatch(/depend on which site holds a row.*each site's own table/)
+  expect(answer.reveals).toMatch(/depends on which site holds a row.*each site's own table/)
 })
 
 test("a linear model's sums are the same whichever site holds a row", async () => {

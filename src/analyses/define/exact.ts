@@ -1,0 +1,77 @@
+// An exact answer: an analysis with its settings, under today's rules or under those of a released session.
+import type { Result } from '../result/result.js'
+import type { Analysis, Method } from './analysis.js'
+import { describeDisclosure, type Protection, UNCOVERED } from './declarations.js'
+import { type Cause, countingExcluded, describeExcluded, poolOfPart, type Tallied } from './excluded.js'
+import { gated } from './gate.js'
+import type { Calls, Pool } from './pool.js'
+
+export interface ExactOptions extends Protection {
+  /** Whether it opens what release 0.2 opened, as it must in a session of version 1 or 2. */
+  readonly isReleased: boolean
+  readonly hasFilter: boolean
+}
+
+export interface ExactAnswer {
+  /** Ends the consent's sentence "The coordinator learns …". */
+  readonly reveals: string
+  /** Sentences on what is withheld and what is not, without their full stops. */
+  readonly disclosure: readonly string[]
+  /** What `minRows` does, as a clause, if it is above 1. */
+  readonly withholds: string | undefined
+  readonly most: Calls
+  /** Whether it opens the counts of excluded rows. */
+  readonly countsExcluded: boolean
+  run(pool: Pool<Tallied>): Promise<Result>
+}
+
+export function exactAnswer(analysis: Analysis, settings: unknown, options: ExactOptions): ExactAnswer {
+  const { isReleased, hasFilter } = options
+  const method: Required<Omit<Method<unknown, unknown>, 'withholds'>> & Method<unknown, unknown> = {
+    ...analysis,
+    ...(isReleased && analysis.released),
+  }
+  const hasCells = method.withholds !== undefined
+  const minRows = hasCells ? options.minRows : 0
+  const withholdsZeros = minRows > 1 && options.withholdsZeros === true
+  const withholds = minRows > 1 ? method.withholds?.(settings, minRows) : undefined
+  const declared = method.declares(settings, minRows)
+  const calls = method.most(settings, minRows)
+  // An analysis that withholds nothing has no minRows to protect these counts with.
+  const countsExcluded = hasCells && !isReleased
+  const causes: Cause[] = [
+    ...(hasFilter ? ['filtered' as const] : []),
+    ...(analysis.columns(settings).some(({ categories }) => categories) ? ['unlisted' as const] : []),
+  ]
+  const uncovered = [...new Set([...declared.uncovered, ...(countsExcluded ? [UNCOVERED.missing] : [])])]
+  const dataOf = ({ data }: Tallied): unknown => data
+
+  async function run(sites: Pool<Tallied>): Promise<Result> {
+    if (isReleased) return method.run(poolOfPart(sites, dataOf), settings)
+    const counting = countsExcluded ? countingExcluded(sites, causes, withholdsZeros) : undefined
+    const rules = { ...declared, name: analysis.name, hasCells, withholdsZeros }
+    const result = await method.run(gated(poolOfPart(counting?.pool ?? sites, dataOf), rules), settings)
+    if (!counting) return result
+    const excluded = await counting.finish()
+    return { ...result, excluded, summary: [...(result.summary ?? []), describeExcluded(excluded, minRows)] }
+  }
+
+  return {
+    reveals:
+      method.reveals(settings, minRows) +
+      (countsExcluded
+        ? '. It also learns how many rows are left out by the filter, for a missing value, or as they are in no listed category'
+        : ''),
+    disclosure: describeDisclosure({
+      ...declared,
+      uncovered,
+      minRows: options.minRows,
+      withholdsZeros,
+      withholds,
+    }),
+    withholds,
+    most: countsExcluded ? { ...calls, sums: calls.sums + 1, tests: calls.tests + 1 } : calls,
+    countsExcluded,
+    run,
+  }
+}

@@ -1,0 +1,42 @@
+// Follows what becomes of each row that an analysis's tally is given.
+import { MheError } from '../../../protocols/base/errors.js'
+import type { TableColumn } from '../../tables/read.js'
+import type { Flow } from './excluded.js'
+import type { SiteTally } from './tally.js'
+
+const UNUSABLE = 'have a value that the analysis cannot use'
+
+/**
+ * Counts the rows that the tally uses, and those that it leaves out. The caller knows how many were filtered.
+ * If `isTotal`, a row that the tally refuses counts as one with a missing value.
+ */
+export function withFlow<Data>(
+  tally: SiteTally<Data>,
+  columns: readonly TableColumn[],
+  isTotal: boolean,
+): SiteTally<Data> & { readonly flow: Flow } {
+  const flow: Flow = { filtered: 0, unlisted: 0, missing: 0, used: 0 }
+  const lists = columns.map(({ categories }) => categories && new Set(categories))
+
+  const attempt: SiteTally<Data>['add'] = (cells, place) => {
+    try {
+      return tally.add(cells, place)
+    } catch (error) {
+      if (isTotal && error instanceof MheError && error.code === 'INVALID_DATA') return UNUSABLE
+      throw error
+    }
+  }
+
+  return {
+    flow,
+    add(cells, place) {
+      const reason = attempt(cells, place)
+      if (!reason) flow.used++
+      else if (cells.some((cell, i) => typeof cell === 'string' && lists[i]?.has(cell) === false))
+        flow.unlisted++
+      else flow.missing++
+      return reason
+    },
+    finish: (file) => tally.finish(file),
+  }
+}

@@ -1,0 +1,63 @@
+// The one gate between an analysis and the rows. It refuses what was not declared, and withholds zeros where the job says so.
+import { MheError, quote } from '../../../protocols/base/errors.js'
+import type { Declarations } from './declarations.js'
+import type { Cells, Opening, Pool, Sums } from './pool.js'
+
+export interface GateRules extends Declarations {
+  /** The analysis's name, for errors. */
+  readonly name: string
+  /** Whether the analysis promises to withhold small counts. Each of its sums must then say what it rests on. */
+  readonly hasCells: boolean
+  readonly withholdsZeros: boolean
+}
+
+export function gated<Data>(pool: Pool<Data>, rules: GateRules): Pool<Data> {
+  const { minRows } = pool
+  const { name, hasCells, withholdsZeros } = rules
+  let hasTested = false
+
+  function refuse(what: string): never {
+    throw new MheError('INVALID_JOB', `The analysis ${name} ${what}. Its pool opens nothing undeclared.`)
+  }
+
+  function checkDeclared({ bySite, uncovered = [] }: Opening): void {
+    if (bySite && !rules.bySite)
+      refuse('asks for figures that depend on which site holds a row, and its "declares" has no "bySite"')
+    const stray = uncovered.find((each) => !rules.uncovered.includes(each))
+    if (stray !== undefined) refuse(`would show ${quote(stray)}, which its "declares" does not list`)
+  }
+
+  function checkSums(sums: Sums<Data>): void {
+    checkDeclared(sums)
+    if (hasCells && !sums.restsOn && !sums.uncovered?.length)
+      refuse(`opens the sums ${quote(sums.step)} with neither "restsOn" nor "uncovered"`)
+    if (sums.restsOn && minRows > 1 && !hasTested)
+      refuse(`opens the sums ${quote(sums.step)} before it has tested the cells that they rest on`)
+  }
+
+  function admit(cells: Cells<Data>): Cells<Data> {
+    checkDeclared(cells)
+    if (cells.below?.some((limit) => limit !== minRows) && !cells.uncovered?.length)
+      refuse('tests counts against other limits than minRows, and does not say what that leaves uncovered')
+    hasTested = true
+    return withholdsZeros ? { ...cells, isZeroSmall: true } : cells
+  }
+
+  return {
+    minRows,
+    withholdsZeros,
+    async sum(sums) {
+      checkSums(sums)
+      return pool.sum(sums)
+    },
+    areSmall: async (cells) => pool.areSmall(admit(cells)),
+    async sumUnlessSmall(sums, cells, cellOf) {
+      checkDeclared(sums)
+      return pool.sumUnlessSmall(sums, admit(cells), cellOf)
+    },
+    async countCommon(marks) {
+      checkDeclared({ bySite: true })
+      return pool.countCommon(marks)
+    },
+  }
+}
