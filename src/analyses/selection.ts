@@ -57,7 +57,8 @@ const byColumn = <T>(
     .transform((map, context) => {
       const pairs = new Map<string, [string, T]>()
       for (const [key, value] of Object.entries(map)) {
-        const [name, parsed] = [text.safeParse(key), schemaFor(value).safeParse(value)]
+        const name = text.safeParse(key)
+        const parsed = schemaFor(value).safeParse(value)
         const issues = (name.error ?? parsed.error)?.issues ?? []
         for (const { path, message } of issues)
           context.addIssue({ code: 'custom', path: [key, ...path], message })

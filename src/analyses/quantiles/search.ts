@@ -43,7 +43,8 @@ function endsOf({ low, high, count }: Range): bigint[] {
 
 /** The position of the first of the rising `ends` that is at least `value`, or their number. */
 function firstAtLeast(ends: readonly bigint[], value: bigint): number {
-  let [from, to] = [0, ends.length]
+  let from = 0
+  let to = ends.length
   while (from < to) {
     const middle = (from + to) >> 1
     if (at(ends, middle) < value) from = middle + 1

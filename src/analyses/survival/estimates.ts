@@ -29,11 +29,13 @@ const isOpenEnded = ({ first, last, atRisk, events, dropOuts }: Interval): boole
 /** It ends when nobody is at risk. */
 export async function curveOf(intervals: readonly Interval[]): Promise<Point[]> {
   const { NORMAL_975 } = await import('../math/distributions.js')
-  let [survival, variance] = [1, 0]
+  let survival = 1
+  let variance = 0
   return intervals
     .filter(({ atRisk }) => atRisk > 0)
     .map((interval) => {
-      const [n, { events }] = [exposed(interval), interval]
+      const n = exposed(interval)
+      const { events } = interval
       survival *= (n - events) / n
       if (survival === 0) return { ...interval, survival, lower: null, upper: null }
       // Greenwood: Var(log S) = Σ d / (n·(n − d))

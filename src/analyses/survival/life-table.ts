@@ -52,7 +52,8 @@ const TOTALS: readonly Shortage[] = ['rows', 'events', 'rowsWithoutEvent', 'drop
 
 /** In the order of TOTALS. */
 function totalsOf(rows: FollowUp, whole: Window): number[] {
-  const [events, dropOuts] = [within(rows.events, whole), within(rows.dropOuts, whole)]
+  const events = within(rows.events, whole)
+  const dropOuts = within(rows.dropOuts, whole)
   return [events + dropOuts + rows.stayers, events, dropOuts + rows.stayers, dropOuts, rows.stayers]
 }
 

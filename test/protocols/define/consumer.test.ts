@@ -12,6 +12,7 @@ const project = await consumerProject({
   ...examples,
   ...Object.fromEntries(['ckg.ts', 'dec.ts', 'pcks.ts'].map(onPublicNames)),
   'typing.ts': readFileSync('test/protocols/define/typing.fixture.ts', 'utf8'),
+  'analysis.ts': readFileSync('test/analyses/typing.fixture.ts', 'utf8'),
 })
 
 test('the examples, the type tests, and CKG, DEC and PCKS on the public interface all compile', () => {
