@@ -4,6 +4,7 @@ import { MheError } from '../../protocols/base/errors.js'
 import type { Analysis } from '../analyses/define/analysis.js'
 import type { Tallied } from '../analyses/define/excluded.js'
 import type { Numbers } from '../analyses/define/pool.js'
+import type { StatsData } from '../analyses/stats.js'
 import { type CircuitFunction, type Traced, trace } from '../circuits/trace.js'
 import type { Inputs } from '../circuits/values.js'
 import type { Wiring } from './rounds/encrypted-pool.js'
@@ -24,7 +25,14 @@ const wired = (input: string, output: string): ReleasedWiring => ({
 })
 
 const WIRINGS = new Map<string, ReleasedWiring>([
-  ['stats', wired('totals', 'totals')],
+  [
+    'stats',
+    {
+      ...wired('totals', 'totals'),
+      numbersOf: (data) => (data as StatsData).totals,
+      dataOf: (totals) => ({ totals, sides: [] }),
+    },
+  ],
   ['histogram', wired('counts', 'counts')],
   ['overlap', wired('marks', 'overlap')],
   ['average', wired('terms', 'sums')],

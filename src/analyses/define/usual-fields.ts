@@ -8,11 +8,13 @@ export const groupFields = (
   groups: field.categories({ label: 'Groups', of: 'groupBy', isOptional: true, most }),
 })
 
+export const DEFAULT_MAX_ROWS = 1e9
+
 /** It sizes the arithmetic. */
 export const maxRows = field.whole({
   label: 'Most rows at one site',
   min: 1,
   max: 1e12,
-  default: 1e9,
+  default: DEFAULT_MAX_ROWS,
   isAdvanced: true,
 })

@@ -31,12 +31,12 @@ export const declarationsOf = ({ isBySite, mostIterations }: Model): Declaration
 
 function testsOf({ isBySite }: Model, design: Design, minRows: number): string[] {
   if (minRows <= 1) return ['No count is too small to be opened, so these sums can give single rows away']
-  const splits = `If not, they learn which halves of 32 fixed splits of all numbers hold ${minRows} rows, which can show the column's common values`
+  const spread = isBySite
+    ? `whether ${minRows} rows differ from their own site's commonest value`
+    : `which halves of 32 fixed splits of all numbers hold ${minRows} rows`
   return [
-    `Before all that, they learn whether each category and each value of a 0/1 outcome or event has no rows, fewer than ${minRows}, or more; ` +
-      `whether there are ${leastRows(design, minRows)} rows, and if that is close, how many; and for each other column but a time, whether ${minRows} rows ` +
-      "differ from their own site's commonest value",
-    ...(isBySite ? [] : [splits]),
+    `Before all that, they learn which categories and which values of a 0/1 outcome or event have too few rows; the number of rows, ` +
+      `unless it is below ${minRows}, since the model needs ${leastRows(design, minRows)}; and for each other column but a time, ${spread}`,
   ]
 }
 

@@ -5,6 +5,7 @@ import { invalidData } from '../../tables/errors.js'
 import type { Cells } from '../define/pool.js'
 import { positionsOf, type SiteTally } from '../define/tally.js'
 import { divideRounded } from '../math/fraction.js'
+import { Splits } from '../math/splits.js'
 import { NOISE_AT_ZERO } from '../survival/ties.js'
 import type { Design } from './design.js'
 import type { Model } from './model.js'
@@ -48,6 +49,8 @@ export interface Site {
   readonly gram: bigint[]
   /** There is one for each predictor, and one for the outcome. */
   readonly varieties: readonly Variety[]
+  /** Likewise. Those of columns with categories stay empty. */
+  readonly splits: readonly Splits[]
   /** For each predictor, the rows in each of its categories. */
   readonly levels: readonly number[][]
   /** Row after row, a double for each of the model's columns: the value less its origin, or a category's index. */
@@ -132,6 +135,7 @@ export function tallyRows(model: Model, design: Design, minRows: number): SiteTa
     count: 0,
     gram: Array<bigint>(triangleLength(terms.length + 2)).fill(0n),
     varieties: Array.from({ length: outcome + 1 }, () => new Variety()),
+    splits: Array.from({ length: outcome + 1 }, () => new Splits(minRows)),
     levels: predictors.map(({ categories = [] }) => categories.map(() => 0)),
     blocks: [],
     origins: columns.map(() => ZERO),
@@ -177,6 +181,7 @@ export function tallyRows(model: Model, design: Design, minRows: number): SiteTa
         const cell = row[i]
         if (typeof cell === 'object') {
           site.varieties[i]?.add(cell, minRows)
+          site.splits[i]?.add(cell)
           pending[i]?.push(cell)
         } else {
           const counts = at(site.levels, i)

@@ -1,7 +1,8 @@
 // What is tested before any sum of values is opened.
 import { at, type MheError, quote } from '../../../protocols/base/errors.js'
-import { sidesOf } from '../../tables/cells/splits.js'
-import type { Pool } from '../define/pool.js'
+import { UNCOVERED } from '../define/declarations.js'
+import type { Opening, Pool } from '../define/pool.js'
+import { SPLITS } from '../math/splits.js'
 import { type Design, nameOf } from './design.js'
 import type { Model } from './model.js'
 import { emptyCategory, noFit, tooFewRows } from './no-fit.js'
@@ -9,100 +10,71 @@ import { ALL_ROWS, type Site, totalOf, UNIT } from './rows.js'
 
 const MAX_ROWS = 10n ** 12n
 const ROWS_PER_COEFFICIENT = 3
-/** Two values fall on the same side of all splits once in 2^32. The model is then refused. */
-const SPLITS = 32
 
-type Count = (site: Site) => number
+export type Count = (site: Site) => number
+
+/** A category, or a value of an outcome that is 0 or 1. */
+export interface Group {
+  readonly column: string
+  readonly value: string
+  readonly mayBeEmpty: boolean
+  readonly count: Count
+  /** It is small only if the group is empty. */
+  readonly any: Count
+}
+
+/** A column of the design that must not be constant but for a few rows. */
+export interface Spread {
+  readonly name: string
+  readonly column: number
+  /** The rows that differ from their own site's commonest value. */
+  readonly differing: Count
+}
 
 export const leastRows = ({ names: { length } }: Design, minRows: number): number =>
   minRows > 1 ? Math.max(length + minRows, ROWS_PER_COEFFICIENT * length) : length + 1
 
 /** The cells whose pooled count is below minRows, zero included. */
-async function fewOf(pool: Pool<Site>, cells: readonly Count[]): Promise<Set<Count>> {
+export async function fewOf(
+  pool: Pool<Site>,
+  cells: readonly Count[],
+  opening?: Opening,
+): Promise<Set<Count>> {
   const counts = (site: Site): number[] => cells.map((count) => count(site))
-  const small = await pool.areSmall({ length: cells.length, counts, isZeroSmall: true })
+  const small = await pool.areSmall({ ...opening, length: cells.length, counts, isZeroSmall: true })
   return new Set(cells.filter((_, i) => small[i]))
 }
 
-async function checkCount(design: Design, pool: Pool<Site>): Promise<void> {
+export async function checkCount(design: Design, pool: Pool<Site>): Promise<void> {
   const least = leastRows(design, pool.minRows)
-  const sums = await pool.sum({
-    step: 'count',
-    length: 1,
-    min: 0,
-    max: MAX_ROWS,
-    values: ALL_ROWS.counts,
-    restsOn: ALL_ROWS,
-  })
+  const values = ALL_ROWS.counts
+  const sums = await pool.sum({ step: 'count', length: 1, min: 0, max: MAX_ROWS, values, restsOn: ALL_ROWS })
   if (at(sums, 0) < least) throw tooFewRows(design, least)
 }
 
-/** The categories, and the two values of an outcome that is 0 or 1. */
-function groupsOf(
-  model: Model,
-  { predictors, outcome, terms }: Design,
-): {
-  column: string
-  value: string
-  count: Count
-  mayBeEmpty?: boolean
-}[] {
+export function groupsOf(model: Model, { predictors, outcome, terms }: Design, minRows: number): Group[] {
   const ones: Count = (site) => Number(totalOf(site, terms.length + 1) / UNIT)
   const zeros: Count = (site) => site.count - ones(site)
+  const group = (column: string, value: string, count: Count, mayBeEmpty = false): Group => ({
+    column,
+    value,
+    mayBeEmpty,
+    count,
+    any: (site) => (count(site) > 0 ? minRows : 0),
+  })
   return [
     ...predictors.flatMap(({ name, categories = [] }, i) =>
-      categories.map((value, level) => ({
-        column: name,
-        value,
-        count: (site: Site) => at(at(site.levels, i), level),
-      })),
+      categories.map((value, level) => group(name, value, (site) => at(at(site.levels, i), level))),
     ),
-    ...(model.outcome.isBinary ? [zeros, ones] : []).map((count, value) => ({
-      column: outcome,
-      value: String(value),
-      count,
-      mayBeEmpty: true,
-    })),
+    ...(model.outcome.isBinary ? [zeros, ones] : []).map((count, value) =>
+      group(outcome, String(value), count, true),
+    ),
   ]
 }
 
-/**
- * Whether a column's values can be dealt to two sides that both have minRows rows. If they can, no value
- * is shared by all but a few rows, whichever sites hold it. A hash deals them, so no value need be known.
- */
-function splitsOf(column: number): [Count, Count][] {
-  const sides = new Map<string, number[]>()
-  const sideOf = (key: string, split: number): number => {
-    if (!sides.has(key)) sides.set(key, sidesOf(key))
-    return sides.get(key)?.[split] ?? 0
-  }
-  const rowsOn =
-    (split: number, side: number): Count =>
-    (site) =>
-      [...at(site.varieties, column).counts].reduce(
-        (sum, [key, count]) => sum + (sideOf(key, split) === side ? count : 0),
-        0,
-      )
-  return Array.from({ length: SPLITS }, (_, split) => [rowsOn(split, 0), rowsOn(split, 1)])
-}
-
-/** Throws if the Gram matrix must not be opened. It takes up to two tests and one sum. */
-export async function checkCells(model: Model, design: Design, pool: Pool<Site>): Promise<void> {
+/** Where rows are compared within a site only, a category must vary within sites too. */
+export function spreadsOf(model: Model, design: Design): Spread[] {
   const { predictors, terms, columns } = design
-  const { minRows } = pool
-  if (minRows <= 1) return checkCount(design, pool)
-  const least = leastRows(design, minRows)
-  const tooSmall = (what: string, remedy: string): MheError =>
-    noFit(`${what}, so the model would show a small cell ("minRows" is ${minRows}). ${remedy}`)
-
-  const total: Count = (site) => site.count
-  // It is rounded down, so that reaching minRows proves `least` rows. It mostly saves the round that opens the count.
-  const plenty: Count = (site) => Math.floor((site.count * minRows) / least)
-  const groups = groupsOf(model, design).map((group) => ({
-    ...group,
-    any: (site: Site) => (group.count(site) > 0 ? minRows : 0),
-  }))
-  // The rows that differ from their own site's commonest value: at least as many differ from the pool's.
   const differing =
     (column: number, level?: number): Count =>
     (site) => {
@@ -110,49 +82,75 @@ export async function checkCells(model: Model, design: Design, pool: Pool<Site>)
       const count = at(at(site.levels, column), level)
       return Math.min(count, site.count - count)
     }
-  // Where rows are compared within a site only, a category must vary within sites too.
-  const spreads = [
+  return [
     ...terms.flatMap(({ predictor, level }, term) =>
       level === undefined || model.isBySite
-        ? [{ name: nameOf(design, term), column: predictor, count: differing(predictor, level) }]
+        ? [{ name: nameOf(design, term), column: predictor, differing: differing(predictor, level) }]
         : [],
     ),
     ...(model.outcome.isBinary ? [] : [predictors.length]).map((column) => ({
       name: quote(at(columns, column).name),
       column,
-      count: differing(column),
+      differing: differing(column),
     })),
   ]
-  const few = await fewOf(pool, [
-    total,
-    plenty,
-    ...groups.flatMap(({ count, any }) => [count, any]),
-    ...spreads.map(({ count }) => count),
-  ])
+}
 
-  if (few.has(total)) throw tooFewRows(design, least)
+const tooSmall = (what: string, minRows: number, remedy: string): MheError =>
+  noFit(`${what}, so the model would show a small cell ("minRows" is ${minRows}). ${remedy}`)
+
+export const nearlyConstant = (name: string, { isBySite }: Model, minRows: number): MheError =>
+  tooSmall(
+    `${name} is constant${isBySite ? ' within each site' : ''}, or is so but for ${isBySite ? `fewer than ${minRows}` : 'too few'} rows`,
+    minRows,
+    'Take it out of the model, or use more rows.',
+  )
+
+/** A group whose `any` was not tested counts as small even if it is empty. */
+export function checkGroups(groups: readonly Group[], few: ReadonlySet<Count>, minRows: number): void {
   for (const { column, value, count, any, mayBeEmpty } of groups) {
     if (few.has(any) && !mayBeEmpty) throw emptyCategory(column, value)
     if (few.has(count) && !few.has(any))
       throw tooSmall(
         `Fewer than ${minRows} rows have ${quote(value)} as their ${quote(column)}`,
+        minRows,
         mayBeEmpty ? 'It needs more rows.' : 'Take that category off the list, or merge it with another.',
       )
   }
-  if (few.has(plenty)) await checkCount(design, pool)
+}
 
-  const doubtful = spreads.filter(({ count }) => few.has(count))
-  if (doubtful.length === 0) return
-  const constant = (name: string, where: string): MheError =>
-    tooSmall(
-      `${name} is constant${where}, or is so but for fewer than ${minRows} rows`,
-      'Take it out of the model, or use more rows.',
-    )
-  if (model.isBySite) throw constant(at(doubtful, 0).name, ' within each site')
-  const splits = doubtful.map(({ column }) => splitsOf(column))
-  const thin = await fewOf(pool, splits.flat(2))
-  const unsplit = doubtful.find((_, i) =>
-    at(splits, i).every((sides) => sides.some((side) => thin.has(side))),
+/** Throws if the Gram matrix must not be opened. It takes one test and one sum. */
+export async function checkCells(model: Model, design: Design, pool: Pool<Site>): Promise<void> {
+  const { minRows, withholdsZeros } = pool
+  if (minRows <= 1) return checkCount(design, pool)
+  const total: Count = (site) => site.count
+  const groups = groupsOf(model, design, minRows)
+  const sideOf =
+    (column: number, side: number): Count =>
+    (site) =>
+      at(at(site.splits, column).counts, side)
+  // A column passes if all cells of one of its trials are large.
+  const spreads = spreadsOf(model, design).map(({ name, column, differing }) => ({
+    name,
+    trials: model.isBySite
+      ? [[differing]]
+      : Array.from({ length: SPLITS }, (_, split) => [
+          sideOf(column, 2 * split),
+          sideOf(column, 2 * split + 1),
+        ]),
+  }))
+  const few = await fewOf(
+    pool,
+    [
+      total,
+      ...groups.flatMap(({ count, any }) => (withholdsZeros ? [count] : [count, any])),
+      ...spreads.flatMap(({ trials }) => trials.flat()),
+    ],
+    model.isBySite ? { bySite: true } : { uncovered: [UNCOVERED.splits] },
   )
-  if (unsplit) throw constant(unsplit.name, '')
+  if (few.has(total)) throw tooFewRows(design, leastRows(design, minRows))
+  checkGroups(groups, few, minRows)
+  await checkCount(design, pool)
+  const constant = spreads.find(({ trials }) => trials.every((cells) => cells.some((cell) => few.has(cell))))
+  if (constant) throw nearlyConstant(constant.name, model, minRows)
 }

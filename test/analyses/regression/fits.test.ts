@@ -95,10 +95,10 @@ describe('logistic and Poisson', () => {
     for (const j of [0, 1]) expect(sum(rows.map((row) => row[j] * residual(row)))).toBeCloseTo(0, 6)
   })
 
-  test('an ordinary model takes one test and six sums at most', async () => {
+  test('an ordinary model takes one test, its count and six sums at most', async () => {
     const { calls } = await regress('a,b,y,t', deal(sample('logistic', 600)), on('logistic', ['a', 'b']), 5)
-    expect(calls.slice(0, 3)).toEqual(['test', 'sums of products', 'iteration 1'])
-    expect(calls.length).toBeLessThanOrEqual(7)
+    expect(calls.slice(0, 4)).toEqual(['test', 'count', 'sums of products', 'iteration 1'])
+    expect(calls.length).toBeLessThanOrEqual(8)
   })
 })
 

@@ -3,6 +3,7 @@
 import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { regression } from '../../../src/analyses/regression/regression.js'
 import { formatCsv, formatJson } from '../../../src/analyses/result/formats.js'
 import { shapeOf } from '../../../src/analyses/result/released-shapes.js'
 import { recording, releasedModels } from './made-up.js'
@@ -13,7 +14,8 @@ const models = releasedModels()
 const digestOf = (text) => createHash('sha256').update(text).digest('hex').slice(0, 12)
 
 test.each(Object.keys(recorded))('%s: the rounds, the JSON and the CSV are those of 0.2', async (name) => {
-  const { plain, run } = await prepare(...models[name])
+  const [header, sites, fields, minRows] = models[name]
+  const { plain, run } = await prepare(header, sites, fields, minRows, regression.released)
   const lines = []
   const result = await run(recording(plain, lines))
   const { json, sheet } = shapeOf('regression')

@@ -14,7 +14,7 @@ export const close = (value, expected, digits = 9) =>
 export const csvOf = (header, rows) => [header, ...rows, ''].join('\n')
 
 /** Reads each site's rows, whose cells are in the order of `header`. `calls` lists what `run` then asks of its pool. */
-export async function prepare(header, sites, fields, minRows = 0) {
+export async function prepare(header, sites, fields, minRows = 0, method = regression) {
   const settings = regression.schema.parse(fields)
   const data = []
   const leftOut = []
@@ -36,8 +36,8 @@ export async function prepare(header, sites, fields, minRows = 0) {
     sum: (sums) => calls.push(sums.step) && plain.sum(sums),
     areSmall: (cells) => calls.push('test') && plain.areSmall(cells),
   }
-  const run = (pool = noting) => regression.run(pool, settings)
-  return { plain, calls, leftOut, run, most: regression.most(settings, minRows) }
+  const run = (pool = noting) => method.run(pool, settings)
+  return { plain, calls, leftOut, run, most: method.most(settings, minRows) }
 }
 
 export async function regress(...args) {
