@@ -1,4 +1,4 @@
-// Deployments that the last release made, with its processes and this build's side by side.
+// Deployments that release 0.1 made, with its processes and this build's side by side.
 import { resolve } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { Deployment, freeAddress } from '../support/processes.js'
