@@ -28,11 +28,8 @@ export interface Secrets {
 }
 
 /** Calls `use` with the member's context, and then wipes its randomness. `use` must evaluate its polynomials. */
-export function asMember<T>(
-  context: Context,
-  { identity, keyShare, previousKeyShare, pairKeys: given, nonce }: Secrets,
-  use: (context: MemberContext) => T,
-): T {
+export function asMember<T>(context: Context, memberSecrets: Secrets, use: (context: MemberContext) => T): T {
+  const { identity, keyShare, previousKeyShare, pairKeys: given, nonce } = memberSecrets
   const { session, descriptor, ring, parameters } = context
   if (session.card(identity.id).exchangeKey !== identity.exchangeKey) {
     throw new MheError('FORBIDDEN', `This is not the identity that the session lists for ${identity.id}.`)

@@ -1,4 +1,5 @@
 import { expect, test, vi } from 'vitest'
+import { sumKeysOf } from '../../../executor/sum-keys.js'
 import { defineJob, MemoryStore, runJob } from '../../../src/index.js'
 import { misbehave, rubbish } from '../../../src/testing/index.js'
 import { keysOf, network } from '../../jobs/support.js'
@@ -91,6 +92,18 @@ test('a member is warned when a coordinator has a key made again without announc
   await rig.start('p2')
   await rig.run('RKG')
   expect(warnings).toEqual([expect.stringMatching(/helps to make the key of RKG again, with p0, p2/)])
+})
+
+test('a sum key that is replaced is no warning, since no lie in its making shows it', async () => {
+  const net = await network(['a', 'b'], 2, {}, undefined, 3)
+  const { executor } = await net.coordinator()
+  const [a] = await Promise.all(['a', 'b'].map((id) => net.site(id, squares('idle'))))
+  const keys = sumKeysOf(executor.service('job'))
+  const { signal } = new AbortController()
+  const heard = once(a.executor, 'discarded', () => true)
+  expect((await keys.replace((await keys.current(signal)).id, signal)).generation).toBe(1)
+  await heard
+  expect(await keysOf(net.homes.a.store, 'claims/remade/')).toEqual([])
 })
 
 test('what cannot be made again is not discarded', async () => {

@@ -32,7 +32,7 @@ export function factsOf(
     'Small counts':
       minRows !== undefined &&
       (minRows > 1
-        ? `minRows is ${minRows}: ${protection ?? `a count that is ${smallCount(minRows)} is withheld, with every figure that rests on it`}`
+        ? `minRows is ${minRows}: ${protection ?? `the figures of a cell or group are withheld if its count is ${smallCount(minRows)}. Other figures can still show a small count`}`
         : `minRows is ${minRows}: nothing is withheld`),
   }
   return Object.entries(facts).flatMap(([heading, text]): [string, string][] =>
