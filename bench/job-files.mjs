@@ -37,8 +37,8 @@ const SHAPES = {
   '2^20 edges that are no numbers': () =>
     `type: histogram\nname: large\ncolumn: c1\nbins: [${range(CODES, () => 'x')}]`,
   'a million keys': () => range(1e6, (i) => `k${i}: v\n`).join(''),
-  '9,000 aliases': () =>
-    `${STATS}a: &a b\nc: [${range(9000, () => '*a')}]\nd: {${range(40_000, (i) => `k${i}`)}}`,
+  '19,000 aliases after 60,000 keys': () =>
+    `${STATS}a: &a b\nd: {${range(60_000, (i) => `k${i}`)}}\nc: [${range(19_000, () => '*a')}]`,
   'one quoted value of 16 MB': () => `${STATS}table: "${'a'.repeat(16e6)}"`,
   '16 million empty lines': () => STATS + '\n'.repeat(16e6),
   '8 million no-break spaces': () => STATS + '\u00a0'.repeat(8e6),

@@ -1,6 +1,7 @@
 // Reads YAML and JSON with every value as text. What YAML would silently read as something other
 // than its writer meant is refused, with the way to write it.
 import {
+  type Alias,
   Composer,
   type CST,
   type Document,
@@ -93,16 +94,18 @@ function compose(
 /** Checks the keys and what the aliases repeat, in one pass. It gives the names of the aliases. */
 function checkNodes(document: Document, fail: (message: string, offset: number) => never): Set<string> {
   const aliases = new Set<string>()
-  const anchors = new Map<string, Node>()
+  const anchors = new Map<string, Exclude<Node, Alias>>()
   /** The characters that the aliases inside a node add to it. */
   const added = new Map<unknown, number>()
   visit(document, {
     Node(_, node, path) {
       const offset = node.range?.[0] ?? 0
-      if (node.anchor) anchors.set(node.anchor, node)
+      if (node.anchor && !isAlias(node)) anchors.set(node.anchor, node)
       if (isAlias(node)) {
         aliases.add(node.source)
         const target = anchors.get(node.source)
+        // The library would search the whole document for it.
+        node.resolve = () => target
         const [start = 0, end = 0] = target?.range ?? []
         const size = target && path.includes(target) ? Infinity : end - start + (added.get(target) ?? 0)
         for (const each of path) added.set(each, (added.get(each) ?? 0) + size)
