@@ -74,6 +74,10 @@ describe.each([
     },
   )
 
+  test('a number under a blank row is no id unless it counts on from those above', async () => {
+    expect(await messageOf('id,pay/1,410/2,430/3,585//2024,7')).toMatch(/"2024".*under the table/)
+  })
+
   test('the advice for records under a total keeps the total out', async () => {
     expect(await pays(`${staff}/Total,1815/Eve,400`, { totals: [6] })).toEqual([...all, 400])
     expect(await messageOf(`${staff}/Total,1815/Median,420`)).toMatch(

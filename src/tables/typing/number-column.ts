@@ -107,7 +107,7 @@ export class NumberColumn {
     if (isRecord || /\d/.test(text) || header.line === 0) return 'Write it like -12.5, with no unit.'
     return this.#hasNumbers
       ? `If a note or another table starts in this ${unit}, delete it. If not, write the cell like -12.5, or leave it empty.`
-      : `If this ${unit} is the header, give --header-row ${row.line}. If not, write the cell like -12.5, or leave it empty.`
+      : `If this ${unit} is the header, give --header-row ${row.line}, and if it holds units, delete it. Otherwise write the cell like -12.5, or leave it empty.`
   }
 
   #inUnit(value: Decimal, row: Row, shown = ''): Decimal | Problem {

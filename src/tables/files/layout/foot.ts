@@ -67,8 +67,11 @@ export class FootFinder {
     if (this.#reading.isListed(column, text)) return true
     const others = records.map((record) => record.cells[column] ?? '')
     if (others.includes(text)) return true
-    // A bare number may be a count of the records.
-    if (isNumber(text)) return Number(text) > Number(others.at(-1)) && cells.length > 1
+    // A number is an id if it counts on from theirs. It may also be a year, or how many they are.
+    if (isNumber(text)) {
+      const step = Number(text) - Number(others.at(-1))
+      return step > 0 && step <= Number(others.at(-1)) - Number(others[0])
+    }
     return /\d/.test(text) && others.some((other) => shapeOf(other) === shapeOf(text))
   }
 }
