@@ -185,7 +185,8 @@ export class TableJob extends Job {
    * One site's inputs, from a CSV, gzipped CSV, .xlsx or Parquet file. An error names the file, line
    * and column, and is for that site's eyes only.
    */
-  async read(path: string, { isTotal, ...options }: TableOptions & TallyOptions = {}): Promise<Contribution> {
+  async read(path: string, given: TableOptions & TallyOptions = {}): Promise<Contribution> {
+    const { isTotal, ...options } = given
     const source = fileSource(path, options)
     const wiring = releasedWiring(this.analysis)
     const [{ data, flow, ...rest }, digest] = await withDigest(source, () => this.tally(source, { isTotal }))

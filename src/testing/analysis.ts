@@ -94,8 +94,9 @@ export async function runAnalysis(
   analysis: Analysis | string,
   fields: Readonly<Record<string, unknown>>,
   sites: readonly PlainSite[],
-  { sessionVersion = 3, isTotal, ...options }: PlainOptions = {},
+  given: PlainOptions = {},
 ): Promise<PlainRun> {
+  const { sessionVersion = 3, isTotal, ...options } = given
   const analyses = typeof analysis === 'string' ? [] : [analysis]
   const type = typeof analysis === 'string' ? analysis : analysis?.name
   const file = parseJob(JSON.stringify({ type, name: 'test', ...fields }), { analyses })

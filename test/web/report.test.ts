@@ -102,7 +102,9 @@ test('it says what was asked, of whom and when', async () => {
     Table: '“patients”',
     'Only rows where': '“age” is at least 0 and at most 65 and “sex” is “1” or “2”',
     'Taken as missing': '“999” in “age”',
-    'Small counts': expect.stringMatching(/^minRows is 5: the figures of a cell or group are withheld if its count is from 1 to 4/),
+    'Small counts': expect.stringMatching(
+      /^minRows is 5: the figures of a cell or group are withheld if its count is from 1 to 4/,
+    ),
   })
 })
 
