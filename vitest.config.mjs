@@ -12,6 +12,7 @@ export default defineConfig({
       'test/browser/**',
       'test/fuzz/**',
       'test/presets/**',
+      'test/intervals/**',
     ],
     maxWorkers: 2,
     testTimeout: 120_000,

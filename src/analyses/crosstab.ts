@@ -2,7 +2,7 @@
 import { at, quote } from '../../protocols/base/errors.js'
 import { foldName } from '../tables/cells/names.js'
 import { defineAnalysis } from './define/analysis.js'
-import { type AnalysisField, field } from './define/fields.js'
+import { type AnalysisField, field, type SettingsOf } from './define/fields.js'
 import { NO_VALUE, positionsOf } from './define/tally.js'
 import {
   type ChiSquaredTest,
@@ -13,8 +13,10 @@ import {
   testTable,
   total,
 } from './math/counting.js'
-import { WITHHELD } from './result/result.js'
-import { tableOf } from './result/table.js'
+import { around, reachOf } from './privacy/estimates.js'
+import { exclusionOf } from './privacy/series.js'
+import { type Result, WITHHELD } from './result/result.js'
+import { type Figure, tableOf } from './result/table.js'
 import { quoteAll, quoted, sentences, smallCount } from './words.js'
 
 const MAX_CELLS = 10_000
@@ -64,10 +66,48 @@ async function pearson(counts: readonly number[][]): Promise<{ test: ChiSquaredT
   return { test: await chiSquaredTest(chiSquared, (rows.length - 1) * (columns.length - 1)), notes }
 }
 
+const fields = { rows: side('Rows by'), columns: side('Columns by') }
+
+type Settings = SettingsOf<typeof fields>
+
+const describeCells = ({ rows, columns }: Settings): string =>
+  `how many rows, of all contributing sites together, have each pair of a ${quote(rows.column)} among ` +
+  `${quoteAll(rows.categories)} and a ${quote(columns.column)} among ${quoteAll(columns.categories)}`
+
+/** The counts go row by row. */
+function resultOf(
+  { rows, columns }: Settings,
+  counts: readonly Figure[],
+  test: ChiSquaredTest,
+  caption: readonly string[],
+): Result {
+  const width = columns.categories.length
+  const table = tableOf(
+    'counts',
+    {
+      row: { type: 'text', label: rows.column },
+      column: { type: 'text', label: columns.column },
+      count: 'count',
+    },
+    counts.map((count, i) => ({
+      row: at(rows.categories, Math.floor(i / width)),
+      column: at(columns.categories, i % width),
+      count,
+    })),
+    { spread: { down: 'row', across: 'column', cells: 'count' } },
+  )
+  return {
+    question: `How many rows have each pair of ${quoted(rows.column)} and ${quoted(columns.column)}, and are the two related?`,
+    tables: [table, testTable(test)],
+    summary: testLines("Pearson's test", test),
+    plots: [{ mark: 'heat', table: 'counts', down: 'row', across: 'column', count: 'count', caption }],
+  }
+}
+
 export const crosstab = defineAnalysis({
   name: 'crosstab',
   title: 'Counts by two columns',
-  fields: { rows: side('Rows by'), columns: side('Columns by') },
+  fields,
   check({ rows, columns }) {
     if (foldName(rows.column) === foldName(columns.column))
       return 'rows and columns name the same column. To count by one column, use the type histogram'
@@ -75,9 +115,8 @@ export const crosstab = defineAnalysis({
     return cells > MAX_CELLS ? `the table may have ${MAX_CELLS} cells at most` : undefined
   },
 
-  reveals: ({ rows, columns }, minRows) =>
-    `how many rows, of all contributing sites together, have each pair of a ${quote(rows.column)} among ` +
-    `${quoteAll(rows.categories)} and a ${quote(columns.column)} among ${quoteAll(columns.categories)}` +
+  reveals: (settings, minRows) =>
+    describeCells(settings) +
     (minRows > 1
       ? '. No total is opened, but totals that are known from elsewhere can give a withheld count away'
       : ''),
@@ -117,29 +156,35 @@ export const crosstab = defineAnalysis({
       ? { test: NO_TEST, notes: [withheld] }
       : await pearson(rows.categories.map((_, i) => sums.slice(i * width, (i + 1) * width).map(Number)))
 
-    const counts = tableOf(
-      'counts',
-      {
-        row: { type: 'text', label: rows.column },
-        column: { type: 'text', label: columns.column },
-        count: 'count',
-      },
-      sums.map((count, i) => ({
-        row: at(rows.categories, Math.floor(i / width)),
-        column: at(columns.categories, i % width),
-        count: count ?? WITHHELD,
-      })),
-      { spread: { down: 'row', across: 'column', cells: 'count' } },
-    )
     const caption = sentences(
       isWithheld && `A dashed cell is withheld: its count is ${smallCount(minRows, withholdsZeros)}.`,
     )
-    return {
-      question: `How many rows have each pair of ${quoted(rows.column)} and ${quoted(columns.column)}, and are the two related?`,
-      tables: [counts, testTable(test)],
-      summary: testLines("Pearson's test", test),
-      notes,
-      plots: [{ mark: 'heat', table: 'counts', down: 'row', across: 'column', count: 'count', caption }],
-    }
+    const counts = sums.map((count) => count ?? WITHHELD)
+    return { ...resultOf({ rows, columns }, counts, test, caption), notes }
+  },
+
+  private: {
+    reveals: (settings) => `a noisy count of ${describeCells(settings)}`,
+    forecast: (_, { deviations }) => [`Each count will be within ${reachOf(at(deviations, 0))}.`],
+    async run(pool, settings) {
+      const width = settings.columns.categories.length
+      const { totals, deviation } = await pool.sum({
+        step: 'counts',
+        length: settings.rows.categories.length * width,
+        sensitivity: 1,
+        row([row = Number.NaN, column = Number.NaN], add) {
+          add(row * width + column, 1)
+          return exclusionOf(row, column)
+        },
+      })
+      const counts = totals.map((count) => around(count, deviation))
+      return {
+        ...resultOf(settings, counts, NO_TEST, [
+          `Each count has noise: 19 in 20 are within ${reachOf(deviation)}.`,
+        ]),
+        notes: ["Pearson's test is left out, as it would ignore the noise."],
+        countDeviation: deviation,
+      }
+    },
   },
 })

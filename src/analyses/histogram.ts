@@ -9,9 +9,13 @@ import { NO_VALUE, positionsOf, type SiteTally, tooManyRows } from './define/tal
 import { maxRows } from './define/usual-fields.js'
 import { COUNT_RANGE } from './math/counting.js'
 import { spell } from './math/fraction.js'
+import { around, reachOf } from './privacy/estimates.js'
+import type { PrivateForm } from './privacy/form.js'
+import { toDouble, UNLISTED } from './privacy/rows.js'
+import { cutsBelow } from './privacy/series.js'
 import type { Plot } from './result/plots.js'
 import { type Result, WITHHELD } from './result/result.js'
-import { tableOf } from './result/table.js'
+import { type Figure, tableOf } from './result/table.js'
 import { counted, quoteAll, quoted, sentences, smallCount } from './words.js'
 
 const MAX_BARS = 10_000
@@ -76,58 +80,98 @@ function tally({ categories, bins = [], maxRows }: Settings, _: number, isTotal 
   }
 }
 
-function plotOf(
-  { column, bins }: Settings,
+/** The last count is of the other values. `remarks` end the plot's caption. */
+function resultOf(settings: Settings, counts: readonly Figure[], remarks: readonly string[]): Result {
+  const { column, bins } = settings
+  const labels = labelsOf(settings)
+  const limits = bins?.map((edge) => (typeof edge === 'object' ? spell(edge) : null)) ?? []
+  const rows = [
+    ...labels.map((label, i) => ({ label, from: limits[i], to: limits[i + 1], count: counts[i] })),
+    { label: '(other)', count: counts.at(-1) },
+  ]
+  const limit = { type: 'exact', isHidden: true } as const
+  const heads = { label: { type: 'text', label: column }, from: limit, to: limit, count: 'count' } as const
+  const caption = [`Rows by ${quoted(column)}.${bins ? ' A bin holds its lower edge.' : ''}`, ...remarks]
+  const plot: Plot = bins
+    ? {
+        mark: 'bins',
+        table: 'counts',
+        rows: [0, labels.length],
+        from: 'from',
+        to: 'to',
+        count: 'count',
+        title: column,
+        caption,
+      }
+    : { mark: 'rows', table: 'counts', label: 'label', bar: 'count', title: 'rows', caption }
+  return {
+    question: `How many rows are in each ${bins ? 'range' : 'category'} of ${quoted(column)}?`,
+    tables: [tableOf('counts', heads, rows, { bars: 'count' })],
+    plots: [plot],
+  }
+}
+
+function remarksOn(
+  { bins }: Settings,
   counts: readonly (bigint | null)[],
   { minRows, withholdsZeros }: Protection,
-): Plot {
+): string[] {
   const small = `A withheld count is ${smallCount(minRows, withholdsZeros)}, and has no bar.`
-  if (!bins) {
-    const caption = sentences(`Rows by ${quoted(column)}.`, counts.includes(null) && small)
-    return { mark: 'rows', table: 'counts', label: 'label', bar: 'count', title: 'rows', caption }
-  }
+  if (!bins) return sentences(counts.includes(null) && small)
   const other = counts.at(-1) ?? null
-  const caption = sentences(
-    `Rows by ${quoted(column)}. A bin holds its lower edge.`,
+  return sentences(
     counts.slice(0, -1).includes(null) && small,
     other === null && 'The count of rows outside all bins is withheld.',
     other !== null && other > 0n && `Outside all bins, and not drawn: ${counted(Number(other), 'row')}.`,
   )
-  const rows = [0, counts.length - 1] as const
-  return {
-    mark: 'bins',
-    table: 'counts',
-    rows,
-    from: 'from',
-    to: 'to',
-    count: 'count',
-    title: column,
-    caption,
-  }
+}
+
+const describeCounts = (settings: Settings): string =>
+  `how many rows, of all contributing sites together, have their ${quote(settings.column)} in each of ` +
+  `${settings.categories ? quoteAll(settings.categories) : listNames(labelsOf(settings))}, and how many have another value`
+
+const privateForm: PrivateForm<Settings> = {
+  reveals: (settings) => `a noisy count of ${describeCounts(settings)}`,
+  forecast: (_, { deviations }) => [`Each count will be within ${reachOf(at(deviations, 0))}.`],
+  async run(pool, settings) {
+    const other = labelsOf(settings).length
+    const edges = settings.bins?.map((edge) =>
+      typeof edge === 'object' ? toDouble(edge) : edge === 'inf' ? Infinity : -Infinity,
+    )
+    function barOf(value: number): number {
+      if (!edges) return value === UNLISTED ? other : value
+      if (value < at(edges, 0) || value > at(edges, other)) return other
+      const next = cutsBelow(edges, value)
+      return Math.min(other - 1, edges[next] === value ? next : next - 1)
+    }
+    const { totals, deviation } = await pool.sum({
+      step: 'pooling',
+      length: other + 1,
+      sensitivity: 1,
+      row([value = Number.NaN], add) {
+        if (Number.isNaN(value)) return 'missing'
+        add(barOf(value), 1)
+        return undefined
+      },
+    })
+    const counts = totals.map((count) => around(count, deviation))
+    const remarks = sentences(
+      `Each count has noise: 19 in 20 are within ${reachOf(deviation)}.`,
+      edges && 'The rows outside all bins are not drawn.',
+    )
+    return { ...resultOf(settings, counts, remarks), countDeviation: deviation }
+  },
 }
 
 async function count(pool: Pool<Numbers>, settings: Settings, mostRows: number): Promise<Result> {
-  const { column, bins = [] } = settings
-  const labels = [...labelsOf(settings), '(other)']
-  const { length } = labels
+  const length = labelsOf(settings).length + 1
   const counts = await pool.sumUnlessSmall(
     { step: 'pooling', length, min: 0, max: mostRows, values: (own) => own },
     { length, counts: (own) => own },
     (position) => position,
   )
-  const limits = bins.map((edge) => (typeof edge === 'object' ? spell(edge) : null))
-  const rows = labels.map((label, i) => ({
-    label,
-    ...(i < length - 1 && { from: limits[i], to: limits[i + 1] }),
-    count: counts[i] ?? WITHHELD,
-  }))
-  const limit = { type: 'exact', isHidden: true } as const
-  const heads = { label: { type: 'text', label: column }, from: limit, to: limit, count: 'count' } as const
-  return {
-    question: `How many rows are in each ${settings.bins ? 'range' : 'category'} of ${quoted(column)}?`,
-    tables: [tableOf('counts', heads, rows, { bars: 'count' })],
-    plots: [plotOf(settings, counts, pool)],
-  }
+  const figures = counts.map((each) => each ?? WITHHELD)
+  return resultOf(settings, figures, remarksOn(settings, counts, pool))
 }
 
 export const histogram = defineAnalysis({
@@ -136,12 +180,11 @@ export const histogram = defineAnalysis({
   fields,
   identity: ({ column, categories, bins = [], maxRows }) => ({ column, categories, bins, maxRows }),
 
-  reveals: (settings) =>
-    `how many rows, of all contributing sites together, have their ${quote(settings.column)} in each of ` +
-    `${settings.categories ? quoteAll(settings.categories) : listNames(labelsOf(settings))}, and how many have another value`,
+  reveals: describeCounts,
   caveat: 'a count of 0 is shown, so a job that is filtered to one person shows where that person falls',
   withholds: (_, minRows) => `a count that is ${smallCount(minRows)} is withheld`,
   tally,
+  private: privateForm,
 
   run: (pool, settings) => count(pool, settings, COUNT_RANGE.max),
   released: { run: (pool, settings) => count(pool, settings, settings.maxRows) },

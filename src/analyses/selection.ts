@@ -45,7 +45,7 @@ const missingCodes = z.preprocess(
 )
 
 /** A map from columns, as sorted pairs. One with no column is as good as none. */
-const byColumn = <T>(
+export const byColumn = <T>(
   schemaFor: (value: unknown) => z.ZodType<T>,
   example: string,
 ): z.ZodType<[string, T][] | undefined> =>

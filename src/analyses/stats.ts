@@ -12,6 +12,7 @@ import { DEFAULT_MAX_ROWS, groupFields, maxRows } from './define/usual-fields.js
 import { Fraction } from './math/fraction.js'
 import { exceeds, momentsOf, roundedTo, Totals } from './math/moments.js'
 import { isVaried, SIDES, Splits } from './math/splits.js'
+import { privateStats } from './private-stats.js'
 import { type Result, WITHHELD } from './result/result.js'
 import { type Figure, tableOf } from './result/table.js'
 import { quoteAll, quoted, sentences, smallCount } from './words.js'
@@ -231,6 +232,7 @@ export const stats = defineAnalysis({
     uncovered: [UNCOVERED.splits, UNCOVERED.rareValue, ...(columns.length > 1 ? [UNCOVERED.missing] : [])],
   }),
   tally,
+  private: privateStats,
   run: async (pool, settings) => resultOf(settings, await openTotals(pool, settings), pool.minRows),
   released: {
     withholds: (_, minRows) => withholdsSmall(minRows),

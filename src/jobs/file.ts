@@ -6,6 +6,9 @@ import { BUILT_IN } from '../analyses/built-in.js'
 import { type Analysis, isAnalysis } from '../analyses/define/analysis.js'
 import type { FieldForm, FieldKind } from '../analyses/define/form.js'
 import { explain, foldKey, isMap, listOf, text, whole } from '../analyses/define/schemas.js'
+import { rhoOf } from '../analyses/privacy/accountant.js'
+import { whyNotPrivate } from '../analyses/privacy/answer.js'
+import { privacyFields } from '../analyses/privacy/fields.js'
 import { selectionFields } from '../analyses/selection.js'
 import { foldName } from '../tables/cells/names.js'
 import { readTextFile } from '../tables/files/disk.js'
@@ -23,6 +26,8 @@ const BLANKS: readonly unknown[] = ['', 'null', '~', null]
 const MAX_FILE_BYTES = 16 << 20
 export const DEFAULT_MIN_ROWS = 5
 export const MAX_MIN_ROWS = 1000
+const NO_PRIVATE_INVITATIONS =
+  'a job with invited contributors cannot be private, as only members can be counted on for their part of the noise. Leave out epsilon, or run the job among the members'
 
 export interface AnalysesOption {
   /** Your own, from `defineAnalysis`, beside the built-in ones. A node runs no others. */
@@ -45,6 +50,7 @@ const common = z.object({
     .pipe(z.enum(['withhold', 'show'], 'expected withhold or show'))
     .optional(),
   ...selectionFields,
+  ...privacyFields,
   invited: invitedField.optional(),
 })
 
@@ -54,6 +60,7 @@ const COMMON_ROLES: Record<string, Role> = {
   sites: 'list',
   missing: 'list',
   where: 'list',
+  bounds: 'numbers',
   invited: { contributors: { name: 'title' } },
 }
 
@@ -150,9 +157,18 @@ export function parseJob(
     return result.success ? result.data : invalid(explainIssues(result.error))
   }
   const isGuarded = analysis.withholds !== undefined && !isOneRoundType(analysis)
-  const { minRows = isGuarded ? DEFAULT_MIN_ROWS : 0, ...options } = parse(common, known)
+  const { minRows = isGuarded ? DEFAULT_MIN_ROWS : 0, epsilon, bounds, ...options } = parse(common, known)
   if (options.invited && options.sites) invalid('a job with invited contributors has no "sites"')
-  return new TableJob({ ...options, minRows }, analysis, parse(analysis.schema, ownFields), source)
+  const settings = parse(analysis.schema, ownFields)
+  if (epsilon === undefined) {
+    if (bounds) invalid('bounds is for a private job. Add epsilon, or select rows with where')
+    return new TableJob({ ...options, minRows }, analysis, settings, source)
+  }
+  const privacy = { epsilon, rho: rhoOf(epsilon), bounds }
+  const fault = options.invited ? NO_PRIVATE_INVITATIONS : whyNotPrivate(analysis, settings, privacy)
+  if (fault) invalid(fault)
+  // Noise takes the place of the test for small cells.
+  return new TableJob({ ...options, minRows: 0, zeros: undefined, privacy }, analysis, settings, source)
 }
 
 /** Reads a job file, in any encoding that people save text in. */

@@ -6,6 +6,7 @@ import { digest, hash } from '../../protocols/base/hash.js'
 import { MAX_POINTS, type Session } from '../../protocols/session/session.js'
 import { shortId } from '../../protocols/session/signature.js'
 import { needSumKey } from '../../protocols/session/third-version.js'
+import type { Privacy } from '../analyses/privacy/accountant.js'
 import {
   circuitSchema,
   inputsOf,
@@ -146,6 +147,7 @@ export interface About<Value> {
   readonly source?: string | undefined
   readonly invited?: Invited | undefined
   readonly needsVersion3?: string | undefined
+  readonly privacy?: Privacy | undefined
 }
 
 /** The script of a plain circuit, to which each site gives the inputs that it has brought. */
@@ -176,6 +178,8 @@ export class Job<Name extends string = string, Value = unknown> {
   readonly invited: Invited | undefined
   /** @internal What in it needs a session of version 3, as the subject of a sentence. */
   readonly needsVersion3: string | undefined
+  /** What a private job costs each of its sites. */
+  readonly privacy: Privacy | undefined
 
   /** @internal */
   constructor(options: JobOptions, { circuit, names }: Traced<Name>, about?: About<Value>) {
@@ -207,6 +211,7 @@ export class Job<Name extends string = string, Value = unknown> {
     this.source = about?.source
     this.invited = invited
     this.needsVersion3 = about?.needsVersion3
+    this.privacy = about?.privacy
   }
 
   /** @internal Sites as people call them. */

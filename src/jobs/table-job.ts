@@ -8,6 +8,8 @@ import { withFlow } from '../analyses/define/flow.js'
 import { plainPool } from '../analyses/define/plain-pool.js'
 import { isMap } from '../analyses/define/schemas.js'
 import { spell } from '../analyses/math/fraction.js'
+import { type PrivateAnswer, type PrivateOptions, privateAnswer } from '../analyses/privacy/answer.js'
+import { tallyRows } from '../analyses/privacy/rows.js'
 import { excludedJson, formatCsv, formatJson, type Json } from '../analyses/result/formats.js'
 import { shapeOf, wasReleased } from '../analyses/result/released-shapes.js'
 import type { Result } from '../analyses/result/result.js'
@@ -43,6 +45,8 @@ export interface CommonFields extends JobOptions, Selection {
   readonly zeros?: 'show' | 'withhold' | undefined
   /** @internal */
   readonly invited?: Invited | undefined
+  /** @internal */
+  readonly privacy?: PrivateOptions | undefined
 }
 
 export interface TallyOptions {
@@ -93,31 +97,32 @@ export class TableJob extends Job {
   /** @internal Whether a count of 0 is withheld like a small one. */
   readonly withholdsZeros: boolean
   /** @internal What it asks of a pool, and the result of that. */
-  readonly answer: ExactAnswer
+  readonly answer: ExactAnswer | PrivateAnswer
   /** Makes `today`, if this is the job as release 0.2 ran it. */
   readonly #renew: (() => TableJob) | undefined
   #today: TableJob | undefined
 
   /** @internal Unless `isToday`, or unless it needs a session of version 3, it is the job as sessions of version 1 and 2 run it. */
   constructor(fields: CommonFields, analysis: Analysis, settings: unknown, source: string, isToday = false) {
-    const { missing, where, table, minRows: stated, zeros, invited, ...options } = fields
+    const { missing, where, table, minRows: stated, zeros, invited, privacy, ...options } = fields
     const selection = { missing, where }
     const minRows = analysis.withholds ? stated : 0
     const withholdsZeros = zeros === 'withhold'
     const needsVersion3 =
-      analysis.needsVersion3(settings) ?? (withholdsZeros ? '"zeros: withhold"' : undefined)
+      (privacy && 'A private job') ??
+      analysis.needsVersion3(settings) ??
+      (withholdsZeros ? '"zeros: withhold"' : undefined)
     const isReleased = !isToday && !needsVersion3
-    const answer = exactAnswer(analysis, settings, {
-      minRows: stated,
-      withholdsZeros,
-      isReleased,
-      hasFilter: where !== undefined,
-    })
+    const hasFilter = where !== undefined
+    const noisy = privacy && privateAnswer(analysis, settings, { ...privacy, hasFilter })
+    const answer =
+      noisy ?? exactAnswer(analysis, settings, { minRows: stated, withholdsZeros, isReleased, hasFilter })
     const wiring = releasedWiring(analysis)
     const isOneRound = wiring !== undefined && minRows <= 1 && !answer.countsExcluded
     const identity = {
       ...Object(spelt(analysis.identity(settings))),
       ...settingsOf(selection),
+      ...noisy?.identity,
       table,
       // Jobs from before there was `minRows`, or a version of an analysis, keep their ids.
       minRows: wiring && stated === 0 ? undefined : stated,
@@ -144,6 +149,7 @@ export class TableJob extends Job {
       needsVersion3,
       source,
       invited,
+      privacy: privacy && { epsilon: privacy.epsilon, rho: privacy.rho },
       script,
       maxRounds: isOneRound ? undefined : maxRoundsOf(answer.most, minRows),
     })
@@ -151,7 +157,7 @@ export class TableJob extends Job {
     this.analysis = analysis
     this.settings = settings
     this.table = table
-    this.minRows = analysis.withholds && minRows
+    this.minRows = privacy ? undefined : analysis.withholds && minRows
     this.withholds = answer.withholds
     this.withholdsZeros = withholdsZeros
     this.answer = answer
@@ -188,7 +194,7 @@ export class TableJob extends Job {
   async read(path: string, given: TableOptions & TallyOptions = {}): Promise<Contribution> {
     const { isTotal, ...options } = given
     const source = fileSource(path, options)
-    const wiring = releasedWiring(this.analysis)
+    const wiring = this.privacy ? undefined : releasedWiring(this.analysis)
     const [{ data, flow, ...rest }, digest] = await withDigest(source, () => this.tally(source, { isTotal }))
     const inputs = wiring ? { [wiring.input]: wiring.numbersOf(data) } : { file: digest }
     return { inputs: Object.assign(inputs, { [TALLIED]: { data, flow } }), ...rest }
@@ -201,8 +207,14 @@ export class TableJob extends Job {
   ): Promise<Omit<Contribution, 'inputs'> & Tallied> {
     const { analysis, settings, minRows = 0 } = this
     const columns = analysis.columns(settings)
-    const { tally, notes, filtered, ...rest } = await readTable(source, { columns, ...this.selection }, () =>
-      withFlow(analysis.tally(settings, minRows, isTotal), columns, isTotal),
+    // In a private job, no row may decide whether a site takes part.
+    const query = { columns, ...this.selection, allowNoMatch: this.privacy !== undefined }
+    const { tally, notes, filtered, ...rest } = await readTable(source, query, () =>
+      withFlow(
+        this.privacy ? tallyRows(columns) : analysis.tally(settings, minRows, isTotal),
+        columns,
+        isTotal,
+      ),
     )
     const { data, notes: more = [] } = tally.finish(source.name)
     return { ...rest, data, flow: { ...tally.flow, filtered }, notes: [...notes, ...more] }
@@ -213,9 +225,11 @@ export class TableJob extends Job {
     path: string,
     options: TableOptions,
   ): Promise<Omit<Contribution, 'inputs'> & { text(): string[]; json(): Record<string, Json> }> {
-    const { data, flow: _, ...rest } = await this.tally(fileSource(path, options))
+    const { data, flow, ...rest } = await this.tally(fileSource(path, options))
     try {
-      const own = await this.analysis.run({ ...plainPool([data], 0), isPreview: true }, this.settings)
+      const own = this.privacy
+        ? await this.answer.run({ ...plainPool([{ data, flow }], 0), isPreview: true })
+        : await this.analysis.run({ ...plainPool([data], 0), isPreview: true }, this.settings)
       return { ...rest, text: () => linesOf(own), json: () => this.jsonOf(own) }
     } catch (error) {
       const { code, message } = MheError.from(error)

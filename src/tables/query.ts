@@ -25,6 +25,8 @@ export type Condition =
 export interface Query extends Schema {
   /** By column, what a row must meet. A missing value meets nothing. */
   readonly where?: readonly (readonly [string, Condition])[] | undefined
+  /** As the option of that name, whatever the source's options say. */
+  readonly allowNoMatch?: boolean | undefined
 }
 
 /** A text that is one of the categories is spelt as it is there. A missing value is undefined. */

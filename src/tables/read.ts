@@ -26,7 +26,7 @@ export async function readTable<T extends Tally>(
 ): Promise<TableReading<T>> {
   const plan = planOf(query)
   const { sink: filter, ...table } = await readRows(source, plan.schema, () => new Filter(plan, start()))
-  if (!source.options.allowNoMatch) filter.checkMatches(table.codes)
+  if (!source.options.allowNoMatch && !query.allowNoMatch) filter.checkMatches(table.codes)
   const rows = filter.counts()
   const remarks = [note(`Read ${rows.read} row(s).`), ...filter.remarks(table), ...table.remarks]
   return {

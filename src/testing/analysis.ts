@@ -1,9 +1,11 @@
 // Runs an analysis on plain rows, with no keys and no network.
 import { MheError } from '../../protocols/base/errors.js'
+import { randomBytes } from '../../protocols/base/platform.js'
 import type { Analysis } from '../analyses/define/analysis.js'
 import type { Tallied } from '../analyses/define/excluded.js'
 import { plainPool } from '../analyses/define/plain-pool.js'
 import type { Pool } from '../analyses/define/pool.js'
+import { sharingOf } from '../analyses/privacy/accountant.js'
 import { formatCsv, formatJson } from '../analyses/result/formats.js'
 import type { Result } from '../analyses/result/result.js'
 import { linesOf } from '../analyses/result/text.js'
@@ -20,6 +22,10 @@ export type PlainSite = readonly Readonly<Record<string, string | number | null 
 export interface PlainOptions extends TableOptions, TallyOptions {
   /** Whose rules to follow. Default: 3. */
   readonly sessionVersion?: 1 | 2 | 3
+  /** Of the session, which decides how much noise a private job has. Default: a majority of the sites. */
+  readonly threshold?: number
+  /** The bytes from which that noise is drawn, for a test that must give the same each time. Default: the system's. */
+  readonly random?: (length: number) => Uint8Array
 }
 
 export interface PlainRun {
@@ -96,7 +102,13 @@ export async function runAnalysis(
   sites: readonly PlainSite[],
   given: PlainOptions = {},
 ): Promise<PlainRun> {
-  const { sessionVersion = 3, isTotal, ...options } = given
+  const {
+    sessionVersion = 3,
+    isTotal,
+    threshold = (sites.length >> 1) + 1,
+    random = randomBytes,
+    ...options
+  } = given
   const analyses = typeof analysis === 'string' ? [] : [analysis]
   const type = typeof analysis === 'string' ? analysis : analysis?.name
   const file = parseJob(JSON.stringify({ type, name: 'test', ...fields }), { analyses })
@@ -105,8 +117,10 @@ export async function runAnalysis(
   for (const [i, site] of sites.entries())
     data.push(await job.tally(sourceOf(site, `site ${i + 1}`, job, options), { isTotal }))
   const opened: PlainRun['opened'][number][] = []
+  const noise = { sharing: async () => sharingOf(Array(sites.length).fill(1), threshold), random }
+  const pool = { ...watched(job, data, opened), noise }
   // As a coordinator stores it.
-  const result: Result = JSON.parse(JSON.stringify(await job.answer.run(watched(job, data, opened))))
+  const result: Result = JSON.parse(JSON.stringify(await job.answer.run(pool)))
   return {
     job,
     result,

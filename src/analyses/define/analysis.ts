@@ -2,6 +2,7 @@
 import type { z } from 'zod'
 import { invalidArgument, quote } from '../../../protocols/base/errors.js'
 import type { TableColumn } from '../../tables/read.js'
+import type { PrivateForm } from '../privacy/form.js'
 import { checkResult } from '../result/check.js'
 import type { Result } from '../result/result.js'
 import type { Declarations } from './declarations.js'
@@ -54,14 +55,19 @@ export interface AnalysisDefinition<Settings, Data> extends Method<Settings, Dat
   tally(settings: Settings, minRows: number, isTotal?: boolean): SiteTally<Data>
   /** For the built-in analyses: what takes the place of these members in sessions of version 1 and 2, which open what release 0.2 opened. */
   readonly released?: Partial<Method<Settings, Data>> | undefined
+  /** What a job with `epsilon` runs instead. Without it, the analysis has no private answers. */
+  readonly private?: PrivateForm<Settings> | undefined
 }
 
 /** What `defineAnalysis` gives: the definition with its defaults, and what follows from its fields. */
 export interface Analysis<Settings = unknown, Data = unknown>
   extends Required<
-      Omit<AnalysisDefinition<Settings, Data>, 'check' | 'caveat' | 'released' | 'withholds' | 'title'>
+      Omit<
+        AnalysisDefinition<Settings, Data>,
+        'check' | 'caveat' | 'private' | 'released' | 'withholds' | 'title'
+      >
     >,
-    Pick<AnalysisDefinition<Settings, Data>, 'caveat' | 'released' | 'withholds'> {
+    Pick<AnalysisDefinition<Settings, Data>, 'caveat' | 'private' | 'released' | 'withholds'> {
   readonly form: AnalysisForm
   /** @internal From the fields of a job file to the settings. */
   readonly schema: z.ZodType<Settings>
@@ -106,11 +112,20 @@ export function defineAnalysis<F extends Fields, Data>(
   if (!Number.isSafeInteger(version) || version < 1)
     invalidArgument(`The version of ${name} must be a whole number from 1, not ${quote(version)}.`)
   checkFields(name, fields)
+  const privateForm = definition.private
+  if (privateForm && [privateForm.reveals, privateForm.run].some((each) => typeof each !== 'function'))
+    invalidArgument(`The private form of ${name} needs { reveals, run }, which are functions.`)
 
   const analysis: Analysis<SettingsOf<F>, Data> = {
     name,
     version,
-    form: { name, title, hasCells: withholds !== undefined, fields: formsOf(fields) },
+    form: {
+      name,
+      title,
+      hasCells: withholds !== undefined,
+      hasPrivateForm: Boolean(privateForm),
+      fields: formsOf(fields),
+    },
     schema: check ? checked(schemaOf(fields), check) : schemaOf(fields),
     identity: definition.identity ?? ((settings) => settings),
     columns: definition.columns ?? ((settings) => columnsOf(fields, settings)),
@@ -120,6 +135,7 @@ export function defineAnalysis<F extends Fields, Data>(
     declares: definition.declares ?? (() => ({ uncovered: [] })),
     needsVersion3: definition.needsVersion3 ?? (() => undefined),
     released: definition.released,
+    private: privateForm,
     most: definition.most ?? (() => ({ sums: 1, tests: 1 })),
     tally,
     run: async (pool, settings) => checkResult(name, await run(pool, settings)),

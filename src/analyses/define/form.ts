@@ -52,6 +52,8 @@ export interface AnalysisForm {
   readonly title: string
   /** Whether `minRows` has any effect. */
   readonly hasCells: boolean
+  /** Whether a job of this type may have `epsilon`. */
+  readonly hasPrivateForm: boolean
   /** In the order in which to ask. */
   readonly fields: Readonly<Record<string, FieldForm>>
 }

@@ -1,6 +1,7 @@
 // The pool: the rows of all contributing sites, as an analysis reaches them.
 // It is the only way in which a value is opened, and so the one place that decides what is withheld.
 import { at } from '../../../protocols/base/errors.js'
+import type { Noise } from '../privacy/pool.js'
 import type { Protection } from './declarations.js'
 
 /** Whole numbers. */
@@ -61,6 +62,8 @@ export interface Marks<Data> {
 export interface Pool<Data> extends Protection {
   /** Whether a site is looking at its own rows alone, with nothing sent. */
   readonly isPreview?: boolean
+  /** @internal In a private job, whose analysis gets a private pool on top of this one. */
+  readonly noise?: Noise | undefined
   /** Opens the sums of the sites' values, with no test. It takes one round. */
   sum(sums: Sums<Data>): Promise<bigint[]>
   /** Opens which cells are small, and nothing else. It takes two rounds or more. */

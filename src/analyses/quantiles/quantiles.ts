@@ -7,15 +7,10 @@ import { field } from '../define/fields.js'
 import type { Pool } from '../define/pool.js'
 import { COUNT_RANGE, contradiction } from '../math/counting.js'
 import { Fraction } from '../math/fraction.js'
-import { type Probability, resultOf } from './result.js'
+import { privateForm } from './private.js'
+import { type Probability, probabilitiesOf, resultOf } from './result.js'
 import { MOST_SEARCHES, valuesAt } from './search.js'
 import { DECIMALS, tallyValues, type Values } from './values.js'
-
-const probabilitiesOf = (labels: readonly string[]): Probability[] =>
-  labels.flatMap((label) => {
-    const value = parseStated(label)
-    return value ? { label, ...value } : []
-  })
 
 function checkProbabilities(labels: readonly string[]): string | undefined {
   const stray = labels.find((label) => !parseStated(label))
@@ -115,6 +110,7 @@ export const quantiles = defineAnalysis({
   declares: () => ({ uncovered: [UNCOVERED.quantile] }),
   most: () => ({ sums: 1 + MOST_SEARCHES, tests: 1 }),
   tally: tallyValues,
+  private: privateForm,
 
   async run(pool, { column, probabilities: labels }) {
     const probabilities = probabilitiesOf(labels)

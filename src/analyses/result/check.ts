@@ -31,10 +31,11 @@ const areDistinct = (items: readonly { readonly name: string }[]): boolean =>
 function checkTable(table: ResultTable): void {
   const { columns, shownWhere, bars, spread } = table
   need(areDistinct(columns), `the table ${quote(table.name)} has two columns of one name`)
-  for (const { name, type, values } of columns) {
+  for (const { name, type, values, intervals } of columns) {
     const column = `the column ${quote(name)} of ${quote(table.name)}`
     need(Object.hasOwn(FITS, type), `${column} has none of the types ${Object.keys(FITS).join(', ')}`)
     need(values.length === lengthOf(table), `${column} is not as long as the first`)
+    need((intervals ?? values).length === values.length, `${column} does not have an interval for each value`)
     const fits = (value: Value): boolean =>
       value === null || (isAbsent(value) ? typeof value.absent === 'string' : FITS[type](value))
     need(values.every(fits), `${column} has a value that is not of the type ${type}`)

@@ -1,6 +1,7 @@
 // JSON and CSV, for programs.
 import { stringify } from 'csv-stringify/sync'
 import { escapeJson, printable } from '../../../protocols/base/errors.js'
+import type { Interval } from './estimate.js'
 import { type Column, isAbsent, lengthOf, numberOf, type Result, type ResultTable } from './result.js'
 
 /** A number that is written with all its digits, which may be more than a double holds. */
@@ -16,11 +17,24 @@ export class Exact {
   }
 }
 
+/** An estimate's interval, on its way into JSON or a sheet. */
+export class Ends {
+  readonly lower: number | null
+  readonly upper: number | null
+
+  constructor([lower, upper]: Interval) {
+    this.lower = lower
+    this.upper = upper
+  }
+}
+
 export type Json =
-  string | number | boolean | null | Exact | readonly Json[] | { readonly [key: string]: Json }
+  string | number | boolean | null | Exact | Ends | readonly Json[] | { readonly [key: string]: Json }
 
 /** What is withheld or otherwise absent is null. */
-export function cellOf({ type, values }: Column, row: number): Json {
+export function cellOf(column: Column & { readonly givesIntervals?: boolean }, row: number): Json {
+  const { type, values, intervals, givesIntervals } = column
+  if (givesIntervals && intervals?.[row]) return new Ends(intervals[row])
   const value = values[row] ?? null
   if (isAbsent(value)) return null
   return type === 'exact' && typeof value === 'string' ? new Exact(value) : value

@@ -1,5 +1,6 @@
 // A result as people see it: lines, and tables of figures in words. A terminal and a report each set these in their own way.
 import { Fraction } from '../math/fraction.js'
+import { showEstimate } from './estimate.js'
 import {
   type Column,
   type ColumnHead,
@@ -49,6 +50,14 @@ export function show(value: Value | undefined, { type, decimals, digits }: Colum
   return type === 'count' ? String(value) : significant(value, digits)
 }
 
+/** A column's value in words, with its interval if it has one. */
+export function showAt(column: Column, row: number): string {
+  const value = column.values[row]
+  const [lower, upper] = column.intervals?.[row] ?? []
+  if (lower === undefined || upper === undefined) return show(value, column)
+  return showEstimate({ value: numberOf(value), lower, upper }, column.type)
+}
+
 /** The columns that people see, side by side. */
 export function columnsShown(table: ResultTable): Column[] {
   if (!table.spread) return table.columns.filter(({ isHidden }) => !isHidden)
@@ -56,17 +65,19 @@ export function columnsShown(table: ResultTable): Column[] {
   const across = columnIn(table, table.spread.across)
   const cells = columnIn(table, table.spread.cells)
   const rowOf = new Map([...new Set(down.values)].map((value, row) => [value, row]))
+  // For each value of `across`, the positions of its cells, or −1 where it has none.
   const spread = new Map(
-    [...new Set(across.values)].map((value) => [value, Array<Value>(rowOf.size).fill(null)]),
+    [...new Set(across.values)].map((value) => [value, Array<number>(rowOf.size).fill(-1)]),
   )
-  for (const [i, value] of cells.values.entries())
-    spread.get(across.values[i] ?? null)?.splice(rowOf.get(down.values[i] ?? null) ?? 0, 1, value)
+  for (const i of cells.values.keys())
+    spread.get(across.values[i] ?? null)?.splice(rowOf.get(down.values[i] ?? null) ?? 0, 1, i)
   return [
     { ...down, values: [...rowOf.keys()] },
-    ...[...spread].map(([value, values]) => ({
+    ...[...spread].map(([value, positions]) => ({
       ...cells,
       label: `${labelOf(across)}=${show(value, across)}`,
-      values,
+      values: positions.map((i) => cells.values[i] ?? null),
+      ...(cells.intervals && { intervals: positions.map((i) => cells.intervals?.[i] ?? null) }),
     })),
   ]
 }
@@ -99,7 +110,7 @@ export function layOutTable(table: ResultTable): Block[] {
   return [
     {
       header: columns.map(labelOf),
-      rows: shown.map((row) => columns.map((column) => show(column.values[row], column))),
+      rows: shown.map((row) => columns.map((column) => showAt(column, row))),
       labels: firstFigure < 0 ? columns.length : firstFigure,
       ...(counts && { bars: barsOf(shown.map((row) => numberOf(counts[row]) ?? 0)) }),
     },

@@ -2,6 +2,7 @@
 // Any other analysis gives its tables as they are.
 import { at } from '../../../protocols/base/errors.js'
 import { cellOf, type Json, jsonOf, recordsOf, rowsOf, sheetOf } from './formats.js'
+import { jsonWithIntervals, sheetWithIntervals } from './intervals.js'
 import { columnsShown, labelOf } from './layout.js'
 import { type Column, columnIn, type Result, tableIn } from './result.js'
 
@@ -155,6 +156,15 @@ const RELEASED = new Map<string, Shape>(
 
 const AS_IT_IS: Shape = { json: jsonOf, sheet: ({ tables }) => sheetOf(at(tables, 0)) }
 
-export const shapeOf = (analysis: string): Shape => RELEASED.get(analysis) ?? AS_IT_IS
+export function shapeOf(analysis: string): Shape {
+  const { json, sheet } = RELEASED.get(analysis) ?? AS_IT_IS
+  return {
+    json: (result, settings) => ({
+      ...jsonWithIntervals(result, (each) => json(each, settings)),
+      ...(result.privacy && { privacy: result.privacy }),
+    }),
+    sheet: (result, settings) => sheetWithIntervals(result, (each) => sheet(each, settings)),
+  }
+}
 
 export const wasReleased = (analysis: string): boolean => RELEASED.has(analysis)

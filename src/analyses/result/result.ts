@@ -1,4 +1,5 @@
 // What an analysis returns. It is plain JSON, so it can be stored and sent, and whatever shows it knows no analysis.
+import type { Interval } from './estimate.js'
 import type { Plot } from './plots.js'
 
 /** Stands where there is no figure, and says why. Null stands where a figure is simply undefined. */
@@ -39,6 +40,8 @@ export interface ColumnHead {
 
 export interface Column extends ColumnHead {
   readonly values: readonly Value[]
+  /** Where the values are estimates, the 95% interval of each. */
+  readonly intervals?: readonly (Interval | null)[] | undefined
 }
 
 export interface ResultTable {
@@ -81,6 +84,12 @@ export interface Result {
   readonly plots?: readonly Plot[] | undefined
   /** The job adds it, with a line of the summary, in a session of version 3. */
   readonly excluded?: Excluded | undefined
+  /** Where those counts have noise. */
+  readonly excludedIntervals?: Readonly<Record<keyof Excluded, Interval>> | undefined
+  /** Only in a private answer. `countDeviation` is that of the noise in each of its counts of rows. */
+  readonly privacy?:
+    | { readonly epsilon: number; readonly delta: number; readonly countDeviation?: number }
+    | undefined
 }
 
 export const isAbsent = (value: Value | undefined): value is Absent =>

@@ -36,7 +36,7 @@ const SHORTAGES: Record<Shortage, (minRows: number) => string> = {
 }
 
 /** The mean of the steps' times. */
-function timeOf({ step, until, last }: Grid, ...steps: number[]): Fraction {
+export function timeOf({ step, until, last }: Grid, ...steps: number[]): Fraction {
   const stride = step.digits * powerOfTen(until.scale)
   const end = until.digits * powerOfTen(step.scale)
   const sum = steps.reduce((sum, i) => sum + (i === last ? end : BigInt(i) * stride), 0n)
@@ -144,13 +144,16 @@ function plotOf({ groupBy, groups: names = ALL, until }: Settings, groups: reado
   }
 }
 
+export const questionOf = ({ time, event, step, until, groupBy }: Settings): string =>
+  `What is the survival over ${quoted(time)}, with ${quoted(event)} as the event${groupBy ? `, by ${quoted(groupBy)}` : ''}? Time counts in steps of ${spell(step)}, up to ${spell(until)}.`
+
 export function resultOf(
   settings: Settings,
   minRows: number,
   groups: readonly Group[],
   logRank: ChiSquaredTest,
 ): Result {
-  const { time, event, step, until, groupBy, groups: names = ALL } = settings
+  const { groupBy, groups: names = ALL } = settings
   const grid = gridOf(settings, minRows)
   const totals = tableOf(
     'groups',
@@ -168,7 +171,7 @@ export function resultOf(
     })),
   )
   return {
-    question: `What is the survival over ${quoted(time)}, with ${quoted(event)} as the event${groupBy ? `, by ${quoted(groupBy)}` : ''}? Time counts in steps of ${spell(step)}, up to ${spell(until)}.`,
+    question: questionOf(settings),
     tables: [totals, curveTable(settings, grid, groups), testTable(logRank)],
     summary: testLines('Log-rank test', logRank),
     notes: notesOf(settings, minRows, groups, logRank),

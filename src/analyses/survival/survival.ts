@@ -11,6 +11,7 @@ import { curveOf, logRank, medianOf } from './estimates.js'
 import { fields, gridOf } from './fields.js'
 import { stepOf, tallyFollowUp } from './follow-up.js'
 import { openLifeTables } from './life-table.js'
+import { privateForm } from './private.js'
 import { type Group, resultOf } from './result.js'
 import { MOST_CUTTING_TESTS } from './windows.js'
 
@@ -48,6 +49,7 @@ export const survival = defineAnalysis({
     tests: 1 + (minRows > 1 ? Math.min(MOST_CUTTING_TESTS, gridOf(settings, minRows).last - 1) : 0),
   }),
   tally: (settings, minRows) => tallyFollowUp(gridOf(settings, minRows), settings.groups),
+  private: privateForm,
 
   async run(pool, settings) {
     const { first, last } = gridOf(settings, pool.minRows)
