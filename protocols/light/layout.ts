@@ -1,8 +1,9 @@
 // Where the values of a round lie in a contributor's pads. The job's course fixes this, alike for all contributors.
 import { at } from '../base/errors.js'
+import { sumParameters } from '../scheme/parameters.js'
 
 /** N, the coefficients in one pad. */
-export const PAD_LENGTH = 8192
+export const padLength = (): number => sumParameters().degree
 /** The most pads under one proof. */
 export const PADS_PER_PART = 16
 
@@ -31,7 +32,7 @@ export interface Part {
   readonly segments: readonly Segment[]
 }
 
-const padAfter = (position: number): number => Math.ceil(position / PAD_LENGTH) * PAD_LENGTH
+const padAfter = (position: number): number => Math.ceil(position / padLength()) * padLength()
 const sizeOf = ({ length, moduli }: Omit<Layout, 'offset'>): number => length * moduli.length
 
 /**
@@ -40,20 +41,20 @@ const sizeOf = ({ length, moduli }: Omit<Layout, 'offset'>): number => length * 
  */
 export function layoutAfter(previous: Layout | undefined, length: number, moduli: readonly bigint[]): Layout {
   const end = previous ? previous.offset + sizeOf(previous) : 0
-  const free = previous && sizeOf(previous) > PAD_LENGTH ? padAfter(end) : end
-  const fits = (free % PAD_LENGTH) + sizeOf({ length, moduli }) <= PAD_LENGTH
+  const free = previous && sizeOf(previous) > padLength() ? padAfter(end) : end
+  const fits = (free % padLength()) + sizeOf({ length, moduli }) <= padLength()
   return { offset: fits ? free : padAfter(free), length, moduli }
 }
 
 export function partsOf(layout: Layout): Part[] {
   const { offset, length, moduli } = layout
-  const firstPad = Math.floor(offset / PAD_LENGTH)
+  const firstPad = Math.floor(offset / padLength())
   const parts: { firstPad: number; padCount: number; segments: Segment[] }[] = []
   for (let done = 0; done < sizeOf(layout); ) {
-    const start = (offset + done) % PAD_LENGTH
+    const start = (offset + done) % padLength()
     const firstValue = done % length
-    const count = Math.min(PAD_LENGTH - start, length - firstValue)
-    const pads = Math.floor((offset + done) / PAD_LENGTH) - firstPad
+    const count = Math.min(padLength() - start, length - firstValue)
+    const pads = Math.floor((offset + done) / padLength()) - firstPad
     const pad = pads % PADS_PER_PART
     const index = Math.floor(pads / PADS_PER_PART)
     parts[index] ??= { firstPad: firstPad + pads, padCount: 0, segments: [] }

@@ -6,7 +6,7 @@ import { discard } from '../base/platform.js'
 import type { Poly } from '../ring/index.js'
 import { sumParameters } from '../scheme/parameters.js'
 import { topRing } from '../scheme/rings.js'
-import { PAD_LENGTH, type Part, type Segment } from './layout.js'
+import { type Part, padLength, type Segment } from './layout.js'
 import { encodeResidues, gather, messageRing, readStrip, stripBytes, stripRing, writeStrip } from './strip.js'
 
 const FORMAT = 'piece'
@@ -42,13 +42,26 @@ export class PadSecrets {
   /** Takes over the `secret` that `makePads` gave. */
   constructor(secret: Uint8Array) {
     this.#words = secret
-    this.#isUsed = new Uint8Array((secret.length / topRing(sumParameters()).wordBytes) * PAD_LENGTH)
+    this.#isUsed = new Uint8Array((secret.length / topRing(sumParameters()).wordBytes) * padLength())
+  }
+
+  /** Whether none of the part's coefficients has carried a message. */
+  isFree({ segments }: Part): boolean {
+    return segments.every((segment) => {
+      const marks = this.#marksOf(segment)
+      return marks.length === segment.count && !marks.includes(1)
+    })
   }
 
   /** `values` are all those of the round. It throws if one of the part's coefficients has carried a message. */
-  piece({ segments }: Part, values: ArrayLike<number | bigint>): Uint8Array {
+  piece(part: Part, values: ArrayLike<number | bigint>): Uint8Array {
+    if (!this.isFree(part))
+      throw new MheError(
+        'INTERNAL',
+        'A coefficient of a pad carries one message, and this one has been used.',
+      )
     const writer = Writer.format(FORMAT, VERSION)
-    for (const segment of segments) {
+    for (const segment of part.segments) {
       const { count, modulus } = segment
       const ring = stripRing(count)
       const residues = residueWords(segment, values)
@@ -66,21 +79,20 @@ export class PadSecrets {
     this.#isUsed.fill(1)
   }
 
-  #take({ pad, start, count }: Segment): Uint8Array {
-    const marks = this.#isUsed.subarray(pad * PAD_LENGTH + start).subarray(0, count)
-    if (marks.length < count || marks.includes(1))
-      throw new MheError(
-        'INTERNAL',
-        'A coefficient of a pad carries one message, and this one has been used.',
-      )
-    marks.fill(1)
+  #marksOf({ pad, start, count }: Segment): Uint8Array {
+    return this.#isUsed.subarray(pad * padLength() + start).subarray(0, count)
+  }
+
+  #take(segment: Segment): Uint8Array {
+    const { pad, start, count } = segment
+    this.#marksOf(segment).fill(1)
     const { wordBytes } = topRing(sumParameters())
     const words = this.#words.subarray(pad * wordBytes, (pad + 1) * wordBytes)
     const taken = gather(
       words,
       Array.from({ length: count }, (_, i) => start + i),
     )
-    for (let row = 0; row < wordBytes; row += 8 * PAD_LENGTH)
+    for (let row = 0; row < wordBytes; row += 8 * padLength())
       words.fill(0, row + 8 * start, row + 8 * (start + count))
     return taken
   }

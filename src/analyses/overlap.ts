@@ -70,6 +70,7 @@ export const overlap = defineAnalysis({
   reveals: (settings) =>
     `one number: how many of ${agreed(settings)} occur in the column ${quote(settings.column)} at every contributing site. It does not learn which codes they are, unless the number is all of them`,
   declares: () => ({ uncovered: [], bySite: 'a code counts only if every site has it' }),
+  most: () => ({ sums: 1, tests: 0, multiplies: true }),
   tally,
 
   async run(pool, settings) {

@@ -43,6 +43,7 @@ const common = z.object({
   sites: listOf(text, 2, MAX_POINTS).optional(),
   minContributors: whole(2, MAX_POINTS).optional(),
   waitSeconds: whole(0, MAX_WAIT_SECONDS).optional(),
+  strict: z.stringbool().optional(),
   table: text.optional(),
   minRows: whole(0, MAX_MIN_ROWS).optional(),
   zeros: text

@@ -33,6 +33,11 @@ export interface JobOptions {
   readonly minContributors?: number | undefined
   /** How long a run waits for inputs. Default: 600; with `minContributors` 60, or 10 for sites that are offline. Not part of the id. */
   readonly waitSeconds?: number | undefined
+  /**
+   * Keeps the job to one list of contributors even if members lie. With `minContributors`, the listed sites must then be
+   * online to confirm it. With invited contributors, more members must record it. It needs a session of version 3.
+   */
+  readonly strict?: boolean | undefined
 }
 
 export const jobName = z
@@ -50,6 +55,8 @@ const roundSchema = z.strictObject({
   deposit: z
     .strictObject({ job: z.string().length(64), inputs: z.string().length(64), contributors: siteList })
     .optional(),
+  /** Of a light round: the position of its first value in each contributor's pads. */
+  offset: z.int().min(0).optional(),
 })
 
 export type RoundPlace = z.output<typeof roundSchema>
@@ -85,6 +92,7 @@ const definitionSchema = z.strictObject({
   round: roundSchema.optional(),
   maxRounds: z.int().min(1).max(MAX_ROUNDS).optional(),
   invited: keysSchema.optional(),
+  strict: z.literal(true).optional(),
 })
 
 /** A job of several rounds has no circuit of its own. */
@@ -148,6 +156,8 @@ export interface About<Value> {
   readonly invited?: Invited | undefined
   readonly needsVersion3?: string | undefined
   readonly privacy?: Privacy | undefined
+  readonly onlyAdds?: boolean | undefined
+  readonly testsCells?: boolean | undefined
 }
 
 /** The script of a plain circuit, to which each site gives the inputs that it has brought. */
@@ -180,6 +190,10 @@ export class Job<Name extends string = string, Value = unknown> {
   readonly needsVersion3: string | undefined
   /** What a private job costs each of its sites. */
   readonly privacy: Privacy | undefined
+  /** @internal Whether it is an analysis that only adds. In a session of version 3, its sites' data meets the sum key only. */
+  readonly onlyAdds: boolean
+  /** @internal Whether it may test for small cells. */
+  readonly testsCells: boolean
 
   /** @internal */
   constructor(options: JobOptions, { circuit, names }: Traced<Name>, about?: About<Value>) {
@@ -192,7 +206,18 @@ export class Job<Name extends string = string, Value = unknown> {
     this.hasRounds = maxRounds !== undefined
     const version = round || this.hasRounds || invited ? VERSION : 1
     this.definition = checkDefinition(
-      { version, name, sites, minContributors, meaning, circuit, round, maxRounds, invited: invited?.keys },
+      {
+        version,
+        name,
+        sites,
+        minContributors,
+        meaning,
+        circuit,
+        round,
+        maxRounds,
+        invited: invited?.keys,
+        strict: options.strict || undefined,
+      },
       this.hasRounds,
     )
     this.bytes = utf8(JSON.stringify(this.definition))
@@ -210,8 +235,11 @@ export class Job<Name extends string = string, Value = unknown> {
     this.script = script ?? openItself
     this.source = about?.source
     this.invited = invited
-    this.needsVersion3 = about?.needsVersion3
     this.privacy = about?.privacy
+    this.needsVersion3 =
+      about?.needsVersion3 ?? (options.strict ? `The strict job ${quote(name)}` : undefined)
+    this.onlyAdds = about?.onlyAdds ?? false
+    this.testsCells = about?.testsCells ?? false
   }
 
   /** @internal Sites as people call them. */
@@ -225,6 +253,7 @@ export class Job<Name extends string = string, Value = unknown> {
     return {
       sites: String(sites),
       minContributors: String(minContributors),
+      ...(this.definition.strict && { strict: 'true' }),
       circuit: shortId(hash('circuit', JSON.stringify(circuit))),
     }
   }
@@ -246,6 +275,9 @@ export class Job<Name extends string = string, Value = unknown> {
   }
 }
 
+/** Whether the job's rounds are light ones in this session. */
+export const isUnderSumKey = ({ onlyAdds }: Job, { version }: Session): boolean => onlyAdds && version >= 3
+
 export const jobId = (session: Session, definition: Uint8Array): string =>
   hash('job', session.id, digest(definition))
 
@@ -265,6 +297,7 @@ export interface Roster {
   /** Sites with an input of their own, without whom the job cannot run. */
   readonly required: readonly string[]
   readonly minContributors: number
+  readonly isStrict?: true
 }
 
 export function rosterOf(definition: Definition, members: readonly string[]): Roster {
@@ -287,7 +320,7 @@ export function rosterOf(definition: Definition, members: readonly string[]): Ro
   if (minContributors > sites.length) {
     invalidJob(`minContributors is ${minContributors}, but only ${sites.length} sites contribute to the job.`)
   }
-  return { sites, required, minContributors }
+  return { sites, required, minContributors, ...(definition.strict && { isStrict: true }) }
 }
 
 /** The roster of a job that takes an input from each of these. */

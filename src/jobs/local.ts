@@ -2,10 +2,12 @@
 
 import { scoped } from '../../executor/common/waiting.js'
 import type { Executor } from '../../executor/executor.js'
+import { sumKeysOf } from '../../executor/sum-keys.js'
 import { MheError, quote } from '../../protocols/base/errors.js'
 import type { Inputs } from '../circuits/values.js'
 import { serveJobs } from './coordinator/service.js'
-import type { Job } from './job.js'
+import { isUnderSumKey, type Job } from './job.js'
+import { SERVICE } from './messages/messages.js'
 import type { RunJobOptions } from './operator/client.js'
 import { runJob } from './operator/run-job.js'
 import type { JobResult } from './result.js'
@@ -28,7 +30,8 @@ export function runLocalJob<Name extends string, Value = unknown>(
     const receivers = job.definition.circuit.outputs.flatMap(({ to }) =>
       typeof to === 'object' && 'member' in to ? [to.member] : [],
     )
-    const helpers = job.hasRounds ? cluster.participants.map(({ nodeId }) => nodeId) : []
+    const isLight = isUnderSumKey(job, session)
+    const helpers = job.hasRounds || isLight ? cluster.participants.map(({ nodeId }) => nodeId) : []
     const given = new Map(Object.entries(inputs))
     const sites = await Promise.all(
       [...new Set([...given.keys(), ...receivers, ...helpers])].map(async (id) => {
@@ -38,7 +41,8 @@ export function runLocalJob<Name extends string, Value = unknown>(
       }),
     )
     // A site waits for members without end. Made here, the key fails with the names of those who are missing.
-    await cluster.coordinator.runSignature('CKG', { signal })
+    if (isLight) await sumKeysOf(cluster.coordinator.service(SERVICE)).current(signal)
+    else await cluster.coordinator.runSignature('CKG', { signal })
     await Promise.all(sites.map(({ site, executor }) => site.start(executor, { signal })))
     const result = await runJob(coordinator, job, {
       ...options,

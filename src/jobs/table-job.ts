@@ -1,4 +1,5 @@
 // An analysis as a job, which a job file makes.
+
 import { listNames, MheError, quote } from '../../protocols/base/errors.js'
 import { hash } from '../../protocols/base/hash.js'
 import type { Analysis } from '../analyses/define/analysis.js'
@@ -6,6 +7,7 @@ import { type ExactAnswer, exactAnswer } from '../analyses/define/exact.js'
 import type { Tallied } from '../analyses/define/excluded.js'
 import { withFlow } from '../analyses/define/flow.js'
 import { plainPool } from '../analyses/define/plain-pool.js'
+import type { Pool } from '../analyses/define/pool.js'
 import { isMap } from '../analyses/define/schemas.js'
 import { spell } from '../analyses/math/fraction.js'
 import { type PrivateAnswer, type PrivateOptions, privateAnswer } from '../analyses/privacy/answer.js'
@@ -23,10 +25,12 @@ import { readTable } from '../tables/read.js'
 import { type Source, withDigest } from '../tables/source.js'
 import { settingsOfInvited } from './invited/list.js'
 import { type Invited, invalidJob, Job, type JobOptions, NO_CIRCUIT } from './job.js'
+import { lightPool } from './light/pool.js'
 import { broughtIn, circuitOf, releasedWiring } from './one-round.js'
+import { withTable } from './reading.js'
 import type { JobResult } from './result.js'
 import { encryptedPool, maxRoundsOf } from './rounds/encrypted-pool.js'
-import type { Script } from './rounds/rounds.js'
+import type { Rounds, Script } from './rounds/rounds.js'
 
 /** What a site brings to a job. */
 export interface Contribution {
@@ -131,8 +135,13 @@ export class TableJob extends Job {
     }
     const talliedOf =
       wiring && !answer.countsExcluded ? (inputs: Inputs) => broughtIn(inputs, wiring) : attachedTo
-    const script: Script<Result> = (rounds) =>
-      answer.run(encryptedPool(rounds, minRows, talliedOf, isOneRound ? wiring : undefined))
+    const onlyAdds = !answer.most.multiplies
+    // A job of one round is the same round under either key.
+    const poolOf = (rounds: Rounds): Pool<Tallied> =>
+      onlyAdds && !isOneRound && rounds.session.version >= 3
+        ? lightPool(rounds, minRows, talliedOf)
+        : encryptedPool(rounds, minRows, talliedOf, isOneRound ? wiring : undefined)
+    const script: Script<Result> = (rounds) => answer.run(poolOf(rounds))
     const sites = invited ? Object.keys(invited.keys) : options.sites
     super({ ...options, sites }, isOneRound ? circuitOf(script) : NO_CIRCUIT, {
       meaning: hash(
@@ -151,6 +160,8 @@ export class TableJob extends Job {
       invited,
       privacy: privacy && { epsilon: privacy.epsilon, rho: privacy.rho },
       script,
+      onlyAdds,
+      testsCells: !isOneRound && minRows > 0 && answer.most.tests > 0,
       maxRounds: isOneRound ? undefined : maxRoundsOf(answer.most, minRows),
     })
     this.type = analysis.name
@@ -179,10 +190,10 @@ export class TableJob extends Job {
 
   /** @internal Each field that counts towards the id, with defaults filled in, as JSON. One without a value is left out. */
   override get fields(): Record<string, string> {
-    const { name, sites, minContributors } = this.definition
+    const { name, sites, minContributors, strict } = this.definition
     const { by, atMs = 0 } = this.invited ?? {}
     const who = by ? { invited: `by ${by} at ${new Date(atMs).toISOString()}` } : { sites }
-    const all = Object.entries({ type: this.type, name, ...who, minContributors, ...this.#identity })
+    const all = Object.entries({ type: this.type, name, ...who, minContributors, strict, ...this.#identity })
     const texts = all.map(([field, value]): [string, string] => [field, JSON.stringify(value ?? [])])
     return Object.fromEntries(texts.filter(([, text]) => text !== '[]'))
   }
@@ -197,7 +208,7 @@ export class TableJob extends Job {
     const wiring = this.privacy ? undefined : releasedWiring(this.analysis)
     const [{ data, flow, ...rest }, digest] = await withDigest(source, () => this.tally(source, { isTotal }))
     const inputs = wiring ? { [wiring.input]: wiring.numbersOf(data) } : { file: digest }
-    return { inputs: Object.assign(inputs, { [TALLIED]: { data, flow } }), ...rest }
+    return { inputs: withTable(Object.assign(inputs, { [TALLIED]: { data, flow } }), digest), ...rest }
   }
 
   /** @internal What the analysis keeps of one site's rows. */

@@ -9,9 +9,9 @@ import { keysOf } from '../jobs/support.js'
 
 const off = vi.hoisted(() => ({ majority: false, visits: false, coordinatorsWait: undefined }))
 
-vi.mock('../../src/jobs/invited/majority.js', async (original) => {
+vi.mock('../../src/jobs/rounds/witnesses.js', async (original) => {
   const real = await original()
-  return { ...real, isWitnessed: (...args) => off.majority || real.isWitnessed(...args) }
+  return { ...real, witnessRule: (...args) => (off.majority ? undefined : real.witnessRule(...args)) }
 })
 vi.mock('../../protocols/base/hash.js', async (original) => {
   const real = await original()

@@ -16,8 +16,8 @@ const idle = defineJob({
 })
 
 /** A session in which the first member has invited NAMES. The members have not been given that job yet. */
-export async function survey(text, { members = ['a', 'b', 'c'], limits, ...options } = {}) {
-  const net = await network(members, 2, limits)
+export async function survey(text, { members = ['a', 'b', 'c'], limits, version, ...options } = {}) {
+  const net = await network(members, 2, limits, undefined, version)
   const hub = await net.coordinator()
   const [{ executor }] = await Promise.all(members.map((id) => net.site(id, idle)))
   const made = await invite(executor, { job: parseJob(text), names: NAMES, ...options })

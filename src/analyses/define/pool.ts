@@ -80,4 +80,6 @@ export interface Calls {
   readonly tests: number
   /** The highest `below` of any test. Default: `minRows`. */
   readonly below?: number
+  /** Whether it calls `countCommon`. Its job then runs under the general key, which trusts the members. */
+  readonly multiplies?: boolean
 }

@@ -12,7 +12,7 @@ import { isOver } from './supervise.js'
 /** A site that has been online for this long without a word of a job lacks it. */
 const SILENCE_MS = LINGER_MS
 const HOW = 'with --job FILE --data FILE, or with --policy FILE'
-const FIRST_KEYS = /^(SKG|RESHARE|CKG)$/
+const FIRST_KEYS = /^(SKG|RESHARE|CKG|SUMKEY)$/
 
 type Status = Awaited<ReturnType<Executor['status']>>
 
@@ -72,6 +72,11 @@ export class Advice {
 
   hasRefused(job: string, site: string): boolean {
     return this.#desk.answers.of(job, site)?.state === 'refused'
+  }
+
+  /** A site's reason, if it has refused the job. */
+  refusalOf(job: string, site: string): string | undefined {
+    return this.hasRefused(job, site) ? (this.#desk.answers.of(job, site)?.reason ?? '') : undefined
   }
 
   isAsking(job: string, site: string): boolean {

@@ -1,14 +1,16 @@
 // The wait for a job's inputs, which ends with one set for good.
+
 import { type Condition, scoped } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import { listNames, MheError } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
-import type { Engine } from '../engine/engine.js'
 import { absentFrom, exactly, isEnough } from '../job.js'
 import { refuseLegacy } from '../legacy.js'
-import { fitsPlan, type Manifest } from '../messages/manifest.js'
+import type { LightCoordinator } from '../light/coordinator.js'
+import type { Manifest } from '../messages/manifest.js'
 import type { JobProgress } from '../messages/progress.js'
+import type { Planned } from '../rounds/planned.js'
 import type { Advice } from './advice.js'
 import type { Inbox } from './inbox.js'
 import { explainRefusals, Screen, type Verdict } from './screen.js'
@@ -22,6 +24,7 @@ export interface CollectContext {
   readonly executor: Executor
   readonly service: Service
   readonly inbox: Inbox
+  readonly light: LightCoordinator
   readonly advice: Advice
   /** Notified when an input has come, and every second. */
   readonly changed: Condition
@@ -34,13 +37,13 @@ export interface CollectContext {
 }
 
 /** Waits for every site or for the deadline, and fixes the set. Only an input whose proofs hold is in it. */
-export async function collect(context: CollectContext, engine: Engine): Promise<Manifest[]> {
+export async function collect(context: CollectContext, planned: Planned): Promise<Manifest[]> {
   const { id, session, inbox, advice, changed, deadlineMs, report } = context
-  const { name, plan, round } = engine
-  const roster = context.only ? exactly(context.only) : engine.roster
+  const { name, round } = planned
+  const roster = context.only ? exactly(context.only) : planned.roster
   const root = round?.parent ?? id
   const sites = new Set(roster.sites)
-  const screen = new Screen(context, engine)
+  const screen = new Screen(context, planned)
   let last = { state: '', timeMs: 0 }
   /** An input that is still being verified counts in the progress, unless it is too late for it. */
   const survey = (isFinal = false): { passed: Manifest[]; pending: Manifest[]; progress: JobProgress } => {
@@ -50,7 +53,7 @@ export async function collect(context: CollectContext, engine: Engine): Promise<
     )
     const found: Record<Verdict, Manifest[]> = { passed: [], pending: [], refused: [] }
     for (const each of inbox.complete(id))
-      if (sites.has(each.site) && fitsPlan(each, plan)) found[screen.verdictOn(each)].push(each)
+      if (sites.has(each.site) && planned.fits(each)) found[screen.verdictOn(each)].push(each)
     const contributors = [...found.passed, ...(isFinal ? [] : found.pending)].map(({ site }) => site).sort()
     const refused = found.refused.map(({ site }) => site)
     const progress = {

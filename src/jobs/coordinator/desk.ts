@@ -1,8 +1,10 @@
 // The parts of a coordinator that serves jobs. Each knows the others through this interface.
+
 import type { Condition } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import type { TableJob } from '../file.js'
+import type { LightCoordinator } from '../light/coordinator.js'
 import type { Advice } from './advice.js'
 import type { Answers } from './answers.js'
 import type { FixedInputs } from './fixed-inputs.js'
@@ -20,6 +22,7 @@ export interface Desk {
   readonly rounds: RoundRecords
   readonly inbox: Inbox
   readonly inputs: FixedInputs
+  readonly light: LightCoordinator
   readonly invitations: Invitations
   readonly answers: Answers
   readonly advice: Advice

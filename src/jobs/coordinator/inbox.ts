@@ -3,6 +3,7 @@
 //   offers/JOB/SITE              a site's manifest, and whether all its ciphertexts have come
 //   data/JOB/inputs/SITE/DIGEST  a ciphertext or a proof
 //   sets/JOB                     the manifests that the job runs over; written once, kept for good
+
 import PQueue from 'p-queue'
 import type { Service } from '../../../executor/service.js'
 import { type Change, deletions, type Store } from '../../../executor/store.js'
@@ -13,6 +14,7 @@ import { withPlainModulus } from '../../../protocols/scheme/parameters.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { inWorker, sentBytes } from '../engine/engine.js'
 import { refuseLegacy } from '../legacy.js'
+import { MAX_ITEM_BYTES } from '../light/round.js'
 import {
   checkProtection,
   isAuthentic,
@@ -91,11 +93,12 @@ export class Inbox {
     })
   }
 
-  /** Takes a manifest, and says what the site still has to send. A new one replaces the site's last. */
+  /** Takes a manifest, and says what the site still has to send. A new one replaces the site's last. `items` may come with it. */
   async offer(
     site: string,
     manifest: Manifest,
     generation: number,
+    items: readonly Uint8Array[] = [],
   ): Promise<{ missing: number[]; isLate: boolean }> {
     this.#checkSigned(site, manifest)
     const { job } = manifest
@@ -107,12 +110,17 @@ export class Inbox {
       this.#checkRoom(manifest)
       const keys = itemsOf(manifest).map((digest) => inputKey(job, site, digest))
       const stored = await deletions(this.#store, inputKey(job, site, ''))
-      const [present, wanted] = [new Set(stored.map(({ key }) => key)), new Set(keys)]
+      const wanted = new Set(keys)
+      const given = items
+        .map((value) => ({ key: inputKey(job, site, digestOf(value)), value: new Uint8Array(value) }))
+        .filter(({ key }) => wanted.has(key))
+      const present = new Set([...stored, ...given].map(({ key }) => key))
       const missing = keys.flatMap((key, index) => (present.has(key) ? [] : [index]))
       const offer = { manifest, isComplete: missing.length === 0, timeMs: Date.now(), generation }
       const outdated = stored.filter(({ key }) => !wanted.has(key))
       await this.#store.write([
         ...outdated,
+        ...given,
         { key: `offers/${job}/${site}`, value: formats.offer.encode(offer) },
       ])
       this.#remember(offer)
@@ -182,8 +190,7 @@ export class Inbox {
           parameters: withPlainModulus(parameters, modulusAt(manifest, index)),
           bytes,
         })
-    const maxBytes =
-      index < manifest.ciphertexts.length ? sentBytes(this.#session) + 1024 : maxProofBytes(parameters)
+    const maxBytes = this.#maxBytes(manifest, index)
     if (digest !== at(itemsOf(manifest), index) || bytes.length > maxBytes) {
       throw new MheError('MALFORMED', `Ciphertext ${index} of ${site} is not the one that it signed.`)
     }
@@ -244,10 +251,17 @@ export class Inbox {
     this.#offers.set(job, (this.#offers.get(job) ?? new Map()).set(site, offer))
   }
 
+  #maxBytes({ version, ciphertexts }: Manifest, index: number): number {
+    if (version === 4) return MAX_ITEM_BYTES
+    return index < ciphertexts.length
+      ? sentBytes(this.#session) + 1024
+      : maxProofBytes(this.#session.parameters)
+  }
+
   #checkRoom(manifest: Manifest): void {
     const { job, site } = manifest
-    const bytesOf = ({ ciphertexts, proofs = [] }: Manifest): number =>
-      ciphertexts.length * sentBytes(this.#session) + proofs.length * maxProofBytes(this.#session.parameters)
+    const bytesOf = (each: Manifest): number =>
+      itemsOf(each).reduce((sum, _, index) => sum + this.#maxBytes(each, index), 0)
     const others = [...this.#offers].flatMap(([id, offers]) => (id === job ? [] : (offers.get(site) ?? [])))
     const bytes = others.reduce((sum, other) => sum + bytesOf(other.manifest), bytesOf(manifest))
     if (others.length < MAX_OPEN_JOBS && bytes <= MAX_OPEN_BYTES) return

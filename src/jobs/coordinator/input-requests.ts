@@ -1,6 +1,7 @@
 // The requests by which inputs reach the coordinator, and by which members check what it made of them.
+
 import type { MessageHandler } from '../../../executor/service.js'
-import { EMPTY } from '../../../protocols/base/bytes.js'
+import { decodeList, EMPTY } from '../../../protocols/base/bytes.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { fromHex } from '../../../protocols/base/platform.js'
 import { maxProofBytes } from '../../../protocols/proof/proof.js'
@@ -8,16 +9,32 @@ import { sentBytes } from '../engine/engine.js'
 import { madeKey } from '../engine/keys.js'
 import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES, uploads } from '../invited/upload.js'
 import { isInvited } from '../job.js'
+import { MAX_ITEM_BYTES } from '../light/round.js'
 import { checkKeys, decodeGenerations } from '../messages/generations.js'
-import { MAX_MANIFEST_BYTES, purposeOf } from '../messages/manifest.js'
+import { MAX_MANIFEST_BYTES, MAX_OFFERED_BYTES, type Manifest, purposeOf } from '../messages/manifest.js'
 import { formats, services } from '../messages/messages.js'
 import type { Desk } from './desk.js'
 import type { Answering } from './requests.js'
 import { readData } from './run.js'
 import { fixedSet, takeWitness } from './witnesses.js'
 
+/**
+ * Every member may see what a round opens. The result of a job of one round goes to its contributors if the job
+ * has a file, and to all members if the contributors were invited.
+ */
+export function maySee(
+  { service, records }: Desk,
+  member: string,
+  job: string,
+  manifests: readonly Manifest[],
+): boolean {
+  const hasAnswered =
+    records.get(job)?.hasSource && manifests.some(({ site }) => site === member || isInvited(site))
+  return service.session.points(member).length > 0 && (hasAnswered || manifests.every(({ parent }) => parent))
+}
+
 export function answerInputs(desk: Desk, fromMembers: Answering, fromOperator: Answering): void {
-  const { executor, service, records, inbox, inputs, invitations, advice, changed } = desk
+  const { executor, service, inbox, inputs, light, invitations, advice, changed } = desk
   const { session, store } = service
   const { item } = formats
 
@@ -26,24 +43,36 @@ export function answerInputs(desk: Desk, fromMembers: Answering, fromOperator: A
   )
   fromMembers(
     services.offer,
-    async (site, body) => {
+    async (site, body, signal) => {
       if (session.points(site).length === 0) throw new MheError('FORBIDDEN', `${site} is not a member.`)
       const manifest = formats.manifest.decode(body)
-      const used = decodeGenerations(formats.manifest.bulk(body))
+      const bulk = formats.manifest.bulk(body)
+      const isLight = manifest.version === 4
+      const used = isLight ? {} : decodeGenerations(bulk)
       // A site that restarts offers its input again, also to a job that is over.
-      if (!inbox.isFixed(manifest.job)) await checkKeys(service, manifest.name, ['CKG'], used)
-      const receipt = await inbox.offer(site, manifest, used.CKG ?? 0)
+      if (!inbox.isFixed(manifest.job))
+        await (isLight ? light.keyFor(manifest, signal) : checkKeys(service, manifest.name, ['CKG'], used))
+      const items = isLight && bulk.length > 0 ? decodeList(bulk, 'job manifest') : []
+      const receipt = await inbox.offer(site, manifest, used.CKG ?? 0, items)
       changed.notify()
       return formats.receipt.encode(receipt)
     },
-    MAX_MANIFEST_BYTES,
+    MAX_MANIFEST_BYTES + (session.version >= 3 ? MAX_OFFERED_BYTES : 0),
   )
   const put: MessageHandler['handle'] = async (site, body) => {
     const { job, index = 0 } = item.decode(body)
     await inbox.put(job, site, index, item.bulk(body))
     return EMPTY
   }
-  fromMembers(services.put, put, Math.max(sentBytes(session), maxProofBytes(session.parameters)))
+  fromMembers(
+    services.put,
+    put,
+    Math.max(
+      sentBytes(session),
+      maxProofBytes(session.parameters),
+      session.version >= 3 ? MAX_ITEM_BYTES : 0,
+    ),
+  )
   fromMembers(
     services.withdraw,
     async (site, body) => {
@@ -64,16 +93,11 @@ export function answerInputs(desk: Desk, fromMembers: Answering, fromOperator: A
     const { job, site = '', ciphertext = '' } = item.decode(body)
     return inputs.read(job, site, ciphertext)
   })
-  // Every member may see what a round opens. The result of a job of one round goes to its contributors if the job
-  // has a file, and to all members if the contributors were invited.
   fromMembers(services.opened, async (member, body, signal) => {
     const { job, index, signature: text } = formats.opened.decode(body)
     const { manifests } = formats.statement.decode(await readData(store, job, 'statement'))
-    const hasAnswered =
-      records.get(job)?.hasSource && manifests.some(({ site }) => site === member || isInvited(site))
     const forbidden = new MheError('FORBIDDEN', `That result is not for ${member}.`)
-    if (session.points(member).length === 0 || !(hasAnswered || manifests.every(({ parent }) => parent)))
-      throw forbidden
+    if (!maySee(desk, member, job, manifests)) throw forbidden
     const slots = await readData(store, job, `opened/${index}`)
     if (session.version === 1) return slots
     const signature = executor.signature(text)

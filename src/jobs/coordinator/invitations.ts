@@ -1,6 +1,8 @@
 // The jobs to which members have invited contributors, and the intake of those contributors' uploads.
+
 import PQueue from 'p-queue'
 import { inTurn } from '../../../executor/common/waiting.js'
+import { sumKeysOf } from '../../../executor/sum-keys.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
 import { at, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { digest } from '../../../protocols/base/hash.js'
@@ -10,7 +12,6 @@ import { remember } from '../engine/engine.js'
 import { type JobKey, ProofChecker } from '../engine/proofs.js'
 import type { TableJob } from '../file.js'
 import { checkInvited } from '../invited/list.js'
-import { canFinish } from '../invited/majority.js'
 import {
   jobOf,
   type Receipt,
@@ -20,9 +21,11 @@ import {
   receiptFor,
 } from '../invited/upload.js'
 import { planVisit, type Visit } from '../invited/visit.js'
-import { type Invited, invalidJob } from '../job.js'
-import { fitsPlan, isAuthentic, itemsOf, type Manifest } from '../messages/manifest.js'
+import { type Invited, invalidJob, rosterOf } from '../job.js'
+import { LightRound } from '../light/round.js'
+import { isAuthentic, itemsOf, type Manifest } from '../messages/manifest.js'
 import type { Offering } from '../messages/questions.js'
+import { witnessRule } from '../rounds/witnesses.js'
 import type { Desk } from './desk.js'
 
 const MAX_INVITATIONS = 256
@@ -130,12 +133,12 @@ export class Invitations {
     const plan = await remember(this.#visits, id, () => planVisit(known.job, this.#desk.service.session))
     const isSigned = (manifest: Manifest, i: number): boolean =>
       manifest.job === plan.rounds[i]?.id &&
-      manifest.parent === at(plan.rounds, i).engine.round?.parent &&
+      manifest.parent === at(plan.rounds, i).planned.round?.parent &&
       manifest.name === known.job.name &&
       manifest.site === site &&
       manifest.keyId === keyId &&
       JSON.stringify(manifest.visit) === JSON.stringify(visit) &&
-      fitsPlan(manifest, at(plan.rounds, i).engine.plan) &&
+      at(plan.rounds, i).planned.fits(manifest) &&
       isAuthentic(this.#desk.service, manifest, known.invited.keys)
     if (manifests.length !== plan.rounds.length || !manifests.every(isSigned)) altered()
     const state = await this.#desk.inbox.stateOf(manifests)
@@ -172,30 +175,46 @@ export class Invitations {
     })
   }
 
-  /** Gives the generation of the public key. */
+  /** Gives the generation of the general key, if the upload is under that. */
   async #verify(
     { rounds, manifests, invited }: Admitted,
     items: ReadonlyMap<string, Uint8Array>,
     signal: AbortSignal,
   ): Promise<number> {
-    const { session } = this.#desk.service
-    const descriptor = await this.#desk.executor.waitForCompleted('CKG', { signal })
-    if (at(manifests, 0).keyId !== descriptor.id)
+    const { service, light } = this.#desk
+    const { session } = service
+    const isLight = at(rounds, 0).planned instanceof LightRound
+    const key = isLight ? await sumKeysOf(service).current(signal) : await this.#generalKey(signal)
+    if (at(manifests, 0).keyId !== key.id)
       throw new MheError(
         'EXPIRED',
         `The key in this invitation is no longer the members'. Ask ${invited.by} for a new invitation.`,
       )
-    const key =
-      this.#key?.id === descriptor.id
-        ? this.#key
-        : { id: descriptor.id, bytes: shared(await this.#desk.executor.getOutput(descriptor, { signal })) }
-    this.#key = key
     // A view would take the whole upload with it to the worker.
-    const fetch = async (_: string, name: string): Promise<Uint8Array> =>
-      new Uint8Array(items.get(name) ?? EMPTY)
-    for (const [i, { id: job, engine }] of rounds.entries())
-      await new ProofChecker({ session, job, engine, key }, fetch).check(at(manifests, i), signal)
-    return descriptor.generation
+    const copyOf = (name: string): Uint8Array => new Uint8Array(items.get(name) ?? EMPTY)
+    for (const [i, { id: job, planned }] of rounds.entries()) {
+      const manifest = at(manifests, i)
+      if (planned instanceof LightRound) {
+        // The pad must be where the manifest says, or members could not fetch it.
+        const holder = manifests.find((each) => each.job === (manifest.padRound ?? job))
+        if (!manifest.proofs?.every((name) => holder && itemsOf(holder).includes(name))) altered()
+        await light.screen(planned, manifest, signal, async (_round, _site, name) => copyOf(name))
+      } else if ('bytes' in key)
+        await new ProofChecker({ session, job, engine: planned, key }, async (_, name) => copyOf(name)).check(
+          manifest,
+          signal,
+        )
+    }
+    return isLight ? 0 : key.generation
+  }
+
+  async #generalKey(signal: AbortSignal): Promise<JobKey & { generation: number }> {
+    const { executor } = this.#desk
+    const descriptor = await executor.waitForCompleted('CKG', { signal })
+    const { id, generation } = descriptor
+    if (this.#key?.id !== id)
+      this.#key = { id, bytes: shared(await executor.getOutput(descriptor, { signal })) }
+    return { ...this.#key, generation }
   }
 
   async #checkPolicies(job: TableJob, offerings: ReadonlyMap<string, Offering>): Promise<void> {
@@ -205,10 +224,10 @@ export class Invitations {
       const reason = objectionTo(job, offering, session)
       return reason ? { member, reason } : []
     })
-    const willing = session.members
-      .map(({ id }) => id)
-      .filter((id) => !objections.some(({ member }) => member === id))
-    if (canFinish(session, willing)) return
+    const members = session.members.map(({ id }) => id)
+    const roster = rosterOf(job.definition, members)
+    const willing = members.filter((id) => !objections.some(({ member }) => member === id))
+    if (session.isQuorum(willing) && witnessRule(session, roster, roster.sites)?.isMetBy(willing)) return
     const reasons = objections.slice(0, 3).map(({ member, reason }) => `${member}: ${printable(reason)}`)
     throw new MheError(
       'REFUSED',

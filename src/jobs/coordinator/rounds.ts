@@ -2,14 +2,16 @@
 // A job of one round is its own round.
 //
 //   records/ROUND   how far it has come, and its deadline
+
+import { isDeepStrictEqual } from 'node:util'
 import PQueue from 'p-queue'
 import { deletions } from '../../../executor/store.js'
 import { onAbort } from '../../../protocols/base/abort.js'
 import { MheError, quote, reviveError } from '../../../protocols/base/errors.js'
-import { Engine } from '../engine/engine.js'
 import { jobId } from '../job.js'
 import { formats } from '../messages/messages.js'
 import type { JobProgress } from '../messages/progress.js'
+import { planRound } from '../rounds/planned.js'
 import type { Desk } from './desk.js'
 import { isOver, type RoundRecord, saving, supervise } from './supervise.js'
 
@@ -88,20 +90,24 @@ export class RoundRecords {
   }
 
   /**
-   * Begins a round, or begins it again after a failure. A running or finished one is left alone.
+   * Begins a round, or begins it again after a failure. A running or finished one is left alone, unless it is a light
+   * round that is now to be decrypted otherwise.
    * `accept` is called once nothing stands in the way, and before the round runs.
    */
   async start(
-    { attempt, waitSeconds, only }: Start,
+    { attempt, waitSeconds, only, decryption }: Start,
     definition: Uint8Array,
     accept: (round: JobProgress) => Promise<void>,
   ): Promise<void> {
     const { service, inbox, invitations } = this.#desk
     const id = jobId(service.session, definition)
-    const { name, roster, round } = await Engine.open(service.session, definition)
+    const { name, roster, round } = await planRound(service.session, definition)
     await this.#turns.add(async () => {
       const known = this.#records.get(id)
-      if (known && (known.progress.phase !== 'failed' || known.attempt === attempt)) return
+      const isSame =
+        (!decryption && known?.progress.phase === 'done') || isDeepStrictEqual(decryption, known?.decryption)
+      if (known && isSame && (known.progress.phase !== 'failed' || known.attempt === attempt)) return
+      await this.#running.get(id)?.cancel()
       const isKept = invitations.all.has(round?.parent ?? id) && inbox.offers(id).length > 0
       if (known?.progress.error?.code === 'CANCELLED' && !isKept && inbox.isFixed(id))
         throw reviveError('CANCELLED', known.progress.error.message)
@@ -113,7 +119,7 @@ export class RoundRecords {
       }
       if (this.running.length >= MAX_RUNNING) throw tooManyRunning()
       const progress = await this.#opening({ id, name, parent: round?.parent }, only ?? roster.sites)
-      const record = { progress, attempt, only, deadlineMs: Date.now() + 1000 * waitSeconds }
+      const record = { progress, attempt, only, decryption, deadlineMs: Date.now() + 1000 * waitSeconds }
       await accept(progress)
       await service.store.write([{ key: `data/${id}/definition`, value: definition }, saving(record)])
       this.#run(record)
@@ -173,7 +179,7 @@ export class RoundRecords {
   }
 
   #run(record: RoundRecord): void {
-    const { executor, service, inbox, inputs, changed, advice, invitations } = this.#desk
+    const { executor, service, inbox, inputs, light, changed, advice, invitations } = this.#desk
     const { id, parent = id } = record.progress
     const stop = new AbortController()
     const off = onAbort(service.closed, (reason) => stop.abort(reason))
@@ -184,6 +190,7 @@ export class RoundRecords {
       session: service.session,
       inbox,
       inputs,
+      light,
       changed,
       advice,
       namesOf: (sites: readonly string[]) => invitations.all.get(parent)?.job.namesOf(sites) ?? sites,

@@ -12,9 +12,12 @@ import { Engine, forEach, sentBytes } from '../engine/engine.js'
 import { madeKey } from '../engine/keys.js'
 import { absentFrom } from '../job.js'
 import { refuseLegacy } from '../legacy.js'
+import { LightRound } from '../light/round.js'
+import type { Decryption } from '../messages/decryption.js'
 import { checkKeys, decodeGenerations, encodeGenerations, type Generations } from '../messages/generations.js'
 import { formats, type Statement } from '../messages/messages.js'
 import type { JobProgress } from '../messages/progress.js'
+import { type Planned, planRound } from '../rounds/planned.js'
 import { type CollectContext, collect } from './collect.js'
 import type { FixedInputs } from './fixed-inputs.js'
 import { gatherWitnesses } from './witnesses.js'
@@ -27,6 +30,7 @@ const BYTES_PER_DEADLINE = 128 << 20
 export interface RunContext extends CollectContext {
   readonly store: Store
   readonly inputs: FixedInputs
+  readonly decryption: Decryption | undefined
 }
 
 export async function readData(store: Store, job: string, name: string): Promise<Uint8Array> {
@@ -136,28 +140,58 @@ async function checkUsedKeys(
     await checkKeys(service, name, keys, decodeGenerations(await store.get(`data/${id}/generations`)))
 }
 
+/** The round's set of inputs, with the witnesses that it needs. */
+async function fixSet(context: RunContext, planned: Planned): Promise<Omit<Statement, 'outputs'>> {
+  const { id, session, inbox, report } = context
+  const manifests = (await inbox.set(id)) ?? (await collect(context, planned))
+  refuseLegacy(session, manifests)
+  const contributors = manifests.map(({ site }) => site)
+  report({
+    phase: 'keys',
+    done: 0,
+    total: 0,
+    contributors,
+    missing: absentFrom(planned.roster, contributors),
+  })
+  return { manifests, witnesses: await gatherWitnesses(context, planned.roster, manifests) }
+}
+
+const deposit = ({ id, store }: RunContext, set: Omit<Statement, 'outputs'>): Promise<void> =>
+  store.write([{ key: `data/${id}/statement`, value: formats.statement.encode({ ...set, outputs: [] }) }])
+
+/** Later rounds use a light round's pads, so its inputs stay until the job ends. */
+async function runLight(context: RunContext, round: LightRound): Promise<Pick<Engine, 'isDeposit'>> {
+  const { id, light, advice, signal } = context
+  const { decryption = round.round ? undefined : {} } = context
+  const set = await fixSet(context, round)
+  let last = ''
+  const report = (done: number, total: number, note: string): void => {
+    advice.notes.set(id, note)
+    if (last !== `${done}/${total}`) context.report({ phase: 'decrypting', done, total })
+    last = `${done}/${total}`
+  }
+  const refusalOf = (member: string): string | undefined => advice.refusalOf(round.job, member)
+  if (!decryption) await deposit(context, set)
+  else
+    await light
+      .decrypt({ round, set, decryption, signal, refusalOf, report })
+      .finally(() => advice.notes.delete(id))
+  return { isDeposit: round.round !== undefined }
+}
+
 export async function runOnCoordinator(context: RunContext): Promise<Pick<Engine, 'isDeposit'>> {
-  const { id, executor, store, inbox, report } = context
+  const { id, session, store } = context
   const definition = await readData(store, id, 'definition')
-  let engine = await Engine.open(executor.session, definition)
+  const planned = await planRound(session, definition)
+  if (planned instanceof LightRound) return runLight(context, planned)
+  let engine = planned
   await checkUsedKeys(context, engine)
   try {
-    const manifests = (await inbox.set(id)) ?? (await collect(context, engine))
-    refuseLegacy(executor.session, manifests)
+    const set = await fixSet(context, engine)
+    const { manifests } = set
     const contributors = manifests.map(({ site }) => site)
-    engine = await Engine.open(executor.session, definition, contributors)
-    report({
-      phase: 'keys',
-      done: 0,
-      total: 0,
-      contributors,
-      missing: absentFrom(engine.roster, contributors),
-    })
-    const set = { manifests, witnesses: await gatherWitnesses(context, manifests) }
-    if (engine.isDeposit)
-      await store.write([
-        { key: `data/${id}/statement`, value: formats.statement.encode({ ...set, outputs: [] }) },
-      ])
+    engine = await Engine.open(session, definition, contributors)
+    if (engine.isDeposit) await deposit(context, set)
     else
       await context.inputs.during([id, engine.round?.deposit?.job ?? []].flat(), async () =>
         decrypt(context, engine, { manifests, outputs: await evaluate(context, engine, set) }),

@@ -8,6 +8,7 @@ import { onAbort } from '../../../protocols/base/abort.js'
 import { MheError } from '../../../protocols/base/errors.js'
 import { persist } from '../engine/engine.js'
 import type { AnalysesOption, TableJob } from '../file.js'
+import { LightCoordinator } from '../light/coordinator.js'
 import { type Requester, SERVICE } from '../messages/messages.js'
 import { Advice } from './advice.js'
 import { Answers } from './answers.js'
@@ -18,6 +19,7 @@ import { answerInputs } from './input-requests.js'
 import { Invitations } from './invitations.js'
 import { answerJobs } from './job-requests.js'
 import { Jobs } from './jobs.js'
+import { answerLight } from './light-requests.js'
 import { migrateRecords } from './migrate.js'
 import { JobRecords } from './records.js'
 import type { Answering } from './requests.js'
@@ -42,6 +44,7 @@ class Parts implements Desk {
   readonly inbox: Inbox
   readonly inputs: FixedInputs
   readonly #own: AnalysesOption
+  readonly light: LightCoordinator
 
   constructor(executor: Executor, { analyses }: AnalysesOption) {
     this.#own = { analyses }
@@ -50,6 +53,10 @@ class Parts implements Desk {
     this.records = new JobRecords(this.service.store, this.changed, this.rounds)
     this.inbox = new Inbox(this.service)
     this.inputs = new FixedInputs(this.inbox)
+    this.light = new LightCoordinator(
+      this.service,
+      async (round, site, digest) => new Uint8Array(await this.inbox.input(round, site, digest)),
+    )
   }
 
   async load(): Promise<void> {
@@ -107,6 +114,7 @@ function serve(executor: Executor, own: AnalysesOption): Requester {
         handle: (...request) => loaded.then(() => handle(...request)),
       })
   answerInputs(desk, answering(true), answering(false))
+  answerLight(desk, answering(true), answering(false))
   answerJobs(desk, jobs, answering(true), answering(false))
   return { session: service.session, request: service.request }
 }

@@ -24,13 +24,14 @@ export function noticeFailure(service: Service, what: string, error: unknown): v
 /** Never rejects. After the signal the stored record stays as it is, and the next start resumes it. */
 export async function supervise(
   first: RoundRecord,
-  context: Omit<RunContext, 'id' | 'deadlineMs' | 'only' | 'report'>,
+  context: Omit<RunContext, 'id' | 'deadlineMs' | 'only' | 'decryption' | 'report'>,
   onChange: (record: RoundRecord) => void,
 ): Promise<void> {
   const { service, store, inbox, signal } = context
   const {
     deadlineMs,
     only,
+    decryption,
     progress: { id },
   } = first
   let record = first
@@ -50,7 +51,7 @@ export async function supervise(
   try {
     await persist(
       async () => {
-        const { isDeposit } = await runOnCoordinator({ ...context, id, deadlineMs, only, report })
+        const { isDeposit } = await runOnCoordinator({ ...context, id, deadlineMs, only, decryption, report })
         const end = { phase: 'done', timeMs: Date.now() } as const
         const spent = await deletions(store, `data/${id}/outputs/`)
         await inbox.clear(id, [...spent, saving(next(end))], isDeposit)

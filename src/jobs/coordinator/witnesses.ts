@@ -1,12 +1,12 @@
-// The members' signatures on a set of invited contributors' inputs. See invited/majority.ts.
+// The members' signatures on a set of inputs that needs witnesses. See rounds/witnesses.ts.
 //
 //   data/JOB/witnesses/MEMBER
 import type { Service } from '../../../executor/service.js'
 import { at, listNames, MheError } from '../../../protocols/base/errors.js'
-import { isMajority, isWitness, type Witnesses } from '../invited/majority.js'
-import { MAX_WAIT_SECONDS } from '../job.js'
+import { MAX_WAIT_SECONDS, type Roster } from '../job.js'
 import { inputsDigest, isInvitedSet, type Manifest } from '../messages/manifest.js'
 import { formats } from '../messages/messages.js'
+import { isWitness, type Witnesses, witnessRule } from '../rounds/witnesses.js'
 import type { CollectContext } from './collect.js'
 import type { Inbox } from './inbox.js'
 
@@ -14,8 +14,8 @@ const LOOK_MS = 500
 
 export async function fixedSet(inbox: Inbox, job: string): Promise<Manifest[]> {
   const set = await inbox.set(job)
-  if (set && isInvitedSet(set)) return set
-  throw new MheError('NOT_FOUND', 'The coordinator has fixed no set of invited contributors for this job.')
+  if (set) return set
+  throw new MheError('NOT_FOUND', 'The coordinator has fixed no set of inputs for this job.')
 }
 
 export async function takeWitness(
@@ -32,14 +32,21 @@ export async function takeWitness(
   ])
 }
 
-/** Waits for a majority, where the set needs one. Members get the executor's deadline, and longer while a person is asked. */
+/** Waits for the witnesses, where the set needs some. Members get the executor's deadline, and longer while a person is asked. */
 export async function gatherWitnesses(
   { id, session, service, changed, advice, signal }: CollectContext,
+  roster: Roster,
   set: readonly Manifest[],
 ): Promise<Witnesses | undefined> {
-  if (!isInvitedSet(set)) return undefined
+  const rule = witnessRule(
+    session,
+    roster,
+    set.map(({ site }) => site),
+  )
+  if (!rule) return undefined
   const { parent: root = id } = at(set, 0)
-  const members = session.members.map((member) => member.id)
+  const members = rule.asked
+  const file = isInvitedSet(set) ? 'the file that "mhe invite" wrote' : "the job's file"
   const found = new Map<string, string>()
   const beganMs = Date.now()
   try {
@@ -50,32 +57,25 @@ export async function gatherWitnesses(
         const bytes = !found.has(member) && (await service.store.get(`data/${id}/witnesses/${member}`))
         if (bytes) found.set(member, formats.witness.decode(bytes).signature)
       }
-      if (isMajority(session, [...found.keys()])) return [...found]
+      if (rule.isMetBy([...found.keys()])) return [...found]
 
       const absent = members.filter((member) => !found.has(member))
       const silent = absent.filter((member) => !advice.objectionOf(root, member))
       const describe = (away: readonly string[]): string =>
         [
-          'More than half of the members must record the inputs.',
+          `${rule.text}.`,
           ...absent
             .slice(0, 10)
             .flatMap((member) =>
               silent.includes(member) ? [] : `${member}: ${advice.objectionOf(root, member)}`,
             ),
           ...(away.length > 0
-            ? [
-                `Start enough of ${listNames(away)}, with a policy or with --job and the file that "mhe invite" wrote.`,
-              ]
+            ? [`Start enough of ${listNames(away)}, with a policy or with --job and ${file}.`]
             : []),
         ].join(' ')
       const error = (code: MheError['code']): MheError =>
         new MheError(code, `${describe(silent)} Then run the job again; its inputs are kept.`)
-      if (
-        !isMajority(
-          session,
-          members.filter((member) => found.has(member) || !advice.hasRefused(root, member)),
-        )
-      )
+      if (!rule.isMetBy(members.filter((member) => found.has(member) || !advice.hasRefused(root, member))))
         throw error('REFUSED')
       if (
         lookedMs - beganMs < 1000 * MAX_WAIT_SECONDS &&
@@ -85,10 +85,7 @@ export async function gatherWitnesses(
       if (lookedMs - askedMs > service.deadlineMs) throw error('MEMBERS_MISSING')
       // Members who are at the job need only time.
       const away = silent.filter((member) => advice.isAway(root, member, beganMs))
-      const isHealthy = isMajority(session, [
-        ...found.keys(),
-        ...silent.filter((member) => !away.includes(member)),
-      ])
+      const isHealthy = rule.isMetBy([...found.keys(), ...silent.filter((member) => !away.includes(member))])
       advice.notes.set(id, isHealthy ? '' : describe(away))
       await changed.until(
         () => advice.witnessesHeard !== heard || Date.now() - lookedMs > LOOK_MS || undefined,

@@ -15,7 +15,7 @@ import { wiresOf } from '../../circuits/proving.js'
 import { movable } from '../../threads/movable.js'
 import { runInWorker, shared } from '../../threads/pool.js'
 import type { Roster, RoundPlace } from '../job.js'
-import { MAX_CIPHERTEXTS, type Manifest, purposeOf } from '../messages/manifest.js'
+import { fitsPlan, MAX_CIPHERTEXTS, type Manifest, purposeOf } from '../messages/manifest.js'
 import type * as tasks from './worker.js'
 
 type Tasks = typeof tasks
@@ -178,6 +178,11 @@ export class Engine {
 
   get isDeposit(): boolean {
     return !this.plan.isForQuorum && this.plan.wires.some(({ isQuorum }) => isQuorum)
+  }
+
+  /** Whether a manifest has the ciphertexts and proofs that the plan asks of its site. */
+  fits(manifest: Manifest): boolean {
+    return fitsPlan(manifest, this.plan)
   }
 
   parametersUnder(modulus: bigint): Parameters {

@@ -1,17 +1,20 @@
 // An invited contributor. It holds no share and keeps nothing: it encrypts, proves, signs and sends in one visit.
+
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { fromHex, type PrivateKey, randomBytes, sign, toHex } from '../../../protocols/base/platform.js'
+import type { SumKey } from '../../../protocols/round/sum-key.js'
 import { isSignedBy } from '../../../protocols/session/identity.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { batchesOf } from '../../circuits/proving.js'
 import { checkInputs, type Inputs } from '../../circuits/values.js'
 import { encryptInputs } from '../engine/encrypt.js'
 import type { JobKey } from '../engine/proofs.js'
 import type { Job } from '../job.js'
+import { OwnPads } from '../light/contributor.js'
+import { LightRound } from '../light/round.js'
 import { type Manifest, signedBytesOf } from '../messages/manifest.js'
 import { post } from './send.js'
 import { type Receipt, readManifests, receiptFields, receiptFor, writeUpload } from './upload.js'
-import { planVisit } from './visit.js'
+import { itemSizes, planVisit } from './visit.js'
 
 export interface ContributeOptions {
   readonly signal?: AbortSignal | undefined
@@ -28,13 +31,13 @@ export class Contributor {
   /** As the invitation lists it. */
   readonly name: string
   readonly #occasion: Occasion
-  readonly #key: JobKey
+  readonly #key: JobKey | SumKey
   readonly #site: string
   readonly #signer: PrivateKey
   #number = 0
 
   /** @internal */
-  constructor(occasion: Occasion, key: JobKey, site: string, signer: PrivateKey) {
+  constructor(occasion: Occasion, key: JobKey | SumKey, site: string, signer: PrivateKey) {
     this.name = at(occasion.job.namesOf([site]), 0)
     this.#occasion = occasion
     this.#key = key
@@ -49,26 +52,39 @@ export class Contributor {
     this.#number = Math.max(Date.now(), this.#number + 1)
     const visit = { id: toHex(randomBytes(32)), number: this.#number }
     const { rounds } = await planVisit(job, session)
-    const batches = rounds.flatMap(({ engine }) => batchesOf(engine.plan, site))
-    const total = batches.flat().length + batches.length
+    const total = rounds.flatMap(({ planned }) => itemSizes(planned, session)).length
+    const key = this.#key
+    const pads = new OwnPads(session.id, site)
     const manifests: Manifest[] = []
     const items: Uint8Array[] = []
     let done = 0
     onProgress?.(done, total)
-    for (const round of rounds) {
-      const own = await round.inputsOf(inputs)
-      checkInputs(round.job.definition.circuit, session.parameters, site, own)
-      const start = items.length
-      const save = (index: number, bytes: Uint8Array): void => {
-        items[start + index] = bytes
-        onProgress?.(++done, total)
+    try {
+      for (const { id, job, planned, inputsOf } of rounds) {
+        const own = await inputsOf(inputs)
+        checkInputs(job.definition.circuit, session.parameters, site, own)
+        const start = items.length
+        const save = (index: number, bytes: Uint8Array): void => {
+          items[start + index] = bytes
+          onProgress?.(++done, total)
+        }
+        const giving = { save, signal: signal ?? new AbortController().signal }
+        const unsigned =
+          planned instanceof LightRound
+            ? await pads.encrypt(planned, key as SumKey, own, giving)
+            : await encryptInputs(
+                { session, job: id, engine: planned, key: key as JobKey },
+                site,
+                own,
+                giving,
+              )
+        // A pad that an earlier round has sent is no item of this one.
+        if (unsigned.padRound) onProgress?.(++done, total)
+        const fields = { ...unsigned, visit }
+        manifests.push({ ...fields, signature: toHex(sign(this.#signer, signedBytesOf(fields))) })
       }
-      const scope = { session, job: round.id, engine: round.engine, key: this.#key }
-      const fields = {
-        ...(await encryptInputs(scope, site, own, { save, signal: signal ?? new AbortController().signal })),
-        visit,
-      }
-      manifests.push({ ...fields, signature: toHex(sign(this.#signer, signedBytesOf(fields))) })
+    } finally {
+      pads.wipe()
     }
     return writeUpload(manifests, items)
   }

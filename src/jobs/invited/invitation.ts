@@ -1,14 +1,16 @@
 // An invitation as a contributor gets it: the session, the job, and the public key that the inviting member has checked.
+
 import { z } from 'zod'
 import type { Service } from '../../../executor/service.js'
 import { checkVersion, MheError, quote } from '../../../protocols/base/errors.js'
 import { fromBase64, fromHex, publicKeyOf, toBase64, toHex } from '../../../protocols/base/platform.js'
+import { acceptSumKey, type SumKey } from '../../../protocols/round/sum-key.js'
 import { isSignedBy } from '../../../protocols/session/identity.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { formatSession, parseSession } from '../../../protocols/session/session-file.js'
 import type { JobKey } from '../engine/proofs.js'
 import { parseJob, type TableJob } from '../file.js'
-import type { Invited } from '../job.js'
+import { type Invited, isUnderSumKey } from '../job.js'
 import { digest, signature } from '../messages/fields.js'
 import { keyOfCode } from './code.js'
 import { contributorConsent } from './consent.js'
@@ -16,7 +18,8 @@ import { Contributor } from './contributor.js'
 import { checkInvited } from './list.js'
 import { checkUrl } from './send.js'
 
-const VERSION = 1
+/** In version 2, `publicKey` is the transcript of a sum key, which the contributor checks for itself. */
+const VERSION = 2
 
 const invitationSchema = z.strictObject({
   format: z.literal('mhe-invitation'),
@@ -38,7 +41,7 @@ export const formatInvitation = (
 ): string =>
   JSON.stringify({
     format: 'mhe-invitation',
-    version: VERSION,
+    version: isUnderSumKey(job, inviter.session) ? VERSION : 1,
     url,
     session: formatSession(inviter.session),
     job: job.source ?? '',
@@ -64,7 +67,7 @@ export class Invitation {
   readonly closesAt: Date
   /** Who can learn what, in plain words, one paragraph a line. */
   readonly consent: string
-  readonly #key: JobKey
+  #key: JobKey | SumKey
   readonly #invited: Invited
 
   private constructor({ url, session, job, keyId, publicKey, signature }: z.output<typeof invitationSchema>) {
@@ -94,7 +97,12 @@ export class Invitation {
       return damaged()
     }
     checkVersion('invitation', data?.version ?? damaged(), VERSION)
-    return new Invitation(invitationSchema.safeParse(data).data ?? damaged())
+    const fields = invitationSchema.safeParse(data).data ?? damaged()
+    const invitation = new Invitation(fields)
+    const { job, session } = invitation
+    if (isUnderSumKey(job, session))
+      invitation.#key = await acceptSumKey(session, fromBase64(fields.publicKey))
+    return invitation
   }
 
   /** The contributor whose personal code this is. */

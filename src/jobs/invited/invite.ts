@@ -1,7 +1,9 @@
 // A member invites contributors: it draws their codes, signs their list, and tells the coordinator.
+
 import { stringify } from 'yaml'
 import { scoped } from '../../../executor/common/waiting.js'
 import type { Executor, WaitOptions } from '../../../executor/executor.js'
+import { sumKeysOf } from '../../../executor/sum-keys.js'
 import { EMPTY, utf8 } from '../../../protocols/base/bytes.js'
 import { checkInteger, invalidArgument, listNames, MheError, quote } from '../../../protocols/base/errors.js'
 import { publicKeyOf, toHex } from '../../../protocols/base/platform.js'
@@ -9,8 +11,10 @@ import { shortId } from '../../../protocols/session/signature.js'
 import { BUILT_IN } from '../../analyses/built-in.js'
 import { foldName } from '../../tables/cells/names.js'
 import { checkedKey } from '../engine/keys.js'
+import type { JobKey } from '../engine/proofs.js'
 import { parseJob, type TableJob } from '../file.js'
-import { invalidJob, jobName } from '../job.js'
+import { invalidJob, isUnderSumKey, jobName } from '../job.js'
+import { lightServices } from '../light/messages.js'
 import { SERVICE, services } from '../messages/messages.js'
 import { needsUpgrade } from '../messages/requests.js'
 import { readYaml } from '../yaml/read.js'
@@ -80,6 +84,18 @@ export function checkInvitable({ job, names: given, url, openMs }: InviteOptions
   })
 }
 
+/** The key that the page holds, as this member has checked it: the general public key, or the sum key's transcript. */
+async function keyFor(member: Executor, job: TableJob, signal: AbortSignal): Promise<JobKey> {
+  const service = member.service(SERVICE)
+  if (!isUnderSumKey(job, service.session)) {
+    await service.request(services.key, EMPTY, signal)
+    return checkedKey(member, 'CKG', signal)
+  }
+  const keys = sumKeysOf(service)
+  const { id } = await keys.get(toHex(await service.request(lightServices.key, EMPTY, signal)), signal)
+  return { id, bytes: await keys.transcript(id, signal) }
+}
+
 /** On a member's started executor. It has the public key made, if need be. */
 export async function invite(member: Executor, options: InviteOptions): Promise<Invitations> {
   const service = member.service(SERVICE)
@@ -129,8 +145,7 @@ export async function invite(member: Executor, options: InviteOptions): Promise<
           'There is no public key to put in the page: the coordinator does not answer, or members have not come online yet. "mhe status" shows which. Start them, and invite again.',
         ),
     )
-    await service.request(services.key, EMPTY, signal)
-    const key = await checkedKey(member, 'CKG', signal)
+    const key = await keyFor(member, job, signal)
     const jobFile = job.source ?? ''
     await service.request(services.invite, utf8(jobFile), signal).catch(needsUpgrade)
     const names = codes.map(({ name }) => name)

@@ -1,18 +1,23 @@
 // The rounds that a contributor gives inputs to in its one visit: all that a job asks for before it opens anything.
+
 import { MheError, quote } from '../../../protocols/base/errors.js'
+import { maxPadsBytes } from '../../../protocols/light/pad.js'
+import { pieceBytes } from '../../../protocols/light/piece.js'
 import { maxProofBytes } from '../../../protocols/proof/proof.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { batchesOf } from '../../circuits/proving.js'
 import type { Inputs } from '../../circuits/values.js'
-import { Engine, sentBytes } from '../engine/engine.js'
+import { sentBytes } from '../engine/engine.js'
 import type { Job } from '../job.js'
+import { LightRound } from '../light/round.js'
+import { type Planned, planRound } from '../rounds/planned.js'
 import { playScript, type Stage } from '../rounds/play.js'
 import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES } from './upload.js'
 
 export interface VisitRound {
   readonly id: string
   readonly job: Job
-  readonly engine: Engine
+  readonly planned: Planned
   inputsOf(data: Inputs): Inputs | Promise<Inputs>
 }
 
@@ -24,31 +29,40 @@ export interface Visit {
 
 const opening = new MheError('CANCELLED', 'The visit is over.')
 
+/** The most bytes in each item of a contributor's input to a round. */
+export function itemSizes(planned: Planned, session: Session): number[] {
+  if (planned instanceof LightRound)
+    return planned.parts.flatMap((part) => [pieceBytes(part), maxPadsBytes(part.padCount)])
+  const batches = batchesOf(planned.plan, '')
+  return [
+    ...batches.flat().map(() => sentBytes(session) + 1024),
+    ...batches.map(() => maxProofBytes(session.parameters)),
+  ]
+}
+
 export async function planVisit(job: Job, session: Session): Promise<Visit> {
   const rounds: VisitRound[] = []
   const give: Stage['give'] = async (round, inputsOf) => {
     rounds.push({
       id: round.id(session),
       job: round,
-      engine: await Engine.open(session, round.bytes),
+      planned: await planRound(session, round.bytes),
       inputsOf,
     })
   }
   const end = (): never => {
     throw opening
   }
-  const stage = { nodeId: '', give, fix: end, quorum: end, draw: end, open: end, refuse() {} }
+  const stage = { nodeId: '', give, fix: end, quorum: end, draw: end, pin: end, open: end, refuse() {} }
   if (job.hasRounds)
     await playScript(job, session, stage).catch(
       (error: unknown) => error === opening || Promise.reject(error),
     )
   else await give(job, (data) => data)
 
-  const batches = rounds.flatMap(({ engine }) => batchesOf(engine.plan, ''))
-  const maxBytes =
-    MAX_HEAD_BYTES +
-    batches.flat().length * (sentBytes(session) + 1024) +
-    batches.length * maxProofBytes(session.parameters)
+  const maxBytes = rounds
+    .flatMap(({ planned }) => itemSizes(planned, session))
+    .reduce((sum, bytes) => sum + bytes, MAX_HEAD_BYTES)
   if (maxBytes <= MAX_UPLOAD_BYTES) return { rounds, maxBytes }
   throw new MheError(
     'TOO_LARGE',

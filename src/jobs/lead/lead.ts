@@ -1,6 +1,7 @@
 // Leads a job: it plays the script, starts each round, and chooses the quorum. The coordinator does this for the jobs
 // that it can read, and otherwise their caller does. What each round opened is stored, so a leader after a crash
 // replays that and goes on.
+
 import { scoped, sleep } from '../../../executor/common/waiting.js'
 import { throwIfAborted } from '../../../protocols/base/abort.js'
 import { listNames, MheError, printable } from '../../../protocols/base/errors.js'
@@ -11,7 +12,8 @@ import { formats, services } from '../messages/messages.js'
 import type { JobProgress } from '../messages/progress.js'
 import { type Answer, questionFormats, type Update } from '../messages/questions.js'
 import type { JobResult } from '../result.js'
-import { MAX_STARTS, type Opening, playScript, type Stage } from '../rounds/play.js'
+import { MAX_STARTS, type Opening, playScript, type RoundResult, type Stage } from '../rounds/play.js'
+import { chooseQuorum } from '../rounds/quorums.js'
 import { type Attempt, fetchOutputs, playRound } from './round.js'
 
 const LOOK_MS = 1000
@@ -32,8 +34,9 @@ type Answers = ReturnType<typeof questionFormats.answers.decode>
 const runRound = async <Name extends string>(
   run: Attempt,
   round: Job<Name>,
-  only?: readonly string[],
-): Promise<JobResult<Name>> => fetchOutputs(run, round, await playRound(run, round, only))
+  opening: Opening,
+): Promise<RoundResult<Name>> =>
+  fetchOutputs(run, round, await playRound(run, round, opening), opening.decryption)
 
 const following = ({ answers }: Answers): string[] =>
   answers.flatMap(([id, { state }]) => (state === 'following' ? id : []))
@@ -43,6 +46,8 @@ export class Lead<Value> implements Stage {
   readonly #run: Attempt
   readonly #job: Job<string, Value>
   #quorum: string[] | undefined
+  /** The quorums whose shares of a light round did not decrypt. */
+  readonly #spoilt: string[][] = []
   /** The attempt under which the rounds run, so that one which was given up can begin again. */
   #start = ''
   /** Whether the last failure was not the script's own. */
@@ -81,6 +86,8 @@ export class Lead<Value> implements Stage {
 
   async give(): Promise<void> {}
 
+  async pin(): Promise<void> {}
+
   draw(): bigint[] {
     return []
   }
@@ -91,7 +98,7 @@ export class Lead<Value> implements Stage {
 
   async fix(deposit: Job, opening: Opening): Promise<readonly Manifest[]> {
     const { coordinator, signal } = this.#run
-    await playRound(await this.#begin(deposit, opening), deposit, opening.only)
+    await playRound(await this.#begin(deposit, opening), deposit, opening)
     const request = formats.item.encode({ job: deposit.id(coordinator.session) })
     const { manifests } = formats.statement.decode(
       await coordinator.request(services.statement, request, signal),
@@ -110,32 +117,44 @@ export class Lead<Value> implements Stage {
     return this.#quorum
   }
 
-  async open<Name extends string>(round: Job<Name>, opening: Opening): Promise<JobResult<Name>> {
+  async open<Name extends string>(round: Job<Name>, opening: Opening): Promise<RoundResult<Name>> {
     const run = await this.#begin(round, opening)
-    const { quorum } = round.definition.round ?? {}
-    if (!quorum) return runRound(run, round, opening.only)
-    let missing: readonly string[] = []
+    const { sharers } = opening.decryption ?? {}
+    const quorum = round.definition.round?.quorum ?? sharers
+    if (!quorum) return runRound(run, round, opening)
+    let missing: readonly string[] = sharers ?? []
     const onProgress = (progress: JobProgress): void => {
-      missing = progress.phase === 'collecting' ? progress.missing : []
+      if (!sharers) missing = progress.phase === 'collecting' ? progress.missing : []
       run.onProgress?.(progress)
     }
     const waitSeconds = Math.max(run.waitSeconds, (3 * ABSENCE_MS) / 1000)
     return scoped([run.signal], ({ signal, abort }) => {
-      this.#replaceAbsent(round, () => missing, signal).then(
+      this.#replaceAbsent(sharers ? undefined : round, () => missing, signal).then(
         () => abort(startOver),
         () => {},
       )
-      return runRound({ ...run, onProgress, signal, waitSeconds }, round).catch(async (error: unknown) => {
-        const lacksMember = ['REFUSED', 'MEMBERS_MISSING'].includes(MheError.from(error).code)
-        if (lacksMember && this.#quorum?.join() === quorum.join())
-          await this.#replace(quorum, await this.#update({}))
-        throw this.#quorum?.join() === quorum.join() ? error : startOver
-      })
+      return runRound({ ...run, onProgress, signal, waitSeconds }, round, opening).catch(
+        async (error: unknown) => {
+          const { code } = MheError.from(error)
+          const isSpoilt = sharers !== undefined && ['DECRYPTION_FAILED', 'REFUSED', 'TIMEOUT'].includes(code)
+          if (isSpoilt) this.#spoilt.push(sharers)
+          if (
+            (isSpoilt || code === 'REFUSED' || code === 'MEMBERS_MISSING') &&
+            this.#quorum?.join() === quorum.join()
+          )
+            await this.#replace(quorum, await this.#update({}))
+          throw this.#quorum?.join() === quorum.join() ? error : startOver
+        },
+      )
     })
   }
 
-  /** Resolves once the round has been given up for another quorum. */
-  async #replaceAbsent(round: Job, missing: () => readonly string[], signal: AbortSignal): Promise<void> {
+  /** Resolves once there is another quorum. It cancels `round`, which only the old one could finish. */
+  async #replaceAbsent(
+    round: Job | undefined,
+    missing: () => readonly string[],
+    signal: AbortSignal,
+  ): Promise<void> {
     const { coordinator } = this.#run
     for (let seenMs = Date.now(); ; ) {
       await sleep(LOOK_MS, signal)
@@ -144,14 +163,16 @@ export class Lead<Value> implements Stage {
       if (missing().every((id) => following(reply).includes(id))) seenMs = Date.now()
       if (Date.now() - seenMs > ABSENCE_MS && (await this.#replace(missing(), reply))) break
     }
+    if (!round) return
     await coordinator
       .request(services.cancel, formats.item.encode({ job: round.id(coordinator.session) }))
       .catch(() => {})
   }
 
-  /** Takes another quorum, if one of these members has gone and there is one. */
+  /** Takes another quorum, if there is one, and one of these members has gone or their shares were of no use. */
   async #replace(members: readonly string[], reply: Answers): Promise<boolean> {
-    const quorum = members.some((id) => !following(reply).includes(id)) && this.#choose(reply)
+    const isSpoilt = this.#spoilt.some((each) => each.join() === members.join())
+    const quorum = (isSpoilt || members.some((id) => !following(reply).includes(id))) && this.#choose(reply)
     if (!quorum) return false
     this.#quorum = quorum
     await this.#update({ quorum })
@@ -182,10 +203,7 @@ export class Lead<Value> implements Stage {
 
   /** The fewest members who are there and reach the threshold. */
   #choose(reply: Answers): string[] | undefined {
-    const { session } = this.#run.coordinator
-    const heaviest = following(reply).sort((a, b) => session.points(b).length - session.points(a).length)
-    const count = heaviest.findIndex((_, i) => session.isQuorum(heaviest.slice(0, i + 1))) + 1
-    return count > 0 ? heaviest.slice(0, count).sort() : undefined
+    return chooseQuorum(this.#run.coordinator.session, following(reply), this.#spoilt)
   }
 
   /** Reports the round, and gives the attempt under which its progress shows as the whole job's. */

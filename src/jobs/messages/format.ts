@@ -14,8 +14,8 @@ export interface Format<T> {
 export function format<T>(
   name: string,
   schema: z.ZodType<T>,
-  versionOf?: (value: T) => 2 | 3 | undefined,
-  newest: number = versionOf ? 3 : 1,
+  versionOf?: (value: T) => 2 | 3 | 4 | undefined,
+  newest: number = versionOf ? 4 : 1,
 ): Format<T> {
   const open = (bytes: Uint8Array): [Reader, Uint8Array] => {
     const reader = Reader.format(bytes, name, newest)

@@ -18,9 +18,12 @@ export const MAX_PROVED = 2 * MAX_CIPHERTEXTS
 /** The JSON of the digests in a manifest. */
 export const MAX_MANIFEST_BYTES = 67 * 2 * MAX_PROVED
 
+/** The items that may come with the offer of a light round's manifest. */
+export const MAX_OFFERED_BYTES = 1 << 20
+
 const manifestFields = z.strictObject({
-  /** 3 in a session of version 2, under every scheme. */
-  version: z.literal([2, 3]).optional(),
+  /** 3 has proofs, under every scheme. 4 is for a light round: its `ciphertexts` are pieces, and its `proofs` pads. */
+  version: z.literal([2, 3, 4]).optional(),
   job: digest,
   name: jobName,
   site,
@@ -39,15 +42,18 @@ const manifestFields = z.strictObject({
   timeMs: z.int().min(0).optional(),
   /** The job that this is a round of. */
   parent: digest.optional(),
+  /** The earlier round with whose input the pad was sent. */
+  padRound: digest.optional(),
   /** Of an invited contributor: the same in each round of one upload. A higher number replaces a lower. */
   visit: z.strictObject({ id: digest, number: z.int().min(0) }).optional(),
 })
 
 export const manifestSchema = manifestFields.refine(
-  ({ version, ciphertexts, proofs, keyId, timeMs, parent, site, visit }) =>
+  ({ version = 1, ciphertexts, proofs, keyId, timeMs, parent, site, visit, padRound }) =>
+    (version === 4 || !padRound) &&
     isInvited(site) === (visit !== undefined) &&
-    [proofs, keyId, timeMs].every((field) => (field !== undefined) === (version === 3)) &&
-    (version === 3 || (ciphertexts.length <= MAX_CIPHERTEXTS && !parent && !visit)),
+    [proofs, keyId, timeMs].every((field) => (field !== undefined) === version >= 3) &&
+    (version >= 3 || (ciphertexts.length <= MAX_CIPHERTEXTS && !parent && !visit)),
   'its fields are not those of its version',
 )
 
@@ -67,11 +73,12 @@ export function manifestDigest(manifest: Omit<Manifest, 'signature'>): string {
     timeMs = 0,
     parent = '',
     visit,
+    padRound = '',
   } = manifest
   const fields = [job, name, site, moduli.join(), ciphertexts.join()]
-  if (version === 3)
+  if (version === 3 || version === 4)
     return hash(
-      'job-manifest-3',
+      `job-manifest-${version}`,
       ...fields,
       proofs.join(),
       keyId,
@@ -79,6 +86,7 @@ export function manifestDigest(manifest: Omit<Manifest, 'signature'>): string {
       parent,
       visit?.id ?? '',
       visit?.number ?? '',
+      ...(version === 4 ? [padRound] : []),
     )
   return hash(version ? 'job-manifest-2' : 'job-manifest', ...fields)
 }
@@ -120,11 +128,15 @@ export const modulusAt = ({ moduli, ciphertexts }: Manifest, position: number): 
   BigInt(at(moduli, Math.floor((position * moduli.length) / ciphertexts.length)))
 
 /** The digests of all that a site sends, by index. */
-export const itemsOf = ({ ciphertexts, proofs = [] }: Manifest): string[] => [...ciphertexts, ...proofs]
+export const itemsOf = ({ ciphertexts, proofs = [], padRound }: Manifest): string[] => [
+  ...ciphertexts,
+  ...(padRound ? [] : proofs),
+]
 
-export function fitsPlan({ site, moduli, ciphertexts, proofs }: Manifest, plan: Plan): boolean {
+export function fitsPlan({ version, site, moduli, ciphertexts, proofs }: Manifest, plan: Plan): boolean {
   const batches = batchesOf(plan, site)
   return (
+    version !== 4 &&
     moduli.join() === plan.moduli.join() &&
     ciphertexts.length === batches.flat().length &&
     proofs?.length === (plan.proofs && batches.length)
@@ -132,11 +144,12 @@ export function fitsPlan({ site, moduli, ciphertexts, proofs }: Manifest, plan: 
 }
 
 /** The session alone decides whether inputs carry proofs. */
-export function checkProtection(session: Session, { site, version }: Manifest): void {
-  const needsProofs = session.version > 1
-  if ((version === 3) === needsProofs) return
+export function checkProtection(session: Session, { site, ...manifest }: Manifest): void {
+  const version = manifest.version ?? 1
+  const isProved = version >= 3
+  if (isProved === session.version > 1 && (version < 4 || session.version >= 3)) return
   throw new MheError(
     'REFUSED',
-    `The input of ${site} has ${version === 3 ? '' : 'no '}proofs, and this session is of version ${session.version}. That takes changed software, so ask the site what it runs.`,
+    `The input of ${site} has ${version === 4 ? 'pads' : isProved ? 'proofs' : 'no proofs'}, and this session is of version ${session.version}. That takes changed software, so ask the site what it runs.`,
   )
 }

@@ -1,7 +1,9 @@
 // What the nodes of a job send and store.
+
 import { z } from 'zod'
 import { MAX_POINTS, type Session } from '../../../protocols/session/session.js'
 import { MAX_WAIT_SECONDS } from '../job.js'
+import { decryptionSchema } from './decryption.js'
 import { digest, signature, site, sites } from './fields.js'
 import { format } from './format.js'
 import { MAX_CIPHERTEXTS, MAX_PROVED, type Manifest, manifestSchema } from './manifest.js'
@@ -18,7 +20,7 @@ const manifests = z.array(manifestSchema).min(1).max(MAX_POINTS)
 const statementSchema = z.strictObject({
   manifests,
   outputs: z.array(digest).max(MAX_CIPHERTEXTS),
-  /** For invited contributors: members' signatures that they have recorded this set, and will record no other. */
+  /** Where the set needs them: members' signatures that they have recorded this set, and will record no other. */
   witnesses: z
     .array(z.tuple([site, signature]))
     .max(MAX_POINTS)
@@ -45,7 +47,10 @@ export const formats = {
       deletesInputs: z.literal(true).optional(),
     }),
   ),
-  /** With the definition as its bulk. `attempt` is the same in a repeat of one request. `only` fixes the contributors. */
+  /**
+   * With the definition as its bulk. `attempt` is the same in a repeat of one request. `only` fixes the contributors.
+   * A light round of a longer job only has its set fixed, unless it has a `decryption`.
+   */
   start: format(
     'job start',
     z.strictObject({
@@ -53,6 +58,7 @@ export const formats = {
       attempt: digest,
       waitSeconds: z.number().min(0).max(MAX_WAIT_SECONDS),
       only: sites.optional(),
+      decryption: decryptionSchema.optional(),
     }),
     (each) => each.version,
     2,
@@ -82,6 +88,7 @@ export const formats = {
       attempt: digest,
       deadlineMs: z.number(),
       only: sites.optional(),
+      decryption: decryptionSchema.optional(),
     }),
   ),
   /** What a site stores. `inputs` is a keyed digest of its values. */

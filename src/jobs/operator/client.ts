@@ -1,14 +1,17 @@
 // The operator's side: run a job, follow it, and fetch its result.
+
 import type { WaitOptions } from '../../../executor/executor.js'
 import { listNames, printable } from '../../../protocols/base/errors.js'
+import { noiseBits } from '../../../protocols/light/budget.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { Engine } from '../engine/engine.js'
 import { type Receipt, readManifests, uploads } from '../invited/upload.js'
 import { invalidJob, type Job } from '../job.js'
+import { LightRound } from '../light/round.js'
 import { formats, type Requester, services } from '../messages/messages.js'
 import type { JobProgress } from '../messages/progress.js'
 import { type Offering, questionFormats } from '../messages/questions.js'
 import { needsUpgrade } from '../messages/requests.js'
+import { planRound } from '../rounds/planned.js'
 
 export interface RunJobOptions {
   /** Ends the wait. The coordinator goes on with the job, and a later run gets its result. A job from `defineRounds` pauses. */
@@ -106,7 +109,13 @@ export interface JobPlan {
 export async function planJob(job: Job, session: Session): Promise<JobPlan> {
   if (job.hasRounds)
     invalidJob('A job of several rounds has no single plan. Its script can ask whether a round fits.')
-  const { plan, keys } = await Engine.open(session, job.bytes)
+  const planned = await planRound(session, job.bytes)
+  if (planned instanceof LightRound) {
+    const output = { noiseBits: Math.ceil(noiseBits(planned.parties)), maxError: 0 }
+    const outputs = Object.fromEntries(job.outputs.map((name) => [name, output]))
+    return { keys: [], depth: 0, plainModuli: planned.layout.moduli, outputs }
+  }
+  const { plan, keys } = planned
   const outputs = plan.outputs.map(({ name, error }, index) => {
     const bounds = plan.releases.flatMap(({ output, noiseBits }) => (output === index ? [noiseBits] : []))
     return [name, { noiseBits: Math.max(...bounds), maxError: error }] as const

@@ -60,7 +60,7 @@ export async function submitJob(
   const { session } = coordinator
   job = job.in(session)
   const { attempt, waitSeconds, signal } = attemptAt(coordinator, job, options)
-  if (job.hasRounds) checkSession(job, session)
+  checkSession(job, session)
   checkInvited(job, session)
   const source = utf8(job.source ?? '')
   if (job.invited) await coordinator.request(services.invite, source, signal).catch(needsUpgrade)

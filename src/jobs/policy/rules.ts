@@ -100,6 +100,12 @@ function describeSmallCounts(allowed: readonly Analysis[], minRows: number): str
   ]
 }
 
+const TRUST_UNDER_SUM_KEY =
+  'Analyses that only add run under the sum key, which members below the threshold cannot open even if they and the coordinator lie. They can shift a result unnoticed, and so get small cells opened and steer a study. Unless a job is strict or takes all its sites, they can also single out an input.'
+
+const TRUST_IN_OVERLAP =
+  "A job of the type overlap runs under the general key. One member that lies can take that key, if it runs the coordinator or has its help, and then read this site's input to such jobs."
+
 /** What a site agrees to by running a policy, one paragraph a line. */
 export function describePolicy(policy: Policy, session: Session, own?: AnalysesOption): string[] {
   const { tables, allow, minSites, minRows, ask } = offeringOf(policy, session)
@@ -113,6 +119,7 @@ export function describePolicy(policy: Policy, session: Session, own?: AnalysesO
     ask
       ? 'Each job waits until "mhe approve" has shown what it reveals, and got a yes.'
       : 'Nobody here is asked about a job. So this site trusts the operator not to subtract answers from one another, nor to ask jobs that fail on chosen rows. Either can show a single row or site. To see each job first, set "ask: true".',
-    ...(session.version <= 2 ? [TRUST_IN_MEMBERS] : []),
+    ...(session.version <= 2 ? [TRUST_IN_MEMBERS] : [TRUST_UNDER_SUM_KEY]),
+    ...(session.version > 2 && allow.includes('overlap') ? [TRUST_IN_OVERLAP] : []),
   ]
 }

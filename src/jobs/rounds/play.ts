@@ -2,19 +2,26 @@
 //
 // A round with inputs from a quorum becomes two. A deposit fixes the contributors' inputs. A second job names those
 // and the quorum, and takes the quorum's inputs. So another quorum can take over, with new masks, while contributors are away.
+//
+// A light round names the job's course in place of its history: the contributors, and the answers so far. That is the
+// same whichever quorums have served, so a site gives each light round one input, ever.
 
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
 import { mod, product } from '../../../protocols/base/modular.js'
+import { type Layout, layoutAfter } from '../../../protocols/light/layout.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { inputsOf, invalidCircuit, isPooled, needsQuorum } from '../../circuits/circuit.js'
 import { type Shares, type Traced, trace } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
 import { Engine } from '../engine/engine.js'
 import { invalidJob, Job, type JobOptions, type RoundPlace } from '../job.js'
+import { LightRound } from '../light/round.js'
+import type { Totals } from '../light/totals.js'
+import { choosing, type Decryption } from '../messages/decryption.js'
 import { inputsDigest, type Manifest } from '../messages/manifest.js'
 import type { JobResult } from '../result.js'
-import type { JobRound, Opened, Rounds } from './rounds.js'
+import type { JobRound, Opened, PreparedSum, Rounds } from './rounds.js'
 
 /** How often the rounds may start, each time with another quorum or for another try of the operator's. */
 export const MAX_STARTS = 32
@@ -24,26 +31,34 @@ export interface Opening {
   /** The contributors, where the round's own definition is from before they were fixed. */
   readonly only?: readonly string[] | undefined
   readonly deposit?: Job | undefined
+  /** Of a light round. Default: all its totals are opened. */
+  readonly decryption?: Decryption | undefined
   /** This node's inputs as one of the quorum. */
   readonly supply?: ((moduli: readonly bigint[]) => Inputs) | undefined
 }
+
+/** A light round's result also says under which descriptor it was decrypted, and has this node's masks. */
+export type RoundResult<Name extends string> = JobResult<Name> & Partial<Pick<Totals, 'descriptor' | 'masks'>>
 
 /** What one node does in a round. */
 export interface Stage {
   readonly nodeId: string
   /** Gives this node's input as a contributor, if it is one. */
   give(round: Job, local: (data: Inputs) => Inputs | Promise<Inputs>): Promise<void>
-  /** The inputs that the deposit has fixed. */
+  /** The inputs that the deposit has fixed. Of a light round, a site learns them only as it is decrypted. */
   fix(deposit: Job, opening: Opening): Promise<readonly Manifest[]>
   quorum(): Promise<string[]>
   draw(round: Job, name: string, length: number, modulus: bigint): bigint[]
-  open<Name extends string>(round: Job<Name>, opening: Opening): Promise<JobResult<Name>>
+  open<Name extends string>(round: Job<Name>, opening: Opening): Promise<RoundResult<Name>>
+  /** Takes the job's course up to its answer of this number, or throws if this node has followed another. */
+  pin(answer: number, course: string): Promise<void>
   /** Hears of a failure that is this node's own. Those of the script are the same everywhere. */
   refuse(error: unknown): void
 }
 
-export function checkSession({ name }: Job, { version }: Session): void {
-  if (version > 1) return
+/** Refuses a session that is too old for the job. */
+export function checkSession({ name, hasRounds }: Job, session: Session): void {
+  if (session.version > 1 || !hasRounds) return
   throw new MheError(
     'INVALID_SESSION',
     `The job ${quote(name)} takes several rounds, as studies and minRows do, and so needs a session of version 2. "mhe session show" says how to move up.`,
@@ -61,9 +76,15 @@ class Play implements Rounds {
   readonly #parent: string
   /** A digest of every round so far, and of all that was opened. */
   #history: string
+  /** A digest of the contributors, and of each answer that the analysis has been given. */
+  #course: string
+  /** Of the latest light round. */
+  #layout: Layout | undefined
   /** Shares pass from round to round, so one quorum serves them all. */
   #quorum: string[] | undefined
   #prepared = 0
+  #preparedSums = 0
+  #answers = 0
   #opened = 0
   #isBusy = false
 
@@ -74,6 +95,7 @@ class Play implements Rounds {
     this.#stage = stage
     this.#parent = job.id(session)
     this.#history = this.#parent
+    this.#course = this.#parent
   }
 
   async open<Name extends string>(round: JobRound<Name>): Promise<Opened<Name>> {
@@ -90,24 +112,68 @@ class Play implements Rounds {
   }
 
   async prepare<Name extends string>(round: JobRound<Name>): Promise<() => Promise<Opened<Name>>> {
-    const { maxRounds = 1 } = this.#job.definition
-    if (++this.#prepared > maxRounds)
-      invalidJob(`The job ${quote(this.#job.name)} may take ${maxRounds} round(s), and asks for more.`)
+    this.#checkCount(++this.#prepared)
     const { job, traced } = this.#define(round)
     this.#history = hash('job-history', this.#history, job.id(this.session))
     const isGiven = inputsOf(traced.circuit).some(({ from }) => from !== 'quorum')
-    if (isGiven)
-      await this.#alone(() =>
-        this.#stage.give(
-          job,
-          round.inputs ?? (() => invalidJob('This round needs a function for its inputs.')),
-        ),
-      )
+    if (isGiven) await this.#give(job, round)
     let opened: Promise<Opened<Name>> | undefined
     return () => {
       opened ??= this.#alone(() => this.#open(job, traced, isGiven, round.step))
       return opened
     }
+  }
+
+  async prepareSum(round: JobRound): Promise<PreparedSum> {
+    this.#checkCount(++this.#preparedSums)
+    const job = this.#defineSum(round)
+    await this.#give(job, round)
+    const name = at(job.outputs, 0)
+    const open = async (opening: Opening): Promise<RoundResult<string>> => {
+      const { descriptor, masks, ...result } = await this.#stage.open(job, opening)
+      this.contributors ??= result.contributors
+      this.last = result
+      return { ...result, descriptor, masks }
+    }
+    return {
+      open: (isWanted) =>
+        this.#alone(async () => {
+          const decryption = isWanted?.includes(false) ? choosing(isWanted) : {}
+          return (await open({ ...this.#opening(job, round.step), decryption })).integers[name] ?? []
+        }),
+      share: () =>
+        this.#alone(async () => {
+          const opening = this.#opening(job, round.step)
+          await this.#stage.fix(job, opening)
+          this.#quorum ??= await this.#stage.quorum()
+          const {
+            integers,
+            descriptor = '',
+            masks,
+          } = await open({ ...opening, decryption: { sharers: this.#quorum } })
+          // The masks derive from the descriptor, so the rounds that take these shares must name it.
+          this.#history = hash('job-history', this.#history, descriptor)
+          return this.#sharesOf(integers[name] ?? [], masks && [...at(masks, 0)], round.modulus ?? 0)
+        }),
+    }
+  }
+
+  async remember(answer: string): Promise<void> {
+    this.#course = hash('job-course', this.#course, this.contributors?.join() ?? '', answer)
+    await this.#alone(() => this.#stage.pin(++this.#answers, this.#course))
+  }
+
+  #checkCount(rounds: number): void {
+    const { maxRounds = 1 } = this.#job.definition
+    if (rounds > maxRounds)
+      invalidJob(`The job ${quote(this.#job.name)} may take ${maxRounds} round(s), and asks for more.`)
+  }
+
+  #give(
+    job: Job,
+    { inputs = () => invalidJob('This round needs a function for its inputs.') }: JobRound,
+  ): Promise<void> {
+    return this.#alone(() => this.#stage.give(job, inputs))
   }
 
   async #alone<T>(work: () => Promise<T>): Promise<T> {
@@ -137,22 +203,48 @@ class Play implements Rounds {
       invalidCircuit(
         'The outputs of a round are opened to the coordinator and all members, so they take no receiver.',
       )
-    const { sites, minContributors } = this.#job.definition
-    const roster = this.contributors ? { sites: this.contributors } : { sites, minContributors }
-    return { job: this.#round(traced, inputsOf(traced.circuit).some(isPooled) ? roster : {}), traced }
+    return { job: this.#round(traced, inputsOf(traced.circuit).some(isPooled) ? this.#roster : {}), traced }
+  }
+
+  /** Its place in the pads follows from its size, which its definition gives at any place. */
+  #defineSum({ circuit, modulus }: JobRound): Job {
+    const traced = trace(circuit, true, modulus)
+    const placed = (offset: number): Job => this.#round(traced, this.#roster, { offset }, this.#course)
+    const { length, moduli } = new LightRound(this.session, '', placed(0).definition).layout
+    this.#layout = layoutAfter(this.#layout, length, moduli)
+    return placed(this.#layout.offset)
+  }
+
+  get #roster(): Omit<JobOptions, 'name'> {
+    const { sites, minContributors, strict } = this.#job.definition
+    return { ...(this.contributors ? { sites: this.contributors } : { sites, minContributors }), strict }
   }
 
   #round<Name extends string>(
     traced: Traced<Name>,
-    { sites, minContributors }: Omit<JobOptions, 'name'>,
+    { sites, minContributors, strict }: Omit<JobOptions, 'name'>,
     place: Omit<RoundPlace, 'parent'> = {},
+    meaning = this.#history,
   ): Job<Name> {
     const round = { parent: this.#parent, ...place }
-    return new Job({ name: this.#job.name, sites, minContributors }, traced, {
-      meaning: this.#history,
+    return new Job({ name: this.#job.name, sites, minContributors, strict }, traced, {
+      meaning,
       round,
       invited: sites && this.#job.invited,
     })
+  }
+
+  #opening({ definition }: Job, label: string | undefined): Opening {
+    const isOpenList = inputsOf(definition.circuit).some(isPooled) && definition.minContributors !== undefined
+    const step = `round ${++this.#opened}${label ? `, ${label.slice(0, 100)}` : ''}`
+    return { step, only: isOpenList ? this.contributors : undefined }
+  }
+
+  /** The value is what was opened, less every member's mask. The first member takes what was opened. */
+  #sharesOf(masked: readonly bigint[], masks: readonly bigint[] | undefined, modulus: number): Shares {
+    const isFirst = this.#quorum?.[0] === this.#stage.nodeId
+    const own = masks?.map((mask, i) => mod((isFirst ? at(masked, i) : 0n) - mask, BigInt(modulus)))
+    return { length: masked.length, modulus, own }
   }
 
   async #open<Name extends string>(
@@ -162,14 +254,13 @@ class Play implements Rounds {
     label?: string,
   ): Promise<Opened<Name>> {
     const stage = this.#stage
-    const step = `round ${++this.#opened}${label ? `, ${label.slice(0, 100)}` : ''}`
+    const { step, only } = this.#opening(job, label)
     const pools = inputsOf(traced.circuit).some(isPooled)
-    const only = pools && job.definition.minContributors !== undefined ? this.contributors : undefined
     const settle = (contributors: readonly string[]): void => {
       if (pools) this.contributors ??= contributors.filter((id) => job.definition.sites?.includes(id) ?? true)
     }
     if (!needsQuorum(traced.circuit)) {
-      const result = await stage.open(job, { step, only })
+      const { descriptor: _, masks: __, ...result } = await stage.open(job, { step, only })
       settle(result.contributors)
       return { ...this.#note(job, result), shares: {} }
     }
@@ -207,13 +298,7 @@ class Play implements Rounds {
     for (const [name, mask] of traced.masks ?? []) {
       const masked =
         Object.entries<bigint[] | undefined>(result.integers).find(([output]) => output === name)?.[1] ?? []
-      // The value is what was opened, less every member's mask. The first member takes what was opened.
-      const own = isSupplier
-        ? draw(mask, BigInt(modulus)).map((each, i) =>
-            mod((quorum[0] === stage.nodeId ? at(masked, i) : 0n) - each, BigInt(modulus)),
-          )
-        : undefined
-      shares[name] = { length: masked.length, modulus, own }
+      shares[name] = this.#sharesOf(masked, isSupplier ? draw(mask, BigInt(modulus)) : undefined, modulus)
     }
     return { ...this.#note(full, { ...result, contributors: deposit?.contributors ?? [] }), shares }
   }
@@ -252,6 +337,15 @@ export function finishScript<Name extends string, Value>(
 ): Promise<JobResult<Name, Value>> {
   const none = (): never => invalidJob(`The job ${quote(job.name)} has one round, and no quorum.`)
   const open = async (): Promise<JobResult> => result
-  const stage = { nodeId: '', async give() {}, fix: none, quorum: none, draw: none, open, refuse() {} }
+  const stage = {
+    nodeId: '',
+    async give() {},
+    fix: none,
+    quorum: none,
+    draw: none,
+    pin: none,
+    open,
+    refuse() {},
+  }
   return playScript(job, session, stage as Stage)
 }

@@ -25,6 +25,14 @@ export interface Opened<Name extends string = string>
   readonly shares: Partial<Record<Name, Shares>>
 }
 
+/** @internal A light round whose inputs are given. It is either opened or shared, once. */
+export interface PreparedSum {
+  /** The totals of the values that are wanted, by default all. The others are never decrypted. */
+  open(isWanted?: readonly boolean[]): Promise<bigint[]>
+  /** Opens nothing, and gives a quorum additive shares of the totals, modulo the round's `modulus`. */
+  share(): Promise<Shares>
+}
+
 /** One call at a time. */
 export interface Rounds {
   readonly session: Session
@@ -35,6 +43,10 @@ export interface Rounds {
   prepare<Name extends string>(round: JobRound<Name>): Promise<() => Promise<Opened<Name>>>
   /** Whether the session's parameters can run a round. */
   fits(round: JobRound): Promise<boolean>
+  /** @internal As `prepare`, under the sum key. The circuit is one `sumOfAll`. */
+  prepareSum(round: JobRound): Promise<PreparedSum>
+  /** @internal Adds an answer to the job's course, which later light rounds name and a site's ledger pins. */
+  remember(answer: string): Promise<void>
 }
 
 /** Every node runs it, and must come to the same rounds from the same results: no clock, and no randomness. */

@@ -3,10 +3,13 @@
 // With c the sum of each site's min(count, k), it opens z = r·(c − 1)·…·(c − k + 1) modulo a prime t above every c.
 // A quorum's r is uniform, so z is zero for a small cell, and otherwise uniform. Two independent r make a false zero
 // as rare as 1/t². The product is too deep for one round, so its parts go through additive shares.
+//
+// Under the sum key, a light round gives a quorum shares of c, and only those meet the general key.
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { primesFrom } from '../../circuits/plan.js'
-import type { Shares, Vector } from '../../circuits/trace.js'
+import type { RoundInputs, Shares, Vector } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
+import { invalidJob } from '../job.js'
 import type { JobRound, Rounds } from './rounds.js'
 
 const LEAST_MODULUS = 65_537
@@ -43,13 +46,80 @@ function modulusFor({ session: { parameters }, mostSites }: Rounds, minRows: num
   )
 }
 
-export async function areSmall(
+/** Refuses a session whose general key cannot run the test. */
+export function checkTestable(rounds: Rounds, minRows: number): void {
+  if (rounds.session.parameters.scheme === 'ckks')
+    invalidJob(
+      `With minRows ${minRows} this job tests for small cells, which a session of CKKS cannot do exactly. Set "minRows: 0", or use a session of BFV or BGV.`,
+    )
+  modulusFor(rounds, minRows)
+}
+
+/** How the counts c come into the first round, as `size` values: all cells, again and again. */
+interface Counts {
+  readonly length: number
+  vector(inputs: RoundInputs, size: number): Vector
+  inputs?(data: Inputs, size: number): Promise<Inputs>
+  /** A public number that counts as a part of this cell. */
+  extra(cell: number): number
+}
+
+async function capped({ length, minRows, counts }: SmallCells, data: Inputs): Promise<number[]> {
+  const own = await counts(data)
+  return listOf(length, (cell) => Math.min(Number(at(own, cell)), minRows))
+}
+
+/** The test on counts that the sites give under the general key. */
+export async function areSmall(rounds: Rounds, cells: SmallCells): Promise<boolean[]> {
+  const { length, minRows, isZeroSmall } = cells
+  if (minRows <= (isZeroSmall ? 0 : 1)) return listOf(length, () => false)
+  return test(rounds, cells, {
+    length,
+    vector: (inputs, size) => inputs.sumOfAll('counts', { length: size, min: 0, max: minRows }),
+    async inputs(data, size) {
+      const own = await capped(cells, data)
+      return { counts: listOf(size, (i) => at(own, i % length)) }
+    },
+    extra: () => 0,
+  })
+}
+
+/**
+ * The test on counts that the sites give under the sum key. Shares that do not match make every cell look large. So a
+ * control cell stands at each end, to which the sites give nothing and which counts as the least or the most that is small.
+ */
+export async function areSmallAcrossKeys(rounds: Rounds, cells: SmallCells): Promise<boolean[]> {
+  const { minRows, isZeroSmall } = cells
+  const length = cells.length + 2
+  checkTestable(rounds, minRows)
+  const prepared = await rounds.prepareSum({
+    step: STEP,
+    modulus: modulusFor(rounds, minRows),
+    circuit: (inputs) => ({ counts: inputs.sumOfAll('counts', { length, min: 0, max: minRows }) }),
+    inputs: async (data) => ({ counts: [0, ...(await capped(cells, data)), 0] }),
+  })
+  const { own, modulus } = await prepared.share()
+  const small = await test(rounds, cells, {
+    length,
+    vector: (inputs, size) =>
+      inputs.fromShares({ length: size, modulus, own: own && listOf(size, (i) => at(own, i % length)) }),
+    extra: (cell) => (cell === 0 ? Number(!isZeroSmall) : cell === length - 1 ? minRows - 1 : 0),
+  })
+  if (small[0] && small.at(-1)) return small.slice(1, -1)
+  throw new MheError(
+    'DECRYPTION_FAILED',
+    "The test for small cells has missed a cell that is known to be small, so nothing that rests on it is opened. A member's share was wrong, which takes changed software or a faulty machine. Run the job under a new name.",
+  )
+}
+
+async function test(
   rounds: Rounds,
-  { length, minRows, isZeroSmall, counts }: SmallCells,
+  { minRows, isZeroSmall }: SmallCells,
+  counts: Counts,
 ): Promise<boolean[]> {
+  const { length } = counts
   const least = isZeroSmall ? 0 : 1
   const roots = minRows - least
-  if (roots < 1) return listOf(length, () => false)
   const modulus = modulusFor(rounds, minRows)
 
   // A vector has one run of cells for each group of factors. A short group repeats a factor, which keeps its zeros.
@@ -58,23 +128,16 @@ export async function areSmall(
     modulus,
     circuit(inputs) {
       const size = length * Math.ceil(roots / width)
-      const c = inputs.sumOfAll('counts', { length: size, min: 0, max: minRows })
+      const c = counts.vector(inputs, size)
       const rootAt = (i: number, k: number): number =>
-        least + Math.min(Math.floor(i / length) * width + k, roots - 1)
+        least + Math.min(Math.floor(i / length) * width + k, roots - 1) - counts.extra(i % length)
       return {
         product: inputs.toShares(
           productOf(listOf(Math.min(width, roots), (k) => c.subtract(listOf(size, (i) => rootAt(i, k))))),
         ),
       }
     },
-    async inputs(data) {
-      const own = await counts(data)
-      return {
-        counts: listOf(length * Math.ceil(roots / width), (i) =>
-          Math.min(Number(at(own, i % length)), minRows),
-        ),
-      }
-    },
+    inputs: (data) => counts.inputs?.(data, length * Math.ceil(roots / width)) ?? {},
   })
   const width = roots > 2 && (await rounds.fits(first(4))) ? 4 : 2
 

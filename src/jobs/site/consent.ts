@@ -5,7 +5,8 @@ import { fromBase64 } from '../../../protocols/base/platform.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { type Circuit, multiplies, type Receiver, shapesOf } from '../../circuits/circuit.js'
-import type { Invited, Job, Roster } from '../job.js'
+import { type Invited, isUnderSumKey, type Job, type Roster } from '../job.js'
+import { witnessRule } from '../rounds/witnesses.js'
 
 function nameOf(to: Receiver, session: Session): string {
   const { id } = session.coordinator
@@ -34,7 +35,7 @@ function revelations(job: Job, session: Session): string[] {
   if (maxRounds)
     return [
       `The coordinator and the members learn ${job.reveals}.`,
-      `That takes at most ${maxRounds} round(s), over the same sites and one reading of their data. This site works out each round itself, from results that it has checked. If a member fails, the rounds start over with others.`,
+      `That takes at most ${maxRounds} round(s)${isUnderSumKey(job, session) && job.testsCells ? ', and one more for each test for small cells' : ''}, over the same sites and one reading of their data. This site works out each round itself, from results that it has checked. If a member fails, the rounds start over with others.`,
     ]
   const passes = job.source ? ` The ${job.invited ? 'members' : 'contributing sites'} can get that too.` : ''
   if (job.reveals) return [`${nameOf('coordinator', session)} learns ${job.reveals}.${passes}`]
@@ -57,9 +58,24 @@ function hasTwoQuorums({ members, threshold }: Session): boolean {
   return [...sums].some((sum) => sum >= threshold && total - sum >= threshold)
 }
 
+/** Whom a job under the sum key trusts. */
+function relianceUnderSumKey({ definition, testsCells }: Job): string[] {
+  return [
+    'This site checks the sum key, and the signature and proof on every input that it helps to decrypt. No flag turns that off. No proof says that values are true or in range.',
+    `Members who together stay below the threshold cannot read this site's input, even if they and the coordinator lie. They can shift a result unnoticed${definition.maxRounds ? ', and so get small cells opened and steer later rounds, which can single out a row' : ''}. Of each round they learn at most the total of the other contributors' values.`,
+    ...(testsCells
+      ? [
+          "The test for small cells ends under the session's general key, which one lying member and the coordinator can get. They would then learn, for each tested cell, the sum of the sites' counts, each cut off at minRows.",
+        ]
+      : []),
+  ]
+}
+
 function reliance({ definition }: Job, session: Session, { sites }: Roster): string[] {
   const members =
-    "All this relies on every member making keys and decrypting as the protocol says: one that does not can get the key. If it runs the coordinator or has its help, it can do so alone, and then read every site's input to every job of this session."
+    session.version >= 3
+      ? "This job runs under the session's general key, so it relies on every member making keys and decrypting as the protocol says: one that does not can get that key. If it runs the coordinator or has its help, it can do so alone, and then read every site's input to this job and to every other under that key. Analyses that only add are under the sum key, which stays shut."
+      : "All this relies on every member making keys and decrypting as the protocol says: one that does not can get the key. If it runs the coordinator or has its help, it can do so alone, and then read every site's input to every job of this session."
   if (session.version === 1) {
     return [
       'This session is of version 1, so nothing checks the keys that the coordinator hands out, and inputs carry no proofs. A lying coordinator or site could read every input. A session of version 2 stops both.',
@@ -83,17 +99,35 @@ function reliance({ definition }: Job, session: Session, { sites }: Roster): str
   ]
 }
 
-function describeSites(session: Session, { sites, minContributors }: Roster): string {
+const SINGLES_OUT =
+  'The job is not strict, so a lying member and the coordinator could get a second result over another set, and single out an input. "strict: true" stops that.'
+
+function describeSites(job: Job, session: Session, { sites, minContributors, isStrict }: Roster): string {
+  const atLeast = `It runs over at least ${minContributors} of the sites ${listNames(sites)}.`
+  if (isStrict && minContributors < sites.length)
+    return `${atLeast} It is strict: each listed site confirms the list, and no site confirms two. So the listed sites must be online when the list is fixed.`
+  if (isUnderSumKey(job, session) && minContributors < sites.length)
+    return `${atLeast} This site helps to decrypt for one such set only. ${SINGLES_OUT}${hasTwoQuorums(session) ? ' Here a lying coordinator could do it alone, since two groups with no member in common can each decrypt.' : ''}`
   if (minContributors === sites.length)
     return `It runs once, over the inputs of ${listNames(sites)}, and not if one is missing.${hasTwoQuorums(session) ? ' But two groups with no member in common can each decrypt, so a lying coordinator and a site that signs two inputs can get two results.' : ''}`
   const otherSets = hasTwoQuorums(session)
     ? 'But enough members to decrypt could be outside the first group that does, so a lying coordinator can get a second result from other members, over another set. Two results would show their difference.'
     : 'Any two groups that can decrypt have a member in common, so there is no second result unless that member lies.'
-  return `It runs over at least ${minContributors} of the sites ${listNames(sites)}. This site helps to decrypt for one such set only. ${otherSets}`
+  return `${atLeast} This site helps to decrypt for one such set only. ${otherSets}`
 }
 
-const describeInvited = ({ by, names }: Invited, minContributors: number): string =>
-  `It runs over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} contributors whom ${by} has invited: ${listNames([...names.values()].map((name) => quote(name)))}. ${by} knows their codes, and could pose as any of them. More than half of the members record one set of their inputs, so there is one result. Only an honest coordinator takes each contributor's last input.`
+function describeInvited(job: Job, { by, names }: Invited, session: Session, roster: Roster): string {
+  const { minContributors, isStrict, sites } = roster
+  const oneSet = isStrict
+    ? `${witnessRule(session, roster, sites)?.text}, so one set counts even if members lie.`
+    : `More than half of the members record one set of their inputs, so there is one result${isUnderSumKey(job, session) ? ` while no member lies. ${SINGLES_OUT}` : '.'}`
+  return `It runs over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} contributors whom ${by} has invited: ${listNames([...names.values()].map((name) => quote(name)))}. ${by} knows their codes, and could pose as any of them. ${oneSet} Only an honest coordinator takes each contributor's last input.`
+}
+
+const describeCheck = (trustCoordinator: boolean): string =>
+  trustCoordinator
+    ? "This site does NOT check the coordinator's calculation: a dishonest coordinator could have one site's input, or the key itself, decrypted in place of the result."
+    : "This site repeats the calculation on the sites' signed inputs, and helps to decrypt this job's result only."
 
 export function consentText(
   job: Job,
@@ -101,21 +135,20 @@ export function consentText(
   roster: Roster,
   { contributes, trustCoordinator }: { contributes: boolean; trustCoordinator: boolean },
 ): string {
-  const { minContributors } = roster
+  const isLight = isUnderSumKey(job, session)
   const quorum = session.members.every(({ weight }) => weight === 1)
     ? `${session.threshold} of the ${session.members.length} members`
     : `members with a total weight of ${session.threshold}`
   return [
     `Job ${quote(job.name, 100)} (${shortId(job.id(session))})`,
     ...revelations(job, session),
-    job.invited ? describeInvited(job.invited, minContributors) : describeSites(session, roster),
+    job.invited ? describeInvited(job, job.invited, session, roster) : describeSites(job, session, roster),
     'Whoever has the result and the inputs of all other contributors learns the part that the last one had in it. So does whoever compares it with a like job over other sites or rows.',
     contributes
-      ? `This site's input leaves it encrypted. While all members follow the protocol, to decrypt anything takes ${quorum} acting together. The site can withdraw its input until the job's inputs are fixed, but only an honest coordinator deletes it.`
+      ? `This site's input leaves it encrypted${isLight ? ', under the sum key. To' : '. While all members follow the protocol, to'} decrypt anything takes ${quorum} acting together. The site can withdraw its input until the job's inputs are fixed, but only an honest coordinator deletes it.`
       : 'This site gives no input.',
-    trustCoordinator
-      ? "This site does NOT check the coordinator's calculation: a dishonest coordinator could have one site's input, or the key itself, decrypted in place of the result."
-      : "This site repeats the calculation on the sites' signed inputs, and helps to decrypt this job's result only.",
-    ...reliance(job, session, roster),
+    ...(isLight
+      ? relianceUnderSumKey(job)
+      : [describeCheck(trustCoordinator), ...reliance(job, session, roster)]),
   ].join('\n')
 }

@@ -1,32 +1,70 @@
-// A member encrypts its inputs under the public key that it has checked, stores them, and signs their manifest.
+// A member encrypts its inputs under a key that it has checked, stores them, and signs their manifest.
 import type { Executor } from '../../../executor/executor.js'
+import type { Service } from '../../../executor/service.js'
+import { sumKeysOf } from '../../../executor/sum-keys.js'
+import { EMPTY } from '../../../protocols/base/bytes.js'
 import { toHex } from '../../../protocols/base/platform.js'
+import type { SumKey } from '../../../protocols/round/sum-key.js'
 import type { Inputs } from '../../circuits/values.js'
 import { encryptInputs, type InputOverride } from '../engine/encrypt.js'
-import type { Engine } from '../engine/engine.js'
 import { checkedKey } from '../engine/keys.js'
+import { OwnPads } from '../light/contributor.js'
+import { lightServices } from '../light/messages.js'
+import { LightRound } from '../light/round.js'
 import { encodeGenerations } from '../messages/generations.js'
 import { type Manifest, signManifest } from '../messages/manifest.js'
 import { SERVICE, services } from '../messages/messages.js'
+import type { Planned } from '../rounds/planned.js'
 
 export const inputOverrides = new WeakMap<Executor, InputOverride>()
 
-/** `key` is the generation of the public key, encoded. */
-export async function encrypt(
-  executor: Executor,
-  job: string,
-  engine: Engine,
-  inputs: Inputs,
-  signal: AbortSignal,
-): Promise<{ manifest: Manifest; key: Uint8Array }> {
-  const service = executor.service(SERVICE)
-  const { nodeId, session, store } = service
-  const currentId = toHex(await service.request(services.key, new Uint8Array(), signal))
-  const key = await checkedKey(executor, 'CKG', signal, currentId)
-  const fields = await encryptInputs({ session, job, engine, key }, nodeId, inputs, {
-    save: (index, value) => store.write([{ key: `sent/${job}/${index}`, value }]),
-    signal,
-    override: inputOverrides.get(executor),
-  })
-  return { manifest: signManifest(service, fields), key: encodeGenerations({ CKG: key.generation }) }
+/** The sum key that the coordinator says stands, as this member has checked it. */
+export async function checkedSumKey(service: Service, signal: AbortSignal): Promise<SumKey> {
+  return sumKeysOf(service).get(toHex(await service.request(lightServices.key, EMPTY, signal)), signal)
+}
+
+/** It serves one job, whose light rounds share a key and pads. */
+export class Encrypter {
+  readonly #executor: Executor
+  readonly #service: Service
+  readonly #pads: OwnPads
+  #sumKey: SumKey | undefined
+
+  constructor(executor: Executor) {
+    this.#executor = executor
+    this.#service = executor.service(SERVICE)
+    this.#pads = new OwnPads(executor.session.id, executor.nodeId)
+  }
+
+  /** `key` is the generation of the general key, encoded. */
+  async encrypt(
+    job: string,
+    planned: Planned,
+    inputs: Inputs,
+    signal: AbortSignal,
+  ): Promise<{ manifest: Manifest; key: Uint8Array }> {
+    const service = this.#service
+    const { nodeId, session, store } = service
+    const save = (index: number, value: Uint8Array): Promise<void> =>
+      store.write([{ key: `sent/${job}/${index}`, value }])
+    if (planned instanceof LightRound) {
+      this.#sumKey ??= await checkedSumKey(service, signal)
+      const fields = await this.#pads.encrypt(planned, this.#sumKey, inputs, { save, signal })
+      return { manifest: signManifest(service, fields), key: encodeGenerations({}) }
+    }
+    const currentId = toHex(await service.request(services.key, EMPTY, signal))
+    const key = await checkedKey(this.#executor, 'CKG', signal, currentId)
+    const override = inputOverrides.get(this.#executor)
+    const fields = await encryptInputs({ session, job, engine: planned, key }, nodeId, inputs, {
+      save,
+      signal,
+      override,
+    })
+    return { manifest: signManifest(service, fields), key: encodeGenerations({ CKG: key.generation }) }
+  }
+
+  /** Wipes what is left of the pads. */
+  close(): void {
+    this.#pads.wipe()
+  }
 }

@@ -1,23 +1,33 @@
 // A member's part in a job. It plays the job's script itself, on results that it has checked, and so knows each
 // round without the coordinator's word. After a restart it replays the rounds so far.
+
 import { Condition, scoped } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import { throwIfAborted } from '../../../protocols/base/abort.js'
-import { isAscending } from '../../../protocols/base/bytes.js'
-import { listNames, MheError, quote } from '../../../protocols/base/errors.js'
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { type Signature, shortId } from '../../../protocols/session/signature.js'
 import { checkInputs, type Inputs } from '../../circuits/values.js'
 import { Engine, persist } from '../engine/engine.js'
 import type { Job } from '../job.js'
+import { LightMember } from '../light/member.js'
+import { isLight, LightRound } from '../light/round.js'
+import { resultOf } from '../light/totals.js'
 import { readPurpose } from '../messages/manifest.js'
 import { formats, SERVICE } from '../messages/messages.js'
+import { tableOf } from '../reading.js'
 import type { JobResult } from '../result.js'
-import { MAX_STARTS, playScript, type Stage } from '../rounds/play.js'
+import { type Planned, planRound } from '../rounds/planned.js'
+import { MAX_STARTS, type Opening, playScript, type RoundResult, type Stage } from '../rounds/play.js'
+import { checkQuorum } from '../rounds/quorums.js'
+import { pinCourse } from './course.js'
 import { drawSupply } from './draw.js'
+import { Encrypter } from './encrypt.js'
 import type { FollowedJob } from './followed-job.js'
+import { agreeTo, checkSet } from './input-set.js'
 import { outcome } from './outcome.js'
-import { ALREADY_ENDED, hasEnded, markEnded } from './sent.js'
+import { refuseEarlier } from './recovery.js'
+import { ALREADY_ENDED, hasEnded, markEnded, sentItem } from './sent.js'
 import { fingerprint, type InputState, submit } from './submit.js'
 import { Subscription } from './subscription.js'
 import { type Place, refuseForeign, Verifier } from './verify.js'
@@ -47,6 +57,8 @@ export class Follower {
   readonly #id: string
   /** By the round's id. */
   readonly #verifiers = new Map<string, Verifier>()
+  readonly #encrypter: Encrypter
+  readonly #member: LightMember
   readonly #changed = new Condition()
   #state: InputState = 'helping'
   /** Sends the latest input again. It is undefined while that is on its way. */
@@ -57,10 +69,13 @@ export class Follower {
     this.#following = following
     this.#service = following.executor.service(SERVICE)
     this.#id = following.job.id(following.executor.session)
+    this.#encrypter = new Encrypter(following.executor)
+    this.#member = new LightMember(this.#service, (round, name) => sentItem(this.#service, round, name))
   }
 
   /** Resolves if this site may help with the signature. It first waits until it has come as far as the request. */
   async check(signature: Signature, signal: AbortSignal): Promise<void> {
+    if (this.#isLight(this.#following.job)) refuseForeign(this.#following.job.name, this.#id)
     if (!this.#following.job.hasRounds) return this.#verifierOf(this.#following.job).check(signature, signal)
     const { job, round } = readPurpose(signature)
     const verifier =
@@ -75,8 +90,13 @@ export class Follower {
   }
 
   /** The outputs of a job of one round that are addressed to this member. */
-  ownOutputs(signal: AbortSignal): Promise<JobResult> {
+  async ownOutputs(signal: AbortSignal): Promise<JobResult> {
     const { executor, job } = this.#following
+    if (this.#isLight(job)) {
+      await Subscription.of(executor).round(this.#id, 'done', signal)
+      const { descriptor: _, masks: __, ...result } = await this.#decrypt(job, { step: '' }, false, signal)
+      return result
+    }
     return this.#patiently(signal, () => outcome(executor, job, this.#verifierOf(job), false, signal))
   }
 
@@ -93,7 +113,9 @@ export class Follower {
       followed.answer('refused', ALREADY_ENDED)
     }
     try {
-      if (inputs && job.hasRounds) await this.#pinData(inputs)
+      const table = inputs && this.#service.session.version >= 3 && tableOf(inputs)
+      if (table) await this.#pinData({ file: table })
+      else if (inputs && job.hasRounds) await this.#pinData(inputs)
       if (await hasEnded(this.#service, this.#id)) followed.answer('refused', ALREADY_ENDED)
       const result = await this.#play(signal)
       await end()
@@ -105,6 +127,7 @@ export class Follower {
       if (error !== notShown) throw error
       return undefined
     } finally {
+      this.#encrypter.close()
       this.#hasStopped = true
       this.#resend = undefined
       this.#changed.notify()
@@ -178,16 +201,54 @@ export class Follower {
     return verifier
   }
 
+  #isLight({ definition }: Job): boolean {
+    return isLight(this.#service.session, definition)
+  }
+
+  /** Helps to decrypt a light round until that is done. */
+  async #decrypt<Name extends string>(
+    job: Job<Name>,
+    { only, decryption = {} }: Opening,
+    wantsTotals: boolean,
+    signal: AbortSignal,
+  ): Promise<RoundResult<Name>> {
+    const service = this.#service
+    const round = new LightRound(service.session, job.id(service.session), job.definition)
+    const totals = await this.#patiently(signal, () =>
+      this.#member.follow(
+        {
+          round,
+          decryption,
+          wantsTotals,
+          check(set) {
+            checkSet(service, job, round, set, only)
+            // A site that has lost its ledger cannot know which course it has followed.
+            if (round.round) refuseEarlier(service, set.manifests)
+          },
+          agree: (set, verify) => agreeTo(service, job, { ...set, outputs: [] }, true, verify),
+        },
+        signal,
+      ),
+    )
+    return {
+      ...(await resultOf(round, at(job.outputs, 0), totals)),
+      descriptor: totals.descriptor,
+      masks: totals.masks,
+    }
+  }
+
   #stage(signal: AbortSignal): Stage {
     const { executor, job, inputs: data, keepsInput, seesResult, followed, onInput } = this.#following
     const { session, nodeId } = this.#service
     const patiently = <T>(work: () => Promise<T>): Promise<T> => this.#patiently(signal, work)
     const whenDone = (round: Job): Promise<number> =>
       Subscription.of(executor).round(round.id(session), 'done', signal)
-    const send = async (round: Job, engine: Engine, inputs: Inputs | undefined): Promise<InputState> => {
+    const send = async (round: Job, planned: Planned, inputs: Inputs | undefined): Promise<InputState> => {
       this.#resend = undefined
-      const state = await patiently(() => submit(executor, round.id(session), engine, inputs, signal))
-      this.#resend = () => send(round, engine, inputs)
+      const state = await patiently(() =>
+        submit(executor, this.#encrypter, round.id(session), planned, inputs, signal),
+      )
+      this.#resend = () => send(round, planned, inputs)
       return state
     }
     return {
@@ -195,42 +256,37 @@ export class Follower {
       give: async (round, local) => {
         throwIfAborted(signal)
         if (!(data || keepsInput) || (await hasWithdrawn(this.#service, this.#id))) return
-        const engine = await Engine.open(session, round.bytes)
-        if (!engine.roster.sites.includes(nodeId)) return
+        const planned = await planRound(session, round.bytes)
+        if (!planned.roster.sites.includes(nodeId)) return
         const inputs = data && (await local(data))
         if (inputs && job.hasRounds) {
           checkInputs(round.definition.circuit, session.parameters, nodeId, inputs)
           await noteInput(this.#service, this.#id, round.id(session))
         }
-        this.#state = await send(round, engine, inputs)
+        this.#state = await send(round, planned, inputs)
       },
       fix: async (deposit, { only }) => {
-        const verifier = this.#verifierOf(deposit, { only })
         onInput(this.#state)
         await patiently(() => witness(executor, deposit, signal))
+        if (this.#isLight(deposit)) return []
+        const verifier = this.#verifierOf(deposit, { only })
         await whenDone(deposit)
         return (await patiently(() => verifier.pin(signal))).manifests
       },
       quorum: async () => {
         onInput(this.#state)
         const quorum = await followed.changed.until(() => followed.announcement?.quorum, signal)
-        const isMember = (id: string): boolean => session.points(id).length > 0
-        if (
-          isAscending(quorum) &&
-          quorum.every(isMember) &&
-          session.isQuorum(quorum) &&
-          quorum.length <= session.threshold
-        )
-          return quorum
-        throw new MheError(
-          'REFUSED',
-          `The coordinator names ${listNames(quorum)} as a quorum, which they are not.`,
-        )
+        checkQuorum(session, quorum)
+        return quorum
       },
       draw: (round, name, length, modulus) =>
         drawSupply(this.#service, round.id(session), name, length, modulus),
-      open: async (round, { only, deposit, supply }) => {
-        const verifier = this.#verifierOf(round, { only, deposit: deposit && this.#verifierOf(deposit) })
+      pin: (answer, course) => patiently(() => pinCourse(this.#service, job, answer, course)),
+      open: async (round, opening) => {
+        const { only, deposit, supply } = opening
+        const verifier = this.#isLight(round)
+          ? undefined
+          : this.#verifierOf(round, { only, deposit: deposit && this.#verifierOf(deposit) })
         onInput(this.#state)
         if (!round.definition.round?.quorum) await patiently(() => witness(executor, round, signal))
         if (supply) {
@@ -238,8 +294,12 @@ export class Follower {
           await send(round, engine, supply(engine.plan.moduli))
         }
         // The result of a job of one round goes only to those who have a part in it.
-        if (job.hasRounds || (seesResult && (job.invited || this.#state === 'submitted')))
-          return patiently(() => outcome(executor, round, verifier, true, signal))
+        const isShown =
+          job.hasRounds || (seesResult && (job.invited !== undefined || this.#state === 'submitted'))
+        const result = verifier
+          ? isShown && (await patiently(() => outcome(executor, round, verifier, true, signal)))
+          : await this.#decrypt(round, opening, isShown, signal)
+        if (result && isShown) return result
         await whenDone(round)
         throw notShown
       },

@@ -31,6 +31,16 @@ export async function storedItem(
   return bytes && digest(bytes) === name ? new Uint8Array(bytes) : undefined
 }
 
+/** The same, for a round whose manifest is not at hand. */
+export async function sentItem(
+  service: Service,
+  round: string,
+  name: string,
+): Promise<Uint8Array | undefined> {
+  const bytes = await service.store.get(`submissions/${round}`)
+  return bytes && storedItem(service, formats.submission.decode(bytes).manifest, name)
+}
+
 /** The keys of the ciphertexts that `isSpent` picks by their submission. One that is being made has none yet. */
 async function spent(store: Store, isSpent: (submission: Submission) => boolean): Promise<{ key: string }[]> {
   const byRound = new Map<string, { key: string }[]>()

@@ -1,4 +1,5 @@
 // A member's part in one job.
+
 import { scoped } from '../../../executor/common/waiting.js'
 import type { Executor, WaitOptions } from '../../../executor/executor.js'
 import type { ApprovalPolicy } from '../../../executor/options.js'
@@ -6,12 +7,13 @@ import { abortable } from '../../../protocols/base/abort.js'
 import { MheError, printable, quote } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { checkInputs, type Inputs } from '../../circuits/values.js'
-import { Engine, isPassing } from '../engine/engine.js'
+import { isPassing } from '../engine/engine.js'
 import { checkInvited } from '../invited/list.js'
 import { invalidJob, type Job, type Roster, rosterOf } from '../job.js'
 import { SERVICE } from '../messages/messages.js'
 import { checkInOf } from '../messages/progress.js'
 import type { JobResult } from '../result.js'
+import { planRound } from '../rounds/planned.js'
 import { checkSession } from '../rounds/play.js'
 import { consentText } from './consent.js'
 import { FollowedJob } from './followed-job.js'
@@ -66,10 +68,10 @@ export class JobSite<Name extends string = string, Value = unknown> {
     if (session.points(id).length === 0)
       throw new MheError('INVALID_ARGUMENT', `${quote(id)} is not a member of this session.`)
     checkInvited(job, session)
-    if (job.hasRounds) checkSession(job, session)
-    const engine = job.hasRounds ? undefined : await Engine.open(session, job.bytes)
+    checkSession(job, session)
+    const planned = job.hasRounds ? undefined : await planRound(session, job.bytes)
     const roster =
-      engine?.roster ??
+      planned?.roster ??
       rosterOf(
         job.definition,
         session.members.map((member) => member.id),
@@ -79,7 +81,7 @@ export class JobSite<Name extends string = string, Value = unknown> {
         invalidJob(
           `The job ${quote(job.name)} takes no input from ${id}. Start it without data, to help to decrypt.`,
         )
-      if (engine) checkInputs(job.definition.circuit, session.parameters, id, inputs)
+      if (planned) checkInputs(job.definition.circuit, session.parameters, id, inputs)
     }
     return new JobSite(options, roster)
   }

@@ -2,21 +2,25 @@
 // It never signs two inputs to one job: results over both would reveal their difference.
 //
 //   submissions/JOB   the manifest, and its key's generation
+
 import { setImmediate as breathe } from 'node:timers/promises'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import type { Store } from '../../../executor/store.js'
 import { deletions } from '../../../executor/store.js'
 import { abortable } from '../../../protocols/base/abort.js'
+import { EMPTY, encodeList } from '../../../protocols/base/bytes.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
 import { toHex } from '../../../protocols/base/platform.js'
 import { type Inputs, vectorOf } from '../../circuits/values.js'
-import { type Engine, forEach } from '../engine/engine.js'
+import { forEach } from '../engine/engine.js'
 import { blameCoordinator, isLegacy, refuseLegacy } from '../legacy.js'
+import { itemsOf, MAX_OFFERED_BYTES, type Manifest } from '../messages/manifest.js'
 import { formats, SERVICE, services } from '../messages/messages.js'
 import { isDone } from '../messages/requests.js'
-import { encrypt } from './encrypt.js'
+import type { Planned } from '../rounds/planned.js'
+import type { Encrypter } from './encrypt.js'
 import { isPast } from './recovery.js'
 import { hasEnded } from './sent.js'
 import { hasWithdrawn } from './withdraw.js'
@@ -51,6 +55,16 @@ export async function isFromRelease1(store: Store, id: string): Promise<boolean>
   return stored !== undefined && formats.submission.bulk(stored).length === 0
 }
 
+/** A new input to a short light round goes with its offer, which saves two exchanges. */
+async function fewItems(store: Store, manifest: Manifest): Promise<Uint8Array> {
+  if (manifest.ciphertexts.length > 1) return EMPTY
+  const items = await Promise.all(
+    itemsOf(manifest).map((_, index) => store.get(`sent/${manifest.job}/${index}`)),
+  )
+  const list = encodeList(items.map((item) => item ?? EMPTY))
+  return list.length <= MAX_OFFERED_BYTES ? list : EMPTY
+}
+
 const submitting = new WeakMap<Executor, Map<string, Promise<unknown>>>()
 
 /**
@@ -58,7 +72,7 @@ const submitting = new WeakMap<Executor, Map<string, Promise<unknown>>>()
  * stored one. Calls for one job take turns, or each could sign an input of its own.
  */
 export function submit(...request: Parameters<typeof submitAlone>): Promise<InputState> {
-  const [executor, id, , , signal] = request
+  const [executor, , id, , , signal] = request
   const last = submitting.get(executor) ?? new Map<string, Promise<unknown>>()
   const before = last.get(id) ?? Promise.resolve()
   const state = abortable(before, signal).then(() => submitAlone(...request))
@@ -71,8 +85,9 @@ export function submit(...request: Parameters<typeof submitAlone>): Promise<Inpu
 
 async function submitAlone(
   executor: Executor,
+  encrypter: Encrypter,
   id: string,
-  engine: Engine,
+  planned: Planned,
   inputs: Inputs | undefined,
   signal: AbortSignal,
 ): Promise<InputState> {
@@ -86,27 +101,29 @@ async function submitAlone(
     refuseLegacy(executor.session, [earlier.manifest])
   if (earlier && inputs && earlier.inputs !== values && (await isFromRelease1(store, id))) {
     service.notice(
-      `the input to ${quote(engine.name)} that this site gave before the upgrade stands, though its data now reads differently. To use the data as it reads now, agree on a new name for the job.`,
+      `the input to ${quote(planned.name)} that this site gave before the upgrade stands, though its data now reads differently. To use the data as it reads now, agree on a new name for the job.`,
     )
   } else if (earlier && inputs && earlier.inputs !== values) {
     throw new MheError(
       'ALREADY_EXISTS',
-      `This site has already given other data to the job ${quote(engine.name)}, and a job takes one input from a site. Start it with the same data as before, or agree on a new name for the job.`,
+      `This site has already given other data to the job ${quote(planned.name)}, and a job takes one input from a site. Start it with the same data as before, or agree on a new name for the job.`,
     )
   }
   if (!earlier && (await isPast(service, id, signal))) return 'late'
   const { manifest, key } = earlier
     ? { ...earlier, key: formats.submission.bulk(stored) }
-    : await encrypt(executor, id, engine, inputs ?? {}, signal)
+    : await encrypter.encrypt(id, planned, inputs ?? {}, signal)
   if (!earlier) {
     const value = formats.submission.encode({ manifest, inputs: values, timeMs: Date.now() }, key)
     await store.write([{ key: `submissions/${id}`, value }])
   }
 
   for (let offers = 0; offers < MAX_OFFERS; offers++) {
+    const bulk =
+      manifest.version !== 4 ? key : earlier || offers > 0 ? EMPTY : await fewItems(store, manifest)
     const { missing, isLate } = formats.receipt.decode(
       await service
-        .request(services.offer, formats.manifest.encode(manifest, key), signal)
+        .request(services.offer, formats.manifest.encode(manifest, bulk), signal)
         .catch(blameCoordinator),
     )
     if (isLate) await store.write(await deletions(store, `sent/${id}/`))
@@ -118,7 +135,7 @@ async function submitAlone(
       if (!ciphertext)
         throw new MheError(
           'EXPIRED',
-          `This site's input to ${quote(engine.name)} is no longer stored. Agree on a new name for the job.`,
+          `This site's input to ${quote(planned.name)} is no longer stored. Agree on a new name for the job.`,
         )
       await service.request(services.put, formats.item.encode({ job: id, index }, ciphertext), signal)
     })

@@ -3,30 +3,22 @@ import PQueue from 'p-queue'
 import { inTurn } from '../../../executor/common/waiting.js'
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
-import { isAscending } from '../../../protocols/base/bytes.js'
-import { at, listNames, MheError, quote } from '../../../protocols/base/errors.js'
-import { digest, hash } from '../../../protocols/base/hash.js'
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
+import { digest } from '../../../protocols/base/hash.js'
 import { referent, type Signature, shortId } from '../../../protocols/session/signature.js'
 import { Engine, type Fetch, forEach, remember, type Source } from '../engine/engine.js'
 import { checkedKey } from '../engine/keys.js'
 import { ProofChecker } from '../engine/proofs.js'
 import type { Keys } from '../engine/worker.js'
-import { isWitnessed } from '../invited/majority.js'
-import { absentFrom, isEnough, type Job } from '../job.js'
-import { isLegacy, refuseLegacy } from '../legacy.js'
-import { checkProtection, fitsPlan, inputsDigest, isAuthentic } from '../messages/manifest.js'
+import type { Job } from '../job.js'
+import { isLegacy } from '../legacy.js'
 import { formats, SERVICE, type Statement, services } from '../messages/messages.js'
-import { refuseEarlier } from './recovery.js'
+import { agreeTo, checkSet, refuse } from './input-set.js'
 import { storedItem } from './sent.js'
-import { hasWithdrawn } from './withdraw.js'
 
 /** A statement whose inputs are in order. Its proofs and outputs are checked when one is asked for. */
 export interface Accepted extends Statement {
   readonly engine: Engine
-}
-
-function refuse(message: string): never {
-  throw new MheError('REFUSED', message)
 }
 
 export const refuseForeign = (name: string, id: string): never =>
@@ -107,36 +99,7 @@ export class Verifier {
   }
 
   async #agree(statement: Accepted, check?: (inputs: string) => Promise<void>): Promise<void> {
-    const { name } = this.#job
-    const { manifests, outputs } = statement
-    refuseLegacy(this.#executor.session, manifests)
-    refuseEarlier(this.#service, manifests)
-    const contributors = manifests.map(({ site }) => site)
-    if (
-      contributors.includes(this.#service.nodeId) &&
-      (await hasWithdrawn(this.#service, at(manifests, 0).parent ?? this.#id))
-    )
-      refuse(`It has withdrawn its input to the job ${quote(name)}, and this result has it.`)
-    const inputs = inputsDigest(manifests)
-    const claim = {
-      name: this.#id,
-      value: hash('job-statement', inputs, ...outputs),
-      conflict: `It has already helped with the job ${quote(name)} over another set of inputs, or with another result. Two results would reveal their difference.`,
-    }
-    await this.#service.holds(claim)
-    await check?.(inputs)
-    const { parent } = this.#job.definition.round ?? {}
-    await this.#service.record(claim, {
-      summary: `agreed to decrypt ${parent ? 'a round of ' : ''}the job ${quote(name, 100)} (${shortId(parent ?? this.#id)}) over the inputs of ${listNames(this.#job.namesOf(contributors))}`,
-      details: {
-        job: parent ?? this.#id,
-        ...(parent && { round: this.#id }),
-        name,
-        contributors: contributors.join(),
-        inputs,
-        recomputed: String(!this.#trustCoordinator),
-      },
-    })
+    await agreeTo(this.#service, this.#job, statement, !this.#trustCoordinator, check)
     this.#recorded = statement
   }
 
@@ -152,31 +115,8 @@ export class Verifier {
     const { manifests, outputs } = stated
     const contributors = manifests.map(({ site }) => site)
     const whole = await remember(this.#engines, '', () => Engine.open(session, this.#job.bytes))
-    const { roster, plan, round } = whole
-    if (!isAscending(contributors) || !contributors.every((site) => roster.sites.includes(site))) {
-      refuse("The inputs are not one each from the job's sites.")
-    }
-    if (!isEnough(roster, contributors)) {
-      const absent = absentFrom(roster, contributors)
-      refuse(
-        `The job ${quote(this.#job.name)} may not run over too few sites, and this is without ${listNames(this.#job.namesOf(absent))}.`,
-      )
-    }
-    if (this.#place.only && this.#place.only.join() !== contributors.join())
-      refuse(`All rounds of the job ${quote(this.#job.name)} must have the same contributors.`)
-    for (const manifest of manifests) checkProtection(session, manifest)
-    const forged = manifests.find(
-      (each) =>
-        each.job !== this.#id ||
-        each.parent !== round?.parent ||
-        !fitsPlan(each, plan) ||
-        !isAuthentic(this.#service, each, this.#job.definition.invited),
-    )
-    if (forged) refuse(`The input of ${forged.site} is not one that it signed for this job.`)
-    if (!isWitnessed(this.#service, stated))
-      refuse(
-        'More than half of the members must record the inputs of invited contributors, and they have not recorded these.',
-      )
+    const { roster, plan } = whole
+    checkSet(this.#service, this.#job, whole, stated, this.#place.only)
     if (outputs.length !== (whole.isDeposit ? 0 : plan.releases.length))
       refuse('The result does not have the shape that the job gives.')
     const isOld = manifests.some((each) => isLegacy(session, each))
