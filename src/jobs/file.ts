@@ -12,6 +12,13 @@ import { privacyFields } from '../analyses/privacy/fields.js'
 import { selectionFields } from '../analyses/selection.js'
 import { foldName } from '../tables/cells/names.js'
 import { readTextFile } from '../tables/files/disk.js'
+import {
+  categoriesField,
+  hasCategoriesByColumn,
+  lookUpIn,
+  type Stated,
+  withCategories,
+} from './categories.js'
 import { invitedField } from './invited/list.js'
 import { explainIssues, invalidJob, jobName, MAX_WAIT_SECONDS } from './job.js'
 import { isOneRoundType } from './one-round.js'
@@ -59,6 +66,7 @@ const COMMON_ROLES: Record<string, Role> = {
   name: 'title',
   table: 'words',
   sites: 'list',
+  categories: 'list',
   missing: 'list',
   where: 'list',
   bounds: 'numbers',
@@ -109,6 +117,19 @@ function stated(data: unknown, field: string): string {
   ).trim()
 }
 
+/** The fields, with the job's `categories` put wherever its analysis takes some. */
+function spreadCategories(
+  { form: { fields } }: Analysis,
+  written: Stated,
+  parse: <T>(schema: z.ZodType<T>, names: readonly string[]) => T,
+): Stated {
+  if (!hasCategoriesByColumn(fields, written)) return written
+  const { categories } = parse(categoriesField, ['categories'])
+  const { categories: _, ...others } = written
+  const isOwnField = fields.categories?.kind === 'categoriesByColumn'
+  return withCategories(fields, isOwnField ? written : others, lookUpIn(categories))
+}
+
 /** Reads the text of a job file. `subject` names it in errors. */
 export function parseJob(
   source: string,
@@ -140,7 +161,7 @@ export function parseJob(
     )
 
   const ownFields = Object.keys(analysis.form.fields)
-  const known = [...Object.keys(common.shape), ...ownFields]
+  const known = [...new Set([...Object.keys(common.shape), ...ownFields, 'categories'])]
   const fields = new Map<string, unknown>()
   for (const [key, value] of Object.entries(data)) {
     if (BLANKS.includes(value)) continue
@@ -152,15 +173,16 @@ export function parseJob(
     if (fields.has(field)) invalid(`${field} is given twice`)
     fields.set(field, value)
   }
-  const parse = <T>(schema: z.ZodType<T>, names: readonly string[]): T => {
-    const picked = Object.fromEntries([...fields].filter(([name]) => names.includes(name)))
+  const written: Stated = Object.fromEntries(fields)
+  const parse = <T>(schema: z.ZodType<T>, names: readonly string[], given = written): T => {
+    const picked = Object.fromEntries(Object.entries(given).filter(([name]) => names.includes(name)))
     const result = schema.safeParse(picked, { error: explain })
     return result.success ? result.data : invalid(explainIssues(result.error))
   }
   const isGuarded = analysis.withholds !== undefined && !isOneRoundType(analysis)
   const { minRows = isGuarded ? DEFAULT_MIN_ROWS : 0, epsilon, bounds, ...options } = parse(common, known)
   if (options.invited && options.sites) invalid('a job with invited contributors has no "sites"')
-  const settings = parse(analysis.schema, ownFields)
+  const settings = parse(analysis.schema, ownFields, spreadCategories(analysis, written, parse))
   if (epsilon === undefined) {
     if (bounds) invalid('bounds is for a private job. Add epsilon, or select rows with where')
     return new TableJob({ ...options, minRows }, analysis, settings, source)
