@@ -187,6 +187,7 @@ export function parseJob(
     if (bounds) invalid('bounds is for a private job. Add epsilon, or select rows with where')
     return new TableJob({ ...options, minRows }, analysis, settings, source)
   }
+  if (options.strict === false) invalid('a private job is always strict. Leave out "strict: false"')
   const privacy = { epsilon, rho: rhoOf(epsilon), bounds }
   const fault = options.invited ? NO_PRIVATE_INVITATIONS : whyNotPrivate(analysis, settings, privacy)
   if (fault) invalid(fault)

@@ -30,6 +30,7 @@ import { broughtIn, circuitOf, releasedWiring } from './one-round.js'
 import { withTable } from './reading.js'
 import type { JobResult } from './result.js'
 import { encryptedPool, maxRoundsOf } from './rounds/encrypted-pool.js'
+import { needsRollCall, withNoise } from './rounds/noise.js'
 import type { Rounds, Script } from './rounds/rounds.js'
 
 /** What a site brings to a job. */
@@ -141,29 +142,37 @@ export class TableJob extends Job {
       onlyAdds && !isOneRound && rounds.session.version >= 3
         ? lightPool(rounds, minRows, talliedOf)
         : encryptedPool(rounds, minRows, talliedOf, isOneRound ? wiring : undefined)
-    const script: Script<Result> = (rounds) => answer.run(poolOf(rounds))
+    const script: Script<Result> = noisy
+      ? async (rounds) => noisy.run(await withNoise(poolOf(rounds), rounds, options))
+      : (rounds) => answer.run(poolOf(rounds))
+    const rollCalls = noisy && needsRollCall(options) ? 1 : 0
     const sites = invited ? Object.keys(invited.keys) : options.sites
-    super({ ...options, sites }, isOneRound ? circuitOf(script) : NO_CIRCUIT, {
-      meaning: hash(
-        'job-meaning',
-        analysis.name,
-        JSON.stringify(identity),
-        ...(invited ? [JSON.stringify(settingsOfInvited(invited))] : []),
-      ),
-      reveals:
-        answer.reveals +
-        (table ? `. It reads the table ${quote(table, 200)}` : '') +
-        describeSelection(selection) +
-        answer.disclosure.map((sentence) => `. ${sentence}`).join(''),
-      needsVersion3,
-      source,
-      invited,
-      privacy: privacy && { epsilon: privacy.epsilon, rho: privacy.rho },
-      script,
-      onlyAdds,
-      testsCells: !isOneRound && minRows > 0 && answer.most.tests > 0,
-      maxRounds: isOneRound ? undefined : maxRoundsOf(answer.most, minRows),
-    })
+    // The noise is shared among one list of contributors, which lying members must not be able to vary.
+    super(
+      { ...options, sites, strict: options.strict || privacy !== undefined },
+      isOneRound ? circuitOf(script) : NO_CIRCUIT,
+      {
+        meaning: hash(
+          'job-meaning',
+          analysis.name,
+          JSON.stringify(identity),
+          ...(invited ? [JSON.stringify(settingsOfInvited(invited))] : []),
+        ),
+        reveals:
+          answer.reveals +
+          (table ? `. It reads the table ${quote(table, 200)}` : '') +
+          describeSelection(selection) +
+          answer.disclosure.map((sentence) => `. ${sentence}`).join(''),
+        needsVersion3,
+        source,
+        invited,
+        privacy: privacy && { epsilon: privacy.epsilon, rho: privacy.rho },
+        script,
+        onlyAdds,
+        testsCells: !isOneRound && minRows > 0 && answer.most.tests > 0,
+        maxRounds: isOneRound ? undefined : maxRoundsOf(answer.most, minRows) + rollCalls,
+      },
+    )
     this.type = analysis.name
     this.analysis = analysis
     this.settings = settings

@@ -117,7 +117,7 @@ export async function runAnalysis(
   for (const [i, site] of sites.entries())
     data.push(await job.tally(sourceOf(site, `site ${i + 1}`, job, options), { isTotal }))
   const opened: PlainRun['opened'][number][] = []
-  const noise = { sharing: async () => sharingOf(Array(sites.length).fill(1), threshold), random }
+  const noise = { sharing: sharingOf(Array(sites.length).fill(1), threshold), random }
   const pool = { ...watched(job, data, opened), noise }
   // As a coordinator stores it.
   const result: Result = JSON.parse(JSON.stringify(await job.answer.run(pool)))

@@ -6,7 +6,7 @@ const TABLES = 2000
 const SIZES = [150, 300, 300, 600, 600, 600, 1200, 3000]
 
 test.each(Object.keys(JOBS))(
-  'each 95%% interval of %s covers the exact figure in 93%% of tables or more',
+  'each interval of %s covers the exact figure in 93 of 100 tables or more',
   async (name) => {
     const tallies = new Map()
     for (let seed = 0; seed < TABLES; seed++) {

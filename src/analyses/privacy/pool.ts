@@ -15,8 +15,8 @@ import type { Rows } from './rows.js'
 
 /** What the carrier of a private job adds to its pool. */
 export interface Noise {
-  /** It resolves once the list of contributors is fixed for good. */
-  sharing(): Promise<Sharing>
+  /** From the list of contributors, which is fixed for good. */
+  readonly sharing: Sharing
   readonly random: RandomBytes
 }
 
@@ -94,20 +94,19 @@ export function privatePool(
     const rho = left.shift() ?? fault(`asks for more rounds than the ${rhos.length} that it has shares for`)
     const { step, length, sensitivity } = sums
     const scale = scaleOf(sensitivity)
-    const sharing = await noise?.sharing()
     const opened = await pool.sum({
       step,
       length: length + EXCLUSIONS.length,
       max: 1n << BigInt(VALUE_BITS - 1),
       async values(site) {
         const totals = await clippedSums(site, sums)
-        if (!noise || !sharing) return totals
-        const draw = discreteGaussian(varianceOf(scale, rho, sharing), noise.random)
+        if (!noise) return totals
+        const draw = discreteGaussian(varianceOf(scale, rho, noise.sharing), noise.random)
         // A value out of range is reduced, since a refusal would tell of the rows.
         return totals.map((each) => BigInt.asIntN(VALUE_BITS, each + draw()))
       },
     })
-    const unitDeviation = sharing ? deviationOf(rho, sharing) : 0
+    const unitDeviation = noise ? deviationOf(rho, noise.sharing) : 0
     const countAt = (position: number): Estimate =>
       around(Number(opened[length + position]) / scale.whole, unitDeviation)
     if (rho > excludedRho) excluded = { filtered: countAt(0), missing: countAt(1), unlisted: countAt(2) }

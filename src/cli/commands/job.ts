@@ -6,6 +6,7 @@ import { fromHex } from '../../../protocols/base/platform.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { planOnThisThread } from '../../jobs/engine/engine.js'
 import { loadJob, parseJob } from '../../jobs/file.js'
+import { forecastOf } from '../../jobs/forecast.js'
 import type { Job } from '../../jobs/job.js'
 import type { JobProgress } from '../../jobs/messages/progress.js'
 import { fetchSource } from '../../jobs/messages/requests.js'
@@ -19,7 +20,7 @@ import { withOperator } from '../common/operator.js'
 import type { AnalysesFlags, DialFlags, NodeFlags } from '../flags/options.js'
 import { checkReport, type ResultFlags, showResult } from '../io/results.js'
 import { accessOf } from '../io/secrets.js'
-import { print, sayChanges, UsageError } from '../io/terminal.js'
+import { print, say, sayChanges, UsageError } from '../io/terminal.js'
 
 export async function jobRun(
   path: string,
@@ -35,6 +36,7 @@ export async function jobRun(
   await withOperator(flags, signal, async (operator) => {
     const job =
       file ?? parseJob(await fetchSource(operator, (await findJob(operator, path, signal)).id, signal), own)
+    for (const line of forecastOf(job.in(operator.session), operator.session)?.lines ?? []) say(line)
     const result = await runJob(operator, job, {
       signal,
       onProgress: (progress) => progress.error || tell(`${job.name}: ${describeProgress(progress)}`),

@@ -5,6 +5,7 @@ import { parse } from 'node:path'
 import { abortable } from '../../../protocols/base/abort.js'
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { loadJob } from '../../jobs/file.js'
+import { forecastOf } from '../../jobs/forecast.js'
 import { runInWorker } from '../../threads/pool.js'
 import { loadAnalyses } from '../common/modules.js'
 import { argumentsOf, readingOf, type TableFlags } from '../flags/data-options.js'
@@ -50,6 +51,7 @@ export async function demo(files: readonly string[], flags: Flags, signal: Abort
       say(
         `Starting a coordinator and one process for each file. It takes ${threshold} of the ${sites.length} to decrypt.`,
       )
+      for (const line of forecastOf(staged.job, stage.operator.session)?.lines ?? []) say(line)
       await Promise.all(
         sites.map(async (site, i) => {
           const contributes = listed?.includes(site) ?? true

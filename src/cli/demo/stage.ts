@@ -85,9 +85,10 @@ export class Stage {
     return scoped([signal], async (scope) => {
       const home = (id: string): string => join(directory, id)
       planOnThisThread()
+      const version = job?.needsVersion3 ? 3 : undefined
       const cards = []
       for (const id of [COORDINATOR, ...members])
-        cards.push((await createHome(home(id), { id, password: undefined })).card)
+        cards.push((await createHome(home(id), { id, password: undefined, version })).card)
       const addresses = [`127.0.0.1:${await freePort()}`]
       const session = await sessionFor(
         { coordinator: at(cards, 0), members: cards.slice(1), threshold, addresses },

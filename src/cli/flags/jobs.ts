@@ -79,15 +79,21 @@ export function addJobs(program: Command, signal: AbortSignal): void {
   dataOptions(job.command('check'))
     .summary('show what this site would contribute to a job')
     .description(
-      'Reads a data file as a participant would, and prints the rows used, the rows left out and its own figures. It needs no home, and sends nothing.',
+      'Reads a data file as a participant would, and prints the rows used, the rows left out and its own figures. For a private job it also prints the cost and the error to expect, and needs no data. It needs no home, and sends nothing.',
     )
     .argument('<file>', 'the job file, in YAML or JSON')
-    .requiredOption('--data <file>', "this site's data: CSV, .csv.gz, .xlsx or Parquet", option.nonEmpty)
+    .option('--data <file>', "this site's data: CSV, .csv.gz, .xlsx or Parquet", option.nonEmpty)
+    .option(
+      '--session <file>',
+      'the session file, which decides how much noise a private job has',
+      option.nonEmpty,
+    )
     .addOption(option.json())
     .addOption(option.analyses())
     .addHelpText(
       'after',
       examples(
+        'mhe job check private.yaml --session session.json',
         'mhe job check pay.yaml --data pay.csv',
         'mhe job check pay.yaml --data pay.xlsx --sheet March --rename Gehalt=salary',
       ),

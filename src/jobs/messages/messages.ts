@@ -107,6 +107,14 @@ export const formats = {
   opened: format('job opening', z.strictObject({ job: digest, index, signature: z.string().max(1000) })),
   /** A site's keyed digest of the data that it began a job of several rounds on. */
   reading: format('job reading', digest),
+  /** A site's values for a round of a private job, with their noise. */
+  noisyInput: format(
+    'job noisy input',
+    z.strictObject({
+      round: digest,
+      vectors: z.record(z.string(), z.array(z.string().regex(/^-?\d{1,40}$/))),
+    }),
+  ),
   witness: format('job witness', z.strictObject({ job: digest, signature })),
   inputSet: format('job input set', manifests, newest),
   statement: format('job statement', statementSchema, (each) => newest(each.manifests)),

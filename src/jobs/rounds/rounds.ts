@@ -38,6 +38,8 @@ export interface Rounds {
   readonly session: Session
   /** @internal How many may contribute. */
   readonly mostSites: number
+  /** @internal The first round that pools fixes them. */
+  readonly contributors: readonly string[] | undefined
   open<Name extends string>(round: JobRound<Name>): Promise<Opened<Name>>
   /** Has the sites give a round's inputs now, so that they need not be there when the result of this opens it. */
   prepare<Name extends string>(round: JobRound<Name>): Promise<() => Promise<Opened<Name>>>

@@ -35,7 +35,7 @@ function revelations(job: Job, session: Session): string[] {
   if (maxRounds)
     return [
       `The coordinator and the members learn ${job.reveals}.`,
-      `That takes at most ${maxRounds} round(s)${isUnderSumKey(job, session) && job.testsCells ? ', and one more for each test for small cells' : ''}, over the same sites and one reading of their data. This site works out each round itself, from results that it has checked. If a member fails, the rounds start over with others.`,
+      `That takes at most ${maxRounds} round(s)${isUnderSumKey(job, session) && job.testsCells ? ', and one more for each test for small cells' : ''}, over the same sites${job.privacy ? ', each of which draws its noise for a round once' : ' and one reading of their data'}. This site works out each round itself, from results that it has checked. If a member fails, the rounds start over with others.`,
     ]
   const passes = job.source ? ` The ${job.invited ? 'members' : 'contributing sites'} can get that too.` : ''
   if (job.reveals) return [`${nameOf('coordinator', session)} learns ${job.reveals}.${passes}`]
@@ -59,10 +59,13 @@ function hasTwoQuorums({ members, threshold }: Session): boolean {
 }
 
 /** Whom a job under the sum key trusts. */
-function relianceUnderSumKey({ definition, testsCells }: Job): string[] {
+function relianceUnderSumKey({ definition, testsCells, privacy }: Job): string[] {
+  const steering = definition.maxRounds
+    ? ', and so get small cells opened and steer later rounds, which can single out a row'
+    : ''
   return [
     'This site checks the sum key, and the signature and proof on every input that it helps to decrypt. No flag turns that off. No proof says that values are true or in range.',
-    `Members who together stay below the threshold cannot read this site's input, even if they and the coordinator lie. They can shift a result unnoticed${definition.maxRounds ? ', and so get small cells opened and steer later rounds, which can single out a row' : ''}. Of each round they learn at most the total of the other contributors' values.`,
+    `Members who together stay below the threshold cannot read this site's input, even if they and the coordinator lie. They can shift a result unnoticed${privacy ? ' and steer later rounds, but cannot take the noise away' : steering}. Of each round they learn at most the total of the other contributors' values.`,
     ...(testsCells
       ? [
           "The test for small cells ends under the session's general key, which one lying member and the coordinator can get. They would then learn, for each tested cell, the sum of the sites' counts, each cut off at minRows.",
@@ -143,7 +146,9 @@ export function consentText(
     `Job ${quote(job.name, 100)} (${shortId(job.id(session))})`,
     ...revelations(job, session),
     job.invited ? describeInvited(job, job.invited, session, roster) : describeSites(job, session, roster),
-    'Whoever has the result and the inputs of all other contributors learns the part that the last one had in it. So does whoever compares it with a like job over other sites or rows.',
+    job.privacy
+      ? 'The sites share the noise. Members who are enough to decrypt could remove all of it but the part that this site adds, which is too little for the promise.'
+      : 'Whoever has the result and the inputs of all other contributors learns the part that the last one had in it. So does whoever compares it with a like job over other sites or rows.',
     contributes
       ? `This site's input leaves it encrypted${isLight ? ', under the sum key. To' : '. While all members follow the protocol, to'} decrypt anything takes ${quorum} acting together. The site can withdraw its input until the job's inputs are fixed, but only an honest coordinator deletes it.`
       : 'This site gives no input.',

@@ -25,10 +25,11 @@ import { drawSupply } from './draw.js'
 import { Encrypter } from './encrypt.js'
 import type { FollowedJob } from './followed-job.js'
 import { agreeTo, checkSet } from './input-set.js'
+import { noisyInput } from './noisy-input.js'
 import { outcome } from './outcome.js'
 import { refuseEarlier } from './recovery.js'
 import { ALREADY_ENDED, hasEnded, markEnded, sentItem } from './sent.js'
-import { fingerprint, type InputState, submit } from './submit.js'
+import { fingerprint, hasSubmitted, type InputState, submit } from './submit.js'
 import { Subscription } from './subscription.js'
 import { type Place, refuseForeign, Verifier } from './verify.js'
 import { hasWithdrawn, noteInput } from './withdraw.js'
@@ -113,9 +114,11 @@ export class Follower {
       followed.answer('refused', ALREADY_ENDED)
     }
     try {
-      const table = inputs && this.#service.session.version >= 3 && tableOf(inputs)
+      // A private job is never refused for data that has changed, since that refusal would have no noise.
+      const pinned = job.privacy ? undefined : inputs
+      const table = pinned && this.#service.session.version >= 3 && tableOf(pinned)
       if (table) await this.#pinData({ file: table })
-      else if (inputs && job.hasRounds) await this.#pinData(inputs)
+      else if (pinned && job.hasRounds) await this.#pinData(pinned)
       if (await hasEnded(this.#service, this.#id)) followed.answer('refused', ALREADY_ENDED)
       const result = await this.#play(signal)
       await end()
@@ -251,14 +254,21 @@ export class Follower {
       this.#resend = () => send(round, planned, inputs)
       return state
     }
+    let given = 0
     return {
       nodeId,
       give: async (round, local) => {
+        const number = ++given
         throwIfAborted(signal)
         if (!(data || keepsInput) || (await hasWithdrawn(this.#service, this.#id))) return
         const planned = await planRound(session, round.bytes)
         if (!planned.roster.sites.includes(nodeId)) return
-        const inputs = data && (await local(data))
+        const draw = data && (() => local(data))
+        const inputs = await (draw && job.privacy
+          ? noisyInput(executor, { job, round, number, draw })
+          : draw?.())
+        // A private job that has ended is replayed with the inputs that were sent, and with no others.
+        if (job.privacy && !inputs && !(await hasSubmitted(this.#service, round.id(session)))) return
         if (inputs && job.hasRounds) {
           checkInputs(round.definition.circuit, session.parameters, nodeId, inputs)
           await noteInput(this.#service, this.#id, round.id(session))

@@ -4,7 +4,7 @@
 //   sent/ROUND/INDEX   a ciphertext or a proof        ended/JOB   marks a job that has come to its end
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
-import type { Store } from '../../../executor/store.js'
+import { deletions, type Store } from '../../../executor/store.js'
 import { onAbort } from '../../../protocols/base/abort.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError } from '../../../protocols/base/errors.js'
@@ -65,7 +65,8 @@ export const hasEnded = async ({ store }: Service, job: string): Promise<boolean
 
 export async function markEnded({ store }: Service, job: string): Promise<void> {
   const ciphertexts = await spent(store, ({ manifest }) => (manifest.parent ?? manifest.job) === job)
-  await store.write([...ciphertexts, { key: `ended/${job}`, value: EMPTY }])
+  const noisyInputs = await deletions(store, `noise/${job}/`)
+  await store.write([...ciphertexts, ...noisyInputs, { key: `ended/${job}`, value: EMPTY }])
 }
 
 const swept = new WeakSet<Executor>()

@@ -49,6 +49,9 @@ export async function fingerprint(service: Service, id: string, inputs: Inputs):
   return toHex(service.derive('values', id, chain))
 }
 
+export const hasSubmitted = async ({ store }: Service, id: string): Promise<boolean> =>
+  (await store.get(`submissions/${id}`)) !== undefined
+
 /** Whether this site's input to a job is from release 0.1, which read some files differently. */
 export async function isFromRelease1(store: Store, id: string): Promise<boolean> {
   const stored = await store.get(`submissions/${id}`)

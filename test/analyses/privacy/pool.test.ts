@@ -116,7 +116,7 @@ describe('one row', () => {
 
       // The rounds of a real run, of which the later ones depend on the noise.
       const rounds = []
-      const noise = { sharing: async () => ({ sites: 1, honest: 1 }), random: seededBytes(name) }
+      const noise = { sharing: { sites: 1, honest: 1 }, random: seededBytes(name) }
       const boundsOf = (column) => ({ min: JOBS[name].bounds[column][0], max: JOBS[name].bounds[column][1] })
       const pool = privatePool({ ...plainPool([rows], 0), noise }, [1, 1], boundsOf)
       await job.analysis.private.run(
@@ -157,7 +157,7 @@ describe('the noise', () => {
   })
 
   test('of the sites that cannot lie is that of a trusted curator, in each round for its share', async () => {
-    const noise = { sharing: async () => ({ sites: 5, honest: 2 }), random: seededBytes(2) }
+    const noise = { sharing: { sites: 5, honest: 2 }, random: seededBytes(2) }
     const pool = privatePool({ ...plainPool([rowsOf(), rowsOf()], 0), noise }, [0.02, 0.08], undefined)
     const sums = { step: '', length: 4000, sensitivity: 3, row() {} }
     for (const rho of [0.02, 0.08]) {

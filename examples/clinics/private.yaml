@@ -1,0 +1,6 @@
+# A private answer on the made-up clinics. Every count has noise, so that it gives nobody away.
+type: crosstab
+name: relapse by smoking, with noise
+rows: { column: smoker, categories: [never, former, current] }
+columns: { column: relapse, categories: [0, 1] }
+epsilon: 1
