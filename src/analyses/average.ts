@@ -145,7 +145,7 @@ export const average = defineAnalysis({
     }
     const label = `mean of ${column}`
     const columns: Column[] = [
-      { name: 'row', type: 'count', values: means.map((_, i) => i + 1) },
+      { name: 'row', type: 'count', isLabel: true, values: means.map((_, i) => i + 1) },
       { name: 'mean', type: 'exact', label, decimals, values: means },
     ]
     return {

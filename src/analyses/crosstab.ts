@@ -8,6 +8,7 @@ import {
   type ChiSquaredTest,
   COUNT_RANGE,
   chiSquaredTest,
+  findingsOf,
   NO_TEST,
   testLines,
   testTable,
@@ -98,6 +99,7 @@ function resultOf(
   )
   return {
     question: `How many rows have each pair of ${quoted(rows.column)} and ${quoted(columns.column)}, and are the two related?`,
+    findings: findingsOf(test, `${quoted(rows.column)} and ${quoted(columns.column)} are related`),
     tables: [table, testTable(test)],
     summary: testLines("Pearson's test", test),
     plots: [{ mark: 'heat', table: 'counts', down: 'row', across: 'column', count: 'count', caption }],

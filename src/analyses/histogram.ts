@@ -103,7 +103,15 @@ function resultOf(settings: Settings, counts: readonly Figure[], remarks: readon
         title: column,
         caption,
       }
-    : { mark: 'rows', table: 'counts', label: 'label', bar: 'count', title: 'rows', caption }
+    : {
+        mark: 'rows',
+        table: 'counts',
+        label: 'label',
+        bar: 'count',
+        endsWithRest: true,
+        title: 'rows',
+        caption,
+      }
   return {
     question: `How many rows are in each ${bins ? 'range' : 'category'} of ${quoted(column)}?`,
     tables: [tableOf('counts', heads, rows, { bars: 'count' })],

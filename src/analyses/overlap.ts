@@ -83,9 +83,11 @@ export const overlap = defineAnalysis({
     const caption = ['The agreed codes. Only their number was decrypted, and not which they are.']
     return {
       question: `How many of the agreed codes occur in ${quoted(settings.column)} at every contributing site?`,
-      tables: [tableOf('codes', { where: 'text', codes: 'count' }, rows, { isHidden: true })],
+      tables: [
+        tableOf('codes', { where: { type: 'text', label: '' }, codes: 'count' }, rows, { isHidden: true }),
+      ],
       summary: [
-        `Of ${agreed(settings)}, ${common} occur(s) at ${pool.isPreview ? 'this' : 'every contributing'} site.`,
+        `Of ${agreed(settings)}, ${common} ${common === 1 ? 'occurs' : 'occur'} at ${pool.isPreview ? 'this' : 'every contributing'} site.`,
       ],
       plots: [{ mark: 'rows', table: 'codes', label: 'where', bar: 'codes', title: 'codes', caption }],
     }

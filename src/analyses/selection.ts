@@ -6,9 +6,11 @@ import { isBelow } from '../tables/cells/numbers.js'
 import type { Condition, Query } from '../tables/read.js'
 import { foldKey, isMap, names, text, toDecimal } from './define/schemas.js'
 import { spell } from './math/fraction.js'
+import { quoted, sentences } from './words.js'
 
 const MAX_COLUMNS = 1000
 const MAX_VALUES = 10_000
+const MAX_ON_A_PAGE = 20
 
 export type Selection = Pick<Query, 'missing' | 'where'>
 
@@ -91,18 +93,46 @@ export const settingsOf = ({ missing, where }: Selection): Record<string, unknow
   where: where?.map(([name, condition]) => [name, plain(condition)]),
 })
 
-/** Sentences for the consent text, each with the full stop before it. Nothing is cut short. */
-export function describeSelection({ missing, where }: Selection): string {
-  const anyOf = (list: readonly string[]): string => `"${printable(list.join('" or "'))}"`
-  const conditions = where?.map(([name, condition]) => {
+/** How names and lists of values are written. */
+interface Spelling {
+  name(name: string): string
+  anyOf(values: readonly string[]): string
+}
+
+const ON_A_PAGE: Spelling = {
+  name: quoted,
+  anyOf: (values) =>
+    sentences(
+      ...values.slice(0, MAX_ON_A_PAGE).map(quoted),
+      values.length > MAX_ON_A_PAGE && `${values.length - MAX_ON_A_PAGE} more`,
+    ).join(' or '),
+}
+
+/** Nothing is cut short. */
+export const IN_FULL: Spelling = {
+  name: (name) => quote(name, 200),
+  anyOf: (values) => `"${printable(values.join('" or "'))}"`,
+}
+
+/** A clause for each condition, and for each column with values that count as missing. */
+export function selectionInWords(
+  { missing = [], where = [] }: Selection,
+  { name, anyOf } = ON_A_PAGE,
+): { conditions: string[]; missing: string[] } {
+  const conditions = where.map(([column, condition]) => {
     const shown = plain(condition)
-    if ('length' in shown) return `${quote(name, 200)} is ${anyOf(shown)}`
-    const bounds = [shown.min && `at least ${shown.min}`, shown.max && `at most ${shown.max}`]
-    return `${quote(name, 200)} is ${bounds.filter(Boolean).join(' and ')}`
+    if ('length' in shown) return `${name(column)} is ${anyOf(shown)}`
+    const bounds = sentences(shown.min && `at least ${shown.min}`, shown.max && `at most ${shown.max}`)
+    return `${name(column)} is ${bounds.join(' and ')}`
   })
-  const gaps = missing?.map(([name, codes]) => `${anyOf(codes)} in ${quote(name, 200)}`)
+  return { conditions, missing: missing.map(([column, codes]) => `${anyOf(codes)} in ${name(column)}`) }
+}
+
+/** Sentences for the consent text, each with the full stop before it. */
+export function describeSelection(selection: Selection): string {
+  const { conditions, missing } = selectionInWords(selection, IN_FULL)
   return (
-    (conditions ? `. Only rows count where ${conditions.join(', and ')}` : '') +
-    (gaps ? `. These values count as missing: ${gaps.join('; ')}` : '')
+    (conditions.length > 0 ? `. Only rows count where ${conditions.join(', and ')}` : '') +
+    (missing.length > 0 ? `. These values count as missing: ${missing.join('; ')}` : '')
   )
 }

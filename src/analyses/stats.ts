@@ -198,6 +198,7 @@ function resultOf(settings: Settings, sums: readonly (bigint | null)[], minRows:
         label: 'group',
         bar: 'mean',
         spread: 'sd',
+        absence: 'no rows',
         title: 'mean',
         caption,
       },

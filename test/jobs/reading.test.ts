@@ -91,7 +91,7 @@ test('a row of units under the header is left out, and a record of unknowns is n
 test('overlap takes 1.0 for the code 1', async () => {
   expect(await check('type: overlap, column: id, codes: [1, 2, 3]', 'id/1.0/3.0/3.0')).toMatchObject({
     overlap: 2,
-    text: expect.stringMatching(/2 occur\(s\) at this site/),
+    text: expect.stringMatching(/2 occur at this site/),
   })
 })
 

@@ -37,8 +37,8 @@ function resultOf({ type, analysis, settings, minRows = 0 }, value) {
 }
 
 /** `value` is the one sum that the analysis opens, with null for what is withheld, or else what it works out from several. */
-export async function answered(fields, value, contributors = CONTRIBUTORS) {
-  const job = parseJob(JSON.stringify({ name: 'a question', ...fields }))
+export async function answered(fields, value, contributors = CONTRIBUTORS, parse = parseJob) {
+  const job = parse(JSON.stringify({ name: 'a question', ...fields }))
   const finishedAt = new Date('2026-03-01T12:30:45.678Z')
   return [
     job,
@@ -57,7 +57,7 @@ export const NO_TEST = { chiSquared: null, df: null, p: null }
 
 export const counts = (list) => list.map((count) => (count === null ? null : BigInt(count)))
 
-/** Each row is a name, an estimate and its interval. */
+/** Each row is a name, an estimate, its interval, and perhaps p. */
 export const fitted = (rows) => ({
   count: 100,
   covariance: {},
@@ -71,12 +71,12 @@ export const fitted = (rows) => ({
     events: 50,
     logLikelihood: -9,
   },
-  coefficients: rows.map(([name, estimate, lower, upper]) => ({
+  coefficients: rows.map(([name, estimate, lower, upper, p = 0.3]) => ({
     name,
     estimate,
     stdError: (upper - lower) / 4,
     statistic: 1,
-    p: 0.3,
+    p,
     lower,
     upper,
   })),
@@ -218,4 +218,110 @@ export const awkward = {
       ...range(20_001, (i) => BigInt(Math.round(2e6 * Math.sin(i / 900) + ((i * 7919) % 1e6)))),
       2_000_000_000n,
     ]),
+}
+
+/** Made-up labels that differ in few letters, run from right to left, or are wider than they look. */
+export const HARD = {
+  doses: ['Aspirin, high dose', 'Warfarin, high dose', 'Somewhat satisfied', 'Somewhat dissatisfied'],
+  long: ['north', 'south', 'east'].map(
+    (part) =>
+      `${'Referred by a general practitioner, '.repeat(2)}seen in the ${part} wing, ${'and sent home on the same day, '.repeat(3)}well`,
+  ),
+  rightToLeft: [
+    'מגיל 18 עד 24',
+    'من 25 إلى 34 سنة',
+    '35 עד 44',
+    'בית חולים (צפון), מחלקה 7 לילדים ולנוער עד גיל 18',
+  ],
+  indic: [
+    'மிகவும் திருப்தியடைந்தவர்கள்',
+    'கோயம்புத்தூர் அரசு மருத்துவமனை',
+    'ஔவையார் கொண்ணை',
+    'തിരുവനന്തപുരം മെഡിക്കൽ കോളേജ്',
+    'प्राथमिक स्वास्थ्य केंद्र',
+    'ప్రభుత్వ ఆసుపత్రి',
+    'সরকারি হাসপাতাল',
+  ],
+  unseen: ['Kranken\u00adhaus', '\u200fעיר\u200f', '\u202apasted\u202c'],
+}
+
+const hard = Object.values(HARD).flat()
+
+/** A made-up result for each kind of plot, with those labels wherever it has users' words. */
+export const hardToLabel = {
+  bars: () =>
+    answered(
+      { type: 'histogram', column: 'treatment_arm', categories: hard, minRows: 5 },
+      counts(range(hard.length + 1, (i) => (i === 5 ? null : 1200 - 50 * i))),
+    ),
+  means: () =>
+    answered(
+      { type: 'stats', columns: HARD.long.slice(0, 2), groupBy: HARD.indic[1], groups: hard, decimals: 0 },
+      counts(range(2 * hard.length, (i) => [10, 500 + 10 * i, 31_000 + 1300 * i]).flat()),
+    ),
+  forest: () =>
+    answered(
+      {
+        type: 'regression',
+        family: 'logistic',
+        outcome: HARD.rightToLeft[0],
+        predictors: ['treatment_arm'],
+        categories: { treatment_arm: ['none', ...hard] },
+      },
+      fitted([
+        ['(Intercept)', 0, -1, 1],
+        ...hard.map((label, i) => [`treatment_arm=${label}`, i / 10 - 1, i / 10 - 1.5, i / 10 - 0.5]),
+      ]),
+    ),
+  heat: () =>
+    answered(
+      {
+        type: 'crosstab',
+        rows: { column: HARD.rightToLeft[0], categories: hard },
+        columns: { column: HARD.indic[1], categories: hard.slice(0, 14) },
+        minRows: 5,
+      },
+      { counts: range(hard.length, (i) => range(14, (j) => (i === 2 && j === 1 ? null : 5 + 37 * i * j))) },
+    ),
+  curves: () =>
+    answered(
+      {
+        type: 'survival',
+        time: HARD.rightToLeft[1],
+        event: 'dead',
+        step: 10,
+        until: 100,
+        groupBy: 'treatment_arm',
+        groups: hard,
+        minRows: 0,
+      },
+      {
+        groups: hard.map((_, g) =>
+          curve(
+            range(10, (i) => [
+              i + 1,
+              i + 1,
+              200 - ((8 + g / 3) | 0) * i,
+              Math.exp((-(i + 1) * (1 + (g % 4))) / 30),
+            ]),
+          ),
+        ),
+        logRank: { chiSquared: 60, df: hard.length - 1, p: 0.00001 },
+      },
+    ),
+  bins: () =>
+    answered(
+      { type: 'histogram', column: HARD.indic[1], bins: ['-inf', 20, 30, 40, 'inf'], minRows: 5 },
+      counts([9, 40, null, 22, 0]),
+    ),
+  box: () =>
+    answered(
+      { type: 'quantiles', column: HARD.rightToLeft[3], probabilities: [0.05, 0.25, 0.5, 0.75, 0.95] },
+      { count: 90, quantiles: [11, 20, 24, 31, 40].map(decimal) },
+    ),
+  line: () =>
+    answered(
+      { type: 'average', column: HARD.long[0], length: 60, decimals: 0, maxValue: 100 },
+      counts([...range(60, (i) => (i * i) % 37), 100]),
+    ),
 }

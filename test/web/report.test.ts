@@ -2,6 +2,8 @@
 import { readFileSync } from 'node:fs'
 import { parseHTML } from 'linkedom'
 import { expect, test } from 'vitest'
+import { parseJob } from '../../dist/src/jobs/file.js'
+import { prevalence } from '../../examples/prevalence.mjs'
 import { defineJob, renderReport } from '../../src/index.js'
 import { JOB_TYPES } from '../../src/jobs/file.js'
 import {
@@ -17,7 +19,8 @@ import {
 } from './report-support.js'
 
 const all = (node, selector) => [...node.querySelectorAll(selector)]
-const texts = (node, selector) => all(node, selector).map((each) => each.textContent.replaceAll('\u200e', ''))
+const texts = (node, selector) =>
+  all(node, selector).map((each) => each.textContent.replace(/[\u200b\u2066-\u2069]/g, ''))
 const number = (node, name) => Number(node.getAttribute(name))
 const placeOf = (node) =>
   /translate\(([^,]+),([^)]+)/.exec(node.getAttribute('transform')).slice(1).map(Number)
@@ -59,13 +62,15 @@ function rowsWith(svg, selector) {
 }
 
 /** Every page has each word and figure of the text output, in its order. `plots` are the wide ones, and then the narrow. */
-async function report(fields, value, contributors) {
-  const [job, result] = await answered(fields, value, contributors)
+async function report(fields, value, parse) {
+  const [job, result] = await answered(fields, value, undefined, parse)
   const { document } = parseHTML(await renderReport(job, result))
   const words = (text) => text.split(/[\s█▏▎▍▌▋▊▉]+/).filter(Boolean)
-  expect(words(texts(document, '.result :is(th, td, p)').join(' '))).toEqual(
-    words(job.toText(result).replace(/.*/, '')),
-  )
+  // A page names the column across a table once, above it.
+  const text = job.toText(result).replaceAll(` ${fields.columns?.column}=`, ' ')
+  // A terminal stops sooner than a page.
+  if (!text.includes('--json'))
+    expect(words(texts(document, '.result :is(th, td, p)').join(' '))).toEqual(words(text.replace(/.*/, '')))
   return {
     document,
     plots: [...all(document, '.wide svg'), ...all(document, '.narrow svg')],
@@ -102,9 +107,8 @@ test('it says what was asked, of whom and when', async () => {
     Table: '“patients”',
     'Only rows where': '“age” is at least 0 and at most 65 and “sex” is “1” or “2”',
     'Taken as missing': '“999” in “age”',
-    'Small counts': expect.stringMatching(
-      /^minRows is 5: the figures of a cell or group are withheld if its count is from 1 to 4/,
-    ),
+    'Small counts':
+      'To protect individuals, a count that is from 1 to 4 is withheld. Other figures can still show a small count',
   })
 })
 
@@ -368,9 +372,11 @@ test('a survival curve drops at a step, slopes over merged steps, and has the nu
         [0, 9],
         [10, 0],
         [30, 0],
+        [40, 0],
       ]),
     )
-    expect(texts(svg, '.label text, .absence text')).toEqual(['g=2', 'g=1', 'withheld', 'g=0'])
+    expect(texts(svg, '.label text, .absence text')).toEqual(['2', '1', 'withheld', '0'])
+    expect(texts(svg, '.heading text')).toEqual(['At risk after each time, by g'])
   }
 })
 
@@ -457,14 +463,45 @@ test('a table that is cut for paper keeps every cell under its own heading', asy
   const html = await renderReport(job, result)
   const tables = all(parseHTML(html).document, 'table')
   expect(tables.length).toBeGreaterThan(1)
-  expect(tables.flatMap((table) => texts(table, 'thead th').slice(1)).slice(4, 6)).toEqual([
-    'עמודה=10',
-    'עמודה=9',
-  ])
+  expect(tables.flatMap((table) => texts(table, 'thead th').slice(1)).slice(4, 6)).toEqual(['10', '9'])
+  expect(tables.flatMap((table) => texts(table, 'caption'))).toEqual(tables.map(() => 'Across: עמודה'))
   expect(tables.flatMap((table) => texts(table, 'tbody tr:last-child td'))).toEqual(
     Array.from({ length: 20 }, (_, j) => ((29 + j) % 7 === 0 ? 'withheld' : `${5 * 29 * j}`)),
   )
   expect(await renderReport(job, result)).toBe(html)
+})
+
+test("a user's own analysis gets its plot and table from its one file", async () => {
+  const fields = {
+    type: 'prevalence',
+    condition: 'ill',
+    groupBy: 'ward',
+    groups: ['a', 'b', 'c'],
+    minRows: 5,
+  }
+  const { document, plots, caption } = await report(fields, counts([30, 10, 20, null, 5, 15]), (source) =>
+    parseJob(source, { analyses: [prevalence] }),
+  )
+  expect([...texts(document, '.question'), caption]).toEqual([
+    'How common is ill, by ward?',
+    "Each share, with Wilson's 95% interval.",
+  ])
+  expect(plots).toHaveLength(2)
+  for (const svg of plots) {
+    const x = scaleOf(svg, 'x')
+    // From R's prop.test(10, 40) and prop.test(15, 20), without the correction.
+    expect([dots(svg, x), ...spans(svg, x)]).toEqual(
+      near(
+        [
+          [0.25, 0.75],
+          [0.1419, 0.4019],
+          [0.5313, 0.8881],
+        ],
+        3,
+      ),
+    )
+    expect([rowsWith(svg, '.absence text'), texts(svg, '.absence text')]).toEqual([['b'], ['withheld']])
+  }
 })
 
 test('a job of your own has no report, and the bundle has its licences', async () => {

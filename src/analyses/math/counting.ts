@@ -22,6 +22,19 @@ export function testLines(name: string, { chiSquared, df, p }: ChiSquaredTest): 
   return [`${name}: chi-squared = ${chiSquared.toFixed(4)}, df = ${df}, p ${shown}`]
 }
 
+/** A test with a lower p counts as evidence. It goes with the 95% of the intervals. */
+export const LEVEL = 0.05
+
+/** What a test found. `claim` is what it would be evidence of, such as "survival differs between the groups". */
+export function findingsOf({ p }: ChiSquaredTest, claim: string): string[] {
+  if (p === null) return []
+  return [
+    p < LEVEL
+      ? `The test finds evidence that ${claim}: chance alone would give so clear a pattern less than 1 time in ${p < 0.001 ? '1,000' : p < 0.01 ? '100' : '20'}. It does not say why.`
+      : `The test finds no clear evidence that ${claim}: chance alone could give the pattern that is seen. That does not rule it out.`,
+  ]
+}
+
 /** For programs. People get `testLines`. */
 export const testTable = (test: ChiSquaredTest): ResultTable =>
   tableOf('test', { chiSquared: 'number', df: 'count', p: 'p' }, [test], { isHidden: true })

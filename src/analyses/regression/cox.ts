@@ -78,7 +78,7 @@ export const cox: Model = {
     return {
       ...fit,
       figures: { events, logLikelihood, iterations },
-      summary: `Log-likelihood ${logLikelihood.toFixed(4)}. Stratified by site, with Efron's ties. Converged in ${iterations} iteration(s).`,
+      summary: `Log-likelihood ${logLikelihood.toFixed(4)}. Stratified by site, with Efron's ties.`,
     }
   },
 }

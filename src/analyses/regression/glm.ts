@@ -102,7 +102,7 @@ export const generalizedLinear = (family: Family): Model => ({
     return {
       ...fit,
       figures: { deviance, aic, iterations },
-      summary: `Deviance ${deviance.toFixed(4)} on ${count - basis.length} degrees of freedom. AIC ${aic.toFixed(4)}. Converged in ${iterations} iteration(s).`,
+      summary: `Deviance ${deviance.toFixed(4)} on ${count - basis.length} degrees of freedom. AIC ${aic.toFixed(4)}.`,
     }
   },
 })

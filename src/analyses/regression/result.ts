@@ -1,5 +1,6 @@
 // A fitted model as a result. Every model gives the same tables.
 import { listNames } from '../../../protocols/base/errors.js'
+import { LEVEL } from '../math/counting.js'
 import type { Plot } from '../result/plots.js'
 import type { Absent, Result, ResultTable } from '../result/result.js'
 import { type Figure, tableOf } from '../result/table.js'
@@ -31,12 +32,12 @@ function coefficientTable(
     statistic: { type: 'number', label: df === undefined ? 'z' : 't', decimals: 2 },
     p: 'p',
     lower: { type: 'number', label: 'lower 95%', isHidden: ratio !== undefined },
-    upper: { type: 'number', label: 'upper 95%', isHidden: ratio !== undefined },
+    upper: { type: 'number', label: 'upper 95%', isHidden: ratio !== undefined, staysWithPrevious: true },
   } as const
   const ratioHeads = {
     ratio: { type: 'number', label: ratio },
-    ratioLower: { type: 'number', label: 'lower 95%' },
-    ratioUpper: { type: 'number', label: 'upper 95%' },
+    ratioLower: { type: 'number', label: 'lower 95%', staysWithPrevious: true },
+    ratioUpper: { type: 'number', label: 'upper 95%', staysWithPrevious: true },
   } as const
   return tableOf<string>('coefficients', ratio ? { ...heads, ...ratioHeads } : heads, rows)
 }
@@ -63,6 +64,24 @@ function plotOf({ ratio, isTimed }: Model, { predictors, names }: Design): Plot 
   }
 }
 
+/** What the tests of the coefficients found. `subject` is what the model is of. */
+function findingsOf(subject: string, terms: readonly Coefficient[]): string[] {
+  const named = (holds: (p: number, estimate: number) => boolean): string =>
+    listNames(
+      terms.flatMap(({ name, p, estimate }) => (p !== null && holds(p, estimate) ? quoted(name) : [])),
+    )
+  const higher = named((p, estimate) => p < LEVEL && estimate > 0)
+  const lower = named((p, estimate) => p < LEVEL && estimate < 0)
+  const unclear = named((p) => p >= LEVEL)
+  return sentences(
+    higher && `The tests find evidence that ${subject} tends to rise with ${higher}.`,
+    lower && `The tests find evidence that ${subject} tends to fall with ${lower}.`,
+    unclear && `The tests find no clear evidence of a link with ${unclear}. That does not rule one out.`,
+    (higher || lower) &&
+      `Evidence means that p is below ${LEVEL}, with any other predictors held fixed, and for a category against its reference. A link need not be a cause.`,
+  )
+}
+
 export function resultOf(
   model: Model,
   design: Design,
@@ -83,6 +102,7 @@ export function resultOf(
       predictors.length > 0
         ? `How does ${subject} vary with ${listNames(predictors.map(({ name }) => quoted(name)))}, in a ${kind}?`
         : `What is the intercept of a ${kind} of ${subject}?`,
+    findings: findingsOf(subject, coefficients.slice(Number(!model.isTimed))),
     heading: time
       ? `${title} of ${time} and ${outcome}: ${count} rows, ${figures.events} events`
       : `${title} of ${outcome}: ${count} rows`,

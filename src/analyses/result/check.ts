@@ -46,12 +46,15 @@ function checkTable(table: ResultTable): void {
 export function checkResult(analysis: string, result: Result): Result {
   try {
     need(typeof result?.question === 'string' && result.tables?.length > 0, 'it needs a question and a table')
-    const { heading = '', tables, summary = [], notes = [], plots = [] } = result
+    const { heading = '', tables, findings = [], summary = [], notes = [], plots = [] } = result
     need(areDistinct(tables), 'two tables have one name')
     for (const table of tables) checkTable(table)
-    const texts = [[heading], summary, notes, ...plots.map(({ caption }) => caption)]
+    const texts = [[heading], findings, summary, notes, ...plots.map(({ caption }) => caption)]
     const isText = (list: readonly string[]): boolean => Array.isArray(list) && list.every(FITS.text)
-    need(texts.every(isText), 'the summary, the notes and each caption must be lists of strings')
+    need(
+      texts.every(isText),
+      'the findings, the summary, the notes and each caption must be lists of strings',
+    )
     for (const plot of plots)
       for (const name of columnsDrawn(plot))
         if (name && 'table' in plot) columnIn(tableIn(result, plot.table), name)

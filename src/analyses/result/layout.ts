@@ -1,4 +1,4 @@
-// A result as people see it: lines, and tables of figures in words. A terminal and a report each set these in their own way.
+// A result as people see it: lines, and tables of figures in words. A report shares the words, and has its own limits.
 import { Fraction } from '../math/fraction.js'
 import { showEstimate } from './estimate.js'
 import {
@@ -58,8 +58,11 @@ export function showAt(column: Column, row: number): string {
   return showEstimate({ value: numberOf(value), lower, upper }, column.type)
 }
 
-/** The columns that people see, side by side. */
-export function columnsShown(table: ResultTable): Column[] {
+/** The columns that people see, side by side. `heading` names those of a table that is spread. */
+export function columnsShown(
+  table: ResultTable,
+  heading = (column: string, value: string): string => `${column}=${value}`,
+): Column[] {
   if (!table.spread) return table.columns.filter(({ isHidden }) => !isHidden)
   const down = columnIn(table, table.spread.down)
   const across = columnIn(table, table.spread.across)
@@ -75,7 +78,7 @@ export function columnsShown(table: ResultTable): Column[] {
     { ...down, values: [...rowOf.keys()] },
     ...[...spread].map(([value, positions]) => ({
       ...cells,
-      label: `${labelOf(across)}=${show(value, across)}`,
+      label: heading(labelOf(across), show(value, across)),
       values: positions.map((i) => cells.values[i] ?? null),
       ...(cells.intervals && { intervals: positions.map((i) => cells.intervals?.[i] ?? null) }),
     })),
@@ -91,19 +94,29 @@ function barsOf(counts: readonly number[]): string[] {
   })
 }
 
-/** The table, and a line on the rows that it leaves out. There is nothing if people see none of it. */
-export function layOutTable(table: ResultTable): Block[] {
-  const { isHidden, mostRowsShown = Infinity, shownWhere, bars } = table
-  if (isHidden) return []
-  const columns = columnsShown(table)
-  const filter = shownWhere === undefined ? undefined : columnIn(table, shownWhere).values
+/** Of the rows that people see in these columns, the positions of the first `most`, and how many more there are. */
+export function rowsShown(
+  table: ResultTable,
+  columns: readonly Column[],
+  most: number,
+): { shown: number[]; more: number } {
+  const filter = table.shownWhere === undefined ? undefined : columnIn(table, table.shownWhere).values
   const shown: number[] = []
   let more = 0
   for (let row = 0, length = lengthOf({ ...table, columns }); row < length; row++) {
     if (filter && !numberOf(filter[row])) continue
-    if (shown.length < mostRowsShown) shown.push(row)
+    if (shown.length < most) shown.push(row)
     else more++
   }
+  return { shown, more }
+}
+
+/** The table, and a line on the rows that it leaves out. There is nothing if people see none of it. */
+export function layOutTable(table: ResultTable): Block[] {
+  const { isHidden, mostRowsShown = Infinity, bars } = table
+  if (isHidden) return []
+  const columns = columnsShown(table)
+  const { shown, more } = rowsShown(table, columns, mostRowsShown)
   if (shown.length === 0) return []
   const firstFigure = columns.findIndex(({ type }) => type !== 'text')
   const counts = bars === undefined ? undefined : columnIn(table, bars).values

@@ -26,6 +26,10 @@ export interface RowsPlot extends Common {
   readonly spread?: string | undefined
   /** The values are logarithms of ratios. The axis and the figures show the ratios. */
   readonly isLogRatio?: boolean | undefined
+  /** Stands in a row whose figure is null. Default: "undefined". */
+  readonly absence?: string | undefined
+  /** The last row counts all the rest. It is drawn also where only the largest counts have room. */
+  readonly endsWithRest?: boolean | undefined
 }
 
 /** Neighbouring upright bars, one for each row. `from` and `to` are its edges, and have no figure at an open end. */
@@ -67,16 +71,16 @@ export interface CurvesPlot extends Common {
   readonly group: string
   /** A curve for each. One with no row had no rows to follow, and one whose `x` is withheld is withheld. */
   readonly groups: readonly { readonly value: string; readonly label: string }[]
+  /** What the groups are values of. */
+  readonly groupTitle?: string | undefined
   /** The end of a window. */
   readonly x: string
   readonly y: string
   readonly interval: readonly [string, string]
-  /** At the start of the window. */
-  readonly atRisk: string
+  /** At the start of the window, and after its end. The plot shows the second, and at 0 the first of the first window. */
+  readonly atRisk: readonly [string, string]
   /** Where this is true the course within the window is unknown, so the line slopes and does not step. */
   readonly isSloped: string
-  /** Nothing is known from this time on. */
-  readonly until: number
 }
 
 /** Stands where there is nothing to draw. The caption says why. */
@@ -100,7 +104,7 @@ export function columnsDrawn(plot: Plot): (string | undefined)[] {
     case 'line':
       return [plot.x, plot.y]
     case 'curves':
-      return [plot.group, plot.x, plot.y, plot.atRisk, plot.isSloped, ...plot.interval]
+      return [plot.group, plot.x, plot.y, plot.isSloped, ...plot.atRisk, ...plot.interval]
     case 'none':
       return []
     default:

@@ -36,6 +36,10 @@ export interface ColumnHead {
   readonly digits?: number | undefined
   /** People do not see it. It is there for plots and programs. */
   readonly isHidden?: boolean | undefined
+  /** Its figures say which row it is, as the text in a table's first columns does. */
+  readonly isLabel?: boolean | undefined
+  /** Where a table is cut for paper, it stays beside the column before it, as an end of an interval must. */
+  readonly staysWithPrevious?: boolean | undefined
 }
 
 export interface Column extends ColumnHead {
@@ -50,7 +54,7 @@ export interface ResultTable {
   readonly columns: readonly Column[]
   /** People do not see it, as where the summary gives its figures in words. */
   readonly isHidden?: boolean | undefined
-  /** People see only so many rows. */
+  /** A terminal shows only so many rows. */
   readonly mostRowsShown?: number | undefined
   /** People see only the rows in which this column has a figure other than 0. */
   readonly shownWhere?: string | undefined
@@ -73,6 +77,8 @@ export interface Excluded {
 export interface Result {
   /** What was asked, in one sentence, for the top of a report. */
   readonly question: string
+  /** What its tests found, in sentences that need no statistics. A report has them below the question. */
+  readonly findings?: readonly string[] | undefined
   /** A line above the tables. */
   readonly heading?: string | undefined
   /** The first is the one that a CSV file holds. */

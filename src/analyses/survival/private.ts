@@ -5,7 +5,6 @@ import { spell } from '../math/fraction.js'
 import type { RowSums } from '../privacy/clipping.js'
 import { reachOf } from '../privacy/estimates.js'
 import type { PrivateForm } from '../privacy/form.js'
-import { toDouble } from '../privacy/rows.js'
 import { addToTree, countsOfTree, treeSensitivity } from '../privacy/tree.js'
 import type { Estimate } from '../result/estimate.js'
 import type { Plot } from '../result/plots.js'
@@ -46,19 +45,19 @@ function medianOf(curve: readonly NoisyPoint[], times: readonly number[]): Estim
   }
 }
 
-function plotOf({ groupBy, groups = ['all'], until }: Settings, isEmpty: boolean): Plot {
+function plotOf({ groupBy, groups = ['all'] }: Settings, isEmpty: boolean): Plot {
   if (isEmpty) return { mark: 'none', caption: ['There are too few rows to stand out from the noise.'] }
   return {
     mark: 'curves',
     table: 'curves',
     group: 'group',
-    groups: groups.map((value) => ({ value, label: groupBy ? `${groupBy}=${value}` : 'all rows' })),
+    groups: groups.map((value) => ({ value, label: groupBy ? value : 'all rows' })),
+    groupTitle: groupBy,
     x: 'time',
     y: 'survival',
     interval: ['lower', 'upper'],
-    atRisk: 'atRisk',
+    atRisk: ['atRisk', 'atRiskAfter'],
     isSloped: 'isMerged',
-    until: toDouble(until),
     caption: [
       'Private estimates, with pointwise 95% bands that include the noise. A sloping line merely joins two times at which the curve is estimated.',
       'The numbers at risk have noise too.',
@@ -120,6 +119,7 @@ export const privateForm: PrivateForm<Settings> = {
         group,
         time: at(exactTimes, i),
         atRisk: atRiskIn(table, i),
+        atRiskAfter: i + 1 < windows ? atRiskIn(table, i + 1) : null,
         events: eventsIn(table, i, i + 1),
         isMerged: at(table.widths, i) > 1,
       })),
@@ -128,9 +128,10 @@ export const privateForm: PrivateForm<Settings> = {
     const share = (label: string) => ({ type: 'number', label, decimals: 3 }) as const
     const pointHeads = {
       group,
-      time: { type: 'exact', label: time },
-      atRisk: { type: 'count', label: 'at risk' },
+      time: { type: 'exact', label: time, isLabel: true },
+      atRisk: { type: 'count', label: 'at risk before' },
       events: 'count',
+      atRiskAfter: { type: 'count', label: 'at risk after' },
       survival: share('survival'),
       lower: share('lower 95%'),
       upper: share('upper 95%'),

@@ -1,7 +1,7 @@
 // The tables, notes and plot of a survival analysis.
-import { at, quote } from '../../../protocols/base/errors.js'
+import { at } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../tables/cells/numbers.js'
-import { type ChiSquaredTest, testLines, testTable } from '../math/counting.js'
+import { type ChiSquaredTest, findingsOf, testLines, testTable } from '../math/counting.js'
 import { Fraction, spell } from '../math/fraction.js'
 import type { Plot } from '../result/plots.js'
 import { type Result, type ResultTable, WITHHELD } from '../result/result.js'
@@ -54,7 +54,7 @@ function notesOf(
 ): string[] {
   const grid = gridOf(settings, minRows)
   const notes = groups.flatMap(({ shortage, median }, i) => {
-    const name = settings.groups ? `The group ${quote(at(settings.groups, i))}` : 'The study'
+    const name = settings.groups ? `The group "${at(settings.groups, i)}"` : 'The study'
     const own = shortage ? [`${name} ${SHORTAGES[shortage](minRows)}`] : []
     if (!median || median.point.first === median.point.last) return own
     const range = `${name} has its median between ${timeOf(grid, median.point.first - 1)} and ${timeOf(grid, median.point.last)}`
@@ -93,20 +93,23 @@ function curveTable(
   const share = (label: string) => ({ type: 'number', label, decimals: 4 }) as const
   const heads = {
     group: { type: 'text', label: groupBy },
-    time: { type: 'exact', label: time },
-    atRisk: { type: 'count', label: 'at risk' },
+    time: { type: 'exact', label: time, isLabel: true },
+    atRisk: { type: 'count', label: 'at risk before' },
     events: 'count',
+    atRiskAfter: { type: 'count', label: 'at risk after' },
     survival: share('survival'),
-    lower: share('lower 95%'),
-    upper: share('upper 95%'),
+    lower: { ...share('lower 95%'), staysWithPrevious: true },
+    upper: { ...share('upper 95%'), staysWithPrevious: true },
     isMerged: { type: 'boolean', isHidden: true },
   } as const
   const withheld = Object.fromEntries(Object.keys(heads).map((name) => [name, WITHHELD]))
   const rows = groups.flatMap(({ curve }, i): Record<string, Figure>[] => {
     const group = at(names, i)
     if (!curve) return [{ ...withheld, group }]
-    return curve.map((point) => ({
+    return curve.map((point, k) => ({
       ...point,
+      // A curve ends where nobody is at risk, or at `until`, after which nothing is known.
+      atRiskAfter: curve[k + 1]?.atRisk ?? (point.last < grid.last ? 0 : null),
       group,
       time: timeOf(grid, point.last),
       isMerged: point.first < point.last,
@@ -115,7 +118,7 @@ function curveTable(
   return tableOf('curves', heads, rows, { shownWhere: 'events' })
 }
 
-function plotOf({ groupBy, groups: names = ALL, until }: Settings, groups: readonly Group[]): Plot {
+function plotOf({ groupBy, groups: names = ALL }: Settings, groups: readonly Group[]): Plot {
   const isWithheld = groups.some(({ curve }) => !curve)
   if (groups.every(({ curve }) => !curve?.length)) {
     const why = isWithheld
@@ -127,18 +130,18 @@ function plotOf({ groupBy, groups: names = ALL, until }: Settings, groups: reado
     mark: 'curves',
     table: 'curves',
     group: 'group',
-    groups: names.map((value) => ({ value, label: groupBy ? `${groupBy}=${value}` : 'all rows' })),
+    groups: names.map((value) => ({ value, label: groupBy ? value : 'all rows' })),
+    groupTitle: groupBy,
     x: 'time',
     y: 'survival',
     interval: ['lower', 'upper'],
-    atRisk: 'atRisk',
+    atRisk: ['atRisk', 'atRiskAfter'],
     isSloped: 'isMerged',
-    until: Number(spell(until)),
     caption: sentences(
       `${isMerged(groups) ? 'Actuarial' : 'Kaplan–Meier'} estimates, with pointwise 95% confidence bands.`,
       isMerged(groups) &&
         'They are known only where a window ends: a sloping line and its band merely join two such times, and the course between them is unknown.',
-      'At risk are all rows at 0, and then those still followed after each time. The table counts them at the start of the step or window that ends at its time.',
+      'At risk after a time are the rows that are still followed and have had no event. The table has the same numbers, and also those at risk before: at the start of the step or window that ends at that time.',
       isWithheld && 'A withheld curve is not drawn.',
     ),
   }
@@ -172,6 +175,7 @@ export function resultOf(
   )
   return {
     question: questionOf(settings),
+    findings: findingsOf(logRank, 'survival differs between the groups'),
     tables: [totals, curveTable(settings, grid, groups), testTable(logRank)],
     summary: testLines('Log-rank test', logRank),
     notes: notesOf(settings, minRows, groups, logRank),

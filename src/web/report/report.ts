@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import { pathToFileURL } from 'node:url'
 import { invalidArgument } from '../../../protocols/base/errors.js'
-import { layOut } from '../../analyses/result/layout.js'
+import { selectionInWords } from '../../analyses/selection.js'
 import type { TableJob } from '../../jobs/file.js'
 import type { JobResult } from '../../jobs/result.js'
 import type { Content, Drawing } from './content.js'
@@ -15,19 +15,14 @@ const built = (file: string): string => createRequire(import.meta.url).resolve(`
 export async function renderReport(job: TableJob, result: JobResult): Promise<string> {
   if (typeof job?.resultOf !== 'function')
     invalidArgument('renderReport needs a job from a job file, as loadJob gives it.')
-  const text = layOut(job.resultOf(result))
-  const sheet = job.sheetOf(job.resultOf(result))
-  const fields = Object.fromEntries(
-    Object.entries(job.fields).map(([name, json]) => [name, JSON.parse(json)]),
-  )
+  const { name, table, minRows, withholds } = job
+  const { contributors, finishedAt } = result
+  const asked = job.invited ? [] : (job.definition.sites ?? [])
   const content: Content = {
-    fields: fields as Content['fields'],
-    question: job.resultOf(result).question,
-    minRows: job.minRows,
-    contributors: result.contributors,
-    finishedAt: result.finishedAt,
-    text,
-    sheet: sheet.slice(1),
+    ...{ name, table, minRows, withholds, contributors, finishedAt },
+    ...selectionInWords(job.selection),
+    absent: asked.filter((site) => !contributors.includes(site)),
+    result: job.resultOf(result),
   }
   const { drawPage }: Drawing = await import(pathToFileURL(built('draw.js')).href)
   const style = await readFile(built('report.css'), 'utf8')

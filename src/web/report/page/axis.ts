@@ -1,7 +1,9 @@
 // Axes whose labels do not collide.
 import * as Plot from '@observablehq/plot'
-import { fitted, MUTED, widest } from './canvas.js'
-import { brief } from './words.js'
+import { LINES, MUTED } from './canvas.js'
+import { brief } from './text/figures.js'
+import type { Fitted } from './text/fit.js'
+import { widest } from './text/width.js'
 
 export interface Axis {
   readonly domain: readonly [number, number]
@@ -9,8 +11,7 @@ export interface Axis {
   format(tick: number): string
 }
 
-/** Room for the ticks and the title below a plot. */
-export const AXIS_HEIGHT = 44
+const TICKS_HEIGHT = 26
 const TICK_GAP = 22
 
 /** 1, 2 or 5 times a power of ten. */
@@ -22,13 +23,17 @@ export function roundStep(least: number): number {
 /** Holds all `values`, and ends on round numbers. No step is below `leastStep`. */
 export function linearAxis(values: readonly number[], pixels: number, leastStep = 0): Axis {
   const finite = values.filter(Number.isFinite)
-  let [low, high] = finite.length > 0 ? [Math.min(...finite), Math.max(...finite)] : [0, 0]
-  if (high - low <= Math.abs(high) * 1e-12)
-    [low, high] = [low - Math.abs(low) / 10, high + (Math.abs(high) / 10 || 1)]
+  let low = finite.length > 0 ? Math.min(...finite) : 0
+  let high = finite.length > 0 ? Math.max(...finite) : 0
+  if (high - low <= Math.abs(high) * 1e-12) {
+    low -= Math.abs(low) / 10
+    high += Math.abs(high) / 10 || 1
+  }
   const format = (tick: number): string => brief(tick, 14)
   for (let parts = Math.max(2, Math.floor(pixels / 50)); ; parts--) {
     const step = roundStep(Math.max(leastStep, (high - low) / parts))
-    const [first, last] = [Math.floor(low / step + 1e-9), Math.ceil(high / step - 1e-9)]
+    const first = Math.floor(low / step + 1e-9)
+    const last = Math.ceil(high / step - 1e-9)
     const ticks = Array.from({ length: last - first + 1 }, (_, i) =>
       Number(((first + i) * step).toPrecision(14)),
     )
@@ -39,7 +44,8 @@ export function linearAxis(values: readonly number[], pixels: number, leastStep 
 
 /** Its values are logarithms, so that no ratio overflows. It always holds the ratio 1. */
 export function ratioAxis(logarithms: readonly number[], pixels: number): Axis {
-  const [low, high] = [Math.min(0, ...logarithms), Math.max(0, ...logarithms)]
+  const low = Math.min(0, ...logarithms)
+  const high = Math.max(0, ...logarithms)
   const pad = (high - low) / 25 || 0.1
   const domain = [low - pad, high + pad] as const
   const format = (tick: number): string => brief(Math.exp(tick), 10)
@@ -69,25 +75,37 @@ export function spaced(ticks: readonly number[], room: number): number[] {
 /** How far the labels of the outer ticks may stand out. */
 export const overhang = ({ ticks, format }: Axis): number => Math.max(8, widest(ticks.map(format)) / 2 + 2)
 
-export const bottomAxis = (
-  { ticks, format }: Omit<Axis, 'domain'>,
-  title: string,
-  pixels: number,
-): Plot.Markish => [
+/** Room for the ticks and the title below a plot. */
+export const roomBelow = (title: Fitted): number => TICKS_HEIGHT + title.height + 4
+
+/** Room for the title of a left axis. */
+export const roomAbove = (title: Fitted): number => title.height + 18
+
+export const bottomAxis = ({ ticks, format }: Omit<Axis, 'domain'>, title: Fitted): Plot.Markish => [
   Plot.axisX(ticks, { tickFormat: format, label: null, color: MUTED, tickSize: 4, className: 'x-axis' }),
-  Plot.text([fitted(title, pixels)], { frameAnchor: 'bottom', dy: AXIS_HEIGHT - 6, fill: MUTED }),
+  Plot.text([title.text], {
+    ...LINES,
+    frameAnchor: 'bottom',
+    lineAnchor: 'middle',
+    dy: TICKS_HEIGHT + title.height / 2,
+    fill: MUTED,
+    className: 'title',
+  }),
 ]
 
 export const leftAxis = (
   { ticks, format }: Omit<Axis, 'domain'>,
-  title: string,
+  title: Fitted,
   margin: number,
-  width: number,
 ): Plot.Markish => [
   Plot.gridY(ticks),
   Plot.axisY(ticks, { tickFormat: format, label: null, color: MUTED, tickSize: 0, className: 'y-axis' }),
-  Plot.text([fitted(title, width - 4)], { frameAnchor: 'top-left', dx: 1 - margin, dy: -26, fill: MUTED }),
+  Plot.text([title.text], {
+    ...LINES,
+    frameAnchor: 'top-left',
+    lineAnchor: 'middle',
+    dx: 1 - margin,
+    dy: 3 + title.height / 2 - roomAbove(title),
+    fill: MUTED,
+  }),
 ]
-
-/** Room for the title of a left axis. */
-export const TITLE_HEIGHT = 30

@@ -1,23 +1,44 @@
-// Turns a plot into markup, once for paper and wide screens, and once for phones.
+// Turns a picture into markup, once for paper and wide screens, and once for phones.
 import * as Plot from '@observablehq/plot'
 import { parseHTML } from 'linkedom'
 import { type ComponentChild, h } from 'preact'
-import { emsOf, sentence, shortened } from './words.js'
+import { FONT, LINE } from './text/width.js'
 
 export const WIDTHS = { wide: 720, narrow: 320 }
-export const FONT = 12.5
-export const [INK, MUTED, ACCENT, FILL] = ['#1c2430', '#566173', '#1d5fa8', '#7fa9d8']
+export const INK = '#1c2430'
+export const MUTED = '#566173'
+export const ACCENT = '#1d5fa8'
+export const FILL = '#7fa9d8'
 
-/** What fits on one sheet of paper, at a given width in pixels. */
-export type Panel = (width: number) => Plot.PlotOptions
+/** The height of the rows in one panel. With its axis and headings, it then fits a sheet of paper. */
+const SHEET_HEIGHT = 720
 
-export const pixelsOf = (text: string): number => emsOf(sentence(text)) * FONT
+/** Options for any text that may have several lines. */
+export const LINES = { lineHeight: LINE / FONT }
 
-export const widest = (texts: readonly string[]): number => Math.max(0, ...texts.map(pixelsOf))
+export interface Picture {
+  /** At a given width in pixels. Each fits one sheet of paper. */
+  panels(width: number): Plot.PlotOptions[]
+  /** Sentences on how it is drawn, and on what it has no room for. */
+  readonly caption: readonly string[]
+}
 
-/** Users' text for a plot. It must be a value of a `text` channel: as an option, Plot takes it for a field's name. */
-export const fitted = (text: string, pixels: number): string =>
-  shortened(sentence(text), pixels / FONT + 1e-6)
+/** As few parts as can be, of about equal length. */
+export function inParts<T>(items: readonly T[], most: number): T[][] {
+  const size = Math.ceil(items.length / Math.ceil(items.length / most)) || 1
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, i) =>
+    items.slice(i * size, (i + 1) * size),
+  )
+}
+
+/** Parts that each fit a sheet of paper. */
+export function inSheets<T extends { readonly height: number }>(rows: readonly T[]): T[][] {
+  const fits = (part: readonly T[]): boolean =>
+    part.reduce((sum, { height }) => sum + height, 0) <= SHEET_HEIGHT
+  let most = Math.max(1, rows.length)
+  while (most > 1 && !inParts(rows, most).every(fits)) most--
+  return inParts(rows, most)
+}
 
 const GEOMETRY = /^(d|transform|c?[xy][12]?|width|height)$/
 
@@ -33,11 +54,13 @@ function markupOf(node: Node): ComponentChild {
   return h(localName, Object.fromEntries(props), ...[...childNodes].map(markupOf))
 }
 
-export function Drawn({ panel, label }: { panel: Panel; label: string }): ComponentChild {
+export function Drawn({ picture }: { picture: Picture }): ComponentChild {
   const { document } = parseHTML('<html></html>')
-  return Object.entries(WIDTHS).map(([size, width]) => (
-    <div class={size} role="img" aria-label={label}>
-      {markupOf(Plot.plot({ ...panel(width), width, document, className: 'plot', figure: false }))}
-    </div>
-  ))
+  return Object.entries(WIDTHS).map(([size, width]) =>
+    picture.panels(width).map((panel, i, all) => (
+      <div class={size} role="img" aria-label={`Plot ${i + 1} of ${all.length}. The figures follow below.`}>
+        {markupOf(Plot.plot({ ...panel, width, document, className: 'plot', figure: false }))}
+      </div>
+    )),
+  )
 }

@@ -1,73 +1,71 @@
 // The page of a report.
 import type { ComponentChild } from 'preact'
 import { render } from 'preact-render-to-string'
-import type { Block } from '../../../analyses/result/layout.js'
-import type { Content, Drawing, FieldsByType } from '../content.js'
+import { counted } from '../../../analyses/words.js'
+import type { Content, Drawing } from '../content.js'
 import { Drawn } from './canvas.js'
 import { factsOf, MAX_NAMES_ON_TOP } from './facts.js'
-import { Tables } from './tables.js'
-import { average } from './types/average.js'
-import { crosstab } from './types/crosstab.js'
-import { histogram } from './types/histogram.js'
-import { overlap } from './types/overlap.js'
-import { quantiles } from './types/quantiles.js'
-import { regression } from './types/regression.js'
-import { stats } from './types/stats.js'
-import { survival } from './types/survival.js'
-import type { Painter } from './types/type.js'
-import { sentence, visible } from './words.js'
+import { pictureOf } from './marks/marks.js'
+import { Tables, tablesOf } from './tables.js'
+import { sentence, visible } from './text/direction.js'
 
-const painters: { [Type in keyof FieldsByType]: Painter<Type> } = {
-  average,
-  crosstab,
-  histogram,
-  overlap,
-  quantiles,
-  regression,
-  stats,
-  survival,
-}
-
+const MAX_PLOTS = 20
 /** A table with more rows stands last, so that it does not bury the tests and notes. */
 const LONG_TABLE = 30
 
+const paragraphs = (lines: readonly string[] = []): ComponentChild =>
+  lines.map((line) => <p>{sentence(line)}</p>)
+
+function Plots({ content: { result, minRows = 0 } }: { content: Content }): ComponentChild {
+  const { plots = [] } = result
+  const pictures = plots.slice(0, MAX_PLOTS).map((plot) => pictureOf(plot, result, minRows))
+  return (
+    <>
+      {pictures.map((picture) => (
+        <section>
+          <figure>
+            <Drawn picture={picture} />
+            <figcaption>{sentence(picture.caption.join(' '))}</figcaption>
+          </figure>
+        </section>
+      ))}
+      {plots.length > MAX_PLOTS && (
+        <p class="warn">Not drawn: {counted(plots.length - MAX_PLOTS, 'more plot')}.</p>
+      )}
+    </>
+  )
+}
+
 function Body({ content }: { content: Content }): ComponentChild {
-  const { fields, sheet, minRows = 0, text, contributors } = content
-  const paint = (painters[fields.type] ??
-    (() => ({ question: content.question, panels: [], caption: [] }))) as Painter<keyof FieldsByType>
-  const { question, protection, panels, caption } = paint(fields, sheet, minRows)
-  const isLong = (block: Block): boolean => typeof block !== 'string' && block.rows.length > LONG_TABLE
-  const blocks = [...text.filter((block) => !isLong(block)), ...text.filter(isLong)]
+  const { name, result, contributors } = content
+  const tables = (areLong: boolean): ComponentChild =>
+    tablesOf(result).map((table) => table.rows.length > LONG_TABLE === areLong && <Tables table={table} />)
   return (
     <body>
       <header>
         <h1>
-          <bdi>{visible(fields.name)}</bdi>
+          <bdi>{visible(name)}</bdi>
         </h1>
-        <p class="question">{sentence(question)}</p>
+        <p class="question">{sentence(result.question)}</p>
         <dl>
-          {factsOf(content, protection).map(([heading, fact]) => (
+          {factsOf(content).map(([heading, fact]) => (
             <>
               <dt>{heading}</dt>
-              <dd>{sentence(fact)}</dd>
+              <dd>{fact}</dd>
             </>
           ))}
         </dl>
       </header>
       <main>
-        <section>
-          <figure>
-            {panels.map((panel, i) => (
-              <Drawn panel={panel} label={`Plot ${i + 1} of ${panels.length}. The figures follow below.`} />
-            ))}
-            <figcaption>{sentence(caption.filter(Boolean).join(' '))}</figcaption>
-          </figure>
-        </section>
+        {!!result.findings?.length && <section class="findings">{paragraphs(result.findings)}</section>}
+        <Plots content={content} />
         <section class="result">
           <h2>Figures</h2>
-          {blocks.map((block) =>
-            typeof block === 'string' ? block && <p>{sentence(block)}</p> : <Tables table={block} />,
-          )}
+          {paragraphs(result.heading ? [result.heading] : [])}
+          {tables(false)}
+          {paragraphs(result.summary)}
+          {paragraphs(result.notes)}
+          {tables(true)}
         </section>
         {contributors.length > MAX_NAMES_ON_TOP && (
           <section>
@@ -97,7 +95,7 @@ export const drawPage: Drawing['drawPage'] = (content, style, styleHash) =>
           content={`default-src 'none'; style-src 'sha256-${styleHash}'; base-uri 'none'; form-action 'none'`}
         />
         <meta name="viewport" content="width=device-width, initial-scale=1" />
-        <title>{visible(content.fields.name)}</title>
+        <title>{visible(content.name)}</title>
         <style dangerouslySetInnerHTML={{ __html: style }} />
       </head>
       <Body content={content} />

@@ -1,7 +1,10 @@
 // A result's tables. One that is too wide for paper is cut into several, each with the labels.
 import type { ComponentChild } from 'preact'
-import type { ShownTable as Table } from '../../../analyses/result/layout.js'
-import { counted, emsOf, sentence, visible, WITHHELD } from './words.js'
+import { columnsShown, labelOf, rowsShown, showAt } from '../../../analyses/result/layout.js'
+import { type ColumnHead, columnIn, type Result, WITHHELD } from '../../../analyses/result/result.js'
+import { counted, sentences } from '../../../analyses/words.js'
+import { isRightToLeft, label, visible } from './text/direction.js'
+import { emsOf } from './text/width.js'
 
 /** A table of up to so many rows is kept on one sheet. */
 const SHORT_TABLE = 12
@@ -13,41 +16,89 @@ const PAPER_WIDTH = 56
 const PADDING = 1
 /** A longer cell wraps, even inside a word. See `.long` in the style sheet. */
 const LONG = 13
+/** So many columns of labels stay in view on a phone. See `.stays` there. */
+const MAX_STAYING = 2
 
-function Part({ header, rows, labels, columns }: Table & { columns: readonly number[] }): ComponentChild {
-  const classOf = (cell: string, column: number): string | undefined =>
-    [
-      column >= labels && 'number',
-      emsOf(cell) > LONG && 'long',
-      column >= labels && cell === WITHHELD && WITHHELD,
-    ]
-      .filter(Boolean)
-      .join(' ') || undefined
+interface Table {
+  /** What the headings of its figures are values of. */
+  readonly across: string | undefined
+  readonly heads: readonly ColumnHead[]
+  readonly rows: readonly (readonly string[])[]
+  /** How many columns, from the left, say which row it is. */
+  readonly labels: number
+  /** What it has no room for, such as "3 more rows". */
+  readonly more: readonly string[]
+}
+
+/** Those that people see. */
+export const tablesOf = ({ tables, plots = [] }: Result): Table[] =>
+  tables.flatMap((table) => {
+    if (table.isHidden) return []
+    const all = columnsShown(table, (_, value) => value)
+    const firstFigure = all.findIndex(({ type, isLabel }) => type !== 'text' && !isLabel)
+    const labels = firstFigure < 0 ? Math.min(1, all.length) : firstFigure
+    const upperEnds = plots.map(
+      (plot) => 'interval' in plot && plot.table === table.name && plot.interval?.[1],
+    )
+    const heads = all
+      .slice(0, labels + MAX_COLUMNS)
+      .map((column) => (upperEnds.includes(column.name) ? { ...column, staysWithPrevious: true } : column))
+    const { shown, more } = rowsShown(table, all, Math.min(MAX_ROWS, Math.floor(MAX_CELLS / heads.length)))
+    if (shown.length === 0) return []
+    return {
+      across: table.spread && labelOf(columnIn(table, table.spread.across)),
+      heads,
+      labels,
+      rows: shown.map((row) => heads.map((column) => showAt(column, row))),
+      more: sentences(
+        more > 0 && counted(more, 'more row'),
+        all.length > heads.length && counted(all.length - heads.length, 'more column'),
+      ),
+    }
+  })
+
+function Part({
+  across,
+  heads,
+  rows,
+  labels,
+  columns,
+}: Table & { columns: readonly number[] }): ComponentChild {
+  const staying = heads.length > labels + 1 ? Math.min(labels, MAX_STAYING) : 0
+  const cellOf = (text: string, column: number, scope?: 'col' | 'row'): ComponentChild => {
+    const Cell = scope ? 'th' : 'td'
+    const isFigure = heads[column]?.type !== 'text'
+    const classes = sentences(
+      isFigure && 'number',
+      emsOf(text) > LONG && 'long',
+      column < staying && 'stays',
+      isFigure && !scope && text === WITHHELD.absent && 'withheld',
+    )
+    return (
+      <Cell scope={scope} class={classes.join(' ') || undefined}>
+        {isFigure && !scope ? (
+          visible(text)
+        ) : (
+          <span dir={isRightToLeft(text) ? 'rtl' : undefined}>{label(text)}</span>
+        )}
+      </Cell>
+    )
+  }
   return (
     <div class={rows.length > SHORT_TABLE ? 'scroll' : 'scroll whole'} tabindex={0}>
-      <table>
+      <table class={staying > 1 ? 'two' : undefined}>
+        {across && <caption>Across: {label(across)}</caption>}
         <thead>
           <tr>
-            {columns.map((column) => (
-              <th scope="col" class={classOf(header[column] ?? '', column)}>
-                {sentence(header[column] ?? '')}
-              </th>
-            ))}
+            {heads.map((head, column) => columns.includes(column) && cellOf(labelOf(head), column, 'col'))}
           </tr>
         </thead>
         <tbody>
           {rows.map((row) => (
             <tr>
-              {columns.map((column) => {
-                const cell = visible(row[column] ?? '')
-                return column < labels ? (
-                  <th scope="row" class={classOf(cell, column)}>
-                    <bdi>{cell}</bdi>
-                  </th>
-                ) : (
-                  <td class={classOf(cell, column)}>{cell}</td>
-                )
-              })}
+              {columns.map((column) =>
+                cellOf(row[column] ?? '', column, column < labels ? 'row' : undefined),
+              )}
             </tr>
           ))}
         </tbody>
@@ -56,36 +107,35 @@ function Part({ header, rows, labels, columns }: Table & { columns: readonly num
   )
 }
 
-export function Tables({ table }: { table: Table }): ComponentChild {
-  const header = table.header.slice(0, table.labels + MAX_COLUMNS)
-  const rows = table.rows.slice(0, Math.min(MAX_ROWS, Math.floor(MAX_CELLS / header.length)))
-  const widthOf = (column: number): number =>
-    PADDING + Math.min(LONG, Math.max(...[header, ...rows].map((row) => emsOf(visible(row[column] ?? '')))))
-  const labels = [...header.keys()].slice(0, table.labels)
-  const room = labels.reduce((left, column) => left - widthOf(column), PAPER_WIDTH)
-  const parts: number[][] = []
-  for (let [column, left] = [labels.length, 0]; column < header.length; column++) {
-    if (widthOf(column) > left) {
-      parts.push([...labels])
-      left = room
-    }
-    parts.at(-1)?.push(column)
-    left -= widthOf(column)
-  }
-  const more = Object.entries({
-    row: table.rows.length - rows.length,
-    column: table.header.length - header.length,
+/** The columns of each part. Those that stay with one another, as an interval's ends do, are never parted. */
+function partsOf({ heads, rows, labels }: Table): number[][] {
+  const widths = heads.map((head, column) => {
+    const cells = [labelOf(head), ...rows.map((row) => row[column] ?? '')]
+    return PADDING + Math.min(LONG, Math.max(...cells.map((cell) => emsOf(visible(cell)))))
   })
-    .filter(([, count]) => count > 0)
-    .map(([noun, count]) => counted(count, `more ${noun}`))
-  return (
-    <>
-      {parts.map((columns) => (
-        <Part {...table} rows={rows} columns={columns} />
-      ))}
-      {more.length > 0 && (
-        <p class="warn">Not shown: {more.join(' and ')}. The result as CSV or JSON has them all.</p>
-      )}
-    </>
-  )
+  const widthOf = (columns: readonly number[]): number =>
+    columns.reduce((sum, column) => sum + (widths[column] ?? 0), 0)
+  const runs: number[][] = []
+  for (const [column, { staysWithPrevious }] of heads.entries())
+    if (column >= labels && !(staysWithPrevious && runs.at(-1)?.push(column))) runs.push([column])
+
+  const first = [...heads.keys()].slice(0, labels)
+  const parts: number[][] = []
+  for (const run of runs) {
+    const part = parts.at(-1)
+    if (part && widthOf([...part, ...run]) <= PAPER_WIDTH) part.push(...run)
+    else parts.push([...first, ...run])
+  }
+  return parts.length > 0 ? parts : [first]
 }
+
+export const Tables = ({ table }: { table: Table }): ComponentChild => (
+  <>
+    {partsOf(table).map((columns) => (
+      <Part {...table} columns={columns} />
+    ))}
+    {table.more.length > 0 && (
+      <p class="warn">Not shown: {table.more.join(' and ')}. The result as CSV or JSON has them all.</p>
+    )}
+  </>
+)
