@@ -1,6 +1,6 @@
 // Job files: an analysis with its fields, in JSON or YAML.
 import { z } from 'zod'
-import { checkVersion, invalidArgument, printable, quote } from '../../protocols/base/errors.js'
+import { checkVersion, invalidArgument, MheError, printable, quote } from '../../protocols/base/errors.js'
 import { MAX_POINTS } from '../../protocols/session/session.js'
 import { BUILT_IN } from '../analyses/built-in.js'
 import { type Analysis, isAnalysis } from '../analyses/define/analysis.js'
@@ -20,7 +20,7 @@ import {
   withCategories,
 } from './categories.js'
 import { invitedField } from './invited/list.js'
-import { explainIssues, invalidJob, jobName, MAX_WAIT_SECONDS } from './job.js'
+import { explainIssues, jobName, MAX_WAIT_SECONDS } from './job.js'
 import { isOneRoundType } from './one-round.js'
 import { TableJob } from './table-job.js'
 import type { Role } from './yaml/misreadings.js'
@@ -135,7 +135,9 @@ export function parseJob(
   source: string,
   { subject = 'The job file', ...own }: AnalysesOption & { readonly subject?: string } = {},
 ): TableJob {
-  const invalid = (reason: string): never => invalidJob(`${subject} is not valid: ${reason}.`)
+  const invalid = (reason: string, cause?: z.ZodError): never => {
+    throw new MheError('INVALID_JOB', `${subject} is not valid: ${reason}.`, cause && { cause })
+  }
   const analyses = installed(own)
   const analysisOf = (data: unknown): Analysis | undefined => {
     const type = foldName(stated(data, 'type'))
@@ -177,7 +179,7 @@ export function parseJob(
   const parse = <T>(schema: z.ZodType<T>, names: readonly string[], given = written): T => {
     const picked = Object.fromEntries(Object.entries(given).filter(([name]) => names.includes(name)))
     const result = schema.safeParse(picked, { error: explain })
-    return result.success ? result.data : invalid(explainIssues(result.error))
+    return result.success ? result.data : invalid(explainIssues(result.error), result.error)
   }
   const isGuarded = analysis.withholds !== undefined && !isOneRoundType(analysis)
   const { minRows = isGuarded ? DEFAULT_MIN_ROWS : 0, epsilon, bounds, ...options } = parse(common, known)

@@ -64,7 +64,7 @@ test.each([
   ['type: histogram\nname: x\ncolumn: age\nbins: [0, 1]', /"allow".*histogram/],
   [`${stats}minContributors: 2`, /"minSites" is 3/],
   [`${stats}sites: [p0, p1]`, /"minSites" is 3/],
-  [stats.replace('minRows: 5\n', ''), /Add the line "minRows: 5"/],
+  [stats.replace('minRows: 5\n', ''), /Set "minRows" to 5/],
   [`${stats}maxRows: 3`, /"maxRows" is at least/],
   [`${stats}table: staff`, /no table "staff".*"patients"/],
 ])('a policy refuses %j, and names the rule', async (text, message) => {

@@ -78,7 +78,7 @@ test('they refuse a column, a filter and a type, and say nothing of their data',
   await ask('pay', { type: 'stats', columns: ['pay'] }).fails(/"columns".*"pay".*REFUSED/)
   await ask('filter', { ...ages, where: { pay: { min: 1030 } } }).fails(/"columns".*"pay".*REFUSED/)
   await ask('type', { type: 'overlap', column: 'age', codes: [30] }).fails(/"allow".*overlap.*REFUSED/)
-  await ask('rows', { ...ages, minRows: 0 }).fails(/Add the line "minRows: 5"/)
+  await ask('rows', { ...ages, minRows: 0 }).fails(/Set "minRows" to 5/)
   const { stderr } = await ask('words', { type: 'stats', columns: ['ward'] }).done
   expect(stderr).toMatch(/cannot read its table "patients"/)
   expect(stderr).not.toMatch(/rare|common|line \d/)

@@ -1,15 +1,17 @@
 // The console's guards, on a server of this test's own, and the job files that its form makes.
-import { mkdirSync, writeFileSync } from 'node:fs'
+import { mkdirSync, utimesSync, writeFileSync } from 'node:fs'
 import { request } from 'node:http'
 import { connect } from 'node:net'
 import { join } from 'node:path'
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest'
 import { parseJob } from '../../src/jobs/file.js'
+import { cardOf } from '../../src/web/console/cards.js'
 import { draftSchema, sourceOf } from '../../src/web/console/draft.js'
 import { splitList } from '../../src/web/console/page/answers.js'
-import { listResults, readResult } from '../../src/web/console/results.js'
+import { readResult, resultLister } from '../../src/web/console/results.js'
 import { MAX_BODY_BYTES, serveConsole } from '../../src/web/console/server.js'
 import { temporaryDirectory } from '../stores/helpers.js'
+import { answered, counts } from './report-support.js'
 import { heldPerByte } from './trickle.js'
 
 afterEach(() => vi.useRealTimers())
@@ -138,24 +140,43 @@ test('a download is given once, in a sandbox, under a plain name', async () => {
   expect((await send('GET', address)).text).toMatch(/^<!doctype html>/)
 })
 
-test("a member's results come from their folder alone", async () => {
+test("a member's results come from their folder alone, with or without a card", async () => {
   const home = temporaryDirectory()
   const folders = [join(home, 'results'), join(home, 'absent')]
-  mkdirSync(folders[0])
+  const cards = join(home, 'cards')
+  for (const folder of [folders[0], cards]) mkdirSync(folder)
   writeFileSync(join(home, 'outside.txt'), 'no')
-  writeFileSync(
-    join(folders[0], 'a-1.txt'),
-    'a: <b>: stats over x and y, finished 2027-01-01T00:00:00.000Z\n',
-  )
+  const fields = { type: 'histogram', name: 'cases', column: 'c', categories: ['x'], where: { ill: 1 } }
+  writeFileSync(join(cards, 'b-2.json'), cardOf(...(await answered(fields, counts([1, 0])))))
+  // Release 0.2 wrote no card.
+  const job = { name: 'a: <b>', contributors: ['x', 'y'], finishedAt: '2027-01-01T00:00:00.000Z' }
+  writeFileSync(join(folders[0], 'a-1.json'), JSON.stringify({ columns: {}, job }))
   writeFileSync(join(folders[0], 'a-1.csv'), 'yes')
-  expect(await listResults(folders)).toEqual([
+  writeFileSync(join(folders[0], 'c-3.json'), '{')
+  for (const [i, stem] of ['c-3', 'a-1', 'b-2'].entries()) {
+    writeFileSync(join(folders[0], `${stem}.txt`), 'Any words.')
+    utimesSync(join(folders[0], `${stem}.txt`), i + 1, i + 1)
+  }
+  expect(await resultLister(folders, cards)()).toEqual([
+    {
+      stem: 'b-2',
+      name: 'cases',
+      facts: [
+        ['Question', 'Counts by one column: “c”'],
+        ['Only rows where', '“ill” is “1”'],
+        ['Contributors', 'north and south'],
+      ],
+      timeMs: Date.parse('2026-03-01T12:30:45.678Z'),
+      endings: ['txt'],
+    },
     {
       stem: 'a-1',
       name: 'a: <b>',
-      about: 'stats over x and y',
+      facts: [['Contributors', 'x and y']],
       timeMs: Date.UTC(2027, 0),
-      endings: ['csv', 'txt'],
+      endings: ['csv', 'json', 'txt'],
     },
+    { stem: 'c-3', name: 'c-3', facts: [], timeMs: 1000, endings: ['json', 'txt'] },
   ])
   expect(String(await readResult(folders, 'a-1.csv'))).toBe('yes')
   await expect(readResult(folders, '../outside.txt')).rejects.toThrow(/no such result/)

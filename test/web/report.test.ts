@@ -4,7 +4,7 @@ import { parseHTML } from 'linkedom'
 import { expect, test } from 'vitest'
 import { parseJob } from '../../dist/src/jobs/file.js'
 import { prevalence } from '../../examples/prevalence.mjs'
-import { defineJob, renderReport } from '../../src/index.js'
+import { defineJob, renderReport, tableOf } from '../../src/index.js'
 import { JOB_TYPES } from '../../src/jobs/file.js'
 import {
   answered,
@@ -469,6 +469,20 @@ test('a table that is cut for paper keeps every cell under its own heading', asy
     Array.from({ length: 20 }, (_, j) => ((29 + j) % 7 === 0 ? 'withheld' : `${5 * 29 * j}`)),
   )
   expect(await renderReport(job, result)).toBe(html)
+})
+
+test('an estimate is drawn with its interval, and its table has that too', async () => {
+  const [job, result] = await answered({ type: 'overlap', column: 'c', codes: ['x'] }, [0n])
+  const rows = [{ group: 'a', mean: { value: 12.3, lower: 10.1, upper: 14.5 } }]
+  const value = {
+    question: 'What is the mean?',
+    tables: [tableOf('means', { group: 'text', mean: 'number' }, rows)],
+    plots: [{ mark: 'rows', table: 'means', label: 'group', dot: 'mean', title: 'mean', caption: [] }],
+  }
+  const { document } = parseHTML(await renderReport(job, { ...result, value }))
+  const svg = document.querySelector('svg')
+  expect(spans(svg, scaleOf(svg, 'x'))).toEqual(near([[10.1, 14.5]]))
+  expect(texts(document, '.wide .figures text, td')).toEqual(Array(2).fill('12.3 (10.1 to 14.5)'))
 })
 
 test("a user's own analysis gets its plot and table from its one file", async () => {

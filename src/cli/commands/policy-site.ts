@@ -9,6 +9,7 @@ import type { Job } from '../../jobs/job.js'
 import { PolicySite } from '../../jobs/policy/site.js'
 import type { Unlocked } from '../../nodes/node.js'
 import { codeOf } from '../../stores/disk.js'
+import { CARDS, cardOf } from '../../web/console/cards.js'
 import type { Log } from '../io/log.js'
 import { checkWritable, writeOutput } from '../io/output-file.js'
 import { writeReport } from '../io/results.js'
@@ -45,7 +46,9 @@ export async function preparePolicy(
       const words = job.name.match(/[A-Za-z0-9]+/g) ?? []
       const name = [words.join('-').slice(0, 60) || 'job', shortId(job.id(session))].join('-')
       const stem = join(directory, name)
-      await mkdir(directory, { recursive: true, mode: 0o700 })
+      const cards = join(home.directory, CARDS)
+      for (const folder of [directory, cards]) await mkdir(folder, { recursive: true, mode: 0o700 })
+      await writeOutput(join(cards, `${name}.json`), utf8(cardOf(job, result)), { isPrivate: true })
       for (const [ending, text] of Object.entries({
         json: job.toJson(result),
         csv: job.toCsv(result),

@@ -112,7 +112,10 @@ export async function collect(context: CollectContext, planned: Planned): Promis
   if (set) return set
 
   await advice.look()
-  const { progress } = survey(true)
+  const { progress: all } = survey(true)
+  // Where refusals end the job at once, a site that has merely not answered yet is no cause of that.
+  const blameless = isHopeless(all) ? awaitedOf(all) : []
+  const progress = { ...all, missing: all.missing.filter((site) => !blameless.includes(site)) }
   const need =
     roster.minContributors < sites.size ? `, and the job needs ${roster.minContributors} sites` : ''
   const absence = [
@@ -122,7 +125,7 @@ export async function collect(context: CollectContext, planned: Planned): Promis
   ]
     .filter(Boolean)
     .join(' ')
-  if (isHopeless(progress)) throw new MheError(progress.refused ? 'FAULTY_PEER' : 'REFUSED', absence)
+  if (isHopeless(all)) throw new MheError(progress.refused ? 'FAULTY_PEER' : 'REFUSED', absence)
   throw new MheError(
     'MEMBERS_MISSING',
     `${absence} Then run the job again; the inputs that have come are kept.`,

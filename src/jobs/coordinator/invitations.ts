@@ -221,7 +221,7 @@ export class Invitations {
     const { session } = this.#desk.service
     const { objectionTo } = await import('../policy/rules.js')
     const objections = [...offerings].flatMap(([member, offering]) => {
-      const reason = objectionTo(job, offering, session)
+      const reason = objectionTo(job, offering, session)?.message
       return reason ? { member, reason } : []
     })
     const members = session.members.map(({ id }) => id)

@@ -16,6 +16,19 @@ export function refuse(reason: string): never {
   throw new MheError('REFUSED', reason)
 }
 
+/** A refusal under one rule of a policy. */
+export class Breach extends MheError {
+  readonly rule: 'allow' | 'tables' | 'columns' | 'minSites' | 'minRows'
+  /** The columns that are not offered. */
+  readonly names: readonly string[]
+
+  constructor(rule: Breach['rule'], reason: string, names: readonly string[] = []) {
+    super('REFUSED', reason)
+    this.rule = rule
+    this.names = names
+  }
+}
+
 export function offeringOf(
   { tables, allow, minSites, minRows, ask }: Policy,
   { members }: Session,
@@ -39,7 +52,9 @@ function tableFor({ tables }: Policy, job: TableJob): PolicyTable {
     job.table === undefined
       ? 'needs the job to name a table, with a line "table: NAME"'
       : `has no table ${quote(job.table)}`
-  return tables[index ?? -1] ?? refuse(`Its policy's "tables" ${problem}. ${offered}`)
+  const table = tables[index ?? -1]
+  if (table) return table
+  throw new Breach('tables', `Its policy's "tables" ${problem}. ${offered}`)
 }
 
 /** Why a policy refuses a job, as far as that follows from what it tells the operator. */
@@ -47,17 +62,26 @@ export function objectionTo(
   job: TableJob,
   { allow, minSites, minRows }: Offering,
   { members }: Session,
-): string | undefined {
+): Breach | undefined {
   const { minContributors } = rosterOf(
     job.definition,
     members.map(({ id }) => id),
   )
   if (!allow.includes(job.type))
-    return `Its policy's "allow" does not list the type ${job.type}. It lists ${listNames(allow) || 'none'}.`
+    return new Breach(
+      'allow',
+      `Its policy's "allow" does not list the type ${job.type}. It lists ${listNames(allow) || 'none'}.`,
+    )
   if (minContributors < minSites)
-    return `Its policy's "minSites" is ${minSites}, and the job may run over ${minContributors}. ${job.invited ? 'Invite more' : 'Widen "sites"'}, or raise "minContributors".`
+    return new Breach(
+      'minSites',
+      `Its policy's "minSites" is ${minSites}, and the job may run over ${minContributors}. ${job.invited ? 'Invite more' : 'Widen "sites"'}, or raise "minContributors".`,
+    )
   if (job.minRows !== undefined && job.minRows < minRows)
-    return `Its policy's "minRows" is ${minRows}, and the job's is ${job.minRows}. Add the line "minRows: ${minRows}" to the job file.`
+    return new Breach(
+      'minRows',
+      `Its policy's "minRows" is ${minRows}, and the job's is ${job.minRows}. Set "minRows" to ${minRows} in the job file.`,
+    )
   return undefined
 }
 
@@ -69,15 +93,17 @@ export function admit(
   site: string,
 ): PolicyTable | undefined {
   const objection = objectionTo(job, offeringOf(policy, session), session)
-  if (objection && !policy.allow.includes(job.type)) refuse(objection)
+  if (objection?.rule === 'allow') throw objection
   const table = (job.definition.sites?.includes(site) ?? true) ? tableFor(policy, job) : undefined
   const isOffered = indexByName(table?.columns ?? [])
   const others = [...new Set(job.columns)].filter((name) => isOffered(name) === undefined)
   if (table && others.length > 0)
-    refuse(
+    throw new Breach(
+      'columns',
       `Its policy's "columns" for the table ${quote(table.name)} do not include ${quoteAll(others)}, so no job may read or filter on that.`,
+      others,
     )
-  if (objection) refuse(objection)
+  if (objection) throw objection
   if (table && Number(Object(job.settings).maxRows ?? LEAST_MAX_ROWS) < LEAST_MAX_ROWS)
     refuse(
       `Under a policy "maxRows" is at least ${LEAST_MAX_ROWS}, since a failure to meet it would count this site's rows. Remove that line.`,

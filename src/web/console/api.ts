@@ -1,7 +1,20 @@
 // What the console's page and its server say to each other. A call is a POST of JSON to /api/NAME.
+import type { AnalysisForm } from '../../analyses/define/form.js'
 import type { SiteOffering } from '../../jobs/operator/client.js'
 import type { PolicyFile, WaitingJob } from '../../jobs/policy/site.js'
 import type { Overview } from '../../nodes/operator/overview.js'
+
+/** The form's words for the fields that every job has. Advice uses them too. */
+export const LABELS = {
+  type: 'Kind of question',
+  table: 'Table',
+  minRows: 'Withhold counts below',
+  sites: 'Sites that contribute',
+  minContributors: 'Fewest sites to go ahead with',
+}
+
+/** Pairs of a heading and its text. */
+export type Facts = readonly (readonly [string, string])[]
 
 export interface JobView {
   readonly id: string
@@ -12,6 +25,31 @@ export interface JobView {
   readonly done: number
   readonly total: number
   readonly endedMs?: number | undefined
+  /** It has ended in a way that running it again cannot change. */
+  readonly isFinal: boolean
+  readonly isRefused: boolean
+}
+
+/** What some sites would say to a job, by the policies that they have announced. */
+export interface Refusal {
+  /** With the remedy in the words of a job file, and in those of the form. */
+  readonly inFile: string
+  readonly inForm: string
+  /** Too few sites are left for the job. */
+  readonly isFatal: boolean
+}
+
+/** What follows from a job's file. */
+export interface JobFacts {
+  readonly question: Facts
+  readonly refusals: readonly Refusal[]
+}
+
+export interface Asked {
+  readonly id: string
+  /** The job had ended before, so no site was asked. */
+  readonly isRepeat: boolean
+  readonly expiresMs?: number | undefined
 }
 
 export interface StatusView extends Overview {
@@ -23,12 +61,20 @@ export type Field = string | readonly string[] | { readonly [name: string]: Fiel
 /** The form's fields, or the text of a job file. */
 export type Draft = { readonly fields: Readonly<Record<string, Field>> } | { readonly source: string }
 
+/** What is wrong with one field of a job file, or with several if the path is empty. */
+export interface Fault {
+  readonly path: readonly string[]
+  readonly message: string
+}
+
 export interface Verdict {
   readonly source: string
-  readonly error?: string | undefined
-  readonly reveals?: string | undefined
-  /** What the sites would say, by the policies that they have announced. */
-  readonly refusals: readonly string[]
+  /** Where the job is valid. */
+  readonly job?: { readonly id: string; readonly name: string; readonly reveals: string | undefined }
+  /** Where it is not. */
+  readonly error?: string
+  readonly faults?: readonly Fault[]
+  readonly refusals: readonly Refusal[]
 }
 
 export interface AuditLine {
@@ -43,7 +89,7 @@ export interface AuditLine {
 export interface ResultView {
   readonly stem: string
   readonly name: string
-  readonly about: string
+  readonly facts: Facts
   readonly timeMs: number
   readonly endings: readonly string[]
 }
@@ -66,10 +112,16 @@ interface CommonApi {
 }
 
 export interface OperatorApi extends CommonApi {
-  tables(request: Nothing): { members: readonly string[]; sites: readonly SiteOffering[] }
+  tables(request: Nothing): {
+    members: readonly string[]
+    sites: readonly SiteOffering[]
+    analyses: readonly AnalysisForm[]
+  }
   check(request: Draft): Verdict
   save(request: Draft): Download
-  ask(request: Draft): { id: string }
+  ask(request: Draft): Asked
+  /** Or why the console has no file of the job. */
+  about(request: { id: string }): JobFacts | string
   source(request: { id: string }): string
   resume(request: { id: string }): null
   cancel(request: { id: string }): null

@@ -1,15 +1,16 @@
 // From the form's fields to a job file, and what the sites would say to it.
 import { Document, visit } from 'yaml'
 import { z } from 'zod'
-import { listNames, MheError, printable } from '../../../protocols/base/errors.js'
+import { MheError } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { isMap } from '../../analyses/define/schemas.js'
 import { type AnalysesOption, parseJob, type TableJob } from '../../jobs/file.js'
+import { rosterOf } from '../../jobs/job.js'
 import type { SiteOffering } from '../../jobs/operator/client.js'
-import { admit } from '../../jobs/policy/rules.js'
-import type { Draft, Field, Verdict } from './api.js'
+import type { Draft, Fault, Field, Verdict } from './api.js'
+import { refusalsOf } from './refusals.js'
 
-const MAX_REFUSALS = 10
+const MAX_FAULTS = 3
 const PLAIN = /^[\p{L}\p{N}_.-]+( [\p{L}\p{N}_.-]+)*$/u
 
 /** `parseJob` judges the fields, so all that counts here is that they are few levels of text. */
@@ -39,25 +40,20 @@ export function sourceOf(draft: Draft): string {
   return document.toString({ lineWidth: 0, flowCollectionPadding: false })
 }
 
-function refusalsOf(job: TableJob, session: Session, offerings: readonly SiteOffering[]): string[] {
-  const byReason = new Map<string, string[]>()
-  for (const { site, tables, ...rules } of offerings) {
-    try {
-      admit(
-        { ...rules, tables: tables.map((table) => ({ ...table, file: '', reading: {} })) },
-        job,
-        session,
-        site,
-      )
-    } catch (error) {
-      const { message } = MheError.from(error)
-      byReason.set(message, [...(byReason.get(message) ?? []), site])
-    }
-  }
-  return [...byReason]
-    .slice(0, MAX_REFUSALS)
-    .map(([reason, sites]) => printable(`${listNames(sites)} would refuse. ${reason}`))
+/** The job of a draft, once it is clear that the session has its sites. */
+export function jobOfDraft(draft: Draft, session: Session, own?: AnalysesOption): TableJob {
+  const job = parseJob(sourceOf(draft), own).in(session)
+  rosterOf(
+    job.definition,
+    session.members.map(({ id }) => id),
+  )
+  return job
 }
+
+const faultsOf = (cause: unknown): Fault[] =>
+  cause instanceof z.ZodError
+    ? cause.issues.slice(0, MAX_FAULTS).map(({ path, message }) => ({ path: path.map(String), message }))
+    : []
 
 export function judge(
   draft: Draft,
@@ -67,9 +63,15 @@ export function judge(
 ): Verdict {
   const source = sourceOf(draft)
   try {
-    const job = parseJob(source, own).in(session)
-    return { source, reveals: job.reveals, refusals: refusalsOf(job, session, offerings) }
+    const job = jobOfDraft({ source }, session, own)
+    const { name, reveals } = job
+    return {
+      source,
+      job: { id: job.id(session), name, reveals },
+      refusals: refusalsOf(job, session, offerings),
+    }
   } catch (error) {
-    return { source, error: MheError.from(error).message, refusals: [] }
+    const { message, cause } = MheError.from(error)
+    return { source, error: message, faults: faultsOf(cause), refusals: [] }
   }
 }

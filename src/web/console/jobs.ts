@@ -6,6 +6,20 @@ import type { JobView } from './api.js'
 
 const MAX_LISTED = 1000
 
+/** Failures that come of the question or of the pooled rows, and so would come again. */
+const FINAL: readonly string[] = [
+  'INVALID_DATA',
+  'INVALID_JOB',
+  'INVALID_CIRCUIT',
+  'INSUFFICIENT_MARGIN',
+  'ALREADY_EXISTS',
+]
+
+/** A site sends only its words, so those must tell where it will take the job under no name but a new one. */
+const isFinal = ({ phase, error }: JobProgress): boolean =>
+  phase === 'done' ||
+  (error !== undefined && (FINAL.includes(error.code) || error.message.includes('a new name')))
+
 function stateOf({ phase, missing, error, isPaused }: JobProgress): JobView['state'] {
   if (phase === 'failed') return error?.code === 'CANCELLED' ? 'cancelled' : 'failed'
   if (isPaused) return 'paused'
@@ -15,16 +29,18 @@ function stateOf({ phase, missing, error, isPaused }: JobProgress): JobView['sta
 }
 
 export function viewOf(progress: JobProgress): JobView {
-  const { id, name, phase, done, total, timeMs } = progress
+  const { id, name, phase, done, total, timeMs, error } = progress
   const hasEnded = phase === 'done' || phase === 'failed'
   return {
     id,
     name,
     state: stateOf(progress),
-    text: printable(describeProgress(progress)),
+    text: printable(phase === 'failed' && error ? error.message : describeProgress(progress)),
     done,
     total,
     endedMs: hasEnded ? timeMs : undefined,
+    isFinal: isFinal(progress),
+    isRefused: error?.code === 'REFUSED',
   }
 }
 

@@ -13,8 +13,9 @@ import { type MemberClient, memberClient } from '../../nodes/member-requests.js'
 import type { Unlocked } from '../../nodes/node.js'
 import { overviewOf } from '../../nodes/operator/overview.js'
 import type { MemberApi, Routes } from './api.js'
+import { CARDS } from './cards.js'
 import { latest, viewOf } from './jobs.js'
-import { listResults, readResult } from './results.js'
+import { readResult, resultLister } from './results.js'
 import { route } from './server.js'
 
 const PICK_UP_MS = 4000
@@ -67,7 +68,7 @@ export function memberRoutes(unlocked: Unlocked, reports?: string): Routes<Membe
         }
       },
     ),
-    results: () => listResults(directories),
+    results: resultLister(directories, join(home.directory, CARDS)),
     file: route(
       z.object({ of: z.string(), ending: z.string(), isInline: z.boolean() }),
       async ({ of, ending, isInline }) => {

@@ -1,9 +1,9 @@
 // The console on the coordinator's home: `mhe status`, `tables`, `job run` and `job cancel`.
 import { z } from 'zod'
 import { scoped } from '../../../executor/common/waiting.js'
-import { MheError } from '../../../protocols/base/errors.js'
+import { MheError, printable } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { type AnalysesOption, parseJob, type TableJob } from '../../jobs/file.js'
+import { type AnalysesOption, installed, parseJob, type TableJob } from '../../jobs/file.js'
 import { digest } from '../../jobs/messages/fields.js'
 import { fetchSource } from '../../jobs/messages/requests.js'
 import { cancelJob, listTables } from '../../jobs/operator/client.js'
@@ -11,9 +11,11 @@ import { jobResult, submitJob } from '../../jobs/operator/run-job.js'
 import type { ClientSettings, CoordinatorClient } from '../../nodes/operator/client.js'
 import { overviewOf } from '../../nodes/operator/overview.js'
 import { renderReport } from '../report/report.js'
-import type { OperatorApi, Routes } from './api.js'
-import { draftSchema, judge, sourceOf } from './draft.js'
+import { labelledCsv, questionOf } from './about.js'
+import type { Asked, OperatorApi, Routes } from './api.js'
+import { draftSchema, jobOfDraft, judge, sourceOf } from './draft.js'
 import { latest, viewOf } from './jobs.js'
+import { refusalsOf } from './refusals.js'
 import { MAX_BODY_BYTES, route } from './server.js'
 
 const LOOK_MS = 5000
@@ -43,15 +45,15 @@ export function operatorRoutes(
     soon(signal, (options) => listTables(coordinator, options))
 
   async function jobOf(id: string, signal: AbortSignal): Promise<TableJob> {
-    await status(signal)
-    const fetched = (): Promise<string> =>
-      fetchSource(coordinator, id, signal).catch((cause: unknown) => {
+    const source = await soon(signal, (options) => fetchSource(coordinator, id, options.signal)).catch(
+      (cause: unknown) => {
         if (!['NOT_FOUND', 'EXPIRED'].includes(MheError.from(cause).code)) throw cause
         const message =
           'The coordinator has no file of this job. It was made in code, was never run, or has expired.'
         throw new MheError('NOT_FOUND', message, { cause })
-      })
-    const job = parseJob(await fetched(), own)
+      },
+    )
+    const job = parseJob(source, own).in(session)
     if (job.id(session) === id) return job
     throw new MheError(
       'UNSUPPORTED_VERSION',
@@ -59,9 +61,10 @@ export function operatorRoutes(
     )
   }
 
-  async function submit(job: TableJob, signal: AbortSignal): Promise<string> {
+  async function submit(job: TableJob, signal: AbortSignal): Promise<Asked> {
     await status(signal)
-    if (!(await submitJob(coordinator, job, { signal })).needsLeader) return job.id(session)
+    const { needsLeader, isRepeat, expiresAt } = await submitJob(coordinator, job, { signal })
+    if (!needsLeader) return { id: job.id(session), isRepeat, expiresMs: expiresAt?.getTime() }
     throw new MheError(
       'UNSUPPORTED_VERSION',
       'The coordinator cannot run this job by itself. Upgrade it, and give it the same analyses as this console. Until then, save the job file and use "mhe job run".',
@@ -80,6 +83,7 @@ export function operatorRoutes(
     tables: route(anything, async (_, signal) => ({
       members: session.members.map(({ id }) => id),
       sites: await tables(signal),
+      analyses: installed(own).map(({ form }) => form),
     })),
     check: route(draftSchema, async (draft, signal) =>
       judge(draft, session, await tables(signal).catch(() => []), own),
@@ -88,9 +92,17 @@ export function operatorRoutes(
       const body = sourceOf(draft)
       return { name: nameOf(parseJob(body, own), 'yaml'), body }
     }),
-    ask: route(draftSchema, async (draft, signal) => ({
-      id: await submit(parseJob(sourceOf(draft), own), signal),
-    })),
+    ask: route(draftSchema, (draft, signal) => submit(jobOfDraft(draft, session, own), signal)),
+    about: route(oneJob, async ({ id }, signal) => {
+      try {
+        const job = await jobOf(id, signal)
+        return { question: questionOf(job), refusals: refusalsOf(job, session, await tables(signal)) }
+      } catch (error) {
+        const { code, message } = MheError.from(error)
+        if (['NOT_FOUND', 'INVALID_JOB', 'UNSUPPORTED_VERSION'].includes(code)) return printable(message)
+        throw error
+      }
+    }),
     source: route(oneJob, async ({ id }, signal) => {
       const { source = '' } = await jobOf(id, signal)
       if (source.length < MAX_BODY_BYTES / 2) return source
@@ -106,12 +118,17 @@ export function operatorRoutes(
       return null
     }),
     file: route(
-      z.object({ of: digest, ending: z.enum(['html', 'csv', 'json']), isInline: z.boolean() }),
+      z.object({
+        of: digest,
+        ending: z.enum(['html', 'csv', 'labelled.csv', 'json']),
+        isInline: z.boolean(),
+      }),
       async ({ of, ending, isInline }, signal) => {
         const job = await jobOf(of, signal)
         const result = await jobResult(coordinator, job, { signal })
         const name = nameOf(job, ending)
         if (ending === 'html') return { name, body: await renderReport(job, result), isInline }
+        if (ending === 'labelled.csv') return { name, body: `${labelledCsv(job, result)}\n` }
         return { name, body: `${ending === 'csv' ? job.toCsv(result) : job.toJson(result)}\n` }
       },
     ),

@@ -1,16 +1,14 @@
 // The files that `mhe participant --policy` has written for the jobs that it answered.
-import { createReadStream } from 'node:fs'
 import { readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
-import { text } from 'node:stream/consumers'
-import { MheError, printable } from '../../../protocols/base/errors.js'
+import { listNames, MheError, printable } from '../../../protocols/base/errors.js'
 import { ifMissing } from '../../stores/disk.js'
 import { readBytesFile } from '../../tables/files/disk.js'
 import type { ResultView } from './api.js'
+import { type Card, readCard } from './cards.js'
 
 const MAX_LISTED = 1000
 const MAX_FILE_BYTES = 128 << 20
-const TITLE_BYTES = 4096
 const ENDINGS = ['html', 'csv', 'json', 'txt']
 
 /** Paths by name. No path comes from a request. */
@@ -23,27 +21,36 @@ async function filesIn(directories: readonly string[]): Promise<Map<string, stri
   return files
 }
 
-/** Newest first. */
-export async function listResults(directories: readonly string[]): Promise<ResultView[]> {
-  const files = await filesIn(directories)
-  const found: { stem: string; path: string; timeMs: number }[] = []
-  for (const [name, path] of files) {
-    const stats = name.endsWith('.txt') && (await stat(path).catch(ifMissing))
-    if (stats) found.push({ stem: name.slice(0, -4), path, timeMs: stats.mtimeMs })
+/** Gives what lists the results, newest first. It reads the card of each only once. */
+export function resultLister(directories: readonly string[], cards: string): () => Promise<ResultView[]> {
+  let known = new Map<string, Card | undefined>()
+  return async () => {
+    const files = await filesIn(directories)
+    const found: { stem: string; timeMs: number }[] = []
+    for (const [name, path] of files) {
+      // The text is written after the card and the JSON.
+      const stats = name.endsWith('.txt') && (await stat(path).catch(ifMissing))
+      if (stats) found.push({ stem: name.slice(0, -4), timeMs: stats.mtimeMs })
+    }
+    const read = async (stem: string, json = files.get(`${stem}.json`)): Promise<Card | undefined> =>
+      (await readCard(join(cards, `${stem}.json`))) ?? (json ? readCard(json) : undefined)
+    const listed = new Map<string, Card | undefined>()
+    const results: ResultView[] = []
+    for (const { stem, timeMs } of found.sort((a, b) => b.timeMs - a.timeMs).slice(0, MAX_LISTED)) {
+      const key = `${timeMs} ${stem}`
+      const card = known.has(key) ? known.get(key) : await read(stem)
+      listed.set(key, card)
+      results.push({
+        stem,
+        name: printable(card?.job.name ?? stem),
+        facts: card ? [...card.question, ['Contributors', listNames(card.job.contributors)]] : [],
+        timeMs: card ? Date.parse(card.job.finishedAt) : timeMs,
+        endings: ENDINGS.filter((ending) => files.has(`${stem}.${ending}`)),
+      })
+    }
+    known = listed
+    return results
   }
-  const results: ResultView[] = []
-  for (const { stem, path, timeMs } of found.sort((a, b) => b.timeMs - a.timeMs).slice(0, MAX_LISTED)) {
-    const head = await text(createReadStream(path, { end: TITLE_BYTES })).catch(() => '')
-    const [, name = stem, about = '', finished = ''] = /^(.*): (\w+ over .*), finished (\S+)/.exec(head) ?? []
-    results.push({
-      stem,
-      name: printable(name),
-      about: printable(about),
-      timeMs: Date.parse(finished) || timeMs,
-      endings: ENDINGS.filter((ending) => files.has(`${stem}.${ending}`)),
-    })
-  }
-  return results
 }
 
 export async function readResult(directories: readonly string[], name: string): Promise<Uint8Array> {

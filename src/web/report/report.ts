@@ -15,14 +15,16 @@ const built = (file: string): string => createRequire(import.meta.url).resolve(`
 export async function renderReport(job: TableJob, result: JobResult): Promise<string> {
   if (typeof job?.resultOf !== 'function')
     invalidArgument('renderReport needs a job from a job file, as loadJob gives it.')
-  const { name, table, minRows, withholds } = job
+  const figures = job.resultOf(result)
+  // Only a session of version 3 counts the rows that are left out, and it withholds more.
+  const { name, table, minRows, withholds } = figures.excluded ? job.today : job
   const { contributors, finishedAt } = result
   const asked = job.invited ? [] : (job.definition.sites ?? [])
   const content: Content = {
     ...{ name, table, minRows, withholds, contributors, finishedAt },
     ...selectionInWords(job.selection),
     absent: asked.filter((site) => !contributors.includes(site)),
-    result: job.resultOf(result),
+    result: figures,
   }
   const { drawPage }: Drawing = await import(pathToFileURL(built('draw.js')).href)
   const style = await readFile(built('report.css'), 'utf8')

@@ -78,7 +78,7 @@ export function OperatorConsole(props: Props): VNode {
   )
   const views = [
     ['jobs', 'Jobs', <Jobs key="jobs" status={status} isOperator />],
-    ['ask', 'Ask a question', <Ask key="ask" />],
+    ['ask', 'Ask a question', <Ask key="ask" jobs={status.value?.jobs ?? []} />],
     ['session', 'Session', session],
   ] as const
   return <Frame {...props} status={status} problem={status.error} views={views} />

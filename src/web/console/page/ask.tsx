@@ -1,171 +1,61 @@
-// The operator's form, which is made from the sites' policies, and the job file that it makes.
+// The view in which a question is asked: the form, the job file that it makes, and what stands in its way.
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import type { SiteOffering } from '../../../jobs/operator/client.js'
-import { foldName } from '../../../tables/cells/names.js'
-import type { Draft, Field } from '../api.js'
-import { type Answers, keepAnswers, keptAnswers, NO_ANSWERS } from './answers.js'
-import { call, type Reply, useAction, usePoll } from './client.js'
-import { Filters, selectionOf } from './filters.js'
-import { Form } from './form.js'
-import { few, Loading, Problem } from './parts.js'
-import { QUESTIONS } from './questions.js'
+import { listNames, printable } from '../../../../protocols/base/errors.js'
+import type { JobView, Verdict } from '../api.js'
+import { type Answers, keepAnswers, keepAsked, keptAnswers, NO_ANSWERS } from './answers.js'
+import { call, useAction, usePoll } from './client.js'
+import type { Form } from './form.js'
+import { Loading, Problem, Refusals } from './parts.js'
+import { type Question, questionOf } from './question.js'
 
 const LOOK_MS = 3000
 const TYPING_MS = 200
 
-type Change = (answers: Answers) => void
-
-/** The names that are in every list, as the first spells them. */
-function common([first = [], ...others]: readonly (readonly string[])[]): string[] {
-  const sets = others.map((list) => new Set(list.map(foldName)))
-  return first.filter((name) => sets.every((set) => set.has(foldName(name))))
+interface Props extends Question {
+  readonly answers: Answers
+  readonly jobs: readonly JobView[]
+  onChange(answers: Answers): void
 }
 
-const columnsOf = ({ tables }: SiteOffering, table: string): readonly string[] =>
-  tables.find(({ name }) => (table ? foldName(name) === foldName(table) : tables.length === 1))?.columns ?? []
-
-const isEmpty = (field: Field): boolean =>
-  (typeof field === 'string' ? field : Object.keys(field)).length === 0
-
-/** Such as "stats age sex 2027-03-01". A job runs once, so tomorrow's question is another job. */
-function nameFor(type: string, fields: Record<string, Field>, columns: readonly string[]): string {
-  const flat = (field: Field): string[] =>
-    typeof field === 'string' ? [field] : Object.values(field).flatMap(flat)
-  const used = new Set(flat(fields).filter((text) => columns.includes(text)))
-  const words = [type, ...used].join(' ').replace(/\p{C}/gu, '')
-  return `${[...words].slice(0, 40).join('').trim()} ${new Date().toLocaleDateString('sv')}`
+/** Why the job cannot be asked, if it cannot. Whoever uses the form reads that in its words. */
+function faultOf({ error, faults = [] }: Partial<Verdict>, form: Form | undefined): string | undefined {
+  if (form?.lacking.length)
+    return printable(`Fill in ${listNames(form.lacking.map((label) => `“${label}”`))}.`)
+  return form && faults.length > 0 ? printable(faults.map((fault) => form.explain(fault)).join(' ')) : error
 }
 
-function build(
-  { members, sites }: Reply<'tables'>,
-  answers: Answers,
-  onChange: Change,
-): { draft: Draft; view: VNode } {
-  const form = new Form(answers, onChange)
-  const silent = members.filter((id) => !sites.some(({ site }) => site === id))
-  const unknown = `No policy is known of ${few(silent)}.`
-  const chosen = form.ticks(
-    'sites',
-    'Sites that contribute',
-    members,
-    members,
-    silent.length > 0 ? unknown : undefined,
-  )
-  const asked = sites.filter(({ site }) => chosen.includes(site))
-  const [leastSites = 2, leastRows = 0] = (['minSites', 'minRows'] as const).map((rule) =>
-    Math.max(0, ...sites.map((site) => site[rule])),
-  )
-  const minContributors = form.text(
-    'minContributors',
-    'Fewest sites to go ahead with',
-    `Empty for all. The policies ask for at least ${leastSites}.`,
-  )
-  const who = form.take()
-
-  const allowed = common(asked.map(({ allow }) => allow))
-  const types = [...QUESTIONS].filter(([type]) => allowed.includes(type))
-  const type = form.choice(
-    'type',
-    'Kind of question',
-    types.map(([type, { title }]) => [type, title]),
-  )
-  const names = common(asked.map(({ tables }) => tables.map(({ name }) => name)))
-  const table = form.choice(
-    'table',
-    'Table',
-    names.length > 0 ? names.map((name) => [name, name]) : [['', "Each site's only table"]],
-  )
-  form.columnNames = common(asked.map((site) => columnsOf(site, table)))
-  const question = QUESTIONS.get(type)
-  const own = question?.fields(form) ?? {}
-  const what = form.take()
-
-  const name = form.text(
-    'name',
-    'Name',
-    'A job runs once. For new data, give it a new name.',
-    nameFor(type, own, form.columnNames),
-  )
-  const minRows = question?.hasNoCells
-    ? ''
-    : form.text(
-        'minRows',
-        'Withhold counts below',
-        `The policies ask for at least ${leastRows}.`,
-        String(leastRows),
-      )
-  const all = {
-    type,
-    name,
-    table,
-    ...own,
-    ...selectionOf(answers.filters),
-    minRows,
-    sites: chosen,
-    minContributors,
-  }
-  // With no site ticked, the empty list stays and is an error: without it, all would be asked.
-  const isStated = ([key, field]: [string, Field]): boolean =>
-    key === 'sites' ? chosen.length < members.length : !isEmpty(field)
-  const lack =
-    sites.length === 0
-      ? 'No site has announced a policy, so there are no columns to choose from. Start the sites with --policy FILE, or edit the job file as text.'
-      : (types.length === 0 || form.columnNames.length === 0) &&
-        'The chosen sites have no kind of question or no column in common. The Session page shows what each offers.'
-  return {
-    draft: { fields: Object.fromEntries(Object.entries(all).filter(isStated)) },
-    view: (
-      <>
-        <section>
-          <h2>Question</h2>
-          {lack && <p class="note warn">{lack}</p>}
-          <div class="fields">{what}</div>
-        </section>
-        <section>
-          <h2>Rows</h2>
-          <Filters
-            filters={answers.filters}
-            columns={form.columnNames}
-            onChange={(filters) => onChange({ ...answers, filters })}
-          />
-        </section>
-        <section>
-          <h2>Name, small counts and sites</h2>
-          <div class="fields">
-            {form.take()}
-            {who}
-          </div>
-        </section>
-      </>
-    ),
-  }
-}
-
-function JobFile({ draft, answers, onChange }: { draft: Draft; answers: Answers; onChange: Change }): VNode {
-  const {
-    source = '',
-    error,
-    reveals,
-    refusals = [],
-  } = usePoll('check', draft, LOOK_MS, TYPING_MS).value ?? {}
+function JobFile({ draft, form, answers, jobs, onChange }: Props): VNode {
+  const verdict: Partial<Verdict> = usePoll('check', draft, LOOK_MS, TYPING_MS).value ?? {}
+  const { source = '', job, refusals = [] } = verdict
   const action = useAction()
   const [tried, setTried] = useState('')
   const attempt = (work: () => Promise<unknown>): void => {
     setTried(JSON.stringify(draft))
     action.run(work)
   }
+  const attemptIfValid = (work: () => Promise<unknown>): void =>
+    attempt(async () => {
+      const fault = faultOf(await call('check', draft), form)
+      if (fault) throw new Error(fault)
+      await work()
+    })
   const failure = tried === JSON.stringify(draft) ? action.error : ''
-  const isText = answers.source !== undefined
+  const fault = faultOf(verdict, form)
+  const hasNamesake = jobs.some(({ id, name }) => name === job?.name && id !== job.id)
   const edit = async (): Promise<void> =>
     onChange({ ...answers, source: (await call('check', draft)).source })
   const ask = async (): Promise<void> => {
-    location.hash = `jobs/${(await call('ask', draft)).id}`
+    const asked = await call('ask', draft)
+    keepAsked(asked, answers)
+    location.hash = `jobs/${asked.id}`
   }
   return (
     <section>
       <h2 id="job-file">Job file</h2>
-      {isText ? (
+      {form ? (
+        <pre>{source}</pre>
+      ) : (
         <textarea
           aria-labelledby="job-file"
           rows={12}
@@ -173,36 +63,36 @@ function JobFile({ draft, answers, onChange }: { draft: Draft; answers: Answers;
           value={answers.source}
           onInput={({ currentTarget }) => onChange({ ...answers, source: currentTarget.value })}
         />
-      ) : (
-        <pre>{source}</pre>
       )}
-      <details hidden={!reveals}>
+      <details hidden={!job}>
         <summary>What it reveals</summary>
-        <p>The coordinator and the sites learn {reveals}.</p>
+        <p>The coordinator and the sites learn {job?.reveals}.</p>
       </details>
       <div role="status">
-        {!failure && error && <p class="note">Not ready to ask. {error}</p>}
-        {refusals.map((text) => (
-          <p key={text} class="note warn">
-            {text}
-          </p>
-        ))}
+        {!failure && fault && <p class="note">Not ready to ask. {fault}</p>}
+        {hasNamesake && (
+          <p class="note warn">Another question has this name. Change the name, to tell the two apart.</p>
+        )}
+        <Refusals of={refusals} isForForm={form !== undefined} />
       </div>
       <Problem text={failure} />
       <div class="buttons" aria-busy={action.isBusy}>
-        <button type="button" class="primary" onClick={() => attempt(ask)}>
+        <button type="button" class="primary" onClick={() => attemptIfValid(ask)}>
           Ask the sites
         </button>
-        <button type="button" onClick={() => attempt(async () => location.assign(await call('save', draft)))}>
+        <button
+          type="button"
+          onClick={() => attemptIfValid(async () => location.assign(await call('save', draft)))}
+        >
           Save the file
         </button>
         <button
           type="button"
-          onClick={() => (isText ? onChange({ ...answers, source: undefined }) : attempt(edit))}
+          onClick={() => (form ? attempt(edit) : onChange({ ...answers, source: undefined }))}
         >
-          {isText ? 'Drop this text, and use the form' : 'Edit as text'}
+          {form ? 'Edit as text' : 'Drop this text, and use the form'}
         </button>
-        {!isText && (
+        {form && (
           <button type="button" onClick={() => onChange(NO_ANSWERS)}>
             Clear the form
           </button>
@@ -212,32 +102,27 @@ function JobFile({ draft, answers, onChange }: { draft: Draft; answers: Answers;
   )
 }
 
-export function Ask(): VNode {
+export function Ask({ jobs }: { jobs: readonly JobView[] }): VNode {
   const tables = usePoll('tables', {}, LOOK_MS)
   const [answers, setAnswers] = useState(keptAnswers)
-  const onChange: Change = (next) => {
+  const onChange = (next: Answers): void => {
     setAnswers(next)
     keepAnswers(next)
   }
   const { source } = answers
-  const { draft, view } =
-    source !== undefined
-      ? { draft: { source }, view: null }
-      : tables.value
-        ? build(tables.value, answers, onChange)
-        : {
-            draft: undefined,
-            view: (
-              <section>
-                <h2>Question</h2>
-                <Loading of={tables} />
-              </section>
-            ),
-          }
+  const question: Question | undefined =
+    source === undefined ? tables.value && questionOf(tables.value, answers, onChange) : { draft: { source } }
+  if (!question)
+    return (
+      <section>
+        <h2>Question</h2>
+        <Loading of={tables} />
+      </section>
+    )
   return (
     <>
-      {view}
-      {draft && <JobFile {...{ draft, answers, onChange }} />}
+      {question.view}
+      <JobFile {...question} {...{ answers, jobs, onChange }} />
     </>
   )
 }

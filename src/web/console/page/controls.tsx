@@ -106,11 +106,12 @@ export function Ticks({
   onChange,
   options,
 }: Control<readonly string[]> & { options: readonly string[] }): VNode {
-  const [all, chosen] = [[...new Set([...options, ...value])], new Set(value)]
+  const all = [...new Set([...options, ...value])]
+  const chosen = new Set(value)
   const toggle = (name: string): void => onChange(all.filter((each) => chosen.has(each) !== (each === name)))
   return (
     <fieldset class="field wide">
-      <legend>{label}</legend>
+      <legend>{printable(label)}</legend>
       <Some of={all}>
         {(shown) =>
           shown.map((name) => (

@@ -65,13 +65,13 @@ export function Approvals({ waiting }: { waiting: Polled<Reply<'waiting'>> }): V
   )
 }
 
-function Result({ result: { stem, name, about, timeMs, endings } }: { result: ResultView }): VNode {
+function Result({ result: { stem, name, facts, timeMs, endings } }: { result: ResultView }): VNode {
   const action = useAction()
   return (
     <article aria-label={name}>
       <h3>{name}</h3>
       <p class="muted small">{formatTime(timeMs)}</p>
-      <p>{capital(about)}</p>
+      <Facts of={facts} />
       <div class="buttons" aria-busy={action.isBusy}>
         <Files of={stem} endings={endings} action={action} />
       </div>

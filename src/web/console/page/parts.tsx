@@ -2,6 +2,7 @@
 import { type ComponentChildren, Fragment, type VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import { printable } from '../../../../protocols/base/errors.js'
+import type { Refusal } from '../api.js'
 import { type Action, call, type Polled } from './client.js'
 
 const AT_FIRST = 20
@@ -33,6 +34,16 @@ export const Facts = ({ of }: { of: readonly (readonly [string, string])[] }): V
 /** Stays in the page while it is empty, so that a screen reader hears what comes. */
 export const Problem = ({ text }: { text: string | undefined }): VNode => (
   <div role="alert">{text && <p class="note bad">{text}</p>}</div>
+)
+
+export const Refusals = ({ of, isForForm }: { of: readonly Refusal[]; isForForm: boolean }): VNode => (
+  <>
+    {of.map(({ inFile, inForm }) => (
+      <p key={inFile} class="note warn">
+        {isForForm ? inForm : inFile}
+      </p>
+    ))}
+  </>
 )
 
 export const Loading = ({ of }: { of: Polled<unknown> }): VNode | null =>
@@ -111,6 +122,7 @@ export const Paragraphs = ({ of }: { of: readonly string[] }): VNode => (
 const FILES = new Map([
   ['html', 'report'],
   ['csv', 'CSV'],
+  ['labelled.csv', 'CSV with name and filter'],
   ['json', 'JSON'],
   ['txt', 'text'],
 ])
