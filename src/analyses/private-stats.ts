@@ -6,6 +6,8 @@ import { momentsNoise, privateMoments } from './privacy/moments.js'
 import { tableOf } from './result/table.js'
 import { quoteAll, quoted, sentences } from './words.js'
 
+const MAX_CELLS = 10_000
+
 interface Settings {
   readonly columns: readonly string[]
   readonly groupBy: string | undefined
@@ -14,6 +16,10 @@ interface Settings {
 
 export const privateStats: PrivateForm<Settings> = {
   bounded: ({ columns }) => columns,
+  check: ({ columns, groups }) =>
+    columns.length * (groups?.length ?? 1) > MAX_CELLS
+      ? `a private job may have ${MAX_CELLS} columns at most, in all groups together`
+      : undefined,
   reveals: ({ columns, groupBy, groups }) =>
     `a noisy count, sum and sum of squares of ${quoteAll(columns)}, over the rows of all contributing sites together` +
     (groups ? `, for each ${quote(groupBy)} among ${quoteAll(groups)}` : ''),

@@ -33,7 +33,7 @@ const BLANKS: readonly unknown[] = ['', 'null', '~', null]
 const MAX_FILE_BYTES = 16 << 20
 export const DEFAULT_MIN_ROWS = 5
 export const MAX_MIN_ROWS = 1000
-const NO_PRIVATE_INVITATIONS =
+export const NO_PRIVATE_INVITATIONS =
   'a job with invited contributors cannot be private, as only members can be counted on for their part of the noise. Leave out epsilon, or run the job among the members'
 
 export interface AnalysesOption {

@@ -2,6 +2,7 @@
 //
 // One row moves a round's total by at most Δ, and the honest sites' noise alone has the variance Δ² / 2ρ.
 // So the round is ρ-zCDP, and the rounds' ρ add up to the job's.
+import { setImmediate } from 'node:timers/promises'
 import { MheError } from '../../../protocols/base/errors.js'
 import type { Tallied } from '../define/excluded.js'
 import type { Pool } from '../define/pool.js'
@@ -48,6 +49,7 @@ const VALUE_BITS = 58
 /** From here on, a sum of discrete Gaussians is one itself but for a term below 10⁻⁶⁰. */
 const LEAST_VARIANCE = 16n
 const RHO_BITS = 80n
+const DRAWS_BETWEEN_PAUSES = 1 << 12
 const MAX_LENGTH = 1 << 20
 const SENSITIVITY_RANGE = { min: 1e-100, max: 1e100 }
 
@@ -102,8 +104,12 @@ export function privatePool(
         const totals = await clippedSums(site, sums)
         if (!noise) return totals
         const draw = discreteGaussian(varianceOf(scale, rho, noise.sharing), noise.random)
-        // A value out of range is reduced, since a refusal would tell of the rows.
-        return totals.map((each) => BigInt.asIntN(VALUE_BITS, each + draw()))
+        for (const [i, each] of totals.entries()) {
+          if ((i + 1) % DRAWS_BETWEEN_PAUSES === 0) await setImmediate()
+          // A value out of range is reduced, since a refusal would tell of the rows.
+          totals[i] = BigInt.asIntN(VALUE_BITS, each + draw())
+        }
+        return totals
       },
     })
     const unitDeviation = noise ? deviationOf(rho, noise.sharing) : 0

@@ -12,7 +12,7 @@ import { BUILT_IN } from '../../analyses/built-in.js'
 import { foldName } from '../../tables/cells/names.js'
 import { checkedKey } from '../engine/keys.js'
 import type { JobKey } from '../engine/proofs.js'
-import { parseJob, type TableJob } from '../file.js'
+import { NO_PRIVATE_INVITATIONS, parseJob, type TableJob } from '../file.js'
 import { invalidJob, isUnderSumKey, jobName } from '../job.js'
 import { lightServices } from '../light/messages.js'
 import { SERVICE, services } from '../messages/messages.js'
@@ -50,6 +50,7 @@ export interface Invitations {
 export function checkInvitable({ job, names: given, url, openMs }: InviteOptions): string[] {
   if (job.invited)
     invalidJob(`The job ${quote(job.name)} has its contributors already. Give the job file as it was before.`)
+  if (job.privacy) invalidJob(`The job ${quote(job.name)} cannot be sent out: ${NO_PRIVATE_INVITATIONS}.`)
   if (job.definition.sites)
     invalidJob(
       'A job with invited contributors takes inputs from them alone. Remove the line "sites". A member that has data goes on the list of names too.',

@@ -2,6 +2,8 @@
 import { describe, expect, test } from 'vitest'
 import { showEstimate } from '../../../src/analyses/result/estimate.js'
 import { parseJob } from '../../../src/jobs/file.js'
+import { forecastOf } from '../../../src/jobs/forecast.js'
+import { checkInvitable } from '../../../src/jobs/invited/invite.js'
 import { comparisons, dealt, JOBS, madeUpTrial, runExact, runPrivate } from './made-up.js'
 
 const trial = madeUpTrial('answers', 1200)
@@ -97,9 +99,29 @@ describe('a job file', () => {
     [`${stats}epsilon: 1\nbounds: { age: 18 }`, /bounds.age: expected the least and the greatest/],
     [`${stats}epsilon: 1\nbounds: { age: [0, 1e400] }`, /bounds must be within/],
     [`${stats}epsilon: 1\nbounds: { age: [1, 1.000000000001] }`, /too close together/],
+    [`${stats}epsilon: 1\nbounds: { age: [0, 1] }\nstrict: false`, /always strict/],
     ['type: average\ncolumn: x\nlength: 2\nepsilon: 1', /average has no private form/],
   ])('is refused with a remedy: %j', (lines, message) => {
     expect(() => parse(lines)).toThrow(message)
+  })
+
+  test('cannot be private and have invited contributors', () => {
+    const job = parse('type: histogram\ncolumn: a\ncategories: [x]\nepsilon: 1')
+    expect(() => checkInvitable({ job, names: ['one', 'two'] })).toThrow(
+      /invited contributors cannot be private/,
+    )
+  })
+
+  test.each([
+    ['crosstab', 'Each count will be within ±13.'],
+    ['stats', 'The mean of "age" will be within about ±1.2 in a group of 1,000 rows'],
+    ['median', 'within about ±19 rows of its true rank'],
+    ['survival', 'For a group of 300 rows, the noise moves a curve by about ±6.5 percentage points'],
+  ])('tells the cost and the error of %s beforehand', (name, error) => {
+    const { lines, rho } = forecastOf(parseJob(JSON.stringify({ ...JOBS[name], name, epsilon: 1 })))
+    expect(rho).toBeCloseTo(0.017205, 6)
+    expect(lines[0]).toContain('a budget of 4 pays for 13 such')
+    expect(lines.join('\n')).toContain(error)
   })
 
   test('has an id that covers epsilon and the bounds in use', () => {
