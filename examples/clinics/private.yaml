@@ -1,4 +1,4 @@
-# A private answer on the made-up clinics. Every count has noise, so that it gives nobody away.
+# A private answer on the made-up clinics. Every count has noise, which limits what it tells of any one row.
 type: crosstab
 name: relapse by smoking, with noise
 rows: { column: smoker, categories: [never, former, current] }

@@ -181,9 +181,7 @@ export const crosstab = defineAnalysis({
       })
       const counts = totals.map((count) => around(count, deviation))
       return {
-        ...resultOf(settings, counts, NO_TEST, [
-          `Each count has noise: 19 in 20 are within ${reachOf(deviation)}.`,
-        ]),
+        ...resultOf(settings, counts, NO_TEST, []),
         notes: ["Pearson's test is left out, as it would ignore the noise."],
         countDeviation: deviation,
       }

@@ -163,10 +163,7 @@ const privateForm: PrivateForm<Settings> = {
       },
     })
     const counts = totals.map((count) => around(count, deviation))
-    const remarks = sentences(
-      `Each count has noise: 19 in 20 are within ${reachOf(deviation)}.`,
-      edges && 'The rows outside all bins are not drawn.',
-    )
+    const remarks = sentences(edges && 'The rows outside all bins are not drawn.')
     return { ...resultOf(settings, counts, remarks), countDeviation: deviation }
   },
 }

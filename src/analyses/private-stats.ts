@@ -52,7 +52,7 @@ export const privateStats: PrivateForm<Settings> = {
       mean: 'number',
       variance: 'number',
     } as const
-    const caption = ['A dot is the mean. Its line is the 95% interval that the noise leaves.']
+    const caption = ['A dot is the mean, with its noise.']
     return {
       question: `What are the count, sum, mean and variance of ${listNames(columns.map(quoted))}${groupBy ? `, by ${quoted(groupBy)}` : ''}?`,
       tables: [tableOf('figures', heads, rows)],
@@ -68,6 +68,7 @@ export const privateStats: PrivateForm<Settings> = {
           facet: 'column',
           label: 'group',
           dot: 'mean',
+          absence: 'too few rows',
           title: 'mean',
           caption,
         },

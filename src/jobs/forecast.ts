@@ -1,6 +1,7 @@
 // What a private job will cost, and how far off its answer will be. Both follow from the job and the session alone.
 import type { Session } from '../../protocols/session/session.js'
 import { deviationOf, rhoOf, type Sharing, sharingOf } from '../analyses/privacy/accountant.js'
+import { counted } from '../analyses/words.js'
 import { rosterOf } from './job.js'
 import type { TableJob } from './table-job.js'
 
@@ -32,8 +33,7 @@ function noisiest({ definition }: TableJob, { members, threshold }: Session): Sh
 
 function describeCost(epsilon: number, rho: number): string {
   const jobs = Math.floor(rhoOf(USUAL_BUDGET) / rho)
-  const share =
-    jobs === 0 ? 'is too small for it' : `pays for ${jobs.toLocaleString('en-US')} such job(s) in all`
+  const share = jobs === 0 ? 'is too small for it' : `pays for ${counted(jobs, 'such job')} in all`
   return `This private job costs each site ε = ${epsilon} of its privacy budget, even if it fails later. For scale, a budget of ${USUAL_BUDGET} ${share}.`
 }
 

@@ -15,7 +15,7 @@ const MOST_DECIMALS = 20
 
 /** Such as "54.3 (53.1 to 55.6)", with the decimals that the interval's width can bear. The ends are rounded outwards. */
 export function showEstimate({ value, lower, upper }: Estimate, type: ColumnType, absent = '-'): string {
-  const width = lower === null || upper === null ? 0 : upper - lower
+  const width = lower === null || upper === null ? Math.abs(lower ?? upper ?? 0) / 10 : upper - lower
   const size = width || Math.abs(value ?? lower ?? upper ?? 0) / 100 || 10
   const decimals =
     type === 'count' ? 0 : Math.max(0, Math.min(MOST_DECIMALS, 1 - Math.floor(Math.log10(size))))

@@ -45,8 +45,10 @@ function medianOf(curve: readonly NoisyPoint[], times: readonly number[]): Estim
   }
 }
 
-function plotOf({ groupBy, groups = ['all'] }: Settings, isEmpty: boolean): Plot {
-  if (isEmpty) return { mark: 'none', caption: ['There are too few rows to stand out from the noise.'] }
+/** `groups` are those that have a curve. */
+function plotOf({ groupBy, groups: all = [] }: Settings, groups: readonly string[]): Plot {
+  if (groups.length === 0)
+    return { mark: 'none', caption: ['There are too few rows to stand out from the noise.'] }
   return {
     mark: 'curves',
     table: 'curves',
@@ -61,6 +63,9 @@ function plotOf({ groupBy, groups = ['all'] }: Settings, isEmpty: boolean): Plot
     caption: [
       'Private estimates, with pointwise 95% bands that include the noise. A sloping line merely joins two times at which the curve is estimated.',
       'The numbers at risk have noise too.',
+      ...sentences(
+        groups.length < all.length && 'A group with too few rows to stand out from the noise is not drawn.',
+      ),
     ],
   }
 }
@@ -156,7 +161,7 @@ export const privateForm: PrivateForm<Settings> = {
           'A curve ends where too few rows are at risk to stand out from the noise.',
         names.length > 1 && 'There is no log-rank test, as it would ignore the noise.',
       ),
-      plots: [plotOf(settings, points.length === 0)],
+      plots: [plotOf(settings, [...new Set(points.map(({ group }) => group))])],
       countDeviation: atRiskIn(at(groups, 0).table, 0).deviation,
     }
   },

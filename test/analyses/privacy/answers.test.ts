@@ -80,7 +80,7 @@ test('a value on an edge goes into the bin that it does in an exact job', async 
 test.each([
   [{ value: 54.321, lower: 53.19, upper: 55.51 }, 'number', '54.3 (53.1 to 55.6)'],
   [{ value: -0.2, lower: -13, upper: 13 }, 'count', '0 (-13 to 13)'],
-  [{ value: null, lower: 120, upper: null }, 'number', '- (120.0 to inf)'],
+  [{ value: null, lower: 120, upper: null }, 'number', '- (120 to inf)'],
   [{ value: 0.00123, lower: 0.0012, upper: 0.00126 }, 'number', '0.001230 (0.001200 to 0.001260)'],
 ])('shows %j with the digits that it can bear', (estimate, type, text) => {
   expect(showEstimate(estimate, type)).toBe(text)

@@ -9,7 +9,7 @@ export const MAX_NAMES_ON_TOP = 12
 
 /** Pairs of a heading and its text. */
 export function factsOf(content: Content): [string, string][] {
-  const { contributors, absent, finishedAt, table, conditions, missing, minRows, withholds } = content
+  const { contributors, absent, finishedAt, table, conditions, missing, minRows, withholds, result } = content
   const facts = {
     Contributors:
       contributors.length > MAX_NAMES_ON_TOP
@@ -20,6 +20,9 @@ export function factsOf(content: Content): [string, string][] {
     Table: table && sentence(quoted(table)),
     'Only rows where': sentence(listNames(conditions)),
     'Taken as missing': sentence(listNames(missing)),
+    Noise:
+      result.privacy &&
+      `Every figure has random noise, which limits what it tells of any one row (ε = ${result.privacy.epsilon}).`,
     'Small counts':
       minRows !== undefined &&
       (withholds

@@ -7,7 +7,7 @@ import { bottomAxis, leftAxis, linearAxis, roomAbove, roomBelow, roundStep } fro
 import { FILL, INK, inParts, MUTED } from '../canvas.js'
 import { fitAll, fitOne } from '../text/fit.js'
 import { widest } from '../text/width.js'
-import { NOTHING, type Painter } from './data.js'
+import { NOTHING, type Painter, spanOf } from './data.js'
 
 const MAX_BARS = 200
 const MAX_EDGE_WIDTH = 110
@@ -17,7 +17,8 @@ const edgeOf = (value: Value | undefined, open: string): string =>
   numberOf(value) === null ? open : String(value)
 
 export const bins: Painter<'bins'> = (plot, { column, minRows }) => {
-  const { type, values } = column(plot.count)
+  const counts = column(plot.count)
+  const { type, values } = counts
   if (values.length === 0) return NOTHING
   const from = column(plot.from).values
   const to = column(plot.to).values
@@ -31,11 +32,20 @@ export const bins: Painter<'bins'> = (plot, { column, minRows }) => {
     x: i * size + part.length / 2,
     count: part.every((count) => count === null) ? null : Math.max(...part.map(Number)),
     isWithheld: part.includes(null),
+    span: size === 1 ? spanOf(counts, i) : undefined,
   }))
+  const spans = bars.flatMap(({ x, span }) =>
+    span?.every(Number.isFinite) ? [{ x, lower: span[0], upper: span[1] }] : [],
+  )
   const known = bars.filter(({ count }) => count !== null)
   const withheld = bars.filter(({ isWithheld }) => isWithheld)
   const axis = linearAxis(
-    [0, minRows, ...known.map(({ count }) => Number(count))],
+    [
+      0,
+      minRows,
+      ...known.map(({ count }) => Number(count)),
+      ...spans.flatMap(({ lower, upper }) => [lower, upper]),
+    ],
     HEIGHT,
     Number(type === 'count'),
   )
@@ -78,9 +88,10 @@ export const bins: Painter<'bins'> = (plot, { column, minRows }) => {
           className: 'bar',
         }),
         Plot.ruleY([0], { stroke: MUTED }),
+        Plot.ruleX(spans, { x: 'x', y1: 'lower', y2: 'upper', stroke: INK, className: 'span' }),
         Plot.text(hasCounts ? known : [], {
           x: 'x',
-          y: 'count',
+          y: ({ count, span }) => Math.max(0, span?.[1] ?? count),
           text: ({ count }) => String(count),
           dy: -8,
           className: 'figures',
@@ -104,6 +115,7 @@ export const bins: Painter<'bins'> = (plot, { column, minRows }) => {
       withheld.length > 0 && 'The word, or a cross, marks a withheld count.',
       widths.some((width) => !(Math.abs(width / at(widths, 0) - 1) < 1e-6)) &&
         'The bins are not all of one width, but are drawn so: a bar shows a count, not a density.',
+      spans.length > 0 && 'The line through each bar is its 95% interval.',
       size > 1 && `Each bar is the tallest of ${size} neighbouring bins.`,
     ),
   }

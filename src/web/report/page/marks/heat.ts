@@ -1,6 +1,6 @@
 // A heat map, in one hue so that it keeps its order in grey. Every cell has its count, so a wide map is cut into several.
 import * as Plot from '@observablehq/plot'
-import { labelOf } from '../../../../analyses/result/layout.js'
+import { labelOf, showAt } from '../../../../analyses/result/layout.js'
 import { type Column, numberOf } from '../../../../analyses/result/result.js'
 import { quoted, sentences } from '../../../../analyses/words.js'
 import { inParts, inSheets, LINES, MUTED } from '../canvas.js'
@@ -38,14 +38,16 @@ function sideOf(
 export const heat: Painter<'heat'> = (plot, { column }) => {
   const down = sideOf(column(plot.down), MAX_ROWS)
   const across = sideOf(column(plot.across), MAX_COLUMNS)
-  const { type, values } = column(plot.count)
+  const counts = column(plot.count)
+  const { type, values, intervals } = counts
   const inWords = (count: number): string => brief(count, type === 'count' ? 15 : 4)
   const cells = values.flatMap((value, i) => {
     const row = down.places.get(i)
     const place = across.places.get(i)
     const count = numberOf(value)
     if (row === undefined || place === undefined) return []
-    return { row, place, count, text: count === null ? absenceOf(value, '-') : inWords(count) }
+    if (count === null) return { row, place, count, text: absenceOf(value, '-') }
+    return { row, place, count, text: intervals ? showAt(counts, i).replace(' (', '\n(') : inWords(count) }
   })
   if (cells.length === 0) return NOTHING
   const most = Math.max(0, ...cells.map(({ count }) => count ?? 0))
@@ -56,7 +58,7 @@ export const heat: Painter<'heat'> = (plot, { column }) => {
     const room = width - marginLeft - 2
     const least = Math.max(
       24,
-      widest(cells.map(({ text }) => text)),
+      widest(cells.flatMap(({ text }) => text.split('\n'))),
       Math.min(MAX_WORD_WIDTH, Math.max(roomForWords(across.names), roomFor(across.names) / 3)),
     )
     const parts = inParts([...across.names.keys()], Math.max(1, Math.floor(room / (least + PADDING))))
@@ -65,7 +67,7 @@ export const heat: Painter<'heat'> = (plot, { column }) => {
     const rows = fitAll(down.names, left).map(({ text, height }, row) => ({
       row,
       text,
-      height: Math.max(height + 10, down.names.length > 12 ? 26 : 44),
+      height: Math.max(height + 10, down.names.length > 12 && !intervals ? 26 : 44),
     }))
     const corner = fitOne(down.title, left)
 
@@ -94,7 +96,7 @@ export const heat: Painter<'heat'> = (plot, { column }) => {
         margin: 0,
         x: { type: 'identity', axis: null },
         y: { type: 'identity', axis: null },
-        color: { type: 'linear', domain: [0, most || 1], range: ['#f3f7fc', '#123f73'] },
+        color: { type: 'linear', domain: [0, most || 1], clamp: true, range: ['#f3f7fc', '#123f73'] },
         marks: [
           Plot.rect(known, { ...corners, fill: 'count', inset: 1, className: 'cell' }),
           Plot.rect(absent, { ...corners, stroke: MUTED, strokeDasharray: '3 3', inset: 2 }),
@@ -124,6 +126,7 @@ export const heat: Painter<'heat'> = (plot, { column }) => {
     panels,
     caption: sentences(
       `The darker a cell, the more rows it has${most > 0 ? `, up to ${inWords(most)}` : ''}.`,
+      intervals && 'Under each count is its 95% interval.',
       down.caption,
       across.caption,
     ),
