@@ -1,10 +1,11 @@
-// `missing` and `where`, which every job file may have. Their order does not count towards the id.
+// `missing`, `derive` and `where`, which every job file may have. Only the order within `derive` counts towards the id.
 import { z } from 'zod'
 import { printable, quote } from '../../protocols/base/errors.js'
 import { foldName } from '../tables/cells/names.js'
 import { isBelow } from '../tables/cells/numbers.js'
-import type { Condition, Query } from '../tables/read.js'
+import type { Condition, Derived, Query } from '../tables/query.js'
 import { foldKey, isMap, names, text, toDecimal } from './define/schemas.js'
+import { deriveField, expressionText } from './expressions.js'
 import { spell } from './math/fraction.js'
 import { quoted, sentences } from './words.js'
 
@@ -12,7 +13,7 @@ const MAX_COLUMNS = 1000
 const MAX_VALUES = 10_000
 const MAX_ON_A_PAGE = 20
 
-export type Selection = Pick<Query, 'missing' | 'where'>
+export type Selection = Pick<Query, 'missing' | 'derive' | 'where'>
 
 const isNull = (value: unknown): boolean => value === null || /^(|null|~)$/.test(String(value))
 
@@ -72,9 +73,19 @@ export const byColumn = <T>(
     })
     .optional()
 
+const conditions = byColumn(conditionFor, '{ sex: 1, age: { min: 40 } }')
+
 export const selectionFields = {
   missing: byColumn(() => missingCodes, '{ chol: [0] }'),
-  where: byColumn(conditionFor, '{ sex: 1, age: { min: 40 } }'),
+  derive: deriveField,
+  where: z
+    .unknown()
+    .transform((value, context) => {
+      const { data, error } = (typeof value === 'string' ? expressionText : conditions).safeParse(value)
+      for (const { path, message } of error?.issues ?? []) context.addIssue({ code: 'custom', path, message })
+      return data
+    })
+    .optional(),
 }
 
 const plain = (
@@ -88,8 +99,9 @@ const plain = (
       }
 
 /** What the id covers. JSON leaves out a field that is not stated, so such a job's id does not show it. */
-export const settingsOf = ({ missing, where }: Selection): Record<string, unknown> => ({
+export const settingsOf = ({ missing, derive, where }: Selection): Record<string, unknown> => ({
   missing,
+  derive: derive?.map(({ name, text, kind, listed }) => [name, text, kind, ...listed]),
   where: where?.map(([name, condition]) => [name, plain(condition)]),
 })
 
@@ -114,24 +126,36 @@ export const IN_FULL: Spelling = {
   anyOf: (values) => `"${printable(values.join('" or "'))}"`,
 }
 
-/** A clause for each condition, and for each column with values that count as missing. */
+/** A clause for each condition, for each column with values that count as missing, and for each derived one. */
 export function selectionInWords(
-  { missing = [], where = [] }: Selection,
+  selection: Selection,
   { name, anyOf } = ON_A_PAGE,
-): { conditions: string[]; missing: string[] } {
+): { conditions: string[]; missing: string[]; derived: string[] } {
+  const { missing = [], derive = [], where = [] } = selection
+  const inWords = ({ text, listed }: Derived): string =>
+    printable(text) +
+    listed.map(([column, codes]) => ` (the categories of ${name(column)} are ${anyOf(codes)})`).join('')
+  const filter = derive.find(({ isFilter }) => isFilter)
+  const derived = derive.flatMap((each) => (each.isFilter ? [] : `${name(each.name)} is ${inWords(each)}`))
   const conditions = where.map(([column, condition]) => {
+    if (filter?.name === column) return inWords(filter)
     const shown = plain(condition)
     if ('length' in shown) return `${name(column)} is ${anyOf(shown)}`
     const bounds = sentences(shown.min && `at least ${shown.min}`, shown.max && `at most ${shown.max}`)
     return `${name(column)} is ${bounds.join(' and ')}`
   })
-  return { conditions, missing: missing.map(([column, codes]) => `${anyOf(codes)} in ${name(column)}`) }
+  return {
+    conditions,
+    derived,
+    missing: missing.map(([column, codes]) => `${anyOf(codes)} in ${name(column)}`),
+  }
 }
 
 /** Sentences for the consent text, each with the full stop before it. */
 export function describeSelection(selection: Selection): string {
-  const { conditions, missing } = selectionInWords(selection, IN_FULL)
+  const { conditions, missing, derived } = selectionInWords(selection, IN_FULL)
   return (
+    (derived.length > 0 ? `. These columns are derived, in this order: ${derived.join('; ')}` : '') +
     (conditions.length > 0 ? `. Only rows count where ${conditions.join(', and ')}` : '') +
     (missing.length > 0 ? `. These values count as missing: ${missing.join('; ')}` : '')
   )

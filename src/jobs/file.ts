@@ -6,12 +6,14 @@ import { BUILT_IN } from '../analyses/built-in.js'
 import { type Analysis, isAnalysis } from '../analyses/define/analysis.js'
 import type { FieldForm, FieldKind } from '../analyses/define/form.js'
 import { explain, foldKey, isMap, listOf, text, whole } from '../analyses/define/schemas.js'
+import { derivedCategories, misuseOf, withExpressions } from '../analyses/expressions.js'
 import { rhoOf } from '../analyses/privacy/accountant.js'
 import { whyNotPrivate } from '../analyses/privacy/answer.js'
 import { privacyFields } from '../analyses/privacy/fields.js'
 import { selectionFields } from '../analyses/selection.js'
 import { foldName } from '../tables/cells/names.js'
 import { readTextFile } from '../tables/files/disk.js'
+import type { Derived } from '../tables/query.js'
 import {
   categoriesField,
   hasCategoriesByColumn,
@@ -35,6 +37,8 @@ export const DEFAULT_MIN_ROWS = 5
 export const MAX_MIN_ROWS = 1000
 export const NO_PRIVATE_INVITATIONS =
   'a job with invited contributors cannot be private, as only members can be counted on for their part of the noise. Leave out epsilon, or run the job among the members'
+
+type Lists = Readonly<Record<string, readonly string[]>>
 
 export interface AnalysesOption {
   /** Your own, from `defineAnalysis`, beside the built-in ones. A node runs no others. */
@@ -68,7 +72,8 @@ const COMMON_ROLES: Record<string, Role> = {
   sites: 'list',
   categories: 'list',
   missing: 'list',
-  where: 'list',
+  derive: 'words',
+  where: 'conditions',
   bounds: 'numbers',
   invited: { contributors: { name: 'title' } },
 }
@@ -117,17 +122,22 @@ function stated(data: unknown, field: string): string {
   ).trim()
 }
 
-/** The fields, with the job's `categories` put wherever its analysis takes some. */
+/** The fields, with the job's categories, and those that its `derived` columns have, put wherever its analysis takes some. */
 function spreadCategories(
   { form: { fields } }: Analysis,
   written: Stated,
-  parse: <T>(schema: z.ZodType<T>, names: readonly string[]) => T,
+  listed: Lists | undefined,
+  derived: readonly Derived[] | undefined,
 ): Stated {
-  if (!hasCategoriesByColumn(fields, written)) return written
-  const { categories } = parse(categoriesField, ['categories'])
+  if (!listed && !derived) return written
+  const all = { ...derivedCategories(derived), ...listed }
   const { categories: _, ...others } = written
-  const isOwnField = fields.categories?.kind === 'categoriesByColumn'
-  return withCategories(fields, isOwnField ? written : others, lookUpIn(categories))
+  const { kind, of = '' } = fields.categories ?? {}
+  // Where no field lists the columns, as with a formula, the analysis chooses from all.
+  const own =
+    kind !== 'categoriesByColumn' ? undefined : written[of] === undefined ? all : derived ? undefined : listed
+  const stated = own ? { ...others, categories: own } : listed ? others : written
+  return withCategories(fields, stated, lookUpIn(all))
 }
 
 /** Reads the text of a job file. `subject` names it in errors. */
@@ -182,9 +192,26 @@ export function parseJob(
     return result.success ? result.data : invalid(explainIssues(result.error), result.error)
   }
   const isGuarded = analysis.withholds !== undefined && !isOneRoundType(analysis)
-  const { minRows = isGuarded ? DEFAULT_MIN_ROWS : 0, epsilon, bounds, ...options } = parse(common, known)
+  const {
+    minRows = isGuarded ? DEFAULT_MIN_ROWS : 0,
+    epsilon,
+    bounds,
+    derive,
+    where,
+    ...plain
+  } = parse(common, known)
+  const listed = hasCategoriesByColumn(analysis.form.fields, written)
+    ? parse(categoriesField, ['categories']).categories
+    : undefined
+  const options = { ...plain, ...withExpressions(derive, where, lookUpIn(listed ?? {}), invalid) }
   if (options.invited && options.sites) invalid('a job with invited contributors has no "sites"')
-  const settings = parse(analysis.schema, ownFields, spreadCategories(analysis, written, parse))
+  const settings = parse(
+    analysis.schema,
+    ownFields,
+    spreadCategories(analysis, written, listed, options.derive),
+  )
+  const misuse = options.derive && misuseOf(analysis.columns(settings), options.derive)
+  if (misuse) invalid(misuse)
   if (epsilon === undefined) {
     if (bounds) invalid('bounds is for a private job. Add epsilon, or select rows with where')
     return new TableJob({ ...options, minRows }, analysis, settings, source)

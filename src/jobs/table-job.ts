@@ -21,7 +21,8 @@ import type { Inputs } from '../circuits/values.js'
 import { fileSource } from '../tables/files/source.js'
 import type { RowCounts } from '../tables/left-out.js'
 import type { TableOptions } from '../tables/options.js'
-import { readTable } from '../tables/read.js'
+import type { Schema } from '../tables/query.js'
+import { readTable, schemaOf } from '../tables/read.js'
 import { type Source, withDigest } from '../tables/source.js'
 import { settingsOfInvited } from './invited/list.js'
 import { type Invited, invalidJob, Job, type JobOptions, NO_CIRCUIT } from './job.js'
@@ -62,6 +63,9 @@ export interface TallyOptions {
   readonly isTotal?: boolean | undefined
 }
 
+const EXPRESSIONS_WARNING =
+  'An expression can single out a row in ways that no test for small cells finds, so read each one'
+
 /** A site's inputs are the digest of its table and of how it was read. What it keeps of its rows goes with them, under this key. */
 const TALLIED = Symbol('tallied')
 
@@ -90,8 +94,12 @@ export class TableJob extends Job {
   readonly minRows: number | undefined
   /** @internal What `minRows` does, as a clause, if it is above 1. */
   readonly withholds: string | undefined
-  /** @internal All that it reads or filters on. */
+  /** @internal All of the table's own that it reads, filters on or derives others from. */
   readonly columns: readonly string[]
+  /** @internal Those, with the types that they are read as. */
+  readonly schema: Schema
+  /** @internal Whether it has an expression, which can single out a row in ways that no test finds. */
+  readonly hasExpressions: boolean
   /** @internal Whether a site gives all its inputs before anything is opened. */
   readonly isOneVisit: boolean
   /** @internal */
@@ -109,13 +117,15 @@ export class TableJob extends Job {
 
   /** @internal Unless `isToday`, or unless it needs a session of version 3, it is the job as sessions of version 1 and 2 run it. */
   constructor(fields: CommonFields, analysis: Analysis, settings: unknown, source: string, isToday = false) {
-    const { missing, where, table, minRows: stated, zeros, invited, privacy, ...options } = fields
-    const selection = { missing, where }
+    const { missing, derive, where, table, minRows: stated, zeros, invited, privacy, ...options } = fields
+    const selection = { missing, derive, where }
+    const hasExpressions = derive !== undefined || analysis.hasExpressions(settings)
     const minRows = analysis.withholds ? stated : 0
     const withholdsZeros = zeros === 'withhold'
     const needsVersion3 =
       (privacy && 'A private job') ??
       analysis.needsVersion3(settings) ??
+      (derive && 'An expression') ??
       (withholdsZeros ? '"zeros: withhold"' : undefined)
     const isReleased = !isToday && !needsVersion3
     const hasFilter = where !== undefined
@@ -162,6 +172,7 @@ export class TableJob extends Job {
           answer.reveals +
           (table ? `. It reads the table ${quote(table, 200)}` : '') +
           describeSelection(selection) +
+          (hasExpressions && !noisy ? `. ${EXPRESSIONS_WARNING}` : '') +
           answer.disclosure.map((sentence) => `. ${sentence}`).join(''),
         needsVersion3,
         source,
@@ -181,10 +192,9 @@ export class TableJob extends Job {
     this.withholds = answer.withholds
     this.withholdsZeros = withholdsZeros
     this.answer = answer
-    this.columns = [
-      ...analysis.columns(settings).map(({ name }) => name),
-      ...[...(where ?? []), ...(missing ?? [])].map(([name]) => name),
-    ]
+    this.schema = schemaOf({ columns: analysis.columns(settings), ...selection })
+    this.columns = [...this.schema.columns.map(({ name }) => name), ...(missing ?? []).map(([name]) => name)]
+    this.hasExpressions = hasExpressions
     this.isOneVisit = analysis.most(settings, minRows).sums === 1
     this.selection = selection
     this.#identity = identity

@@ -64,6 +64,9 @@ export function planOf(query: Query): Plan {
           // Where a code is listed twice the last spelling holds, which should be that of the categories.
           categories: [...(use.categories ?? []), ...(earlier.categories ?? [])],
           mustMatch: earlier.mustMatch || use.mustMatch,
+          compared: earlier.compared ?? use.compared,
+          mayBeDate: earlier.mayBeDate && use.mayBeDate,
+          isAnyType: earlier.isAnyType && use.isAnyType,
         }
       : use
     return place

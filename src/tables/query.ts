@@ -1,5 +1,6 @@
 // What is asked of a table, and the typed rows that answer it.
 import type { Decimal } from './cells/numbers.js'
+import type { Operand } from './expressions/values.js'
 
 export interface TableColumn {
   readonly name: string
@@ -9,6 +10,12 @@ export interface TableColumn {
   readonly categories?: readonly string[] | undefined
   /** Whether the categories decide how a row counts. The column must then be written as they are. */
   readonly mustMatch?: boolean
+  /** @internal Texts that an expression compares it with. They are read as categories are, and other values count too. */
+  readonly compared?: readonly string[] | undefined
+  /** @internal For numbers: whether a date is taken too, as its number of days. */
+  readonly mayBeDate?: boolean | undefined
+  /** @internal Whether all that counts is if a value is missing, so that any type will do. */
+  readonly isAnyType?: boolean | undefined
 }
 
 /** All that is needed to type a table's rows. */
@@ -22,7 +29,21 @@ export interface Schema {
 export type Condition =
   readonly string[] | { readonly min?: Decimal | undefined; readonly max?: Decimal | undefined }
 
+/** A column that an expression computes from the table's and the earlier derived ones. It hides any other of its name. */
+export interface Derived extends Operand {
+  readonly name: string
+  readonly text: string
+  /** The columns whose values are its inputs. */
+  readonly reads: readonly TableColumn[]
+  /** The job's categories of those of them that have any. */
+  readonly listed: readonly (readonly [string, readonly string[]])[]
+  /** Whether it is the job's `where`. */
+  readonly isFilter?: boolean
+}
+
 export interface Query extends Schema {
+  /** @internal */
+  readonly derive?: readonly Derived[] | undefined
   /** By column, what a row must meet. A missing value meets nothing. */
   readonly where?: readonly (readonly [string, Condition])[] | undefined
   /** As the option of that name, whatever the source's options say. */

@@ -1,7 +1,8 @@
-// Reads what a job asks of a table: source → typed rows → filter → tally. What has two readings is refused.
+// Reads what a job asks of a table: source → typed rows → derived columns → filter → tally. What has two readings is refused.
+import { Derivation } from './derive.js'
 import { Filter, planOf } from './filter.js'
 import type { RowCounts } from './left-out.js'
-import type { Query, Tally } from './query.js'
+import type { Query, Schema, Tally } from './query.js'
 import { note } from './remarks.js'
 import type { Source } from './source.js'
 import { readRows } from './typing/rows.js'
@@ -18,6 +19,9 @@ export interface TableReading<T> {
   readonly warnings: string[]
 }
 
+/** What a query reads of the table itself, for its columns, its conditions and the derived columns that those need. */
+export const schemaOf = (query: Query): Schema => new Derivation(planOf(query).schema, query.derive).schema
+
 /** Feeds the rows that count to a tally. `start` may be called again for a fresh one; the last is returned. */
 export async function readTable<T extends Tally>(
   source: Source,
@@ -25,10 +29,20 @@ export async function readTable<T extends Tally>(
   start: () => T,
 ): Promise<TableReading<T>> {
   const plan = planOf(query)
-  const { sink: filter, ...table } = await readRows(source, plan.schema, () => new Filter(plan, start()))
-  if (!source.options.allowNoMatch && !query.allowNoMatch) filter.checkMatches(table.codes)
+  const derivation = new Derivation(plan.schema, query.derive)
+  const read = await readRows(source, derivation.schema, () => derivation.feeding(new Filter(plan, start())))
+  const filter = read.sink.sink
+  const table = { ...read, codes: derivation.codesOf(read.codes) }
+  const mustMatch = !source.options.allowNoMatch && !query.allowNoMatch
+  if (mustMatch) filter.checkMatches(table.codes)
+  const unmatched = derivation.checkCompared(read.codes, mustMatch)
   const rows = filter.counts()
-  const remarks = [note(`Read ${rows.read} row(s).`), ...filter.remarks(table), ...table.remarks]
+  const remarks = [
+    note(`Read ${rows.read} row(s).`),
+    ...filter.remarks(table),
+    ...unmatched,
+    ...table.remarks,
+  ]
   return {
     tally: filter.tally,
     rows,

@@ -104,7 +104,7 @@ test.each([
   ['bins: [0, 1]\nwhere: {age: {min: 65, max: 40}}', /min is above max/],
   ['bins: [0, 1]\nwhere: {sex: null}', /where.sex: give a value/],
   ['bins: [0, 1]\nwhere: {sex: 1, Sex: 2}', /"Sex" is given twice/],
-  ['bins: [0, 1]\nwhere: sex = 1', /where: expected.*colon/],
+  ['bins: [0, 1]\nwhere: sex = 1', /where: at character 5.*write == to compare/],
   ['bins: [0, 1]\nmissing:\n  chol: 0, 999', /would be one value/],
 ])('what YAML would turn into something else is refused: %j', (text, message) => {
   expect(() => parseJob(`type: histogram\nname: h\ncolumn: v\n${text}`)).toThrow(message)

@@ -48,6 +48,8 @@ export interface AnalysisDefinition<Settings, Data> extends Method<Settings, Dat
   readonly caveat?: string | undefined
   /** Names what needs a session of version 3, such as "A formula", if anything in the settings does. */
   needsVersion3?(settings: Settings): string | undefined
+  /** Whether the settings hold an expression, which can single out a row in ways that no test finds. */
+  hasExpressions?(settings: Settings): boolean
   /**
    * `add` throws INVALID_DATA for a row that it cannot take, before it has changed anything. If `isTotal`, no row may
    * stop the job, so such a row counts as missing, and no setting that only sizes the arithmetic may refuse one.
@@ -134,6 +136,7 @@ export function defineAnalysis<F extends Fields, Data>(
     caveat: definition.caveat,
     declares: definition.declares ?? (() => ({ uncovered: [] })),
     needsVersion3: definition.needsVersion3 ?? (() => undefined),
+    hasExpressions: definition.hasExpressions ?? (() => false),
     released: definition.released,
     private: privateForm,
     most: definition.most ?? (() => ({ sums: 1, tests: 1 })),

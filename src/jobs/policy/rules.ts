@@ -18,7 +18,7 @@ export function refuse(reason: string): never {
 
 /** A refusal under one rule of a policy. */
 export class Breach extends MheError {
-  readonly rule: 'allow' | 'tables' | 'columns' | 'minSites' | 'minRows'
+  readonly rule: 'allow' | 'tables' | 'columns' | 'minSites' | 'minRows' | 'ask'
   /** The columns that are not offered. */
   readonly names: readonly string[]
 
@@ -60,7 +60,7 @@ function tableFor({ tables }: Policy, job: TableJob): PolicyTable {
 /** Why a policy refuses a job, as far as that follows from what it tells the operator. */
 export function objectionTo(
   job: TableJob,
-  { allow, minSites, minRows }: Offering,
+  { allow, minSites, minRows, ask }: Offering,
   { members }: Session,
 ): Breach | undefined {
   const { minContributors } = rosterOf(
@@ -81,6 +81,11 @@ export function objectionTo(
     return new Breach(
       'minRows',
       `Its policy's "minRows" is ${minRows}, and the job's is ${job.minRows}. Set "minRows" to ${minRows} in the job file.`,
+    )
+  if (job.hasExpressions && !ask)
+    return new Breach(
+      'ask',
+      'Its policy has no "ask: true", which a job with an expression or a formula needs, since one can single out a row. Have that site set it, or do without them.',
     )
   return undefined
 }

@@ -6,11 +6,13 @@ import { foldKey } from '../../analyses/define/schemas.js'
 /**
  * What a field holds, which decides what in it may have been misread: the user's own `words`, in which any character
  * may be meant; a `title`, which is words that may start with a curly quote; a `list` of words, or a map of such lists;
- * a list of `numbers`; or fields of its own, where `*` stands for any name.
+ * a list of `numbers`; `conditions`, which are words or a map of lists; or fields of its own, where `*` stands for any name.
  */
-export type Role = 'words' | 'title' | 'list' | 'numbers' | { readonly [field: string]: Role | undefined }
+export type Role =
+  'words' | 'title' | 'list' | 'numbers' | 'conditions' | { readonly [field: string]: Role | undefined }
 
 export function roleWithin(role: Role | undefined, foldedKey: string): Role | undefined {
+  if (role === 'conditions') return 'list'
   if (typeof role !== 'object') return role
   return Object.entries(role).find(([field]) => field === '*' || foldKey(field) === foldedKey)?.[1]
 }

@@ -1,6 +1,7 @@
 // One column, read as numbers. All of its cells must be in one unit.
 import { at, quote } from '../../../protocols/base/errors.js'
 import { parseAmount, parseTruth } from '../cells/amounts.js'
+import { parseDay } from '../cells/dates.js'
 import { isMissingNumber, mayBeMissing } from '../cells/missing.js'
 import { foldName } from '../cells/names.js'
 import {
@@ -22,6 +23,7 @@ import type { Table } from './table.js'
 const BARE = 'bare'
 const ONE = 'one'
 const TRUTH = 'truth'
+const DATE = 'date'
 const isBare = (unit: string): boolean => unit === BARE || unit === ONE
 
 const ANSWERS = new Map([
@@ -43,6 +45,7 @@ export class NumberColumn {
   readonly column: number
   readonly #table: Table
   readonly #mark: Mark
+  readonly #mayBeDate: boolean
   /** Folded texts and the keys of numbers. */
   readonly #missing: ReadonlySet<string> | undefined
   /** The first row with each unit. */
@@ -51,10 +54,11 @@ export class NumberColumn {
   #hasNumbers = false
   #firstInAccounts: Row | undefined
 
-  constructor(table: Table, column: number, mark: Mark, missing: readonly string[] = []) {
+  constructor(table: Table, column: number, mark: Mark, missing: readonly string[] = [], mayBeDate = false) {
     this.column = column
     this.#table = table
     this.#mark = mark
+    this.#mayBeDate = mayBeDate
     const keys = missing.map((code) => {
       const value = parseStated(code)
       return value ? keyOf(value) : foldName(code)
@@ -74,6 +78,8 @@ export class NumberColumn {
     if (isMissingNumber(text) || ((!value || text.includes(',')) && this.#missing?.has(foldName(text))))
       return undefined
     if (value) return this.#inUnit(value, row)
+    const day = this.#mayBeDate ? parseDay(text) : undefined
+    if (day) return this.#inUnit({ digits: BigInt(day.days), scale: 0 }, row, DATE)
     return faultAt(row, this.column) ?? this.#readDressed(text, row, origin === 'number')
   }
 
@@ -128,6 +134,7 @@ export class NumberColumn {
   }
 
   #conflict(...units: [string, string]): string | undefined {
+    if (units.includes(DATE)) return 'Give the whole column as dates, or as numbers.'
     if (units.includes(TRUTH))
       return units.includes(ONE)
         ? undefined
@@ -155,7 +162,9 @@ export class NumberColumn {
           ? percent
           : `as amounts in ${unit}. Nothing is converted, so all sites must use that currency`
     return [
-      ...[...this.#units].flatMap(([unit, row]) => (isBare(unit) ? [] : [about(row, how(unit))])),
+      ...[...this.#units].flatMap(([unit, row]) =>
+        isBare(unit) || unit === DATE ? [] : [about(row, how(unit))],
+      ),
       ...(this.#firstInAccounts ? [about(this.#firstInAccounts, 'as negative numbers')] : []),
     ]
   }

@@ -25,6 +25,7 @@ interface Field {
   readonly column: number
   readonly type: TableColumn['type']
   readonly missing: readonly string[]
+  readonly mayBeDate: boolean | undefined
   readonly list: CodeList | undefined
   byValue: boolean
 }
@@ -35,11 +36,11 @@ function fieldsOf(table: Table, { columns, missing = [] }: Schema): Field[] {
     column: table.find(name),
     codes: codes.map(String),
   }))
-  return columns.map(({ type, categories = [], mustMatch = false }, i) => {
+  return columns.map(({ type, categories = [], mustMatch = false, mayBeDate }, i) => {
     const column = at(places, i)
     const codes = gaps.flatMap((gap) => (gap.column === column ? gap.codes : []))
     const list = type === 'text' ? new CodeList(categories, codes, mustMatch) : undefined
-    return { column, type, missing: codes, list, byValue: table.options.codes !== 'text' }
+    return { column, type, missing: codes, mayBeDate, list, byValue: table.options.codes !== 'text' }
   })
 }
 
@@ -53,10 +54,10 @@ class TypingPass<S extends RowSink> implements Pass {
     this.sink = sink
     this.#table = table
     this.#fields = fields
-    this.readers = fields.map(({ column, type, missing, list, byValue }) => {
+    this.readers = fields.map(({ column, type, missing, mayBeDate, list, byValue }) => {
       if (list) return new CodeColumn(table, column, list, byValue)
       if (type === 'date') return new DateColumn(table, column, missing)
-      return new NumberColumn(table, column, mark, missing)
+      return new NumberColumn(table, column, mark, missing, mayBeDate)
     })
   }
 

@@ -9,11 +9,12 @@ import type { JobResult } from '../../jobs/result.js'
 /** Pairs of a heading and its text. */
 export function questionOf(job: TableJob): [string, string][] {
   const { analysis, settings, table, selection, minRows = 0 } = job
-  const { conditions, missing } = selectionInWords(selection)
+  const { conditions, missing, derived } = selectionInWords(selection)
   const columns = analysis.columns(settings).map(({ name }) => quoted(name))
   const facts = {
     Question: `${analysis.form.title}: ${listNames(columns)}`,
     Table: table && quoted(table),
+    Derived: derived.join('; '),
     'Only rows where': listNames(conditions),
     'Taken as missing': listNames(missing),
     'Counts withheld': minRows > 1 && `below ${minRows}`,

@@ -12,6 +12,8 @@ export interface Content {
   /** The conditions on rows, and the values that count as missing, each in words. */
   readonly conditions: readonly string[]
   readonly missing: readonly string[]
+  /** What each derived column is. */
+  readonly derived?: readonly string[]
   /** Undefined for an analysis that has no counts to withhold. */
   readonly minRows: number | undefined
   /** What is withheld, as a clause, if anything is. */

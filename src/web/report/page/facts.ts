@@ -18,6 +18,7 @@ export function factsOf(content: Content): [string, string][] {
     'Asked, but absent': listNames(absent.map(label)),
     Finished: `${finishedAt.toISOString().slice(0, 19).replace('T', ' ')} UTC`,
     Table: table && sentence(quoted(table)),
+    Derived: sentence(content.derived?.join('; ') ?? ''),
     'Only rows where': sentence(listNames(conditions)),
     'Taken as missing': sentence(listNames(missing)),
     Noise:
