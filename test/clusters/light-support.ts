@@ -24,6 +24,13 @@ export function rowsOf(site: number): string {
   return ['age,ward,ill', ...rows].join('\n')
 }
 
+/** The least result that an analysis may have. */
+export const noting = (note: string) => ({
+  question: 'What are the figures?',
+  tables: [{ name: 'none', columns: [] }],
+  notes: [note],
+})
+
 /** Holds up the first write to a key with this text in it, until `release` is called. */
 export function holdAt(store, text: string) {
   const write = store.write.bind(store)
@@ -42,10 +49,13 @@ export function holdAt(store, text: string) {
   return { reached, release: () => release() }
 }
 
-export async function study(text, { parameters, limits, names = NAMES, threshold = 2, analyses } = {}) {
+export async function study(
+  text,
+  { parameters, limits, names = NAMES, threshold = 2, version = 3, analyses } = {},
+) {
   const directory = mkdtempSync(join(tmpdir(), 'mhe-test-'))
   onTestFinished(() => rmSync(directory, { recursive: true }))
-  const net = await network(names, threshold, limits, parameters, 3)
+  const net = await network(names, threshold, limits, parameters, version)
   const job = parseJob(text, { analyses }).in(net.session)
   const paths = Object.fromEntries(names.map((id) => [id, join(directory, `${id}.csv`)]))
   for (const [i, id] of names.entries()) writeFileSync(paths[id], rowsOf(i))

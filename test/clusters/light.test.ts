@@ -16,7 +16,7 @@ import { HISTOGRAM, survey } from '../jobs/invited-support.js'
 import { keysOf, network } from '../jobs/support.js'
 import { offPolynomial } from '../support/sum-key.js'
 import { consortium, eventually, ledgerOf } from './consortium.js'
-import { holdAt, LOGISTIC, NAMES, STATS, study, WARDS } from './light-support.js'
+import { holdAt, LOGISTIC, NAMES, noting, STATS, study, WARDS } from './light-support.js'
 
 const hasGeneralKey = async ({ executor }) => (await executor.status()).keys.includes('CKG')
 const QUANTILES = 'type: quantiles\nname: q\ncolumn: age\nprobabilities: [0.5]\nminRows: 0\n'
@@ -85,7 +85,7 @@ test("a user's analysis adds under the sum key, and multiplies only if it says s
       async run(pool) {
         const [sum] = await pool.sum({ step: 'adding', length: 1, max: 9, values: () => [7] })
         const common = await pool.countCommon({ step: 'marks', length: 2, marks: () => [1, 0] })
-        return { tables: [], notes: [`${sum} ${common}`] }
+        return noting(`${sum} ${common}`)
       },
     })
   const analyses = [
@@ -101,6 +101,30 @@ test("a user's analysis adds under the sum key, and multiplies only if it says s
   await startAll(frank)
   expect(sites.a.site.consent).toMatch(/runs under the session's general key/)
   expect((await runJob(hub.jobs, frank)).value.notes).toEqual(['21 1'])
+})
+
+test('each site works out a long round, and a short one after it', async () => {
+  const length = 140_000
+  const long = defineAnalysis({
+    name: 'long',
+    title: 'Long',
+    fields: {},
+    most: () => ({ sums: 2, tests: 0 }),
+    reveals: () => 'many numbers',
+    tally: () => ({ add() {}, finish: () => ({ data: undefined }) }),
+    async run(pool) {
+      const values = () => Array.from({ length }, (_, i) => -i)
+      const totals = await pool.sum({ step: 'long', length, max: length, values })
+      const wrong = totals.filter((total, i) => total !== BigInt(-3 * i)).length
+      return noting(
+        `${totals.length} ${wrong} ${await pool.sum({ step: 'short', length: 1, max: 9, values: () => [7] })}`,
+      )
+    },
+  })
+  const { hub, job, sites, startAll } = await study('type: long\nname: u', { analyses: [long] })
+  await startAll()
+  const results = await Promise.all([runJob(hub.jobs, job), ...NAMES.map((id) => sites[id].site.result())])
+  expect(results.map(({ value }) => value.notes[0])).toEqual(Array(4).fill('140000 0 21'))
 })
 
 test.each(['a', 'hub'])('a study ends alike when %s restarts in the middle', async (id) => {

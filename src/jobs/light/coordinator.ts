@@ -84,9 +84,7 @@ export class LightCoordinator {
         readPiece(part, await (read ?? this.#read)(round.id, site, at(ciphertexts, k), signal))
     } catch (cause) {
       const { code, message } = MheError.from(cause)
-      const isOwnFault =
-        code === 'MALFORMED' || code === 'UNSUPPORTED_VERSION' || (code === 'EXPIRED' && manifest.padRound)
-      if (!isOwnFault) throw cause
+      if (code !== 'MALFORMED' && code !== 'UNSUPPORTED_VERSION') throw cause
       throw new MheError('FAULTY_PEER', `The input of ${quote(site)} cannot be read. ${message}`, { cause })
     }
   }
