@@ -2,6 +2,7 @@
 import { average } from './average.js'
 import { crosstab } from './crosstab.js'
 import type { Analysis } from './define/analysis.js'
+import { describe } from './describe/describe.js'
 import { histogram } from './histogram.js'
 import { overlap } from './overlap.js'
 import { quantiles } from './quantiles/quantiles.js'
@@ -18,4 +19,5 @@ export const BUILT_IN: readonly Analysis[] = [
   quantiles,
   regression,
   survival,
+  describe,
 ]

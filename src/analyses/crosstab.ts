@@ -7,12 +7,11 @@ import { NO_VALUE, positionsOf } from './define/tally.js'
 import {
   type ChiSquaredTest,
   COUNT_RANGE,
-  chiSquaredTest,
   findingsOf,
   NO_TEST,
   testLines,
   testTable,
-  total,
+  pearson,
 } from './math/counting.js'
 import { around, reachOf } from './privacy/estimates.js'
 import { exclusionOf } from './privacy/series.js'
@@ -21,8 +20,6 @@ import { type Figure, tableOf } from './result/table.js'
 import { quoteAll, quoted, sentences, smallCount } from './words.js'
 
 const MAX_CELLS = 10_000
-/** The usual rule of thumb, below which R warns too. */
-const LEAST_EXPECTED = 5
 
 const side = (label: string): AnalysisField<{ readonly column: string; readonly categories: string[] }> =>
   field.group({
@@ -33,39 +30,6 @@ const side = (label: string): AnalysisField<{ readonly column: string; readonly 
     },
     expected: 'expected a column and its categories, such as { column: sex, categories: [0, 1] }',
   })
-
-async function pearson(counts: readonly number[][]): Promise<{ test: ChiSquaredTest; notes: string[] }> {
-  const rowTotals = counts.map(total)
-  const columnTotals = at(counts, 0).map((_, j) => total(counts.map((row) => at(row, j))))
-  const filled = (totals: number[]): number[] => totals.flatMap((sum, i) => (sum > 0 ? [i] : []))
-  const rows = filled(rowTotals)
-  const columns = filled(columnTotals)
-  if (rows.length < 2 || columns.length < 2)
-    return {
-      test: NO_TEST,
-      notes: ['There is no test: it needs two rows and two columns that are not empty.'],
-    }
-
-  const n = total(rowTotals)
-  let chiSquared = 0
-  let sparse = 0
-  for (const i of rows) {
-    for (const j of columns) {
-      const expected = (at(rowTotals, i) * at(columnTotals, j)) / n
-      chiSquared += (at(at(counts, i), j) - expected) ** 2 / expected
-      if (expected < LEAST_EXPECTED) sparse++
-    }
-  }
-  const cells = rows.length * columns.length
-  const notes: string[] = []
-  if (cells < rowTotals.length * columnTotals.length)
-    notes.push('The test leaves out empty rows and columns.')
-  if (sparse > 0)
-    notes.push(
-      `${sparse} of ${cells} cells have an expected count below ${LEAST_EXPECTED}, so p may be inaccurate.`,
-    )
-  return { test: await chiSquaredTest(chiSquared, (rows.length - 1) * (columns.length - 1)), notes }
-}
 
 const fields = { rows: side('Rows by'), columns: side('Columns by') }
 

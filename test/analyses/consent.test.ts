@@ -1,4 +1,4 @@
-// What `minRows` does not hide. Each test shows it on made-up rows, and holds the consent text to saying so.
+// What `minRows` does not hide in a session of version 2. Each test shows it on made-up rows, and holds the consent text to saying so.
 import { expect, test } from 'vitest'
 import { BUILT_IN } from '../../src/analyses/built-in.js'
 import { describePolicy } from '../../src/jobs/policy/rules.js'
@@ -11,7 +11,7 @@ const people = Array.from({ length: 40 }, (_, id) => ({
   ward: 'ab'[id % 2],
 }))
 const run = (type, fields) =>
-  runAnalysis(type, { ...fields, minRows: 5 }, [people.slice(0, 25), people.slice(25)])
+  runAnalysis(type, { ...fields, minRows: 5 }, [people.slice(0, 25), people.slice(25)], { sessionVersion: 2 })
 
 test('stats on a column of 0 and 1 opens a count of 2', async () => {
   const { json, reveals } = await run('stats', { columns: 'rare' })
@@ -22,7 +22,7 @@ test('stats on a column of 0 and 1 opens a count of 2', async () => {
 test('the search for a quantile opens counts below minRows', async () => {
   const { opened, reveals } = await run('quantiles', { column: 'age', probabilities: 0.5 })
   expect(opened.flatMap(({ values }) => values)).toContain(1n)
-  expect(reveals).toContain('The counts of the search are not withheld, and can be as low as 1')
+  expect(reveals).toContain('the counts of the search, which can be as low as 1')
 })
 
 test('a crosstab or a histogram that is filtered to one person shows that person', async () => {

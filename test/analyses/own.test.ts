@@ -21,6 +21,8 @@ test('the example gets its text, CSV and JSON from its result, and withholds by 
     'east         30       120     0.250  0.181  0.334',
     'west   withheld  withheld  withheld      -      -',
     'none          0         0         -      -      -',
+    '',
+    'Left out: 0 rows by the filter, 1 row for a missing value, and 0 rows in no listed category.',
   ])
   expect(csv).toMatch(
     /^"group","cases","rows","share","lower","upper"\n"east",30,120,0.25,0.181\d+,0.334\d+\n"west",,,,,\n/,
@@ -36,10 +38,10 @@ test('the example gets its text, CSV and JSON from its result, and withholds by 
     upper,
   })
   expect(opened.map(({ values }) => values)).toEqual([
-    [false, false, false, true, false, false],
-    [90n, 30n, 9n, null, 0n, 0n],
+    [false, false, false, true, false, false, false, false],
+    [90n, 30n, 9n, null, 0n, 0n, 0n, 1n],
   ])
-  expect(reveals).toMatch(/for each listed ward\. With minRows 5, a count from 1 to 4 is withheld/)
+  expect(reveals).toMatch(/for each listed ward\. It also learns .* With minRows 5, a count from 1 to 4 is withheld/)
 })
 
 test('its form is plain data', () => {

@@ -1,14 +1,15 @@
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { quantiles } from '../../src/analyses/quantiles/quantiles.js'
 import { problemOf, runDealt, seeded } from './counting-support.js'
 
-const run = (values, probabilities, minRows) =>
+const run = (values, probabilities, minRows, sessionVersion = 2) =>
   runDealt(
     quantiles,
     { column: 'x', probabilities },
     minRows,
     'x,id',
     values.map((value, i) => `${value},${i}`),
+    sessionVersion,
   )
 const upTo = (length) => Array.from({ length }, (_, i) => i + 1)
 const spelt = ({ exact }) =>
@@ -94,4 +95,43 @@ test('bad numbers and probabilities are refused', async () => {
   expect(problem(['50'])).toContain('from 0 to 1')
   expect(problem(['0.5', '.50'])).toContain('twice')
   expect(problem(['half'])).toBe('"half" is not a number such as 0.5')
+})
+
+describe('in a session of version 3', () => {
+  test.each([
+    ['whole numbers with ties', (u) => Math.floor(u * 30) - 10, 4],
+    ['doubles', (u) => (u - 0.5) * 1000, 16],
+    ['numbers of every size', (u, v) => ((v - 0.5) * 10 ** (Math.floor(u * 24) - 7)).toPrecision(6), 10],
+    ['mostly zeros', (u, v) => (u < 0.7 ? 0 : v.toFixed(9)), 9],
+    ['tied doubles', (u) => (Math.floor(u * 5) + 1) / 7, 16],
+    ['one value but for three rows', (u) => (u < 0.01 ? 1e6 * u : 7), 3],
+  ])('%s agree with sorting', async (_, draw, mostTests) => {
+    const probabilities = ['0.05', '0.25', '0.5', '0.777']
+    for (const [length, minRows] of [[301, 5], [2000, 30], [301, 0], [90, 2]]) {
+      const random = seeded(length)
+      const values = upTo(length).map(() => draw(random(), random()))
+      const sorted = values.map(Number).sort((a, b) => a - b)
+      const { json, tests } = await run(values, probabilities, minRows, 3)
+      for (const p of probabilities) {
+        const rank = (length - 1) * Number(p)
+        const from = sorted[Math.floor(rank)]
+        const expected = from + (sorted[Math.ceil(rank)] - from) * (rank % 1)
+        expect(Math.abs(json.quantiles[p] - expected)).toBeLessThanOrEqual(1e-11 * Math.abs(expected))
+        expect(json.quantiles[p]).not.toBeNull()
+      }
+      expect(tests.length).toBeLessThanOrEqual(minRows > 1 ? mostTests : 0)
+    }
+  })
+
+  test('the longest numbers keep every digit, even with the most quantiles', async () => {
+    const digitsOf = (i) => `${'9'.repeat(14)}${1000 + i}.${'7'.repeat(16)}${9991 - 10 * (i % 900)}`
+    const probabilities = upTo(99).map((i) => String(i / 100))
+    const found = spelt(await run(upTo(601).map(digitsOf), probabilities, 5, 3))
+    expect(found).toEqual(Object.fromEntries(probabilities.map((p, i) => [p, digitsOf(6 * i + 7)])))
+  })
+
+  test('a small count is withheld, and no rows have no quantiles', async () => {
+    expect((await run([1, 2, 3], '0.5', 5, 3)).json).toMatchObject({ count: null, quantiles: { 0.5: null } })
+    expect((await run([], '0.5', 5, 3)).json).toMatchObject({ count: 0, quantiles: { 0.5: null } })
+  })
 })

@@ -1,4 +1,5 @@
 // Jobs with results that took no encryption, for the tests of reports.
+import * as describe from '../../src/analyses/describe/result.js'
 import { Fraction } from '../../src/analyses/math/fraction.js'
 import * as quantiles from '../../src/analyses/quantiles/result.js'
 import { modelOf } from '../../src/analyses/regression/fields.js'
@@ -15,6 +16,7 @@ function resultOf({ type, analysis, settings, minRows = 0 }, value) {
     const { model, design } = modelOf(settings)
     return regression.resultOf(model, design, value, value.coefficients)
   }
+  if (type === 'describe') return describe.resultOf(settings, value, [])
   if (type === 'survival') return survival.resultOf(settings, minRows, value.groups, value.logRank)
   if (type === 'quantiles') {
     const probabilities = settings.probabilities.map((label) => ({ label, ...parseStated(label) }))
@@ -211,6 +213,13 @@ export const awkward = {
         ),
         logRank: NO_TEST,
       },
+    ),
+  describe: () =>
+    answered(
+      { type: 'describe', columns: [column], groupBy: 'g', groups: labels(20), categories: { [column]: labels(30) } },
+      [...labels(20), null].flatMap((group) =>
+        [undefined, ...labels(30)].map((category, i) => ({ column, group, category, count: 5 * i, missing: 1, percent: i })),
+      ),
     ),
   overlap: () => answered({ type: 'overlap', column, codes: [MARKUP] }, [0n]),
   average: () =>

@@ -3,13 +3,15 @@
 /** What an opening may show although `minRows` is kept. Each is a phrase that follows "minRows does not cover". */
 export const UNCOVERED = {
   flags:
-    'which trial ranges hold too few rows, as a search learns on its way, since that can place a row in a short stretch',
+    'which trial ranges hold too few rows, as a search learns on its way, since that can place a row in a short stretch, or give its value',
   quantile: 'the value of a quantile, which is that of one row or lies between those of two',
   missing: 'counts of missing values, which are shown however small unless their group is',
   splits:
     "which halves of 32 fixed splits of all numbers hold enough rows, since that can show a column's common values",
   rareValue:
     'a rare value or an outlier in a column that has three values or more, which its sums can give away',
+  pattern: 'what a total and the pattern of withheld counts say together, which can narrow one down',
+  likeColumns: 'the difference of two columns that agree in all but a few rows',
   products:
     "a model's sums of products, which hold each category's means, and the full table of counts of any two columns that have categories or two values, with its smallest cells",
   iterations:

@@ -81,6 +81,7 @@ export function countingExcluded<Site extends Tallied>(
       length: cells.length + more,
       counts: joined(cells.counts, moreOf),
       below: cells.below && [...cells.below, ...Array<number>(more).fill(minRows)],
+      offsets: cells.offsets && [...cells.offsets, ...Array<number>(more).fill(0)],
     }
   }
 

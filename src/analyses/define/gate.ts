@@ -3,6 +3,9 @@ import { MheError, quote } from '../../../protocols/base/errors.js'
 import type { Declarations } from './declarations.js'
 import type { Cells, Opening, Pool, Sums } from './pool.js'
 
+/** A test takes longer the higher its limits are. */
+const MOST_BELOW = 1000
+
 export interface GateRules extends Declarations {
   /** The analysis's name, for errors. */
   readonly name: string
@@ -37,7 +40,13 @@ export function gated<Data>(pool: Pool<Data>, rules: GateRules): Pool<Data> {
 
   function admit(cells: Cells<Data>): Cells<Data> {
     checkDeclared(cells)
-    if (cells.below?.some((limit) => limit !== minRows) && !cells.uncovered?.length)
+    const { below, offsets, isZeroSmall, length } = cells
+    const isLimit = (limit: number): boolean => Number.isInteger(limit) && limit >= 1 && limit <= MOST_BELOW
+    if (below && !(isZeroSmall && below.length === length && below.every(isLimit)))
+      refuse(`gives "below", which needs "isZeroSmall" and a limit from 1 to ${MOST_BELOW} for each cell`)
+    if (offsets && !(below && offsets.length === length && offsets.every((each) => each === 0 || isLimit(each))))
+      refuse(`gives "offsets", which needs "below" and a number from 0 to ${MOST_BELOW} for each cell`)
+    if ((below?.some((limit) => limit !== minRows) || offsets?.some(Boolean)) && !cells.uncovered?.length)
       refuse('tests counts against other limits than minRows, and does not say what that leaves uncovered')
     hasTested = true
     return withholdsZeros ? { ...cells, isZeroSmall: true } : cells

@@ -28,10 +28,13 @@ export function plainPool<Data>(sites: readonly Data[], minRows: number): Pool<D
         throw new MheError('INVALID_JOB', `The analysis opens ${quote(step)}, which rests on a small cell.`)
       return add(length, values, BigInt(min), BigInt(max))
     },
-    areSmall: async ({ length, counts, isZeroSmall = false, below }) =>
-      (await add(length, counts, 0n)).map(
-        (count, cell) => count < (below?.[cell] ?? minRows) && (isZeroSmall || count > 0n),
-      ),
+    async areSmall({ length, counts, isZeroSmall = false, below, offsets = [] }) {
+      const least = -offsets.reduce((most, each) => Math.max(most, each), 0)
+      return (await add(length, counts, BigInt(least))).map((total, cell) => {
+        const count = Number(total) + (offsets[cell] ?? 0)
+        return count >= (isZeroSmall ? 0 : 1) && count < (below?.[cell] ?? minRows)
+      })
+    },
     async sumUnlessSmall(sums, cells, cellOf) {
       const small = await pool.areSmall(cells)
       return (await pool.sum(sums)).map((sum, position) =>

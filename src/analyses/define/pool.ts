@@ -40,6 +40,8 @@ export interface Cells<Data> extends Opening {
   readonly isZeroSmall?: boolean
   /** For each cell, the count from which it is not small, in place of `minRows`. It needs `isZeroSmall`. */
   readonly below?: readonly number[] | undefined
+  /** With `below`: for each cell, a number that is added to its pooled count. The sites' negative counts may total as much. */
+  readonly offsets?: readonly number[] | undefined
 }
 
 /** The cell that a sum rests on, which may depend on which cells are small. A sum with null is opened in any case. */

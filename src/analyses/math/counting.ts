@@ -1,5 +1,5 @@
 // What the analyses that count rows have in common.
-import { MheError } from '../../../protocols/base/errors.js'
+import { at, MheError } from '../../../protocols/base/errors.js'
 import type { ResultTable } from '../result/result.js'
 import { tableOf } from '../result/table.js'
 
@@ -40,6 +40,44 @@ export const testTable = (test: ChiSquaredTest): ResultTable =>
   tableOf('test', { chiSquared: 'number', df: 'count', p: 'p' }, [test], { isHidden: true })
 
 export const total = (counts: readonly number[]): number => counts.reduce((sum, count) => sum + count, 0)
+
+/** The usual rule of thumb, below which R warns too. */
+const LEAST_EXPECTED = 5
+
+/** Pearson's test, with no correction. `sparse` counts the cells with a low expected count. */
+export async function pearson(counts: readonly number[][]): Promise<{ test: ChiSquaredTest; notes: string[]; sparse: number }> {
+  const rowTotals = counts.map(total)
+  const columnTotals = at(counts, 0).map((_, j) => total(counts.map((row) => at(row, j))))
+  const filled = (totals: number[]): number[] => totals.flatMap((sum, i) => (sum > 0 ? [i] : []))
+  const rows = filled(rowTotals)
+  const columns = filled(columnTotals)
+  if (rows.length < 2 || columns.length < 2)
+    return {
+      test: NO_TEST,
+      sparse: 0,
+      notes: ['There is no test: it needs two rows and two columns that are not empty.'],
+    }
+
+  const n = total(rowTotals)
+  let chiSquared = 0
+  let sparse = 0
+  for (const i of rows) {
+    for (const j of columns) {
+      const expected = (at(rowTotals, i) * at(columnTotals, j)) / n
+      chiSquared += (at(at(counts, i), j) - expected) ** 2 / expected
+      if (expected < LEAST_EXPECTED) sparse++
+    }
+  }
+  const cells = rows.length * columns.length
+  const notes: string[] = []
+  if (cells < rowTotals.length * columnTotals.length)
+    notes.push('The test leaves out empty rows and columns.')
+  if (sparse > 0)
+    notes.push(
+      `${sparse} of ${cells} cells have an expected count below ${LEAST_EXPECTED}, so p may be inaccurate.`,
+    )
+  return { test: await chiSquaredTest(chiSquared, (rows.length - 1) * (columns.length - 1)), notes, sparse }
+}
 
 export const contradiction = (): MheError =>
   new MheError(

@@ -31,4 +31,10 @@ export const studentTwoSided = (t: number, df: number): number =>
     ? betainc((t * t) / (df + t * t), 0.5, df / 2, true, true)
     : betainc(df / (df + t * t), df / 2, 0.5, true, false)
 
+/** P(F ≥ f). Of the two equal forms, it takes the one whose argument is not rounded towards 1. */
+export const fisherTail = (f: number, top: number, bottom: number): number =>
+  top * f < bottom
+    ? betainc((top * f) / (bottom + top * f), top / 2, bottom / 2, true, true)
+    : betainc(bottom / (bottom + top * f), bottom / 2, top / 2, true, false)
+
 export const studentQuantile = (p: number, df: number): number => tQuantile(p, df)

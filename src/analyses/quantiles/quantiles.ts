@@ -1,16 +1,20 @@
-// Exact quantiles of R's type 7: at the rank 1 + (n − 1)·p, on the line between the two nearest rows.
+// Exact quantiles of one column.
 import { quote } from '../../../protocols/base/errors.js'
-import { type Decimal, keyOf, parseStated, powerOfTen } from '../../tables/cells/numbers.js'
+import { keyOf, parseStated, powerOfTen } from '../../tables/cells/numbers.js'
 import { defineAnalysis } from '../define/analysis.js'
 import { UNCOVERED } from '../define/declarations.js'
-import { field } from '../define/fields.js'
+import { Sum, Test } from '../define/batch.js'
+import { field, type SettingsOf } from '../define/fields.js'
 import type { Pool } from '../define/pool.js'
-import { COUNT_RANGE, contradiction } from '../math/counting.js'
-import { Fraction } from '../math/fraction.js'
+import { COUNT_RANGE } from '../math/counting.js'
+import type { Result } from '../result/result.js'
+import { Partition } from './partition.js'
+import { interpolate, positionsAmong, ranksOf } from './positions.js'
 import { privateForm } from './private.js'
-import { type Probability, probabilitiesOf, resultOf } from './result.js'
-import { MOST_SEARCHES, valuesAt } from './search.js'
-import { DECIMALS, tallyValues, type Values } from './values.js'
+import { probabilitiesOf, resultOf } from './result.js'
+import { MOST_SEARCHES, valuesAt } from '../released/quantile-search.js'
+import { callsOfSearch, describeSearch, firstTrial, SEARCH_OPENING, search, Wanted } from './search.js'
+import { tallyValues, type Values } from './values.js'
 
 function checkProbabilities(labels: readonly string[]): string | undefined {
   const stray = labels.find((label) => !parseStated(label))
@@ -21,72 +25,7 @@ function checkProbabilities(labels: readonly string[]): string | undefined {
   return new Set(list.map(keyOf)).size < list.length ? 'a probability is listed twice' : undefined
 }
 
-/** A quantile lies `weight` of the way from one rank to the other, in units of its probability's last digit. */
-interface Position extends Probability {
-  readonly lower: bigint
-  readonly upper: bigint
-  readonly weight: bigint
-}
-
-function positionOf(probability: Probability, count: bigint): Position {
-  const scaled = (count - 1n) * probability.digits
-  const unit = powerOfTen(probability.scale)
-  const lower = 1n + scaled / unit
-  const weight = scaled % unit
-  return { ...probability, lower, upper: weight > 0n ? lower + 1n : lower, weight }
-}
-
-/** It rests on ranks alone, so nothing about the values has been opened yet. */
-function whyWithheld(
-  { lower, upper }: Position,
-  count: bigint,
-  kept: readonly Position[],
-  minRows: number,
-): string | undefined {
-  if (minRows <= 1) return undefined
-  if (lower < minRows) return `by rank, fewer than ${minRows} rows are at or below it`
-  if (count - upper + 1n < minRows) return `by rank, fewer than ${minRows} rows are at or above it`
-  const near = kept.find((other) => lower - other.upper < minRows && other.lower - upper < minRows)
-  return near && `it is fewer than ${minRows} ranks from the one at ${near.label}, which is listed before it`
-}
-
-function interpolate(
-  { lower, upper, weight, scale }: Position,
-  values: ReadonlyMap<bigint, bigint>,
-): Decimal {
-  const from = values.get(lower)
-  const to = values.get(upper)
-  if (from === undefined || to === undefined) throw contradiction()
-  return { digits: from * powerOfTen(scale) + (to - from) * weight, scale: scale + DECIMALS }
-}
-
-/** The quantiles that are not withheld, by their labels. */
-async function search(
-  pool: Pool<Values>,
-  probabilities: readonly Probability[],
-  count: bigint | null,
-): Promise<{ found: Map<string, Fraction>; notes: string[] }> {
-  const { minRows } = pool
-  if (count === null)
-    return { found: new Map(), notes: [`All is withheld: fewer than ${minRows} rows have a value.`] }
-  if (count === 0n) return { found: new Map(), notes: ['No row has a value, so there are no quantiles.'] }
-  const kept: Position[] = []
-  const notes: string[] = []
-  for (const probability of probabilities) {
-    const position = positionOf(probability, count)
-    const reason = whyWithheld(position, count, kept, minRows)
-    if (reason) notes.push(`The quantile at ${position.label} is withheld: ${reason}.`)
-    else kept.push(position)
-  }
-  const ranks = kept.flatMap(({ lower, upper }) => [lower, upper])
-  const values = await valuesAt(pool, count, ranks)
-  return { found: new Map(kept.map((each) => [each.label, Fraction.of(interpolate(each, values))])), notes }
-}
-
-export const quantiles = defineAnalysis({
-  name: 'quantiles',
-  title: 'Median and other quantiles',
-  fields: {
+const fields = {
     column: field.column({ label: 'Column' }),
     probabilities: field.list({
       label: 'Probabilities',
@@ -95,33 +34,91 @@ export const quantiles = defineAnalysis({
       most: 101,
       check: checkProbabilities,
     }),
-  },
+  }
 
-  reveals: ({ column, probabilities }, minRows) =>
-    `how many rows, of all contributing sites together, have a ${quote(column)}, and its quantiles at ${probabilities.join(', ')}. ` +
-    'It learns the exact values of the one or two rows that each quantile lies on or between. The search for those opens ' +
-    'how many rows fall into each of some ranges: wide ones first, then up to ten parts of each range that holds such a row, ' +
-    'and so on, and each time how many of its rows are not on the end of a part. This shows the rough shape of all values, ' +
-    'and can show the exact values of other rows near a quantile' +
-    (minRows > 1 ? '. The counts of the search are not withheld, and can be as low as 1' : ''),
+type Settings = SettingsOf<typeof fields>
+
+/** How the pool is asked: for the count, which is null if it is withheld, and then for the values of some ranks. */
+interface Finder {
+  readonly count: bigint | null
+  valuesAt(ranks: readonly bigint[]): Promise<ReadonlyMap<bigint, bigint | undefined>>
+}
+
+async function openCount(pool: Pool<Values>): Promise<Finder> {
+  const partition = new Partition<Values>((values) => values, pool.minRows)
+  const test = new Test(pool)
+  const { isWithheld } = test.flagsOf(({ count }) => count)
+  const trial = firstTrial(partition, test)
+  await test.run(SEARCH_OPENING)
+  if (!isWithheld()) {
+    const sum = new Sum(pool)
+    const cut = partition.cut(sum, trial)
+    await sum.run('count')
+    cut()
+  }
+  return {
+    count: isWithheld() ? null : BigInt(partition.count),
+    async valuesAt(ranks) {
+      const wanted = ranks.map((rank) => new Wanted([partition], Number(rank)))
+      await search(pool, wanted)
+      return new Map(wanted.map(({ rank, value }) => [BigInt(rank), value]))
+    },
+  }
+}
+
+async function openCountAsReleased(pool: Pool<Values>): Promise<Finder> {
+  const counts = ({ count }: Values): number[] => [count]
+  const [count = null] = await pool.sumUnlessSmall(
+    { step: 'count', length: 1, ...COUNT_RANGE, values: counts },
+    { length: 1, counts },
+    () => 0,
+  )
+  return { count, valuesAt: (ranks) => valuesAt(pool, count ?? 0n, ranks) }
+}
+
+async function answer(finder: Finder, { column, probabilities: labels }: Settings, minRows: number): Promise<Result> {
+  const { count } = finder
+  const probabilities = probabilitiesOf(labels)
+  if (!count) {
+    const why =
+      count === null
+        ? `All is withheld: fewer than ${minRows} rows have a value.`
+        : 'No row has a value, so there are no quantiles.'
+    return resultOf(column, probabilities, count, new Map(), [why])
+  }
+  const { kept, notes } = positionsAmong(count, probabilities, minRows)
+  const values = await finder.valuesAt(ranksOf(kept))
+  const found = interpolate(kept, (rank) => values.get(rank))
+  if (found.size < kept.length) notes.push('A quantile is withheld, as the search did not find it within its rounds.')
+  return resultOf(column, probabilities, count, found, notes)
+}
+
+const asked = ({ column, probabilities }: Settings): string =>
+  `how many rows, of all contributing sites together, have a ${quote(column)}, and its quantiles at ${probabilities.join(', ')}. ` +
+  'It learns the exact values of the one or two rows that each quantile lies on or between'
+
+export const quantiles = defineAnalysis({
+  name: 'quantiles',
+  title: 'Median and other quantiles',
+  fields,
+  reveals: (settings, minRows) => `${asked(settings)}. ${describeSearch(minRows)}`,
   caveat: 'a quantile is the value of one or two rows, and the search for it opens counts as low as 1',
   withholds: (_, minRows) =>
     `a quantile is withheld if fewer than ${minRows} rows are at or beyond it, or if it is fewer than ${minRows} rows from another`,
-  declares: () => ({ uncovered: [UNCOVERED.quantile] }),
-  most: () => ({ sums: 1 + MOST_SEARCHES, tests: 1 }),
+  declares: () => SEARCH_OPENING,
+  most: (_, minRows) => callsOfSearch(minRows, 1),
   tally: tallyValues,
   private: privateForm,
 
-  async run(pool, { column, probabilities: labels }) {
-    const probabilities = probabilitiesOf(labels)
-    const counts = ({ count }: Values): number[] => [count]
-    const [count = null] = await pool.sumUnlessSmall(
-      { step: 'count', length: 1, ...COUNT_RANGE, values: counts },
-      { length: 1, counts },
-      () => 0,
-    )
-    const { found, notes } = await search(pool, probabilities, count)
-
-    return resultOf(column, probabilities, count, found, notes)
+  run: async (pool, settings) => answer(await openCount(pool), settings, pool.minRows),
+  released: {
+    reveals: (settings) =>
+      `${asked(settings)}. The search for those opens ` +
+      'how many rows fall into each of some ranges: wide ones first, then up to ten parts of each range that holds such a row, ' +
+      'and so on, and each time how many of its rows are not on the end of a part. This shows the rough shape of all values, ' +
+      'and can show the exact values of other rows near a quantile',
+    declares: () => ({ uncovered: [UNCOVERED.quantile, 'the counts of the search, which can be as low as 1'] }),
+    most: () => ({ sums: 1 + MOST_SEARCHES, tests: 1 }),
+    run: async (pool, settings) => answer(await openCountAsReleased(pool), settings, pool.minRows),
   },
 })

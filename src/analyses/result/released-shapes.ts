@@ -1,5 +1,5 @@
 // The JSON and CSV of the analyses that were released before results had one shape. Programs read these, so they stay.
-// Any other analysis gives its tables as they are.
+// Any other analysis but describe gives its tables as they are.
 import { at } from '../../../protocols/base/errors.js'
 import { cellOf, type Json, jsonOf, recordsOf, rowsOf, sheetOf } from './formats.js'
 import { jsonWithIntervals, sheetWithIntervals } from './intervals.js'
@@ -154,10 +154,33 @@ const RELEASED = new Map<string, Shape>(
   Object.entries({ stats, histogram, overlap, average, crosstab, quantiles, regression, survival }),
 )
 
+const NUMBERS = ['mean', 'sd', 'q1', 'median', 'q3']
+
+/** It is newer, but programs look its figures up by name. */
+const describe: Shape = {
+  json(result) {
+    function ofGroup(list: readonly JsonObject[]): JsonObject {
+      const own = list.find(({ category }) => category === null) ?? {}
+      const levels = list.filter(({ category }) => category !== null)
+      if (levels.length === 0) return pick(own, ['count', 'missing', ...NUMBERS])
+      const counts = by(levels, 'category', ({ count }) => count)
+      return { ...pick(own, ['count', 'missing']), counts, percents: by(levels, 'category', ({ percent }) => percent) }
+    }
+    const columns = by(records(result, 'figures'), 'column', (_, list) => {
+      const overall = list.filter(({ group }) => group === null)
+      const inGroups = list.filter(({ group }) => group !== null)
+      const groups = by(inGroups, 'group', (_, own) => ofGroup(own))
+      return { ...pick(at(overall, 0), ['p', 'smd']), groups, overall: ofGroup(overall) }
+    })
+    return { columns, notes: result.notes ?? [] }
+  },
+  sheet: (result) => sheetOf(tableIn(result, 'figures')),
+}
+
 const AS_IT_IS: Shape = { json: jsonOf, sheet: ({ tables }) => sheetOf(at(tables, 0)) }
 
 export function shapeOf(analysis: string): Shape {
-  const { json, sheet } = RELEASED.get(analysis) ?? AS_IT_IS
+  const { json, sheet } = RELEASED.get(analysis) ?? (analysis === 'describe' ? describe : AS_IT_IS)
   return {
     json: (result, settings) => ({
       ...jsonWithIntervals(result, (each) => json(each, settings)),

@@ -3,7 +3,7 @@ import { type Cells, isWithheldAt, type Pool, type Sums } from '../../analyses/d
 import type { Inputs } from '../../circuits/values.js'
 import { invalidJob } from '../job.js'
 import type { JobRound, Rounds } from '../rounds/rounds.js'
-import { areSmallAcrossKeys, checkTestable, type SmallCells } from '../rounds/small-cells.js'
+import { areSmallAcrossKeys, checkTestable, smallCellsOf } from '../rounds/small-cells.js'
 
 /** `dataOf` finds the analysis's data in what a site has brought to the job. */
 export function lightPool<Data>(
@@ -16,12 +16,6 @@ export function lightPool<Data>(
     circuit: (inputs) => ({ sums: inputs.sumOfAll('sums', { length, min, max }) }),
     inputs: async (inputs) => ({ sums: await values(dataOf(inputs)) }),
   })
-  const cellsOf = ({ length, counts, isZeroSmall = false }: Cells<Data>): SmallCells => ({
-    length,
-    minRows,
-    isZeroSmall,
-    counts: async (inputs) => counts(dataOf(inputs)),
-  })
   const needsTest = ({ isZeroSmall }: Cells<Data>): boolean => minRows > (isZeroSmall ? 0 : 1)
   async function answered<Answer extends readonly unknown[]>(answer: Answer): Promise<Answer> {
     await rounds.remember(answer.join())
@@ -32,7 +26,7 @@ export function lightPool<Data>(
     sum: async (sums) => answered(await (await rounds.prepareSum(roundOf(sums))).open()),
     areSmall: async (cells) =>
       needsTest(cells)
-        ? answered(await areSmallAcrossKeys(rounds, cellsOf(cells)))
+        ? answered(await areSmallAcrossKeys(rounds, smallCellsOf(cells, minRows, dataOf)))
         : Array(cells.length).fill(false),
     async sumUnlessSmall(sums, cells, cellOf) {
       if (!needsTest(cells)) return pool.sum(sums)

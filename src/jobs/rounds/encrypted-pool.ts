@@ -5,10 +5,10 @@ import type { RoundInputs, Vector } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
 import { invalidJob } from '../job.js'
 import type { JobRound, Opened, Rounds } from './rounds.js'
-import { areSmall, mostRounds } from './small-cells.js'
+import { areSmall, mostRounds, smallCellsOf } from './small-cells.js'
 
-export const maxRoundsOf = ({ sums, tests }: Calls, minRows: number): number =>
-  sums + (minRows > 0 ? tests * mostRounds(minRows) : 0)
+export const maxRoundsOf = ({ sums, tests, below = 0 }: Calls, minRows: number): number =>
+  sums + (minRows > 0 ? tests * mostRounds(Math.max(minRows, below)) : 0)
 
 /** What a round's circuit calls its one input and its one output. */
 export interface Wiring {
@@ -48,8 +48,7 @@ export function encryptedPool<Data>(
       })
       return Number(at(totalsOf(opened), 0))
     },
-    areSmall: ({ length, counts, isZeroSmall = false }) =>
-      areSmall(rounds, { length, minRows, isZeroSmall, counts: async (inputs) => counts(dataOf(inputs)) }),
+    areSmall: (cells) => areSmall(rounds, smallCellsOf(cells, minRows, dataOf)),
     async sumUnlessSmall(sums, cells, cellOf) {
       if (minRows < (cells.isZeroSmall ? 1 : 2)) return pool.sum(sums)
       // The sites give the sums first, so one visit is enough. The quorum blinds those of small cells before they are opened.

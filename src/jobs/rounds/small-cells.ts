@@ -6,6 +6,7 @@
 //
 // Under the sum key, a light round gives a quorum shares of c, and only those meet the general key.
 import { at, MheError } from '../../../protocols/base/errors.js'
+import type { Cells } from '../../analyses/define/pool.js'
 import { primesFrom } from '../../circuits/plan.js'
 import type { RoundInputs, Shares, Vector } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
@@ -18,9 +19,26 @@ const STEP = 'testing for small cells'
 
 export interface SmallCells {
   readonly length: number
+  /** The highest limit of any cell. */
   readonly minRows: number
   readonly isZeroSmall: boolean
+  /** Each cell's own limit, where they differ. */
+  readonly below?: readonly number[] | undefined
+  /** Public numbers that count as a part of each cell. The sites' negative counts may total as much. */
+  readonly offsets?: readonly number[] | undefined
   counts(data: Inputs): Promise<ArrayLike<number | bigint>>
+}
+
+const highestOf = (list: readonly number[] = []): number => list.reduce((most, each) => Math.max(most, each), 0)
+
+/** An analysis's cells, as the test takes them. `dataOf` finds its data in what a site has brought to the job. */
+export function smallCellsOf<Data>(
+  { length, counts, isZeroSmall = false, below, offsets }: Cells<Data>,
+  minRows: number,
+  dataOf: (inputs: Inputs) => Data,
+): SmallCells {
+  const highest = below ? highestOf(below) : minRows
+  return { length, minRows: highest, isZeroSmall, below, offsets, counts: async (inputs) => counts(dataOf(inputs)) }
 }
 
 /** With two factors to a round, which any session allows. */
@@ -35,8 +53,8 @@ function productOf(factors: readonly Vector[]): Vector {
     : productOf(factors.slice(0, half)).multiply(productOf(factors.slice(half)))
 }
 
-function modulusFor({ session: { parameters }, mostSites }: Rounds, minRows: number): number {
-  const floor = minRows * mostSites + 1
+function modulusFor({ session: { parameters }, mostSites }: Rounds, minRows: number, offset = 0): number {
+  const floor = minRows * mostSites + offset + 1
   if (parameters.scheme !== 'bgv')
     return Number(at(primesFrom(BigInt(Math.max(floor, LEAST_MODULUS)), 1, parameters), 0))
   if (parameters.plainModulus >= floor) return Number(parameters.plainModulus)
@@ -64,9 +82,16 @@ interface Counts {
   extra(cell: number): number
 }
 
-async function capped({ length, minRows, counts }: SmallCells, data: Inputs): Promise<number[]> {
+/** Of what one site gives for a cell. */
+const rangeOf = ({ minRows, offsets }: SmallCells): { min: number; max: number } => ({
+  min: 0 - highestOf(offsets),
+  max: minRows,
+})
+
+/** A count at its cell's limit makes the cell large, since the offset makes up for all negative ones. */
+async function capped({ length, minRows, below, counts }: SmallCells, data: Inputs): Promise<number[]> {
   const own = await counts(data)
-  return listOf(length, (cell) => Math.min(Number(at(own, cell)), minRows))
+  return listOf(length, (cell) => Math.min(Number(at(own, cell)), below?.[cell] ?? minRows))
 }
 
 /** The test on counts that the sites give under the general key. */
@@ -75,12 +100,12 @@ export async function areSmall(rounds: Rounds, cells: SmallCells): Promise<boole
   if (minRows <= (isZeroSmall ? 0 : 1)) return listOf(length, () => false)
   return test(rounds, cells, {
     length,
-    vector: (inputs, size) => inputs.sumOfAll('counts', { length: size, min: 0, max: minRows }),
+    vector: (inputs, size) => inputs.sumOfAll('counts', { length: size, ...rangeOf(cells) }),
     async inputs(data, size) {
       const own = await capped(cells, data)
       return { counts: listOf(size, (i) => at(own, i % length)) }
     },
-    extra: () => 0,
+    extra: (cell) => cells.offsets?.[cell] ?? 0,
   })
 }
 
@@ -94,16 +119,17 @@ export async function areSmallAcrossKeys(rounds: Rounds, cells: SmallCells): Pro
   checkTestable(rounds, minRows)
   const prepared = await rounds.prepareSum({
     step: STEP,
-    modulus: modulusFor(rounds, minRows),
-    circuit: (inputs) => ({ counts: inputs.sumOfAll('counts', { length, min: 0, max: minRows }) }),
+    modulus: modulusFor(rounds, minRows, highestOf(cells.offsets)),
+    circuit: (inputs) => ({ counts: inputs.sumOfAll('counts', { length, ...rangeOf(cells) }) }),
     inputs: async (data) => ({ counts: [0, ...(await capped(cells, data)), 0] }),
   })
   const { own, modulus } = await prepared.share()
-  const small = await test(rounds, cells, {
+  const below = cells.below && [minRows, ...cells.below, minRows]
+  const small = await test(rounds, { ...cells, below }, {
     length,
     vector: (inputs, size) =>
       inputs.fromShares({ length: size, modulus, own: own && listOf(size, (i) => at(own, i % length)) }),
-    extra: (cell) => (cell === 0 ? Number(!isZeroSmall) : cell === length - 1 ? minRows - 1 : 0),
+    extra: (cell) => (cell === 0 ? Number(!isZeroSmall) : cell === length - 1 ? minRows - 1 : (cells.offsets?.[cell - 1] ?? 0)),
   })
   if (small[0] && small.at(-1)) return small.slice(1, -1)
   throw new MheError(
@@ -114,13 +140,13 @@ export async function areSmallAcrossKeys(rounds: Rounds, cells: SmallCells): Pro
 
 async function test(
   rounds: Rounds,
-  { minRows, isZeroSmall }: SmallCells,
+  { minRows, isZeroSmall, below, offsets }: SmallCells,
   counts: Counts,
 ): Promise<boolean[]> {
   const { length } = counts
   const least = isZeroSmall ? 0 : 1
   const roots = minRows - least
-  const modulus = modulusFor(rounds, minRows)
+  const modulus = modulusFor(rounds, minRows, highestOf(offsets))
 
   // A vector has one run of cells for each group of factors. A short group repeats a factor, which keeps its zeros.
   const first = (width: number): JobRound<'product'> => ({
@@ -130,7 +156,7 @@ async function test(
       const size = length * Math.ceil(roots / width)
       const c = counts.vector(inputs, size)
       const rootAt = (i: number, k: number): number =>
-        least + Math.min(Math.floor(i / length) * width + k, roots - 1) - counts.extra(i % length)
+        Math.min(least + Math.floor(i / length) * width + k, (below?.[i % length] ?? minRows) - 1) - counts.extra(i % length)
       return {
         product: inputs.toShares(
           productOf(listOf(Math.min(width, roots), (k) => c.subtract(listOf(size, (i) => rootAt(i, k))))),
