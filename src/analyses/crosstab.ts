@@ -9,9 +9,9 @@ import {
   COUNT_RANGE,
   findingsOf,
   NO_TEST,
+  pearson,
   testLines,
   testTable,
-  pearson,
 } from './math/counting.js'
 import { around, reachOf } from './privacy/estimates.js'
 import { exclusionOf } from './privacy/series.js'

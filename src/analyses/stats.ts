@@ -230,7 +230,11 @@ export const stats = defineAnalysis({
   withholds: (_, minRows) =>
     `${withholdsSmall(minRows)}, and all but that number unless the values fall into two sets of ${minRows} rows with none in common`,
   declares: ({ columns }) => ({
-    uncovered: [UNCOVERED.splits, UNCOVERED.rareValue, ...(columns.length > 1 ? [UNCOVERED.missing, UNCOVERED.likeColumns] : [])],
+    uncovered: [
+      UNCOVERED.splits,
+      UNCOVERED.rareValue,
+      ...(columns.length > 1 ? [UNCOVERED.missing, UNCOVERED.likeColumns] : []),
+    ],
   }),
   tally,
   private: privateStats,

@@ -11,12 +11,15 @@ function groupBy(items, keyOf) {
   return groups
 }
 
-export const jobOf = (fields, analyses = []) => parseJob(JSON.stringify({ name: 'test', ...fields }), { analyses })
+export const jobOf = (fields, analyses = []) =>
+  parseJob(JSON.stringify({ name: 'test', ...fields }), { analyses })
 
 export const tallyAll = (job, sites) =>
   Promise.all(
     sites.map((rows) =>
-      job.tally(memorySource('site', [...new Set(job.columns)], rows, { allowNoMatch: true }), { isTotal: true }),
+      job.tally(memorySource('site', [...new Set(job.columns)], rows, { allowNoMatch: true }), {
+        isTotal: true,
+      }),
     ),
   )
 
@@ -79,7 +82,8 @@ function reduce(vector, echelon) {
   let rest = vector
   for (const { pivot, values } of echelon) {
     const factor = rest[pivot]
-    if (factor) rest = rest.map((each, i) => (times(each, values[pivot]) + PRIME - times(factor, values[i])) % PRIME)
+    if (factor)
+      rest = rest.map((each, i) => (times(each, values[pivot]) + PRIME - times(factor, values[i])) % PRIME)
   }
   const pivot = rest.findIndex(Boolean)
   return pivot < 0 ? undefined : { pivot, values: rest }

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest'
 import { BUILT_IN } from '../../src/analyses/built-in.js'
 import { UNCOVERED } from '../../src/analyses/define/declarations.js'
 import { ARMS, CATEGORIES, dealTo, patients } from './made-up.js'
-import { rowsDiffering, jobOf, openedBy, smallCombination, watch } from './openings-support.js'
+import { jobOf, openedBy, rowsDiffering, smallCombination, watch } from './openings-support.js'
 
 const MIN_ROWS = 5
 const stage = { column: 'stage', categories: CATEGORIES.stage }

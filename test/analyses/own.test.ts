@@ -41,7 +41,9 @@ test('the example gets its text, CSV and JSON from its result, and withholds by 
     [false, false, false, true, false, false, false, false],
     [90n, 30n, 9n, null, 0n, 0n, 0n, 1n],
   ])
-  expect(reveals).toMatch(/for each listed ward\. It also learns .* With minRows 5, a count from 1 to 4 is withheld/)
+  expect(reveals).toMatch(
+    /for each listed ward\. It also learns .* With minRows 5, a count from 1 to 4 is withheld/,
+  )
 })
 
 test('its form is plain data', () => {

@@ -107,7 +107,12 @@ describe('in a session of version 3', () => {
     ['one value but for three rows', (u) => (u < 0.01 ? 1e6 * u : 7), 3],
   ])('%s agree with sorting', async (_, draw, mostTests) => {
     const probabilities = ['0.05', '0.25', '0.5', '0.777']
-    for (const [length, minRows] of [[301, 5], [2000, 30], [301, 0], [90, 2]]) {
+    for (const [length, minRows] of [
+      [301, 5],
+      [2000, 30],
+      [301, 0],
+      [90, 2],
+    ]) {
       const random = seeded(length)
       const values = upTo(length).map(() => draw(random(), random()))
       const sorted = values.map(Number).sort((a, b) => a - b)

@@ -16,7 +16,8 @@ async function ask(rules, type, fields, tables = sites) {
   return { ...run, json: JSON.parse(run.json) }
 }
 
-const sumsOf = ({ opened }) => opened.flatMap(({ values }) => values.filter((each) => typeof each === 'bigint'))
+const sumsOf = ({ opened }) =>
+  opened.flatMap(({ values }) => values.filter((each) => typeof each === 'bigint'))
 
 describe('a crosstab that is filtered to one person', () => {
   const table = (id) => ({
@@ -72,7 +73,10 @@ describe('stats on a column of 0 and 1, by group', () => {
   })
 
   test('cannot be had by rounding another column to 0 and 1', async () => {
-    const doses = dealTo(2, range(40, (i) => ({ dose: i < 2 ? 0.9 : i / 100 })))
+    const doses = dealTo(
+      2,
+      range(40, (i) => ({ dose: i < 2 ? 0.9 : i / 100 })),
+    )
     const { json } = await ask(NEW, 'stats', { columns: 'dose', decimals: 0 }, doses)
     expect(json.columns.dose).toMatchObject({ count: 40, sum: null })
   })
@@ -82,8 +86,19 @@ test('six searches for quantiles opened many counts from 1 to 4, and now open no
   const six = (rules) =>
     Promise.all(
       ['age', 'marker', 'days'].flatMap((column) =>
-        [[0.25, 0.5, 0.75], [0.1, 0.9]].map((probabilities) =>
-          ask(rules, 'quantiles', { column, probabilities }, dealTo(3, rows.filter(({ marker }) => marker !== null))),
+        [
+          [0.25, 0.5, 0.75],
+          [0.1, 0.9],
+        ].map((probabilities) =>
+          ask(
+            rules,
+            'quantiles',
+            { column, probabilities },
+            dealTo(
+              3,
+              rows.filter(({ marker }) => marker !== null),
+            ),
+          ),
         ),
       ),
     )
@@ -137,13 +152,16 @@ test('limits that only size the arithmetic change no figure', async () => {
 test.each([
   ['version 2', OLD],
   ['version 3', NEW],
-])('under the rules of %s, two filters still subtract to one person, and the consent text says so', async (_, rules) => {
-  const upTo = (max) => ask(rules, 'stats', { columns: 'age', where: { id: { max } } })
-  const more = await upTo(100)
-  const fewer = await upTo(99)
-  expect(more.json.columns.age.sum - fewer.json.columns.age.sum).toBe(rows[100].age)
-  expect(more.reveals).toContain('someone who subtracts answers')
-})
+])(
+  'under the rules of %s, two filters still subtract to one person, and the consent text says so',
+  async (_, rules) => {
+    const upTo = (max) => ask(rules, 'stats', { columns: 'age', where: { id: { max } } })
+    const more = await upTo(100)
+    const fewer = await upTo(99)
+    expect(more.json.columns.age.sum - fewer.json.columns.age.sum).toBe(rows[100].age)
+    expect(more.reveals).toContain('someone who subtracts answers')
+  },
+)
 
 describe('the rows that are left out', () => {
   const some = (length, row) => range(length, (i) => ({ age: 30 + i, arm: 'low', adult: 1, ...row }))
@@ -156,14 +174,22 @@ describe('the rows that are left out', () => {
 
   test.each([
     ['stats', { columns: 'age', ...groups }],
-    ['regression', { family: 'linear', outcome: 'age', predictors: 'arm', categories: { arm: groups.groups } }],
+    [
+      'regression',
+      { family: 'linear', outcome: 'age', predictors: 'arm', categories: { arm: groups.groups } },
+    ],
     ['survival', { time: 'age', event: 'adult', step: 1, until: 50, ...groups }],
   ])('are counted by %s, and are cells like any other', async (type, fields) => {
-    const excluded = async (tables, more) => (await ask(NEW, type, { ...fields, where, ...more }, tables)).json.excluded
+    const excluded = async (tables, more) =>
+      (await ask(NEW, type, { ...fields, where, ...more }, tables)).json.excluded
     expect(await excluded(table(87, 12))).toEqual({ filtered: 12, missing: 2, unlisted: 87 })
     expect(await excluded(table(3, 4))).toEqual({ filtered: null, missing: 2, unlisted: null })
     expect(await excluded(table(0, 0))).toEqual({ filtered: null, missing: 2, unlisted: null })
-    expect(await excluded(table(0, 4), { zeros: 'show' })).toEqual({ filtered: null, missing: 2, unlisted: 0 })
+    expect(await excluded(table(0, 4), { zeros: 'show' })).toEqual({
+      filtered: null,
+      missing: 2,
+      unlisted: 0,
+    })
     expect(await excluded(table(3, 4), { minRows: 0 })).toEqual({ filtered: 4, missing: 2, unlisted: 3 })
   })
 
@@ -203,7 +229,10 @@ describe('the pool', () => {
   test.each([
     [(pool) => pool.sum(sums), /neither "restsOn" nor "uncovered"/],
     [(pool) => pool.sum({ ...sums, restsOn: cells }), /before it has tested/],
-    [(pool) => pool.sum({ ...sums, uncovered: ['the count'] }), /"the count", which its "declares" does not list/],
+    [
+      (pool) => pool.sum({ ...sums, uncovered: ['the count'] }),
+      /"the count", which its "declares" does not list/,
+    ],
     [(pool) => pool.areSmall({ ...cells, bySite: true }), /has no "bySite"/],
     [(pool) => pool.sumUnlessSmall({ ...sums, bySite: true }, cells, () => 0), /has no "bySite"/],
     [(pool) => pool.countCommon({ step: 'common', length: 1, marks: () => [1] }), /has no "bySite"/],
@@ -216,7 +245,10 @@ describe('the pool', () => {
 
   test('opens what was declared, which the consent text then says', async () => {
     const declares = { uncovered: ['the count'], bySite: 'each site counts twice' }
-    const { reveals, opened } = await attempt((pool) => pool.sum({ ...sums, ...declares, bySite: true }), declares)
+    const { reveals, opened } = await attempt(
+      (pool) => pool.sum({ ...sums, ...declares, bySite: true }),
+      declares,
+    )
     expect(opened[0].values).toEqual([200n])
     expect(reveals).toMatch(/holds a row: each site counts twice\..*does not cover the count;/)
   })

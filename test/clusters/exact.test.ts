@@ -9,7 +9,9 @@ import { NAMES, study } from './light-support.js'
 const plain = (json) => JSON.parse(formatJson(json))
 
 test('describe finds a median between two heaps, by tests with limits and offsets of their own', async () => {
-  const rig = await study('type: describe\nname: d\ncolumns: [x]\ngroupBy: arm\ngroups: [p, q]\nzeros: withhold')
+  const rig = await study(
+    'type: describe\nname: d\ncolumns: [x]\ngroupBy: arm\ngroups: [p, q]\nzeros: withhold',
+  )
   const rows = (count, row) => Array(count).fill(row)
   const tables = [
     [...rows(100, 'p,1'), 'q,1'],
@@ -19,7 +21,14 @@ test('describe finds a median between two heaps, by tests with limits and offset
   for (const [i, id] of NAMES.entries()) writeFileSync(rig.paths[id], ['arm,x', ...tables[i]].join('\n'))
   await rig.startAll()
   const json = plain(await rig.run())
-  expect(json.columns.x.overall).toMatchObject({ count: 203, missing: 1, mean: null, q1: 1, median: 2, q3: 2 })
+  expect(json.columns.x.overall).toMatchObject({
+    count: 203,
+    missing: 1,
+    mean: null,
+    q1: 1,
+    median: 2,
+    q3: 2,
+  })
   expect(json.excluded).toEqual({ filtered: 0, missing: 0, unlisted: 7 })
   expect(json).toEqual(plain(await rig.expected()))
 })
@@ -40,6 +49,8 @@ test.each(['type: describe\ncolumns: [age]', 'type: stats\ncolumns: [age]\nzeros
   'a session of version 2 refuses %j, and says how to move up',
   async (text) => {
     const net = await network(NAMES, 2, {}, undefined, 2)
-    await expect(net.site('a', parseJob(`name: x\n${text}`))).rejects.toThrow(/version 3.*mhe session upgrade/)
+    await expect(net.site('a', parseJob(`name: x\n${text}`))).rejects.toThrow(
+      /version 3.*mhe session upgrade/,
+    )
   },
 )

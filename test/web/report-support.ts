@@ -216,9 +216,22 @@ export const awkward = {
     ),
   describe: () =>
     answered(
-      { type: 'describe', columns: [column], groupBy: 'g', groups: labels(20), categories: { [column]: labels(30) } },
+      {
+        type: 'describe',
+        columns: [column],
+        groupBy: 'g',
+        groups: labels(20),
+        categories: { [column]: labels(30) },
+      },
       [...labels(20), null].flatMap((group) =>
-        [undefined, ...labels(30)].map((category, i) => ({ column, group, category, count: 5 * i, missing: 1, percent: i })),
+        [undefined, ...labels(30)].map((category, i) => ({
+          column,
+          group,
+          category,
+          count: 5 * i,
+          missing: 1,
+          percent: i,
+        })),
       ),
     ),
   overlap: () => answered({ type: 'overlap', column, codes: [MARKUP] }, [0n]),

@@ -41,7 +41,14 @@ export class Test<Data> {
     const { length } = this.#counts
     if (length === 0) return
     const counts = (data: Data): number[] => this.#counts.map((count) => count(data))
-    this.#small = await this.#pool.areSmall({ ...opening, length, counts, below: this.#below, offsets: this.#offsets, isZeroSmall: true })
+    this.#small = await this.#pool.areSmall({
+      ...opening,
+      length,
+      counts,
+      below: this.#below,
+      offsets: this.#offsets,
+      isZeroSmall: true,
+    })
   }
 }
 

@@ -44,7 +44,10 @@ export function gated<Data>(pool: Pool<Data>, rules: GateRules): Pool<Data> {
     const isLimit = (limit: number): boolean => Number.isInteger(limit) && limit >= 1 && limit <= MOST_BELOW
     if (below && !(isZeroSmall && below.length === length && below.every(isLimit)))
       refuse(`gives "below", which needs "isZeroSmall" and a limit from 1 to ${MOST_BELOW} for each cell`)
-    if (offsets && !(below && offsets.length === length && offsets.every((each) => each === 0 || isLimit(each))))
+    if (
+      offsets &&
+      !(below && offsets.length === length && offsets.every((each) => each === 0 || isLimit(each)))
+    )
       refuse(`gives "offsets", which needs "below" and a number from 0 to ${MOST_BELOW} for each cell`)
     if ((below?.some((limit) => limit !== minRows) || offsets?.some(Boolean)) && !cells.uncovered?.length)
       refuse('tests counts against other limits than minRows, and does not say what that leaves uncovered')

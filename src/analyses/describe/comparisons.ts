@@ -21,7 +21,10 @@ export interface Sample {
 const finite = (value: number): number | null => (Number.isFinite(value) ? value : null)
 
 /** The mean over all pairs of groups, as R's tableone gives it. */
-function overPairs<Group>(groups: readonly Group[], difference: (a: Group, b: Group) => number): number | null {
+function overPairs<Group>(
+  groups: readonly Group[],
+  difference: (a: Group, b: Group) => number,
+): number | null {
   const pairs = groups.flatMap((a, i) => groups.slice(0, i).map((b) => difference(a, b)))
   return finite(total(pairs) / pairs.length)
 }
@@ -34,7 +37,8 @@ async function welch(samples: readonly Sample[]): Promise<number | null> {
   const weights = total(weighted.map(({ weight }) => weight))
   const centre = total(weighted.map(({ weight, mean }) => weight * mean)) / weights
   const between = total(weighted.map(({ weight, mean }) => weight * (mean - centre) ** 2)) / (length - 1)
-  const doubt = total(weighted.map(({ weight, count }) => (1 - weight / weights) ** 2 / (count - 1))) / (length ** 2 - 1)
+  const doubt =
+    total(weighted.map(({ weight, count }) => (1 - weight / weights) ** 2 / (count - 1))) / (length ** 2 - 1)
   const { fisherTail } = await import('../math/distributions.js')
   return fisherTail(between / (1 + 2 * (length - 2) * doubt), length - 1, 1 / (3 * doubt))
 }

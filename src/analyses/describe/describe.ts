@@ -22,7 +22,8 @@ function reveals(settings: Settings, minRows: number): string {
   return sentences(
     'how many rows, of all contributing sites together, have and lack a value in each of some columns' +
       (groups ? `, for each ${quote(groupBy)} among ${quoteAll(groups)} and overall` : ''),
-    listed.length > 0 && `For those rows it learns the count of each category of ${listNames(listed, listed.length)}`,
+    listed.length > 0 &&
+      `For those rows it learns the count of each category of ${listNames(listed, listed.length)}`,
     numbers.length > 0 &&
       `For those rows it learns the sum, mean and variance of ${listNames(numbers, numbers.length)}, and the exact values of the one or two rows that each quartile lies on or between. ${describeSearch(minRows)}`,
   ).join('. ')
@@ -35,7 +36,10 @@ export const describe = defineAnalysis({
   check: faultOf,
   needsVersion3: () => 'A describe job',
   // The categories are in the order of the columns, however the job file has them.
-  identity: (settings) => ({ ...settings, categories: variablesOf(settings).map(({ categories }) => categories ?? []) }),
+  identity: (settings) => ({
+    ...settings,
+    categories: variablesOf(settings).map(({ categories }) => categories ?? []),
+  }),
   reveals,
   caveat: 'a quartile is the value of one or two rows, and counts of missing values are shown however small',
   withholds: (_, minRows) =>
@@ -46,12 +50,16 @@ export const describe = defineAnalysis({
       UNCOVERED.missing,
       UNCOVERED.pattern,
       ...(settings.columns.length > 1 ? [UNCOVERED.likeColumns] : []),
-      ...(numbersOf(settings).length > 0 ? [...SEARCH_OPENING.uncovered, UNCOVERED.splits, UNCOVERED.rareValue] : []),
+      ...(numbersOf(settings).length > 0
+        ? [...SEARCH_OPENING.uncovered, UNCOVERED.splits, UNCOVERED.rareValue]
+        : []),
     ],
   }),
   // Its sum follows its test, so no form of it fits a contributor's one visit.
   most: (settings, minRows) =>
-    numbersOf(settings).length > 0 ? callsOfSearch(minRows, groupsOf(settings).length) : { sums: 2, tests: 1 },
+    numbersOf(settings).length > 0
+      ? callsOfSearch(minRows, groupsOf(settings).length)
+      : { sums: 2, tests: 1 },
   tally,
   async run(pool, settings) {
     const described = await openFigures(pool, variablesOf(settings), groupsOf(settings).length)

@@ -40,7 +40,9 @@ function rowsOf({ name: column, categories }: Variable, group: string | null, fi
 
 /** The means are taken from the first one exactly, so that a large offset costs no digits. */
 function samplesOf(groups: readonly Figures[]): Sample[] {
-  const filled = groups.flatMap(({ count, sums }) => (count && sums ? [{ count: BigInt(count), ...sums }] : []))
+  const filled = groups.flatMap(({ count, sums }) =>
+    count && sums ? [{ count: BigInt(count), ...sums }] : [],
+  )
   return filled.map(({ count, sum, squares }) => {
     const first = at(filled, 0)
     return {
@@ -52,15 +54,21 @@ function samplesOf(groups: readonly Figures[]): Sample[] {
 }
 
 /** It is undefined where a figure that it needs is withheld. */
-async function compare({ categories }: Variable, { groups, overall }: Described): Promise<Comparison | undefined> {
+async function compare(
+  { categories }: Variable,
+  { groups, overall }: Described,
+): Promise<Comparison | undefined> {
   if (!categories) return overall.sums ? compareMeans(samplesOf(groups)) : undefined
-  return overall.levels.includes(null) ? undefined : compareShares(groups.map(({ levels }) => levels.map(Number)))
+  return overall.levels.includes(null)
+    ? undefined
+    : compareShares(groups.map(({ levels }) => levels.map(Number)))
 }
 
 function notesOf(rows: readonly Row[], sparse: readonly string[], protection: Protection): string[] {
   const { minRows, withholdsZeros } = protection
   const counted = rows.filter(({ count }) => count !== WITHHELD)
-  const hides = (...keys: (keyof Row)[]): boolean => counted.some((row) => keys.some((key) => row[key] === WITHHELD))
+  const hides = (...keys: (keyof Row)[]): boolean =>
+    counted.some((row) => keys.some((key) => row[key] === WITHHELD))
   return sentences(
     counted.length < rows.length &&
       `A count that is ${smallCount(minRows, withholdsZeros)} is withheld, with all that rests on it. So is a second category, and any overall figure or test that would give it away. To see more, merge categories or groups.`,
@@ -83,7 +91,8 @@ export async function figuresOf(
   const sparse: string[] = []
   for (const [i, variable] of variablesOf(settings).entries()) {
     const { groups, overall } = at(described, i)
-    const comparison: Comparison | undefined = names.length > 1 ? await compare(variable, at(described, i)) : { p: null, smd: null }
+    const comparison: Comparison | undefined =
+      names.length > 1 ? await compare(variable, at(described, i)) : { p: null, smd: null }
     if (comparison?.isSparse) sparse.push(variable.name)
     const { p = WITHHELD, smd = WITHHELD } = comparison ?? {}
     rows.push(

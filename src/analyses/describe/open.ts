@@ -56,20 +56,33 @@ type Own = (site: Site) => Gathered
  * A large category is therefore withheld with them: the last that is listed, since no count is known yet.
  */
 function askLevels(test: Test<Site>, own: Own, { length }: readonly string[]): Asking<(number | null)[]> {
-  const counts = Array.from({ length }, (_, level): Count<Site> => (site) => at(own(site).levels, level))
+  const counts = Array.from(
+    { length },
+    (_, level): Count<Site> =>
+      (site) =>
+        at(own(site).levels, level),
+  )
   const flags = counts.map((count) => test.flagsOf(count))
   return (sum) => {
     const isWithheld = flags.map((each) => each.isWithheld())
     const second = isWithheld.includes(true) ? flags.findLastIndex(({ isSmall }) => !isSmall()) : -1
-    const opened = counts.map((count, level) => (isWithheld[level] || level === second ? null : sum.count(count)))
+    const opened = counts.map((count, level) =>
+      isWithheld[level] || level === second ? null : sum.count(count),
+    )
     return () => opened.map((count) => count?.() ?? null)
   }
 }
 
-function askNumbers(test: Test<Site>, own: Own, minRows: number): Asking<Pick<Counted, 'sums' | 'partitions'>> {
+function askNumbers(
+  test: Test<Site>,
+  own: Own,
+  minRows: number,
+): Asking<Pick<Counted, 'sums' | 'partitions'>> {
   const partition = new Partition<Site>((site) => own(site).values, minRows)
   const trial = firstTrial(partition, test)
-  const sides = Array.from({ length: SIDES }, (_, side) => test.isSmall((site) => at(own(site).splits.counts, side)))
+  const sides = Array.from({ length: SIDES }, (_, side) =>
+    test.isSmall((site) => at(own(site).splits.counts, side)),
+  )
   return (sum) => {
     const cut = partition.cut(sum, trial)
     const small = sides.map((isSmall) => isSmall())
@@ -91,7 +104,13 @@ function ask(test: Test<Site>, own: Own, { categories }: Variable, minRows: numb
   const present = test.flagsOf(count)
   const levels = categories && askLevels(test, own, categories)
   const numbers = categories ? undefined : askNumbers(test, own, minRows)
-  const none: Counted = { count: null, missing: null, levels: categories?.map(() => null) ?? [], sums: null, partitions: [] }
+  const none: Counted = {
+    count: null,
+    missing: null,
+    levels: categories?.map(() => null) ?? [],
+    sums: null,
+    partitions: [],
+  }
   return (sum) => {
     // Beside the size of its group, a count of missing values would give away a small count of the others.
     if (group.isWithheld() || present.isWithheld()) return () => none
@@ -119,7 +138,9 @@ function together(groups: readonly Counted[]): Counted {
   return {
     count: totalOf(groups.map(({ count }) => count)),
     missing: totalOf(groups.map(({ missing }) => missing)),
-    levels: at(groups, 0).levels.map((_, level) => totalOf(groups.map(({ levels }) => levels[level] ?? null))),
+    levels: at(groups, 0).levels.map((_, level) =>
+      totalOf(groups.map(({ levels }) => levels[level] ?? null)),
+    ),
     sums:
       known.length === groups.length
         ? known.reduce((a, b) => ({ sum: a.sum + b.sum, squares: a.squares + b.squares }))
@@ -129,7 +150,11 @@ function together(groups: readonly Counted[]): Counted {
 }
 
 /** Adds the rows that the quartiles lie on to `wanted`. */
-function askQuartiles({ partitions, ...figures }: Counted, minRows: number, wanted: Wanted<Site>[]): Later<Figures> {
+function askQuartiles(
+  { partitions, ...figures }: Counted,
+  minRows: number,
+  wanted: Wanted<Site>[],
+): Later<Figures> {
   const count = partitions.length > 0 ? figures.count : null
   const probabilities = probabilitiesOf(Object.values(QUARTILES))
   const positions = count ? positionsAmong(BigInt(count), probabilities, minRows).kept : []
@@ -146,7 +171,9 @@ export async function openFigures(
   const { minRows } = pool
   const test = new Test(pool)
   const asked = variables.map((variable, column) =>
-    Array.from({ length: groups }, (_, group) => ask(test, (site) => at(at(site, group), column), variable, minRows)),
+    Array.from({ length: groups }, (_, group) =>
+      ask(test, (site) => at(at(site, group), column), variable, minRows),
+    ),
   )
   const hasNumbers = variables.some(({ categories }) => !categories)
   await test.run({ uncovered: hasNumbers ? [...SEARCH_OPENING.uncovered, UNCOVERED.splits] : [] })

@@ -52,7 +52,8 @@ class Words {
   of(key: Key, decimals?: number): string {
     const column = columnIn(this.#table, key)
     const shown = showAt({ ...column, decimals: decimals ?? column.decimals }, this.#row)
-    const isPlain = column.type === 'number' && (decimals ?? column.decimals) === undefined && /^-?[\d.e+]+$/.test(shown)
+    const isPlain =
+      column.type === 'number' && (decimals ?? column.decimals) === undefined && /^-?[\d.e+]+$/.test(shown)
     return isPlain ? String(Number(shown)) : shown
   }
 
@@ -77,9 +78,15 @@ function tableOne(settings: Settings, rows: readonly Row[], figures: ResultTable
   const hasTests = groups.length > 2 && !figures.columns.some(({ intervals }) => intervals)
 
   function linesOf({ name, categories }: Variable): Record<string, string>[] {
-    const line = (label: string, cell: (words: Words) => string, category?: string): Record<string, string> => ({
+    const line = (
+      label: string,
+      cell: (words: Words) => string,
+      category?: string,
+    ): Record<string, string> => ({
       label,
-      ...Object.fromEntries(groups.map((group, i) => [`group ${i + 1}`, cell(wordsOf(name, group, category))])),
+      ...Object.fromEntries(
+        groups.map((group, i) => [`group ${i + 1}`, cell(wordsOf(name, group, category))]),
+      ),
       p: '',
       smd: '',
     })
@@ -89,7 +96,9 @@ function tableOne(settings: Settings, rows: readonly Row[], figures: ResultTable
       line(`${name}=${category}, n (%)`, (words) => words.pair('count', words.of('percent')), category),
     ) ?? [
       line(`${name}, mean (SD)`, (words) => words.pair('mean', words.of('sd', decimals), decimals)),
-      line(`${name}, median (Q1, Q3)`, (words) => words.pair('median', `${words.of('q1')}, ${words.of('q3')}`)),
+      line(`${name}, median (Q1, Q3)`, (words) =>
+        words.pair('median', `${words.of('q1')}, ${words.of('q3')}`),
+      ),
     ]
     return [
       { ...line(`${name}, n`, (words) => words.of('count')), p: overall.of('p'), smd: overall.of('smd') },
@@ -106,7 +115,7 @@ function tableOne(settings: Settings, rows: readonly Row[], figures: ResultTable
         { type: 'text', label: group === null ? 'overall' : `${settings.groupBy}=${group}` } as const,
       ]),
     ),
-    ...(hasTests && { p: 'text', smd: { type: 'text', label: 'SMD' } } as const),
+    ...(hasTests && ({ p: 'text', smd: { type: 'text', label: 'SMD' } } as const)),
   } as const
   return tableOf<string>('characteristics', heads, variablesOf(settings).flatMap(linesOf))
 }

@@ -45,7 +45,9 @@ export const total = (counts: readonly number[]): number => counts.reduce((sum, 
 const LEAST_EXPECTED = 5
 
 /** Pearson's test, with no correction. `sparse` counts the cells with a low expected count. */
-export async function pearson(counts: readonly number[][]): Promise<{ test: ChiSquaredTest; notes: string[]; sparse: number }> {
+export async function pearson(
+  counts: readonly number[][],
+): Promise<{ test: ChiSquaredTest; notes: string[]; sparse: number }> {
   const rowTotals = counts.map(total)
   const columnTotals = at(counts, 0).map((_, j) => total(counts.map((row) => at(row, j))))
   const filled = (totals: number[]): number[] => totals.flatMap((sum, i) => (sum > 0 ? [i] : []))

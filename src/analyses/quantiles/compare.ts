@@ -25,7 +25,10 @@ interface Stretch<Data> {
   count(data: Data): number
 }
 
-function stretchesAt<Data>(partition: Partition<Data>, point: bigint): { lower: Stretch<Data>; upper: Stretch<Data> } {
+function stretchesAt<Data>(
+  partition: Partition<Data>,
+  point: bigint,
+): { lower: Stretch<Data>; upper: Stretch<Data> } {
   const { low, high, below, upTo } = partition.around(point)
   const { least, most } = partition.bounds(point)
   return {
@@ -52,8 +55,14 @@ export function comparisonAt<Data>(
   const nearer = sides.map(({ lower, upper }) => (lower.most <= upper.most ? lower : upper))
   const reach = reachOf(minRows, partitions.length)
   const [best] = [
-    counting(1, sides.map(({ lower }) => lower)),
-    counting(-1, sides.map(({ upper }) => upper)),
+    counting(
+      1,
+      sides.map(({ lower }) => lower),
+    ),
+    counting(
+      -1,
+      sides.map(({ upper }) => upper),
+    ),
     counting(1, nearer),
     counting(-1, nearer),
   ]
@@ -61,7 +70,8 @@ export function comparisonAt<Data>(
     .sort((a, b) => a.below - b.below)
   if (!best) return undefined
   const { direction, stretches, offset, below } = best
-  const count = (data: Data): number => total(stretches.map((each) => direction * each.sign * each.count(data)))
+  const count = (data: Data): number =>
+    total(stretches.map((each) => direction * each.sign * each.count(data)))
   const isFewer = test.isSmall(count, below, offset)
   return () => isFewer() === direction > 0
 }

@@ -14,7 +14,10 @@ const POWERS = [0n, ...powersOf(-DECIMALS, DIGITS - 1).flatMap((power) => [-powe
 export const FIRST_POINTS = rising([
   -1n,
   0n,
-  ...powersOf(-2, 5).flatMap((power) => [-power, ...Array.from({ length: 9 }, (_, i) => BigInt(i + 1) * power)]),
+  ...powersOf(-2, 5).flatMap((power) => [
+    -power,
+    ...Array.from({ length: 9 }, (_, i) => BigInt(i + 1) * power),
+  ]),
 ])
 
 /** The least of 1, 2, 5, 10, 20, … that divides a width into so many parts or fewer. */

@@ -34,9 +34,12 @@ export interface Trial {
 
 /** The cut nearest to the aim, and on either side of it all that a large bin keeps apart. */
 function cutsOf({ flags, bins, aim }: Trial): bigint[] {
-  const allowed = [...flags].flatMap(([point, each]) => (each.isLeftSmall() || each.isRightSmall() ? [] : [point]))
+  const allowed = [...flags].flatMap(([point, each]) =>
+    each.isLeftSmall() || each.isRightSmall() ? [] : [point],
+  )
   if (allowed.length === 0) return []
-  const isAllowed = (point: bigint): boolean => at(allowed, 0) <= point && point <= at(allowed, allowed.length - 1)
+  const isAllowed = (point: bigint): boolean =>
+    at(allowed, 0) <= point && point <= at(allowed, allowed.length - 1)
   const anchor = at(allowed, Math.round(aim * (allowed.length - 1)))
   const large = bins.filter(({ isSmall }) => !isSmall())
   return [
@@ -123,7 +126,11 @@ export class Partition<Data> {
       const below = at(this.#cuts, index - 1).upTo
       const { upTo } = at(this.#cuts, index)
       if (parts.length > 0 && below + total(parts) !== upTo) throw contradiction()
-      this.#cuts.splice(index, 0, ...cuts.map((cut, i) => ({ at: cut, upTo: below + total(parts.slice(0, i + 1)) })))
+      this.#cuts.splice(
+        index,
+        0,
+        ...cuts.map((cut, i) => ({ at: cut, upTo: below + total(parts.slice(0, i + 1)) })),
+      )
       if (this.#minRows > 1) this.#learn(trial, below, upTo)
     }
   }

@@ -64,7 +64,10 @@ export function interpolate(
     const from = valueAt(lower)
     const to = valueAt(upper)
     if (from === undefined || to === undefined) continue
-    found.set(label, Fraction.of({ digits: from * powerOfTen(scale) + (to - from) * weight, scale: scale + DECIMALS }))
+    found.set(
+      label,
+      Fraction.of({ digits: from * powerOfTen(scale) + (to - from) * weight, scale: scale + DECIMALS }),
+    )
   }
   return found
 }

@@ -2,17 +2,17 @@
 import { quote } from '../../../protocols/base/errors.js'
 import { keyOf, parseStated, powerOfTen } from '../../tables/cells/numbers.js'
 import { defineAnalysis } from '../define/analysis.js'
-import { UNCOVERED } from '../define/declarations.js'
 import { Sum, Test } from '../define/batch.js'
+import { UNCOVERED } from '../define/declarations.js'
 import { field, type SettingsOf } from '../define/fields.js'
 import type { Pool } from '../define/pool.js'
 import { COUNT_RANGE } from '../math/counting.js'
+import { MOST_SEARCHES, valuesAt } from '../released/quantile-search.js'
 import type { Result } from '../result/result.js'
 import { Partition } from './partition.js'
 import { interpolate, positionsAmong, ranksOf } from './positions.js'
 import { privateForm } from './private.js'
 import { probabilitiesOf, resultOf } from './result.js'
-import { MOST_SEARCHES, valuesAt } from '../released/quantile-search.js'
 import { callsOfSearch, describeSearch, firstTrial, SEARCH_OPENING, search, Wanted } from './search.js'
 import { tallyValues, type Values } from './values.js'
 
@@ -26,15 +26,15 @@ function checkProbabilities(labels: readonly string[]): string | undefined {
 }
 
 const fields = {
-    column: field.column({ label: 'Column' }),
-    probabilities: field.list({
-      label: 'Probabilities',
-      help: '0.5 is the median.',
-      example: '0.05, 0.25, 0.5, 0.75, 0.95',
-      most: 101,
-      check: checkProbabilities,
-    }),
-  }
+  column: field.column({ label: 'Column' }),
+  probabilities: field.list({
+    label: 'Probabilities',
+    help: '0.5 is the median.',
+    example: '0.05, 0.25, 0.5, 0.75, 0.95',
+    most: 101,
+    check: checkProbabilities,
+  }),
+}
 
 type Settings = SettingsOf<typeof fields>
 
@@ -76,7 +76,11 @@ async function openCountAsReleased(pool: Pool<Values>): Promise<Finder> {
   return { count, valuesAt: (ranks) => valuesAt(pool, count ?? 0n, ranks) }
 }
 
-async function answer(finder: Finder, { column, probabilities: labels }: Settings, minRows: number): Promise<Result> {
+async function answer(
+  finder: Finder,
+  { column, probabilities: labels }: Settings,
+  minRows: number,
+): Promise<Result> {
   const { count } = finder
   const probabilities = probabilitiesOf(labels)
   if (!count) {
@@ -89,7 +93,8 @@ async function answer(finder: Finder, { column, probabilities: labels }: Setting
   const { kept, notes } = positionsAmong(count, probabilities, minRows)
   const values = await finder.valuesAt(ranksOf(kept))
   const found = interpolate(kept, (rank) => values.get(rank))
-  if (found.size < kept.length) notes.push('A quantile is withheld, as the search did not find it within its rounds.')
+  if (found.size < kept.length)
+    notes.push('A quantile is withheld, as the search did not find it within its rounds.')
   return resultOf(column, probabilities, count, found, notes)
 }
 
@@ -117,7 +122,9 @@ export const quantiles = defineAnalysis({
       'how many rows fall into each of some ranges: wide ones first, then up to ten parts of each range that holds such a row, ' +
       'and so on, and each time how many of its rows are not on the end of a part. This shows the rough shape of all values, ' +
       'and can show the exact values of other rows near a quantile',
-    declares: () => ({ uncovered: [UNCOVERED.quantile, 'the counts of the search, which can be as low as 1'] }),
+    declares: () => ({
+      uncovered: [UNCOVERED.quantile, 'the counts of the search, which can be as low as 1'],
+    }),
     most: () => ({ sums: 1 + MOST_SEARCHES, tests: 1 }),
     run: async (pool, settings) => answer(await openCountAsReleased(pool), settings, pool.minRows),
   },

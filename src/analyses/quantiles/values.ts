@@ -68,7 +68,10 @@ export class Values {
 }
 
 export const tooLarge = (place: string): MheError =>
-  invalidData(place, `the number has more than ${DIGITS} digits before the point. Correct it, or use a larger unit.`)
+  invalidData(
+    place,
+    `the number has more than ${DIGITS} digits before the point. Correct it, or use a larger unit.`,
+  )
 
 export function tallyValues(): SiteTally<Values> {
   const data = new Values()

@@ -42,6 +42,8 @@ export const regression = defineAnalysis({
   },
   columns: (settings) => modelOf(settings).design.columns,
   reveals,
+  caveat:
+    "sums of products hold the count of each pair of categories, however small, and a Cox model on few rows can show each site's own table",
   withholds: (_, minRows) =>
     `a model is refused if a category, or either value of a column with two, has fewer than ${minRows} rows, or a column is constant but for so few`,
   declares: (settings) => declarationsOf(modelOf(settings).model),

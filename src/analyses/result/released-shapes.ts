@@ -164,7 +164,11 @@ const describe: Shape = {
       const levels = list.filter(({ category }) => category !== null)
       if (levels.length === 0) return pick(own, ['count', 'missing', ...NUMBERS])
       const counts = by(levels, 'category', ({ count }) => count)
-      return { ...pick(own, ['count', 'missing']), counts, percents: by(levels, 'category', ({ percent }) => percent) }
+      return {
+        ...pick(own, ['count', 'missing']),
+        counts,
+        percents: by(levels, 'category', ({ percent }) => percent),
+      }
     }
     const columns = by(records(result, 'figures'), 'column', (_, list) => {
       const overall = list.filter(({ group }) => group === null)

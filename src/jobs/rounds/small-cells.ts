@@ -29,7 +29,8 @@ export interface SmallCells {
   counts(data: Inputs): Promise<ArrayLike<number | bigint>>
 }
 
-const highestOf = (list: readonly number[] = []): number => list.reduce((most, each) => Math.max(most, each), 0)
+const highestOf = (list: readonly number[] = []): number =>
+  list.reduce((most, each) => Math.max(most, each), 0)
 
 /** An analysis's cells, as the test takes them. `dataOf` finds its data in what a site has brought to the job. */
 export function smallCellsOf<Data>(
@@ -38,7 +39,14 @@ export function smallCellsOf<Data>(
   dataOf: (inputs: Inputs) => Data,
 ): SmallCells {
   const highest = below ? highestOf(below) : minRows
-  return { length, minRows: highest, isZeroSmall, below, offsets, counts: async (inputs) => counts(dataOf(inputs)) }
+  return {
+    length,
+    minRows: highest,
+    isZeroSmall,
+    below,
+    offsets,
+    counts: async (inputs) => counts(dataOf(inputs)),
+  }
 }
 
 /** With two factors to a round, which any session allows. */
@@ -125,12 +133,21 @@ export async function areSmallAcrossKeys(rounds: Rounds, cells: SmallCells): Pro
   })
   const { own, modulus } = await prepared.share()
   const below = cells.below && [minRows, ...cells.below, minRows]
-  const small = await test(rounds, { ...cells, below }, {
-    length,
-    vector: (inputs, size) =>
-      inputs.fromShares({ length: size, modulus, own: own && listOf(size, (i) => at(own, i % length)) }),
-    extra: (cell) => (cell === 0 ? Number(!isZeroSmall) : cell === length - 1 ? minRows - 1 : (cells.offsets?.[cell - 1] ?? 0)),
-  })
+  const small = await test(
+    rounds,
+    { ...cells, below },
+    {
+      length,
+      vector: (inputs, size) =>
+        inputs.fromShares({ length: size, modulus, own: own && listOf(size, (i) => at(own, i % length)) }),
+      extra: (cell) =>
+        cell === 0
+          ? Number(!isZeroSmall)
+          : cell === length - 1
+            ? minRows - 1
+            : (cells.offsets?.[cell - 1] ?? 0),
+    },
+  )
   if (small[0] && small.at(-1)) return small.slice(1, -1)
   throw new MheError(
     'DECRYPTION_FAILED',
@@ -156,7 +173,8 @@ async function test(
       const size = length * Math.ceil(roots / width)
       const c = counts.vector(inputs, size)
       const rootAt = (i: number, k: number): number =>
-        Math.min(least + Math.floor(i / length) * width + k, (below?.[i % length] ?? minRows) - 1) - counts.extra(i % length)
+        Math.min(least + Math.floor(i / length) * width + k, (below?.[i % length] ?? minRows) - 1) -
+        counts.extra(i % length)
       return {
         product: inputs.toShares(
           productOf(listOf(Math.min(width, roots), (k) => c.subtract(listOf(size, (i) => rootAt(i, k))))),
