@@ -23,6 +23,8 @@ export interface Service {
   readonly nodeId: string
   /** Its part of the node's store, in this session. */
   readonly store: Store
+  /** Its part of the node's store that all the node's sessions share. Moving a session to another store leaves it behind. */
+  readonly lastingStore: Store
   /** Aborts when the executor closes. */
   readonly closed: AbortSignal
   /** The executor's options of these names. */
@@ -56,6 +58,9 @@ export interface ServiceRole extends Pick<Service, 'answer' | 'request' | 'gener
   ledger(): Ledger
 }
 
+/** @internal No session has this id. */
+export const lastingStoreOf = (store: Store, service: string): Store => scope(store, `lasting/${service}`)
+
 /** @internal */
 export function openService(node: Node, name: string, role: ServiceRole): Service {
   if (!/^[a-z][a-z0-9-]{0,31}$/.test(name)) {
@@ -80,6 +85,7 @@ export function openService(node: Node, name: string, role: ServiceRole): Servic
     session,
     nodeId: identity.id,
     store: scope(node.store, part),
+    lastingStore: lastingStoreOf(node.options.store, name),
     closed: node.closed,
     deadlineMs: limits.deadlineMs,
     retentionMs: limits.retentionMs,

@@ -5,7 +5,7 @@ export interface Change {
 }
 
 /**
- * Where a node keeps its state. Keys are printable ASCII and start with a session's id and a slash.
+ * Where a node keeps its state. Keys are printable ASCII and start with a session's id, or "lasting", and a slash.
  * Nobody changes a value's bytes after passing them in or getting them out.
  */
 export interface Store {

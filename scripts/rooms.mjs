@@ -13,9 +13,9 @@ const FLOORS = {
   protocols: ['round light', '*', 'proof compute', 'define', 'session', 'seal', 'scheme', 'ring', 'base'],
   executor: ['executor.ts', 'coordinator participant', 'link', 'common'],
   transport: ['grpc memory.ts', 'framing'],
-  src: ['cli', 'web', 'nodes', 'home', 'stores', 'jobs evaluator', 'circuits analyses', 'tables', 'threads'],
-  'src/tables': ['files typing', 'cells'],
-  'src/jobs': ['operator coordinator', 'policy', 'lead site'],
+  src: ['cli', 'web', 'nodes', 'home', 'jobs evaluator', 'circuits analyses', 'tables', 'stores', 'threads'],
+  'src/tables': ['dictionary programs', 'files typing', 'cells'],
+  'src/jobs': ['operator coordinator', 'policy', 'lead site', 'budget'],
 }
 
 const inExecutor = ['**/executor/*/*', '!**/executor/common/waiting.js']

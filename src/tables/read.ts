@@ -5,7 +5,7 @@ import type { RowCounts } from './left-out.js'
 import type { Query, Schema, Tally } from './query.js'
 import { note } from './remarks.js'
 import type { Source } from './source.js'
-import { readRows } from './typing/rows.js'
+import { readRows, type TypedSource } from './typing/rows.js'
 
 export type { Cell, Condition, Query, TableColumn, Tally } from './query.js'
 
@@ -24,7 +24,7 @@ export const schemaOf = (query: Query): Schema => new Derivation(planOf(query).s
 
 /** Feeds the rows that count to a tally. `start` may be called again for a fresh one; the last is returned. */
 export async function readTable<T extends Tally>(
-  source: Source,
+  source: Source | TypedSource,
   query: Query,
   start: () => T,
 ): Promise<TableReading<T>> {

@@ -133,7 +133,7 @@ export class Servers {
       client.on('error', () => {})
       await authenticate(client, authentication, (reason) => new Misfit(reason))
       const { rows } = await client.query<{ transaction_read_only: string }>('SHOW transaction_read_only')
-      if (rows[0]?.transaction_read_only === 'on') throw new Error('it is a read-only replica')
+      if (rows[0]?.transaction_read_only === 'on' && !this.#settings.onlyReads) throw new Error('it is a read-only replica')
       socket.setTimeout(silenceMs, giveUp(silenceMs))
       if (way === 'plain') this.#warnOfPlain(server)
       return client
@@ -160,7 +160,7 @@ export class Servers {
     if (isSocket(server.host) || isLoopback(server.address ?? server.host) || this.#warned.has(server)) return
     this.#warned.add(server)
     this.#onWarning?.(
-      `The link to the database at ${printable(nameOf(server))} has no TLS, so the network can read its keys' names and alter or drop its values. Add sslmode=verify-full to the URL.`,
+      `The link to the database at ${printable(nameOf(server))} has no TLS, so the network can ${this.#settings.onlyReads ? 'read and alter its rows' : "read its keys' names and alter or drop its values"}. Add sslmode=verify-full to the URL.`,
     )
   }
 }

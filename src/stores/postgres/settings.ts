@@ -42,6 +42,8 @@ export interface Settings extends Target {
   /** What the driver takes as it is. */
   readonly driver: ClientConfig
   readonly warnings: readonly string[]
+  /** Whether a server that takes no writes will do. */
+  readonly onlyReads?: boolean
 }
 
 export function readSettings(location: string, env: NodeJS.ProcessEnv = process.env): Settings {

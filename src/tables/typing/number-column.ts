@@ -33,6 +33,12 @@ const ANSWERS = new Map([
   ['no', false],
 ])
 
+/** 1 or 0, for a text such as TRUE or no. */
+export function truthOf(text: string): Decimal | undefined {
+  const truth = parseTruth(text) ?? ANSWERS.get(text.toLowerCase())
+  return truth === undefined ? undefined : { digits: truth ? 1n : 0n, scale: 0 }
+}
+
 const OUT_OF_RANGE = `is out of range: a number has at most ${MAX_NUMBER_LENGTH} characters and an exponent within ±${MAX_EXPONENT}. Correct the cell.`
 
 function hundredth({ digits, scale }: Decimal): Decimal {
@@ -84,8 +90,8 @@ export class NumberColumn {
   }
 
   #readDressed(text: string, row: Row, isStored: boolean): Decimal | Problem | undefined {
-    const truth = parseTruth(text) ?? ANSWERS.get(text.toLowerCase())
-    if (truth !== undefined) return this.#inUnit({ digits: truth ? 1n : 0n, scale: 0 }, row, TRUTH)
+    const truth = truthOf(text)
+    if (truth) return this.#inUnit(truth, row, TRUTH)
     const amount = parseAmount(text)
     const size = amount && (isStored ? parseDecimal(amount.number, '.') : this.#mark.parse(amount.number))
     if (!amount || !size) {

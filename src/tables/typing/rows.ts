@@ -20,6 +20,11 @@ export interface TableSummary extends Pick<Grid, 'name' | 'unit'> {
   readonly remarks: readonly Remark[]
 }
 
+/** A table whose rows have been typed already, so that it takes one pass and no cell can fail. */
+export interface TypedSource extends Omit<Source, 'open'> {
+  feed(schema: Schema, sink: RowSink): Promise<TableSummary>
+}
+
 /** A column of the schema as it is read in every pass. Columns of text have a list. */
 interface Field {
   readonly column: number
@@ -101,10 +106,14 @@ class TypingPass<S extends RowSink> implements Pass {
  * `start`. The last one is returned.
  */
 export async function readRows<S extends RowSink>(
-  source: Source,
+  source: Source | TypedSource,
   schema: Schema,
   start: () => S,
 ): Promise<TableSummary & { sink: S }> {
+  if ('feed' in source) {
+    const sink = start()
+    return { sink, ...(await source.feed(schema, sink)) }
+  }
   const table = await Table.open(
     source,
     schema.columns.map(({ name }) => name),
