@@ -105,6 +105,7 @@ export {
   submitInput,
 } from './jobs/operator/client.js'
 export { type JobStatus, jobResult, jobStatus, runJob, submitJob } from './jobs/operator/run-job.js'
+export type { JobFileOptions } from './jobs/file.js'
 export type { PolicyEvent } from './jobs/policy/question.js'
 export { PolicySite, type PolicySiteOptions, type WaitingJob } from './jobs/policy/site.js'
 export type { JobResult } from './jobs/result.js'

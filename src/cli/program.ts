@@ -5,10 +5,11 @@ import { printable } from '../../protocols/base/errors.js'
 import { addCare } from './flags/care.js'
 import { addConsole } from './flags/console.js'
 import { addInvitations } from './flags/invitations.js'
-import { addDemo, addJobs, addPolicies } from './flags/jobs.js'
+import { addDemo, addJobs } from './flags/jobs.js'
 import { addNodes } from './flags/nodes.js'
 import { addRun, addStatus } from './flags/operation.js'
 import { examples } from './flags/options.js'
+import { addPolicies } from './flags/policies.js'
 import { addSessions, addSetUp } from './flags/set-up.js'
 
 /** In the order of --help. */

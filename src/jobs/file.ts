@@ -21,19 +21,21 @@ import {
   type Stated,
   withCategories,
 } from './categories.js'
+import { additionsTo, DEFAULT_MIN_ROWS, type Offered, offeredTo } from './fill-in.js'
 import { invitedField } from './invited/list.js'
 import { explainIssues, jobName, MAX_WAIT_SECONDS } from './job.js'
+import type { SiteOffering } from './messages/questions.js'
 import { isOneRoundType } from './one-round.js'
 import { TableJob } from './table-job.js'
 import type { Role } from './yaml/misreadings.js'
 import { readYaml } from './yaml/read.js'
+import { writeYaml } from './yaml/write.js'
 
-export { TableJob }
+export { DEFAULT_MIN_ROWS, TableJob }
 
 const VERSION = 1
 const BLANKS: readonly unknown[] = ['', 'null', '~', null]
 const MAX_FILE_BYTES = 16 << 20
-export const DEFAULT_MIN_ROWS = 5
 export const MAX_MIN_ROWS = 1000
 export const NO_PRIVATE_INVITATIONS =
   'a job with invited contributors cannot be private, as only members can be counted on for their part of the noise. Leave out epsilon, or run the job among the members'
@@ -43,6 +45,21 @@ type Lists = Readonly<Record<string, readonly string[]>>
 export interface AnalysesOption {
   /** Your own, from `defineAnalysis`, beside the built-in ones. A node runs no others. */
   readonly analyses?: readonly Analysis[] | undefined
+}
+
+export interface JobFileOptions extends AnalysesOption {
+  /**
+   * From `listTables`. If a site has a policy of version 2, the job gets what its file leaves out from these:
+   * categories, bounds, `strict`, and the strictest `minRows` and `zeros`.
+   */
+  readonly offerings?: readonly SiteOffering[] | undefined
+}
+
+export interface ParseOptions extends JobFileOptions {
+  /** Names the file in errors. */
+  readonly subject?: string | undefined
+  /** @internal In place of `offerings`. */
+  readonly offered?: Offered | undefined
 }
 
 export const JOB_TYPES = BUILT_IN.map(({ name }) => name)
@@ -140,15 +157,13 @@ function spreadCategories(
   return withCategories(fields, stated, lookUpIn(all))
 }
 
-/** Reads the text of a job file. `subject` names it in errors. */
-export function parseJob(
-  source: string,
-  { subject = 'The job file', ...own }: AnalysesOption & { readonly subject?: string } = {},
-): TableJob {
+/** Reads the text of a job file. */
+export function parseJob(source: string, given: ParseOptions = {}): TableJob {
+  const { subject = 'The job file', offerings = [] } = given
   const invalid = (reason: string, cause?: z.ZodError): never => {
     throw new MheError('INVALID_JOB', `${subject} is not valid: ${reason}.`, cause && { cause })
   }
-  const analyses = installed(own)
+  const analyses = installed(given)
   const analysisOf = (data: unknown): Analysis | undefined => {
     const type = foldName(stated(data, 'type'))
     return analyses.find(({ name }) => name === type)
@@ -186,8 +201,13 @@ export function parseJob(
     fields.set(field, value)
   }
   const written: Stated = Object.fromEntries(fields)
-  const parse = <T>(schema: z.ZodType<T>, names: readonly string[], given = written): T => {
-    const picked = Object.fromEntries(Object.entries(given).filter(([name]) => names.includes(name)))
+  // A member has signed an invited job as it is.
+  const offered = written.invited ? undefined : (given.offered ?? offeredTo(written, offerings))
+  const additions = offered ? additionsTo(analysis, written, offered) : {}
+  if (Object.keys(additions).length > 0)
+    return parseJob(writeYaml({ ...written, ...additions }), { subject, analyses: given.analyses })
+  const parse = <T>(schema: z.ZodType<T>, names: readonly string[], from = written): T => {
+    const picked = Object.fromEntries(Object.entries(from).filter(([name]) => names.includes(name)))
     const result = schema.safeParse(picked, { error: explain })
     return result.success ? result.data : invalid(explainIssues(result.error), result.error)
   }
@@ -224,8 +244,14 @@ export function parseJob(
   return new TableJob({ ...options, minRows: 0, zeros: undefined, privacy }, analysis, settings, source)
 }
 
+/** @internal The text of a job file, in any encoding that people save text in, and its name for errors. */
+export const readJobFile = async (path: string): Promise<{ source: string; subject: string }> => ({
+  source: await readTextFile(path, { maxBytes: MAX_FILE_BYTES, what: 'job file' }),
+  subject: `The job file "${printable(path)}"`,
+})
+
 /** Reads a job file, in any encoding that people save text in. */
-export async function loadJob(path: string, { analyses }: AnalysesOption = {}): Promise<TableJob> {
-  const source = await readTextFile(path, { maxBytes: MAX_FILE_BYTES, what: 'job file' })
-  return parseJob(source, { subject: `The job file "${printable(path)}"`, analyses })
+export async function loadJob(path: string, { analyses, offerings }: JobFileOptions = {}): Promise<TableJob> {
+  const { source, subject } = await readJobFile(path)
+  return parseJob(source, { subject, analyses, offerings })
 }

@@ -24,6 +24,7 @@ import type { TableOptions } from '../tables/options.js'
 import type { Schema } from '../tables/query.js'
 import { readTable, schemaOf } from '../tables/read.js'
 import { type Source, withDigest } from '../tables/source.js'
+import type { TypedSource } from '../tables/typing/rows.js'
 import { settingsOfInvited } from './invited/list.js'
 import { type Invited, invalidJob, Job, type JobOptions, NO_CIRCUIT } from './job.js'
 import { lightPool } from './light/pool.js'
@@ -223,16 +224,20 @@ export class TableJob extends Job {
    */
   async read(path: string, given: TableOptions & TallyOptions = {}): Promise<Contribution> {
     const { isTotal, ...options } = given
-    const source = fileSource(path, options)
+    return this.contribution(fileSource(path, options), { isTotal }, path)
+  }
+
+  /** @internal One site's inputs, from any source. `file` is its path, if the site is yet to pay for a private answer from it. */
+  async contribution(source: Source | TypedSource, options: TallyOptions, file?: string): Promise<Contribution> {
     const wiring = this.privacy ? undefined : releasedWiring(this.analysis)
-    const [{ data, flow, ...rest }, digest] = await withDigest(source, () => this.tally(source, { isTotal }))
+    const [{ data, flow, ...rest }, digest] = await withDigest(source, () => this.tally(source, options))
     const inputs = wiring ? { [wiring.input]: wiring.numbersOf(data) } : { file: digest }
-    return { inputs: withTable(Object.assign(inputs, { [TALLIED]: { data, flow } }), digest), ...rest }
+    return { inputs: withTable(Object.assign(inputs, { [TALLIED]: { data, flow } }), digest, file), ...rest }
   }
 
   /** @internal What the analysis keeps of one site's rows. */
   async tally(
-    source: Source,
+    source: Source | TypedSource,
     { isTotal = false }: TallyOptions = {},
   ): Promise<Omit<Contribution, 'inputs'> & Tallied> {
     const { analysis, settings, minRows = 0 } = this

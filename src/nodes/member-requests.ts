@@ -69,6 +69,13 @@ export function memberRequests(executor: Executor, site?: PolicySite): MailHandl
       const { source, ...options } = mail.invite.decode(body)
       return mail.invitations.encode(await invite(executor, { ...options, job: parseJob(source) }))
     },
+    async budget(body: Uint8Array): Promise<Uint8Array> {
+      const [{ Budgets }, { answerBudgetRequest }] = await Promise.all([
+        import('../jobs/budget/budgets.js'),
+        import('../jobs/budget/requests.js'),
+      ])
+      return answerBudgetRequest(new Budgets(executor.service(SERVICE)), body)
+    },
     status: async (): Promise<Uint8Array> => {
       const signal = AbortSignal.timeout(STATUS_MS)
       const asked = [

@@ -1,7 +1,7 @@
 // What `minRows` does not hide in a session of version 2. Each test shows it on made-up rows, and holds the consent text to saying so.
 import { expect, test } from 'vitest'
 import { BUILT_IN } from '../../src/analyses/built-in.js'
-import { describePolicy } from '../../src/jobs/policy/rules.js'
+import { describePolicy } from '../../src/jobs/policy/describe.js'
 import { runAnalysis } from '../../src/testing/index.js'
 
 const people = Array.from({ length: 40 }, (_, id) => ({

@@ -6,7 +6,8 @@ import { Fraction } from '../../src/analyses/math/fraction.js'
 import { formatCsv } from '../../src/analyses/result/formats.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { loadPolicy } from '../../src/jobs/policy/file.js'
-import { admit, describePolicy } from '../../src/jobs/policy/rules.js'
+import { describePolicy } from '../../src/jobs/policy/describe.js'
+import { admit, offeringOf } from '../../src/jobs/policy/rules.js'
 import { makeSession } from '../support/rig.js'
 
 const directory = mkdtempSync(join(tmpdir(), 'mhe-test-'))
@@ -48,7 +49,7 @@ test.each([
   [plain.replace('[age, sex, chol]', 'age, sex'), /would be one value/],
   [plain.replace('    columns: [age, sex, chol]\n', ''), /columns: it is missing/],
   [table, /allow: it is missing/],
-  [`${plain}version: 2`, /version/],
+  [`${plain}version: 3`, /version/],
 ])('a faulty policy is refused: %j', async (text, message) => {
   await expect(load(text)).rejects.toThrow(message)
 })
@@ -69,12 +70,12 @@ test.each([
   [`${stats}table: staff`, /no table "staff".*"patients"/],
 ])('a policy refuses %j, and names the rule', async (text, message) => {
   const policy = await load(plain)
-  expect(() => admit(policy, parseJob(text), session, 'p0')).toThrow(message)
+  expect(() => admit(offeringOf(policy, session), parseJob(text), session, 'p0')).toThrow(message)
 })
 
 test('a policy admits what it lists, and asks for a table only where there is a choice', async () => {
   const policy = await load(`${plain}minSites: 2`)
-  const tableOf = (text, own = policy) => admit(own, parseJob(text), session, 'p0')?.name
+  const tableOf = (text, own = policy) => admit(offeringOf(own, session), parseJob(text), session, 'p0')?.name
   expect(tableOf(`${stats}where: {SEX: 1}`)).toBe('patients')
   expect(tableOf('type: overlap\nname: x\ncolumn: age\ncodes: [1]')).toBe('patients')
   expect(tableOf(`${stats.replace('age', 'pay')}sites: [p1, p2]`)).toBeUndefined()

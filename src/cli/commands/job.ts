@@ -1,7 +1,7 @@
 // mhe job run, cancel and withdraw.
 
 import { existsSync } from 'node:fs'
-import { MheError, quote } from '../../../protocols/base/errors.js'
+import { MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { fromHex } from '../../../protocols/base/platform.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { planOnThisThread } from '../../jobs/engine/engine.js'
@@ -11,16 +11,21 @@ import type { Job } from '../../jobs/job.js'
 import type { JobProgress } from '../../jobs/messages/progress.js'
 import { fetchSource } from '../../jobs/messages/requests.js'
 import { cancelJob, describeProgress } from '../../jobs/operator/client.js'
+import { describeBudgets } from '../../jobs/operator/offers.js'
 import { runJob } from '../../jobs/operator/run-job.js'
 import { unlock } from '../../nodes/node.js'
 import type { CoordinatorClient } from '../../nodes/operator/client.js'
 import { dialOf } from '../common/dial.js'
+import { type Completed, openJobFile } from '../common/job-file.js'
 import { loadAnalyses } from '../common/modules.js'
 import { withOperator } from '../common/operator.js'
 import type { AnalysesFlags, DialFlags, NodeFlags } from '../flags/options.js'
 import { checkReport, type ResultFlags, showResult } from '../io/results.js'
 import { accessOf } from '../io/secrets.js'
 import { print, say, sayChanges, UsageError } from '../io/terminal.js'
+
+const STOPPED_WAITING =
+  'Stopped waiting. A job that has begun goes on at the coordinator: run it again for its result, or end it with "mhe job cancel".'
 
 export async function jobRun(
   path: string,
@@ -30,24 +35,37 @@ export async function jobRun(
   planOnThisThread()
   const isFile = existsSync(path) || /\.(ya?ml|json)$/i.test(path)
   const own = await loadAnalyses(flags)
-  const file = isFile ? await loadJob(path, own) : undefined
+  const file = isFile ? await openJobFile(path, own) : undefined
   await checkReport(flags, [path])
   const tell = sayChanges()
   await withOperator(flags, signal, async (operator) => {
-    const job =
-      file ?? parseJob(await fetchSource(operator, (await findJob(operator, path, signal)).id, signal), own)
-    for (const line of forecastOf(job.in(operator.session), operator.session)?.lines ?? []) say(line)
-    const result = await runJob(operator, job, {
-      signal,
-      onProgress: (progress) => progress.error || tell(`${job.name}: ${describeProgress(progress)}`),
-    }).catch((error: unknown) => {
-      if (!signal.aborted) throw error
-      throw new MheError(
-        'CANCELLED',
-        `Stopped waiting. A job that has begun goes on at the coordinator: run it again for its result, or end it with "mhe job cancel".`,
-      )
+    const { session } = operator
+    const stored = async (): Promise<Completed> => ({
+      job: parseJob(await fetchSource(operator, (await findJob(operator, path, signal)).id, signal), own),
+      offerings: [],
     })
-    await showResult(job, result, flags)
+
+    async function run({ job, offerings }: Completed, mayRetry: boolean): Promise<void> {
+      const lines = [...(forecastOf(job.in(session), session)?.lines ?? []), ...describeBudgets(job, offerings)]
+      for (const line of lines) say(printable(line))
+      try {
+        const result = await runJob(operator, job, {
+          signal,
+          onProgress: (progress) => progress.error || tell(`${job.name}: ${describeProgress(progress)}`),
+        })
+        await showResult(job, result, flags)
+      } catch (error) {
+        if (signal.aborted) throw new MheError('CANCELLED', STOPPED_WAITING)
+        // A site that came online only after the job was put has made its offer by now.
+        const isStale = file && mayRetry && !job.privacy && MheError.from(error).code === 'REFUSED'
+        const again = isStale ? await file(operator, signal) : undefined
+        if (!again || again.job.id(session) === job.id(session)) throw error
+        tell(`${job.name}: asking again, with what the sites offer now`)
+        await run(again, false)
+      }
+    }
+
+    await run(await (file ? file(operator, signal) : stored()), true)
   })
 }
 
@@ -82,8 +100,9 @@ export async function jobCancel(
   signal: AbortSignal,
 ): Promise<void> {
   const own = await loadAnalyses(flags)
-  const wanted = existsSync(which) ? await loadJob(which, own) : which
+  const file = existsSync(which) ? await openJobFile(which, own) : undefined
   await withOperator(flags, signal, async (operator) => {
+    const wanted = file ? (await file(operator, signal)).job : which
     const { id, name, contributors } = await findJob(operator, wanted, signal)
     await cancelJob(operator, id, { signal, deleteInputs: flags.deleteInputs })
     const source =

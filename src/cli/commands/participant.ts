@@ -81,6 +81,7 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
   const standing = flags.policy
     ? await (await import('./policy-site.js')).preparePolicy(flags.policy, unlocked, log, [...sites.keys()], {
         reports: flags.reports,
+        signal,
         ...(await loadAnalyses(flags)),
       })
     : undefined

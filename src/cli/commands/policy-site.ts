@@ -28,7 +28,7 @@ export async function preparePolicy(
   { session, home }: Unlocked,
   log: Log,
   given: readonly Job[],
-  { reports, analyses }: AnalysesOption & { readonly reports?: string | undefined },
+  { reports, analyses, signal }: AnalysesOption & { readonly reports?: string | undefined; readonly signal: AbortSignal },
 ): Promise<PolicySite> {
   const directory = join(home.directory, 'results')
   if (reports) await checkFolder(reports)
@@ -36,6 +36,7 @@ export async function preparePolicy(
     session,
     policy,
     analyses,
+    signal,
     except: given.map((job) => job.id(session)),
     onEvent: ({ event, job, message, isWarning }) =>
       log[isWarning || ['refused', 'waiting', 'notice'].includes(event) ? 'warn' : 'info'](

@@ -2,7 +2,11 @@
 import { sleep } from '../../../executor/common/waiting.js'
 import { listNames, MheError, printable, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
+import { describeBalance } from '../../jobs/budget/balance.js'
+import type { OfferedTable } from '../../jobs/messages/questions.js'
 import { listTables } from '../../jobs/operator/client.js'
+import { describeRules, disagreementsOf } from '../../jobs/operator/offers.js'
+import { describeValues } from '../../tables/dictionary/dictionary.js'
 import type { WaitingJob } from '../../jobs/policy/site.js'
 import { sendMail } from '../../nodes/mailbox.js'
 import { memberClient } from '../../nodes/member-requests.js'
@@ -16,22 +20,31 @@ import { print, printJson, say, UsageError } from '../io/terminal.js'
 const LOOKS = 5
 const LOOK_MS = 400
 
+function linesOf({ name, columns, dictionary, budget }: OfferedTable): string[] {
+  if (!dictionary) return [`  ${name}: ${columns.join(', ')}`]
+  return [
+    `  ${name}: ${budget ? `its privacy budget is ${describeBalance(budget)}.` : 'it has no privacy budget.'}`,
+    ...dictionary.map((entry) => `    ${entry.name}: ${describeValues(entry)}`),
+  ]
+}
+
 export async function tables(flags: NodeFlags & { json?: boolean }, signal: AbortSignal): Promise<void> {
   const { sites, members } = await withOperator(flags, signal, async (operator) => ({
     sites: await listTables(operator, { signal }),
     members: operator.session.members.map(({ id }) => id),
   }))
-  if (flags.json) return void (await printJson({ sites }))
+  const disagreements = disagreementsOf(sites)
+  if (flags.json) return void (await printJson({ sites, ...(disagreements.length > 0 && { disagreements }) }))
   const silent = members.filter((id) => !sites.some(({ site }) => site === id))
-  const lines = sites.flatMap(({ site, tables, allow, minSites, minRows, ask }) => [
-    `${site}: ${allow.join(', ') || 'no jobs'}; minSites ${minSites}, minRows ${minRows}${ask ? '; it approves each job' : ''}`,
-    ...tables.map(({ name, columns }) => `  ${name}: ${columns.join(', ')}`),
-  ])
-  await print(
-    [...lines, ...(silent.length > 0 ? [`No policy is known of ${listNames(silent)}.`] : [])]
-      .map(printable)
-      .join('\n'),
-  )
+  const lines = [
+    ...sites.flatMap((offering) => [
+      `${offering.site}: ${offering.allow.join(', ') || 'no jobs'}; ${describeRules(offering)}`,
+      ...offering.tables.flatMap(linesOf),
+    ]),
+    ...(disagreements.length > 0 ? ['The dictionaries disagree:', ...disagreements.map((line) => `  ${line}`)] : []),
+    ...(silent.length > 0 ? [`No policy is known of ${listNames(silent)}.`] : []),
+  ]
+  await print(lines.map(printable).join('\n'))
 }
 
 interface ApproveFlags extends NodeFlags {
@@ -75,7 +88,8 @@ export async function approve(
       : flags.refuse
         ? 'no'
         : (await getAnswer('Answer this job? yes, no or later: ', signal)).trim()
-    const [isApproved, isRefused] = [/^y(es)?$/i.test(given), /^no?$/i.test(given)]
+    const isApproved = /^y(es)?$/i.test(given)
+    const isRefused = /^no?$/i.test(given)
     if (isApproved || isRefused) await member.decide(id, isApproved)
     await print(
       `${quote(name, 100)} ${isApproved ? 'is approved' : isRefused ? 'is refused' : 'still waits'}.`,

@@ -100,28 +100,3 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     )
     .action(async (file, flags) => (await import('../commands/job-check.js')).jobCheck(file, flags, signal))
 }
-
-export function addPolicies(program: Command, signal: AbortSignal): void {
-  option
-    .operatorOptions(program.command('tables'))
-    .description('list the tables and columns that sites offer under their policies')
-    .addOption(option.json())
-    .addHelpText('after', examples('mhe tables --home hub --session session.json'))
-    .action(async (flags) => (await import('../commands/policy.js')).tables(flags, signal))
-
-  program
-    .command('approve')
-    .summary('say yes or no to the jobs that wait at this site')
-    .description(
-      'For a policy with "ask: true": shows what each waiting job reveals, and asks whether to answer it.',
-    )
-    .argument('[job]', 'its name or id (default: each that waits)')
-    .addOption(option.home("the member's"))
-    .addOption(option.session())
-    .addOption(new Option('--yes', 'approve without being asked').conflicts(['refuse', 'list']))
-    .addOption(new Option('--refuse', 'refuse without being asked').conflicts('list'))
-    .option('--list', 'only show them')
-    .addOption(new Option('--json', 'only list them, as JSON').conflicts(['yes', 'refuse']))
-    .addHelpText('after', examples('mhe approve --home north --session session.json'))
-    .action(async (job, flags) => (await import('../commands/policy.js')).approve(job, flags, signal))
-}

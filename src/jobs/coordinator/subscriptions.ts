@@ -36,6 +36,8 @@ export class Subscriptions {
     const { policy, jobs } = interests
     if (policy && (policy.offering || policy.offered === versionOf(undefined)))
       answers.offer(member, policy.offering, policy.offered)
+    // A site that has been started again without its policy offers nothing.
+    if (!policy) answers.offer(member, undefined)
     const isNew = jobs.some(({ id, answer }) => answer?.state !== answers.of(id, member)?.state)
     const releases = jobs.flatMap(({ id, answer, checkIn }) => [
       answer && answers.hear(member, id, answer),

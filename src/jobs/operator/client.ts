@@ -9,7 +9,7 @@ import { invalidJob, type Job } from '../job.js'
 import { LightRound } from '../light/round.js'
 import { formats, type Requester, services } from '../messages/messages.js'
 import type { JobProgress } from '../messages/progress.js'
-import { type Offering, questionFormats } from '../messages/questions.js'
+import { questionFormats, type SiteOffering } from '../messages/questions.js'
 import { needsUpgrade } from '../messages/requests.js'
 import { planRound } from '../rounds/planned.js'
 
@@ -75,10 +75,7 @@ export function describeProgress({
   return `${step ? `${step}: ` : ''}${lines[phase]}${advice ? `. ${advice}` : ''}`
 }
 
-/** What a site with a policy lets the operator ask. */
-export interface SiteOffering extends Offering {
-  readonly site: string
-}
+export type { SiteOffering }
 
 /** The tables and columns that sites offer under their policies, as they last told this coordinator. */
 export async function listTables(

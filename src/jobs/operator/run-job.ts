@@ -16,6 +16,7 @@ import { decodeResult, type Status, statusFormats } from '../messages/status.js'
 import type { JobResult } from '../result.js'
 import { checkSession, finishScript } from '../rounds/play.js'
 import type { RunJobOptions } from './client.js'
+import { spareBudgets } from './spare.js'
 
 /** A caller that leads a job says this often that it is still there. */
 const HEARTBEAT_MS = 1000
@@ -62,6 +63,7 @@ export async function submitJob(
   const { attempt, waitSeconds, signal } = attemptAt(coordinator, job, options)
   checkSession(job, session)
   checkInvited(job, session)
+  if (job.privacy && !(await jobStatus(coordinator, job, { signal })).progress) await spareBudgets(coordinator, job, signal)
   const source = utf8(job.source ?? '')
   if (job.invited) await coordinator.request(services.invite, source, signal).catch(needsUpgrade)
   const word = {

@@ -11,6 +11,8 @@ import { MheError, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
 import { BUILT_IN } from '../../analyses/built-in.js'
 import type { Inputs } from '../../circuits/values.js'
+import { describeBalance } from '../budget/balance.js'
+import type { Budgets } from '../budget/budgets.js'
 import { persist } from '../engine/engine.js'
 import { type AnalysesOption, parseJob, type TableJob } from '../file.js'
 import { format } from '../messages/format.js'
@@ -22,8 +24,10 @@ import type { JobResult } from '../result.js'
 import { FollowedJob } from '../site/followed-job.js'
 import { ALREADY_ENDED, hasEnded } from '../site/sent.js'
 import { JobSite } from '../site/site.js'
-import { loadPolicy, type PolicyTable } from './file.js'
-import { admit, refuse } from './rules.js'
+import type { Policy, PolicyTable } from './file.js'
+import { type Opened, openTable } from './open.js'
+import { admit, offeringOf, refuse } from './rules.js'
+import type { PolicyTables } from './tables.js'
 
 const MAX_RECORDED_LENGTH = 20_000
 
@@ -38,11 +42,12 @@ export interface PolicyEvent {
     | 'waiting'
     | 'consent'
     | 'data'
+    | 'budget'
     | 'submitted'
     | 'late'
     | 'helping'
     | 'notice'
-  /** Its name. */
+  /** Its name. An event that concerns no job has its table's. */
   readonly job: string
   readonly message: string
   /** Set on `data` that somebody should look at, such as rows in a category that the job does not list. */
@@ -51,13 +56,24 @@ export interface PolicyEvent {
 
 export interface QuestionContext extends AnalysesOption {
   readonly executor: Executor
-  readonly policy: string
   readonly readings: PQueue
+  readonly tables: PolicyTables
+  readonly budgets: Budgets
   readonly changed: Condition
   /** The coordinator's list of jobs. Questions that ask at about the same time share one request. */
   list(): Promise<readonly JobProgress[]>
+  /** The policy file as it is now. */
+  load(): Promise<Policy>
+  /** Tells the coordinator what the site offers now. */
+  offer(): Promise<void>
   tell(event: PolicyEvent): void
   onResult(job: TableJob, result: JobResult): Promise<void> | void
+}
+
+/** A job that the policy allows, with its table unless the site gives no input. */
+interface Admitted {
+  readonly policy: Policy
+  readonly table: PolicyTable | undefined
 }
 
 export class Question {
@@ -181,21 +197,23 @@ export class Question {
     const keepsInput =
       !job.hasRounds && (await store.get(`submissions/${this.announcement.id}`)) !== undefined
     if (this.announcement.state === 'open') {
-      let { table, ask } = await this.#admit(job)
+      const admitted = await this.#admit(job)
       this.consent = (
-        await JobSite.prepare({ session, id, job, keepsInput: table !== undefined }).catch(refuseOpenly)
+        await JobSite.prepare({ session, id, job, keepsInput: admitted.table !== undefined }).catch(refuseOpenly)
       ).consent
-      const isAsked = ask && !wasApproved
-      if (isAsked) {
-        await this.#waitForApproval(followed)
-        ;({ table } = await this.#admit(job))
-      }
+      const { opened, isApproved } = await this.#clear(job, admitted, followed, wasApproved)
       for (const line of this.consent.split('\n')) this.#tell('consent', line)
-      if (table && !keepsInput) inputs = await this.#read(job, table)
+      if (opened && !keepsInput) inputs = await this.#read(opened)
+      const balance = await opened?.pay()
+      const paid = balance ? ` Its privacy budget is ${describeBalance(balance)}.` : ''
+      if (balance) {
+        this.#tell('budget', `the job costs ε = ${job.privacy?.epsilon}.${paid}`)
+        await this.#context.offer()
+      }
       await this.#record(
         'accepted',
-        table ? `It reads the table ${quote(table.name)}.` : 'It gives no input.',
-        isAsked || wasApproved ? 'approved' : 'accepted',
+        opened ? `It reads the table ${quote(opened.name)}.${paid}` : 'It gives no input.',
+        isApproved ? 'approved' : 'accepted',
       )
     }
     this.site = await JobSite.prepare({
@@ -241,38 +259,63 @@ export class Question {
     }
   }
 
-  async #admit(job: TableJob): Promise<{ table: PolicyTable | undefined; ask: boolean }> {
-    const policy = await loadPolicy(this.#context.policy, this.#context).catch((error: unknown) => {
+  async #admit(job: TableJob): Promise<Admitted> {
+    const { session, nodeId } = this.#service
+    const policy = await this.#context.load().catch((error: unknown) => {
       this.#tell('notice', MheError.from(error).message)
       return refuse("Its policy file cannot be read. See that site's log.")
     })
     try {
-      return { table: admit(policy, job, this.#service.session, this.#service.nodeId), ask: policy.ask }
+      const offered = admit(offeringOf(policy, session), job, session, nodeId)
+      return { policy, table: policy.tables.find(({ name }) => name === offered?.name) }
     } catch (error) {
       return refuseOpenly(error)
     }
   }
 
-  async #waitForApproval(followed: FollowedJob): Promise<void> {
+  /** Opens the job's table, once a person has approved the job where one must. */
+  async #clear(
+    job: TableJob,
+    admitted: Admitted,
+    followed: FollowedJob,
+    wasApproved: boolean,
+  ): Promise<{ opened: Opened | undefined; isApproved: boolean }> {
+    const open = async ({ policy, table }: Admitted): Promise<Opened | undefined> =>
+      table && abortable(openTable(this.#context, policy, table, job), this.#signal)
+    if (wasApproved) return { opened: await open(admitted), isApproved: true }
+    const { ask, version } = admitted.policy
+    if (ask && !(version && job.privacy)) {
+      await this.#waitForApproval(followed, `Its policy has ${version ? '"exact: ask"' : '"ask: true"'}`)
+    } else {
+      const opened = await open(admitted)
+      if (job.privacy || !(await opened?.hasBudget())) return { opened, isApproved: false }
+      this.#tell('notice', 'this home has given the data a privacy budget, so an exact job needs approval, whatever the policy says. "mhe budget --lift" ends that.')
+      await this.#waitForApproval(followed, 'Its data has a privacy budget, so an exact job needs approval')
+    }
+    // The policy may have changed while the job waited.
+    return { opened: await open(await this.#admit(job)), isApproved: true }
+  }
+
+  async #waitForApproval(followed: FollowedJob, reason: string): Promise<void> {
     await this.#record('holds for approval', '', 'seen')
     followed.answer('asking')
     this.#move('asking')
     this.#tell('waiting', 'it waits for "mhe approve"')
     if (!(await this.#context.changed.until(() => this.#decision, this.#signal)))
-      refuse('Its policy has "ask: true", and the answer was no.')
+      refuse(`${reason}, and the answer was no.`)
     followed.answer('considering')
     this.#move('considering')
   }
 
-  async #read(job: TableJob, { name, file, reading }: PolicyTable): Promise<Inputs> {
+  async #read({ name, read }: Opened): Promise<Inputs> {
     const signal = this.#signal
-    const { inputs, notes, warnings } = await inTurn(this.#context.readings, signal, () =>
-      job.read(file, { ...reading, signal }),
-    ).catch((error: unknown) => {
-      if (signal.aborted) throw error
-      this.#tell('data', MheError.from(error).message, true)
-      return refuse(`It cannot read its table ${quote(name)} for this job. See that site's log.`)
-    })
+    const { inputs, notes, warnings } = await inTurn(this.#context.readings, signal, () => read(signal)).catch(
+      (error: unknown) => {
+        if (signal.aborted) throw error
+        this.#tell('data', MheError.from(error).message, true)
+        return refuse(`It cannot read its table ${quote(name)} for this job. See that site's log.`)
+      },
+    )
     for (const note of notes) this.#tell('data', note, warnings.includes(note))
     return inputs
   }

@@ -8,7 +8,11 @@ import { EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
+import { needSumKey } from '../../../protocols/session/third-version.js'
 import { openDataFile, readTextFile } from '../../tables/files/disk.js'
+import { withoutPasswords } from '../../tables/programs/output.js'
+import { describeBalance } from '../budget/balance.js'
+import { Budgets } from '../budget/budgets.js'
 import { persist } from '../engine/engine.js'
 import type { AnalysesOption } from '../file.js'
 import { readPurpose } from '../messages/manifest.js'
@@ -17,12 +21,13 @@ import type { JobProgress } from '../messages/progress.js'
 import type { Announcement, Offering } from '../messages/questions.js'
 import { keepSweeping } from '../site/sent.js'
 import { Subscription } from '../site/subscription.js'
-import { loadPolicy } from './file.js'
+import { describePolicy } from './describe.js'
+import { loadPolicy, MAX_POLICY_BYTES, type Policy } from './file.js'
 import { type PolicyEvent, Question, type QuestionContext } from './question.js'
-import { describePolicy, offeringOf } from './rules.js'
+import { offeringOf } from './rules.js'
+import { PolicyTables } from './tables.js'
 
 const MAX_OPEN_QUESTIONS = 32
-const MAX_POLICY_BYTES = 1 << 20
 const READINGS_AT_ONCE = 2
 const LOOK_MS = 1000
 /** A request to decrypt may overtake its question by this long. */
@@ -34,6 +39,8 @@ export interface PolicySiteOptions extends AnalysesOption {
   readonly policy: string
   /** The ids of jobs that this member was given in another way, and that the policy leaves alone. */
   readonly except?: readonly string[] | undefined
+  /** Ends the first reading of the tables. */
+  readonly signal?: AbortSignal | undefined
   readonly onEvent?: ((event: PolicyEvent) => void) | undefined
   /** Gets the result of each job that this site has answered. After a crash it may get one again. */
   readonly onResult?: QuestionContext['onResult'] | undefined
@@ -55,6 +62,12 @@ export interface PolicyFile {
   readonly fault?: string | undefined
 }
 
+async function load(options: PolicySiteOptions): Promise<Policy> {
+  const policy = await loadPolicy(options.policy, options)
+  if (policy.version) needSumKey(options.session, 'A policy of version 2')
+  return policy
+}
+
 /** Show `consent`, give `approve` to the member's Executor, and then call `serve`. */
 export class PolicySite {
   /** What the policy allows, in plain words, one paragraph a line. */
@@ -62,17 +75,25 @@ export class PolicySite {
   readonly #options: PolicySiteOptions
   readonly #questions = new Map<string, Question>()
   readonly #changed = new Condition()
+  readonly #tables: PolicyTables
+  /** Why there was no offering at the last look. */
+  #fault = ''
 
   private constructor(options: PolicySiteOptions, consent: string) {
     this.#options = options
+    this.#tables = new PolicyTables((job, message, isWarning) =>
+      options.onEvent?.({ event: 'data', job, message, ...(isWarning && { isWarning }) }),
+    )
     this.consent = consent
   }
 
-  /** Checks the policy, and that its files are there. */
+  /** Checks the policy, and that its files are there. Under version 2 it reads each table, and holds it against its dictionary. */
   static async prepare(options: PolicySiteOptions): Promise<PolicySite> {
-    const policy = await loadPolicy(options.policy, options)
-    for (const { file } of policy.tables) await openDataFile(file)
-    return new PolicySite(options, describePolicy(policy, options.session, options).join('\n'))
+    const policy = await load(options)
+    for (const table of policy.tables) if ('file' in table) await openDataFile(table.file)
+    const site = new PolicySite(options, describePolicy(policy, options.session, options).join('\n'))
+    if (policy.version) await site.#tables.check(policy, options.signal)
+    return site
   }
 
   /** @internal The file as it is now. */
@@ -80,10 +101,10 @@ export class PolicySite {
     const { policy, session } = this.#options
     const file = { path: resolve(policy), text: '' }
     try {
-      file.text = await readTextFile(policy, { maxBytes: MAX_POLICY_BYTES, what: 'policy file' })
+      file.text = withoutPasswords(await readTextFile(policy, { maxBytes: MAX_POLICY_BYTES, what: 'policy file' }))
       return {
         ...file,
-        words: describePolicy(await loadPolicy(policy, this.#options), session, this.#options),
+        words: describePolicy(await load(this.#options), session, this.#options),
       }
     } catch (error) {
       return { ...file, words: [], fault: MheError.from(error).message }
@@ -135,7 +156,7 @@ export class PolicySite {
 
   /** Starts the executor, and answers questions until it closes. */
   async serve(executor: Executor): Promise<void> {
-    const { policy, onEvent, onResult = () => {} } = this.#options
+    const { onEvent, onResult = () => {} } = this.#options
     const service = executor.service(SERVICE)
     const readings = new PQueue({ concurrency: READINGS_AT_ONCE })
     const { closed } = service
@@ -152,9 +173,19 @@ export class PolicySite {
         })
       return listing
     }
-    const context = {
+    const budgets = new Budgets(service)
+    // Offers take turns, or one that was made before a debit could follow the one after it.
+    const offers = new PQueue({ concurrency: 1 })
+    const context: QuestionContext = {
       executor,
-      policy,
+      tables: this.#tables,
+      budgets,
+      load: () => load(this.#options),
+      offer: () =>
+        offers.add(async () => {
+          const offering = await this.#offering(budgets, closed)
+          Subscription.of(executor).offer(offering, (questions) => this.#take(context, questions))
+        }),
       analyses: this.#options.analyses,
       readings,
       changed: this.#changed,
@@ -164,18 +195,27 @@ export class PolicySite {
     }
     await executor.start()
     keepSweeping(executor)
+    for (const { name, budget } of (await this.#offering(budgets, closed))?.tables ?? [])
+      if (budget) context.tell({ event: 'budget', job: name, message: `its privacy budget is ${describeBalance(budget)}.` })
     // The file may be edited at any time.
-    for (; !closed.aborted; await sleep(LOOK_MS, closed).catch(() => {}))
-      Subscription.of(executor).offer(await this.#offering(), (questions) => this.#take(context, questions))
+    for (; !closed.aborted; await sleep(LOOK_MS, closed).catch(() => {})) await context.offer()
   }
 
   /** None while the file is faulty, as it may be in the middle of an edit. */
-  #offering(): Promise<Offering | undefined> {
-    const { policy, session } = this.#options
-    return loadPolicy(policy, this.#options).then(
-      (loaded) => offeringOf(loaded, session),
-      () => undefined,
-    )
+  async #offering(budgets: Budgets, signal: AbortSignal): Promise<Offering | undefined> {
+    try {
+      const policy = await load(this.#options)
+      await this.#tables.watch(policy, signal)
+      const offering = offeringOf(policy, this.#options.session, await this.#tables.balancesOf(policy, budgets))
+      this.#fault = ''
+      return offering
+    } catch (error) {
+      const { message } = MheError.from(error)
+      if (message !== this.#fault && !signal.aborted)
+        this.#options.onEvent?.({ event: 'notice', job: 'policy', message: `this site offers nothing for now. ${message}` })
+      this.#fault = message
+      return undefined
+    }
   }
 
   #take(context: QuestionContext, announcements: readonly Announcement[]): void {

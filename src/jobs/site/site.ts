@@ -18,6 +18,7 @@ import { checkSession } from '../rounds/play.js'
 import { consentText } from './consent.js'
 import { FollowedJob } from './followed-job.js'
 import { Follower } from './follower.js'
+import { payForFile } from './pay.js'
 import { keepSweeping } from './sent.js'
 import { withdraw } from './withdraw.js'
 
@@ -121,7 +122,9 @@ export class JobSite<Name extends string = string, Value = unknown> {
     return new Promise((onInput, reject) => {
       const following = { executor, job, inputs, keepsInput, seesResult, trustCoordinator, followed, onInput }
       const follower = new Follower(following)
-      const ended = started.then(() => follower.run(life))
+      const ended = started
+        .then(() => payForFile(executor.service(SERVICE), job, inputs, followed))
+        .then(() => follower.run(life))
       ended.catch((error: unknown) => {
         reject(error)
         if (!life.aborted) notice(`the job ${quote(job.name)} has stopped: ${MheError.from(error).message}`)

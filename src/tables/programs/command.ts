@@ -6,11 +6,10 @@ import { MheError, printable } from '../../../protocols/base/errors.js'
 import { checkCancelled, invalidData } from '../errors.js'
 import type { DataFile } from '../files/file.js'
 import { fileSource } from '../files/source.js'
-import type { TableOptions } from '../options.js'
-import type { Source } from '../source.js'
 import {
   DEFAULT_TIMEOUT_SECONDS,
   MAX_OUTPUT_BYTES,
+  type Output,
   type RunOptions,
   tooMuchOutput,
   tooSlow,
@@ -106,8 +105,8 @@ function fileOf(name: string, pieces: readonly Buffer[]): DataFile {
 }
 
 /** Runs the command to its end. */
-export async function commandSource(run: Command, options: TableOptions = {}): Promise<Source> {
-  const pieces = await outputOf(run, options.signal)
+export async function runCommand(run: Command, signal?: AbortSignal): Promise<Output> {
+  const pieces = await outputOf(run, signal)
   if (pieces.length === 0) throw invalidData(run.name, 'it printed nothing. Have it print CSV, with a header.')
   // In UTF-16 a zero follows the line break.
   if (!/[\r\n]\0?$/.test(Buffer.concat(pieces.slice(-2)).subarray(-2).toString('latin1')))
@@ -115,5 +114,5 @@ export async function commandSource(run: Command, options: TableOptions = {}): P
       run.name,
       'its output does not end with a line break, so it may be cut short. Have it print CSV, and end each line.',
     )
-  return fileSource(fileOf(run.name, pieces), options)
+  return (options) => fileSource(fileOf(run.name, pieces), options)
 }

@@ -1,9 +1,14 @@
 // What a query and a command have in common: their output is held in memory, within limits.
 import { MheError } from '../../../protocols/base/errors.js'
 import { tooLarge } from '../errors.js'
+import type { TableOptions } from '../options.js'
+import type { Source } from '../source.js'
 
 export const MAX_OUTPUT_BYTES = 512 << 20
 export const DEFAULT_TIMEOUT_SECONDS = 600
+
+/** What one run has given. It can be read in any number of ways. */
+export type Output = (options: TableOptions) => Source
 
 export interface RunOptions {
   /** Fit for a message, such as `The query of the table "patients"`. It holds no secret. */

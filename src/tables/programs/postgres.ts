@@ -9,9 +9,9 @@ import { Servers } from '../../stores/postgres/servers.js'
 import { readSettings } from '../../stores/postgres/settings.js'
 import { checkCancelled, invalidData } from '../errors.js'
 import { BATCH_ROWS } from '../files/file.js'
-import { describeOptions, type TableOptions } from '../options.js'
-import type { Origin, Row, Source } from '../source.js'
-import { DEFAULT_TIMEOUT_SECONDS, MAX_OUTPUT_BYTES, type RunOptions, tooMuchOutput, tooSlow } from './output.js'
+import { describeOptions } from '../options.js'
+import type { Origin, Row } from '../source.js'
+import { DEFAULT_TIMEOUT_SECONDS, MAX_OUTPUT_BYTES, type Output, type RunOptions, tooMuchOutput, tooSlow } from './output.js'
 
 const { INT2, INT4, INT8, FLOAT4, FLOAT8, NUMERIC, BOOL } = pg.types.builtins
 const NUMBERS: readonly number[] = [INT2, INT4, INT8, FLOAT4, FLOAT8, NUMERIC]
@@ -26,13 +26,13 @@ export interface DatabaseQuery extends RunOptions {
   readonly url: string
 }
 
-interface Output {
+interface Fetched {
   readonly fields: readonly pg.FieldDef[]
   /** The JSON of each batch of rows, which takes far less memory than their cells. */
   readonly batches: readonly Uint8Array[]
 }
 
-async function fetchAll(client: pg.Client, run: DatabaseQuery, timeoutMs: number): Promise<Output> {
+async function fetchAll(client: pg.Client, run: DatabaseQuery, timeoutMs: number): Promise<Fetched> {
   const { query, maxBytes = MAX_OUTPUT_BYTES } = run
   await client.query(
     `BEGIN READ ONLY; SET LOCAL statement_timeout = ${timeoutMs}; SET LOCAL DateStyle = ISO; SET LOCAL extra_float_digits = 1`,
@@ -52,7 +52,7 @@ async function fetchAll(client: pg.Client, run: DatabaseQuery, timeoutMs: number
   }
 }
 
-async function outputOf(run: DatabaseQuery, signal: AbortSignal | undefined, notes: string[]): Promise<Output> {
+async function outputOf(run: DatabaseQuery, signal: AbortSignal | undefined, notes: string[]): Promise<Fetched> {
   const { name, url, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS, maxBytes = MAX_OUTPUT_BYTES } = run
   checkCancelled(name, signal)
   const settings = readSettings(url)
@@ -95,10 +95,10 @@ async function outputOf(run: DatabaseQuery, signal: AbortSignal | undefined, not
 }
 
 /** Runs the query to its end. Its rows are all records: nothing is guessed about them. */
-export async function querySource(run: DatabaseQuery, options: TableOptions = {}): Promise<Source> {
+export async function runQuery(run: DatabaseQuery, signal?: AbortSignal): Promise<Output> {
   const { name } = run
   const notes: string[] = []
-  const { fields, batches } = await outputOf(run, options.signal, notes)
+  const { fields, batches } = await outputOf(run, signal, notes)
   const names = fields.map((field) => field.name)
   const origins = fields.map(({ dataTypeID }): Origin | undefined =>
     NUMBERS.includes(dataTypeID) ? 'number' : undefined,
@@ -112,10 +112,10 @@ export async function querySource(run: DatabaseQuery, options: TableOptions = {}
     }
   }
   const header = { cells: names, line: 0, lastLine: 0 }
-  return {
+  return (options) => ({
     name,
     options,
     open: async () => ({ name, unit: 'row', header, names, notes, batches: rows }),
     digest: async () => sha256([utf8(describeOptions(options)), utf8(JSON.stringify(names)), ...batches]),
-  }
+  })
 }

@@ -1,17 +1,16 @@
 // From the form's fields to a job file, and what the sites would say to it.
-import { Document, visit } from 'yaml'
 import { z } from 'zod'
 import { MheError } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { isMap } from '../../analyses/define/schemas.js'
-import { type AnalysesOption, parseJob, type TableJob } from '../../jobs/file.js'
+import { type AnalysesOption, type JobFileOptions, parseJob, type TableJob } from '../../jobs/file.js'
 import { rosterOf } from '../../jobs/job.js'
 import type { SiteOffering } from '../../jobs/operator/client.js'
+import { writeYaml } from '../../jobs/yaml/write.js'
 import type { Draft, Fault, Field, Verdict } from './api.js'
 import { refusalsOf } from './refusals.js'
 
 const MAX_FAULTS = 3
-const PLAIN = /^[\p{L}\p{N}_.-]+( [\p{L}\p{N}_.-]+)*$/u
 
 /** `parseJob` judges the fields, so all that counts here is that they are few levels of text. */
 const isField = (value: unknown, depth: number): boolean =>
@@ -26,23 +25,11 @@ export const draftSchema: z.ZodType<Draft> = z.union([
   z.object({ fields: z.custom<Record<string, Field>>((value) => isMap(value) && isField(value, 3)) }),
 ])
 
-export function sourceOf(draft: Draft): string {
-  if ('source' in draft) return draft.source
-  const document = new Document(draft.fields, { schema: 'failsafe' })
-  visit(document, {
-    Seq(_, list) {
-      list.flow = true
-    },
-    Scalar(_, scalar) {
-      if (!PLAIN.test(String(scalar.value))) scalar.type = 'QUOTE_DOUBLE'
-    },
-  })
-  return document.toString({ lineWidth: 0, flowCollectionPadding: false })
-}
+const sourceOf = (draft: Draft): string => ('source' in draft ? draft.source : writeYaml(draft.fields))
 
-/** The job of a draft, once it is clear that the session has its sites. */
-export function jobOfDraft(draft: Draft, session: Session, own?: AnalysesOption): TableJob {
-  const job = parseJob(sourceOf(draft), own).in(session)
+/** The job of a draft, filled in from the offers, once it is clear that the session has its sites. */
+export function jobOfDraft(draft: Draft, session: Session, options?: JobFileOptions): TableJob {
+  const job = parseJob(sourceOf(draft), options).in(session)
   rosterOf(
     job.definition,
     session.members.map(({ id }) => id),
@@ -63,7 +50,7 @@ export function judge(
 ): Verdict {
   const source = sourceOf(draft)
   try {
-    const job = jobOfDraft({ source }, session, own)
+    const job = jobOfDraft({ source }, session, { ...own, offerings })
     const { name, reveals } = job
     return {
       source,

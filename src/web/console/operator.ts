@@ -13,7 +13,7 @@ import { overviewOf } from '../../nodes/operator/overview.js'
 import { renderReport } from '../report/report.js'
 import { labelledCsv, questionOf } from './about.js'
 import type { Asked, OperatorApi, Routes } from './api.js'
-import { draftSchema, jobOfDraft, judge, sourceOf } from './draft.js'
+import { draftSchema, jobOfDraft, judge } from './draft.js'
 import { latest, viewOf } from './jobs.js'
 import { refusalsOf } from './refusals.js'
 import { MAX_BODY_BYTES, route } from './server.js'
@@ -88,11 +88,11 @@ export function operatorRoutes(
     check: route(draftSchema, async (draft, signal) =>
       judge(draft, session, await tables(signal).catch(() => []), own),
     ),
-    save: route(draftSchema, async (draft) => {
-      const body = sourceOf(draft)
-      return { name: nameOf(parseJob(body, own), 'yaml'), body }
+    save: route(draftSchema, async (draft, signal) => {
+      const job = jobOfDraft(draft, session, { ...own, offerings: await tables(signal).catch(() => []) })
+      return { name: nameOf(job, 'yaml'), body: job.source ?? '' }
     }),
-    ask: route(draftSchema, (draft, signal) => submit(jobOfDraft(draft, session, own), signal)),
+    ask: route(draftSchema, async (draft, signal) => submit(jobOfDraft(draft, session, { ...own, offerings: await tables(signal) }), signal)),
     about: route(oneJob, async ({ id }, signal) => {
       try {
         const job = await jobOf(id, signal)

@@ -1,11 +1,11 @@
 // What the sites would say to a job, by the policies that they have announced.
-import { listNames, MheError, printable } from '../../../protocols/base/errors.js'
+import { listNames, printable } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { quoted } from '../../analyses/words.js'
 import type { TableJob } from '../../jobs/file.js'
 import { isEnough, rosterOf } from '../../jobs/job.js'
 import type { SiteOffering } from '../../jobs/operator/client.js'
-import { admit, Breach } from '../../jobs/policy/rules.js'
+import { Breach, foreseeRefusal } from '../../jobs/policy/rules.js'
 import { LABELS, type Refusal } from './api.js'
 
 const MAX_REFUSALS = 10
@@ -28,19 +28,12 @@ export function refusalsOf(job: TableJob, session: Session, offerings: readonly 
   const roster = rosterOf(job.definition, members)
   const byReason = new Map<string, { sites: string[]; inForm: string }>()
   for (const offering of offerings) {
-    const { site, tables, ...rules } = offering
-    try {
-      admit(
-        { ...rules, tables: tables.map((table) => ({ ...table, file: '', reading: {} })) },
-        job,
-        session,
-        site,
-      )
-    } catch (error) {
-      const { message } = MheError.from(error)
-      const inForm = error instanceof Breach ? inFormWords(error, offering) : message
-      if (!byReason.get(message)?.sites.push(site)) byReason.set(message, { sites: [site], inForm })
-    }
+    const { site } = offering
+    const error = foreseeRefusal(offering, job, session, site)
+    if (!error) continue
+    const { message } = error
+    const inForm = error instanceof Breach ? inFormWords(error, offering) : message
+    if (!byReason.get(message)?.sites.push(site)) byReason.set(message, { sites: [site], inForm })
   }
   const refusing = new Set([...byReason.values()].flatMap(({ sites }) => sites))
   const others = (sites: readonly string[]): string[] => sites.filter((site) => !refusing.has(site))

@@ -199,7 +199,7 @@ test.each(
     session: () => library.parseSession(withVersion(text('session.json'), 4)),
     invitation: () => Invitation.open(withVersion(json, 2)),
     'job file': () => parseJob(`${text('survey.yaml')}\nversion: 2`),
-    'policy file': () => policyWith('version: 2'),
+    'policy file': () => policyWith('version: 3'),
     'policy file in capitals': () => policyWith('Version: 2'),
   }),
 )('a newer %s is refused', async (_, read) => {
