@@ -84,6 +84,7 @@ export {
 export { serveKeys } from './evaluator/service.js'
 export type { EncryptOptions } from './evaluator/values.js'
 export { serveJobs } from './jobs/coordinator/service.js'
+export type { JobFileOptions } from './jobs/file.js'
 export { loadJob, type TableJob } from './jobs/file.js'
 export { type Forecast, forecastOf } from './jobs/forecast.js'
 export type { ContributeOptions, Contributor } from './jobs/invited/contributor.js'
@@ -105,7 +106,6 @@ export {
   submitInput,
 } from './jobs/operator/client.js'
 export { type JobStatus, jobResult, jobStatus, runJob, submitJob } from './jobs/operator/run-job.js'
-export type { JobFileOptions } from './jobs/file.js'
 export type { PolicyEvent } from './jobs/policy/question.js'
 export { PolicySite, type PolicySiteOptions, type WaitingJob } from './jobs/policy/site.js'
 export type { JobResult } from './jobs/result.js'

@@ -70,7 +70,9 @@ function columnsIn(forms: Readonly<Record<string, FieldForm>>, stated: Stated): 
   return Object.entries(forms).flatMap(([name, { kind, fields }]) => {
     const value = stated[name]
     if (fields) return isMap(value) ? columnsIn(fields, value) : []
-    return kind === 'column' || kind === 'columns' ? [value].flat().filter((each) => typeof each === 'string') : []
+    return kind === 'column' || kind === 'columns'
+      ? [value].flat().filter((each) => typeof each === 'string')
+      : []
   })
 }
 
@@ -90,10 +92,14 @@ function extended(given: unknown, columns: readonly string[], entryOf: (column: 
 export function additionsTo({ form }: Analysis, stated: Stated, offered: Offered): Stated {
   const wanted: string[] = []
   // This only notes the columns whose categories the analysis would take.
-  withCategories(form.fields, { ...stated, ...(isMap(stated.categories) && { categories: undefined }) }, (column) => {
-    wanted.push(column)
-    return undefined
-  })
+  withCategories(
+    form.fields,
+    { ...stated, ...(isMap(stated.categories) && { categories: undefined }) },
+    (column) => {
+      wanted.push(column)
+      return undefined
+    },
+  )
   const isPrivate = stated.epsilon !== undefined
   const hasCells = form.hasCells && !isPrivate
   const filled = {

@@ -228,7 +228,11 @@ export class TableJob extends Job {
   }
 
   /** @internal One site's inputs, from any source. `file` is its path, if the site is yet to pay for a private answer from it. */
-  async contribution(source: Source | TypedSource, options: TallyOptions, file?: string): Promise<Contribution> {
+  async contribution(
+    source: Source | TypedSource,
+    options: TallyOptions,
+    file?: string,
+  ): Promise<Contribution> {
     const wiring = this.privacy ? undefined : releasedWiring(this.analysis)
     const [{ data, flow, ...rest }, digest] = await withDigest(source, () => this.tally(source, options))
     const inputs = wiring ? { [wiring.input]: wiring.numbersOf(data) } : { file: digest }

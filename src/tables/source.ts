@@ -101,7 +101,10 @@ export function placeIn(
 }
 
 /** Runs `read`, and gives the digest of what it has read. It fails if the source changes meanwhile. */
-export async function withDigest<T>(source: Pick<Source, 'name' | 'digest'>, read: () => Promise<T>): Promise<[T, Uint8Array]> {
+export async function withDigest<T>(
+  source: Pick<Source, 'name' | 'digest'>,
+  read: () => Promise<T>,
+): Promise<[T, Uint8Array]> {
   const before = await source.digest()
   const result = await read()
   if (toHex(before) !== toHex(await source.digest()))

@@ -26,7 +26,10 @@ async function ask(unlocked: Unlocked, body: Uint8Array, signal: AbortSignal): P
   if (!tenure) return sendMail(unlocked, 'budget', body, signal)
   try {
     const lastingStore = lastingStoreOf(await prepareStore(tenure, unlocked), SERVICE)
-    return await answerBudgetRequest(new Budgets({ lastingStore, ledgerLostMs: home.ledgerLostMs ?? 0 }), body)
+    return await answerBudgetRequest(
+      new Budgets({ lastingStore, ledgerLostMs: home.ledgerLostMs ?? 0 }),
+      body,
+    )
   } finally {
     await tenure.release()
   }
@@ -43,7 +46,9 @@ const linesOf = (statement: BudgetStatement): string[] => [
 export async function budget(which: string | undefined, flags: Flags, signal: AbortSignal): Promise<void> {
   const { spent, lift } = flags
   if (which !== undefined && spent === undefined && !lift)
-    throw new UsageError(`To change the budget of ${quote(which)}, add --spent or --lift. To see all, leave the name out.`)
+    throw new UsageError(
+      `To change the budget of ${quote(which)}, add --spent or --lift. To see all, leave the name out.`,
+    )
   const unlocked = await unlock(accessOf(flags, signal), 'participant')
   const reply = await ask(unlocked, budgetFormats.request.encode({ which, spent, lift }), signal)
   const statements = budgetFormats.statements.decode(reply)

@@ -46,7 +46,10 @@ export async function jobRun(
     })
 
     async function run({ job, offerings }: Completed, mayRetry: boolean): Promise<void> {
-      const lines = [...(forecastOf(job.in(session), session)?.lines ?? []), ...describeBudgets(job, offerings)]
+      const lines = [
+        ...(forecastOf(job.in(session), session)?.lines ?? []),
+        ...describeBudgets(job, offerings),
+      ]
       for (const line of lines) say(printable(line))
       try {
         const result = await runJob(operator, job, {

@@ -70,12 +70,16 @@ function summaryOf(table: string, { dictionary, rare, leftOut }: Draft, out: str
 export async function policyInit(path: string, flags: Flags, signal: AbortSignal): Promise<void> {
   const { out, force, table = basename(path).replace(/(\.\w+)?(\.gz)?$/i, '') || 'data' } = flags
   const writing = { keepsExisting: !force, isPrivate: true }
-  if (resolve(out) === resolve(path)) throw new MheError('INVALID_ARGUMENT', '--out is the data file. Choose another name.')
+  if (resolve(out) === resolve(path))
+    throw new MheError('INVALID_ARGUMENT', '--out is the data file. Choose another name.')
   await checkWritable(out, writing)
   const draft = await draftDictionary(fileSource(path, { ...readingOf(flags), signal }), DEFAULT_MIN_ROWS)
   if (draft.dictionary.length === 0) {
     const reasons = [...draft.leftOut].slice(0, 10).map(([column, reason]) => `${quote(column)}: ${reason}`)
-    throw new MheError('INVALID_DATA', `${printable(path)} has no column to offer. ${reasons.join('; ')}. Write the policy by hand.`)
+    throw new MheError(
+      'INVALID_DATA',
+      `${printable(path)} has no column to offer. ${reasons.join('; ')}. Write the policy by hand.`,
+    )
   }
   const reading = readingWith(flags, draft)
   // The draft must start a site as it stands.
@@ -86,7 +90,9 @@ export async function policyInit(path: string, flags: Flags, signal: AbortSignal
     ...reading,
     budget: BUDGET,
   }
-  const asText = JSON.parse(JSON.stringify(entry), (_, value) => (typeof value === 'object' ? value : String(value)))
+  const asText = JSON.parse(JSON.stringify(entry), (_, value) =>
+    typeof value === 'object' ? value : String(value),
+  )
   await writeOutput(out, HEADING + writeYaml({ tables: { [table]: asText } }, COLUMN_DEPTH) + RULES, writing)
   await print(summaryOf(table, draft, out).map(printable).join('\n'))
 }

@@ -28,7 +28,11 @@ export async function preparePolicy(
   { session, home }: Unlocked,
   log: Log,
   given: readonly Job[],
-  { reports, analyses, signal }: AnalysesOption & { readonly reports?: string | undefined; readonly signal: AbortSignal },
+  {
+    reports,
+    analyses,
+    signal,
+  }: AnalysesOption & { readonly reports?: string | undefined; readonly signal: AbortSignal },
 ): Promise<PolicySite> {
   const directory = join(home.directory, 'results')
   if (reports) await checkFolder(reports)

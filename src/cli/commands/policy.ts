@@ -6,11 +6,11 @@ import { describeBalance } from '../../jobs/budget/balance.js'
 import type { OfferedTable } from '../../jobs/messages/questions.js'
 import { listTables } from '../../jobs/operator/client.js'
 import { describeRules, disagreementsOf } from '../../jobs/operator/offers.js'
-import { describeValues } from '../../tables/dictionary/dictionary.js'
 import type { WaitingJob } from '../../jobs/policy/site.js'
 import { sendMail } from '../../nodes/mailbox.js'
 import { memberClient } from '../../nodes/member-requests.js'
 import { unlock } from '../../nodes/node.js'
+import { describeValues } from '../../tables/dictionary/dictionary.js'
 import { withOperator } from '../common/operator.js'
 import type { NodeFlags } from '../flags/options.js'
 import { accessOf, getAnswer } from '../io/secrets.js'
@@ -41,7 +41,9 @@ export async function tables(flags: NodeFlags & { json?: boolean }, signal: Abor
       `${offering.site}: ${offering.allow.join(', ') || 'no jobs'}; ${describeRules(offering)}`,
       ...offering.tables.flatMap(linesOf),
     ]),
-    ...(disagreements.length > 0 ? ['The dictionaries disagree:', ...disagreements.map((line) => `  ${line}`)] : []),
+    ...(disagreements.length > 0
+      ? ['The dictionaries disagree:', ...disagreements.map((line) => `  ${line}`)]
+      : []),
     ...(silent.length > 0 ? [`No policy is known of ${listNames(silent)}.`] : []),
   ]
   await print(lines.map(printable).join('\n'))

@@ -28,7 +28,8 @@ function attempt(parse: () => TableJob): TableJob | MheError {
 /** It fails at once if no offer could make the file valid. */
 export async function openJobFile(path: string, own: AnalysesOption): Promise<JobFile> {
   const { source, subject } = await readJobFile(path)
-  const parse = (more: object): TableJob | MheError => attempt(() => parseJob(source, { subject, ...own, ...more }))
+  const parse = (more: object): TableJob | MheError =>
+    attempt(() => parseJob(source, { subject, ...own, ...more }))
   const alone = parse({})
   if (alone instanceof MheError && parse({ offered: ANY_OFFER }) instanceof MheError) throw alone
 
@@ -40,7 +41,8 @@ export async function openJobFile(path: string, own: AnalysesOption): Promise<Jo
       const job = hasDictionary ? parse({ offerings }) : alone
       // The same file must make the same job each time, so it waits for every member's offer if it may need one.
       const isSettled = version < 3 || offerings.length === members.length || looks === LOOKS
-      if (!(job instanceof MheError) && (isSettled || !hasDictionary || job.source === source)) return { job, offerings }
+      if (!(job instanceof MheError) && (isSettled || !hasDictionary || job.source === source))
+        return { job, offerings }
       if (isSettled) throw job
       await sleep(LOOK_MS, signal)
     }

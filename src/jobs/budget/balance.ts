@@ -33,7 +33,9 @@ function describeRest(balance: Balance): string | undefined {
   const largest = Math.floor(100 * epsilonOf(left / RHO_PARTS) + 1e-3) / 100
   const questions = Math.floor(left / partsOf(rhoOf(1)))
   if (largest < EPSILON_RANGE.min) return undefined
-  return questions > 1 ? `${questions.toLocaleString('en-US')} questions at ε = 1` : `one question at ε = ${largest}`
+  return questions > 1
+    ? `${questions.toLocaleString('en-US')} questions at ε = 1`
+    : `one question at ε = ${largest}`
 }
 
 /** Such as "ε = 4, of which 7% is spent (ε = 1 in all). The rest pays for 12 questions at ε = 1". It has no full stop. */

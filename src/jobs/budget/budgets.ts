@@ -116,7 +116,8 @@ export class Budgets {
       const before = JSON.stringify(accounts)
       const changes: Change[] = []
       const result = await work(accounts, changes)
-      if (JSON.stringify(accounts) !== before) changes.push({ key: KEY, value: accountsFormat.encode(accounts) })
+      if (JSON.stringify(accounts) !== before)
+        changes.push({ key: KEY, value: accountsFormat.encode(accounts) })
       if (changes.length > 0) await this.#store.write(changes)
       return result
     })
@@ -126,8 +127,16 @@ export class Budgets {
   grant(grants: readonly Grant[]): Promise<Balance[]> {
     return this.#change((accounts) => {
       const open = ({ table, marks, epsilon }: Grant): Account => {
-        const fresh = { label: marks.label, table, places: [...marks.places], contents: [], epsilon, spent: 0 }
-        if (!accountOf(accounts, marks)) accounts.push({ ...fresh, isSpentKnown: !this.#isRecovered, isLifted: false })
+        const fresh = {
+          label: marks.label,
+          table,
+          places: [...marks.places],
+          contents: [],
+          epsilon,
+          spent: 0,
+        }
+        if (!accountOf(accounts, marks))
+          accounts.push({ ...fresh, isSpentKnown: !this.#isRecovered, isLifted: false })
         return accountOf(accounts, marks) as Account
       }
       // A later table may join the accounts of two earlier ones.

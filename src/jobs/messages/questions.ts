@@ -116,5 +116,10 @@ export const questionFormats = {
   ),
   /** The jobs that have a file, newest first. */
   questions: format('job questions', z.array(announcementSchema).max(MAX_QUESTIONS)),
-  offerings: format('job offerings', z.array(z.tuple([z.string(), offeringSchema])), (all) => (all.some(([, { version }]) => version) ? 2 : undefined), 2),
+  offerings: format(
+    'job offerings',
+    z.array(z.tuple([z.string(), offeringSchema])),
+    (all) => (all.some(([, { version }]) => version) ? 2 : undefined),
+    2,
+  ),
 }

@@ -7,7 +7,11 @@ import { describeBalance } from '../budget/balance.js'
 import type { Offering, SiteOffering } from '../messages/questions.js'
 import type { TableJob } from '../table-job.js'
 
-const EXACT = { ask: 'it approves each exact job', allow: 'exact jobs need no approval', refuse: 'it refuses exact jobs' }
+const EXACT = {
+  ask: 'it approves each exact job',
+  allow: 'exact jobs need no approval',
+  refuse: 'it refuses exact jobs',
+}
 
 /** Such as "minSites 3, minRows 5; it approves each job". */
 export function describeRules({ minSites, minRows, ask, exact, zeros }: Offering): string {
@@ -23,15 +27,20 @@ function grouped<T>(items: readonly T[], keyOf: (item: T) => string): T[][] {
 
 type Entry = DictionaryColumn & { readonly site: string }
 
-const sitesOf = (items: readonly { readonly site: string }[]): string => listNames(items.map(({ site }) => site))
+const sitesOf = (items: readonly { readonly site: string }[]): string =>
+  listNames(items.map(({ site }) => site))
 
 function differencesOf(entries: readonly Entry[]): string[] {
   if (!entries.every(({ categories }) => categories)) {
     const ways = grouped(entries, describeValues)
     return ways.length > 1 ? ways.map((way) => `${describeValues(way[0] as Entry)} at ${sitesOf(way)}`) : []
   }
-  const listed = entries.flatMap(({ site, categories = [] }) => categories.map((category) => ({ site, category })))
-  const partial = grouped(listed, ({ category }) => foldName(category)).filter(({ length }) => length < entries.length)
+  const listed = entries.flatMap(({ site, categories = [] }) =>
+    categories.map((category) => ({ site, category })),
+  )
+  const partial = grouped(listed, ({ category }) => foldName(category)).filter(
+    ({ length }) => length < entries.length,
+  )
   return grouped(partial, sitesOf).map(
     (same) => `${quoteSome(same.map(([first]) => first?.category ?? ''))} only at ${sitesOf(same[0] ?? [])}`,
   )
@@ -48,7 +57,10 @@ export function disagreementsOf(offerings: readonly SiteOffering[]): string[] {
     const entries = tables.flatMap(({ site, dictionary }) => dictionary.map((entry) => ({ ...entry, site })))
     return grouped(entries, ({ name }) => foldName(name)).flatMap((column) => {
       const lacking = tables.filter(({ site }) => !column.some((entry) => entry.site === site))
-      const differences = [...differencesOf(column), ...(lacking.length > 0 ? [`not offered by ${sitesOf(lacking)}`] : [])]
+      const differences = [
+        ...differencesOf(column),
+        ...(lacking.length > 0 ? [`not offered by ${sitesOf(lacking)}`] : []),
+      ]
       return differences.length > 0
         ? `${quote(column[0]?.name)} in ${quote(tables[0]?.name)}: ${differences.join('; ')}.`
         : []

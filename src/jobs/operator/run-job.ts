@@ -63,7 +63,8 @@ export async function submitJob(
   const { attempt, waitSeconds, signal } = attemptAt(coordinator, job, options)
   checkSession(job, session)
   checkInvited(job, session)
-  if (job.privacy && !(await jobStatus(coordinator, job, { signal })).progress) await spareBudgets(coordinator, job, signal)
+  if (job.privacy && !(await jobStatus(coordinator, job, { signal })).progress)
+    await spareBudgets(coordinator, job, signal)
   const source = utf8(job.source ?? '')
   if (job.invited) await coordinator.request(services.invite, source, signal).catch(needsUpgrade)
   const word = {

@@ -95,11 +95,18 @@ const column: z.ZodType<Omit<DictionaryColumn, 'name'>> = z
       return z.NEVER
     }
     const hasBounds = min !== undefined || max !== undefined
-    if (categories) return type || hasBounds ? fail('a column with categories has no type, min or max') : { type: 'category' as const, categories }
+    if (categories)
+      return type || hasBounds
+        ? fail('a column with categories has no type, min or max')
+        : { type: 'category' as const, categories }
     if (!hasBounds) return type ? { type } : fail(COLUMN)
     if (type && type !== 'number') return fail('only a number has min and max')
     if (min && max && isBelow(max, min)) return fail('min is above max')
-    return { type: 'number' as const, ...(min && { min: textOfDecimal(min) }), ...(max && { max: textOfDecimal(max) }) }
+    return {
+      type: 'number' as const,
+      ...(min && { min: textOfDecimal(min) }),
+      ...(max && { max: textOfDecimal(max) }),
+    }
   })
 
 export const dictionary: z.ZodType<Dictionary> = z

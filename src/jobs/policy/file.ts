@@ -13,7 +13,17 @@ import { type AnalysesOption, DEFAULT_MIN_ROWS, installed, MAX_MIN_ROWS } from '
 import { explainIssues } from '../job.js'
 import type { Role } from '../yaml/misreadings.js'
 import { readYaml } from '../yaml/read.js'
-import { budget, choice, dictionary, fields, flag, hasDistinctNames, MAX_COLUMNS, pairs, record } from './fields.js'
+import {
+  budget,
+  choice,
+  dictionary,
+  fields,
+  flag,
+  hasDistinctNames,
+  MAX_COLUMNS,
+  pairs,
+  record,
+} from './fields.js'
 
 const VERSION = 2
 export const MAX_POLICY_BYTES = 1 << 20
@@ -76,7 +86,10 @@ const readingFields = {
 const tablesOf = <T>(table: z.ZodType<T>): z.ZodType<[string, T][]> =>
   pairs(table, MAX_TABLES).refine(hasDistinctNames, 'two tables have one name').default([])
 
-const allow = z.preprocess((value) => (typeof value === 'string' ? [value] : value), z.array(text.toLowerCase()))
+const allow = z.preprocess(
+  (value) => (typeof value === 'string' ? [value] : value),
+  z.array(text.toLowerCase()),
+)
 const version = whole(0, 1e9).optional()
 const limits = {
   minSites: whole(2, MAX_POINTS).optional(),
@@ -86,7 +99,9 @@ const limits = {
 const firstVersion = (directory: string): z.ZodType<Policy> =>
   fields({
     version,
-    tables: tablesOf(fields({ file: z.string().trim().min(1), columns: names(MAX_COLUMNS), ...readingFields })),
+    tables: tablesOf(
+      fields({ file: z.string().trim().min(1), columns: names(MAX_COLUMNS), ...readingFields }),
+    ),
     allow,
     ...limits,
     ask: flag.default(false),
@@ -110,7 +125,10 @@ const tableFields = fields({
   query: line.optional(),
   url: line.refine(isPostgresUrl, 'expected a URL that starts with postgres://').optional(),
   command: z
-    .union([line, listOf(z.string(), 1, MAX_ARGUMENTS).refine(([program]) => program)], 'expected a line for the shell, or a list such as [Rscript, export.R]')
+    .union(
+      [line, listOf(z.string(), 1, MAX_ARGUMENTS).refine(([program]) => program)],
+      'expected a line for the shell, or a list such as [Rscript, export.R]',
+    )
     .refine(hasNoZero, 'it has a zero byte')
     .optional(),
   timeoutSeconds: whole(1, MAX_TIMEOUT_SECONDS).optional(),
@@ -120,18 +138,23 @@ const tableFields = fields({
 })
 
 const secondTable = (directory: string) =>
-  tableFields.transform(({ file, query, url, command, timeoutSeconds, columns, budget, ...reading }, context) => {
-    const sources: TableSource[] = [
-      ...(file === undefined ? [] : [{ file: resolve(directory, file) }]),
-      ...(query === undefined || url === undefined ? [] : [{ query, url, timeoutSeconds }]),
-      ...(command === undefined ? [] : [{ command, directory, timeoutSeconds }]),
-    ]
-    const [source] = sources
-    if (source && sources.length === 1 && (query === undefined) === (url === undefined))
-      return { ...source, columns: columns.map(({ name }) => name), reading, dictionary: columns, budget }
-    context.addIssue({ code: 'custom', message: 'give one source: a file, a command, or a query with its url' })
-    return z.NEVER
-  })
+  tableFields.transform(
+    ({ file, query, url, command, timeoutSeconds, columns, budget, ...reading }, context) => {
+      const sources: TableSource[] = [
+        ...(file === undefined ? [] : [{ file: resolve(directory, file) }]),
+        ...(query === undefined || url === undefined ? [] : [{ query, url, timeoutSeconds }]),
+        ...(command === undefined ? [] : [{ command, directory, timeoutSeconds }]),
+      ]
+      const [source] = sources
+      if (source && sources.length === 1 && (query === undefined) === (url === undefined))
+        return { ...source, columns: columns.map(({ name }) => name), reading, dictionary: columns, budget }
+      context.addIssue({
+        code: 'custom',
+        message: 'give one source: a file, a command, or a query with its url',
+      })
+      return z.NEVER
+    },
+  )
 
 const secondVersion = (directory: string, types: readonly string[]): z.ZodType<Policy> =>
   fields({
@@ -157,7 +180,9 @@ const secondVersion = (directory: string, types: readonly string[]): z.ZodType<P
       zeros,
     }))
 
-const WORDS: Role = Object.fromEntries(['file', 'query', 'url', 'command', 'sheet', 'rename'].map((name) => [name, 'words']))
+const WORDS: Role = Object.fromEntries(
+  ['file', 'query', 'url', 'command', 'sheet', 'rename'].map((name) => [name, 'words']),
+)
 
 const ROLES: Role = {
   allow: 'list',
@@ -183,7 +208,10 @@ export async function loadPolicy(path: string, own?: AnalysesOption): Promise<Po
   const parsed = schema.safeParse(data, { error: explain })
   if (!parsed.success) {
     const isNewer = !stated && secondVersion(directory, types).safeParse(data).success
-    return invalid(explainIssues(parsed.error) + (isNewer ? '. For a policy with a dictionary, add the line "version: 2"' : ''))
+    return invalid(
+      explainIssues(parsed.error) +
+        (isNewer ? '. For a policy with a dictionary, add the line "version: 2"' : ''),
+    )
   }
   const unknown = parsed.data.allow.findIndex((type) => !types.includes(type))
   if (unknown >= 0)

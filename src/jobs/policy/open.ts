@@ -53,7 +53,9 @@ export async function openTable(
     }
   const { checked, marks } = await tables
     .current(table, closed)
-    .catch(() => refuse(`Its table ${quote(name)} cannot be read at present, for any job. See that site's log.`))
+    .catch(() =>
+      refuse(`Its table ${quote(name)} cannot be read at present, for any job. See that site's log.`),
+    )
   return {
     name,
     hasBudget: () => budgets.guards(async () => marks),

@@ -199,7 +199,9 @@ export class Question {
     if (this.announcement.state === 'open') {
       const admitted = await this.#admit(job)
       this.consent = (
-        await JobSite.prepare({ session, id, job, keepsInput: admitted.table !== undefined }).catch(refuseOpenly)
+        await JobSite.prepare({ session, id, job, keepsInput: admitted.table !== undefined }).catch(
+          refuseOpenly,
+        )
       ).consent
       const { opened, isApproved } = await this.#clear(job, admitted, followed, wasApproved)
       for (const line of this.consent.split('\n')) this.#tell('consent', line)
@@ -289,7 +291,10 @@ export class Question {
     } else {
       const opened = await open(admitted)
       if (job.privacy || !(await opened?.hasBudget())) return { opened, isApproved: false }
-      this.#tell('notice', 'this home has given the data a privacy budget, so an exact job needs approval, whatever the policy says. "mhe budget --lift" ends that.')
+      this.#tell(
+        'notice',
+        'this home has given the data a privacy budget, so an exact job needs approval, whatever the policy says. "mhe budget --lift" ends that.',
+      )
       await this.#waitForApproval(followed, 'Its data has a privacy budget, so an exact job needs approval')
     }
     // The policy may have changed while the job waited.
@@ -309,13 +314,13 @@ export class Question {
 
   async #read({ name, read }: Opened): Promise<Inputs> {
     const signal = this.#signal
-    const { inputs, notes, warnings } = await inTurn(this.#context.readings, signal, () => read(signal)).catch(
-      (error: unknown) => {
-        if (signal.aborted) throw error
-        this.#tell('data', MheError.from(error).message, true)
-        return refuse(`It cannot read its table ${quote(name)} for this job. See that site's log.`)
-      },
-    )
+    const { inputs, notes, warnings } = await inTurn(this.#context.readings, signal, () =>
+      read(signal),
+    ).catch((error: unknown) => {
+      if (signal.aborted) throw error
+      this.#tell('data', MheError.from(error).message, true)
+      return refuse(`It cannot read its table ${quote(name)} for this job. See that site's log.`)
+    })
     for (const note of notes) this.#tell('data', note, warnings.includes(note))
     return inputs
   }

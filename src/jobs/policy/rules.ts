@@ -18,7 +18,16 @@ export function refuse(reason: string): never {
 
 /** A refusal under one rule of a policy. */
 export class Breach extends MheError {
-  readonly rule: 'allow' | 'tables' | 'columns' | 'minSites' | 'minRows' | 'exact' | 'zeros' | 'strict' | 'budget'
+  readonly rule:
+    | 'allow'
+    | 'tables'
+    | 'columns'
+    | 'minSites'
+    | 'minRows'
+    | 'exact'
+    | 'zeros'
+    | 'strict'
+    | 'budget'
   /** The columns that are not offered. */
   readonly names: readonly string[]
 
@@ -77,7 +86,10 @@ export function objectionTo(job: TableJob, offering: Offering, { members }: Sess
       `Its policy's "allow" does not list the type ${job.type}. It lists ${listNames(allow) || 'none'}.`,
     )
   if (exact === 'refuse' && !job.privacy)
-    return new Breach('exact', 'Its policy has "exact: refuse". Ask a private question, with a line such as "epsilon: 1".')
+    return new Breach(
+      'exact',
+      'Its policy has "exact: refuse". Ask a private question, with a line such as "epsilon: 1".',
+    )
   if (minContributors < minSites)
     return new Breach(
       'minSites',
@@ -89,14 +101,25 @@ export function objectionTo(job: TableJob, offering: Offering, { members }: Sess
       `Its policy's "minRows" is ${minRows}, and the job's is ${job.minRows}. Set "minRows" to ${minRows} in the job file.`,
     )
   if (zeros === 'withhold' && job.minRows !== undefined && minRows > 1 && !job.withholdsZeros)
-    return new Breach('zeros', 'Its policy has "zeros: withhold", and the job shows counts of 0. Set "zeros" to withhold in the job file.')
+    return new Breach(
+      'zeros',
+      'Its policy has "zeros: withhold", and the job shows counts of 0. Set "zeros" to withhold in the job file.',
+    )
   if (version === 2 && !job.definition.strict)
-    return new Breach('strict', 'Its policy is of version 2, which answers strict jobs only. Set "strict" to true in the job file.')
+    return new Breach(
+      'strict',
+      'Its policy is of version 2, which answers strict jobs only. Set "strict" to true in the job file.',
+    )
   return undefined
 }
 
 /** The table to read, unless the job takes no input from this site. What is left of its budget is not looked at. */
-export function admit(offering: Offering, job: TableJob, session: Session, site: string): OfferedTable | undefined {
+export function admit(
+  offering: Offering,
+  job: TableJob,
+  session: Session,
+  site: string,
+): OfferedTable | undefined {
   const objection = objectionTo(job, offering, session)
   if (objection?.rule === 'allow') throw objection
   const table = (job.definition.sites?.includes(site) ?? true) ? tableFor(offering, job) : undefined
@@ -124,7 +147,12 @@ export function admit(offering: Offering, job: TableJob, session: Session, site:
 }
 
 /** Why a site would refuse a job that it has not met yet, by its offer. */
-export function foreseeRefusal(offering: Offering, job: TableJob, session: Session, site: string): MheError | undefined {
+export function foreseeRefusal(
+  offering: Offering,
+  job: TableJob,
+  session: Session,
+  site: string,
+): MheError | undefined {
   try {
     const { budget } = admit(offering, job, session, site) ?? {}
     return job.privacy && budget && !canPay(budget, job.privacy)

@@ -101,7 +101,9 @@ export class PolicySite {
     const { policy, session } = this.#options
     const file = { path: resolve(policy), text: '' }
     try {
-      file.text = withoutPasswords(await readTextFile(policy, { maxBytes: MAX_POLICY_BYTES, what: 'policy file' }))
+      file.text = withoutPasswords(
+        await readTextFile(policy, { maxBytes: MAX_POLICY_BYTES, what: 'policy file' }),
+      )
       return {
         ...file,
         words: describePolicy(await load(this.#options), session, this.#options),
@@ -196,7 +198,12 @@ export class PolicySite {
     await executor.start()
     keepSweeping(executor)
     for (const { name, budget } of (await this.#offering(budgets, closed))?.tables ?? [])
-      if (budget) context.tell({ event: 'budget', job: name, message: `its privacy budget is ${describeBalance(budget)}.` })
+      if (budget)
+        context.tell({
+          event: 'budget',
+          job: name,
+          message: `its privacy budget is ${describeBalance(budget)}.`,
+        })
     // The file may be edited at any time.
     for (; !closed.aborted; await sleep(LOOK_MS, closed).catch(() => {})) await context.offer()
   }
@@ -206,13 +213,21 @@ export class PolicySite {
     try {
       const policy = await load(this.#options)
       await this.#tables.watch(policy, signal)
-      const offering = offeringOf(policy, this.#options.session, await this.#tables.balancesOf(policy, budgets))
+      const offering = offeringOf(
+        policy,
+        this.#options.session,
+        await this.#tables.balancesOf(policy, budgets),
+      )
       this.#fault = ''
       return offering
     } catch (error) {
       const { message } = MheError.from(error)
       if (message !== this.#fault && !signal.aborted)
-        this.#options.onEvent?.({ event: 'notice', job: 'policy', message: `this site offers nothing for now. ${message}` })
+        this.#options.onEvent?.({
+          event: 'notice',
+          job: 'policy',
+          message: `this site offers nothing for now. ${message}`,
+        })
       this.#fault = message
       return undefined
     }

@@ -28,7 +28,11 @@ interface Reading {
 export type TellOfTable = (table: string, message: string, isWarning: boolean) => void
 
 /** Spacing and case do not make another query or command. */
-const evenly = (text: string): string => text.toLowerCase().replace(/[\s;]+/g, ' ').trim()
+const evenly = (text: string): string =>
+  text
+    .toLowerCase()
+    .replace(/[\s;]+/g, ' ')
+    .trim()
 
 async function placesOf(table: PolicyTable): Promise<Marks> {
   if ('file' in table) return placesOfFile(table.file)
@@ -71,12 +75,15 @@ export class PolicyTables {
 
   /** Reads each table of the policy. An error is for the site's eyes only. */
   async check({ tables }: Policy, signal?: AbortSignal): Promise<void> {
-    for (const table of tables) await this.#reading(table, signal, { isQuiet: true }).then(({ outcome }) => outcome)
+    for (const table of tables)
+      await this.#reading(table, signal, { isQuiet: true }).then(({ outcome }) => outcome)
   }
 
   /** Starts to read the tables that are new or whose files have changed, and forgets those that the policy has dropped. */
   async watch({ tables }: Policy, signal: AbortSignal): Promise<void> {
-    const wanted = new Map(tables.filter(({ dictionary }) => dictionary).map((table) => [keyOf(table), table]))
+    const wanted = new Map(
+      tables.filter(({ dictionary }) => dictionary).map((table) => [keyOf(table), table]),
+    )
     for (const key of this.#readings.keys()) if (!wanted.has(key)) this.#readings.delete(key)
     for (const table of wanted.values()) await this.#reading(table, signal, {})
   }
@@ -97,7 +104,8 @@ export class PolicyTables {
   async balancesOf({ tables }: Policy, budgets: Budgets): Promise<Map<string, Balance | undefined>> {
     const grants = []
     for (const table of tables)
-      if (table.budget) grants.push({ table: table.name, epsilon: table.budget, marks: await this.marksOf(table) })
+      if (table.budget)
+        grants.push({ table: table.name, epsilon: table.budget, marks: await this.marksOf(table) })
     const balances = grants.length > 0 ? await budgets.grant(grants) : []
     return new Map(grants.map(({ table }, i) => [table, balances[i]]))
   }
@@ -131,7 +139,11 @@ export class PolicyTables {
     return reading
   }
 
-  async #read(table: PolicyTable, before: HeldTable | undefined, signal: AbortSignal | undefined): Promise<HeldTable> {
+  async #read(
+    table: PolicyTable,
+    before: HeldTable | undefined,
+    signal: AbortSignal | undefined,
+  ): Promise<HeldTable> {
     const sourceWith = await open(table, signal)
     const marks = { ...(await placesOf(table)), content: await contentMark(sourceWith({})) }
     if (before?.marks.content === marks.content) return { ...before, marks }

@@ -21,7 +21,9 @@ export async function payForFile(
   try {
     const balance = await new Budgets(service).debit(marks, job.id(service.session), job.privacy)
     if (balance)
-      service.notice(`the job ${quote(job.name)} is paid for. The privacy budget is ${describeBalance(balance)}.`)
+      service.notice(
+        `the job ${quote(job.name)} is paid for. The privacy budget is ${describeBalance(balance)}.`,
+      )
   } catch (error) {
     const { code, message } = MheError.from(error)
     if (code !== 'REFUSED') throw error

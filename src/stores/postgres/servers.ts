@@ -133,7 +133,8 @@ export class Servers {
       client.on('error', () => {})
       await authenticate(client, authentication, (reason) => new Misfit(reason))
       const { rows } = await client.query<{ transaction_read_only: string }>('SHOW transaction_read_only')
-      if (rows[0]?.transaction_read_only === 'on' && !this.#settings.onlyReads) throw new Error('it is a read-only replica')
+      if (rows[0]?.transaction_read_only === 'on' && !this.#settings.onlyReads)
+        throw new Error('it is a read-only replica')
       socket.setTimeout(silenceMs, giveUp(silenceMs))
       if (way === 'plain') this.#warnOfPlain(server)
       return client

@@ -46,7 +46,10 @@ export function indexByName(list: readonly string[]): Index {
 }
 
 /** The item with this name. Without a name, it is the only item, if there is just one. */
-export function named<T extends { readonly name: string }>(items: readonly T[], name: string | undefined): T | undefined {
+export function named<T extends { readonly name: string }>(
+  items: readonly T[],
+  name: string | undefined,
+): T | undefined {
   if (name === undefined) return items.length === 1 ? items[0] : undefined
   const key = foldName(name)
   return items.find((item) => foldName(item.name) === key)

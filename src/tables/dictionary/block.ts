@@ -44,9 +44,9 @@ function packTexts(cells: readonly (string | undefined)[]): Block {
 function packNumbers(cells: readonly (Decimal | undefined)[]): Block {
   const digits = cells.map((cell) => cell?.digits ?? 0n)
   const scales = new Uint16Array(cells.map((cell) => cell?.scale ?? NO_NUMBER))
-  const fit = (bound: bigint): boolean => digits.every((each) => each < bound && each >= -bound)
-  if (fit(1n << 31n)) return blockOfNumbers(new Int32Array(digits.map(Number)), scales)
-  return blockOfNumbers(fit(1n << 63n) ? new BigInt64Array(digits) : digits, scales)
+  const areBelow = (bound: bigint): boolean => digits.every((each) => each < bound && each >= -bound)
+  if (areBelow(1n << 31n)) return blockOfNumbers(new Int32Array(digits.map(Number)), scales)
+  return blockOfNumbers(areBelow(1n << 63n) ? new BigInt64Array(digits) : digits, scales)
 }
 
 /** The cells are all texts or all numbers, where they are not missing. */

@@ -48,7 +48,8 @@ class Strays {
     if (cell === undefined || this.#allows(cell)) return
     this.#rows++
     this.#firstPlace ||= row.place(column)
-    if (this.#values.size <= MAX_SHOWN) this.#values.add(typeof cell === 'object' ? textOfDecimal(cell) : cell)
+    if (this.#values.size <= MAX_SHOWN)
+      this.#values.add(typeof cell === 'object' ? textOfDecimal(cell) : cell)
   }
 
   get fault(): string[] {

@@ -56,6 +56,7 @@ class Values {
   }
 }
 
+const larger = (a: bigint, b: bigint): bigint => (a - b > 0n ? a : b)
 const floorTo = (value: bigint, step: bigint): bigint => value - (((value % step) + step) % step)
 
 /** Rounds outwards to the leading digit of the range, and down to 0 where that is near. */
@@ -64,8 +65,8 @@ export function roundBounds(min: Decimal, max: Decimal): { min: string; max: str
   const low = min.digits * powerOfTen(scale - min.scale)
   const high = max.digits * powerOfTen(scale - max.scale)
   // A range that is narrow for its size would show the values themselves.
-  const size = (high > -low ? high : -low) / 10n
-  const step = powerOfTen(String(high - low > size ? high - low : size).length - 1)
+  const size = larger(high, -low) / 10n
+  const step = powerOfTen(String(larger(high - low, size)).length - 1)
   const spell = (digits: bigint): string =>
     textOfDecimal({ digits, scale }).replace(scale > 0 ? /\.?0+$/ : /$/, '')
   const lower = low >= 0n && 10n * low <= high ? 0n : floorTo(low, step)
@@ -86,10 +87,14 @@ type Verdict = string | (Omit<DictionaryColumn, 'name'> & { readonly rare?: stri
 function judgeNumbers(values: Values, min: Decimal, max: Decimal, minRows: number): Verdict {
   const found = [...values.counts.values()]
   if (isSerial(values)) return 'it looks like an identifier'
-  if (values.areWhole && min.digits >= 0n && max.digits <= 1n) return { type: 'category', categories: ['0', '1'] }
+  if (values.areWhole && min.digits >= 0n && max.digits <= 1n)
+    return { type: 'category', categories: ['0', '1'] }
   const areCodes = values.areWhole && found.length > 1 && found.length <= MAX_CODES
   if (areCodes && found.every(({ count }) => count >= minRows))
-    return { type: 'category', categories: found.map(({ text }) => text).sort((a, b) => Number(a) - Number(b)) }
+    return {
+      type: 'category',
+      categories: found.map(({ text }) => text).sort((a, b) => Number(a) - Number(b)),
+    }
   return { type: 'number', ...roundBounds(min, max) }
 }
 
@@ -101,7 +106,12 @@ function judge(values: Values, minRows: number): Verdict {
   const found = [...counts.values()].sort((a, b) => byText(a.text, b.text))
   const common = found.filter((each) => each.count >= minRows)
   const covered = common.reduce((sum, each) => sum + each.count, 0)
-  if (found.length > 2 * MAX_CATEGORIES || common.length > MAX_CATEGORIES || 2 * covered < count || found.some(({ text }) => text.length > MAX_NAME_LENGTH))
+  if (
+    found.length > 2 * MAX_CATEGORIES ||
+    common.length > MAX_CATEGORIES ||
+    2 * covered < count ||
+    found.some(({ text }) => text.length > MAX_NAME_LENGTH)
+  )
     return 'it has many different values, as identifiers and free text do'
   const rare = found.flatMap((each) => (each.count < minRows ? each.text : []))
   return { type: 'category', categories: common.map(({ text }) => text), rare }
@@ -117,9 +127,11 @@ export async function draftDictionary(source: Source, minRows: number): Promise<
   const surveys = (await surveyTable(source)).columns
   const columns = surveys.flatMap(({ name, numeric, numbers, others, reason }) => {
     if (PERSONAL.test(wordsOf(name))) leftOut.set(name, 'its name suggests that it identifies a person')
-    else if (surveys.filter((other) => foldName(other.name) === foldName(name)).length > 1) leftOut.set(name, 'two columns have this name')
+    else if (surveys.filter((other) => foldName(other.name) === foldName(name)).length > 1)
+      leftOut.set(name, 'two columns have this name')
     else if (name.length > MAX_NAME_LENGTH) leftOut.set(name, 'its name is too long')
-    else if (!numeric && numbers > 10 * others) leftOut.set(name, `it has numbers, and not all can be read. ${reason}`)
+    else if (!numeric && numbers > 10 * others)
+      leftOut.set(name, `it has numbers, and not all can be read. ${reason}`)
     else return { name, type: numeric ? ('number' as const) : ('text' as const) }
     return []
   })

@@ -23,9 +23,7 @@ function refuse(reason: string): never {
 
 const textOf = ({ type }: DictionaryColumn, stored: NonNullable<Cell>): string => {
   if (typeof stored === 'string') return stored
-  return type === 'date'
-    ? textOfDay({ days: Number(stored.digits), hasTime: false })
-    : textOfDecimal(stored)
+  return type === 'date' ? textOfDay({ days: Number(stored.digits), hasTime: false }) : textOfDecimal(stored)
 }
 
 /** The listed code that is spelt like a text or has its value, or else the text itself. */
@@ -81,7 +79,11 @@ function canMatch(entry: DictionaryColumn, listed: readonly string[]): boolean {
 }
 
 /** A view for each column of the schema. It throws REFUSED, in words for the job's author, if there can be none. */
-export function viewsOf(dictionary: Dictionary, { columns, missing = [] }: Schema, allowNoMatch = false): View[] {
+export function viewsOf(
+  dictionary: Dictionary,
+  { columns, missing = [] }: Schema,
+  allowNoMatch = false,
+): View[] {
   const indexOf = indexByName(dictionary.map(({ name }) => name))
   return columns.map((use) => {
     const column = indexOf(use.name) ?? refuse(`Its dictionary has no column ${quote(use.name)}.`)

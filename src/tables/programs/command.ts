@@ -2,7 +2,7 @@
 import { type ChildProcess, spawn } from 'node:child_process'
 import { existsSync } from 'node:fs'
 import { onAbort } from '../../../protocols/base/abort.js'
-import { MheError, printable } from '../../../protocols/base/errors.js'
+import { type MheError, printable } from '../../../protocols/base/errors.js'
 import { checkCancelled, invalidData } from '../errors.js'
 import type { DataFile } from '../files/file.js'
 import { fileSource } from '../files/source.js'
@@ -107,7 +107,8 @@ function fileOf(name: string, pieces: readonly Buffer[]): DataFile {
 /** Runs the command to its end. */
 export async function runCommand(run: Command, signal?: AbortSignal): Promise<Output> {
   const pieces = await outputOf(run, signal)
-  if (pieces.length === 0) throw invalidData(run.name, 'it printed nothing. Have it print CSV, with a header.')
+  if (pieces.length === 0)
+    throw invalidData(run.name, 'it printed nothing. Have it print CSV, with a header.')
   // In UTF-16 a zero follows the line break.
   if (!/[\r\n]\0?$/.test(Buffer.concat(pieces.slice(-2)).subarray(-2).toString('latin1')))
     throw invalidData(

@@ -21,7 +21,10 @@ export const tooMuchOutput = ({ name, maxBytes = MAX_OUTPUT_BYTES }: RunOptions)
   tooLarge(name, 'bytes', maxBytes, 'Have it give only the columns of the dictionary, or write a file.')
 
 export const tooSlow = ({ name, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS }: RunOptions): MheError =>
-  new MheError('TIMEOUT', `${name} did not end within ${timeoutSeconds} s. Raise the table's "timeoutSeconds".`)
+  new MheError(
+    'TIMEOUT',
+    `${name} did not end within ${timeoutSeconds} s. Raise the table's "timeoutSeconds".`,
+  )
 
 /** Hides the passwords of URLs and of connection strings. */
 export const withoutPasswords = (text: string): string =>

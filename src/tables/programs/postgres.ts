@@ -11,7 +11,14 @@ import { checkCancelled, invalidData } from '../errors.js'
 import { BATCH_ROWS } from '../files/file.js'
 import { describeOptions } from '../options.js'
 import type { Origin, Row } from '../source.js'
-import { DEFAULT_TIMEOUT_SECONDS, MAX_OUTPUT_BYTES, type Output, type RunOptions, tooMuchOutput, tooSlow } from './output.js'
+import {
+  DEFAULT_TIMEOUT_SECONDS,
+  MAX_OUTPUT_BYTES,
+  type Output,
+  type RunOptions,
+  tooMuchOutput,
+  tooSlow,
+} from './output.js'
 
 const { INT2, INT4, INT8, FLOAT4, FLOAT8, NUMERIC, BOOL } = pg.types.builtins
 const NUMBERS: readonly number[] = [INT2, INT4, INT8, FLOAT4, FLOAT8, NUMERIC]
@@ -52,7 +59,11 @@ async function fetchAll(client: pg.Client, run: DatabaseQuery, timeoutMs: number
   }
 }
 
-async function outputOf(run: DatabaseQuery, signal: AbortSignal | undefined, notes: string[]): Promise<Fetched> {
+async function outputOf(
+  run: DatabaseQuery,
+  signal: AbortSignal | undefined,
+  notes: string[],
+): Promise<Fetched> {
   const { name, url, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS, maxBytes = MAX_OUTPUT_BYTES } = run
   checkCancelled(name, signal)
   const settings = readSettings(url)
@@ -107,7 +118,12 @@ export async function runQuery(run: DatabaseQuery, signal?: AbortSignal): Promis
     let line = 0
     for (const batch of batches) {
       const records: (string | null)[][] = JSON.parse(new TextDecoder().decode(batch))
-      yield records.map((cells) => ({ cells: cells.map((cell) => cell ?? ''), origins, line: ++line, lastLine: line }))
+      yield records.map((cells) => ({
+        cells: cells.map((cell) => cell ?? ''),
+        origins,
+        line: ++line,
+        lastLine: line,
+      }))
       await new Promise(setImmediate)
     }
   }

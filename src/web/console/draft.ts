@@ -25,7 +25,7 @@ export const draftSchema: z.ZodType<Draft> = z.union([
   z.object({ fields: z.custom<Record<string, Field>>((value) => isMap(value) && isField(value, 3)) }),
 ])
 
-const sourceOf = (draft: Draft): string => ('source' in draft ? draft.source : writeYaml(draft.fields))
+export const sourceOf = (draft: Draft): string => ('source' in draft ? draft.source : writeYaml(draft.fields))
 
 /** The job of a draft, filled in from the offers, once it is clear that the session has its sites. */
 export function jobOfDraft(draft: Draft, session: Session, options?: JobFileOptions): TableJob {

@@ -92,7 +92,9 @@ export function operatorRoutes(
       const job = jobOfDraft(draft, session, { ...own, offerings: await tables(signal).catch(() => []) })
       return { name: nameOf(job, 'yaml'), body: job.source ?? '' }
     }),
-    ask: route(draftSchema, async (draft, signal) => submit(jobOfDraft(draft, session, { ...own, offerings: await tables(signal) }), signal)),
+    ask: route(draftSchema, async (draft, signal) =>
+      submit(jobOfDraft(draft, session, { ...own, offerings: await tables(signal) }), signal),
+    ),
     about: route(oneJob, async ({ id }, signal) => {
       try {
         const job = await jobOf(id, signal)

@@ -28,7 +28,10 @@ export function SessionView({ status }: { status: Polled<StatusView> }): VNode {
 function factsOf({ name, columns, dictionary, budget }: OfferedTable): (readonly [string, string])[] {
   if (!dictionary) return [[`Table ${name}`, columns.join(', ')]]
   return [
-    [`Table ${name}`, budget ? `Its privacy budget is ${describeBalance(budget)}.` : 'It has no privacy budget.'],
+    [
+      `Table ${name}`,
+      budget ? `Its privacy budget is ${describeBalance(budget)}.` : 'It has no privacy budget.',
+    ],
     ...dictionary.map((entry) => [`${name}: ${entry.name}`, describeValues(entry)] as const),
   ]
 }
@@ -63,10 +66,7 @@ export function Offerings(): VNode {
                 of={[
                   ...offering.tables.flatMap(factsOf),
                   ['Jobs', offering.allow.join(', ') || 'none'],
-                  [
-                    'Rules',
-                    describeRules(offering),
-                  ],
+                  ['Rules', describeRules(offering)],
                 ]}
               />
             </article>
