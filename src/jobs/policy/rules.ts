@@ -24,6 +24,7 @@ export class Breach extends MheError {
     | 'columns'
     | 'minSites'
     | 'minRows'
+    | 'ask'
     | 'exact'
     | 'zeros'
     | 'strict'
@@ -75,7 +76,7 @@ function tableFor({ tables }: Offering, job: TableJob): OfferedTable {
 
 /** Why a policy refuses a job, whichever table that reads. */
 export function objectionTo(job: TableJob, offering: Offering, { members }: Session): Breach | undefined {
-  const { allow, minSites, minRows, version, exact, zeros } = offering
+  const { allow, minSites, minRows, ask, version, exact, zeros } = offering
   const { minContributors } = rosterOf(
     job.definition,
     members.map(({ id }) => id),
@@ -99,6 +100,11 @@ export function objectionTo(job: TableJob, offering: Offering, { members }: Sess
     return new Breach(
       'minRows',
       `Its policy's "minRows" is ${minRows}, and the job's is ${job.minRows}. Set "minRows" to ${minRows} in the job file.`,
+    )
+  if (job.hasExpressions && !ask && !version)
+    return new Breach(
+      'ask',
+      'Its policy has no "ask: true", which a job with an expression or a formula needs, since one can single out a row. Have that site set it, or do without them.',
     )
   if (zeros === 'withhold' && job.minRows !== undefined && minRows > 1 && !job.withholdsZeros)
     return new Breach(

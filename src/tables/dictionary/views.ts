@@ -58,8 +58,7 @@ function conversionOf(entry: DictionaryColumn, use: TableColumn, missing: readon
   const list = new CodeList(use.type === 'text' ? (use.categories ?? []) : [], missing, false)
   if (entry.categories) return ofCategories(entry, use, list)
   if (use.type === 'text') return (stored) => codeOf(list, textOf(entry, stored))
-  // A date is a number of days too.
-  if (entry.type !== use.type && entry.type !== 'date')
+  if (entry.type !== use.type && !(entry.type === 'date' && use.mayBeDate))
     refuse(
       `Its dictionary has the type ${entry.type} for ${quote(entry.name)}, and the job reads ${use.type}s there.`,
     )
@@ -88,12 +87,12 @@ export function viewsOf(
   return columns.map((use) => {
     const column = indexOf(use.name) ?? refuse(`Its dictionary has no column ${quote(use.name)}.`)
     const entry = at(dictionary, column)
-    const { categories: listed = [], mustMatch } = use
-    if (mustMatch && !allowNoMatch && listed.length > 0 && !canMatch(entry, listed))
+    const listed = (use.mustMatch ? use.categories : use.compared) ?? []
+    if (!allowNoMatch && listed.length > 0 && !canMatch(entry, listed))
       refuse(
         `By its dictionary, ${quote(entry.name)} is never ${quoteSome(listed)}. It has ${entry.categories ? quoteSome(entry.categories) : `${entry.type}s`}. Write the values as the dictionary does, or leave this site out with "sites".`,
       )
     const gaps = missing.flatMap(([name, codes]) => (indexOf(name) === column ? codes : []))
-    return { column, convert: conversionOf(entry, use, gaps) }
+    return { column, convert: conversionOf(entry, use.isAnyType ? { ...use, type: 'text' } : use, gaps) }
   })
 }
