@@ -4,6 +4,7 @@ import { once } from 'node:events'
 import { mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { setPriority, tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { setTimeout } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { freeAddress } from './deployment.mjs'
@@ -18,9 +19,20 @@ export async function withCommand(use, main = MAIN) {
   const env = { ...process.env, NODE_OPTIONS, MHE_PROBE_FOLDER: cwd, MHE_PASSWORD: 'made-up password' }
   const nodes = []
   const stopAll = () => Promise.all(nodes.splice(0).map(({ child, exited }) => child.kill() && exited))
+  const startAsEqual = (...args) => {
+    const child = spawn(process.execPath, [main, ...args], { cwd, env, stdio: 'ignore', timeout: TIMEOUT_MS })
+    nodes.push({ child, exited: once(child, 'exit') })
+    return child
+  }
+  const readProbes = async () => {
+    const names = (await readdir(cwd)).filter((name) => name.endsWith('.probe'))
+    return Promise.all(names.map(async (name) => JSON.parse(await readFile(join(cwd, name), 'utf8'))))
+  }
   try {
     return await use({
       cwd,
+      env,
+      startAsEqual,
       read: (name) => readFile(join(cwd, name), 'utf8'),
       write: (name, text) => writeFile(join(cwd, name), text),
       run: async (...args) =>
@@ -33,24 +45,20 @@ export async function withCommand(use, main = MAIN) {
           })
         ).stdout,
       start(...args) {
-        const child = spawn(process.execPath, [main, ...args], {
-          cwd,
-          env,
-          stdio: 'ignore',
-          timeout: TIMEOUT_MS,
-        })
+        const child = startAsEqual(...args)
         // Participants have machines of their own in a deployment, so here they yield to the coordinator.
         if (args[0] === 'participant') setPriority(child.pid, 19)
-        nodes.push({ child, exited: once(child, 'exit') })
         return child
+      },
+      /** Of all processes so far. It first waits until each probe has written again. */
+      async processorMs() {
+        await setTimeout(500)
+        return (await readProbes()).reduce((sum, probe) => sum + probe.processorMs, 0)
       },
       /** Stops the nodes, and gives the largest value that the probe saw in these commands. */
       async largest(field, ...commands) {
         await stopAll()
-        const names = (await readdir(cwd)).filter((name) => name.endsWith('.probe'))
-        const probes = await Promise.all(
-          names.map(async (name) => JSON.parse(await readFile(join(cwd, name), 'utf8'))),
-        )
+        const probes = await readProbes()
         return Math.max(
           ...probes.filter(({ command }) => commands.includes(command)).map((probe) => probe[field]),
         )

@@ -1,4 +1,4 @@
-// Loaded into each `mhe` process through NODE_OPTIONS. It keeps its peak memory and its longest
+// Loaded into each `mhe` process through NODE_OPTIONS. It keeps its peak memory, its processor time and its longest
 // event-loop stall in a file, since the process may be killed. SIGUSR2 forgets the stalls so far.
 import { renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -10,9 +10,15 @@ if (isMainThread) {
   const delays = monitorEventLoopDelay({ resolution: 2 })
   const save = () => {
     const peakBytes = process.resourceUsage().maxRSS * 1024
+    const { user, system } = process.cpuUsage()
     writeFileSync(
       `${file}.new`,
-      JSON.stringify({ command: process.argv[2], peakBytes, stallMs: delays.max / 1e6 }),
+      JSON.stringify({
+        command: process.argv[2],
+        peakBytes,
+        processorMs: (user + system) / 1000,
+        stallMs: delays.max / 1e6,
+      }),
     )
     renameSync(`${file}.new`, `${file}.probe`)
   }

@@ -13,7 +13,7 @@ const model = {
 }
 
 /** Rows with the size and strength of the effects in a heart study. */
-function patients(count, seed) {
+export function patients(count, seed) {
   let state = seed + 1
   const uniform = () => {
     state = (state * 48271) % 2147483647
