@@ -30,14 +30,14 @@ export interface Committee {
 export interface LocalClusterOptions extends Committee, Settings {
   /** Default: `bfv-8192`. */
   readonly parameters?: ParametersLike | undefined
-  /** Of the cards, and so of the session. Default 2. */
+  /** Of the cards, and so of the session. Default 3. */
   readonly version?: 1 | 2 | 3 | undefined
 }
 
 export interface FollowOptions extends Committee {
   /** `same` (the default) reshares the key. `fresh` starts a new one, and CKS moves ciphertexts to it. */
   readonly key?: 'same' | 'fresh' | undefined
-  /** Of the cards. Default 2. With the same key, a session of version 1 is followed by another. Version 3 stays. */
+  /** Of the cards. Default 3. With the same key, a session of version 1 is followed by another. Version 3 stays. */
   readonly version?: 1 | 2 | 3 | undefined
 }
 
@@ -92,7 +92,7 @@ export class LocalCluster {
   }
 
   static async #launch(
-    { parties, threshold, weights = {}, version = 2 }: FollowOptions,
+    { parties, threshold, weights = {}, version = 3 }: FollowOptions,
     rest: Pick<SessionOptions, 'parameters' | 'follows'>,
     homes: Homes,
     settings: Settings,

@@ -8,6 +8,12 @@ export const howToMoveUp = ({ version }: Session): string =>
     ? '"mhe session show" says how to move up.'
     : 'To move up and keep the key, run "mhe session upgrade SESSION_FILE --out NEW_FILE".'
 
+/** What a session of version 2 lacks, for people. */
+export const withoutSumKey = (session: Session): string | undefined =>
+  session.version === 2
+    ? `This session is of version 2. It has no sum key, so one member that lies, with the coordinator's help, can read every site's input. ${howToMoveUp(session)}`
+    : undefined
+
 /** Refuses a session that has no sum key. `what` begins the sentence, such as "A private job". */
 export function needSumKey(session: Session, what: string): void {
   if (session.version > 2) return

@@ -36,7 +36,7 @@ export interface HomeOptions {
   readonly password: string | undefined
   /** Recovers this identity. Default: a new one. */
   readonly words?: string | undefined
-  /** Of the card. Default: 2 for a new identity, and 1 for a recovered one. */
+  /** Of the card. Default: 3 for a new identity, and 1 for a recovered one. */
   readonly version?: 1 | 2 | 3 | undefined
 }
 
@@ -45,7 +45,7 @@ export const storeDirectoryOf = (directory: string): string => resolve(directory
 
 /** Makes a home. Recovery keeps a card and a store that are still there; nothing is ever replaced. */
 export async function createHome(path: string, options: HomeOptions): Promise<{ card: Card; words: string }> {
-  const { id, password, words, version = words === undefined ? 2 : 1 } = options
+  const { id, password, words, version = words === undefined ? 3 : 1 } = options
   const directory = resolve(path)
   const identity = words === undefined ? new Identity(id) : identityFromWords(words, id)
   const card = await createCard(identity, { version })
@@ -116,9 +116,9 @@ export async function openHome(path: string, getPassword: () => Promise<string>)
   }
 }
 
-/** Gives a home a card of version 2, from the same seed. It serves the home's earlier sessions too. */
+/** Gives a home a card of version 3, from the same seed. It serves the home's earlier sessions too. */
 export async function upgradeCard({ directory, identity }: Home): Promise<void> {
-  const file = cardFile(await createCard(identity, { version: 2 }))
+  const file = cardFile(await createCard(identity, { version: 3 }))
   await createFiles(directory, [file], rename).catch((error: unknown) =>
     Promise.reject(diskError(error, directory)),
   )
@@ -152,7 +152,7 @@ async function readCard(directory: string): Promise<Card | undefined> {
 }
 
 async function restoreCard(directory: string, identity: Identity): Promise<Card> {
-  const card = await createCard(identity, { version: 2 })
+  const card = await createCard(identity, { version: 3 })
   await createFiles(directory, [cardFile(card)]).catch((error: unknown) => {
     if (codeOf(error) !== 'EEXIST') throw error
   })

@@ -276,7 +276,7 @@ export class Job<Name extends string = string, Value = unknown> {
 }
 
 /** Whether the job's rounds are light ones in this session. */
-export const isUnderSumKey = ({ onlyAdds }: Job, { version }: Session): boolean => onlyAdds && version >= 3
+export const isUnderSumKey = (job: Job, { version }: Session): boolean => job.onlyAdds && version >= 3
 
 export const jobId = (session: Session, definition: Uint8Array): string =>
   hash('job', session.id, digest(definition))

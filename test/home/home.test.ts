@@ -113,7 +113,7 @@ describe('a home', () => {
 
   it('is recovered from its words, anywhere, or in place around its store', async () => {
     const { directory, secret, card, words } = await made()
-    expect((await made({ words, version: 2 })).card).toEqual(card)
+    expect((await made({ words, version: 3 })).card).toEqual(card)
     writeFileSync(join(directory, 'store', 'data'), 'kept')
     rmSync(secret)
     const create = (words) => createHome(directory, { id: 'alice', password: undefined, words })

@@ -85,7 +85,7 @@ test("an output for a member lands in that member's home, and nowhere else", asy
 test('job run prints the result of a job that the sites have agreed to', async () => {
   const { columns } = await d.on('hub', 'job run pay.yaml --json').json()
   expect(columns).toEqual({ pay: { count: 3, sum: 7.5, mean: 2.5, variance: 2.4375 } })
-  expect(nodes.west.log.filter(({ event }) => event === 'consent')[1].msg).toMatch(/learns the count, sum/)
+  expect(nodes.west.log.filter(({ event }) => event === 'consent')[1].msg).toMatch(/learn the count, sum/)
 })
 
 test('a member that runs a job refuses any other decryption', async () => {
@@ -118,7 +118,7 @@ test('each mistake has an error of its own', async () => {
     d.on('hub', 'run RTG(step=5) --out absent/key').fails(/its directory does not exist/),
     d.on('hub', 'run DEC(ciphertext=@pay.yaml)').fails(/MALFORMED/),
   ])
-  expect((await d.status()).keys).toHaveLength(4)
+  expect((await d.status()).keys).toHaveLength(5)
 })
 
 test('SIGTERM and SIGINT stop a participant cleanly, and status shows whom a run waits for', async () => {
@@ -129,7 +129,7 @@ test('SIGTERM and SIGINT stop a participant cleanly, and status shows whom a run
   await nodes.waiting.said(/waiting for enough members/)
   const status = await d.on('hub', 'status').ok()
   expect(status).toContain(`leader   ${d.session.addresses[0]}\nmembers  1 of 3 online, too few`)
-  expect(status).toMatch(/keys +CKG, RKG, RTG\(\w+=3\), SKG/)
+  expect(status).toMatch(/keys +CKG, RKG, RTG\(\w+=3\), SKG, SUMKEY/)
   expect(status).toMatch(/north +offline.*\nsouth +offline.*\nwest +online +\d+ ms/)
   expect(status).toMatch(/RTG\(\w+=9\) +\d+ s +waiting for enough members \(offline: north and south\)/)
   expect(status).toMatch(/pay +done, over south and west/)

@@ -101,7 +101,7 @@ test('a changed policy and changed data need no restart, and a job can wait for 
     const run = ask('rows', job)
     await run.said(/b: the job waits there for "mhe approve"/)
     expect(await d.on('b', 'approve', { input }).ok()).toMatch(
-      /The coordinator, hub, learns the count, sum.*"age"/,
+      /The coordinator and the members learn the count, sum.*"age"/,
     )
     return { run }
   }

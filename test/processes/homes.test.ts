@@ -58,10 +58,10 @@ test('a study outlives its command, and the homes give its space back', SLOW, as
   expect(audit).not.toContain('helped with DEC')
   expect(await d.mhe('audit --home a --rounds').ok()).toMatch(/^ {2}.*helped with DEC/m)
 
-  // After the retention time the coordinator has its public keys, of 3 MiB, and little else.
+  // After the retention time the coordinator has its public keys, of 3 MiB, the sum key, of 1.7 MiB, and little else.
   await hub.close()
   const later = await startCoordinator({ home: d.path('hub'), session: d.session, retentionMs: 1000 })
   onTestFinished(() => later.close())
   await eventually(async () => expect((await d.status()).jobs).toEqual([]))
-  await eventually(() => expect(sizeOf('hub')).toBeLessThan(4.5 * MIB))
+  await eventually(() => expect(sizeOf('hub')).toBeLessThan(6.2 * MIB))
 })

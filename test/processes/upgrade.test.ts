@@ -1,4 +1,4 @@
-// From a session of version 1 to one of version 2, and what the commands then check.
+// From a session of version 1 to one of version 3, and what the commands then check.
 import { rmSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { createHome } from '../../src/home/home.js'
@@ -36,7 +36,7 @@ test('homes move up with one command, and then keys verify offline and a false s
 
   expect(await create('same.json', ' --follows old.json')).toMatch(/keeps the key of such a session/)
   expect(await create('new.json', ' --follows old.json --fresh-key')).not.toMatch(lacks)
-  expect(await d.mhe('session show new.json --json').json()).toMatchObject({ version: 2, lacks: null })
+  expect(await d.mhe('session show new.json --json').json()).toMatchObject({ version: 3, lacks: null })
   for (const [file, card] of [
     ['old.json', oldCard],
     ['new.json', d.read('a/card.json')],

@@ -37,5 +37,5 @@ test('a differing job file is named, inputs are withdrawn, and a job is cancelle
   await restarted.logged({ event: 'helping' })
   await d.run('RTG', { step: '1' })
   await hub.logged({ event: 'completed', type: 'RTG' })
-  expect(restarted.log.filter(({ type }) => type === 'SKG' || type === 'CKG')).toEqual([])
+  expect(restarted.log.filter(({ type }) => type?.startsWith('SUMKEY'))).toEqual([])
 })

@@ -59,7 +59,7 @@ export async function recover(
   await createHome(flags.home, {
     id,
     words,
-    version: session ? versionOfCard(session.card(id)) : 2,
+    version: session ? versionOfCard(session.card(id)) : 3,
     password: await choosePassword(flags, signal),
   })
   await print(`Recovered ${id} in ${printable(flags.home)}.`)
@@ -74,8 +74,8 @@ export async function exportWords({ home }: { home: string }, signal: AbortSigna
 
 export async function upgrade(flags: { home: string }, signal: AbortSignal): Promise<void> {
   const home = await openHome(flags.home, () => getPassword(signal))
-  if (!home.card.kemKey) await upgradeCard(home)
-  await print(printable(`${join(flags.home, 'card.json')} is a card of version 2.`))
+  if (versionOfCard(home.card) < 3) await upgradeCard(home)
+  await print(printable(`${join(flags.home, 'card.json')} is a card of version 3.`))
   say(
     'The words and the sessions of this home stay as they are. Send the card to whoever creates the next session.',
   )

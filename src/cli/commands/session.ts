@@ -10,9 +10,10 @@ import {
   resolveParameters,
 } from '../../../protocols/scheme/parameters.js'
 import { toSealVersion } from '../../../protocols/seal/version.js'
-import { type Card, Identity } from '../../../protocols/session/identity.js'
+import { type Card, Identity, versionOfCard } from '../../../protocols/session/identity.js'
 import { Session } from '../../../protocols/session/session.js'
 import { formatSession } from '../../../protocols/session/session-file.js'
+import { withoutSumKey } from '../../../protocols/session/third-version.js'
 import { table } from '../../analyses/result/text.js'
 import { loadCard, loadSession } from '../../nodes/session-files.js'
 import { checkWritable, writeOutput } from '../io/output-file.js'
@@ -70,7 +71,7 @@ async function standInFor(home: string): Promise<Card> {
   const { createCard } = await import('../../../transport/grpc/certificate.js')
   return createCard(
     asUsage(() => new Identity(basename(resolve(home)))),
-    { version: 2 },
+    { version: 3 },
   )
 }
 
@@ -104,8 +105,9 @@ export async function create(
   const session = build()
   await writeOutput(flags.out, formatSession(session), { keepsExisting: !flags.force })
   await print(describe(session))
-  const older = [coordinator, ...cards].filter(({ kemKey }) => !kemKey).map(({ id }) => id)
-  if (older.length > 0) say(`Cards of version 1: ${older.join(', ')}.`)
+  const older = [coordinator, ...cards].filter((card) => versionOfCard(card) === session.version)
+  if (session.version < 3 && older.length > 0)
+    say(`Cards of version ${session.version}: ${older.map(({ id }) => id).join(', ')}.`)
   if (follows?.key === 'same')
     say(
       `The key stays, so ${follows.session.threshold} members of the session before can still decrypt together, whatever the new threshold. To end that, add --fresh-key.`,
@@ -180,7 +182,7 @@ const grouped = (id: string): string => id.replace(/.{8}(?!$)/g, '$& ')
 
 function describe(session: Session): string {
   const { id, coordinator, addresses, members, threshold, parameters, follows } = session
-  const lacks = shortcomings(session)
+  const lacks = shortcomings(session) ?? withoutSumKey(session)
   const { scheme, degree, primes, plainModulus } = parameters
   const points = members.reduce((sum, { weight }) => sum + weight, 0)
   const plain = plainModulus ? `, plaintext modulus ${plainModulus}` : ''

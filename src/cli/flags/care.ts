@@ -36,7 +36,7 @@ export function addCare(program: Command, signal: AbortSignal): void {
 
   program
     .command('upgrade')
-    .description('give a home a card of version 2, from the same words')
+    .description('give a home a card of version 3, from the same words')
     .addOption(option.home("the node's"))
     .addHelpText('after', examples('mhe upgrade --home north'))
     .action(async (flags) => (await import('../commands/identity.js')).upgrade(flags, signal))

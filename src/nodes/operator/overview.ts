@@ -4,6 +4,7 @@ import { listNames, printable } from '../../../protocols/base/errors.js'
 import { shortcomings } from '../../../protocols/round/first-version.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
+import { withoutSumKey } from '../../../protocols/session/third-version.js'
 import type { CoordinatorStatus } from './client.js'
 
 export interface Overview {
@@ -42,7 +43,7 @@ export function overviewOf(
       ['members', `${count}, ${verdict} for the threshold of ${session.threshold}`],
       ['keys', printable(keys.join(', ')) || 'none yet'],
     ],
-    lacks: shortcomings(session),
+    lacks: shortcomings(session) ?? withoutSumKey(session),
     warnings: warnings.map(printable),
     members: [
       ['member', 'presence', 'latency', 'runs', 'faults'],

@@ -120,7 +120,7 @@ test('a saved upload has a true signature, proof and receipt', async () => {
   expect(manifests.map((manifest) => isAuthentic(undefined, manifest, job.invited.keys))).toEqual([true])
   expect(items.map(digest)).toEqual(manifests.flatMap(itemsOf))
 
-  const [{ id, engine }] = (await planVisit(job, session)).rounds
+  const [{ id, planned: engine }] = (await planVisit(job, session)).rounds
   const key = { id: keyId, bytes: new Uint8Array(Buffer.from(publicKey, 'base64')) }
   const fetch = async (_, name) => items.find((item) => digest(item) === name).slice()
   const check = (job) =>
@@ -197,7 +197,7 @@ test.each(
   Object.entries({
     card: () => library.parseCard(withVersion(text('north/card.json'), 4)),
     session: () => library.parseSession(withVersion(text('session.json'), 4)),
-    invitation: () => Invitation.open(withVersion(json, 2)),
+    invitation: () => Invitation.open(withVersion(json, 3)),
     'job file': () => parseJob(`${text('survey.yaml')}\nversion: 2`),
     'policy file': () => policyWith('version: 3'),
     'policy file in capitals': () => policyWith('Version: 2'),
@@ -264,7 +264,8 @@ test.each(messages.filter(([name]) => !(name in binary)))(
     expect(readers).toHaveLength(1)
     const [{ encode, decode }] = readers
     expect(contentOf(name, encode(decode(bytes)))).toEqual(contentOf(name, bytes))
-    const unknown = name === 'job start' ? newer(newer(bytes)) : newer(bytes)
+    // Some have had one version more since.
+    const unknown = newer(newer(bytes))
     expect(() => decode(unknown)).toThrow(expect.objectContaining(unsupported))
   },
 )
