@@ -92,8 +92,8 @@ export class Storm {
   }
 
   /** Strikes one end of a message as it leaves. `count` gets "failover" or "crash", if a node was hit. */
-  ambush(from: string, to: string, count: (kind: string) => void) {
-    const victim = this.random() < 0.6 ? from : to
+  ambush(from: string, to: string, count: (kind: string) => void, senderChance = 0.6) {
+    const victim = this.random() < senderChance ? from : to
     const isFailover = this.random() < 0.5 && victim === 'coordinator'
     queueMicrotask(() => {
       const isHit = isFailover ? this.strike(victim, 0, 8000) : this.strike(victim, this.random() * 2000)
