@@ -376,7 +376,7 @@ test('a job is cancelled, and a failure before it starts is shown', SLOW, async 
 test('a member sees its policy as the file is now', SLOW, async () => {
   const policy = readFileSync(d.path('b.yaml'), 'utf8')
   await go(member.page, 'Policy')
-  await shows(member.page, `a job may read or filter on "age" and "${WARD}"`)
+  await shows(member.page, `a job may read or filter on "age", "ill" and "${WARD}"`)
   d.write('b.yaml', `${policy}colour: red\n`)
   await shows(member.page.getByRole('alert'), 'there is no field "colour"')
   await shows(member.page, 'colour: red')

@@ -206,6 +206,34 @@ test.each(['bars', 'forest', 'heat', 'curves'])(
   },
 )
 
+test('a right-to-left category keeps its word order in a sentence', async () => {
+  const words = ['35', 'עד', '44']
+  const fields = { type: 'regression', family: 'cox', time: 't', event: 'e', predictors: ['age'] }
+  const categories = { age: ['other', words.join(' ')] }
+  const page = await show(
+    'sentence',
+    answered({ ...fields, categories }, fitted([[`age=${words.join(' ')}`, 1, 0, 2]])),
+  )
+  await page.setViewportSize(DESKTOP)
+  // It stands in the findings, the plot and the table.
+  expect((await page.evaluate(ordersOf, words)).map((order) => order.words)).toEqual([words, words, words])
+})
+
+test('Tamil is set in a font that has all its letters', async () => {
+  const page = await show(
+    'tamil',
+    answered({ type: 'histogram', column: 'c', categories: ['பட்டதாரி'] }, counts([1, 2])),
+  )
+  const browserTools = await page.context().newCDPSession(page)
+  const { root } = await browserTools.send('DOM.getDocument')
+  await browserTools.send('CSS.enable')
+  for (const selector of ['.narrow .label text', 'tbody th span']) {
+    const { nodeId } = await browserTools.send('DOM.querySelector', { nodeId: root.nodeId, selector })
+    const { fonts } = await browserTools.send('CSS.getPlatformFontsForNode', { nodeId })
+    expect(fonts.map(({ familyName }) => familyName)).toEqual(['Noto Sans Tamil'])
+  }
+})
+
 const rowsIn = (table) =>
   table.locator('tr').evaluateAll((rows) => rows.map((row) => [...row.cells].map((cell) => cell.textContent)))
 

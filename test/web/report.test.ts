@@ -20,7 +20,7 @@ import {
 
 const all = (node, selector) => [...node.querySelectorAll(selector)]
 const texts = (node, selector) =>
-  all(node, selector).map((each) => each.textContent.replace(/[\u200b\u2066-\u2069]/g, ''))
+  all(node, selector).map((each) => each.textContent.replace(/[\u2066-\u2069]/g, ''))
 const number = (node, name) => Number(node.getAttribute(name))
 const placeOf = (node) =>
   /translate\(([^,]+),([^)]+)/.exec(node.getAttribute('transform')).slice(1).map(Number)
@@ -377,6 +377,27 @@ test('a survival curve drops at a step, slopes over merged steps, and has the nu
     )
     expect(texts(svg, '.label text, .absence text')).toEqual(['2', '1', 'withheld', '0'])
     expect(texts(svg, '.heading text')).toEqual(['At risk after each time, by g'])
+  }
+})
+
+test("a number at risk stands only where the group's own window ends", async () => {
+  const { plots } = await survival([
+    curve([
+      [1, 1, 50, 0.9],
+      [2, 2, 45, 0.8],
+      [3, 4, 30, 0.5],
+    ]),
+    curve([
+      [1, 2, 70, 0.9],
+      [3, 4, 60, 0.5],
+    ]),
+  ])
+  for (const svg of plots) {
+    const x = scaleOf(svg, 'x')
+    const counts = all(svg, '.at-risk text').map(
+      (count) => `${count.textContent} at ${Math.round(x(placeOf(count)[0]))}`,
+    )
+    expect(counts).toEqual(['50 at 0', '45 at 10', '30 at 20', '70 at 0', '60 at 20'])
   }
 })
 

@@ -20,7 +20,7 @@ export interface RowsPlot extends Common {
   /** From 0 to this. */
   readonly bar?: string | undefined
   readonly dot?: string | undefined
-  /** A line from one column to the other. */
+  /** A line from one column to the other. Without this or `spread`, an estimate's own interval is drawn. */
   readonly interval?: readonly [string, string] | undefined
   /** A line that reaches this far to either side of the bar's end, or of the dot. */
   readonly spread?: string | undefined

@@ -116,6 +116,8 @@ function panelOf(groups: readonly (Group & Fitted)[], frame: Frame): Plot.PlotOp
     const counts = ticks.flatMap((time) => {
       const last = points.findLast((point) => point.time <= time)
       const count = last ? last.atRiskAfter : atRisk
+      // It is known only where one of this group's own windows ends, or once nobody is left.
+      if (count !== 0 && time !== (last?.time ?? 0)) return []
       return count === null ? [] : { time, text: String(count) }
     })
     const line = { ...style, strokeWidth: 2, strokeLinecap: 'round' }

@@ -108,8 +108,7 @@ export const rows: Painter<'rows'> = (plot, data) => {
     return { title, rows: drawn.map(rowAt), caption }
   })
   const titles = facets.map(({ title }) => title)
-  const main = data.column(plot.bar ?? plot.dot ?? '')
-  const least = main.type === 'count' ? data.minRows : undefined
+  const least = data.column(plot.bar ?? plot.dot ?? '').type === 'count' ? data.minRows : undefined
   return {
     panels: (width) =>
       facets.flatMap(({ rows }, i) => {
@@ -122,7 +121,6 @@ export const rows: Painter<'rows'> = (plot, data) => {
         return rowPanels(rows, options, width)
       }),
     caption: sentences(
-      main.intervals && !plot.interval && !plot.spread && 'The line through each figure is its 95% interval.',
       facets.some(({ rows }) => rows.some((row) => leavesAxis(row, plot))) &&
         'An arrow marks an interval that leaves the axis.',
       facet &&

@@ -34,9 +34,9 @@ export const label = (text: string): string => labelLine(visible(text), isRightT
 export const sentence = (text: string): string =>
   visible(text).replace(PIECE, (piece: string, start: number, whole: string) => {
     if (!RIGHT_TO_LEFT.test(piece)) return piece
-    const isName = /[“"]/.test(whole.charAt(start - 1))
+    if (/[“"]/.test(whole.charAt(start - 1))) return label(piece)
     return isolate(
       piece,
-      isName ? isRightToLeft(piece) : lettersOf(piece).every((letter) => RIGHT_TO_LEFT.test(letter)),
+      lettersOf(piece).every((letter) => RIGHT_TO_LEFT.test(letter)),
     )
   })

@@ -4,8 +4,6 @@ import { isRightToLeft, labelLine, visible } from './direction.js'
 import { LINE, pixelsOf, widest } from './width.js'
 
 const MAX_LINES = 4
-/** Without the space of no width, a browser shapes a word that is broken as if it were whole. */
-const BREAK = '\u200b\n'
 
 export interface Fitted {
   /** With line breaks. It must be a value of a `text` channel: as an option, Plot takes it for a field's name. */
@@ -108,7 +106,7 @@ export function fitAll(texts: readonly string[], pixels: number, most = MAX_LINE
   const areDistinct = twinsIn(second).every((twins) => twins.length === 0)
   const fitted = areDistinct ? second : whole.map((text, i) => linesOf(`${i + 1}. ${text}`))
   return fitted.map((lines, i) => ({
-    text: lines.map((line) => labelLine(line, isRightToLeft(at(whole, i)))).join(BREAK),
+    text: lines.map((line) => labelLine(line, isRightToLeft(at(whole, i)))).join('\n'),
     height: lines.length * LINE,
   }))
 }
