@@ -6,7 +6,7 @@ import { at } from '../../../protocols/base/errors.js'
 import type { Estimate } from '../result/estimate.js'
 import { around, quotientOf } from './estimates.js'
 import type { Bounds, PrivatePool } from './pool.js'
-import { countSeries, eachValue, type Series } from './series.js'
+import { bySeries, countSeries, eachValue, type Series } from './series.js'
 
 export interface Moments {
   readonly count: Estimate
@@ -86,7 +86,7 @@ export async function privateMoments(
   series: Series,
 ): Promise<{ moments: Moments[]; countDeviation: number }> {
   const { columns } = series
-  const { totals, deviation } = await pool.sum({
+  const sums = await pool.sum({
     step: 'pooling',
     length: SUMS * countSeries(series),
     sensitivity: Math.sqrt(columns.length),
@@ -98,8 +98,8 @@ export async function privateMoments(
         add(SUMS * index + 2, 1 - u * u)
       }),
   })
-  const moments = Array.from({ length: countSeries(series) }, (_, i) =>
-    momentsOf(totals.slice(SUMS * i, SUMS * (i + 1)), deviation, at(columns, i % columns.length).bounds),
+  const moments = bySeries(series, sums).map(({ column, totals, deviation }) =>
+    momentsOf(totals, deviation, at(columns, column).bounds),
   )
-  return { moments, countDeviation: deviation * Math.sqrt(3) }
+  return { moments, countDeviation: sums.deviation * Math.sqrt(3) }
 }

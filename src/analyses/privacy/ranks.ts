@@ -7,7 +7,7 @@ import { total } from '../math/counting.js'
 import type { Estimate } from '../result/estimate.js'
 import { around, clamp, rising, runningTotals } from './estimates.js'
 import type { Bounds, PrivatePool } from './pool.js'
-import { countSeries, cutsBelow, eachValue, type Series } from './series.js'
+import { bySeries, countSeries, cutsBelow, eachValue, type Series } from './series.js'
 import { addToTree, countsOfTree, treeSensitivity, varianceOfLead } from './tree.js'
 
 /** Of the two rounds. */
@@ -28,6 +28,7 @@ export function rankNoise(quantiles: number): number {
 
 /** What a round shows of one series. All values are places from 0 to 1. */
 interface Ranks {
+  readonly column: number
   /** The upper end of each cell, rising. The last is 1. */
   readonly ends: readonly number[]
   /** The noisy number of rows up to and with each end. */
@@ -39,7 +40,7 @@ interface Ranks {
 
 type Stretch = readonly [number, number]
 
-/** `ends` has a list for each series, all of one length. */
+/** `ends` has a list for each column, all of one length. */
 async function measure(
   pool: PrivatePool,
   step: string,
@@ -47,17 +48,18 @@ async function measure(
   ends: readonly (readonly number[])[],
 ): Promise<Ranks[]> {
   const cells = at(ends, 0).length
-  const { totals, deviation } = await pool.sum({
+  const sums = await pool.sum({
     step,
-    length: cells * ends.length,
+    length: cells * countSeries(series),
     sensitivity: treeSensitivity(cells) * Math.sqrt(series.columns.length),
     row: (row, add) =>
-      eachValue(series, row, (i, place) => addToTree(add, i * cells, cells, cutsBelow(at(ends, i), place))),
+      eachValue(series, row, (i, place) => addToTree(add, i * cells, cells, cutsBelow(at(ends, i % ends.length), place))),
   })
-  return ends.map((own, i) => ({
-    ends: own,
-    upTo: runningTotals(countsOfTree(totals.slice(i * cells, (i + 1) * cells))),
-    count: at(totals, i * cells),
+  return bySeries(series, sums).map(({ column, totals, deviation }) => ({
+    column,
+    ends: at(ends, column),
+    upTo: runningTotals(countsOfTree(totals)),
+    count: at(totals, 0),
     deviation,
   }))
 }
@@ -85,11 +87,16 @@ function placeOf(ends: readonly number[], totals: readonly number[], level: numb
   return start + (at(ends, cell) - start) * (rise > 0 ? clamp((level - before) / rise, 0, 1) : 0.5)
 }
 
-/** The second round's ends. Each stretch gets as many, of which most follow its rows and the rest its width. */
-function closerEnds({ ends, upTo }: Ranks, stretches: readonly Stretch[], cells: number): number[] {
-  const smooth = rising(upTo)
+/** The second round's ends for one column's series. Each quantile's stretch gets as many, of which most follow its rows and the rest its width. */
+function closerEnds(series: readonly Ranks[], probabilities: readonly number[]): number[] {
+  const { ends } = at(series, 0)
+  const cells = secondCells(series.length * probabilities.length)
   const weights = ends.map(() => 0)
-  for (const [low, high] of stretches) {
+  const stretches = series.flatMap((ranks) => {
+    const smooth = rising(ranks.upTo)
+    return probabilities.map((p) => [smooth, ...stretchOf(ranks, p, FIRST_Z)] as const)
+  })
+  for (const [smooth, low, high] of stretches) {
     const first = Math.round(low * FIRST_CELLS)
     const last = Math.round(high * FIRST_CELLS) - 1
     const rows = at(smooth, last) - (smooth[first - 1] ?? 0)
@@ -135,15 +142,12 @@ export async function privateQuantiles(
   probabilities: readonly number[],
 ): Promise<Quantiles[]> {
   const even = Array.from({ length: FIRST_CELLS }, (_, i) => (i + 1) / FIRST_CELLS)
-  const firsts = await measure(pool, 'search 1', series, Array(countSeries(series)).fill(even))
-  const closer = firsts.map((ranks) => {
-    const stretches = probabilities.map((p) => stretchOf(ranks, p, FIRST_Z))
-    return closerEnds(ranks, stretches, secondCells(probabilities.length))
-  })
+  const firsts = await measure(pool, 'search 1', series, Array(series.columns.length).fill(even))
+  const closer = series.columns.map((_, i) => closerEnds(firsts.filter(({ column }) => column === i), probabilities))
   const seconds = await measure(pool, 'search 2', series, closer)
   return seconds.map((second, i) => {
     const first = at(firsts, i)
-    const { bounds } = at(series.columns, i % series.columns.length)
+    const { bounds } = at(series.columns, second.column)
     // Each round's count weighs in inverse proportion to its variance.
     const weight = second.deviation ** 2 / (first.deviation ** 2 + second.deviation ** 2) || 0
     const countDeviation = second.deviation * Math.sqrt(1 - weight)
