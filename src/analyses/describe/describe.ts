@@ -7,6 +7,7 @@ import { quoteAll, sentences, smallCount } from '../words.js'
 import { faultOf, fields, groupsOf, type Settings, variablesOf } from './fields.js'
 import { figuresOf } from './figures.js'
 import { openFigures } from './open.js'
+import { privateForm } from './private.js'
 import { resultOf } from './result.js'
 import { tally } from './tally.js'
 
@@ -61,6 +62,7 @@ export const describe = defineAnalysis({
       ? callsOfSearch(minRows, groupsOf(settings).length)
       : { sums: 2, tests: 1 },
   tally,
+  private: privateForm,
   async run(pool, settings) {
     const described = await openFigures(pool, variablesOf(settings), groupsOf(settings).length)
     const { rows, notes } = await figuresOf(settings, described, pool)

@@ -53,7 +53,9 @@ async function measure(
     length: cells * countSeries(series),
     sensitivity: treeSensitivity(cells) * Math.sqrt(series.columns.length),
     row: (row, add) =>
-      eachValue(series, row, (i, place) => addToTree(add, i * cells, cells, cutsBelow(at(ends, i % ends.length), place))),
+      eachValue(series, row, (i, place) =>
+        addToTree(add, i * cells, cells, cutsBelow(at(ends, i % ends.length), place)),
+      ),
   })
   return bySeries(series, sums).map(({ column, totals, deviation }) => ({
     column,
@@ -143,7 +145,12 @@ export async function privateQuantiles(
 ): Promise<Quantiles[]> {
   const even = Array.from({ length: FIRST_CELLS }, (_, i) => (i + 1) / FIRST_CELLS)
   const firsts = await measure(pool, 'search 1', series, Array(series.columns.length).fill(even))
-  const closer = series.columns.map((_, i) => closerEnds(firsts.filter(({ column }) => column === i), probabilities))
+  const closer = series.columns.map((_, i) =>
+    closerEnds(
+      firsts.filter(({ column }) => column === i),
+      probabilities,
+    ),
+  )
   const seconds = await measure(pool, 'search 2', series, closer)
   return seconds.map((second, i) => {
     const first = at(firsts, i)

@@ -70,6 +70,20 @@ test('the JSON keeps its shape, and the text and the CSV have the intervals too'
   expect(csv.endsWith(`,${lower},${upper}`)).toBe(true)
 })
 
+test('a derived column and a filter may be expressions, on which no row fails', async () => {
+  const fields = {
+    type: 'stats',
+    derive: { rate: 'log(cost) / age' },
+    where: 'sqrt(age) > 1',
+    columns: ['rate'],
+    bounds: { rate: [0, 1] },
+    epsilon: 100,
+  }
+  const wild = [0, -1, '1e400', null].flatMap((cost) => [0, -4, '1e400'].map((age) => ({ cost, age })))
+  const { data } = await runPrivate(fields, [[...Array(400).fill({ cost: 1000, age: 20 }), ...wild]], 4)
+  expect(data.columns.rate.mean).toBeCloseTo(Math.log(1000) / 20, 2)
+})
+
 test('a value on an edge goes into the bin that it does in an exact job', async () => {
   const fields = { type: 'histogram', column: 'x', bins: ['-inf', '0.1', '0.3', '7'] }
   const rows = ['-1e400', '0.1', '0.1', '0.29999', '0.3', '7', '7', '7', '7.001'].map((x) => ({ x }))

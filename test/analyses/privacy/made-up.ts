@@ -42,6 +42,7 @@ export const JOBS = {
   },
   median: { type: 'quantiles', column: 'age', probabilities: [0.5], bounds },
   quantiles: { type: 'quantiles', column: 'cost', probabilities: [0.05, 0.25, 0.5, 0.75, 0.95], bounds },
+  describe: { type: 'describe', columns: ['stage', 'age'], categories: { stage: STAGES }, ...byArm, bounds },
   survival: { type: 'survival', time: 'days', event: 'died', step: 1, until: 1825, ...byArm },
 }
 

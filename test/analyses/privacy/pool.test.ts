@@ -118,7 +118,7 @@ describe('one row', () => {
       const rounds = []
       const noise = { sharing: { sites: 1, honest: 1 }, random: seededBytes(name) }
       const boundsOf = (column) => ({ min: JOBS[name].bounds[column][0], max: JOBS[name].bounds[column][1] })
-      const pool = privatePool({ ...plainPool([rows], 0), noise }, [1, 1], boundsOf)
+      const pool = privatePool({ ...plainPool([rows], 0), noise }, [1, 1, 1, 1], boundsOf)
       await job.analysis.private.run(
         { boundsOf, sum: (sums) => rounds.push(sums) && pool.sum(sums) },
         job.settings,
