@@ -155,6 +155,7 @@ export interface About<Value> {
   readonly source?: string | undefined
   readonly invited?: Invited | undefined
   readonly needsVersion3?: string | undefined
+  readonly gist?: string | undefined
   readonly privacy?: Privacy | undefined
   readonly onlyAdds?: boolean | undefined
   readonly testsCells?: boolean | undefined
@@ -186,6 +187,8 @@ export class Job<Name extends string = string, Value = unknown> {
   readonly source: string | undefined
   /** @internal */
   readonly invited: Invited | undefined
+  /** @internal What is opened, in a few sentences for the top of the consent text. */
+  readonly gist: string | undefined
   /** @internal What in it needs a session of version 3, as the subject of a sentence. */
   readonly needsVersion3: string | undefined
   /** What a private job costs each of its sites. */
@@ -236,6 +239,7 @@ export class Job<Name extends string = string, Value = unknown> {
     this.source = about?.source
     this.invited = invited
     this.privacy = about?.privacy
+    this.gist = about?.gist
     this.needsVersion3 =
       about?.needsVersion3 ?? (options.strict ? `The strict job ${quote(name)}` : undefined)
     this.onlyAdds = about?.onlyAdds ?? false

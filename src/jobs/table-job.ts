@@ -175,6 +175,7 @@ export class TableJob extends Job {
           describeSelection(selection) +
           (hasExpressions && !noisy ? `. ${EXPRESSIONS_WARNING}` : '') +
           answer.disclosure.map((sentence) => `. ${sentence}`).join(''),
+        gist: answer.gist,
         needsVersion3,
         source,
         invited,

@@ -1,8 +1,11 @@
 // What `minRows` does not hide in a session of version 2. Each test shows it on made-up rows, and holds the consent text to saying so.
 import { expect, test } from 'vitest'
 import { BUILT_IN } from '../../src/analyses/built-in.js'
+import { JobSite } from '../../src/index.js'
+import { parseJob } from '../../src/jobs/file.js'
 import { describePolicy } from '../../src/jobs/policy/describe.js'
 import { runAnalysis } from '../../src/testing/index.js'
+import { network } from '../jobs/support.js'
 
 const people = Array.from({ length: 40 }, (_, id) => ({
   id,
@@ -48,3 +51,36 @@ test('a policy says what each type that it allows can show, and nothing of the o
   expect(consentOf(['histogram'])).not.toMatch(/Cox|quantiles|overlap/)
   expect(consentOf(['regression'], 0)).toMatch(/No small counts are withheld.*\n.*Cox/)
 })
+
+test.each([
+  [
+    3,
+    'type: crosstab\nrows: a\ncolumns: b\ncategories: {a: [x], b: [y]}\nzeros: withhold',
+    [
+      'What is opened: Counts by two columns, from "a" and "b", exactly. Counts below 5 are withheld, with the exceptions below.',
+      /^Whom that trusts: that 2 of the 3 members do not break the rules together\. .* not to subtract/,
+    ],
+  ],
+  [
+    3,
+    'type: regression\nfamily: cox\ntime: t\nevent: e\npredictors: x',
+    [/can show what a single site has\.$/, /2 of the 3/],
+  ],
+  [3, 'type: overlap\ncolumn: c\ncodes: [x]', [/Nothing is withheld/, /trusts: every member/]],
+  [
+    3,
+    'type: histogram\ncolumn: c\nbins: [0, 1]\nepsilon: 1',
+    [/noise that hides each row \(ε = 1\)/, /together\.$/],
+  ],
+  [2, 'type: stats\ncolumns: x', [/Nothing is withheld/, /trusts: every member/]],
+])(
+  "a site's consent text in a session of version %i begins with plain lines, case %#",
+  async (version, text, lines) => {
+    const { session } = await network(['a', 'b', 'c'], 2, {}, undefined, version)
+    const { consent } = await JobSite.prepare({ session, id: 'a', job: parseJob(`name: j\n${text}`) })
+    expect(consent.split('\n').slice(1, 4)).toEqual([
+      'Who asks: the operator of the coordinator, hub.',
+      ...lines.map((line) => (typeof line === 'string' ? line : expect.stringMatching(line))),
+    ])
+  },
+)

@@ -38,7 +38,7 @@ test('the example gets its text, CSV and JSON from its result, and withholds by 
     upper,
   })
   expect(opened.map(({ values }) => values)).toEqual([
-    [false, false, false, true, false, false, false, false],
+    [false, false, false, true, false, false, false, false, false],
     [90n, 30n, 9n, null, 0n, 0n, 0n, 1n],
   ])
   expect(reveals).toMatch(

@@ -193,6 +193,27 @@ describe('the rows that are left out', () => {
     expect(await excluded(table(3, 4), { minRows: 0 })).toEqual({ filtered: 4, missing: 2, unlisted: 3 })
   })
 
+  test.each([
+    ['a filter', (sex) => ['histogram', { column: 'age', bins: [0, 100], where: { id: 3, sex } }]],
+    [
+      'a list of groups',
+      (sex) => [
+        'crosstab',
+        { rows: { column: 'id', categories: 3 }, columns: { column: 'sex', categories: sex } },
+      ],
+    ],
+  ])('do not tell whether one person meets %s, by being all rows or all but one', async (_, question) => {
+    const asked = (minRows) =>
+      Promise.all(
+        CATEGORIES.sex.map(question).map(([type, fields]) => ask(NEW, type, { ...fields, minRows })),
+      )
+    const unguarded = (await asked(0)).map(({ json: { excluded } }) => excluded.filtered + excluded.unlisted)
+    expect(CATEGORIES.sex[unguarded.indexOf(rows.length - 1)]).toBe(rows[3].sex)
+    const [one, other] = await asked(5)
+    expect(one.opened).toEqual(other.opened)
+    expect(one.text).toContain('are withheld, as fewer than 5 are used')
+  })
+
   test('are in the text, and take no round of their own', async () => {
     const { text, opened } = await ask(NEW, 'stats', { columns: 'age', where, ...groups }, table(87, 4))
     expect(text).toContain(

@@ -85,7 +85,7 @@ test("an output for a member lands in that member's home, and nowhere else", asy
 test('job run prints the result of a job that the sites have agreed to', async () => {
   const { columns } = await d.on('hub', 'job run pay.yaml --json').json()
   expect(columns).toEqual({ pay: { count: 3, sum: 7.5, mean: 2.5, variance: 2.4375 } })
-  expect(nodes.west.log.filter(({ event }) => event === 'consent')[1].msg).toMatch(/learn the count, sum/)
+  expect(nodes.west.log.filter(({ event }) => event === 'consent')[4].msg).toMatch(/learn the count, sum/)
 })
 
 test('a member that runs a job refuses any other decryption', async () => {

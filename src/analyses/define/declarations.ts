@@ -10,6 +10,8 @@ export const UNCOVERED = {
     "which halves of 32 fixed splits of all numbers hold enough rows, since that can show a column's common values",
   rareValue:
     'a rare value or an outlier in a column that has three values or more, which its sums can give away',
+  margin:
+    'the number of rows used, and so a withheld count among them, for whoever knows how many the tables have',
   pattern: 'what a total and the pattern of withheld counts say together, which can narrow one down',
   likeColumns: 'the difference of two columns that agree in all but a few rows',
   products:

@@ -1,5 +1,6 @@
 // An exact answer: an analysis with its settings, under today's rules or under those of a released session.
 import type { Result } from '../result/result.js'
+import { quoteAll, sentences, smallCount } from '../words.js'
 import type { Analysis, Method } from './analysis.js'
 import { describeDisclosure, type Protection, UNCOVERED } from './declarations.js'
 import { type Cause, countingExcluded, describeExcluded, poolOfPart, type Tallied } from './excluded.js'
@@ -13,6 +14,8 @@ export interface ExactOptions extends Protection {
 }
 
 export interface ExactAnswer {
+  /** What is opened, in a few sentences for the top of the consent text. */
+  readonly gist: string
   /** Ends the consent's sentence "The coordinator learns …". */
   readonly reveals: string
   /** Sentences on what is withheld and what is not, without their full stops. */
@@ -23,6 +26,12 @@ export interface ExactAnswer {
   /** Whether it opens the counts of excluded rows. */
   readonly countsExcluded: boolean
   run(pool: Pool<Tallied>): Promise<Result>
+}
+
+/** Such as: Counts by two columns, from "arm" and "sex". */
+export function subjectOf(analysis: Analysis, settings: unknown): string {
+  const columns = new Set(analysis.columns(settings).map(({ name }) => name))
+  return `${analysis.form.title}, from ${quoteAll([...columns])}`
 }
 
 export function exactAnswer(analysis: Analysis, settings: unknown, options: ExactOptions): ExactAnswer {
@@ -43,7 +52,9 @@ export function exactAnswer(analysis: Analysis, settings: unknown, options: Exac
     ...(hasFilter ? ['filtered' as const] : []),
     ...(analysis.columns(settings).some(({ categories }) => categories) ? ['unlisted' as const] : []),
   ]
-  const uncovered = [...new Set([...declared.uncovered, ...(countsExcluded ? [UNCOVERED.missing] : [])])]
+  const uncovered = [
+    ...new Set([...declared.uncovered, ...(countsExcluded ? [UNCOVERED.missing, UNCOVERED.margin] : [])]),
+  ]
   const dataOf = ({ data }: Tallied): unknown => data
 
   async function run(sites: Pool<Tallied>): Promise<Result> {
@@ -57,6 +68,13 @@ export function exactAnswer(analysis: Analysis, settings: unknown, options: Exac
   }
 
   return {
+    gist: sentences(
+      `${subjectOf(analysis, settings)}, exactly.`,
+      minRows > 1
+        ? `Counts ${smallCount(minRows, withholdsZeros)} are withheld${uncovered.length > 0 ? ', with the exceptions below' : ''}.`
+        : 'Nothing is withheld, however few rows it rests on.',
+      declared.bySite && 'It depends on which site holds a row, and so can show what a single site has.',
+    ).join(' '),
     reveals:
       method.reveals(settings, minRows) +
       (countsExcluded
@@ -69,7 +87,7 @@ export function exactAnswer(analysis: Analysis, settings: unknown, options: Exac
       withholdsZeros,
       withholds,
     }),
-    withholds,
+    withholds: withholdsZeros ? `${withholds}. A count of 0 is withheld too` : withholds,
     most: countsExcluded ? { ...calls, sums: calls.sums + 1, tests: calls.tests + 1 } : calls,
     countsExcluded,
     run,

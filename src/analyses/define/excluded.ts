@@ -59,10 +59,13 @@ export function countingExcluded<Site extends Tallied>(
   const { minRows } = pool
   const names = [...causes, 'missing' as const]
   const valuesOf = ({ flow }: Site): number[] => names.map((name) => flow[name])
-  // The count of missing values rests on the rows that it is a part of.
+  // The count of missing values rests on the rows that it is a part of. And the rows that are used must not be few,
+  // or whoever knows the size of the tables would learn from the others whether one person meets a filter.
+  const cellsEach = names.length + 1
   const countsOf = ({ flow }: Site): number[] => [
     ...causes.map((cause) => flow[cause]),
     flow.used + flow.missing,
+    flow.used,
   ]
   /** By the position in `names`. It is undefined until the test. */
   let isSmall: boolean[] | undefined = minRows > 1 ? undefined : names.map(() => false)
@@ -71,7 +74,7 @@ export function countingExcluded<Site extends Tallied>(
   /** In a test that takes 0 for small, a second cell for each count tells whether it is 0, if the job shows zeros. */
   function withCells(cells: Cells<Site>): Cells<Site> {
     const needsAny = cells.isZeroSmall && !withholdsZeros
-    const more = needsAny ? 2 * names.length : names.length
+    const more = needsAny ? 2 * cellsEach : cellsEach
     const moreOf = (site: Site): number[] => {
       const counts = countsOf(site)
       return needsAny ? [...counts, ...counts.map((count) => (count > 0 ? minRows : 0))] : counts
@@ -85,9 +88,10 @@ export function countingExcluded<Site extends Tallied>(
     }
   }
 
-  /** Whether a count is withheld, by the flags that follow the first `length`. */
-  function isWithheldBy(i: number, length: number, small: readonly boolean[]): boolean {
-    return at(small, length + i) && !small[length + names.length + i]
+  /** The small cell for which a count is withheld, if any, among those that follow the first `length`. */
+  function withheldFor(i: number, length: number, small: readonly boolean[]): number | null {
+    const cells = [i, names.length - 1, names.length].map((cell) => length + cell)
+    return cells.find((cell) => at(small, cell) && !small[cell + cellsEach]) ?? null
   }
 
   const withValues = (sums: Sums<Site>, more: number, moreOf: (site: Site) => number[]): Sums<Site> => ({
@@ -103,7 +107,7 @@ export function countingExcluded<Site extends Tallied>(
     async areSmall(cells) {
       if (isSmall) return pool.areSmall(cells)
       const small = await pool.areSmall(withCells(cells))
-      isSmall = names.map((_, i) => isWithheldBy(i, cells.length, small))
+      isSmall = names.map((_, i) => withheldFor(i, cells.length, small) !== null)
       return small.slice(0, cells.length)
     },
     async sum(sums) {
@@ -123,9 +127,7 @@ export function countingExcluded<Site extends Tallied>(
         (position, small) =>
           position < sums.length
             ? cellOf(position, small)
-            : isWithheldBy(position - sums.length, cells.length, small)
-              ? cells.length + position - sums.length
-              : null,
+            : withheldFor(position - sums.length, cells.length, small),
       )
       opened = totals.slice(sums.length)
       isSmall = opened.map((total) => total === null)
@@ -151,6 +153,8 @@ export function countingExcluded<Site extends Tallied>(
 
 /** A line of a result's summary. */
 export function describeExcluded({ filtered, missing, unlisted }: Excluded, minRows: number): string {
+  if (isWithheld(missing))
+    return `The counts of rows that are left out are withheld, as fewer than ${minRows} are used.`
   const rows = (count: Value): string =>
     isWithheld(count) ? `fewer than ${minRows} rows` : counted(Number(count), 'row')
   return (

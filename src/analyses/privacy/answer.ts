@@ -2,7 +2,7 @@
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { foldName } from '../../tables/cells/names.js'
 import type { Analysis } from '../define/analysis.js'
-import type { ExactAnswer } from '../define/exact.js'
+import { type ExactAnswer, subjectOf } from '../define/exact.js'
 import type { Tallied } from '../define/excluded.js'
 import type { Pool } from '../define/pool.js'
 import { checkResult } from '../result/check.js'
@@ -120,6 +120,7 @@ export function privateAnswer(analysis: Analysis, settings: unknown, options: Pr
   }
 
   return {
+    gist: `${subjectOf(analysis, settings)}, with random noise that hides each row (ε = ${epsilon}).`,
     reveals: [form.reveals(settings), ...describeBounds(bounds)].join('. '),
     disclosure: describePrivacy(epsilon),
     withholds: undefined,

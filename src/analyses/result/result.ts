@@ -64,7 +64,7 @@ export interface ResultTable {
   readonly bars?: string | undefined
 }
 
-/** The pooled rows that a job has not used. Each is a count, or withheld. */
+/** The pooled rows that a job has not used. Each is a count, or withheld as small. If `missing` is withheld, too few rows are used, and the others may be large. */
 export interface Excluded {
   /** They do not meet the job's `where`. */
   readonly filtered: Value

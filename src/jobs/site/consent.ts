@@ -68,7 +68,7 @@ function relianceUnderSumKey({ definition, testsCells, privacy }: Job): string[]
     `Members who together stay below the threshold cannot read this site's input, even if they and the coordinator lie. They can shift a result unnoticed${privacy ? ' and steer later rounds, but cannot take the noise away' : steering}. Of each round they learn at most the total of the other contributors' values.`,
     ...(testsCells
       ? [
-          "The test for small cells ends under the session's general key, which one lying member and the coordinator can get. They would then learn, for each tested cell, the sum of the sites' counts, each cut off at minRows.",
+          "The test for small cells ends under the session's general key, which one lying member and the coordinator can get. They would then learn, for each tested cell, the sum of the sites' counts, each cut off at minRows, or in a search at that cell's own limit.",
         ]
       : []),
   ]
@@ -132,6 +132,29 @@ const describeCheck = (trustCoordinator: boolean): string =>
     ? "This site does NOT check the coordinator's calculation: a dishonest coordinator could have one site's input, or the key itself, decrypted in place of the result."
     : "This site repeats the calculation on the sites' signed inputs, and helps to decrypt this job's result only."
 
+function trustInBrief(job: Job, session: Session, quorum: string): string {
+  if (session.version === 1)
+    return 'the coordinator and every member, any of whom could read all inputs by lying.'
+  if (!isUnderSumKey(job, session))
+    return "every member, since one that lies can read all inputs with the coordinator's help."
+  const together = `that ${quorum} do not break the rules together.`
+  return job.privacy
+    ? together
+    : `${together} Fewer cannot read this site's input, but one that lies can get more opened than is said here.`
+}
+
+/** The plain lines that come first, for a job from a file. */
+function inBrief(job: Job, session: Session, quorum: string): string[] {
+  if (!job.gist) return []
+  const { id } = session.coordinator
+  const operator = `the operator of the coordinator${id === 'coordinator' ? '' : `, ${id}`}`
+  return [
+    `Who asks: ${job.invited ? `the member ${job.invited.by}, through ` : ''}${operator}.`,
+    `What is opened: ${job.gist}`,
+    `Whom that trusts: ${trustInBrief(job, session, quorum)}${job.privacy ? '' : ' It also trusts whoever sees the answer not to subtract another from it.'}`,
+  ]
+}
+
 export function consentText(
   job: Job,
   session: Session,
@@ -144,6 +167,7 @@ export function consentText(
     : `members with a total weight of ${session.threshold}`
   return [
     `Job ${quote(job.name, 100)} (${shortId(job.id(session))})`,
+    ...inBrief(job, session, quorum),
     ...revelations(job, session),
     job.invited ? describeInvited(job, job.invited, session, roster) : describeSites(job, session, roster),
     job.privacy
