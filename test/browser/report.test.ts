@@ -363,7 +363,7 @@ test('a sentence says what each test found', async () => {
       ),
     ),
   ).toMatch(
-    /“y” tends to rise with “age”\..*fall with “dose”\..*no clear evidence of a link with “height”\./s,
+    /“y” tends to be higher with “age”\..*lower with “dose”\..*no clear evidence of a link with “height”\./s,
   )
 })
 

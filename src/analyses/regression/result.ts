@@ -74,8 +74,8 @@ function findingsOf(subject: string, terms: readonly Coefficient[]): string[] {
   const lower = named((p, estimate) => p < LEVEL && estimate < 0)
   const unclear = named((p) => p >= LEVEL)
   return sentences(
-    higher && `The tests find evidence that ${subject} tends to rise with ${higher}.`,
-    lower && `The tests find evidence that ${subject} tends to fall with ${lower}.`,
+    higher && `The tests find evidence that ${subject} tends to be higher with ${higher}.`,
+    lower && `The tests find evidence that ${subject} tends to be lower with ${lower}.`,
     unclear && `The tests find no clear evidence of a link with ${unclear}. That does not rule one out.`,
     (higher || lower) &&
       `Evidence means that p is below ${LEVEL}, with any other predictors held fixed, and for a category against its reference. A link need not be a cause.`,

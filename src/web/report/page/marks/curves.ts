@@ -219,7 +219,7 @@ export const curves: Painter<'curves'> = (plot, data) => {
 
   function panels(width: number): Plot.PlotOptions[] {
     const isNarrow = width < WIDTHS.wide
-    const room = isNarrow ? width - SAMPLE_WIDTH - 10 : Math.min(190, roomFor(labels))
+    const room = isNarrow ? width - SAMPLE_WIDTH - 10 : Math.min(190, Math.max(40, roomFor(labels)))
     const marginLeft = isNarrow
       ? Math.max(42, countWidth / 2)
       : Math.max(60, SAMPLE_WIDTH + room + countWidth / 2 + 20)
