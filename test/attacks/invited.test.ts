@@ -11,7 +11,10 @@ const off = vi.hoisted(() => ({ majority: false, visits: false, coordinatorsWait
 
 vi.mock('../../src/jobs/rounds/witnesses.js', async (original) => {
   const real = await original()
-  return { ...real, witnessRule: (...args) => (off.majority ? undefined : real.witnessRule(...args)) }
+  return {
+    ...real,
+    witnessRule: (...args) => (off.majority ? { isMetBy: () => true } : real.witnessRule(...args)),
+  }
 })
 vi.mock('../../protocols/base/hash.js', async (original) => {
   const real = await original()
@@ -58,6 +61,7 @@ test.each([true, false])(
     const traces = (await keysOf(store, job.id(net.session))).filter((key) => !/invitations|source/.test(key))
     await store.write(traces.map((key) => ({ key })))
     const { jobs } = await net.coordinator()
+    await jobs.request(services.invite, new TextEncoder().encode(job.source))
     for (const each of [second, other]) await submitInput(jobs, each)
     const [c] = await Promise.all(['c', 'd'].map((id) => net.site(id, job)))
     if (!isDefended) return expect(await countsOf(jobs, job)).toEqual({ x: 3, y: 2 })
