@@ -13,6 +13,8 @@ import { formatInvitation } from '../../dist/src/jobs/invited/invitation.js'
 import { checkUrl } from '../../dist/src/jobs/invited/send.js'
 import { readItems, readManifests } from '../../dist/src/jobs/invited/upload.js'
 import { formats } from '../../dist/src/jobs/messages/messages.js'
+import { checkTable } from '../../dist/src/tables/dictionary/checked.js'
+import { fileSource } from '../../dist/src/tables/files/source.js'
 import { loadPolicy } from '../../dist/src/jobs/policy/file.js'
 import { readSettings } from '../../dist/src/stores/postgres/settings.js'
 import { readNames } from '../../dist/src/tables/files/name-list.js'
@@ -125,6 +127,25 @@ export const targets = {
   policy: () => [
     'tables:\n  t:\n    file: t.csv\n    columns: [a, b]\n    rename: { A: a }\n    missing: { b: [0] }\n    totals: skip\nallow: [stats]\nminSites: 3\nminRows: 5\nask: false\n',
     onFile(loadPolicy),
+  ],
+  'policy with a dictionary': () => [
+    'version: 2\ntables:\n  t:\n    file: t.csv\n    columns:\n      a: { min: -1.5, max: 110 }\n      b: { categories: [x, y] }\n      c: date\n    missing: { b: [z] }\n    budget: 4\nexact: ask\nminRows: 5\nzeros: withhold\n',
+    onFile(loadPolicy),
+  ],
+  // Loading a policy runs neither its query nor its command.
+  'policy with other sources': () => [
+    'version: 2\ntables:\n  t: { query: SELECT 1, url: "postgres://u@db/d", timeoutSeconds: 5, columns: { a: number } }\n  u: { command: [cat, t.csv], columns: { a: [x, y] } }\nexact: allow\n',
+    onFile(loadPolicy),
+  ],
+  'table with a dictionary': () => [
+    'a,b,c\n1.5,x,2024-01-31\n,y,\n30,NA,31.01.2024\n',
+    onFile((path) =>
+      checkTable(fileSource(path), [
+        { name: 'a', type: 'number', min: '0', max: '110' },
+        { name: 'b', type: 'category', categories: ['x', 'y'] },
+        { name: 'c', type: 'date' },
+      ]),
+    ),
   ],
   'database URL': () => [
     'postgres://u:p@db1:5432,[::1]:5433/mhe?sslmode=require&connect_timeout=5',
