@@ -42,7 +42,7 @@ type Settings = SettingsOf<typeof fields>
 /** The weight is given as large as the terms can be, so that the error of an approximate sum does not reach it. */
 const weightUnitOf = ({ maxValue, decimals }: Settings): bigint => BigInt(maxValue) * powerOfTen(decimals)
 
-function tally(settings: Settings): SiteTally<Numbers> {
+function strictTally(settings: Settings): SiteTally<Numbers> {
   const { length, weightColumn, decimals, maxValue, maxWeight } = settings
   const unit = powerOfTen(decimals)
   const terms: bigint[] = []
@@ -93,6 +93,30 @@ function tally(settings: Settings): SiteTally<Numbers> {
       terms.push(weight * weightUnitOf(settings))
       return { data: terms, notes: [`This site's vector has the weight ${weight}.`] }
     },
+  }
+}
+
+/** Where no row may stop a job, a site whose rows are no such vector takes part with the weight 0. A part of one would be wrong. */
+function tally(settings: Settings, _minRows: number, isTotal = false): SiteTally<Numbers> {
+  const strict = strictTally(settings)
+  if (!isTotal) return strict
+  let fault: string | undefined
+  const attempt = <T>(step: () => T): T | undefined => {
+    try {
+      return fault === undefined ? step() : undefined
+    } catch (error) {
+      if (!(error instanceof MheError && error.code === 'INVALID_DATA')) throw error
+      fault = error.message
+      return undefined
+    }
+  }
+  return {
+    add: (cells, place) => attempt(() => strict.add(cells, place)),
+    finish: (file) =>
+      attempt(() => strict.finish(file)) ?? {
+        data: Array<bigint>(settings.length + 1).fill(0n),
+        notes: [`This site's vector is left out, and has the weight 0. ${fault}`],
+      },
   }
 }
 

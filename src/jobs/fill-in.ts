@@ -23,7 +23,7 @@ export interface Offered {
 export const ANY_OFFER: Offered = {
   minRows: DEFAULT_MIN_ROWS,
   withholdsZeros: false,
-  categoriesOf: () => ['a', 'b'],
+  categoriesOf: () => ['0', '1'],
   boundsOf: () => ['0', '1'],
 }
 
@@ -88,23 +88,41 @@ function extended(given: unknown, columns: readonly string[], entryOf: (column: 
   return more.length > 0 ? { ...given, ...Object.fromEntries(more) } : given
 }
 
-/** The fields that the offers add or extend. What the file states stays, even where a site would refuse it. */
-export function additionsTo({ form }: Analysis, stated: Stated, offered: Offered): Stated {
-  const wanted: string[] = []
-  // This only notes the columns whose categories the analysis would take.
-  withCategories(
-    form.fields,
-    { ...stated, ...(isMap(stated.categories) && { categories: undefined }) },
-    (column) => {
-      wanted.push(column)
-      return undefined
+/** A name in a formula, and what stands before it if that asks for its categories. */
+const VARIABLE = /(\b(?:factor|strata)\s*\(\s*)?(?:`([^`]{1,200})`|([\p{L}.][\p{L}\p{N}._]{0,199}))/gu
+
+/** A column of 0 and 1 stays a number, as in R, so that it can be an outcome or be calculated with. */
+function factorsIn(formula: unknown, categoriesOf: CategoriesOf): string[] {
+  return [...(typeof formula === 'string' ? formula : '').matchAll(VARIABLE)].flatMap(
+    ([, call, quoted, bare]) => {
+      const name = quoted ?? bare ?? ''
+      return call || categoriesOf(name)?.some((code) => code !== '0' && code !== '1') ? name : []
     },
   )
+}
+
+/** The columns whose categories the analysis would take. */
+function categoricalIn({ form }: Analysis, stated: Stated, categoriesOf: CategoriesOf): string[] {
+  const columns = factorsIn(stated.formula, categoriesOf)
+  const bare = isMap(stated.categories) ? { ...stated, categories: undefined } : stated
+  withCategories(form.fields, bare, (column) => void columns.push(column))
+  return columns
+}
+
+/** The fields that the offers add or extend. What the file states stays, even where a site would refuse it. */
+export function additionsTo(analysis: Analysis, stated: Stated, offered: Offered): Stated {
+  const { form } = analysis
+  // A derived column hides any of its name in the table.
+  const derived = new Set(Object.keys(isMap(stated.derive) ? stated.derive : {}).map(foldName))
+  const ofTable = (columns: string[]): string[] => columns.filter((name) => !derived.has(foldName(name)))
+  const wanted = ofTable(categoricalIn(analysis, stated, offered.categoriesOf))
   const isPrivate = stated.epsilon !== undefined
   const hasCells = form.hasCells && !isPrivate
   const filled = {
     categories: extended(stated.categories, wanted, offered.categoriesOf),
-    bounds: isPrivate ? extended(stated.bounds, columnsIn(form.fields, stated), offered.boundsOf) : undefined,
+    bounds: isPrivate
+      ? extended(stated.bounds, ofTable(columnsIn(form.fields, stated)), offered.boundsOf)
+      : undefined,
     minRows: stated.minRows ?? (hasCells ? String(offered.minRows) : undefined),
     zeros: stated.zeros ?? (hasCells && offered.withholdsZeros ? 'withhold' : undefined),
     strict: stated.strict ?? (isPrivate ? undefined : 'true'),

@@ -29,13 +29,22 @@ async function sitesWith(policyOf, version = 3) {
   const path = (name) => join(directory, name)
   const events = []
   const prepare = (id) =>
-    PolicySite.prepare({ session: net.session, policy: path(`${id}.yaml`), onEvent: ({ message }) => events.push(`${id}: ${message}`) })
+    PolicySite.prepare({
+      session: net.session,
+      policy: path(`${id}.yaml`),
+      onEvent: ({ message }) => events.push(`${id}: ${message}`),
+    })
   const sites = []
   for (const id of NAMES) {
     writeFileSync(path(`${id}.csv`), rowsOf(id))
     writeFileSync(path(`${id}.yaml`), policyOf(id))
     const site = await prepare(id)
-    const executor = new Executor({ ...net.homes[id], session: net.session, transport: net.transport(id), approve: site.approve })
+    const executor = new Executor({
+      ...net.homes[id],
+      session: net.session,
+      transport: net.transport(id),
+      approve: site.approve,
+    })
     onTestFinished(() => executor.close())
     site.serve(executor)
     sites.push(site)
@@ -59,7 +68,7 @@ const ONE_PERSON = (age) => `type: stats\ncolumns: [age]\ndigits: 1\nminRows: 5\
 
 test('under version 1, a job that fails on one person names the site of that person', async () => {
   const { ask } = await sitesWith(FIRST)
-  await expect(ask(ONE_PERSON(97))).rejects.toThrow(/^b .*cannot read its table/)
+  await expect(ask(ONE_PERSON(97))).rejects.toThrow(/b: refused. It cannot read its table/)
 })
 
 test('under version 2, even an approved one ends alike whether or not that person exists', async () => {
@@ -75,7 +84,10 @@ test('under version 2, even an approved one ends alike whether or not that perso
 test('by default a Cox model and each half of a subtraction wait, and a no refuses them', async () => {
   const { ask, decide, events } = await sitesWith(SECOND)
   for (const [text, shown] of [
-    ['type: regression\nfamily: cox\ntime: time\nevent: event\npredictors: [arm]', /which site holds|each site/],
+    [
+      'type: regression\nfamily: cox\ntime: time\nevent: event\npredictors: [arm]',
+      /which site holds|each site/,
+    ],
     ['type: stats\ncolumns: [time]', /"time"/],
     ['type: stats\ncolumns: [time]\nwhere: { age: { max: 96 } }', /"age" is at most 96/],
   ]) {
@@ -93,7 +105,9 @@ test('a value outside the dictionary shows at the site when the file changes, an
   await expect(prepare('b')).rejects.toThrow(/"Lve"/)
   const messages = []
   for (const where of ['age: 50', 'age: 19'])
-    await ask(`type: histogram\ncolumn: arm\nwhere: { ${where} }`).catch(({ message }) => messages.push(message.replace(/q\d/, '')))
+    await ask(`type: histogram\ncolumn: arm\nwhere: { ${where} }`).catch(({ message }) =>
+      messages.push(message.replace(/q\d/, '')),
+    )
   expect(messages).toEqual([expect.stringMatching(/cannot be read at present, for any job/), messages[0]])
   expect(messages[0]).not.toMatch(/Lve|42/)
   writeFileSync(path('b.csv'), `${rowsOf('b')}50,Lev,3,1\n`)
@@ -105,9 +119,11 @@ test('a command is run again for each job, and its failure refuses the job', asy
   appendFileSync(path('a.csv'), '50,Obs,3,1\n')
   expect((await ask('type: histogram\ncolumn: arm')).counts).toEqual({ Obs: 41, Lev: 40 })
   rmSync(path('a.csv'))
-  await expect(ask('type: histogram\ncolumn: arm')).rejects.toThrow(/^a .*cannot be read at present/)
+  await expect(ask('type: histogram\ncolumn: arm')).rejects.toThrow(/a: refused.*cannot be read at present/)
 })
 
 test('a session of version 2 says how to move up', async () => {
-  await expect(sitesWith(SECOND, 2)).rejects.toThrow(/A policy of version 2 needs a session of version 3.*mhe session upgrade/)
+  await expect(sitesWith(SECOND, 2)).rejects.toThrow(
+    /A policy of version 2 needs a session of version 3.*mhe session upgrade/,
+  )
 })

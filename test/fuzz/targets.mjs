@@ -13,11 +13,11 @@ import { formatInvitation } from '../../dist/src/jobs/invited/invitation.js'
 import { checkUrl } from '../../dist/src/jobs/invited/send.js'
 import { readItems, readManifests } from '../../dist/src/jobs/invited/upload.js'
 import { formats } from '../../dist/src/jobs/messages/messages.js'
-import { checkTable } from '../../dist/src/tables/dictionary/checked.js'
-import { fileSource } from '../../dist/src/tables/files/source.js'
 import { loadPolicy } from '../../dist/src/jobs/policy/file.js'
 import { readSettings } from '../../dist/src/stores/postgres/settings.js'
+import { checkTable } from '../../dist/src/tables/dictionary/checked.js'
 import { readNames } from '../../dist/src/tables/files/name-list.js'
+import { fileSource } from '../../dist/src/tables/files/source.js'
 import { planRoutes } from '../../dist/transport/route.js'
 
 const onFile = (use) => (content) => {

@@ -6,11 +6,9 @@ import { runQuery } from '../../src/tables/programs/postgres.js'
 import { readTable } from '../../src/tables/read.js'
 import { PASSWORD, query, startPostgres } from './server.js'
 
-let server
-let url
+const server = await startPostgres()
+const url = server.urlOf('postgres')
 beforeAll(async () => {
-  server = await startPostgres()
-  url = server.urlOf('postgres')
   await query(
     url,
     `CREATE TABLE people (pay numeric, ill boolean, seen date, arm text);
@@ -23,7 +21,9 @@ afterAll(() => server.destroy())
 const run = (text, more = {}) => runQuery({ name: 'The query', url, query: text, ...more })
 
 test('its rows keep their digits, dates and nulls, also for a user who may only read', async () => {
-  const output = await run('SELECT * FROM people ORDER BY pay; -- all', { url: `${url}?options=-cdefault_transaction_read_only=on` })
+  const output = await run('SELECT * FROM people ORDER BY pay; -- all', {
+    url: `${url}?options=-cdefault_transaction_read_only=on`,
+  })
   const dictionary = [
     { name: 'pay', type: 'number' },
     { name: 'ill', type: 'category', categories: ['0', '1'] },
@@ -32,7 +32,8 @@ test('its rows keep their digits, dates and nulls, also for a user who may only 
   ]
   const columns = dictionary.map(({ name, type }) => ({ name, type: type === 'category' ? 'number' : type }))
   const rows = []
-  const add = (cells) => void rows.push(cells.map((cell) => (typeof cell === 'object' ? textOfDecimal(cell) : cell)))
+  const add = (cells) =>
+    void rows.push(cells.map((cell) => (typeof cell === 'object' ? textOfDecimal(cell) : cell)))
   await readTable(await checkTable(output({}), dictionary), { columns }, () => ({ add }))
   expect(rows).toEqual([
     ['1.234', '1', '2', 'Obs'],
@@ -51,9 +52,13 @@ test('it cannot write', async () => {
 
 test('it has limits, and a failure part of the way gives no table', async () => {
   await expect(run('SELECT pg_sleep(30)', { timeoutSeconds: 1 })).rejects.toThrow(/did not end within 1 s/)
-  await expect(run('SELECT generate_series(1, 100000)', { maxBytes: 100_000 })).rejects.toThrow(/over the limit/)
+  await expect(run('SELECT generate_series(1, 100000)', { maxBytes: 100_000 })).rejects.toThrow(
+    /over the limit/,
+  )
   await expect(run("SELECT repeat('x', 1000000)", { maxBytes: 100_000 })).rejects.toThrow(/over the limit/)
-  await expect(run('SELECT 1 / (5000 - i) FROM generate_series(1, 9000) i')).rejects.toThrow(/division by zero/)
+  await expect(run('SELECT 1 / (5000 - i) FROM generate_series(1, 9000) i')).rejects.toThrow(
+    /division by zero/,
+  )
 })
 
 test('a wrong password is in no message', async () => {

@@ -11,7 +11,8 @@ afterAll(() => d.destroy())
 
 const HOOK = pathToFileURL('test/processes/mortal-site.mjs')
 const COLUMNS = 'columns: { ward: [x, y] }'
-const policy = (table, file, budget) => `version: 2\ntables: { ${table}: { file: ${file}, ${COLUMNS}, budget: ${budget} } }\n`
+const policy = (table, file, budget) =>
+  `version: 2\ntables: { ${table}: { file: ${file}, ${COLUMNS}, budget: ${budget} } }\n`
 const nodes = {}
 
 function startA(flags = '--policy a.yaml', env = {}) {
@@ -38,11 +39,17 @@ function question(name, rest = 'epsilon: 1') {
 }
 
 const ask = async (name, rest?) => runJob(d.operator, await loadJob(d.path(question(name, rest))))
-const written = (part) => readFileSync(d.path('steps'), 'utf8').split('\n').filter((step) => step.startsWith('wrote') && step.includes(part))
-const jobsPaid = async () => (await d.on('a', 'budget --json').json()).budgets.map(({ rhoSpent }) => Math.round((1000 * rhoSpent) / rhoOf(1)) / 1000)
+const written = (part) =>
+  readFileSync(d.path('steps'), 'utf8')
+    .split('\n')
+    .filter((step) => step.startsWith('wrote') && step.includes(part))
+const jobsPaid = async () =>
+  (await d.on('a', 'budget --json').json()).budgets.map(
+    ({ rhoSpent }) => Math.round((1000 * rhoSpent) / rhoOf(1)) / 1000,
+  )
 
 beforeAll(async () => {
-  await d.create(['a', 'b'], 2, 1, 3)
+  await d.create(['a', 'b'], 2)
   d.write('steps', '')
   d.write('a.csv', `ward\n${'x\ny\nx\n'.repeat(100)}`)
   d.write('b.csv', `ward\n${'x\n'.repeat(100)}`)
@@ -83,26 +90,36 @@ test('of five jobs at once, a renamed table in a moved file pays for the two tha
   await startA().logged({ event: 'online' })
   const outcomes = await Promise.allSettled([1, 2, 3, 4, 5].map((i) => ask(`q${i}`)))
   const refusals = outcomes.flatMap(({ reason }) => reason?.message ?? [])
-  expect(refusals).toEqual(Array(3).fill(expect.stringContaining("Its privacy budget cannot pay for this job's ε = 1")))
+  expect(refusals).toEqual(
+    Array(3).fill(expect.stringContaining("Its privacy budget cannot pay for this job's ε = 1")),
+  )
   expect(await jobsPaid()).toEqual([3])
   expect(new Set(written('/noise/')).size).toBe(3)
   expect(written('/noise/')).toHaveLength(3)
-  expect(await d.on('hub', 'tables').ok()).toMatch(/other: its privacy budget is ε = 1.9, of which 89% is spent.*\n +ward: x, y/)
+  expect(await d.on('hub', 'tables').ok()).toMatch(
+    /other: its privacy budget is ε = 1.9, of which 89% is spent.*\n +ward: x, y/,
+  )
   await d.on('hub', `job run ${question('late')}`).fails(/a would refuse.*cannot pay.*No site was asked/)
 })
 
 test('in a following session the budget is still spent, under a policy and with --job', async () => {
   await Promise.all(Object.values(nodes).map((node) => node.stop()))
   const address = d.session.addresses[0]
-  await d.mhe(`session create a/card.json b/card.json --coordinator hub/card.json --address ${address} --threshold 2 --follows session.json --fresh-key --out next.json`).ok()
+  await d
+    .mhe(
+      `session create a/card.json b/card.json --coordinator hub/card.json --address ${address} --threshold 2 --follows session.json --fresh-key --out next.json`,
+    )
+    .ok()
   await d.use('next.json')
   await startOthers()
-  expect((await startA(`--job ${question('given')} --data moved.csv`).done).stderr).toMatch(/gives no input to .{1,2}given.*cannot pay/)
+  expect((await startA(`--job ${question('given')} --data moved.csv`).done).stderr).toMatch(
+    /gives no input to .{1,2}given.*cannot pay/,
+  )
   startA()
   await offers()
   await expect(ask('first')).rejects.toThrow(/cannot pay/)
   await ask('small', 'epsilon: 0.5')
-  expect(await jobsPaid()).toEqual([3.264])
+  expect(await jobsPaid()).toEqual([3.266])
 })
 
 test('a policy of version 1 on the same data answers only with approval, until the budget is lifted', async () => {

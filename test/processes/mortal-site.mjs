@@ -3,19 +3,23 @@
 import { appendFileSync, readFileSync } from 'node:fs'
 import { isMainThread } from 'node:worker_threads'
 
+const { STEPS, MORTAL } = process.env
+
+function reach(steps) {
+  const known = readFileSync(STEPS, 'utf8').split('\n')
+  appendFileSync(STEPS, steps.map((step) => `${step}\n`).join(''))
+  if (MORTAL && steps.some((step) => !known.includes(step))) process.kill(process.pid, 'SIGKILL')
+}
+
 if (isMainThread) {
-  const { LevelStore } = await import('../../dist/src/stores/level.js')
-  const { STEPS, MORTAL } = process.env
-  const { write } = LevelStore.prototype
-  const reach = (step) => {
-    const isNew = !readFileSync(STEPS, 'utf8').split('\n').includes(step)
-    appendFileSync(STEPS, `${step}\n`)
-    if (isNew && MORTAL) process.kill(process.pid, 'SIGKILL')
-  }
-  LevelStore.prototype.write = async function (changes) {
-    const key = changes.find(({ key, value }) => value && /\/debits\/|\/jobs\//.test(key))?.key
-    if (/\/(debits|noise)\//.test(key)) reach(`before ${key}`)
-    await write.call(this, changes)
-    if (key) reach(`wrote ${key}`)
+  const { ClassicLevel } = await import('classic-level')
+  const { batch } = ClassicLevel.prototype
+  ClassicLevel.prototype.batch = async function (operations, options) {
+    const keys = operations.flatMap(({ type, key }) =>
+      type === 'put' && /\/(debits|jobs)\//.test(key) ? key : [],
+    )
+    reach(keys.flatMap((key) => (/\/(debits|noise)\//.test(key) ? `before ${key}` : [])))
+    await batch.call(this, operations, options)
+    reach(keys.map((key) => `wrote ${key}`))
   }
 }

@@ -109,17 +109,17 @@ export class Deployment {
     return this.mhe(`${args} --home ${home} --session ${this.sessionFile}`, options)
   }
 
-  async addHomes(ids, version = undefined) {
+  async addHomes(ids) {
     for (const id of ids) {
-      const { card, words } = await createHome(this.path(id), { id, password: undefined, version })
+      const { card, words } = await createHome(this.path(id), { id, password: undefined })
       this.#cards[id] = card
       this.words[id] = words
     }
   }
 
   /** What `mhe init` and `mhe session create` do, without their processes. */
-  async create(ids, threshold, coordinators = 1, version = undefined) {
-    await this.addHomes(['hub', ...ids], version)
+  async create(ids, threshold, coordinators = 1) {
+    await this.addHomes(['hub', ...ids])
     const addresses = await Promise.all(Array.from({ length: coordinators }, freeAddress))
     const members = ids.map((id) => this.#cards[id])
     const session = new Session({ coordinator: this.#cards.hub, members, threshold, addresses })

@@ -80,8 +80,7 @@ const column: z.ZodType<Omit<DictionaryColumn, 'name'>> = z
     fields({
       type: z
         .string(COLUMN)
-        .trim()
-        .toLowerCase()
+        .transform(foldName)
         .pipe(z.enum(['number', 'date', 'text'], COLUMN))
         .optional(),
       min: bound,
