@@ -190,6 +190,19 @@ test('a strict job waits for a listed site to confirm the list, and needs versio
   )
 })
 
+test('a member of the quorum is not told to bring data', async () => {
+  const { net, job, start, run, expected } = await study(`${WARDS}minRows: 5\nsites: [b, c]`)
+  await Promise.all([net.site('a', job), start('b'), start('c')])
+  const held = holdAt(net.homes.a.store, '/submissions/')
+  const advice = []
+  const result = run({ onProgress: (progress) => advice.push(progress.advice) })
+  await held.reached
+  await new Promise((resolve) => setTimeout(resolve, 2500))
+  held.release()
+  expect(await result).toEqual(await expected(['b', 'c']))
+  expect(advice.join()).not.toMatch(/no data/)
+})
+
 test('a cancelled job leaves no input, and runs again', async () => {
   const { net, hub, job, startAll, run, expected } = await study(QUANTILES)
   await startAll()

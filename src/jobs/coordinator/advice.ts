@@ -19,6 +19,8 @@ type Status = Awaited<ReturnType<Executor['status']>>
 export class Advice {
   /** By round: what its run says that it waits for. */
   readonly notes = new Map<string, string>()
+  /** The running rounds that take their inputs from a quorum, whose members need no data. */
+  readonly forQuorum = new Set<string>()
   /** It rises whenever a member has recorded the set of some round. */
   witnessesHeard = 0
   readonly #desk: Desk
@@ -110,7 +112,7 @@ export class Advice {
     for (const site of missing.filter((each) => !refused.includes(each) && !isInvited(each))) {
       const sentence = this.#desk.inbox.hasWithdrawn(id, site)
         ? 'input withdrawn. To include it, give the job a new name.'
-        : this.#onSite(parent, name, site)
+        : this.#onSite(parent, name, site, !this.forQuorum.has(id))
       if (sentence) bySentence.set(sentence, [...(bySentence.get(sentence) ?? []), site])
     }
     const sentences = [...bySentence]
@@ -137,7 +139,7 @@ export class Advice {
     return new RegExp(`^(DEC|PCKS)\\((?!.*purpose=)|^DEC\\(.*purpose=\\w+\\.${shortId(round)}`)
   }
 
-  #onSite(job: string, name: string, site: string): string | undefined {
+  #onSite(job: string, name: string, site: string, needsData: boolean): string | undefined {
     const { answers, inbox, records } = this.#desk
     const objection = this.objectionOf(job, site)
     if (objection) return objection
@@ -161,7 +163,10 @@ export class Advice {
     if (!same && (namesake || hasSentNamesake))
       return `has another job of this name${namesake ? this.#difference(job, namesake) : ''}. Send it your job file, and have it start again.`
     if (!online) return `offline. Start it ${HOW}.`
-    if (same) return same.hasInput ? undefined : 'has the job, but no data. Start it again with --data FILE.'
+    if (same)
+      return same.hasInput || !needsData
+        ? undefined
+        : 'has the job, but no data. Start it again with --data FILE.'
     return isSettled ? `online, but was not given this job. Start it again ${HOW}.` : undefined
   }
 

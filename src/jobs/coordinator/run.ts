@@ -142,8 +142,12 @@ async function checkUsedKeys(
 
 /** The round's set of inputs, with the witnesses that it needs. */
 async function fixSet(context: RunContext, planned: Planned): Promise<Omit<Statement, 'outputs'>> {
-  const { id, session, inbox, report } = context
-  const manifests = (await inbox.set(id)) ?? (await collect(context, planned))
+  const { id, session, inbox, advice, report } = context
+  const collected = (): Promise<Statement['manifests']> => {
+    if (planned.round?.quorum) advice.forQuorum.add(id)
+    return collect(context, planned).finally(() => advice.forQuorum.delete(id))
+  }
+  const manifests = (await inbox.set(id)) ?? (await collected())
   refuseLegacy(session, manifests)
   const contributors = manifests.map(({ site }) => site)
   report({
