@@ -133,13 +133,13 @@ test.each([0, 3])(
     await bolt.shows(RECEIVED)
 
     const crane = await contributor(survey, 2, { offline: true })
-    await crane.choose('pay.csv', csv(['shop,30000']))
+    await crane.choose('pay.csv', csv([30000, 20000, 35000, 45000, 60000].map((pay) => `shop,${pay}`)))
     expect(await crane.download('Encrypt and save a file')).toBe('Crane.mhe')
     await d.on('hub', 'job submit Crane.mhe').ok()
 
     const { groups, job } = await survey.run()
     expect(job.contributors).toEqual(['Acme', 'Bolt', 'Crane'])
-    expect(groups.shop.columns.salary).toMatchObject({ count: 4, sum: 160000, mean: 40000 })
+    expect(groups.shop.columns.salary).toMatchObject({ count: 8, sum: 320000, mean: 40000 })
     expect(groups.office.columns.salary).toMatchObject(
       minRows ? { count: null, sum: null } : { count: 2, sum: 130000, variance: 50_000_000 },
     )
