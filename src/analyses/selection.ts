@@ -13,7 +13,7 @@ const MAX_COLUMNS = 1000
 const MAX_VALUES = 10_000
 const MAX_ON_A_PAGE = 20
 
-export type Selection = Pick<Query, 'missing' | 'derive' | 'where'>
+export type Selection = Omit<Query, 'columns' | 'allowNoMatch'>
 
 const isNull = (value: unknown): boolean => value === null || /^(|null|~)$/.test(String(value))
 
