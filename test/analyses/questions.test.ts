@@ -1,5 +1,7 @@
 // Questions that `minRows: 5` allowed, and that gave rows away. Each succeeds under the rules of version 2. All data is made up.
 import { describe, expect, test } from 'vitest'
+import { gated } from '../../src/analyses/define/gate.js'
+import { plainPool } from '../../src/analyses/define/plain-pool.js'
 import { defineAnalysis, field, tableOf } from '../../src/index.js'
 import { runAnalysis } from '../../src/testing/index.js'
 import { ARMS, CATEGORIES, dealTo, patients, range } from './made-up.js'
@@ -262,6 +264,14 @@ describe('the pool', () => {
     [(pool) => pool.areSmall({ ...cells, isZeroSmall: true, below: [1e6] }), /from 1 to 1000/],
   ])('refuses what was not declared, case %#', async (run, message) => {
     await expect(attempt(run)).rejects.toThrow(message)
+  })
+
+  test('refuses limits in a job without minRows, where real nodes would test nothing and open every sum', async () => {
+    const rules = { name: 'own', hasCells: true, withholdsZeros: false, uncovered: ['a flag'] }
+    const limited = { ...cells, isZeroSmall: true, below: [10], uncovered: ['a flag'] }
+    const open = (minRows) => gated(plainPool([3], minRows), rules).sumUnlessSmall(sums, limited, () => 0)
+    expect(await open(1)).toEqual([null])
+    await expect(open(0)).rejects.toThrow(/"minRows: 0" has no tests/)
   })
 
   test('opens what was declared, which the consent text then says', async () => {

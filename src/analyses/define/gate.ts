@@ -42,6 +42,7 @@ export function gated<Data>(pool: Pool<Data>, rules: GateRules): Pool<Data> {
     checkDeclared(cells)
     const { below, offsets, isZeroSmall, length } = cells
     const isLimit = (limit: number): boolean => Number.isInteger(limit) && limit >= 1 && limit <= MOST_BELOW
+    if (below && minRows < 1) refuse('gives "below", and a job with "minRows: 0" has no tests')
     if (below && !(isZeroSmall && below.length === length && below.every(isLimit)))
       refuse(`gives "below", which needs "isZeroSmall" and a limit from 1 to ${MOST_BELOW} for each cell`)
     if (

@@ -1,6 +1,6 @@
 // A pool without encryption, for a site's preview of its own rows and for tests.
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
-import { isWithheldAt, type Local, type Pool } from './pool.js'
+import { cutOff, isWithheldAt, type Local, type Pool } from './pool.js'
 
 export function plainPool<Data>(sites: readonly Data[], minRows: number): Pool<Data> {
   async function add(length: number, local: Local<Data>, min: bigint, max?: bigint): Promise<bigint[]> {
@@ -28,10 +28,13 @@ export function plainPool<Data>(sites: readonly Data[], minRows: number): Pool<D
         throw new MheError('INVALID_JOB', `The analysis opens ${quote(step)}, which rests on a small cell.`)
       return add(length, values, BigInt(min), BigInt(max))
     },
-    async areSmall({ length, counts, isZeroSmall = false, below, offsets = [] }) {
-      const least = -offsets.reduce((most, each) => Math.max(most, each), 0)
-      return (await add(length, counts, BigInt(least))).map((total, cell) => {
-        const count = Number(total) + (offsets[cell] ?? 0)
+    async areSmall({ length, counts, isZeroSmall = false, below, offsets }) {
+      const least = -(offsets ?? []).reduce((most, each) => Math.max(most, each), 0)
+      // With negative counts, the answer can depend on how the sites cut theirs off.
+      const cut: Local<Data> = async (data) =>
+        Array.from(await counts(data), (count, cell) => cutOff({ minRows, below, offsets }, cell, count))
+      return (await add(length, offsets ? cut : counts, BigInt(least))).map((total, cell) => {
+        const count = Number(total) + (offsets?.[cell] ?? 0)
         return count >= (isZeroSmall ? 0 : 1) && count < (below?.[cell] ?? minRows)
       })
     },

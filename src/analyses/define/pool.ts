@@ -44,6 +44,19 @@ export interface Cells<Data> extends Opening {
   readonly offsets?: readonly number[] | undefined
 }
 
+/**
+ * What a site gives for a cell. A count at the cell's limit makes it large, since the offset makes up for all negative ones.
+ * Only answers that liars have shifted bring a count below the offset. A site that stopped there would tell of its own rows.
+ */
+export function cutOff(
+  { minRows, below, offsets }: { readonly minRows: number } & Pick<Cells<unknown>, 'below' | 'offsets'>,
+  cell: number,
+  count: number | bigint,
+): number {
+  const capped = Math.min(Number(count), below?.[cell] ?? minRows)
+  return offsets ? Math.max(capped, 0 - (offsets[cell] ?? 0)) : capped
+}
+
 /** The cell that a sum rests on, which may depend on which cells are small. A sum with null is opened in any case. */
 export type CellOf = (position: number, small: readonly boolean[]) => number | null
 

@@ -1,8 +1,11 @@
 // A light round adds one vector of each contributor under the sum key. Like every round, it has a job's definition.
 import { at, quote } from '../../../protocols/base/errors.js'
+import { gcd } from '../../../protocols/base/modular.js'
 import { modulusBits, type Parties } from '../../../protocols/light/budget.js'
 import { type Layout, type Part, partsOf } from '../../../protocols/light/layout.js'
 import { moduliFor } from '../../../protocols/light/residues.js'
+import { sumParameters } from '../../../protocols/scheme/parameters.js'
+import { topRing } from '../../../protocols/scheme/rings.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { type Circuit, inputsOf } from '../../circuits/circuit.js'
 import { type Definition, invalidJob, type Roster, type RoundPlace, rosterOf } from '../job.js'
@@ -30,6 +33,10 @@ function moduliOf(circuit: Circuit, parties: Parties): bigint[] {
   const bits = modulusBits(parties)
   const { min = 0, max = 0 } = at(inputsOf(circuit), 0)
   if (!circuit.modulus) return moduliFor(BigInt(contributors) * (BigInt(max) - BigInt(min)) + 1n, bits)
+  if (gcd(BigInt(circuit.modulus), topRing(sumParameters()).modulus) > 1n)
+    invalidJob(
+      `The plaintext modulus ${circuit.modulus} shares a factor with the sum key's modulus, so the test for small cells cannot run. Set "minRows: 0", or use a session with another plaintext modulus.`,
+    )
   if (circuit.modulus % 2 === 1 && circuit.modulus < 2 ** bits) return [BigInt(circuit.modulus)]
   return invalidJob(
     `The test for small cells needs an odd plaintext modulus below 2^${bits} in this session.`,

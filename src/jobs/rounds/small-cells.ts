@@ -6,7 +6,7 @@
 //
 // Under the sum key, a light round gives a quorum shares of c, and only those meet the general key.
 import { at, MheError } from '../../../protocols/base/errors.js'
-import type { Cells } from '../../analyses/define/pool.js'
+import { type Cells, cutOff } from '../../analyses/define/pool.js'
 import { primesFrom } from '../../circuits/plan.js'
 import type { RoundInputs, Shares, Vector } from '../../circuits/trace.js'
 import type { Inputs } from '../../circuits/values.js'
@@ -96,10 +96,9 @@ const rangeOf = ({ minRows, offsets }: SmallCells): { min: number; max: number }
   max: minRows,
 })
 
-/** A count at its cell's limit makes the cell large, since the offset makes up for all negative ones. */
-async function capped({ length, minRows, below, counts }: SmallCells, data: Inputs): Promise<number[]> {
-  const own = await counts(data)
-  return listOf(length, (cell) => Math.min(Number(at(own, cell)), below?.[cell] ?? minRows))
+async function capped(cells: SmallCells, data: Inputs): Promise<number[]> {
+  const own = await cells.counts(data)
+  return listOf(cells.length, (cell) => cutOff(cells, cell, at(own, cell)))
 }
 
 /** The test on counts that the sites give under the general key. */
