@@ -99,11 +99,14 @@ const plain = (
       }
 
 /** What the id covers. JSON leaves out a field that is not stated, so such a job's id does not show it. */
-export const settingsOf = ({ missing, derive, where }: Selection): Record<string, unknown> => ({
-  missing,
-  derive: derive?.map(({ name, text, kind, listed }) => [name, text, kind, ...listed]),
-  where: where?.map(([name, condition]) => [name, plain(condition)]),
-})
+export function settingsOf(selection: Selection): Record<string, unknown> {
+  const { missing, derive, where } = selection
+  return {
+    missing,
+    derive: derive?.map(({ name, text, kind, listed }) => [name, text, kind, ...listed]),
+    where: where?.map(([name, condition]) => [name, plain(condition)]),
+  }
+}
 
 /** How names and lists of values are written. */
 interface Spelling {
