@@ -13,6 +13,7 @@ export default defineConfig({
       'test/fuzz/**',
       'test/presets/**',
       'test/intervals/**',
+      'test/r/**',
     ],
     maxWorkers: 2,
     testTimeout: 120_000,

@@ -28,7 +28,7 @@ export const deriveField = z
   .optional()
 
 /** Gives what `compile` does, or hands the reason why it cannot to `invalid`. */
-export function compiled<T>(field: string, compile: () => T, invalid: (reason: string) => never): T {
+function compiled<T>(field: string, compile: () => T, invalid: (reason: string) => never): T {
   try {
     return compile()
   } catch (error) {

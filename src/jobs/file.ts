@@ -232,6 +232,9 @@ export function parseJob(source: string, given: ParseOptions = {}): TableJob {
   )
   const misuse = options.derive && misuseOf(analysis.columns(settings), options.derive)
   if (misuse) invalid(misuse)
+  const [earlier] = analysis.earlier?.namesOf(settings) ?? []
+  if (earlier !== undefined)
+    invalid(`it uses the result of ${quote(earlier)}, and a single job has no earlier analysis`)
   if (epsilon === undefined) {
     if (bounds) invalid('bounds is for a private job. Add epsilon, or select rows with where')
     return new TableJob({ ...options, minRows }, analysis, settings, source)

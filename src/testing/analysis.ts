@@ -75,6 +75,7 @@ function watched(
   }
   const pool: Pool<Tallied> = {
     minRows: plain.minRows,
+    sites: plain.sites,
     sum: async (sums) => note('sums', sums.step, await plain.sum(sums)),
     async areSmall(cells) {
       const flags = await plain.areSmall(cells)

@@ -25,6 +25,9 @@ const SAMPLES = {
     { family: 'logistic', outcome: 'dead', ...model },
     { family: 'poisson', outcome: 'visits', predictors: ['rare'] },
     { family: 'cox', time: 'days', event: 'dead', ...model },
+    { family: 'cox', time: 'days', event: 'dead', baseline: 'pooled', ...model },
+    { family: 'logistic', formula: 'dead ~ age * sex', weights: 'age / 50', categories: model.categories },
+    { family: 'quasipoisson', formula: 'visits ~ age + offset(log(days + 1))' },
   ],
   survival: [{ time: 'days', event: 'dead', step: 1, until: 80, ...ARMS }],
   describe: [

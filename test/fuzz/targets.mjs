@@ -71,6 +71,10 @@ const JOBS = {
   quantiles: 'type: quantiles\nname: n\ncolumn: fee\nprobabilities: [0.25, 0.5]\ntable: t\n',
   regression:
     'type: regression\nname: n\nfamily: cox\ntime: t\nevent: e\npredictors: [x, y]\ncategories: { y: [1, 2] }\n',
+  expression:
+    'type: stats\nname: n\ncolumns: [b]\nderive:\n  b: -kg / m^2 + ifelse(is.na(x), 1e-3, pmin(x, 2))\n  c: cut(b, c(0, 1:3, Inf), right = FALSE)\nwhere: s %in% c("a", "b") & !(`d 1` - as.Date("2024-01-31") > 7)\n',
+  formula:
+    'type: regression\nname: n\nfamily: cox\nformula: Surv(a, t, e == 1) ~ (x + factor(y) + I(z^2))^2 - x:z + ns(u, knots = c(2, 3), Boundary.knots = c(0, 9)) + strata(y) + offset(log(v))\ncategories: { y: [1, 2] }\nweights: 1 / w\n',
   survival: 'type: survival\nname: n\ntime: t\nevent: e\nstep: 7\nuntil: 365\ngroupBy: g\ngroups: [1, 2]\n',
 }
 

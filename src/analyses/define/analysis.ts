@@ -50,6 +50,14 @@ export interface AnalysisDefinition<Settings, Data> extends Method<Settings, Dat
   needsVersion3?(settings: Settings): string | undefined
   /** Whether the settings hold an expression, which can single out a row in ways that no test finds. */
   hasExpressions?(settings: Settings): boolean
+  /** @internal For an analysis that can use the results of others of its type, which come before it in a plan. */
+  readonly earlier?:
+    | {
+        namesOf(settings: Settings): readonly string[]
+        /** The settings that it must then be given. Its pool gives it those results. */
+        bind(settings: Settings, earlier: ReadonlyMap<string, Settings>): Settings
+      }
+    | undefined
   /**
    * `add` throws INVALID_DATA for a row that it cannot take, before it has changed anything. If `isTotal`, no row may
    * stop the job, so such a row counts as missing, and no setting that only sizes the arithmetic may refuse one.
@@ -66,11 +74,13 @@ export interface Analysis<Settings = unknown, Data = unknown>
   extends Required<
       Omit<
         AnalysisDefinition<Settings, Data>,
-        'check' | 'caveat' | 'private' | 'released' | 'withholds' | 'title'
+        'check' | 'caveat' | 'earlier' | 'private' | 'released' | 'withholds' | 'title'
       >
     >,
     Pick<AnalysisDefinition<Settings, Data>, 'caveat' | 'private' | 'released' | 'withholds'> {
   readonly form: AnalysisForm
+  /** @internal */
+  readonly earlier?: AnalysisDefinition<Settings, Data>['earlier']
   /** @internal From the fields of a job file to the settings. */
   readonly schema: z.ZodType<Settings>
 }
@@ -137,6 +147,7 @@ export function defineAnalysis<F extends Fields, Data>(
     declares: definition.declares ?? (() => ({ uncovered: [] })),
     needsVersion3: definition.needsVersion3 ?? (() => undefined),
     hasExpressions: definition.hasExpressions ?? (() => false),
+    earlier: definition.earlier,
     released: definition.released,
     private: privateForm,
     most: definition.most ?? (() => ({ sums: 1, tests: 1 })),

@@ -30,11 +30,14 @@ const joined =
   async (data) => [...Array.from(await first(data)), ...more(data)]
 
 /** The pool of a part of what each site keeps. */
-export function poolOfPart<Whole, Part>(pool: Pool<Whole>, partOf: (whole: Whole) => Part): Pool<Part> {
+export function poolOfPart<Whole, Part>(
+  pool: Pool<Whole>,
+  partOf: (whole: Whole) => Part | Promise<Part>,
+): Pool<Part> {
   const onWhole =
     (local: Local<Part>): Local<Whole> =>
-    (whole) =>
-      local(partOf(whole))
+    async (whole) =>
+      local(await partOf(whole))
   const cellsOf = (cells: Cells<Part>): Cells<Whole> => ({ ...cells, counts: onWhole(cells.counts) })
   const sumsOf = ({ values, restsOn, ...sums }: Sums<Part>): Sums<Whole> => ({
     ...sums,

@@ -4,6 +4,7 @@ import { at } from '../../../protocols/base/errors.js'
 import { foldName } from '../../tables/cells/names.js'
 import { type Decimal, isBelow } from '../../tables/cells/numbers.js'
 import type { TableColumn } from '../../tables/read.js'
+import { expressionText } from '../expressions.js'
 import type { FieldForm, FieldKind } from './form.js'
 import { listOf, names, text, toDecimal, whole } from './schemas.js'
 
@@ -135,6 +136,8 @@ export interface FieldMakers {
   readonly number: Maker<Decimal>
   readonly edges: Maker<Edge[], Listing>
   readonly text: Maker<string>
+  /** @internal A text in R's notation, which may be long. */
+  readonly expression: Maker<string>
   readonly list: Maker<string[], Listing>
   /** `options` has each value, in lower case, with its label. */
   choice<const Value extends string, const IsOptional extends boolean = false>(
@@ -176,6 +179,7 @@ export const field: FieldMakers = {
     )
   },
   text: (options) => make('text', text, options),
+  expression: (options) => make('text', expressionText, options),
   list: (options) => make('list', names(options.most ?? MAX_LISTED), options),
   choice(options) {
     const values = Object.keys(options.options) as (keyof typeof options.options)[]

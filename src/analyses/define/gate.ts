@@ -34,7 +34,7 @@ export function gated<Data>(pool: Pool<Data>, rules: GateRules): Pool<Data> {
     checkDeclared(sums)
     if (hasCells && !sums.restsOn && !sums.uncovered?.length)
       refuse(`opens the sums ${quote(sums.step)} with neither "restsOn" nor "uncovered"`)
-    if (sums.restsOn && minRows > 1 && !hasTested)
+    if (sums.restsOn?.length && minRows > 1 && !hasTested)
       refuse(`opens the sums ${quote(sums.step)} before it has tested the cells that they rest on`)
   }
 
@@ -59,6 +59,8 @@ export function gated<Data>(pool: Pool<Data>, rules: GateRules): Pool<Data> {
   return {
     minRows,
     withholdsZeros,
+    sites: rules.bySite ? pool.sites : undefined,
+    earlier: pool.earlier,
     async sum(sums) {
       checkSums(sums)
       return pool.sum(sums)

@@ -3,11 +3,14 @@ import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { cutOff, isWithheldAt, type Local, type Pool } from './pool.js'
 
 export function plainPool<Data>(sites: readonly Data[], minRows: number): Pool<Data> {
+  const names = sites.map((_, i) => `site ${i + 1}`)
+  let own = ''
   async function add(length: number, local: Local<Data>, min: bigint, max?: bigint): Promise<bigint[]> {
     const totals = Array<bigint>(length).fill(0n)
     const fault = (what: string): MheError =>
       new MheError('INVALID_JOB', `The analysis gives its pool ${what}.`)
-    for (const data of sites) {
+    for (const [site, data] of sites.entries()) {
+      own = at(names, site)
       const values = await local(data)
       if (values.length !== length) throw fault(`${values.length} values, where it declared ${length}`)
       for (let i = 0; i < length; i++) {
@@ -23,6 +26,7 @@ export function plainPool<Data>(sites: readonly Data[], minRows: number): Pool<D
   }
   const pool: Pool<Data> = {
     minRows,
+    sites: { names: () => names, own: () => own },
     async sum({ step, length, values, max, min = -max, restsOn }) {
       if (restsOn && (await pool.areSmall(restsOn)).includes(true))
         throw new MheError('INVALID_JOB', `The analysis opens ${quote(step)}, which rests on a small cell.`)

@@ -2,6 +2,7 @@
 // It is the only way in which a value is opened, and so the one place that decides what is withheld.
 import { at } from '../../../protocols/base/errors.js'
 import type { Noise } from '../privacy/pool.js'
+import type { Result } from '../result/result.js'
 import type { Protection } from './declarations.js'
 
 /** Whole numbers. */
@@ -79,6 +80,10 @@ export interface Pool<Data> extends Protection {
   readonly isPreview?: boolean
   /** @internal In a private job, whose analysis gets a private pool on top of this one. */
   readonly noise?: Noise | undefined
+  /** @internal Who contributes, once a sum has fixed that, and whose values are being asked for. */
+  readonly sites?: { names(): readonly string[] | undefined; own(): string } | undefined
+  /** @internal In a plan, the result of an earlier analysis. It rejects if that has none. */
+  readonly earlier?: ((name: string) => Promise<Result>) | undefined
   /** Opens the sums of the sites' values, with no test. It takes one round. */
   sum(sums: Sums<Data>): Promise<bigint[]>
   /** Opens which cells are small, and nothing else. It takes two rounds or more. */

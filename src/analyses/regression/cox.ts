@@ -1,8 +1,10 @@
 // Cox's model of proportional hazards, with a baseline hazard for each site.
 import type { Pool } from '../define/pool.js'
+import { countingLikelihood } from './counting-process.js'
 import { type Likelihood, openDerivatives } from './derivatives.js'
 import { type Design, nameOf } from './design.js'
 import type { Frame } from './design-rows.js'
+import { openMeans } from './figures.js'
 import { type Gram, openGram, outcomesOf, solve } from './gram.js'
 import { COLLINEAR_DIGITS, estimate, type Problem } from './iterated.js'
 import { binaryOutcome, type Model } from './model.js'
@@ -10,12 +12,15 @@ import { MAX_ITERATIONS } from './newton.js'
 import { noFit, sameOutcome } from './no-fit.js'
 import { diagonal, dot, inverseRoot, product, type Triangle } from './numbers.js'
 import { partialLikelihood } from './partial-likelihood.js'
+import { withHazardsTest } from './proportional-hazards.js'
 import { type Site, totalOf } from './rows.js'
 
 /** Sites that lie far apart leave little variance within them. Axes this long keep its digits. */
 const ZOOM = 16384
 
-function likelihoodOf(design: Design, gram: Gram, basis: Triangle): Likelihood {
+function likelihoodOf(design: Design, gram: Gram, basis: Triangle, meanWeight: number): Likelihood {
+  const { strata, entry, weights, offset } = design.extras
+  const isPlain = !(strata || entry || weights || offset)
   const centre = (site: Site): bigint[] =>
     Array.from({ length: design.terms.length + 1 }, (_, j) => totalOf(site, j))
   const frame: Frame = { design, basis, centre }
@@ -23,18 +28,26 @@ function likelihoodOf(design: Design, gram: Gram, basis: Triangle): Likelihood {
     count: gram.count,
     outcomes: outcomesOf(gram),
     isBySite: true,
-    derivatives: (site, point) => partialLikelihood(site, frame, point),
+    derivatives: (site, point, pass) =>
+      isPlain && !pass
+        ? partialLikelihood(site, frame, point)
+        : countingLikelihood(site, frame, meanWeight, point, pass),
   }
 }
 
 /** The model sees only differences within sites, so it takes its basis from the information at zero. */
-async function problemOf(design: Design, gram: Gram, pool: Pool<Site>): Promise<Problem> {
+async function problemOf(design: Design, gram: Gram, pool: Pool<Site>, meanWeight: number): Promise<Problem> {
   const solved = await solve(design, gram, COLLINEAR_DIGITS)
   const pooledBasis = solved.basis.slice(1).map((row) => row.slice(1))
   const size = pooledBasis.length
   const beta = pooledBasis.map(() => 0)
   const zero = { beta, axes: diagonal(size, ZOOM) }
-  const first = await openDerivatives(pool, 'iteration 0', likelihoodOf(design, gram, pooledBasis), zero)
+  const first = await openDerivatives(
+    pool,
+    'iteration 0',
+    likelihoodOf(design, gram, pooledBasis, meanWeight),
+    zero,
+  )
   const root = inverseRoot(first.information, 1e-13)
   if (typeof root === 'number')
     throw noFit(
@@ -46,7 +59,7 @@ async function problemOf(design: Design, gram: Gram, pool: Pool<Site>): Promise<
     design,
     gram,
     basis,
-    likelihood: likelihoodOf(design, gram, basis),
+    likelihood: likelihoodOf(design, gram, basis, meanWeight),
     start: {
       weight,
       beta,
@@ -68,17 +81,23 @@ export const cox: Model = {
   isBySite: true,
   mostIterations: MAX_ITERATIONS + 1,
   alsoOpens: [],
+  mostChecks: { sums: 1, tests: 0 },
+  checksOpen: [
+    'For the test of proportional hazards, they see the last gradient and Hessian again, with each event weighted by its time and by the square of that',
+  ],
 
   async fit(design, pool) {
     const gram = await openGram(design, pool, { outcome: 'sum' })
     const events = outcomesOf(gram)
     if (events === 0) throw sameOutcome(design, 0)
-    const { deviance, iterations, ...fit } = await estimate(pool, await problemOf(design, gram, pool))
-    const logLikelihood = -deviance / 2
+    const { weight } = design.extras.weights ? await openMeans(pool, gram.count, []) : { weight: 1 }
+    const { deviance, iterations, ...fit } = await estimate(pool, await problemOf(design, gram, pool, weight))
+    const logLikelihood = (-deviance * weight) / 2
     return {
       ...fit,
       figures: { events, logLikelihood, iterations },
-      summary: `Log-likelihood ${logLikelihood.toFixed(4)}. Stratified by site, with Efron's ties.`,
+      summary: [`Log-likelihood ${logLikelihood.toFixed(4)}. Stratified by site, with Efron's ties.`],
+      examine: (fit) => withHazardsTest(pool, design, fit, fit.top, weight),
     }
   },
 }

@@ -8,7 +8,7 @@ import type { Site } from './rows.js'
 
 /** One site's part. */
 export interface Derivatives {
-  /** It is −2 times the log-likelihood, but for a constant, and never negative. */
+  /** It is −2 times the log-likelihood, but for a constant. */
   deviance: number
   /** The gradient of the log-likelihood. */
   readonly gradient: Float64Array
@@ -19,6 +19,14 @@ export interface Derivatives {
 /** The most that a site's deviance, and any other of its numbers, can be at a point. */
 export type Bounds = (count: number, point: Point) => { deviance: number; derivative: number }
 
+/** What else a pass over a site's rows may do. */
+export interface Pass {
+  /** Is given each row's part of the gradient, in an array that the next call may overwrite. */
+  readonly onScore?: ((row: number, score: Float64Array) => void) | undefined
+  /** For follow-up times: a factor on what each time adds to the gradient and the information. */
+  readonly timeFactor?: ((time: number) => number) | undefined
+}
+
 export interface Likelihood {
   /** The pooled number of rows, and their sum of the outcome. */
   readonly count: number
@@ -26,7 +34,7 @@ export interface Likelihood {
   readonly bounds?: Bounds | undefined
   /** Whether each site is a stratum. */
   readonly isBySite?: boolean
-  derivatives(site: Site, point: Point): Promise<Derivatives>
+  derivatives(site: Site, point: Point, pass?: Pass): Promise<Derivatives>
 }
 
 export interface Pooled {

@@ -1,6 +1,7 @@
 // A site's rows of the design matrix, as the iterations see them.
 import { at } from '../../../protocols/base/errors.js'
 import type { Design } from './design.js'
+import { entry, type Gram } from './gram.js'
 import { ratio, type Triangle, type Vector } from './numbers.js'
 import { cellOf, DECIMALS, digitsAt, type Site, UNIT } from './rows.js'
 
@@ -11,6 +12,16 @@ export interface Frame {
   centre(site: Site): readonly bigint[]
   /** It takes a centred row to u. If it has one column more than there are terms, the first is the intercept's. */
   readonly basis: Triangle
+}
+
+/** The frame of a model without times, given the basis of its design. */
+export function frameOf(design: Design, gram: Gram, basis: Triangle): Frame {
+  const totals = Array.from({ length: design.terms.length + 1 }, (_, j) =>
+    design.hasIntercept ? entry(gram, 0, j) : 0n,
+  )
+  // Centring a row does the work of the basis's first column. Without an intercept, rows stay where they are.
+  const centred = (): Triangle => [at(basis, 0), ...basis.slice(1).map((row) => [0, ...row.slice(1)])]
+  return { design, centre: () => totals, basis: design.hasIntercept ? centred() : basis }
 }
 
 export interface Point {

@@ -1,9 +1,14 @@
 // The families of generalized linear models, each with its canonical link.
 import { at } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../tables/cells/numbers.js'
+import type { Pool } from '../define/pool.js'
+import { withCalibration } from './calibration.js'
 import type { Bounds } from './derivatives.js'
-import { binaryOutcome, type Model } from './model.js'
+import type { Design } from './design.js'
+import { withDispersion } from './dispersion.js'
+import { binaryOutcome, type Fit, type Model } from './model.js'
 import { log, norm, type Vector } from './numbers.js'
+import type { Site } from './rows.js'
 
 /** How well one row fits its linear predictor η. */
 export interface RowFit {
@@ -23,15 +28,30 @@ export interface Totals {
   readonly constants: Vector
 }
 
-export interface Family extends Pick<Model, 'name' | 'ratio' | 'outcome' | 'alsoOpens'> {
+/** A fitted model's rows, for its checks. */
+export interface Examination {
+  readonly design: Design
+  /** About where the linear predictors lie. The spread is 0 only if they are all the same. */
+  readonly centre: number
+  readonly spread: number
+  readonly meanWeight: number
+  /** Each weight is a multiple of the mean. */
+  eachRow(site: Site, visit: (eta: number, y: number, weight: number) => void): Promise<void>
+}
+
+export interface Family
+  extends Pick<Model, 'name' | 'ratio' | 'outcome' | 'alsoOpens' | 'mostChecks' | 'checksOpen'> {
+  examine(pool: Pool<Site>, fit: Fit, examination: Examination): Promise<Fit>
+  /** A function of a row's offset, and the one that takes its mean back to an offset that stands for all. */
+  readonly typicalOffset: readonly [(offset: number) => number, (mean: number) => number]
   /** Functions of the outcome, whose sums are opened with the sums of products. */
   readonly constants: readonly ((y: number) => number)[]
   /** The fit of the intercept alone. Every node computes it, so it must not use Math.log. */
   nullFit(totals: Totals): { eta: number; variance: number; deviance: number }
-  /** The log-likelihood of a perfect fit, for the AIC. */
-  saturated(totals: Totals): number
-  /** Gives a function that writes a row's fit to `into`. It is finite for every η. */
-  rowFit(totals: Totals): (eta: number, y: number, into: RowFit) => void
+  /** The log-likelihood of a perfect fit, for the AIC. Without it there is none. */
+  readonly saturated: undefined | ((totals: Totals) => number)
+  /** Gives a function that writes a row's fit to `into`. It is finite for every η. A plain model has an intercept, and no weights or offset. */
+  rowFit(totals: Totals, isPlain: boolean): (eta: number, y: number, into: RowFit) => void
   /** A factor on Newton's first step, from the share of the outcome's variance that least squares explains. */
   stretch?(rSquared: number): number
   /** Limits on a site's derivatives, which let them travel in fewer bits. */
@@ -50,6 +70,12 @@ export const logistic: Family = {
     'the outcome of a logistic model must be 0 or 1. If the column has other codes, add one that has 0 and 1. List a code for "unknown" under "missing".',
   ),
   alsoOpens: [],
+  mostChecks: { sums: 2, tests: 1 },
+  checksOpen: [
+    'For the AUC and calibration, they learn which trial ranges of predicted risk hold too few rows of either outcome, and in bands that do not, the rows of each outcome and the sum of their risks',
+  ],
+  examine: withCalibration,
+  typicalOffset: [(offset) => offset, (mean) => mean],
   constants: [],
   nullFit({ count, outcomes }) {
     const mean = outcomes / count
@@ -110,16 +136,21 @@ export const poisson: Family = {
         : undefined,
   },
   alsoOpens: ['They see two more sums over the outcome, for the deviance and the AIC'],
+  mostChecks: { sums: 1, tests: 0 },
+  checksOpen: ["They see the sum of Pearson's squared residuals, for the dispersion"],
+  examine: (pool, fit, examination) => withDispersion(pool, fit, examination, false),
+  typicalOffset: [Math.exp, (mean) => log(Math.max(mean, 1e-30))],
   constants: [yLogY, logDensityAtMean],
   nullFit({ count, outcomes, constants }) {
     const mean = outcomes / count
     return { eta: log(mean), variance: mean, deviance: 2 * (at(constants, 0) - outcomes * log(mean)) }
   },
   saturated: ({ constants }) => at(constants, 1),
-  rowFit({ outcomes }) {
+  rowFit({ outcomes }, isPlain) {
     // At the optimum the means add up to the outcomes, so none is above their sum. Beyond this clamp e^η goes on
-    // as a parabola: the optimum is the same, and a step that overshoots cannot overflow.
-    const clamp = Math.log(outcomes) + 1
+    // as a parabola: the optimum is the same, and a step that overshoots cannot overflow. In other models a row
+    // of little weight can have a higher mean, so they get e^40 times the room.
+    const clamp = Math.log(outcomes) + (isPlain ? 1 : 41)
     return (eta, y, into) => {
       const over = Math.max(eta - clamp, 0)
       const mean = Math.exp(eta - over)
@@ -129,4 +160,21 @@ export const poisson: Family = {
       into.variance = mean
     }
   },
+}
+
+/** Poisson's estimates, with a covariance that is scaled by the dispersion. It has no likelihood, and needs no whole numbers. */
+export const quasiPoisson: Family = {
+  ...poisson,
+  name: 'quasi-Poisson',
+  outcome: {
+    isBinary: false,
+    faultOf: ({ digits, scale }) =>
+      digits < 0n || digits >= powerOfTen(COUNT_DIGITS + scale)
+        ? `the outcome of a quasi-Poisson model must be from 0 up, with at most ${COUNT_DIGITS} digits before the point. Correct it, or list it under "missing".`
+        : undefined,
+  },
+  alsoOpens: ['They see one more sum over the outcome, for the deviance'],
+  constants: [yLogY],
+  saturated: undefined,
+  examine: (pool, fit, examination) => withDispersion(pool, fit, examination, true),
 }

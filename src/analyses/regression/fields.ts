@@ -1,20 +1,33 @@
 // The fields of a regression, and the model and design that they stand for.
 import { quote } from '../../../protocols/base/errors.js'
-import { indexByName } from '../../tables/cells/names.js'
+import { foldName, indexByName } from '../../tables/cells/names.js'
+import { BadExpression } from '../../tables/expressions/syntax.js'
+import type { TableColumn } from '../../tables/read.js'
 import { field, type SettingsOf } from '../define/fields.js'
+import { sentences } from '../words.js'
+import { MAX_POOLED_STRATA } from './baseline-windows.js'
 import { cox } from './cox.js'
-import { type Design, designOf } from './design.js'
-import { logistic, poisson } from './families.js'
+import { type Design, designOf, MAX_COEFFICIENTS } from './design.js'
+import { logistic, poisson, quasiPoisson } from './families.js'
+import { type Specification, specify } from './formula/specification.js'
 import { generalizedLinear } from './glm.js'
 import { linear } from './linear.js'
 import type { Model } from './model.js'
+import { pooledCox } from './pooled-baseline.js'
 
 /** The values of `family`. */
-const MODELS = { linear, logistic: generalizedLinear(logistic), poisson: generalizedLinear(poisson), cox }
+const MODELS = {
+  linear,
+  logistic: generalizedLinear(logistic),
+  poisson: generalizedLinear(poisson),
+  quasipoisson: generalizedLinear(quasiPoisson),
+  cox,
+}
 
-/** With these, every sum and every test fits the slots of one ciphertext. */
+/** With this and the most coefficients, each sum and test of a released session fits the slots of one ciphertext. */
 const MAX_PREDICTORS = 50
-const MAX_COEFFICIENTS = 100
+/** A formula is given all the job's categories, also those of columns that it does not use. */
+const MAX_CATEGORIES = 10_000
 
 /** A form shows a field only for the models that have a time, or only for the others. */
 const whenTimed = (isTimed: boolean): { field: string; is: string[] } => ({
@@ -29,6 +42,7 @@ export const fields = {
       linear: 'Linear, for a number',
       logistic: 'Logistic, for 0 or 1',
       poisson: 'Poisson, for a count',
+      quasipoisson: 'Quasi-Poisson, for a count that varies more',
       cox: 'Cox, for time to an event',
     },
   }),
@@ -50,20 +64,79 @@ export const fields = {
     help: 'Leave it empty for a number. The first is the reference.',
     of: 'predictors',
     isOptional: true,
-    most: MAX_COEFFICIENTS,
-    check: (lists) =>
-      Object.values(lists).every((list) => list.length > 1)
-        ? undefined
-        : 'list two categories or more. The first is the reference',
+    most: MAX_CATEGORIES,
+  }),
+  formula: field.expression({ label: 'Formula', isOptional: true, isAdvanced: true }),
+  weights: field.expression({ label: 'Weights', isOptional: true, isAdvanced: true }),
+  errors: field.choice({
+    label: 'Standard errors',
+    options: { model: "The model's own", robust: 'Robust' },
+    isOptional: true,
+    isAdvanced: true,
+  }),
+  cluster: field.column({ label: 'Cluster', isText: true, isOptional: true, isAdvanced: true }),
+  baseline: field.choice({
+    label: 'Baseline hazard',
+    options: { site: 'One for each site', pooled: 'One for all sites' },
+    isOptional: true,
+    isAdvanced: true,
   }),
 }
 
-export type Settings = SettingsOf<typeof fields>
+export type Settings = SettingsOf<typeof fields> & {
+  /** In a plan, the models before this one, by their names. */
+  readonly earlier?: ReadonlyMap<string, Settings>
+}
 
-export function modelOf(settings: Settings): { model: Model; design: Design } {
-  const { family, time, event = '', outcome = event, predictors = [], categories = {} } = settings
-  const model = MODELS[family]
-  return { model, design: designOf({ outcome, time, predictors, categories, hasIntercept: !model.isTimed }) }
+/** Names the first thing that sessions of version 1 and 2 cannot fit. */
+export const noveltyOf = ({
+  family,
+  formula,
+  weights,
+  errors,
+  cluster,
+  baseline,
+}: Settings): string | undefined =>
+  sentences(
+    formula && 'A formula',
+    weights && '"weights"',
+    cluster && '"cluster"',
+    errors === 'robust' && '"errors: robust"',
+    baseline === 'pooled' && '"baseline: pooled"',
+    family === 'quasipoisson' && 'A quasi-Poisson model',
+  )[0]
+
+export interface Modelled {
+  readonly model: Model
+  readonly design: Design
+  /** Unless the design's columns are simply the table's. */
+  readonly specification?: Specification
+}
+
+function compile(settings: Settings): Modelled {
+  const { family, time, event = '', outcome = event, formula, weights, cluster, errors, baseline } = settings
+  const model = baseline === 'pooled' ? pooledCox : MODELS[family]
+  if (formula || weights || cluster) {
+    const specification = specify(settings)
+    return { model, design: specification.design, specification }
+  }
+  const lists = new Map(
+    Object.entries(settings.categories ?? {}).map(([name, list]) => [foldName(name), list]),
+  )
+  const predictors = (settings.predictors ?? []).map((name): TableColumn => {
+    const categories = lists.get(foldName(name))
+    return categories ? { name, type: 'text', categories, mustMatch: true } : { name, type: 'number' }
+  })
+  const extras = { isRobust: errors === 'robust' }
+  return { model, design: designOf({ outcome, time, predictors, hasIntercept: !model.isTimed, extras }) }
+}
+
+const compiled = new WeakMap<Settings, Modelled>()
+
+export function modelOf(settings: Settings): Modelled {
+  const modelled = compiled.get(settings) ?? compile(settings)
+  compiled.set(settings, modelled)
+  return modelled
 }
 
 function firstRepeated(list: readonly string[]): string | undefined {
@@ -71,18 +144,48 @@ function firstRepeated(list: readonly string[]): string | undefined {
   return list.find((name, i) => index(name) !== i)
 }
 
+/** What is wrong with the way that the fields go together. */
+function faultOfFields(settings: Settings): string | undefined {
+  const { family, formula, outcome, time, event, predictors = [], categories = {} } = settings
+  const { isTimed } = MODELS[family]
+  if (settings.baseline && !isTimed) return 'baseline is for a cox model'
+  if (settings.errors === 'model' && (settings.weights || settings.cluster))
+    return 'weights and clusters always have robust errors. Leave out "errors: model"'
+  if (formula)
+    return outcome || time || event || predictors.length > 0
+      ? 'a formula takes the place of outcome, time, event and predictors'
+      : undefined
+  if (isTimed && (outcome || !time || !event || predictors.length === 0))
+    return `a ${family} model needs time, event and predictors, and has no outcome. Or give a formula`
+  if (!isTimed && (!outcome || time || event))
+    return `a ${family} model needs an outcome, and has no time or event. Or give a formula`
+  const isPredictor = indexByName(predictors)
+  const stray = Object.keys(categories).find((name) => isPredictor(name) === undefined)
+  if (stray && predictors.length > 0 && !settings.weights)
+    return `${quote(stray)} has categories, and is not one of the predictors`
+  return Object.entries(categories).some(([name, list]) => list.length < 2 && isPredictor(name) !== undefined)
+    ? 'categories: list two categories or more. The first is the reference'
+    : undefined
+}
+
 export function faultOf(settings: Settings): string | undefined {
-  const { family, outcome, time, event, predictors = [], categories = {} } = settings
-  const { model, design } = modelOf(settings)
-  if (model.isTimed && (outcome || !time || !event || predictors.length === 0))
-    return `a ${family} model needs time, event and predictors, and has no outcome`
-  if (!model.isTimed && (!outcome || time || event))
-    return `a ${family} model needs an outcome, and has no time or event`
-  const keys = Object.keys(categories)
-  const stray = keys.find((name) => indexByName(predictors)(name) === undefined)
-  if (stray) return `${quote(stray)} has categories, and is not one of the predictors`
+  try {
+    return faultOfFields(settings) ?? faultOfDesign(settings, modelOf(settings).design)
+  } catch (error) {
+    if (error instanceof BadExpression) return error.message
+    throw error
+  }
+}
+
+function faultOfDesign(
+  { categories = {}, predictors = [], baseline }: Settings,
+  design: Design,
+): string | undefined {
+  if (baseline === 'pooled' && (design.extras.strata?.length ?? 0) > MAX_POOLED_STRATA)
+    return `with a pooled baseline, a model has ${MAX_POOLED_STRATA} strata at most`
   const twice =
-    firstRepeated(keys) ??
+    firstRepeated(Object.keys(categories)) ??
+    firstRepeated(predictors) ??
     firstRepeated(design.columns.map(({ name }) => name)) ??
     firstRepeated(design.names)
   if (twice) return `${quote(twice)} is in the model twice`

@@ -3,7 +3,7 @@ import { at } from '../../../protocols/base/errors.js'
 import { powerOfTen } from '../../tables/cells/numbers.js'
 import { UNCOVERED } from '../define/declarations.js'
 import type { Pool } from '../define/pool.js'
-import { type Design, nameOf } from './design.js'
+import { type Design, hasConstant, nameOf } from './design.js'
 import { emptyCategory, noFit } from './no-fit.js'
 import { pacer, ratio, sizeOf, type Triangle, toRows, triangleLength } from './numbers.js'
 import { ALL_ROWS, BLOCK_ROWS, cellOf, DIGITS, type Site, UNIT } from './rows.js'
@@ -116,19 +116,23 @@ export async function solve(design: Design, gram: Gram, collinearDigits: number)
     if (empty !== undefined) throw emptyCategory(name, empty)
   }
   const share = powerOfTen(collinearDigits)
-  const last = gram.sums.length - 1
+  // Without a constant, its row and column are left out, and squares are taken about 0.
+  const first = hasConstant(design) ? 0 : 1
+  const last = gram.sums.length - 1 - first
+  const rowCount = first === 0 ? entry(gram, 0, 0) : 1n
+  const squaresOf = (k: number): bigint => (first === 0 ? spreadOf(gram, k) : entry(gram, k + 1, k + 1))
   const pause = pacer()
   // After step k, row j holds I's part up to column k, and beyond it G's part up to the diagonal.
-  const rows = gram.sums.map((row) => [...row])
+  const rows = gram.sums.slice(first).map((row) => row.slice(first))
   const basis: number[][] = []
   const projections: number[] = []
   let previous = 1n
   for (let k = 0; k < last; k++) {
     const row = at(rows, k)
     const pivot = at(row, k)
-    if (k > 0 && pivot * entry(gram, 0, 0) * share <= previous * spreadOf(gram, k)) {
-      const how = spreadOf(gram, k) === 0n ? 'it is constant' : 'it follows from the predictors before it'
-      throw noFit(`${nameOf(design, k - 1)} is collinear: ${how}. Take it out of the model.`)
+    if (k + first > 0 && pivot * rowCount * share <= previous * squaresOf(k)) {
+      const how = squaresOf(k) === 0n ? 'it is constant' : 'it follows from the predictors before it'
+      throw noFit(`${nameOf(design, k + first - 1)} is collinear: ${how}. Take it out of the model.`)
     }
     const column = rows.map((each) => each[k] ?? 0n)
     const length = Math.sqrt(ratio(pivot, previous * gram.one))
@@ -144,7 +148,7 @@ export async function solve(design: Design, gram: Gram, collinearDigits: number)
     previous = pivot
   }
   const residual = entry({ ...gram, sums: rows }, last, last)
-  const total = previous * spreadOf(gram, last)
+  const total = previous * squaresOf(last)
   return {
     basis,
     projections,
@@ -152,6 +156,6 @@ export async function solve(design: Design, gram: Gram, collinearDigits: number)
       .slice(0, last)
       .map((each) => ratio(-each, previous)),
     residualSquares: ratio(residual, previous * gram.one),
-    rSquared: total === 0n ? 0 : ratio(total - residual * entry(gram, 0, 0), total),
+    rSquared: total === 0n ? 0 : ratio(total - residual * rowCount, total),
   }
 }

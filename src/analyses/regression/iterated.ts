@@ -1,13 +1,22 @@
 // From where Newton's method ends to a design's estimates, or to the term that has none.
 import { quote } from '../../../protocols/base/errors.js'
 import type { Pool } from '../define/pool.js'
-import type { Likelihood } from './derivatives.js'
+import { type Likelihood, openDerivatives } from './derivatives.js'
 import { type Design, nameOf } from './design.js'
 import { type Gram, spreadOf } from './gram.js'
 import type { Fit } from './model.js'
 import { maximize, type Start } from './newton.js'
-import { separation } from './no-fit.js'
-import { dot, product, ratio, type Triangle, transposedTimes, type Vector } from './numbers.js'
+import { noFit, separation } from './no-fit.js'
+import {
+  diagonal,
+  dot,
+  inverseRoot,
+  product,
+  ratio,
+  type Triangle,
+  transposedTimes,
+  type Vector,
+} from './numbers.js'
 import type { Site } from './rows.js'
 
 /** Iterations in doubles need more room for rounding than an exact solution does. */
@@ -22,11 +31,45 @@ export interface Problem {
   readonly start: Start
 }
 
+/** A start at any coefficients, with one sum. The information there should be about `weight` times I. */
+export async function startAt(
+  pool: Pool<Site>,
+  design: Design,
+  likelihood: Likelihood,
+  beta: Vector,
+  weight: number,
+): Promise<Start> {
+  const axes = diagonal(beta.length, 1 / Math.sqrt(weight))
+  const { deviance, gradient, information } = await openDerivatives(pool, 'iteration 0', likelihood, {
+    beta,
+    axes,
+  })
+  const root = inverseRoot(information, 1e-13)
+  if (typeof root === 'number') {
+    const term = root - (beta.length - design.terms.length)
+    throw noFit(
+      term < 0
+        ? 'The model has no starting values. Look for a far weight, or an offset that is no logarithm.'
+        : `${nameOf(design, term)} is collinear: where rows have weight, it is constant or follows from what comes before it. Take it out of the model.`,
+    )
+  }
+  return {
+    weight,
+    beta,
+    axes: product(root, axes),
+    gradient: root.map((row) => dot(row, gradient)),
+    deviance,
+    stretch: 1,
+  }
+}
+
 export async function estimate(
   pool: Pool<Site>,
   { design, gram, basis, likelihood, start }: Problem,
-): Promise<Pick<Fit, 'count' | 'estimates' | 'covariance'> & { deviance: number; iterations: number }> {
-  // Each term's length about its mean. Any intercept comes first, and counts as 0.
+): Promise<
+  Pick<Fit, 'count' | 'estimates' | 'covariance' | 'top'> & { deviance: number; iterations: number }
+> {
+  // Each term's length about its mean. Any intercept or baseline comes first, and counts as 0.
   const first = basis.length - design.terms.length
   const lengths = basis.map((_, j) =>
     j < first ? 0 : Math.sqrt(ratio(spreadOf(gram, j - first + 1), gram.one * gram.one) / gram.count),
@@ -46,10 +89,14 @@ export async function estimate(
       `${leadingTerm(end.direction)}, alone or with other predictors, tells ${outcome} in some rows`,
       ' A value that lies a billion times further out than the others looks the same: list it under "missing".',
     )
+  // A baseline's rates are not shown.
+  const hidden = basis.length - design.names.length
+  const covariance = { root: product(end.axes, basis).map((row) => row.slice(hidden)), scale: 1 }
   return {
     count: gram.count,
-    estimates: transposedTimes(basis, end.beta),
-    covariance: { root: product(end.axes, basis), scale: 1 },
+    estimates: transposedTimes(basis, end.beta).slice(hidden),
+    covariance,
+    top: { likelihood, point: end, covariance },
     deviance: end.deviance,
     iterations: end.iterations,
   }

@@ -1,8 +1,12 @@
 // What each value of `family` stands for: a way to fit a design to the pooled rows.
 import type { Decimal } from '../../tables/cells/numbers.js'
-import type { Pool } from '../define/pool.js'
+import type { Calls, Pool } from '../define/pool.js'
+import type { Plot } from '../result/plots.js'
+import type { ResultTable } from '../result/result.js'
 import type { Covariance } from './covariance.js'
+import type { Likelihood } from './derivatives.js'
 import type { Design } from './design.js'
+import type { Point } from './design-rows.js'
 import type { Site } from './rows.js'
 
 /** The values that a model's outcome may have. */
@@ -12,6 +16,15 @@ export interface Outcome {
   faultOf(value: Decimal): string | undefined
 }
 
+/** Where a likelihood is highest. */
+export interface Top {
+  readonly likelihood: Likelihood
+  /** Its axes make the information I. */
+  readonly point: Point
+  /** The model's own, with a row of the root for each of those axes. */
+  readonly covariance: Covariance
+}
+
 export interface Fit {
   readonly count: number
   readonly estimates: readonly number[]
@@ -19,7 +32,13 @@ export interface Fit {
   /** How well the model fits, under the keys of the JSON. */
   readonly figures: Readonly<Record<string, number>>
   /** The same figures, in sentences. */
-  readonly summary: string
+  readonly summary: readonly string[]
+  readonly top: Top
+  readonly notes?: readonly string[]
+  readonly tables?: readonly ResultTable[]
+  readonly plots?: readonly Plot[]
+  /** Opens the model's checks, and adds them to the fit. Sessions of version 1 and 2 leave it out. */
+  examine?(fit: Fit): Promise<Fit>
 }
 
 export interface Model {
@@ -36,6 +55,9 @@ export interface Model {
   readonly mostIterations: number
   /** Sentences of the consent text, for what this model opens and others do not. */
   readonly alsoOpens: readonly string[]
+  /** The most calls that it makes in a session of version 3 beside those, and sentences on what they open. */
+  readonly mostChecks: Calls
+  readonly checksOpen: readonly string[]
   /** The tests for small cells have passed. It throws INVALID_DATA where the pooled rows have no answer. */
   fit(design: Design, pool: Pool<Site>): Promise<Fit>
 }

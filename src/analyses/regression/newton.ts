@@ -123,7 +123,7 @@ export async function maximize(
     // A step has overshot if the deviance has risen by more than rounding, or the information has collapsed.
     const rise = trial.deviance - state.deviance
     const hasRisen =
-      rise > 1e-10 * (state.deviance + likelihood.outcomes) + (isFarOut ? 1e-14 * norm(beta) : 0)
+      rise > 1e-10 * (Math.abs(state.deviance) + likelihood.outcomes) + (isFarOut ? 1e-14 * norm(beta) : 0)
     const root = inverseRoot(trial.information, isFarOut ? 1e-10 : 1e-3)
     if (typeof root === 'number' && !hasRisen && factor === PROBE)
       return { kind: 'some separated', direction: step }
@@ -152,7 +152,7 @@ export async function maximize(
       const direction = lostInRounding(state, Math.min(1, start.weight), rootCount, magnification)
       if (direction) return { kind: 'some separated', direction }
       const last = beta.map((each, j) => each + at(next, j))
-      return { kind: 'top', beta: last, axes, deviance: Math.max(0, state.deviance - gain), iterations }
+      return { kind: 'top', beta: last, axes, deviance: state.deviance - gain, iterations }
     }
     // Where the likelihood is flat, the steps stay long while they gain ever less.
     const isFlat = norm(next) > 0.01 && gain < 1e-9 * Math.min(1, start.weight) * dot(next, next)

@@ -1,5 +1,5 @@
 // A fitted model as a result. Every model gives the same tables.
-import { listNames } from '../../../protocols/base/errors.js'
+import { at, listNames } from '../../../protocols/base/errors.js'
 import { LEVEL } from '../math/counting.js'
 import type { Plot } from '../result/plots.js'
 import type { Absent, Result, ResultTable } from '../result/result.js'
@@ -16,13 +16,14 @@ const ratiosOf = ({ estimate, lower, upper }: Coefficient): (number | null)[] =>
   [estimate, lower, upper].map((each) => (Math.abs(each) < 700 ? Math.exp(each) : null))
 
 function coefficientTable(
-  { ratio, isTimed }: Model,
+  { ratio }: Model,
+  { hasIntercept }: Design,
   { df }: Covariance,
   coefficients: readonly Coefficient[],
 ): ResultTable {
   const rows = coefficients.map((each, j): Record<string, Figure> => {
     // e to the power of the intercept is no ratio.
-    const [ratio, ratioLower, ratioUpper] = j === 0 && !isTimed ? [BLANK, BLANK, BLANK] : ratiosOf(each)
+    const [ratio, ratioLower, ratioUpper] = j === 0 && hasIntercept ? [BLANK, BLANK, BLANK] : ratiosOf(each)
     return { ...each, ratio, ratioLower, ratioUpper }
   })
   const heads = {
@@ -42,8 +43,8 @@ function coefficientTable(
   return tableOf<string>('coefficients', ratio ? { ...heads, ...ratioHeads } : heads, rows)
 }
 
-function plotOf({ ratio, isTimed }: Model, { predictors, names }: Design): Plot {
-  const dropsIntercept = !isTimed && (ratio !== undefined || names.length > 1)
+function plotOf({ ratio }: Model, { predictors, names, hasIntercept, extras }: Design): Plot {
+  const dropsIntercept = hasIntercept && (ratio !== undefined || names.length > 1)
   if (dropsIntercept && names.length === 1)
     return { mark: 'none', caption: ['A model without predictors has no ratios to draw.'] }
   return {
@@ -59,10 +60,16 @@ function plotOf({ ratio, isTimed }: Model, { predictors, names }: Design): Plot 
       `Each ${ratio ?? 'estimate'} with its 95% confidence interval. The vertical line at ${ratio ? 1 : 0} is no effect.`,
       predictors.length > 0 &&
         'A figure is for one unit more of its predictor, or for a category against its reference, with the other predictors held fixed.',
+      extras.hasInteractions &&
+        'A predictor in an interaction has its own figure where the others in that are 0, or at their reference.',
       dropsIntercept && 'The intercept is not drawn.',
     ),
   }
 }
+
+/** Whether a coefficient's sign says which way the outcome goes. It does not where several columns move together. */
+const standsAlone = ({ predictors, terms, extras }: Design, term: number): boolean =>
+  extras.separate?.includes(at(predictors, at(terms, term).predictor).name) ?? true
 
 /** What the tests of the coefficients found. `subject` is what the model is of. */
 function findingsOf(subject: string, terms: readonly Coefficient[]): string[] {
@@ -90,9 +97,9 @@ export function resultOf(
 ): Result {
   const { outcome, time, predictors } = design
   const { count, figures } = fit
-  const references = predictors.flatMap(({ name, categories }) =>
-    categories ? `${name}=${categories[0]}` : [],
-  )
+  const references =
+    design.extras.references ??
+    predictors.flatMap(({ name, categories }) => (categories ? `${name}=${categories[0]}` : []))
   const subject = time ? `the hazard of ${quoted(outcome)} over ${quoted(time)}` : quoted(outcome)
   const kind = `${model.name} regression`
   const title = kind.charAt(0).toUpperCase() + kind.slice(1)
@@ -100,17 +107,22 @@ export function resultOf(
   return {
     question:
       predictors.length > 0
-        ? `How does ${subject} vary with ${listNames(predictors.map(({ name }) => quoted(name)))}, in a ${kind}?`
+        ? `How does ${subject} vary with ${listNames([...new Set(predictors.map(({ name, term }) => quoted(term ?? name)))])}, in a ${kind}?`
         : `What is the intercept of a ${kind} of ${subject}?`,
-    findings: findingsOf(subject, coefficients.slice(Number(!model.isTimed))),
+    findings: findingsOf(
+      subject,
+      coefficients.slice(Number(design.hasIntercept)).filter((_, term) => standsAlone(design, term)),
+    ),
     heading: time
       ? `${title} of ${time} and ${outcome}: ${count} rows, ${figures.events} events`
       : `${title} of ${outcome}: ${count} rows`,
     tables: [
-      coefficientTable(model, fit.covariance, coefficients),
+      coefficientTable(model, design, fit.covariance, coefficients),
       tableOf<string>('fit', { count: 'count', ...heads }, [{ count, ...figures }], { isHidden: true }),
+      ...(fit.tables ?? []),
     ],
-    summary: sentences(references.length > 0 && `Reference: ${references.join(', ')}.`, fit.summary),
-    plots: [plotOf(model, design)],
+    summary: sentences(references.length > 0 && `Reference: ${references.join(', ')}.`, ...fit.summary),
+    ...(fit.notes?.length && { notes: fit.notes }),
+    plots: [plotOf(model, design), ...(fit.plots ?? [])],
   }
 }

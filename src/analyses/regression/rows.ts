@@ -8,6 +8,7 @@ import { divideRounded } from '../math/fraction.js'
 import { Splits } from '../math/splits.js'
 import { NOISE_AT_ZERO } from '../survival/ties.js'
 import type { Design } from './design.js'
+import { extrasOf, type RowExtras } from './extras.js'
 import type { Model } from './model.js'
 import { sizeOf, triangleLength } from './numbers.js'
 
@@ -57,6 +58,7 @@ export interface Site {
   readonly blocks: Float64Array[]
   /** Each is taken off exactly, so that a large offset costs no digits. */
   origins: readonly Decimal[]
+  readonly extras: RowExtras
 }
 
 /** The one cell that a model's sums are over. */
@@ -125,7 +127,31 @@ function keepBlock({ predictors }: Design, site: Site, columns: readonly Decimal
   site.blocks.push(block)
 }
 
-export function tallyRows(model: Model, design: Design, minRows: number): SiteTally<Site> {
+/** Throws if the model cannot take this number in the column `i` of its design. */
+export function checkCell(
+  model: Model,
+  design: Design,
+  cell: Decimal,
+  i: number,
+  place: (column: number) => string,
+): void {
+  const outcome = design.predictors.length
+  if (sizeOf(cell.digits) >= powerOfTen(DIGITS + cell.scale))
+    throw invalidData(
+      place(i),
+      `the number has more than ${DIGITS} digits before the point. Correct it, or use a larger unit.`,
+    )
+  const fault = i === outcome && model.outcome.faultOf(cell)
+  if (fault) throw invalidData(place(i), fault)
+  if (i > outcome && cell.digits < 0n && toNumber(cell) < -NOISE_AT_ZERO)
+    throw invalidData(place(i), 'the time is negative. Correct it, or list it under "missing".')
+}
+
+export function tallyRows(
+  model: Model,
+  design: Design,
+  minRows: number,
+): SiteTally<Site> & Pick<Site, 'extras'> {
   const { columns, predictors, terms } = design
   const outcome = predictors.length
   const positions = columns.map(({ categories }) => positionsOf(categories))
@@ -139,6 +165,7 @@ export function tallyRows(model: Model, design: Design, minRows: number): SiteTa
     levels: predictors.map(({ categories = [] }) => categories.map(() => 0)),
     blocks: [],
     origins: columns.map(() => ZERO),
+    extras: extrasOf(design, minRows),
   }
   let pending = columns.map((): Decimal[] => [])
   let rounded = 0
@@ -147,20 +174,12 @@ export function tallyRows(model: Model, design: Design, minRows: number): SiteTa
   function flush(): void {
     if (at(pending, 0).length === 0) return
     addProducts(design, site, pending)
-    if (model.mostIterations > 0) keepBlock(design, site, pending)
+    if (model.mostIterations > 0 || design.extras.isRobust) keepBlock(design, site, pending)
     pending = columns.map(() => [])
   }
 
   function checked(cell: Decimal, i: number, place: (column: number) => string): Decimal {
-    if (sizeOf(cell.digits) >= powerOfTen(DIGITS + cell.scale))
-      throw invalidData(
-        place(i),
-        `the number has more than ${DIGITS} digits before the point. Correct it, or use a larger unit.`,
-      )
-    const fault = i === outcome && model.outcome.faultOf(cell)
-    if (fault) throw invalidData(place(i), fault)
-    if (i > outcome && cell.digits < 0n && toNumber(cell) < -NOISE_AT_ZERO)
-      throw invalidData(place(i), 'the time is negative. Correct it, or list it under "missing".')
+    checkCell(model, design, cell, i, place)
     if (cell.scale <= DECIMALS) return cell
     if (rounded++ === 0) firstRounded = place(i)
     let digits = divideRounded(cell.digits, powerOfTen(cell.scale - DECIMALS))
@@ -170,6 +189,7 @@ export function tallyRows(model: Model, design: Design, minRows: number): SiteTa
   }
 
   return {
+    extras: site.extras,
     add(cells, place) {
       for (let i = 0; i < columns.length; i++) {
         if (cells[i] === undefined) return lacking[i]

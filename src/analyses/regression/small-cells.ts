@@ -2,7 +2,7 @@
 import { at, type MheError, quote } from '../../../protocols/base/errors.js'
 import { UNCOVERED } from '../define/declarations.js'
 import type { Opening, Pool } from '../define/pool.js'
-import { SPLITS } from '../math/splits.js'
+import { SPLITS, type Splits } from '../math/splits.js'
 import { type Design, nameOf } from './design.js'
 import type { Model } from './model.js'
 import { emptyCategory, noFit, tooFewRows } from './no-fit.js'
@@ -52,7 +52,11 @@ export async function checkCount(design: Design, pool: Pool<Site>): Promise<void
   if (at(sums, 0) < least) throw tooFewRows(design, least)
 }
 
-export function groupsOf(model: Model, { predictors, outcome, terms }: Design, minRows: number): Group[] {
+export function groupsOf(
+  model: Model,
+  { predictors, outcome, terms, extras }: Design,
+  minRows: number,
+): Group[] {
   const ones: Count = (site) => Number(totalOf(site, terms.length + 1) / UNIT)
   const zeros: Count = (site) => site.count - ones(site)
   const group = (column: string, value: string, count: Count, mayBeEmpty = false): Group => ({
@@ -65,6 +69,9 @@ export function groupsOf(model: Model, { predictors, outcome, terms }: Design, m
   return [
     ...predictors.flatMap(({ name, categories = [] }, i) =>
       categories.map((value, level) => group(name, value, (site) => at(at(site.levels, i), level))),
+    ),
+    ...(extras.crossings ?? []).flatMap(({ name, cells }, i) =>
+      cells.map((value, cell) => group(name, value, (site) => at(at(site.extras.crossings, i), cell), true)),
     ),
     ...(model.outcome.isBinary ? [zeros, ones] : []).map((count, value) =>
       group(outcome, String(value), count, true),
@@ -99,7 +106,11 @@ export function spreadsOf(model: Model, design: Design): Spread[] {
 const tooSmall = (what: string, minRows: number, remedy: string): MheError =>
   noFit(`${what}, so the model would show a small cell ("minRows" is ${minRows}). ${remedy}`)
 
-export const nearlyConstant = (name: string, { isBySite }: Model, minRows: number): MheError =>
+export const nearlyConstant = (
+  name: string,
+  { isBySite }: Pick<Model, 'isBySite'>,
+  minRows: number,
+): MheError =>
   tooSmall(
     `${name} is constant${isBySite ? ' within each site' : ''}, or is so but for ${isBySite ? `fewer than ${minRows}` : 'too few'} rows`,
     minRows,
@@ -119,38 +130,57 @@ export function checkGroups(groups: readonly Group[], few: ReadonlySet<Count>, m
   }
 }
 
+export const testsSplits = ({ isBySite }: Model, { extras }: Design): boolean =>
+  !isBySite || Boolean(extras.weights || extras.offset)
+
 /** Throws if the Gram matrix must not be opened. It takes one test and one sum. */
 export async function checkCells(model: Model, design: Design, pool: Pool<Site>): Promise<void> {
   const { minRows, withholdsZeros } = pool
   if (minRows <= 1) return checkCount(design, pool)
   const total: Count = (site) => site.count
   const groups = groupsOf(model, design, minRows)
-  const sideOf =
-    (column: number, side: number): Count =>
-    (site) =>
-      at(at(site.splits, column).counts, side)
+  const halvesOf = (splitsOf: (site: Site) => Splits): Count[][] =>
+    Array.from({ length: SPLITS }, (_, split) =>
+      [2 * split, 2 * split + 1].map(
+        (side): Count =>
+          (site) =>
+            at(splitsOf(site).counts, side),
+      ),
+    )
+  const { weights, offset, cluster } = design.extras
   // A column passes if all cells of one of its trials are large.
-  const spreads = spreadsOf(model, design).map(({ name, column, differing }) => ({
-    name,
-    trials: model.isBySite
-      ? [[differing]]
-      : Array.from({ length: SPLITS }, (_, split) => [
-          sideOf(column, 2 * split),
-          sideOf(column, 2 * split + 1),
-        ]),
-  }))
+  const spreads = [
+    ...spreadsOf(model, design).map(({ name, column, differing }) => ({
+      name,
+      isBySite: model.isBySite,
+      trials: model.isBySite ? [[differing]] : halvesOf((site) => at(site.splits, column)),
+    })),
+    ...(weights
+      ? [{ name: 'The weight', isBySite: false, trials: halvesOf((site) => site.extras.weights.splits) }]
+      : []),
+    ...(offset
+      ? [{ name: 'The offset', isBySite: false, trials: halvesOf((site) => site.extras.offsets.splits) }]
+      : []),
+  ]
+  const clusters: Count = (site) => site.extras.clusterNumbers.size
   const few = await fewOf(
     pool,
     [
       total,
+      ...(cluster ? [clusters] : []),
       ...groups.flatMap(({ count, any }) => (withholdsZeros ? [count] : [count, any])),
       ...spreads.flatMap(({ trials }) => trials.flat()),
     ],
-    model.isBySite ? { bySite: true } : { uncovered: [UNCOVERED.splits] },
+    {
+      bySite: model.isBySite || cluster !== undefined,
+      uncovered: testsSplits(model, design) ? [UNCOVERED.splits] : [],
+    },
   )
   if (few.has(total)) throw tooFewRows(design, leastRows(design, minRows))
   checkGroups(groups, few, minRows)
+  if (few.has(clusters))
+    throw tooSmall(`There are fewer than ${minRows} clusters`, minRows, 'Use smaller ones.')
   await checkCount(design, pool)
   const constant = spreads.find(({ trials }) => trials.every((cells) => cells.some((cell) => few.has(cell))))
-  if (constant) throw nearlyConstant(constant.name, model, minRows)
+  if (constant) throw nearlyConstant(constant.name, constant, minRows)
 }

@@ -112,7 +112,21 @@ const regression: Shape = {
   json(result) {
     const { count = null, ...figures } = onlyRecord(result, 'fit')
     const coefficients = by(records(result, 'coefficients'), 'name', (record) => pick(record, COEFFICIENT))
-    return { count, coefficients, ...figures }
+    // A session of version 1 or 2 gives none of these tables.
+    const ifThere = (table: string, make: (all: JsonObject[]) => Json): JsonObject =>
+      result.tables.some(({ name }) => name === table) ? { [table]: make(records(result, table)) } : {}
+    return {
+      count,
+      coefficients,
+      ...figures,
+      ...ifThere('covariance', (all) =>
+        by(all, 'row', (_, row) => by(row, 'column', ({ covariance }) => covariance)),
+      ),
+      ...ifThere('terms', (all) => by(all, 'term', (test) => pick(test, ['chiSquared', 'df', 'p']))),
+      ...ifThere('proportionalHazards', (all) => at(all, 0)),
+      ...ifThere('calibration', (all) => all),
+      ...(result.notes && { notes: result.notes }),
+    }
   },
   sheet(result) {
     const table = tableIn(result, 'coefficients')

@@ -23,6 +23,7 @@ export function lightPool<Data>(
   }
   const pool: Pool<Data> = {
     minRows,
+    sites: { names: () => rounds.contributors, own: () => rounds.nodeId },
     sum: async (sums) => answered(await (await rounds.prepareSum(roundOf(sums))).open()),
     areSmall: async (cells) =>
       needsTest(cells)

@@ -67,6 +67,7 @@ export function checkSession({ name, hasRounds }: Job, session: Session): void {
 
 class Play implements Rounds {
   readonly session: Session
+  readonly nodeId: string
   readonly mostSites: number
   last: JobResult | undefined
   /** Fixed by the first round that pools. */
@@ -90,6 +91,7 @@ class Play implements Rounds {
 
   constructor(job: Job, session: Session, stage: Stage) {
     this.session = session
+    this.nodeId = stage.nodeId
     this.mostSites = (job.definition.sites ?? session.members).length
     this.#job = job
     this.#stage = stage

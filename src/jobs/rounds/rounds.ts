@@ -36,6 +36,8 @@ export interface PreparedSum {
 /** One call at a time. */
 export interface Rounds {
   readonly session: Session
+  /** @internal The node that is playing them. */
+  readonly nodeId: string
   /** @internal How many may contribute. */
   readonly mostSites: number
   /** @internal The first round that pools fixes them. */

@@ -12,8 +12,13 @@ function checkLabels(node: Syntax, labels: readonly string[], count: number): vo
 const distinct = (labels: readonly string[]): string[] => [...new Set(labels)]
 
 /** As C's %g, by which R names the ends of an interval. */
-function textOfBreak(value: number, digits: number): string {
-  if (!Number.isFinite(value)) return value < 0 ? '-Inf' : 'Inf'
+function textOfBreak(exact: number, digits: number): string {
+  if (!Number.isFinite(exact)) return exact < 0 ? '-Inf' : 'Inf'
+  // C rounds a half to the even digit, and JavaScript away from 0.
+  const isHalfAboveEven = new RegExp(`^\\d{${digits - 1}}[02468]50*e`).test(
+    Math.abs(exact).toExponential(100).replace('.', ''),
+  )
+  const value = isHalfAboveEven ? exact * (1 - Number.EPSILON) : exact
   const [mantissa = '', exponent = ''] = value.toExponential(digits - 1).split('e')
   if (Number(exponent) >= -4 && Number(exponent) < digits) return String(Number(value.toPrecision(digits)))
   return `${Number(mantissa)}e${exponent.charAt(0)}${exponent.slice(1).padStart(2, '0')}`

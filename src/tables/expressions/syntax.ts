@@ -62,7 +62,7 @@ const RULES = String.raw`R {
   Range = Range ":" Signed -- binary
     | Signed
   Signed = ("-" | "+") Signed -- prefix
-    | "!" Comparison -- not
+    | "!" Comparison ~comparer -- not
     | Power
   Power = Value ("^" | "**") Signed -- binary
     | Value
@@ -244,3 +244,11 @@ export function argumentsOf(
 /** What stands inside any brackets. */
 export const unwrapped = (node: Syntax): Syntax =>
   node.type === 'call' && node.name === '(' && node.args[0] ? unwrapped(node.args[0].value) : node
+
+/** All the columns that it names. */
+export const namesIn = (node: Syntax): string[] =>
+  node.type === 'call'
+    ? node.args.flatMap(({ value }) => namesIn(value))
+    : node.type === 'name'
+      ? [node.name]
+      : []

@@ -192,7 +192,8 @@ describe('a model without an answer', () => {
     // A deviance that only ever rises.
     const sum = async (sums) => (await plain.sum(sums)).map((x, i) => (i === 0 && ++calls > 2 ? x * 9n : x))
     await expect(run({ ...plain, sum })).rejects.toThrow(/did not converge in 40/)
-    expect(calls).toBe(most.sums)
+    // The last two are for the AUC, which only a fitted model has.
+    expect(calls).toBe(most.sums - 2)
   })
 })
 
