@@ -34,7 +34,7 @@ export interface JobOptions {
   /** How long a run waits for inputs. Default: 600; with `minContributors` 60, or 10 for sites that are offline. Not part of the id. */
   readonly waitSeconds?: number | undefined
   /**
-   * Keeps the job to one list of contributors even if members lie. With `minContributors`, the listed sites must then be
+   * Keeps each site to one list of contributors even if members lie. With `minContributors`, the listed sites must then be
    * online to confirm it. With invited contributors, more members must record it. It needs a session of version 3.
    */
   readonly strict?: boolean | undefined

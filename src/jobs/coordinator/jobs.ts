@@ -87,6 +87,9 @@ export class Jobs {
     const { records, rounds } = this.#desk
     return this.#turns.add(() =>
       rounds.start(start, definition, async ({ id, name, parent }) => {
+        const { error } = records.get(parent ?? '')?.end ?? {}
+        // The leader's request may have been on its way when the job was cancelled.
+        if (error?.code === 'CANCELLED') throw reviveError('CANCELLED', error.message)
         if (parent) return
         const known = records.get(id) ?? newRecord(id, name, false)
         await records.save({ ...known, attempt: start.attempt, isWaitDefault: this.#isWaitDefault(id) })

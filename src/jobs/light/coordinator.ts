@@ -22,6 +22,8 @@ import { addUp } from './totals.js'
 const LOOK_MS = 500
 /** After rubbish from so many quorums, a contributor or the key is the likelier cause. */
 const MAX_FAILED_QUORUMS = 8
+/** So many quorums may lose a member while they are asked. After that the round's own deadline decides. */
+const MAX_BROKEN_QUORUMS = 64
 /** A member fetches and verifies all pads before it answers. For each so many bytes of them, it gets a deadline more. */
 const BYTES_PER_DEADLINE = 128 << 20
 const MAX_REMEMBERED_JOBS = 256
@@ -98,6 +100,7 @@ export class LightCoordinator {
     const refusals = new Map<string, string>()
     const slow: string[][] = []
     const spoilt: string[][] = []
+    let broken = 0
     const ticks = setInterval(() => this.exchange.changed.notify(), LOOK_MS)
     try {
       while (spoilt.length < MAX_FAILED_QUORUMS) {
@@ -106,6 +109,12 @@ export class LightCoordinator {
         const asking = this.#asking(task, id, quorum, refusals)
         const state = await this.exchange.ask(asking, () => this.#gather(task, asking))
         if (state === 'slow') slow.push(quorum)
+        // A refusal takes its member out for good, so those are few.
+        if (state === 'broken' && ++broken > MAX_BROKEN_QUORUMS + refusals.size)
+          throw new MheError(
+            'MEMBERS_MISSING',
+            `Members have gone again each time that they were asked to decrypt, last of ${listNames(quorum)}. See their logs, and run the job again.`,
+          )
         if (state !== 'complete') continue
         if (await this.#finish(task, asking)) return await this.#noteWorking(key, quorum)
         spoilt.push(quorum)

@@ -47,6 +47,8 @@ export interface Task {
   check(set: InputSet): void
   /** Calls `verify`, and then records the set for good. It refuses if this member has recorded another. */
   agree(set: InputSet, verify: () => Promise<unknown>): Promise<void>
+  /** Refuses if this member has recorded another set. The later rounds would be over other contributors than it began with. */
+  refuseSecond(set: InputSet): Promise<void>
 }
 
 /** Gives an item of this site's own input to a round, if it still has it. */
@@ -208,6 +210,7 @@ export class LightMember {
         'FALSE_SUM',
         'The coordinator gave shares that the members did not sign for this round. Do not trust it, and tell the other members.',
       )
+    await task.refuseSecond(set)
 
     const listed = bulk.length > 0 ? decodeList(bulk, 'light news') : []
     const known = new Map([...own, ...listed.map((bytes) => [digest(bytes), bytes] as const)])

@@ -1,6 +1,7 @@
 // What a site agrees to by running a policy, in plain words.
 import { listNames, quote } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
+import { BUILT_IN } from '../../analyses/built-in.js'
 import type { Analysis } from '../../analyses/define/analysis.js'
 import { quoteAll, smallCount } from '../../analyses/words.js'
 import { type AnalysesOption, installed } from '../file.js'
@@ -22,10 +23,13 @@ function describeSmallCounts(allowed: readonly Analysis[], { minRows, zeros }: P
 }
 
 const TRUST_UNDER_SUM_KEY =
-  'Analyses that only add run under the sum key, which members below the threshold cannot open even if they and the coordinator lie. They can shift a result unnoticed, and so get small cells opened and steer a study. Unless a job is strict or takes all its sites, they can also single out an input.'
+  'Analyses that only add run under the sum key, which members below the threshold cannot open even if they and the coordinator lie. They can shift a result unnoticed, and so get small cells opened and steer a study. Unless a job is strict or takes all its sites, they can also single out an input. So they can in any exact job whose other sites are all theirs.'
 
 const TRUST_IN_OVERLAP =
   "A job of the type overlap runs under the general key. One member that lies can take that key, if it runs the coordinator or has its help, and then read this site's input to such jobs."
+
+const trustInOwn = (names: readonly string[]): string =>
+  `If a job of ${listNames(names)} multiplies, it runs under the general key. One member that lies can take that key, if it runs the coordinator or has its help, and then read this site's input to such jobs.`
 
 const ASKS = 'Each job waits until "mhe approve" has shown what it reveals, and got a yes.'
 
@@ -57,6 +61,7 @@ function describeTable({ name, columns, dictionary, budget }: PolicyTable): stri
 export function describePolicy(policy: Policy, session: Session, own?: AnalysesOption): string[] {
   const { tables, allow, minSites = session.members.length, ask, exact } = policy
   const allowed = installed(own).filter(({ name }) => allow.includes(name))
+  const listedOwn = policy.isAllowDefault ? [] : allowed.flatMap((each) => (BUILT_IN.includes(each) ? [] : each.name))
   return [
     `This site answers the operator's jobs of the types ${listNames(allow) || '(none)'}, over at least ${minSites} sites. The coordinator and the members learn their pooled results, and what each job opens on the way.`,
     ...tables.map(describeTable),
@@ -65,5 +70,6 @@ export function describePolicy(policy: Policy, session: Session, own?: AnalysesO
     ...(exact ? [] : [ask ? ASKS : ASKS_NOBODY, FIRST_VERSION]),
     ...(session.version <= 2 ? [TRUST_IN_MEMBERS] : [TRUST_UNDER_SUM_KEY]),
     ...(session.version > 2 && allow.includes('overlap') ? [TRUST_IN_OVERLAP] : []),
+    ...(session.version > 2 && listedOwn.length > 0 ? [trustInOwn(listedOwn)] : []),
   ]
 }

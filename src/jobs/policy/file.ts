@@ -55,6 +55,8 @@ export type PolicyTable = TableSource & {
 export interface Policy {
   readonly tables: readonly PolicyTable[]
   readonly allow: readonly string[]
+  /** The file has no `allow`. No job then takes the site's data to the general key. */
+  readonly isAllowDefault?: true | undefined
   /** Default: all members. */
   readonly minSites: number | undefined
   readonly minRows: number
@@ -160,7 +162,7 @@ const secondVersion = (directory: string, types: readonly string[]): z.ZodType<P
   fields({
     version,
     tables: tablesOf(secondTable(directory)),
-    allow: allow.default(types.filter((type) => type !== ONLY_IF_LISTED)),
+    allow: allow.optional(),
     ...limits,
     exact: choice('ask', 'allow', 'refuse').default('ask'),
     zeros: choice('withhold', 'show').default('withhold'),
@@ -172,7 +174,8 @@ const secondVersion = (directory: string, types: readonly string[]): z.ZodType<P
     .transform(({ tables, allow, minSites, minRows, exact, zeros }) => ({
       version: 2,
       tables: tables.map(([name, table]) => ({ name, ...table })),
-      allow,
+      allow: allow ?? types.filter((type) => type !== ONLY_IF_LISTED),
+      ...(!allow && { isAllowDefault: true }),
       minSites,
       minRows,
       ask: exact === 'ask',

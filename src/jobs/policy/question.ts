@@ -225,6 +225,7 @@ export class Question {
       inputs,
       keepsInput,
       followed,
+      onlyListens: this.announcement.state !== 'open',
     })
     const started = this.site.start(executor, { signal })
     followed.answer('following')
@@ -269,6 +270,8 @@ export class Question {
     })
     try {
       const offered = admit(offeringOf(policy, session), job, session, nodeId)
+      if (policy.isAllowDefault && !job.onlyAdds)
+        refuse(`This ${job.type} job runs under the general key, which its policy's "allow" must then list.`)
       return { policy, table: policy.tables.find(({ name }) => name === offered?.name) }
     } catch (error) {
       return refuseOpenly(error)

@@ -58,14 +58,32 @@ function hasTwoQuorums({ members, threshold }: Session): boolean {
   return [...sums].some((sum) => sum >= threshold && total - sum >= threshold)
 }
 
+/** Whether members below the threshold can be all but one of those on a list. In a private job, that one's noise is enough. */
+function mayBeAlone({ privacy, invited }: Job, session: Session, { sites, minContributors }: Roster): boolean {
+  if (privacy || invited) return false
+  const weights = sites.map((site) => session.points(site).length).sort((a, b) => a - b)
+  return weights.slice(0, minContributors - 1).reduce((sum, weight) => sum + weight, 0) < session.threshold
+}
+
+/** Whether the totals that liars can get may show one site's input. */
+const isExposed = (job: Job, session: Session, roster: Roster): boolean =>
+  mayBeAlone(job, session, roster) || (!roster.isStrict && roster.minContributors < roster.sites.length)
+
 /** Whom a job under the sum key trusts. */
-function relianceUnderSumKey({ definition, testsCells, privacy }: Job): string[] {
+function relianceUnderSumKey(job: Job, session: Session, roster: Roster): string[] {
+  const { definition, testsCells, privacy } = job
+  const limit = isExposed(job, session, roster) ? 'can have only totals decrypted' : "cannot read this site's input"
   const steering = definition.maxRounds
     ? ', and so get small cells opened and steer later rounds, which can single out a row'
     : ''
   return [
     'This site checks the sum key, and the signature and proof on every input that it helps to decrypt. No flag turns that off. No proof says that values are true or in range.',
-    `Members who together stay below the threshold cannot read this site's input, even if they and the coordinator lie. They can shift a result unnoticed${privacy ? ' and steer later rounds, but cannot take the noise away' : steering}. Of each round they learn at most the total of the other contributors' values.`,
+    `Members who together stay below the threshold ${limit}, even if they and the coordinator lie. They can shift a result unnoticed${privacy ? ' and steer later rounds, but cannot take the noise away' : steering}. Of each round they learn at most the total of the other contributors' values, for each list that is opened.`,
+    ...(mayBeAlone(job, session, roster)
+      ? [
+          'But this job takes so few sites that such members can be all the other contributors on a list, strict or not. Its totals then show them the values of the one that is left.',
+        ]
+      : []),
     ...(testsCells
       ? [
           "The test for small cells ends under the session's general key, which one lying member and the coordinator can get. They would then learn, for each tested cell, the sum of the sites' counts, each cut off at minRows, or in a search at that cell's own limit.",
@@ -132,26 +150,27 @@ const describeCheck = (trustCoordinator: boolean): string =>
     ? "This site does NOT check the coordinator's calculation: a dishonest coordinator could have one site's input, or the key itself, decrypted in place of the result."
     : "This site repeats the calculation on the sites' signed inputs, and helps to decrypt this job's result only."
 
-function trustInBrief(job: Job, session: Session, quorum: string): string {
+function trustInBrief(job: Job, session: Session, roster: Roster, quorum: string): string {
   if (session.version === 1)
     return 'the coordinator and every member, any of whom could read all inputs by lying.'
   if (!isUnderSumKey(job, session))
     return "every member, since one that lies can read all inputs with the coordinator's help."
   const together = `that ${quorum} do not break the rules together.`
-  return job.privacy
-    ? together
+  if (job.privacy) return together
+  return isExposed(job, session, roster)
+    ? `${together} But fewer who lie may work out a site's input from totals, and get more opened than is said here.`
     : `${together} Fewer cannot read this site's input, but one that lies can get more opened than is said here.`
 }
 
 /** The plain lines that come first, for a job from a file. */
-function inBrief(job: Job, session: Session, quorum: string): string[] {
+function inBrief(job: Job, session: Session, roster: Roster, quorum: string): string[] {
   if (!job.gist) return []
   const { id } = session.coordinator
   const operator = `the operator of the coordinator${id === 'coordinator' ? '' : `, ${id}`}`
   return [
     `Who asks: ${job.invited ? `the member ${job.invited.by}, through ` : ''}${operator}.`,
     `What is opened: ${job.gist}`,
-    `Whom that trusts: ${trustInBrief(job, session, quorum)}${job.privacy ? '' : ' It also trusts whoever sees the answer not to subtract another from it.'}`,
+    `Whom that trusts: ${trustInBrief(job, session, roster, quorum)}${job.privacy ? '' : ' It also trusts whoever sees the answer not to subtract another from it.'}`,
   ]
 }
 
@@ -167,7 +186,7 @@ export function consentText(
     : `members with a total weight of ${session.threshold}`
   return [
     `Job ${quote(job.name, 100)} (${shortId(job.id(session))})`,
-    ...inBrief(job, session, quorum),
+    ...inBrief(job, session, roster, quorum),
     ...revelations(job, session),
     job.invited ? describeInvited(job, job.invited, session, roster) : describeSites(job, session, roster),
     job.privacy
@@ -177,7 +196,7 @@ export function consentText(
       ? `This site's input leaves it encrypted${isLight ? ', under the sum key. To' : '. While all members follow the protocol, to'} decrypt anything takes ${quorum} acting together. The site can withdraw its input until the job's inputs are fixed, but only an honest coordinator deletes it.`
       : 'This site gives no input.',
     ...(isLight
-      ? relianceUnderSumKey(job)
+      ? relianceUnderSumKey(job, session, roster)
       : [describeCheck(trustCoordinator), ...reliance(job, session, roster)]),
   ].join('\n')
 }

@@ -24,7 +24,7 @@ import { pinCourse } from './course.js'
 import { drawSupply } from './draw.js'
 import { Encrypter } from './encrypt.js'
 import type { FollowedJob } from './followed-job.js'
-import { agreeTo, checkSet } from './input-set.js'
+import { agreeTo, checkSet, refuse, refuseSecond } from './input-set.js'
 import { noisyInput } from './noisy-input.js'
 import { outcome } from './outcome.js'
 import { refuseEarlier } from './recovery.js'
@@ -46,6 +46,8 @@ export interface Following {
   readonly keepsInput: boolean
   /** Whether the site gets what is opened to the coordinator. In a job of several rounds it always does. */
   readonly seesResult: boolean
+  /** The site only fetches the result. It gives no share, no signature and no input as one of a quorum. */
+  readonly onlyListens: boolean
   readonly trustCoordinator: boolean
   readonly followed: FollowedJob
   /** It is called, perhaps again, when the site has given what it can before the next result. */
@@ -228,7 +230,11 @@ export class Follower {
             // A site that has lost its ledger cannot know which course it has followed.
             if (round.round) refuseEarlier(service, set.manifests)
           },
-          agree: (set, verify) => agreeTo(service, job, { ...set, outputs: [] }, true, verify),
+          agree: (set, verify) =>
+            this.#following.onlyListens
+              ? refuse('It was told that the job is done, and only fetches its result.')
+              : agreeTo(service, job, { ...set, outputs: [] }, true, verify),
+          refuseSecond: (set) => refuseSecond(service, job, { ...set, outputs: [] }),
         },
         signal,
       ),
@@ -241,11 +247,14 @@ export class Follower {
   }
 
   #stage(signal: AbortSignal): Stage {
-    const { executor, job, inputs: data, keepsInput, seesResult, followed, onInput } = this.#following
+    const { executor, job, inputs: data, keepsInput, seesResult, onlyListens, followed, onInput } = this.#following
     const { session, nodeId } = this.#service
     const patiently = <T>(work: () => Promise<T>): Promise<T> => this.#patiently(signal, work)
     const whenDone = (round: Job): Promise<number> =>
       Subscription.of(executor).round(round.id(session), 'done', signal)
+    const confirm = async (round: Job): Promise<void> => {
+      if (!onlyListens) await patiently(() => witness(executor, round, signal))
+    }
     const send = async (round: Job, planned: Planned, inputs: Inputs | undefined): Promise<InputState> => {
       this.#resend = undefined
       const state = await patiently(() =>
@@ -277,7 +286,7 @@ export class Follower {
       },
       fix: async (deposit, { only }) => {
         onInput(this.#state)
-        await patiently(() => witness(executor, deposit, signal))
+        await confirm(deposit)
         if (this.#isLight(deposit)) return []
         const verifier = this.#verifierOf(deposit, { only })
         await whenDone(deposit)
@@ -298,8 +307,8 @@ export class Follower {
           ? undefined
           : this.#verifierOf(round, { only, deposit: deposit && this.#verifierOf(deposit) })
         onInput(this.#state)
-        if (!round.definition.round?.quorum) await patiently(() => witness(executor, round, signal))
-        if (supply) {
+        if (!round.definition.round?.quorum) await confirm(round)
+        if (supply && !onlyListens) {
           const engine = await Engine.open(session, round.bytes)
           await send(round, engine, supply(engine.plan.moduli))
         }

@@ -54,15 +54,27 @@ export function checkSet(
     refuse(`${rule.text}, and they have not recorded these.`)
 }
 
+const claimOf = (service: Service, round: Job, { manifests, outputs }: Statement): Parameters<Service['holds']>[0] => ({
+  name: round.id(service.session),
+  value: hash('job-statement', inputsDigest(manifests), ...outputs),
+  conflict: `It has already helped with the job ${quote(round.name)} over another set of inputs, or with another result. Two results would reveal their difference.`,
+})
+
+/** Throws LEDGER_CONFLICT if this member has helped with another statement of the round. */
+export async function refuseSecond(service: Service, round: Job, statement: Statement): Promise<void> {
+  await service.holds(claimOf(service, round, statement))
+}
+
 /** Records that this member helps with this statement of the round and no other, once `check` has passed. */
 export async function agreeTo(
   service: Service,
   round: Job,
-  { manifests, outputs }: Statement,
+  statement: Statement,
   isRecomputed: boolean,
   check?: (inputs: string) => Promise<unknown>,
 ): Promise<void> {
   const { name } = round
+  const { manifests } = statement
   const id = round.id(service.session)
   const { parent } = round.definition.round ?? {}
   refuseLegacy(service.session, manifests)
@@ -71,14 +83,9 @@ export async function agreeTo(
   if (contributors.includes(service.nodeId) && (await hasWithdrawn(service, parent ?? id)))
     refuse(`It has withdrawn its input to the job ${quote(name)}, and this result has it.`)
   const inputs = inputsDigest(manifests)
-  const claim = {
-    name: id,
-    value: hash('job-statement', inputs, ...outputs),
-    conflict: `It has already helped with the job ${quote(name)} over another set of inputs, or with another result. Two results would reveal their difference.`,
-  }
-  await service.holds(claim)
+  await refuseSecond(service, round, statement)
   await check?.(inputs)
-  await service.record(claim, {
+  await service.record(claimOf(service, round, statement), {
     summary: `agreed to decrypt ${parent ? 'a round of ' : ''}the job ${quote(name, 100)} (${shortId(parent ?? id)}) over the inputs of ${listNames(round.namesOf(contributors))}`,
     details: {
       job: parent ?? id,

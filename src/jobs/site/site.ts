@@ -9,7 +9,7 @@ import type { Session } from '../../../protocols/session/session.js'
 import { checkInputs, type Inputs } from '../../circuits/values.js'
 import { isPassing } from '../engine/engine.js'
 import { checkInvited } from '../invited/list.js'
-import { invalidJob, type Job, type Roster, rosterOf } from '../job.js'
+import { invalidJob, isUnderSumKey, type Job, type Roster, rosterOf } from '../job.js'
 import { SERVICE } from '../messages/messages.js'
 import { checkInOf } from '../messages/progress.js'
 import type { JobResult } from '../result.js'
@@ -29,12 +29,14 @@ export interface JobSiteOptions<Name extends string = string, Value = unknown> {
   readonly job: Job<Name, Value>
   /** Without inputs, the member only helps to decrypt. */
   readonly inputs?: Inputs | undefined
-  /** Skips repeating the calculation. The signatures, the set of inputs and the receivers are still checked. */
+  /** Skips repeating the calculation. The signatures, the set of inputs and the receivers are still checked. A job under the sum key skips nothing. */
   readonly trustCoordinator?: boolean | undefined
   /** @internal In place of `inputs`: the input that the site has stored. */
   readonly keepsInput?: boolean | undefined
   /** @internal A site with a policy follows the job before it has agreed to it, and gets the coordinator's result. */
   readonly followed?: FollowedJob | undefined
+  /** @internal The job is said to be done, and has not been held against today's policy. So the site helps with nothing. */
+  readonly onlyListens?: boolean | undefined
 }
 
 interface Joined {
@@ -105,7 +107,9 @@ export class JobSite<Name extends string = string, Value = unknown> {
    * job has gone ahead without this input, and `helping` that there is none.
    */
   async start(executor: Executor, options: WaitOptions = {}): Promise<'submitted' | 'late' | 'helping'> {
-    const { session, id, job, inputs, keepsInput = false, trustCoordinator = false } = this.#options
+    const { session, id, job, inputs, keepsInput = false, onlyListens = false } = this.#options
+    // Unchecked, the test for small cells would show a lying coordinator the counts that the sum key hides.
+    const trustCoordinator = this.#options.trustCoordinator === true && !isUnderSumKey(job, session)
     if (executor.nodeId !== id || executor.session.id !== session.id) {
       throw new MheError(
         'INVALID_ARGUMENT',
@@ -120,7 +124,7 @@ export class JobSite<Name extends string = string, Value = unknown> {
     const seesResult = this.#options.followed !== undefined
     keepSweeping(executor)
     return new Promise((onInput, reject) => {
-      const following = { executor, job, inputs, keepsInput, seesResult, trustCoordinator, followed, onInput }
+      const following = { executor, job, inputs, keepsInput, seesResult, onlyListens, trustCoordinator, followed, onInput }
       const follower = new Follower(following)
       const ended = started
         .then(() => payForFile(executor.service(SERVICE), job, inputs, followed))

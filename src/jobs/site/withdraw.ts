@@ -30,6 +30,19 @@ async function inputsTo({ store }: Service, job: string): Promise<Manifest[]> {
   return submissions.sort((a, b) => b.timeMs - a.timeMs).map(({ manifest }) => manifest)
 }
 
+/** The rounds whose sets are fixed come first. Otherwise a withdrawal that is too late would take the input to a later one. */
+async function fixedFirst(service: Service, manifests: readonly Manifest[], signal?: AbortSignal): Promise<readonly Manifest[]> {
+  if (manifests.length === 1) return manifests
+  const fixed: Manifest[] = []
+  const open: Manifest[] = []
+  for (const manifest of manifests) {
+    const reply = await service.request(services.earliest, formats.item.encode({ job: manifest.job }), signal)
+    const list = formats.earliest.decode(reply).isClosed ? fixed : open
+    list.push(manifest)
+  }
+  return [...fixed, ...open]
+}
+
 export async function withdraw(service: Service, job: string, signal?: AbortSignal): Promise<void> {
   const { store } = service
   const manifests = await inputsTo(service, job)
@@ -39,7 +52,7 @@ export async function withdraw(service: Service, job: string, signal?: AbortSign
       'NOT_FOUND',
       'This site has given no input to this job. Check that it is the job file that the site was started with.',
     )
-  for (const manifest of manifests) {
+  for (const manifest of await fixedFirst(service, manifests, signal)) {
     const reply = await service
       .request(services.withdraw, formats.manifest.encode(manifest), signal)
       .catch(needsUpgrade)
