@@ -79,7 +79,8 @@ test('a member that has helped with one set of inputs does not go on with anothe
 
 test('liars read a site that is alone with them on a list, strict or not, and its consent text says so', async () => {
   const net = await network(NAMES, 2, {}, undefined, 3)
-  const jobOf = (fields) => parseJob(`type: average\nname: m\ncolumn: x\nlength: 1\n${fields}`).in(net.session)
+  const jobOf = (fields) =>
+    parseJob(`type: average\nname: m\ncolumn: x\nlength: 1\n${fields}`).in(net.session)
   const job = jobOf('minContributors: 2\nstrict: true')
   const hub = await net.coordinator()
   const [liar] = await Promise.all([0, 42, 700].map((x, i) => net.site(NAMES[i], job, { terms: [x, 1] })))

@@ -61,7 +61,9 @@ function describeTable({ name, columns, dictionary, budget }: PolicyTable): stri
 export function describePolicy(policy: Policy, session: Session, own?: AnalysesOption): string[] {
   const { tables, allow, minSites = session.members.length, ask, exact } = policy
   const allowed = installed(own).filter(({ name }) => allow.includes(name))
-  const listedOwn = policy.isAllowDefault ? [] : allowed.flatMap((each) => (BUILT_IN.includes(each) ? [] : each.name))
+  const listedOwn = policy.isAllowDefault
+    ? []
+    : allowed.flatMap((each) => (BUILT_IN.includes(each) ? [] : each.name))
   return [
     `This site answers the operator's jobs of the types ${listNames(allow) || '(none)'}, over at least ${minSites} sites. The coordinator and the members learn their pooled results, and what each job opens on the way.`,
     ...tables.map(describeTable),

@@ -59,7 +59,11 @@ function hasTwoQuorums({ members, threshold }: Session): boolean {
 }
 
 /** Whether members below the threshold can be all but one of those on a list. In a private job, that one's noise is enough. */
-function mayBeAlone({ privacy, invited }: Job, session: Session, { sites, minContributors }: Roster): boolean {
+function mayBeAlone(
+  { privacy, invited }: Job,
+  session: Session,
+  { sites, minContributors }: Roster,
+): boolean {
   if (privacy || invited) return false
   const weights = sites.map((site) => session.points(site).length).sort((a, b) => a - b)
   return weights.slice(0, minContributors - 1).reduce((sum, weight) => sum + weight, 0) < session.threshold
@@ -72,7 +76,9 @@ const isExposed = (job: Job, session: Session, roster: Roster): boolean =>
 /** Whom a job under the sum key trusts. */
 function relianceUnderSumKey(job: Job, session: Session, roster: Roster): string[] {
   const { definition, testsCells, privacy } = job
-  const limit = isExposed(job, session, roster) ? 'can have only totals decrypted' : "cannot read this site's input"
+  const limit = isExposed(job, session, roster)
+    ? 'can have only totals decrypted'
+    : "cannot read this site's input"
   const steering = definition.maxRounds
     ? ', and so get small cells opened and steer later rounds, which can single out a row'
     : ''

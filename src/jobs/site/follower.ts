@@ -247,7 +247,16 @@ export class Follower {
   }
 
   #stage(signal: AbortSignal): Stage {
-    const { executor, job, inputs: data, keepsInput, seesResult, onlyListens, followed, onInput } = this.#following
+    const {
+      executor,
+      job,
+      inputs: data,
+      keepsInput,
+      seesResult,
+      onlyListens,
+      followed,
+      onInput,
+    } = this.#following
     const { session, nodeId } = this.#service
     const patiently = <T>(work: () => Promise<T>): Promise<T> => this.#patiently(signal, work)
     const whenDone = (round: Job): Promise<number> =>

@@ -54,7 +54,11 @@ export function checkSet(
     refuse(`${rule.text}, and they have not recorded these.`)
 }
 
-const claimOf = (service: Service, round: Job, { manifests, outputs }: Statement): Parameters<Service['holds']>[0] => ({
+const claimOf = (
+  service: Service,
+  round: Job,
+  { manifests, outputs }: Statement,
+): Parameters<Service['holds']>[0] => ({
   name: round.id(service.session),
   value: hash('job-statement', inputsDigest(manifests), ...outputs),
   conflict: `It has already helped with the job ${quote(round.name)} over another set of inputs, or with another result. Two results would reveal their difference.`,

@@ -124,7 +124,17 @@ export class JobSite<Name extends string = string, Value = unknown> {
     const seesResult = this.#options.followed !== undefined
     keepSweeping(executor)
     return new Promise((onInput, reject) => {
-      const following = { executor, job, inputs, keepsInput, seesResult, onlyListens, trustCoordinator, followed, onInput }
+      const following = {
+        executor,
+        job,
+        inputs,
+        keepsInput,
+        seesResult,
+        onlyListens,
+        trustCoordinator,
+        followed,
+        onInput,
+      }
       const follower = new Follower(following)
       const ended = started
         .then(() => payForFile(executor.service(SERVICE), job, inputs, followed))

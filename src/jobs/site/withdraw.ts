@@ -31,7 +31,11 @@ async function inputsTo({ store }: Service, job: string): Promise<Manifest[]> {
 }
 
 /** The rounds whose sets are fixed come first. Otherwise a withdrawal that is too late would take the input to a later one. */
-async function fixedFirst(service: Service, manifests: readonly Manifest[], signal?: AbortSignal): Promise<readonly Manifest[]> {
+async function fixedFirst(
+  service: Service,
+  manifests: readonly Manifest[],
+  signal?: AbortSignal,
+): Promise<readonly Manifest[]> {
   if (manifests.length === 1) return manifests
   const fixed: Manifest[] = []
   const open: Manifest[] = []
