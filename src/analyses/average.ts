@@ -147,7 +147,11 @@ export const average = defineAnalysis({
   reveals: ({ column, length, weightColumn }) =>
     `the mean of the contributing sites' vectors of ${length} values in the column ${quote(column)}` +
     (weightColumn ? `, weighted by ${quote(weightColumn)}, and the sum of their weights` : ''),
-  declares: () => ({ uncovered: [], bySite: "each site's rows are one vector" }),
+  declares: () => ({
+    uncovered: [],
+    bySite:
+      "each site's rows are one vector. Under a policy of version 2, a site whose rows are no valid vector has the weight 0. The total weight shows that, and the mean can then be one site's own values",
+  }),
   tally,
 
   async run(pool, settings) {

@@ -9,6 +9,8 @@ import type { Derived, Query, TableColumn } from '../tables/query.js'
 import { isMap, text } from './define/schemas.js'
 
 const MAX_DERIVED = 50
+/** Of all of a private job's expressions together. */
+const MAX_PRIVATE_LENGTH = 2000
 
 /** In a formula it is the site that holds the row. */
 export const SITE = 'site'
@@ -66,6 +68,16 @@ export const derivedCategories = (derived: readonly Derived[] = []): Record<stri
       return levels?.length ? [[each.name, levels]] : []
     }),
   )
+
+/**
+ * Says so if the expressions are too long for a private job. They can be made to run for one person's row only,
+ * so their time would show that row, with no noise and with nobody asked.
+ */
+export function whyTooLong(derived: readonly Derived[] = []): string | undefined {
+  const length = derived.reduce((sum, { text }) => sum + text.length, 0)
+  if (length <= MAX_PRIVATE_LENGTH) return undefined
+  return `the expressions of a private job may have ${MAX_PRIVATE_LENGTH} characters in all, and these have ${length}. The time that longer ones take could show a row. Shorten them, or ask for an exact answer`
+}
 
 /** Says so if an analysis takes a derived column of text for numbers. */
 export function misuseOf(

@@ -1,13 +1,13 @@
 // `missing`, `derive` and `where`, which every job file may have. Only the order within `derive` counts towards the id.
 import { z } from 'zod'
-import { printable, quote } from '../../protocols/base/errors.js'
+import { listNames, printable, quote } from '../../protocols/base/errors.js'
 import { foldName } from '../tables/cells/names.js'
 import { isBelow } from '../tables/cells/numbers.js'
 import type { Condition, Derived, Query } from '../tables/query.js'
 import { foldKey, isMap, names, text, toDecimal } from './define/schemas.js'
 import { deriveField, expressionText } from './expressions.js'
 import { spell } from './math/fraction.js'
-import { quoted, sentences } from './words.js'
+import { quoted, quoteEach, sentences } from './words.js'
 
 const MAX_COLUMNS = 1000
 const MAX_VALUES = 10_000
@@ -152,6 +152,17 @@ export function selectionInWords(
     derived,
     missing: missing.map(([column, codes]) => `${anyOf(codes)} in ${name(column)}`),
   }
+}
+
+/** Ends the plain lines of the consent text. A derived column may have the name of another, so `read` are the table's own. */
+export function selectionInBrief({ missing, derive, where }: Selection, read: readonly string[]): string {
+  const changes = sentences(
+    where && 'filters the rows',
+    derive?.some(({ isFilter }) => !isFilter) && 'derives columns',
+    missing && 'counts some values as missing',
+  )
+  if (changes.length === 0) return ''
+  return ` First it ${listNames(changes)}, as said below. Of the table it reads ${quoteEach([...new Set(read)]) || 'no column'}.`
 }
 
 /** Sentences for the consent text, each with the full stop before it. */

@@ -4,6 +4,13 @@ import { listNames, quote } from '../../protocols/base/errors.js'
 /** For errors and consent texts, which a terminal shows. */
 export const quoteAll = (list: readonly string[]): string => listNames(list.map((name) => quote(name)))
 
+/** For a list that an approver must see whole. */
+export const quoteEach = (list: readonly string[]): string =>
+  listNames(
+    list.map((name) => quote(name, name.length)),
+    list.length,
+  )
+
 /** For questions and captions, which a page shows. */
 export const quoted = (name: string): string => `“${name}”`
 

@@ -6,7 +6,7 @@ import { BUILT_IN } from '../analyses/built-in.js'
 import { type Analysis, isAnalysis } from '../analyses/define/analysis.js'
 import type { FieldForm, FieldKind } from '../analyses/define/form.js'
 import { explain, foldKey, isMap, listOf, text, whole } from '../analyses/define/schemas.js'
-import { derivedCategories, misuseOf, withExpressions } from '../analyses/expressions.js'
+import { derivedCategories, misuseOf, whyTooLong, withExpressions } from '../analyses/expressions.js'
 import { rhoOf } from '../analyses/privacy/accountant.js'
 import { whyNotPrivate } from '../analyses/privacy/answer.js'
 import { privacyFields } from '../analyses/privacy/fields.js'
@@ -241,7 +241,9 @@ export function parseJob(source: string, given: ParseOptions = {}): TableJob {
   }
   if (options.strict === false) invalid('a private job is always strict. Leave out "strict: false"')
   const privacy = { epsilon, rho: rhoOf(epsilon), bounds }
-  const fault = options.invited ? NO_PRIVATE_INVITATIONS : whyNotPrivate(analysis, settings, privacy)
+  const fault = options.invited
+    ? NO_PRIVATE_INVITATIONS
+    : (whyNotPrivate(analysis, settings, privacy) ?? whyTooLong(options.derive))
   if (fault) invalid(fault)
   // Noise takes the place of the test for small cells.
   return new TableJob({ ...options, minRows: 0, zeros: undefined, privacy }, analysis, settings, source)

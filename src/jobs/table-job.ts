@@ -16,7 +16,7 @@ import { excludedJson, formatCsv, formatJson, type Json } from '../analyses/resu
 import { shapeOf, wasReleased } from '../analyses/result/released-shapes.js'
 import type { Result } from '../analyses/result/result.js'
 import { linesOf } from '../analyses/result/text.js'
-import { describeSelection, type Selection, settingsOf } from '../analyses/selection.js'
+import { describeSelection, type Selection, selectionInBrief, settingsOf } from '../analyses/selection.js'
 import type { Inputs } from '../circuits/values.js'
 import { fileSource } from '../tables/files/source.js'
 import type { RowCounts } from '../tables/left-out.js'
@@ -157,6 +157,8 @@ export class TableJob extends Job {
       ? async (rounds) => noisy.run(await withNoise(poolOf(rounds), rounds, options))
       : (rounds) => answer.run(poolOf(rounds))
     const rollCalls = noisy && needsRollCall(options) ? 1 : 0
+    const schema = schemaOf({ columns: analysis.columns(settings), ...selection })
+    const read = schema.columns.map(({ name }) => name)
     const sites = invited ? Object.keys(invited.keys) : options.sites
     // The noise is shared among one list of contributors, which lying members must not be able to vary.
     super(
@@ -175,7 +177,7 @@ export class TableJob extends Job {
           describeSelection(selection) +
           (hasExpressions && !noisy ? `. ${EXPRESSIONS_WARNING}` : '') +
           answer.disclosure.map((sentence) => `. ${sentence}`).join(''),
-        gist: answer.gist,
+        gist: answer.gist + selectionInBrief(selection, read),
         needsVersion3,
         source,
         invited,
@@ -194,8 +196,8 @@ export class TableJob extends Job {
     this.withholds = answer.withholds
     this.withholdsZeros = withholdsZeros
     this.answer = answer
-    this.schema = schemaOf({ columns: analysis.columns(settings), ...selection })
-    this.columns = [...this.schema.columns.map(({ name }) => name), ...(missing ?? []).map(([name]) => name)]
+    this.schema = schema
+    this.columns = [...read, ...(missing ?? []).map(([name]) => name)]
     this.hasExpressions = hasExpressions
     this.isOneVisit = analysis.most(settings, minRows).sums === 1
     this.selection = selection

@@ -76,9 +76,16 @@ test('under version 2, even an approved one ends alike whether or not that perso
   const approved = async (text) => (await Promise.all([ask(text), decide(true)]))[0]
   const present = await approved(ONE_PERSON(97))
   expect(present.columns.age.count).toBeNull()
-  // The count of rows that a filter leaves out is pooled, and the approver is told of it.
-  const { excluded: _, ...absent } = await approved(ONE_PERSON(98))
-  expect(present).toMatchObject(absent)
+  expect(await approved(ONE_PERSON(98))).toEqual(present)
+})
+
+test('a private job is paid for before it meets a row', async () => {
+  const { ask, events } = await sitesWith((id) => `${SECOND(id)}    budget: 4`)
+  await ask('type: histogram\ncolumn: arm\nepsilon: 1')
+  expect(events.filter((line) => /^b: (the job costs|Read 40 row\(s\)\.)/.test(line))).toEqual([
+    expect.stringContaining('the job costs'),
+    expect.stringContaining('Read 40'),
+  ])
 })
 
 test('by default a Cox model and each half of a subtraction wait, and a no refuses them', async () => {

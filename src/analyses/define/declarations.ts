@@ -5,7 +5,9 @@ export const UNCOVERED = {
   flags:
     'which trial ranges hold too few rows, as a search learns on its way, since that can place a row in a short stretch, or give its value',
   quantile: 'the value of a quantile, which is that of one row or lies between those of two',
-  missing: 'counts of missing values, which are shown however small unless their group is',
+  missing:
+    'counts of missing values, which are shown however small unless their group is. They include each value that the job itself makes missing, ' +
+    'and each that the analysis cannot use, such as an event of 2 or a negative time, and so can count a rare value',
   splits:
     "which halves of 32 fixed splits of all numbers hold enough rows, since that can show a column's common values",
   rareValue:

@@ -1,6 +1,6 @@
 // An exact answer: an analysis with its settings, under today's rules or under those of a released session.
 import type { Result } from '../result/result.js'
-import { quoteAll, sentences, smallCount } from '../words.js'
+import { quoteEach, sentences, smallCount } from '../words.js'
 import type { Analysis, Method } from './analysis.js'
 import { describeDisclosure, type Protection, UNCOVERED } from './declarations.js'
 import { type Cause, countingExcluded, describeExcluded, poolOfPart, type Tallied } from './excluded.js'
@@ -31,7 +31,7 @@ export interface ExactAnswer {
 /** Such as: Counts by two columns, from "arm" and "sex". */
 export function subjectOf(analysis: Analysis, settings: unknown): string {
   const columns = new Set(analysis.columns(settings).map(({ name }) => name))
-  return `${analysis.form.title}, from ${quoteAll([...columns])}`
+  return `${analysis.form.title}, from ${quoteEach([...columns])}`
 }
 
 export function exactAnswer(analysis: Analysis, settings: unknown, options: ExactOptions): ExactAnswer {

@@ -14,6 +14,6 @@ export function describePrivacy(epsilon: number): string[] {
       (epsilon > WEAK_EPSILON ? ', which at this ε promises very little' : ''),
     'That holds even if the coordinator lies, together with members who are too few to decrypt',
     'Each further private job adds to the loss',
-    'Not covered: a person who has several rows, or rows at several sites, is protected less; so is everyone if a site is restored from an older copy of its home, or answers from a second home; exact answers from the same rows; and what can be told from how long a site takes',
+    'Not covered: a person who has several rows, or rows at several sites, is protected less; so is everyone if a site is restored from an older copy of its home, is recovered without its store, or answers from a second home; exact answers from the same rows; and what can be told from how long a site takes',
   ]
 }

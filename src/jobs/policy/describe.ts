@@ -47,7 +47,7 @@ const EXACT = {
 }
 
 const PUBLIC =
-  "The operator sees each table's name, its columns with their types, bounds and categories, and what is left of its budget. No row decides whether a job is refused, unless it makes the whole table unreadable."
+  "The operator sees each table's name, its columns with their types, bounds and categories, and what is left of its budget. No row decides whether a job is refused, unless it makes the whole table unreadable. The operator also sees how long this site takes, which no noise hides."
 
 function describeTable({ name, columns, dictionary, budget }: PolicyTable): string {
   const reads = `Of the table ${quote(name)}, a job may read or filter on ${quoteAll(columns)}.`

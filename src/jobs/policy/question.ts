@@ -205,13 +205,12 @@ export class Question {
       ).consent
       const { opened, isApproved } = await this.#clear(job, admitted, followed, wasApproved)
       for (const line of this.consent.split('\n')) this.#tell('consent', line)
-      if (opened && !keepsInput) inputs = await this.#read(opened)
+      // A job meets no row until it is paid for, so not even a failure to read is free.
       const balance = await opened?.pay()
       const paid = balance ? ` Its privacy budget is ${describeBalance(balance)}.` : ''
-      if (balance) {
-        this.#tell('budget', `the job costs ε = ${job.privacy?.epsilon}.${paid}`)
-        await this.#context.offer()
-      }
+      if (balance) this.#tell('budget', `the job costs ε = ${job.privacy?.epsilon}.${paid}`)
+      if (opened && !keepsInput) inputs = await this.#read(opened)
+      if (balance) await this.#context.offer()
       await this.#record(
         'accepted',
         opened ? `It reads the table ${quote(opened.name)}.${paid}` : 'It gives no input.',

@@ -1,9 +1,24 @@
 // How the names of columns and categories are compared.
 
+const MAX_FOLDED = 1000
+const MAX_FOLDED_LENGTH = 2000
+
+/** Folding can be slow. An expression that folded a long text again and again, for one row only, would show that row by its time. */
+const folded = new Map<string, string>()
+
 /** The key for comparing names and categories: blind to case, spaces or underscores, and Unicode form. */
 export function foldName(text: string): string {
   // Codes come by the million, and most are plain.
   if (/^[a-z\d.-]*$/i.test(text)) return text.toLowerCase()
+  const known = folded.get(text)
+  if (known !== undefined) return known
+  const key = fold(text)
+  if (folded.size === MAX_FOLDED) folded.clear()
+  if (text.length <= MAX_FOLDED_LENGTH) folded.set(text, key)
+  return key
+}
+
+function fold(text: string): string {
   if (/^[ -~]*$/.test(text)) return text.toLowerCase().replace(/[ _]+/g, ' ').trim()
   const visible = text.normalize('NFKC').replace(/\p{Cf}/gu, '')
   return visible
@@ -29,14 +44,12 @@ const indexes = new WeakMap<readonly string[], Index>()
 export function indexByName(list: readonly string[]): Index {
   const known = indexes.get(list)
   if (known) return known
-  let positions: Map<string, number> | undefined
+  // This is done at once. If it waited for the first row that passes a filter, its time would show whether one does.
+  const positions = new Map<string, number>()
+  for (const [i, each] of list.entries()) positions.set(foldName(each), i)
   // A column's few spellings come again in every row, and folding one can be slow.
   const spellings = new Map<string, number>()
   const index: Index = (name) => {
-    if (!positions) {
-      positions = new Map()
-      for (const [i, each] of list.entries()) positions.set(foldName(each), i)
-    }
     const position = spellings.get(name) ?? positions.get(foldName(name))
     if (position !== undefined && spellings.size < MAX_SPELLINGS) spellings.set(name, position)
     return position
