@@ -91,9 +91,11 @@ export function decodeEvent(bytes: Uint8Array): LoggedEvent {
   const reader = Reader.format(bytes, 'event', VERSION)
   const name = reader.text()
   const type = loggedTypes.find((known) => known === name) ?? reader.fail('its type is unknown')
-  const [sequence, time] = [Number(reader.u64()), Number(reader.u64())]
+  const sequence = Number(reader.u64())
+  const time = Number(reader.u64())
   const descriptor = Descriptor.fromBytes(reader.bytes())
-  const [code, message] = [reader.text(), printable(reader.text())]
+  const code = reader.text()
+  const message = printable(reader.text())
   const faulters = reader.list(() => ({ id: printable(reader.text()), reason: printable(reader.text()) }))
   return reader.end({
     type,

@@ -12,7 +12,7 @@ import { Reader } from '#dist/protocols/base/bytes.js'
 import { freePort } from '#dist/src/cli/demo/free-port.js'
 import { createHome, openHome } from '#dist/src/home/home.js'
 import * as mhe from '#dist/src/index.js'
-import { planVisit } from '#dist/src/jobs/invited/visit.js'
+import { planUpload } from '#dist/src/jobs/invited/upload-plan.js'
 import { loadPolicy } from '#dist/src/jobs/policy/file.js'
 import { readLedger } from '#dist/src/nodes/audit.js'
 import { sendMail } from '#dist/src/nodes/mailbox.js'
@@ -272,7 +272,7 @@ expected.shares = await shared.shareDigests(mhe, session, identities, {
 expected.jobs = {}
 for (const [type, fields] of Object.entries(JOBS)) {
   write(`jobs/${type}.yaml`, `type: ${type}\nname: sample\n${fields}\n`)
-  expected.jobs[type] = await shared.jobIds(mhe, planVisit, session, `jobs/${type}.yaml`)
+  expected.jobs[type] = await shared.jobIds(mhe, planUpload, session, `jobs/${type}.yaml`)
 }
 expected.frames = Object.fromEntries(
   Object.entries(shared.frames).map(([name, frame]) => [

@@ -98,7 +98,8 @@ export class Archive {
       const bytes = await this.#store.get(key)
       if (!bytes) continue
       const reader = Reader.format(bytes, 'order', VERSION)
-      const [signature, deadlineMs] = [Signature.fromBytes(reader.bytes()), reader.u32()]
+      const signature = Signature.fromBytes(reader.bytes())
+      const deadlineMs = reader.u32()
       const participants = reader.end(reader.list(() => reader.text()))
       yield {
         signature,

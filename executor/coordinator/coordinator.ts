@@ -58,7 +58,9 @@ export class Coordinator {
   #listener: Listener | undefined
 
   constructor(node: Node) {
-    const [archive, roster, log] = [new Archive(node), new Roster(node), new EventLog(node)]
+    const archive = new Archive(node)
+    const roster = new Roster(node)
+    const log = new EventLog(node)
     this.#node = node
     this.archive = archive
     this.roster = roster

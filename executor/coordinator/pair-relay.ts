@@ -35,7 +35,8 @@ export class PairRelay {
   /** Stores a member's ciphertexts. Throws MALFORMED unless it has signed one for each other member. */
   async take(from: string, bytes: Uint8Array): Promise<void> {
     const { session, store } = this.#node
-    const [capsules, receivers] = [decodeCapsules(bytes), receiversOf(session, from)]
+    const capsules = decodeCapsules(bytes)
+    const receivers = receiversOf(session, from)
     let isSound =
       capsules.length === receivers.length &&
       capsules.every((each, i) => each.from === from && each.to === receivers[i])

@@ -118,7 +118,8 @@ export class ShareMaker {
   /** As the receiver, tries the sum of the others' shares. The coordinator learns only whether it opened. */
   open(encoded: Uint8Array, incoming: Incoming): Promise<Uint8Array> {
     return inTurn(this.#turns, incoming.signal, async () => {
-      const [descriptor, parcel] = [Descriptor.fromBytes(encoded), incoming.body]
+      const descriptor = Descriptor.fromBytes(encoded)
+      const parcel = incoming.body
       const { bytes } = await this.#work(descriptor, incoming, false, async (round, secrets, archive) => {
         await recordSum(this.ledger, descriptor, parcel)
         return useSum(this.#node, archive, { ...round, work: { step: 'output', parcel, secrets } })

@@ -117,7 +117,8 @@ const isSpent = ({ isLive, slot }: Cell): boolean => isLive && slot?.reads === 1
 /** The operand whose row is the cell's as it stands, if there is one. */
 function sameAs({ node: { operation }, operands, isLive }: Cell): Cell | undefined {
   if (!isLive || !('k' in operation)) return undefined
-  const [x, y] = [operands[0], operands[1]]
+  const x = operands[0]
+  const y = operands[1]
   if (y && !y.isLive) return x
   if (operation.k !== 1n) return undefined
   return y ? (x?.isLive ? undefined : y) : x
@@ -127,7 +128,8 @@ function sameAs({ node: { operation }, operands, isLive }: Cell): Cell | undefin
 function groupsOf(sinks: readonly Sink[], index: number): number[][] {
   const groups: { degree: number; modulus: bigint; members: number[] }[] = []
   for (const [i, { basis }] of sinks.entries()) {
-    const [degree, modulus] = [basis.degree, basis.rows[index]?.modulus]
+    const degree = basis.degree
+    const modulus = basis.rows[index]?.modulus
     const group = groups.find((each) => each.degree === degree && each.modulus === modulus)
     if (group) group.members.push(i)
     else if (modulus) groups.push({ degree, modulus, members: [i] })
@@ -253,7 +255,8 @@ export class Calculator {
     const { basis, row, kernel } = pass
     const { degree } = basis
     const { operation } = node
-    const [x, y] = [operands[0], operands[1]]
+    const x = operands[0]
+    const y = operands[1]
     switch (operation.kind) {
       case 'zero':
         return scratch.clear(out, 8 * degree)

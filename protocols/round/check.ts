@@ -116,7 +116,8 @@ export function addUp(
   vouchers: readonly Voucher[],
   total: Uint8Array,
 ): boolean {
-  const [whole, terms] = [dataView(total), vouchers.map(({ fingerprint }) => dataView(fingerprint))]
+  const whole = dataView(total)
+  const terms = vouchers.map(({ fingerprint }) => dataView(fingerprint))
   let offset = 0
   for (const { ring } of protocol.partFor(owner, protocol.shape)) {
     for (const q of moduliOf(ring)) {
@@ -203,7 +204,8 @@ export function signRecord(coordinator: Identity, fields: Omit<SumRecord, 'signa
 
 export function decodeRecord(bytes: Uint8Array): SumRecord {
   const reader = Reader.format(bytes, 'sum record', VERSION)
-  const [result, owner] = [Result.fromBytes(reader.bytes()), reader.text()]
+  const result = Result.fromBytes(reader.bytes())
+  const owner = reader.text()
   return reader.end({
     result,
     owner,

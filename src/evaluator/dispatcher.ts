@@ -80,7 +80,8 @@ export class Dispatcher {
     const { instructions, roots } = toProgram([root])
     const level = Math.max(...operands.map(({ bounds }) => bounds.level))
     const keys = new Map<number, SwitchingKey>()
-    let [work, transforms] = [0, false]
+    let work = 0
+    let transforms = false
     const plain: Instruction[] = []
     for (const instruction of instructions) {
       let operation = edit(instruction.operation)

@@ -212,8 +212,10 @@ export class Evaluator {
 
   /** a + b rotated. The step of a whole row swaps the rows. */
   #addRotated(a: Encrypted, b: Encrypted, step: number): Promise<Encrypted> {
-    const [left, right] = [this.#open(a), this.#open(b)]
-    const [size, other] = [left.bounds.size, right.bounds.size]
+    const left = this.#open(a)
+    const right = this.#open(b)
+    const size = left.bounds.size
+    const other = right.bounds.size
     return this.#apply('This sum', a === b ? [left] : [left, right], size + other, (builder, steps) => {
       const moved = builder.rotate(at(steps, steps.length - 1), step % (this.#parameters.degree / 2))
       return builder.add('add', at(steps, 0), moved, size, other)

@@ -107,7 +107,8 @@ export async function copyStore(
 
 /** Decides, without writing, whether one session may move. Undefined if it has already. */
 async function plan(id: string, from: Store, to: Store, options: CopyOptions): Promise<Move | undefined> {
-  const [here, there] = [await readMarker(from), await readMarker(to)]
+  const here = await readMarker(from)
+  const there = await readMarker(to)
   if (here?.state === 'incoming') throw unfinished(id)
   if (here?.state === 'moved') {
     if (there?.transfer === here.transfer) {

@@ -46,7 +46,7 @@ export interface Query extends Schema {
   readonly derive?: readonly Derived[] | undefined
   /** By column, what a row must meet. A missing value meets nothing. */
   readonly where?: readonly (readonly [string, Condition])[] | undefined
-  /** As the option of that name, whatever the source's options say. */
+  /** It overrides the source's option of that name. */
   readonly allowNoMatch?: boolean | undefined
 }
 

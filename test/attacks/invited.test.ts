@@ -2,7 +2,7 @@
 import { expect, test, vi } from 'vitest'
 import { runJob, submitInput } from '../../src/index.js'
 import { readItems, readManifests, writeUpload } from '../../src/jobs/invited/upload.js'
-import { planVisit } from '../../src/jobs/invited/visit.js'
+import { planUpload } from '../../src/jobs/invited/upload-plan.js'
 import { formats, services } from '../../src/jobs/messages/messages.js'
 import { HISTOGRAM, survey } from '../jobs/invited-support.js'
 import { keysOf } from '../jobs/support.js'
@@ -84,7 +84,7 @@ test.each([true, false])(
       limits: { deadlineMs: 15_000 },
     })
     const { store } = net.homes.hub
-    const [, counts] = (await planVisit(job, net.session)).rounds
+    const [, counts] = (await planUpload(job, net.session)).rounds
     await submitInput(hub.jobs, await upload(0, 'xxxyyy'))
     const kept = await Promise.all(
       (await keysOf(store, counts.id)).map(async (key) => ({ key, value: await store.get(key) })),

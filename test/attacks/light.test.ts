@@ -11,7 +11,7 @@ import { sumParameters } from '../../protocols/scheme/parameters.js'
 import { defineAnalysis, runJob, submitInput, submitJob } from '../../src/index.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { readItems, readManifests } from '../../src/jobs/invited/upload.js'
-import { planVisit } from '../../src/jobs/invited/visit.js'
+import { planUpload } from '../../src/jobs/invited/upload-plan.js'
 import { PadChecker } from '../../src/jobs/light/pads.js'
 import { NAMES, noting, study, WARDS } from '../clusters/light-support.js'
 import { HISTOGRAM, survey } from '../jobs/invited-support.js'
@@ -159,7 +159,7 @@ test.each([true, false])(
     const { net, hub, job, upload, inviter } = await survey(`${HISTOGRAM}strict: ${isStrict}`, { version: 3 })
     const uploads = [await upload(0, 'xx'), await upload(0, 'xxy'), await upload(1, 'xy')]
     for (const each of uploads) await submitInput(hub.jobs, each)
-    const [{ job: round }] = (await planVisit(job, net.session)).rounds
+    const [{ job: round }] = (await planUpload(job, net.session)).rounds
     const { items, open, witnesses } = await plot(net, hub, inviter, round)
     for (const bytes of readItems(uploads[0])) items.set(digest(bytes), bytes)
     await Promise.all(['b', 'c'].map((id) => net.site(id, job)))
@@ -205,7 +205,7 @@ test.each([true, false])(
     if (!isDefended) off.add('one course')
     const { net, hub, job, sites, start, startAll } = await above()
     await startAll()
-    const [{ job: first }] = (await planVisit(job, net.session)).rounds
+    const [{ job: first }] = (await planUpload(job, net.session)).rounds
     const { of, outcome, tell, round } = await plot(net, hub, sites.a.executor, first)
     const shifted = (by) =>
       outcome('b', { manifests: NAMES.map(of) }, (share) =>
@@ -228,7 +228,7 @@ test.each([true, false])(
 test('a site takes no outcome that lacks the signature of an honest member', async () => {
   const { net, hub, job, sites, startAll } = await above()
   await startAll()
-  const [{ job: first }] = (await planVisit(job, net.session)).rounds
+  const [{ job: first }] = (await planUpload(job, net.session)).rounds
   const { of, outcome, tell } = await plot(net, hub, sites.a.executor, first)
   const honest = await outcome('b', { manifests: NAMES.map(of) })
   tell('c', { ...honest, shares: [honest.shares[0], honest.shares[0]] })

@@ -24,6 +24,6 @@ export interface PrivateForm<Settings> {
   shares?(settings: Settings): readonly number[]
   /** Sentences on the error to expect, which the operator sees before asking. */
   forecast?(settings: Settings, outlook: Outlook): string[]
-  /** As an analysis's `run`. It must not fail on any answers: noise can make a count negative. */
+  /** It asks the pool and gives the result, as an analysis's `run` does. It must not fail on any answers: noise can make a count negative. */
   run(pool: PrivatePool, settings: Settings): Promise<PrivateResult>
 }

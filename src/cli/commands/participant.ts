@@ -78,7 +78,7 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
   const protocols = await loadProtocols(flags.protocols)
   const permitted = permissions(flags, session)
   const sites = await prepareSites(flags, unlocked, log, signal)
-  const standing = flags.policy
+  const policySite = flags.policy
     ? await (await import('./policy-site.js')).preparePolicy(flags.policy, unlocked, log, [...sites.keys()], {
         reports: flags.reports,
         signal,
@@ -89,7 +89,7 @@ async function serve(flags: Flags, log: Log, signal: AbortSignal): Promise<void>
   const node = await launchParticipant(unlocked, {
     ...dial,
     protocols,
-    policy: standing,
+    policy: policySite,
     approve: policy(flags, [...sites.values()]),
     onExecutor(executor) {
       report(executor, log)

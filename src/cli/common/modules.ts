@@ -32,7 +32,7 @@ const isProtocol = (value: unknown): value is ProtocolDefinition =>
 export const loadProtocols = (paths: readonly string[] = []): Promise<ProtocolDefinition[]> =>
   exportsOf(paths, isProtocol, 'exports no protocol. Export what defineProtocol or chain returns.')
 
-/** As the option that `loadJob` and others take. */
+/** It gives the option that `loadJob` and others take. */
 export async function loadAnalyses({
   analyses: paths,
 }: {

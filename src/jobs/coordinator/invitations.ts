@@ -20,7 +20,7 @@ import {
   receiptFields,
   receiptFor,
 } from '../invited/upload.js'
-import { planVisit, type Visit } from '../invited/visit.js'
+import { planUpload, type UploadPlan } from '../invited/upload-plan.js'
 import { type Invited, invalidJob, rosterOf } from '../job.js'
 import { LightRound } from '../light/round.js'
 import { isAuthentic, itemsOf, type Manifest } from '../messages/manifest.js'
@@ -38,7 +38,7 @@ interface Known {
   readonly invited: Invited
 }
 
-interface Admitted extends Known, Visit {
+interface Admitted extends Known, UploadPlan {
   readonly id: string
   readonly manifests: readonly Manifest[]
   /** Whether this very upload is stored already. */
@@ -67,7 +67,7 @@ function refuse({ job, invited }: Known, state: 'late' | 'outdated'): never {
 export class Invitations {
   readonly #desk: Desk
   readonly #known = new Map<string, Known>()
-  readonly #visits = new Map<string, Promise<Visit>>()
+  readonly #plans = new Map<string, Promise<UploadPlan>>()
   readonly #turns = new PQueue({ concurrency: UPLOADS_AT_ONCE })
   #key: JobKey | undefined
 
@@ -111,7 +111,7 @@ export class Invitations {
 
   forget(id: string): void {
     this.#known.delete(id)
-    this.#visits.delete(id)
+    this.#plans.delete(id)
   }
 
   /** Checks all that the head of an upload allows, so that no stranger's body is read. */
@@ -130,7 +130,7 @@ export class Invitations {
         'FORBIDDEN',
         'This input is not from an invited contributor. Ask whoever invited you for your personal code.',
       )
-    const plan = await remember(this.#visits, id, () => planVisit(known.job, this.#desk.service.session))
+    const plan = await remember(this.#plans, id, () => planUpload(known.job, this.#desk.service.session))
     const isSigned = (manifest: Manifest, i: number): boolean =>
       manifest.job === plan.rounds[i]?.id &&
       manifest.parent === at(plan.rounds, i).planned.round?.parent &&
@@ -157,7 +157,8 @@ export class Invitations {
     return inTurn(this.#turns, signal, async () => {
       const admitted = await this.admit(upload)
       const { id, job, manifests, maxBytes } = admitted
-      const [sent, signed] = [readItems(upload), manifests.flatMap(itemsOf)]
+      const sent = readItems(upload)
+      const signed = manifests.flatMap(itemsOf)
       if (
         upload.length > maxBytes ||
         sent.length !== signed.length ||

@@ -68,7 +68,7 @@ export function remember<T>(cache: Map<string, Promise<T>>, key: string, make: (
 /** Gives a site's ciphertext or proof by its digest. `job` is given where that may be a deposit. */
 export type Fetch = (site: string, digest: string, signal: AbortSignal, job?: string) => Promise<Uint8Array>
 
-/** As `Fetch`, with the ciphertext's place among its site's. It may give a sum for one site, and nothing for the others in it. */
+/** It fetches a ciphertext, and is also told its place among its site's. It may give a sum for one site, and nothing for the others in it. */
 export type Source = (
   ...request: [...Required<globalThis.Parameters<Fetch>>, index: number]
 ) => Promise<Uint8Array | undefined>
@@ -230,7 +230,8 @@ export class Engine {
           )
           .map((each) => [each.site, { ...each, wires: wiresOf({ ...plan, isForQuorum }, each.site) }]),
       )
-    const [contributors, quorum] = [giversOf(undefined), giversOf(true)]
+    const contributors = giversOf(undefined)
+    const quorum = giversOf(true)
     const terms: Uint8Array[][] = []
     for (const { wire, sites: named } of loads) {
       const [givers, sites] = at(plan.wires, wire).isQuorum

@@ -14,7 +14,7 @@ import { LightRound } from '../light/round.js'
 import { type Manifest, signedBytesOf } from '../messages/manifest.js'
 import { post } from './send.js'
 import { type Receipt, readManifests, receiptFields, receiptFor, writeUpload } from './upload.js'
-import { itemSizes, planVisit } from './visit.js'
+import { itemSizes, planUpload } from './upload-plan.js'
 
 export interface ContributeOptions {
   readonly signal?: AbortSignal | undefined
@@ -51,7 +51,7 @@ export class Contributor {
     const site = this.#site
     this.#number = Math.max(Date.now(), this.#number + 1)
     const visit = { id: toHex(randomBytes(32)), number: this.#number }
-    const { rounds } = await planVisit(job, session)
+    const { rounds } = await planUpload(job, session)
     const total = rounds.flatMap(({ planned }) => itemSizes(planned, session)).length
     const key = this.#key
     const pads = new OwnPads(session.id, site)

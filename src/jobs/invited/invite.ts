@@ -23,7 +23,7 @@ import { formatInvitation } from './invitation.js'
 import { MAX_INVITED } from './list.js'
 import { checkBrowsable } from './ports.js'
 import { checkUrl } from './send.js'
-import { planVisit } from './visit.js'
+import { planUpload } from './upload-plan.js'
 
 const DAY_MS = 86_400_000
 
@@ -135,7 +135,7 @@ export async function invite(member: Executor, options: InviteOptions): Promise<
     )
   const id = signedWith(new Uint8Array(64)).id(session)
   const job = signedWith(service.sign('invitation', id))
-  await planVisit(job, session)
+  await planUpload(job, session)
 
   return scoped([service.closed, options.signal], async ({ signal, deadline }) => {
     deadline(

@@ -98,7 +98,7 @@ export class CoordinatorClient implements Requester {
     this.#client = new OperatorLink({ ...options, session, transport })
   }
 
-  /** As an `Executor`'s. The signal cancels the run, unless another caller waits for it too. */
+  /** Runs a signature, as an `Executor` does. The signal cancels the run, unless another caller waits for it too. */
   runSignature<Type extends Runnable>(
     signature: OwnSignature<Type>,
     options?: ClientRunOptions,
@@ -136,7 +136,7 @@ export class CoordinatorClient implements Requester {
     }
   }
 
-  /** As an `Executor`'s. */
+  /** Discards a public key, and makes it again. */
   async remakeKey<Text extends string>(
     signature: Text,
     options: RemakeOptions & ClientRunOptions = {},
@@ -145,12 +145,12 @@ export class CoordinatorClient implements Requester {
     return this.runSignature(signature, options)
   }
 
-  /** As an `Executor`'s. */
+  /** Gives the signed record of a sum, which `verifyRecord` checks. */
   getRecord({ id }: Pick<Descriptor, 'id'>, { signal }: WaitOptions = {}): Promise<Uint8Array> {
     return this.request(services.record, formats.record.encode(id), signal)
   }
 
-  /** As the function `runJob`. */
+  /** Runs a job at this coordinator, as the function `runJob` does. */
   async runJob<Name extends string, Value = unknown>(
     job: Job<Name, Value>,
     options?: RunJobOptions,

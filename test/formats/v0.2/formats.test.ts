@@ -18,7 +18,7 @@ import { ProofChecker } from '../../../src/jobs/engine/proofs.js'
 import { parseJob } from '../../../src/jobs/file.js'
 import { post } from '../../../src/jobs/invited/send.js'
 import * as upload from '../../../src/jobs/invited/upload.js'
-import { planVisit } from '../../../src/jobs/invited/visit.js'
+import { planUpload } from '../../../src/jobs/invited/upload-plan.js'
 import { decodeGenerations, encodeGenerations } from '../../../src/jobs/messages/generations.js'
 import { isAuthentic, itemsOf } from '../../../src/jobs/messages/manifest.js'
 import { formats } from '../../../src/jobs/messages/messages.js'
@@ -120,7 +120,7 @@ test('a saved upload has a true signature, proof and receipt', async () => {
   expect(manifests.map((manifest) => isAuthentic(undefined, manifest, job.invited.keys))).toEqual([true])
   expect(items.map(digest)).toEqual(manifests.flatMap(itemsOf))
 
-  const [{ id, planned: engine }] = (await planVisit(job, session)).rounds
+  const [{ id, planned: engine }] = (await planUpload(job, session)).rounds
   const key = { id: keyId, bytes: new Uint8Array(Buffer.from(publicKey, 'base64')) }
   const fetch = async (_, name) => items.find((item) => digest(item) === name).slice()
   const check = (job) =>
@@ -154,7 +154,7 @@ test('a receipt comes from its route, and a newer one is refused', async () => {
 })
 
 test.each(Object.keys(expected.jobs))('a %s job keeps its ids', async (type) => {
-  expect(await jobIds(library, planVisit, session, pathOf(`jobs/${type}.yaml`))).toEqual(expected.jobs[type])
+  expect(await jobIds(library, planUpload, session, pathOf(`jobs/${type}.yaml`))).toEqual(expected.jobs[type])
 })
 
 test('a policy file reads as it did', async () => {
@@ -200,7 +200,7 @@ test.each(
     invitation: () => Invitation.open(withVersion(json, 3)),
     'job file': () => parseJob(`${text('survey.yaml')}\nversion: 2`),
     'policy file': () => policyWith('version: 3'),
-    'policy file in capitals': () => policyWith('Version: 2'),
+    'policy file in capitals': () => policyWith('Version: 3'),
   }),
 )('a newer %s is refused', async (_, read) => {
   await expect(async () => read()).rejects.toMatchObject(unsupported)

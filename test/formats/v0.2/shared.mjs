@@ -53,11 +53,11 @@ export async function shareDigests({ Protocol, digest }, session, identities, { 
 }
 
 /** A job's id, and those of the rounds before its first opening. Small cells need larger parameters than the samples'. */
-export async function jobIds({ loadJob, Session }, planVisit, { coordinator, members }, path) {
+export async function jobIds({ loadJob, Session }, planUpload, { coordinator, members }, path) {
   const seed = '01'.repeat(32)
   const session = new Session({ coordinator, members, threshold: 2, parameters: 'bfv-8192', seed })
   const job = await loadJob(path)
-  const rounds = job.isOneVisit ? (await planVisit(job, session)).rounds : []
+  const rounds = job.isOneVisit ? (await planUpload(job, session)).rounds : []
   return [job.id(session), ...rounds.map(({ id }) => id)]
 }
 

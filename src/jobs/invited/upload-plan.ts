@@ -14,20 +14,20 @@ import { type Planned, planRound } from '../rounds/planned.js'
 import { playScript, type Stage } from '../rounds/play.js'
 import { MAX_HEAD_BYTES, MAX_UPLOAD_BYTES } from './upload.js'
 
-export interface VisitRound {
+export interface UploadRound {
   readonly id: string
   readonly job: Job
   readonly planned: Planned
   inputsOf(data: Inputs): Inputs | Promise<Inputs>
 }
 
-export interface Visit {
-  readonly rounds: readonly VisitRound[]
+export interface UploadPlan {
+  readonly rounds: readonly UploadRound[]
   /** No upload is larger. */
   readonly maxBytes: number
 }
 
-const opening = new MheError('CANCELLED', 'The visit is over.')
+const opening = new MheError('CANCELLED', 'The upload has all its rounds.')
 
 /** The most bytes in each item of a contributor's input to a round. */
 export function itemSizes(planned: Planned, session: Session): number[] {
@@ -40,8 +40,8 @@ export function itemSizes(planned: Planned, session: Session): number[] {
   ]
 }
 
-export async function planVisit(job: Job, session: Session): Promise<Visit> {
-  const rounds: VisitRound[] = []
+export async function planUpload(job: Job, session: Session): Promise<UploadPlan> {
+  const rounds: UploadRound[] = []
   const give: Stage['give'] = async (round, inputsOf) => {
     rounds.push({
       id: round.id(session),
