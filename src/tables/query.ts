@@ -42,7 +42,6 @@ export interface Derived extends Operand {
 }
 
 export interface Query extends Schema {
-  /** @internal */
   readonly derive?: readonly Derived[] | undefined
   /** By column, what a row must meet. A missing value meets nothing. */
   readonly where?: readonly (readonly [string, Condition])[] | undefined

@@ -95,6 +95,10 @@ describe("the operator's client", async () => {
       'type: regression\nfamily: linear\noutcome: age\npredictors: [arm]',
       `categories: { arm: [Obs, Lev, Lev+5FU] }\n${RULES}`,
     ],
+    [
+      'type: regression\nfamily: linear\nformula: log(age) ~ arm',
+      `categories: { arm: [Obs, Lev, Lev+5FU] }\n${RULES}`,
+    ],
     ['type: histogram\ncolumn: arm\nderive: { arm: age > 50 }', RULES],
     ['type: stats\ncolumns: age\nepsilon: 1', 'bounds: { age: [0, 110] }'],
     ['type: stats\ncolumns: age\nepsilon: 1\nbounds: { AGE: [40, 50] }', ''],
