@@ -55,7 +55,7 @@ export type PolicyTable = TableSource & {
 export interface Policy {
   readonly tables: readonly PolicyTable[]
   readonly allow: readonly string[]
-  /** The file has no `allow`. No job then takes the site's data to the general key. */
+  /** @internal The file has no `allow`. No job then takes the site's data to the general key. */
   readonly isAllowDefault?: true | undefined
   /** Default: all members. */
   readonly minSites: number | undefined
