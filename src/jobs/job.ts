@@ -16,6 +16,7 @@ import {
   ownerOf,
 } from '../circuits/circuit.js'
 import { type CircuitFunction, type Traced, trace } from '../circuits/trace.js'
+import type { JobResult } from './result.js'
 import type { Rounds, Script } from './rounds/rounds.js'
 
 /** It also covers how a definition is planned and laid out in slots: all nodes must do that alike. 2 is for several rounds, or invited contributors. */
@@ -260,6 +261,11 @@ export class Job<Name extends string = string, Value = unknown> {
       ...(this.definition.strict && { strict: 'true' }),
       circuit: shortId(hash('circuit', JSON.stringify(circuit))),
     }
+  }
+
+  /** @internal The job's outputs, from those of its last round. */
+  outputsFrom({ outputs, integers }: JobResult): Pick<JobResult, 'outputs' | 'integers'> {
+    return { outputs, integers }
   }
 
   /** @internal The job under the rules of sessions of version 3. */

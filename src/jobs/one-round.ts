@@ -1,12 +1,15 @@
 // The analyses that release 0.1 ran as one plain circuit. Unless `minRows` adds rounds, their jobs still are that circuit,
 // so that they keep their ids and run with earlier releases. Their sites bring the circuit's input itself.
-import { MheError } from '../../protocols/base/errors.js'
+import { at, MheError } from '../../protocols/base/errors.js'
 import type { Analysis } from '../analyses/define/analysis.js'
 import type { Tallied } from '../analyses/define/excluded.js'
 import type { Numbers } from '../analyses/define/pool.js'
 import type { StatsData } from '../analyses/stats.js'
+import { inputsOf } from '../circuits/circuit.js'
 import { type CircuitFunction, type Traced, trace } from '../circuits/trace.js'
 import type { Inputs } from '../circuits/values.js'
+import type { Job } from './job.js'
+import type { JobResult } from './result.js'
 import type { Wiring } from './rounds/encrypted-pool.js'
 import type { JobRound, Rounds, Script } from './rounds/rounds.js'
 
@@ -40,11 +43,20 @@ const WIRINGS = new Map<string, ReleasedWiring>([
 
 export const releasedWiring = ({ name }: Analysis): ReleasedWiring | undefined => WIRINGS.get(name)
 
-/** What a site has brought to such a job. A job that takes it so opens no counts of excluded rows. */
+/** What a site has brought to such a job. It has no rows that count as excluded. */
 export const broughtIn = (inputs: Inputs, { input, dataOf }: ReleasedWiring): Tallied => ({
   data: dataOf(inputs[input]),
   flow: { filtered: 0, unlisted: 0, missing: 0, used: 0 },
 })
+
+/** In a session of version 3, the one round of such a job also counts excluded rows. Its output keeps its name and its length. */
+export function releasedOutputs(released: Job, last: JobResult): Pick<JobResult, 'outputs' | 'integers'> {
+  const { length } = at(inputsOf(released.definition.circuit), 0)
+  const cut = <T>(opened: Partial<Record<string, T[]>>): Record<string, T[]> => ({
+    [at(released.outputs, 0)]: Object.values(opened)[0]?.slice(0, length) ?? [],
+  })
+  return { outputs: cut(last.outputs), integers: cut(last.integers) }
+}
 
 export const isOneRoundType = ({ name }: Analysis): boolean => WIRINGS.has(name)
 

@@ -28,7 +28,7 @@ import type { TypedSource } from '../tables/typing/rows.js'
 import { settingsOfInvited } from './invited/list.js'
 import { type Invited, invalidJob, Job, type JobOptions, NO_CIRCUIT } from './job.js'
 import { lightPool } from './light/pool.js'
-import { broughtIn, circuitOf, releasedWiring } from './one-round.js'
+import { broughtIn, circuitOf, releasedOutputs, releasedWiring } from './one-round.js'
 import { withTable } from './reading.js'
 import type { JobResult } from './result.js'
 import { encryptedPool, maxRoundsOf } from './rounds/encrypted-pool.js'
@@ -115,9 +115,10 @@ export class TableJob extends Job {
   /** Makes `today`, if this is the job as release 0.2 ran it. */
   readonly #renew: (() => TableJob) | undefined
   #today: TableJob | undefined
+  readonly #released: Job | undefined
 
-  /** @internal Unless `isToday`, or unless it needs a session of version 3, it is the job as sessions of version 1 and 2 run it. */
-  constructor(fields: CommonFields, analysis: Analysis, settings: unknown, source: string, isToday = false) {
+  /** @internal Unless it is made from its `released` form, or unless it needs a session of version 3, it is the job as sessions of version 1 and 2 run it. */
+  constructor(fields: CommonFields, analysis: Analysis, settings: unknown, source: string, released?: Job) {
     const { missing, derive, where, table, minRows: stated, zeros, invited, privacy, ...options } = fields
     const selection = { missing, derive, where }
     const hasExpressions = derive !== undefined || analysis.hasExpressions(settings)
@@ -128,7 +129,7 @@ export class TableJob extends Job {
       analysis.needsVersion3(settings) ??
       (derive && 'An expression') ??
       (withholdsZeros ? '"zeros: withhold"' : undefined)
-    const isReleased = !isToday && !needsVersion3
+    const isReleased = !released && !needsVersion3
     const hasFilter = where !== undefined
     const noisy = privacy && privateAnswer(analysis, settings, { ...privacy, hasFilter })
     const answer =
@@ -145,8 +146,11 @@ export class TableJob extends Job {
       zeros: withholdsZeros ? zeros : undefined,
       version: wasReleased(analysis.name) && analysis.version === 1 ? undefined : analysis.version,
     }
-    const talliedOf =
-      wiring && !answer.countsExcluded ? (inputs: Inputs) => broughtIn(inputs, wiring) : attachedTo
+    // A program may bring the vector of a job of one round itself, in a session of any version.
+    const talliedOf = (inputs: Inputs): Tallied =>
+      wiring && (!answer.countsExcluded || (released?.hasRounds === false && !(TALLIED in inputs)))
+        ? broughtIn(inputs, wiring)
+        : attachedTo(inputs)
     const onlyAdds = !answer.most.multiplies
     // A job of one round is the same round under either key.
     const poolOf = (rounds: Rounds): Pool<Tallied> =>
@@ -202,13 +206,20 @@ export class TableJob extends Job {
     this.isOneVisit = analysis.most(settings, minRows).sums === 1
     this.selection = selection
     this.#identity = identity
-    this.#renew = isReleased ? () => new TableJob(fields, analysis, settings, source, true) : undefined
+    this.#renew = isReleased ? () => new TableJob(fields, analysis, settings, source, this) : undefined
+    this.#released = released
   }
 
   /** @internal */
   override get today(): this {
     this.#today ??= this.#renew?.() ?? this
     return this.#today as this
+  }
+
+  /** @internal */
+  override outputsFrom(last: JobResult): Pick<JobResult, 'outputs' | 'integers'> {
+    const isRenamed = this.hasRounds && this.#released?.hasRounds === false
+    return isRenamed ? releasedOutputs(this.#released, last) : super.outputsFrom(last)
   }
 
   /** @internal Each field that counts towards the id, with defaults filled in, as JSON. One without a value is left out. */

@@ -174,3 +174,14 @@ test.each([
   })
   await expect(runLocalJob(cluster, job, { p0 })).rejects.toThrow(message)
 })
+
+test.each([2, 3])(
+  'a program brings the vector of a histogram itself, and reads its output by name (version %i)',
+  async (version) => {
+    const cluster = await LocalCluster.start({ parties: 2, version })
+    onTestFinished(() => cluster.close())
+    const job = parseJob('type: histogram\nname: own\ncolumn: g\ncategories: [a, b]')
+    const result = await runLocalJob(cluster, job, { p0: { counts: [2, 1, 0] }, p1: { counts: [5, 0, 3] } })
+    expect([result.outputs, result.integers]).toEqual([{ counts: [7, 1, 3] }, { counts: [7n, 1n, 3n] }])
+  },
+)

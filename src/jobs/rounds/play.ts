@@ -328,7 +328,12 @@ export async function playScript<Value>(
   const play = new Play(job, session, stage)
   const value = await job.script(play)
   const last = play.last ?? invalidJob(`The job ${quote(job.name)} opened no round.`)
-  return { ...last, contributors: (job.hasRounds && play.contributors) || last.contributors, value }
+  return {
+    ...last,
+    ...job.outputsFrom(last),
+    contributors: (job.hasRounds && play.contributors) || last.contributors,
+    value,
+  }
 }
 
 /** What the script of a job of one round makes of that round's result. */
