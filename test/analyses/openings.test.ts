@@ -29,7 +29,10 @@ const SAMPLES = {
     { family: 'logistic', formula: 'dead ~ age * sex', weights: 'age / 50', categories: model.categories },
     { family: 'quasipoisson', formula: 'visits ~ age + offset(log(days + 1))' },
   ],
-  survival: [{ time: 'days', event: 'dead', step: 1, until: 80, ...ARMS }],
+  survival: [
+    { time: 'days', event: 'dead', step: 1, until: 80, ...ARMS },
+    { time: 'days', event: 'dead', step: 1, until: 80, times: [20, 22, 50, 80], ...ARMS },
+  ],
   describe: [
     { columns: ['age'], ...ARMS },
     { columns: ['marker'], ...ARMS },

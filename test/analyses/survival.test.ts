@@ -28,8 +28,8 @@ test("it gives the published figures of Freireich's leukaemia trial", async () =
     drug: { count: 21, events: 9, median: 23 },
     placebo: { count: 21, events: 21, median: 8 },
   })
-  expect(text).toMatch(/drug +6 +21 +3 +0.8571 +0.7198 +1.0000/)
-  expect(text).toMatch(/drug +23 +6 +1 +0.4482 +0.2488 +0.8074/)
+  expect(text).toMatch(/drug +6 +21 +3 +17 +0.8571 +0.7198 +1.0000/)
+  expect(text).toMatch(/drug +23 +6 +1 +5 +0.4482 +0.2488 +0.8074/)
   expect(json.groups.placebo.curve.at(-1)).toEqual({
     time: 23,
     atRisk: 1,
@@ -85,12 +85,12 @@ test('the opened counts divide each group into parts that are large or empty', a
     const { json, sums, tests } = await run(groups.flat(), { ...by('a', 'b'), until: `${until}` }, 5)
     expect(sums.flat().filter(isSmall)).toEqual([])
     expect(tests.slice(1).every(({ step }) => step === 'small or empty cells')).toBe(true)
-    const times = new Set()
+    const times = []
     for (const [i, { count, events, curve }] of Object.values(json.groups).entries()) {
       const rows = groups[i]
       expect(count).toBe(rows.length < 5 ? null : rows.length)
       if (!curve) continue
-      times.add(String(curve.map(({ time }) => time)))
+      times.push(curve.map(({ time }) => time))
       expect(isSmall(count - events)).toBe(false)
       const isFolded = json.notes.some((note) => note.includes(`"${'ab'[i]}" has fewer than 5 drop-outs`))
       for (const [j, point] of curve.entries()) {
@@ -100,7 +100,10 @@ test('the opened counts divide each group into parts that are large or empty', a
         expect(isSmall(point.atRisk - point.events - (curve[j + 1]?.atRisk ?? 0))).toBe(false)
       }
     }
-    expect(times.size).toBeLessThan(2)
+    // The windows are shared, but a curve stops before one in which its follow-up may have ended.
+    const [short = [], long = short] = times.sort((a, b) => a.length - b.length)
+    expect(long.slice(0, short.length)).toEqual(short)
+    expect(long.length - short.length).toBeLessThan(2)
     for (const note of json.notes) notes.add(note)
   }
   for (const kind of [

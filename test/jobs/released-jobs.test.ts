@@ -1,4 +1,5 @@
 // Release 0.2 gave the values in released-jobs.json. Nodes of that release work with ours only while these hold.
+// Only the JSON and CSV of merged survival curves differ from its own, whose intervals ignored what merging hides.
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'

@@ -334,7 +334,7 @@ test('a survival curve drops at a step, slopes over merged steps, and has the nu
     WITHHELD_CURVE,
     curve([[1, 1, 9, 0.4]]),
   ])
-  expect(caption).toMatch(/^Actuarial.*A withheld curve is not drawn/)
+  expect(caption).toMatch(/^Approximate.*A withheld curve is not drawn/)
   for (const svg of plots) {
     const [x, y] = [scaleOf(svg, 'x'), scaleOf(svg, 'y')]
     expect(all(svg, '.curve path').map((path) => cornersOf(path, x, y))).toEqual(

@@ -50,7 +50,7 @@ function cutsOf({ flags, bins, aim }: Trial): bigint[] {
 }
 
 export class Partition<Data> {
-  readonly #valuesOf: (data: Data) => Values
+  readonly #valuesOf: (data: Data) => Pick<Values, 'upTo'>
   readonly #minRows: number
   /** Rising, each with the number of rows at or below it. */
   readonly #cuts: { readonly at: bigint; readonly upTo: number }[] = [{ at: -LIMIT, upTo: 0 }]
@@ -59,7 +59,7 @@ export class Partition<Data> {
   /** Likewise, the highest point with no more. */
   readonly #ceilings = new Map<number, bigint>()
 
-  constructor(valuesOf: (data: Data) => Values, minRows: number) {
+  constructor(valuesOf: (data: Data) => Pick<Values, 'upTo'>, minRows: number) {
     this.#valuesOf = valuesOf
     this.#minRows = minRows
   }
@@ -72,6 +72,15 @@ export class Partition<Data> {
   /** It changes with every gain of knowledge. */
   get progress(): string {
     return [this.#cuts.length, ...this.#floors, ...this.#ceilings].join()
+  }
+
+  /** The ranges between the cuts, and what tests have shown inside them, as numbers of rows with their points. */
+  get knowledge(): { ranges: Range[]; floors: [number, bigint][]; ceilings: [number, bigint][] } {
+    const ranges = this.#cuts.slice(1).map((high, i) => {
+      const low = at(this.#cuts, i)
+      return { low: low.at, high: high.at, below: low.upTo, upTo: high.upTo }
+    })
+    return { ranges, floors: [...this.#floors], ceilings: [...this.#ceilings] }
   }
 
   rowsIn(low: bigint, high: bigint): Count<Data> {

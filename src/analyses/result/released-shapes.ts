@@ -145,13 +145,23 @@ const POINT = ['time', 'atRisk', 'events', 'survival', 'lower', 'upper']
 const survival: Shape = {
   json(result) {
     const points = records(result, 'curves')
-    const ofGroup = (totals: JsonObject): Json => ({
-      ...pick(totals, ['count', 'events', 'median']),
-      curve:
-        totals.events === null
-          ? null
-          : points.filter(({ group }) => group === totals.group).map((point) => pick(point, POINT)),
+    const times = result.tables.some(({ name }) => name === 'times') ? records(result, 'times') : undefined
+    // Only an exact answer in a session of version 3 has these columns, and with them the marks.
+    const hasMarks = tableIn(result, 'groups').columns.some(({ name }) => name === 'medianLower')
+    const marked = (record: JsonObject, keys: readonly string[], mark = 'isApproximate'): JsonObject => ({
+      ...pick(record, keys),
+      ...(hasMarks && { [mark]: record.accuracy === 'approximate' }),
     })
+    function ofGroup(totals: JsonObject): Json {
+      const isOwn = ({ group }: JsonObject): boolean => group === totals.group
+      const ends = hasMarks ? ['medianLower', 'medianUpper'] : []
+      const figuresAt = (record: JsonObject): Json => marked(record, ['survival', 'lower', 'upper', 'atRisk'])
+      return {
+        ...marked(totals, ['count', 'events', 'median', ...ends], 'isMedianApproximate'),
+        ...(times && { at: by(times.filter(isOwn), 'time', figuresAt) }),
+        curve: totals.events === null ? null : points.filter(isOwn).map((point) => marked(point, POINT)),
+      }
+    }
     const groups = by(records(result, 'groups'), 'group', ofGroup)
     return { groups, logRank: onlyRecord(result, 'test'), notes: result.notes ?? [] }
   },

@@ -1,71 +1,76 @@
-// Kaplan–Meier, Greenwood and the log-rank test, from life tables.
+// Medians and the log-rank test.
 import { at } from '../../../protocols/base/errors.js'
 import { type ChiSquaredTest, chiSquaredTest, NO_TEST, total } from '../math/counting.js'
-import type { Interval } from './life-table.js'
+import type { Reading } from './band.js'
+import type { Window } from './follow-up.js'
 
 /** R's, for whether a curve is at one half: √ε. */
 const TOLERANCE = 2 ** -26
 
-export interface Point extends Interval {
-  /** At the interval's end. There are no bounds once it is 0. */
+export interface Interval extends Window {
+  /** At its start. */
+  readonly atRisk: number
+  readonly events: number
+  readonly dropOuts: number
+}
+
+export interface Point extends Window {
+  /** At the window's start. */
+  readonly atRisk: number
+  /** It is unknown where the known follow-up ends before the window of events does. */
+  readonly events: number | null
+  /** At the window's end. There are no bounds once it is 0. */
   readonly survival: number
   readonly lower: number | null
   readonly upper: number | null
+  readonly isApproximate?: boolean
 }
 
 /**
  * The actuarial number at risk. A drop-out is at risk in its own step, so drop-outs that are spread evenly
  * over w steps miss (w − 1) / 2w of them: none of one step, which gives Kaplan–Meier, and half of many.
  */
-function exposed({ first, last, atRisk, dropOuts }: Interval): number {
+export function exposed({ first, last, atRisk, dropOuts }: Interval): number {
   const width = last - first + 1
   return atRisk - (dropOuts * (width - 1)) / (2 * width)
 }
 
 /** A merged window that no row outlasts shows how rows ended and not when, since its end may be far too late. */
-const isOpenEnded = ({ first, last, atRisk, events, dropOuts }: Interval): boolean =>
+export const isOpenEnded = ({ first, last, atRisk, events, dropOuts }: Interval): boolean =>
   first < last && events + dropOuts === atRisk
 
-/** It ends when nobody is at risk. */
-export async function curveOf(intervals: readonly Interval[]): Promise<Point[]> {
-  const { NORMAL_975 } = await import('../math/distributions.js')
-  let survival = 1
-  let variance = 0
-  return intervals
-    .filter(({ atRisk }) => atRisk > 0)
-    .map((interval) => {
-      const n = exposed(interval)
-      const { events } = interval
-      survival *= (n - events) / n
-      if (survival === 0) return { ...interval, survival, lower: null, upper: null }
-      // Greenwood: Var(log S) = Σ d / (n·(n − d))
-      variance += events / (n * (n - events))
-      const factor = Math.exp(NORMAL_975 * Math.sqrt(variance))
-      return { ...interval, survival, lower: survival / factor, upper: Math.min(1, survival * factor) }
-    })
+export const reachesHalf = (share: number | null): boolean => share !== null && share < 0.5 + TOLERANCE
+
+/** As in survfit, a curve that rests at one half reaches it in the middle of that stretch, and so gives two steps. */
+export function stepsAtHalf(curve: readonly { step: number; value: number | null }[]): number[] {
+  const { step, value = null } = curve.find((each) => reachesHalf(each.value)) ?? {}
+  if (step === undefined || value === null) return []
+  const next = value > 0.5 - TOLERANCE && curve.find((later) => later.value !== null && later.value < value)
+  return next ? [step, next.step] : [step]
 }
 
+/** Each figure is the mean of its steps' times. It is unknown if there are none. */
 export interface Median {
-  /** The median is the mean of these steps' times. It is unknown if there are none. */
   readonly steps: readonly number[]
-  /** Where the curve reaches one half. */
-  readonly point: Point
+  /** Whether the curve falls to one half. */
+  readonly isReached: boolean
+  /** Where the ends of the curve's interval do. */
+  readonly lower: readonly number[]
+  readonly upper: readonly number[]
+  readonly isApproximate: boolean
 }
 
-export function medianOf(curve: readonly Point[]): Median | null {
-  const index = curve.findIndex(({ survival }) => survival < 0.5 + TOLERANCE)
-  const point = curve[index]
-  if (!point) return null
-  const { first, last, survival } = point
-  if (first === last) {
-    // As in survfit, a curve that rests at one half has its median in the middle of that stretch.
-    const next = survival > 0.5 - TOLERANCE && curve.find((later) => later.survival < survival)
-    return { point, steps: next && next.first === next.last ? [last, next.last] : [last] }
+export function medianOf(readings: readonly Reading[]): Median {
+  const stepsOf = (key: 'survival' | 'lower' | 'upper' | 'lowest' | 'highest'): number[] =>
+    stepsAtHalf(readings.map((each) => ({ step: each.step, value: each[key] })))
+  const steps = stepsOf('survival')
+  return {
+    steps,
+    isReached: steps.length > 0,
+    lower: stepsOf('lower'),
+    upper: stepsOf('upper'),
+    isApproximate: String(stepsOf('lowest')) !== String(stepsOf('highest')),
   }
-  if (isOpenEnded(point)) return { point, steps: [] }
-  const before = curve[index - 1]?.survival ?? 1
-  const steps = Math.ceil(((last - first + 1) * (before - 0.5)) / (before - survival))
-  return { point, steps: [Math.min(last, first - 1 + steps)] }
 }
 
 /** The tables have the same windows. */
@@ -79,7 +84,8 @@ export async function logRank(tables: readonly (readonly Interval[])[]): Promise
     if (events === 0 || intervals.every(isOpenEnded)) continue
     const atRisk = intervals.map(exposed)
     const n = total(atRisk)
-    const spread = n > 1 ? (events * (n - events)) / (n - 1) : 0
+    // Less than one event, which comes of spreading a window's, has no ties to correct for.
+    const spread = n > 1 ? Math.min(events, (events * (n - events)) / (n - 1)) : 0
     for (const [g, row] of rows.entries()) {
       const share = at(atRisk, g) / n
       for (let h = 0; h < size; h++)

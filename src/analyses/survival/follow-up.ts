@@ -4,6 +4,7 @@ import { type Decimal, isBelow, keyOf, parseDecimal, powerOfTen } from '../../ta
 import { invalidData } from '../../tables/errors.js'
 import type { SiteTally } from '../define/tally.js'
 import { NO_VALUE, positionsOf } from '../define/tally.js'
+import { Fraction } from '../math/fraction.js'
 import { toleranceOf } from './ties.js'
 
 const ZERO: Decimal = { digits: 0n, scale: 0 }
@@ -14,6 +15,9 @@ export interface Window {
   readonly last: number
 }
 
+/** One site's count of one kind of row, in one group. */
+export type Series<Data> = (data: Data, window: Window) => number
+
 export interface Grid extends Window {
   readonly step: Decimal
   readonly until: Decimal
@@ -23,6 +27,14 @@ export interface Grid extends Window {
 export function stepOf(time: Decimal, step: Decimal): number {
   const divisor = step.digits * powerOfTen(time.scale)
   return Number((time.digits * powerOfTen(step.scale) + divisor - 1n) / divisor)
+}
+
+/** The mean of the steps' times. */
+export function timeOf({ step, until, last }: Grid, ...steps: number[]): Fraction {
+  const stride = step.digits * powerOfTen(until.scale)
+  const end = until.digits * powerOfTen(step.scale)
+  const sum = steps.reduce((sum, i) => sum + (i === last ? end : BigInt(i) * stride), 0n)
+  return new Fraction(sum, BigInt(steps.length) * powerOfTen(step.scale + until.scale))
 }
 
 /** The rounding noise that a time may have. It comes from the grid alone, so that every site ties alike. */

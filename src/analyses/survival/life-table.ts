@@ -1,19 +1,14 @@
 // Opens each group's events and drop-outs by window. No opened count is small, and neither is any
 // difference of them: the rows of a group fall into disjoint cells, of which each is large or empty.
 import { at } from '../../../protocols/base/errors.js'
+import type { Protection } from '../define/declarations.js'
 import type { Pool } from '../define/pool.js'
 import { COUNT_RANGE, contradiction, total } from '../math/counting.js'
-import { type FollowUp, type Window, within } from './follow-up.js'
-import { findWindows, type Series } from './windows.js'
+import type { Interval } from './estimates.js'
+import { type FollowUp, type Series, type Window, within } from './follow-up.js'
+import { type Course, type Marks, runningOf } from './running.js'
 
 type Data = readonly FollowUp[]
-
-export interface Interval extends Window {
-  /** At its start. */
-  readonly atRisk: number
-  readonly events: number
-  readonly dropOuts: number
-}
 
 /** What a group has too few of. Drop-outs or stayers then count as the other. The rest withhold the curve. */
 export type Shortage = 'rows' | 'events' | 'rowsWithoutEvent' | 'dropOuts' | 'stayers'
@@ -70,6 +65,9 @@ async function findShortages(pool: Pool<Data>, groups: number, whole: Window): P
   })
 }
 
+export const planGroups = async (pool: Pool<Data>, groups: number, whole: Window): Promise<Plan[]> =>
+  (await findShortages(pool, groups, whole)).map((shortage, group) => planOf(group, whole, shortage))
+
 /** Opens each series in each window, with one sum. */
 async function openCounts(
   pool: Pool<Data>,
@@ -87,10 +85,21 @@ async function openCounts(
   )
 }
 
-export async function openLifeTables(pool: Pool<Data>, groups: number, whole: Window): Promise<LifeTable[]> {
-  const plans = (await findShortages(pool, groups, whole)).map((shortage, group) =>
-    planOf(group, whole, shortage),
-  )
+/** Gives windows in which each of the series that are not empty is large. */
+export type ChooseWindows = (
+  plans: readonly Plan[],
+  filled: readonly Series<Data>[],
+  totalOf: (series: Series<Data>) => number,
+) => Promise<Window[]>
+
+/** The tables have the same windows. */
+export async function openLifeTables(
+  pool: Pool<Data>,
+  groups: number,
+  whole: Window,
+  choose: ChooseWindows,
+): Promise<LifeTable[]> {
+  const plans = await planGroups(pool, groups, whole)
   const series = plans.flatMap((plan) => plan.series ?? [])
   const totals = await openCounts(
     pool,
@@ -102,19 +111,7 @@ export async function openLifeTables(pool: Pool<Data>, groups: number, whole: Wi
 
   // A series that is empty as a whole is empty in every window, and need not hold up a cut.
   const filled = series.filter((each) => totalOf(each) > 0)
-  // Nor need the last step's drop-outs, of which there are none unless stayers count as such.
-  const tested = filled.map((each): Series<Data> => {
-    const isEmptyAtEnd = plans.some(({ shortage, series }) => shortage === null && series?.[1] === each)
-    return (data, window) => (isEmptyAtEnd && window.first === whole.last ? pool.minRows : each(data, window))
-  })
-  let windows = [whole]
-  if (pool.minRows <= 1)
-    windows = Array.from({ length: whole.last - whole.first + 1 }, (_, i) => ({
-      first: whole.first + i,
-      last: whole.first + i,
-    }))
-  else if (filled.length > 0 && filled.every((each) => totalOf(each) >= 2 * pool.minRows))
-    windows = await findWindows(pool, whole, tested)
+  const windows = await choose(plans, filled, totalOf)
   const counts = windows.length > 1 ? await openCounts(pool, 'steps', filled, windows) : totals
   if (filled.some((each) => total(counts.get(each) ?? []) !== totalOf(each))) throw contradiction()
 
@@ -130,4 +127,47 @@ export async function openLifeTables(pool: Pool<Data>, groups: number, whole: Wi
     if (left < 0) throw contradiction()
     return { count: totalOf(count), shortage, intervals }
   })
+}
+
+/** What was opened of a group. Null is withheld. */
+export interface Opened {
+  readonly count: number | null
+  readonly shortage: Shortage | null
+  readonly marks: { readonly events: Marks; readonly dropOuts: Marks } | null
+}
+
+export function openedOf({ count, shortage, intervals }: LifeTable): Opened {
+  if (!intervals) return { count, shortage, marks: null }
+  const marksOf = (kind: 'events' | 'dropOuts'): Marks => {
+    let rows = 0
+    return {
+      ends: intervals.map((interval) => {
+        rows += interval[kind]
+        return { step: interval.last, rows }
+      }),
+    }
+  }
+  return { count, shortage, marks: { events: marksOf('events'), dropOuts: marksOf('dropOuts') } }
+}
+
+/** Adds what a group's shortage says of its drop-outs. */
+export function courseOf(
+  { count, shortage, marks }: Opened,
+  whole: Window,
+  { minRows, withholdsZeros }: Protection,
+): Course | null {
+  if (count === null || !marks) return null
+  const { ends, floors = [], ceilings = [] } = marks.dropOuts
+  const { rows } = at(ends, ends.length - 1)
+  const step = whole.last - 1
+  // Stayers that count as drop-outs do so in the last step, which has no others.
+  const hasStayers = shortage === 'stayers'
+  const dropOuts = runningOf(whole, {
+    ends,
+    floors: [...floors, { step, rows: hasStayers ? rows - minRows + 1 : rows }],
+    ceilings: [...ceilings, ...(hasStayers && !withholdsZeros ? [{ step, rows: rows - 1 }] : [])],
+  })
+  // Drop-outs that count as stayers may have left in any step.
+  if (shortage === 'dropOuts') dropOuts.most.fill(minRows - 1, whole.first + 1)
+  return { count, events: runningOf(whole, marks.events), dropOuts }
 }

@@ -8,7 +8,7 @@ import { toDouble } from '../privacy/rows.js'
 import { cutsBelow, exclusionOf } from '../privacy/series.js'
 import { addToTree, countsOfTree, treeSensitivity } from '../privacy/tree.js'
 import { gridOf, type Settings } from './fields.js'
-import { timeOf } from './result.js'
+import { timeOf } from './follow-up.js'
 import { toleranceOf } from './ties.js'
 
 const FEWEST_WINDOWS = 8

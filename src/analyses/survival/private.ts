@@ -10,10 +10,11 @@ import type { Estimate } from '../result/estimate.js'
 import type { Plot } from '../result/plots.js'
 import { tableOf } from '../result/table.js'
 import { quoteAll, sentences } from '../words.js'
-import { gridOf, type Settings } from './fields.js'
+import { gridOf, type Settings, stepsAsked } from './fields.js'
+import { timeOf } from './follow-up.js'
 import { atRiskIn, eventsIn, type NoisyPoint, type NoisyTable, noisyCurve } from './noisy-curve.js'
 import { byWindow, chooseWindows, sharesOf, windowsFor } from './noisy-windows.js'
-import { questionOf, timeOf } from './result.js'
+import { APPROXIMATE, PAST_FOLLOW_UP, questionOf, timeTables } from './result.js'
 
 /** A group has a tree of events, a tree of drop-outs, and the count of the others, which gets a row's whole length. */
 function sumsOf(settings: Settings, times: readonly number[]): RowSums {
@@ -93,7 +94,9 @@ export const privateForm: PrivateForm<Settings> = {
 
   async run(pool, settings) {
     const { time, groupBy = 'group', groups: names = ['all'] } = settings
-    const ends = await chooseWindows(pool, settings)
+    // Each of `times` gets its step as a window, whose start gives the number at risk and whose end the survival.
+    const asked = stepsAsked(settings).flatMap((step) => (step > 1 ? [step - 1, step] : [step]))
+    const ends = [...new Set([...(await chooseWindows(pool, settings)), ...asked])].sort((a, b) => a - b)
     const exactTimes = ends.map((end) => timeOf(gridOf(settings, 0), end))
     const times = exactTimes.map((each) => each.toNumber())
     const sums = sumsOf(settings, times)
@@ -152,6 +155,14 @@ export const privateForm: PrivateForm<Settings> = {
       question: questionOf(settings),
       tables: [
         tableOf('groups', totalHeads, totalRows),
+        ...timeTables(settings, (group, step) => {
+          const { table, curve } = at(groups, group)
+          const window = ends.indexOf(step)
+          const point = curve[window]
+          return point
+            ? { ...point, atRisk: atRiskIn(table, window), accuracy: APPROXIMATE }
+            : { survival: PAST_FOLLOW_UP }
+        }),
         tableOf('curves', pointHeads, points),
         testTable(NO_TEST),
       ],

@@ -1,28 +1,17 @@
-// The tables, notes and plot of a survival analysis.
+// The tables and notes of a survival analysis.
 import { at } from '../../../protocols/base/errors.js'
-import { powerOfTen } from '../../tables/cells/numbers.js'
 import { type ChiSquaredTest, findingsOf, testLines, testTable } from '../math/counting.js'
-import { Fraction, spell } from '../math/fraction.js'
-import type { Plot } from '../result/plots.js'
+import { spell } from '../math/fraction.js'
 import { type Result, type ResultTable, WITHHELD } from '../result/result.js'
 import { type Figure, tableOf } from '../result/table.js'
 import { quoted, sentences } from '../words.js'
-import type { Median, Point } from './estimates.js'
-import { gridOf, type Settings } from './fields.js'
-import type { Grid } from './follow-up.js'
+import { gridOf, type Settings, stepsAsked } from './fields.js'
+import { type Grid, timeOf } from './follow-up.js'
+import { ALL, type Group, isApproximate } from './group.js'
 import type { Shortage } from './life-table.js'
+import { plotOf } from './plot.js'
 
-/** Null is withheld, but for a median, which may also be out of reach. */
-export interface Group {
-  readonly count: number | null
-  readonly events: number | null
-  readonly shortage: Shortage | null
-  readonly median: Median | null
-  readonly curve: readonly Point[] | null
-}
-
-/** The one group of an analysis without `groups`. */
-const ALL = ['all']
+export const APPROXIMATE = 'approximate'
 
 const SHORTAGES: Record<Shortage, (minRows: number) => string> = {
   rows: (minRows) => `is withheld: it has fewer than ${minRows} rows.`,
@@ -35,16 +24,44 @@ const SHORTAGES: Record<Shortage, (minRows: number) => string> = {
     `has fewer than ${minRows} rows that are followed to the end, which count as drop-outs of the last window.`,
 }
 
-/** The mean of the steps' times. */
-export function timeOf({ step, until, last }: Grid, ...steps: number[]): Fraction {
-  const stride = step.digits * powerOfTen(until.scale)
-  const end = until.digits * powerOfTen(step.scale)
-  const sum = steps.reduce((sum, i) => sum + (i === last ? end : BigInt(i) * stride), 0n)
-  return new Fraction(sum, BigInt(steps.length) * powerOfTen(step.scale + until.scale))
-}
+const share = (label: string) => ({ type: 'number', label, decimals: 4 }) as const
 
-const isMerged = (groups: readonly Group[]): boolean =>
-  groups.some(({ curve }) => curve?.some(({ first, last }) => first < last))
+const SHARES = {
+  survival: share('survival'),
+  lower: { ...share('lower 95%'), staysWithPrevious: true },
+  upper: { ...share('upper 95%'), staysWithPrevious: true },
+} as const
+
+const markOf = (isApproximate: boolean | undefined): string => (isApproximate ? APPROXIMATE : 'exact')
+
+/** The column that marks the figures of each row. People see it if any is approximate. */
+const accuracyOf = (rows: readonly Readonly<Record<string, Figure>>[], label = 'figures') =>
+  ({
+    type: 'text',
+    label,
+    staysWithPrevious: true,
+    isHidden: rows.every(({ accuracy }) => accuracy !== APPROXIMATE),
+  }) as const
+
+function notesOn(name: string, group: Group, grid: Grid, minRows: number): string[] {
+  const { shortage, median, curve, isCutShort } = group
+  const end = curve?.at(-1)
+  const from = median?.lower?.length ? `from ${timeOf(grid, ...median.lower)}` : 'from an unknown time'
+  const to = median?.upper?.length ? `to ${timeOf(grid, ...median.upper)}` : 'with no known end'
+  return sentences(
+    shortage !== null && `${name} ${SHORTAGES[shortage](minRows)}`,
+    isCutShort &&
+      (end
+        ? `${name} has no figures past ${timeOf(grid, end.last)}, since the windows hide how much longer it was followed.`
+        : `${name} has no curve, since its one window hides how long it was followed.`),
+    median?.isReached &&
+      median.steps.length === 0 &&
+      `${name} reaches its median in the last window, which is too vague for a figure.`,
+    median?.isApproximate &&
+      median.steps.length > 0 &&
+      `${name} has an approximate median. Its 95% interval runs ${from} ${to}.`,
+  )
+}
 
 function notesOf(
   settings: Settings,
@@ -53,19 +70,13 @@ function notesOf(
   logRank: ChiSquaredTest,
 ): string[] {
   const grid = gridOf(settings, minRows)
-  const notes = groups.flatMap(({ shortage, median }, i) => {
-    const name = settings.groups ? `The group "${at(settings.groups, i)}"` : 'The study'
-    const own = shortage ? [`${name} ${SHORTAGES[shortage](minRows)}`] : []
-    if (!median || median.point.first === median.point.last) return own
-    const range = `${name} has its median between ${timeOf(grid, median.point.first - 1)} and ${timeOf(grid, median.point.last)}`
-    const remark =
-      median.steps.length > 0 ? 'the figure is interpolated' : 'the last window is too vague for a figure'
-    return [...own, `${range}: ${remark}.`]
-  })
-  if (isMerged(groups)) {
+  const notes = groups.flatMap((group, i) =>
+    notesOn(settings.groups ? `The group "${at(settings.groups, i)}"` : 'The study', group, grid, minRows),
+  )
+  if (isApproximate(groups)) {
     notes.unshift(
-      `Steps were merged, so that no count of events or drop-outs is from 1 to ${minRows - 1}. Each time ends a window that starts at the time before.`,
-      'All figures are approximate: they are actuarial estimates, which take drop-outs as evenly spread over their window.',
+      `Steps were merged, so that no count of events or drop-outs is from 1 to ${minRows - 1}. Each time of a curve ends a window that starts at the time before.`,
+      'Approximate figures take rows as evenly spread over their window. Each interval also covers the worst placing of the rows inside the windows.',
     )
   }
   if (groups.length > 1 && logRank.p === null) {
@@ -78,10 +89,67 @@ function notesOf(
   return notes
 }
 
-function medianTime(grid: Grid, { median, curve, count }: Group): Figure {
-  if (!curve) return WITHHELD
-  if (median) return median.steps.length > 0 ? timeOf(grid, ...median.steps) : null
-  return count === 0 ? null : { absent: 'not reached' }
+function groupTable(
+  { groupBy = 'group', groups: names = ALL }: Settings,
+  grid: Grid,
+  groups: readonly Group[],
+  hasMedianIntervals: boolean,
+): ResultTable {
+  const rows = groups.map(({ count, events, median, curve }, i) => {
+    function timeAt(steps: readonly number[] = [], isReached = false): Figure {
+      if (!curve) return WITHHELD
+      if (steps.length > 0) return timeOf(grid, ...steps)
+      return isReached || count === 0 ? null : { absent: 'not reached' }
+    }
+    return {
+      group: at(names, i),
+      count: count ?? WITHHELD,
+      events: events ?? WITHHELD,
+      median: timeAt(median?.steps, median?.isReached),
+      medianLower: timeAt(median?.lower),
+      medianUpper: timeAt(median?.upper),
+      accuracy: curve ? markOf(median?.isApproximate) : null,
+    }
+  })
+  const end = (label: string) => ({ type: 'exact', label, staysWithPrevious: true }) as const
+  const heads: Parameters<typeof tableOf<string>>[1] = {
+    group: { type: 'text', label: groupBy },
+    count: { type: 'count', label: 'rows' },
+    events: 'count',
+    median: 'exact',
+    ...(hasMedianIntervals && { medianLower: end('lower 95%'), medianUpper: end('upper 95%') }),
+    accuracy: accuracyOf(rows, 'median is'),
+  }
+  return tableOf('groups', heads, rows)
+}
+
+/** `figuresAt` gives a group's figures at the end of a step. There is no table if the job has no `times`. */
+export function timeTables(
+  settings: Settings,
+  figuresAt: (group: number, step: number) => Readonly<Record<string, Figure>>,
+): ResultTable[] {
+  const { time, times, groupBy = 'group', groups: names = ALL } = settings
+  if (!times) return []
+  const rows = names.flatMap((group, i) =>
+    stepsAsked(settings).map((step, k) => ({ ...figuresAt(i, step), group, time: at(times, k) })),
+  )
+  const heads = {
+    group: { type: 'text', label: groupBy },
+    time: { type: 'text', label: time },
+    atRisk: { type: 'count', label: 'at risk' },
+    ...SHARES,
+    accuracy: accuracyOf(rows),
+  } as const
+  return [tableOf('times', heads, rows)]
+}
+
+export const PAST_FOLLOW_UP: Figure = { absent: 'past known follow-up' }
+
+function figuresAt({ readings, isCutShort }: Group, index: number): Record<string, Figure> {
+  if (!readings) return { atRisk: WITHHELD, survival: WITHHELD, lower: WITHHELD, upper: WITHHELD }
+  const reading = readings[index]
+  if (!reading) return { atRisk: isCutShort ? null : 0, survival: PAST_FOLLOW_UP }
+  return { ...reading, accuracy: markOf(reading.isApproximate || reading.isAtRiskApproximate) }
 }
 
 /** A withheld curve has one row, which says so. */
@@ -90,61 +158,30 @@ function curveTable(
   grid: Grid,
   groups: readonly Group[],
 ): ResultTable {
-  const share = (label: string) => ({ type: 'number', label, decimals: 4 }) as const
   const heads = {
     group: { type: 'text', label: groupBy },
     time: { type: 'exact', label: time, isLabel: true },
     atRisk: { type: 'count', label: 'at risk before' },
     events: 'count',
     atRiskAfter: { type: 'count', label: 'at risk after' },
-    survival: share('survival'),
-    lower: { ...share('lower 95%'), staysWithPrevious: true },
-    upper: { ...share('upper 95%'), staysWithPrevious: true },
+    ...SHARES,
     isMerged: { type: 'boolean', isHidden: true },
   } as const
   const withheld = Object.fromEntries(Object.keys(heads).map((name) => [name, WITHHELD]))
-  const rows = groups.flatMap(({ curve }, i): Record<string, Figure>[] => {
+  const rows = groups.flatMap(({ curve, isCutShort }, i): Record<string, Figure>[] => {
     const group = at(names, i)
     if (!curve) return [{ ...withheld, group }]
     return curve.map((point, k) => ({
       ...point,
-      // A curve ends where nobody is at risk, or at `until`, after which nothing is known.
-      atRiskAfter: curve[k + 1]?.atRisk ?? (point.last < grid.last ? 0 : null),
+      // Nothing is known after `until`, or after a curve that is cut short. Any other ends where nobody is at risk.
+      atRiskAfter: curve[k + 1]?.atRisk ?? (point.last < grid.last && !isCutShort ? 0 : null),
+      accuracy: markOf(point.isApproximate),
       group,
       time: timeOf(grid, point.last),
       isMerged: point.first < point.last,
     }))
   })
-  return tableOf('curves', heads, rows, { shownWhere: 'events' })
-}
-
-function plotOf({ groupBy, groups: names = ALL }: Settings, groups: readonly Group[]): Plot {
-  const isWithheld = groups.some(({ curve }) => !curve)
-  if (groups.every(({ curve }) => !curve?.length)) {
-    const why = isWithheld
-      ? 'Every curve is withheld, so there is nothing to draw.'
-      : 'There are no rows to draw.'
-    return { mark: 'none', caption: [why] }
-  }
-  return {
-    mark: 'curves',
-    table: 'curves',
-    group: 'group',
-    groups: names.map((value) => ({ value, label: groupBy ? value : 'all rows' })),
-    groupTitle: groupBy,
-    x: 'time',
-    y: 'survival',
-    interval: ['lower', 'upper'],
-    atRisk: ['atRisk', 'atRiskAfter'],
-    isSloped: 'isMerged',
-    caption: sentences(
-      `${isMerged(groups) ? 'Actuarial' : 'Kaplan–Meier'} estimates, with pointwise 95% confidence bands.`,
-      isMerged(groups) &&
-        'They are known only where a window ends: a sloping line and its band merely join two such times, and the course between them is unknown.',
-      'At risk after a time are the rows that are still followed and have had no event. The table has the same numbers, and also those at risk before: at the start of the step or window that ends at that time.',
-      isWithheld && 'A withheld curve is not drawn.',
-    ),
-  }
+  return tableOf('curves', { ...heads, accuracy: accuracyOf(rows) }, rows, { shownWhere: 'events' })
 }
 
 export const questionOf = ({ time, event, step, until, groupBy }: Settings): string =>
@@ -155,30 +192,22 @@ export function resultOf(
   minRows: number,
   groups: readonly Group[],
   logRank: ChiSquaredTest,
+  { hasMedianIntervals = false } = {},
 ): Result {
-  const { groupBy, groups: names = ALL } = settings
   const grid = gridOf(settings, minRows)
-  const totals = tableOf(
-    'groups',
-    {
-      group: { type: 'text', label: groupBy ?? 'group' },
-      count: { type: 'count', label: 'rows' },
-      events: 'count',
-      median: 'exact',
-    },
-    groups.map((group, i) => ({
-      group: at(names, i),
-      count: group.count ?? WITHHELD,
-      events: group.events ?? WITHHELD,
-      median: medianTime(grid, group),
-    })),
-  )
+  const { plot, drawn } = plotOf(settings, grid, groups)
   return {
     question: questionOf(settings),
     findings: findingsOf(logRank, 'survival differs between the groups'),
-    tables: [totals, curveTable(settings, grid, groups), testTable(logRank)],
-    summary: testLines('Log-rank test', logRank),
+    tables: [
+      groupTable(settings, grid, groups, hasMedianIntervals),
+      ...timeTables(settings, (group, step) => figuresAt(at(groups, group), step - grid.first)),
+      curveTable(settings, grid, groups),
+      testTable(logRank),
+      ...drawn,
+    ],
+    summary: testLines(isApproximate(groups) ? 'Log-rank test (approximate)' : 'Log-rank test', logRank),
     notes: notesOf(settings, minRows, groups, logRank),
-    plots: [plotOf(settings, groups)],
+    plots: [plot],
   }
 }

@@ -1,85 +1,137 @@
-// Divides time into windows in which no count is small, and opens no count to find them.
+// Divides time into windows of its own for each series, such as one group's events, and opens their counts.
 //
-// It starts with all of time, and cuts a window in two only where both parts are large in every series.
-// One test serves all windows, so their number can double with each. Within a window, the parts that are
-// tested grow from its start or from its end, and 0 is small too. So the flags of a series show two things:
-// the first cut with minRows rows before it, and the last with minRows rows after it. Parts that grew from
-// many starts inside one window would show a row wherever the flags of two neighbouring starts differ.
+// Each pass is one test and one sum, for all series at once. It tries many cuts in each window, and makes all those that
+// leave minRows rows in every part. So the opened counts are those of disjoint large cells, and of their unions.
 import { at } from '../../../protocols/base/errors.js'
+import { Sum, Test } from '../define/batch.js'
 import { UNCOVERED } from '../define/declarations.js'
 import type { Pool } from '../define/pool.js'
-import type { Window } from './follow-up.js'
+import { Partition, type Range } from '../quantiles/partition.js'
+import { LIMIT } from '../quantiles/values.js'
+import type { Series, Window } from './follow-up.js'
+import { type Mark, type Marks, runningOf } from './running.js'
 
-export const MOST_CUTTING_TESTS = 9
-/** A few cuts place a row only roughly, where a cut at every step would give its day. */
-const MOST_CUTS = 31
-/** A longer test takes more time. */
-const TEST_LENGTH = 4096
+const PASSES = 4
+/** A pass tries about so many cuts in all, since a longer test takes more time. */
+const CUTS = 1200
+const LEAST_CUTS = 3
+const MOST_CUTS = 47
+/** Follow-up may end long before `until`. So the opening trial also has cuts that shrink by this factor. */
+const SHRINK = 1.5
 
-/** One site's count of one kind of row, in one group. */
-export type Series<Data> = (data: Data, window: Window) => number
+/** The times that a job asks for get a pass before all others, so that windows end there if they can. */
+export const mostPasses = (hasTimes: boolean): number => PASSES + Number(hasTimes)
 
-/** A cut is the last step of the earlier part. Those from `from` to `to` are not ruled out. */
-interface Candidate extends Window {
-  readonly from: number
-  readonly to: number
+/** The steps at which a window might be cut. A cut is the last step of the earlier part. */
+interface Wish<Data> {
+  readonly partition: Partition<Data>
+  readonly range: Pick<Range, 'low' | 'high'>
+  /** It is unknown before the first sum. */
+  readonly rows?: number
+  readonly cuts: readonly number[]
 }
 
-const untested = (window: Window): Candidate => ({ ...window, from: window.first, to: window.last - 1 })
-
-const partsOf = ({ first, last }: Window, cut: number): Window[] => [
-  { first, last: cut },
-  { first: cut + 1, last },
-]
-
-/** Up to `most` cuts, evenly spread. */
-function cutsOf({ from, to }: Candidate, most: number): number[] {
-  const length = Math.min(most, to - from + 1)
-  return Array.from({ length }, (_, i) => from - 1 + Math.floor(((i + 1) * (to - from + 2)) / (length + 1)))
+/** Up to `most` steps, evenly spread. */
+function spread({ first, last }: Window, most: number): number[] {
+  const length = Math.min(most, last - first + 1)
+  return Array.from(
+    { length },
+    (_, i) => first - 1 + Math.floor(((i + 1) * (last - first + 2)) / (length + 1)),
+  )
 }
 
-/** Every series must be large over `whole`. The windows cover it, in order. */
-export async function findWindows<Data>(
+const cutsEach = (windows: number): number =>
+  Math.max(LEAST_CUTS, Math.min(MOST_CUTS, Math.floor(CUTS / windows)))
+
+function openingCuts({ first, last }: Window, series: number): number[] {
+  const cuts = spread({ first, last: last - 1 }, cutsEach(series))
+  for (let step = Math.min(last / 8, last - 1); step >= first; step /= SHRINK) cuts.push(Math.floor(step))
+  return cuts
+}
+
+function marksOf<Data>(partition: Partition<Data>, { last }: Window): Marks {
+  const { ranges, floors, ceilings } = partition.knowledge
+  const markOf = ([rows, point]: readonly [number, bigint]): Mark => ({
+    step: Math.min(last, Number(point)),
+    rows,
+  })
+  return {
+    ends: ranges.map(({ high, upTo }) => markOf([upTo, high])),
+    floors: floors.map(markOf),
+    ceilings: ceilings.map(markOf),
+  }
+}
+
+/** The windows that may still be cut, each with the steps that no flag has ruled out. */
+function openWindows<Data>(partition: Partition<Data>, whole: Window, minRows: number) {
+  const { least, most } = runningOf(whole, marksOf(partition, whole))
+  return partition.knowledge.ranges.flatMap((range) => {
+    const rows = range.upTo - range.below
+    let first = Math.max(whole.first, Number(range.low) + 1)
+    let last = Math.min(whole.last, Number(range.high)) - 1
+    while (first <= last && at(most, first + 1) < range.below + minRows) first++
+    while (first <= last && at(least, last + 1) > range.upTo - minRows) last--
+    return rows >= 2 * minRows && first <= last ? [{ partition, range, rows, first, last }] : []
+  })
+}
+
+async function cutAt<Data>(pool: Pool<Data>, sum: Sum<Data>, wishes: readonly Wish<Data>[]): Promise<void> {
+  const test = new Test(pool)
+  const trials = wishes.map(({ partition, range, rows, cuts }) => {
+    const points = [...new Set(cuts)]
+      .sort((a, b) => a - b)
+      .map(BigInt)
+      .filter((point) => range.low < point && point < range.high)
+    // A bin is likely to be large if it has twice minRows rows on average.
+    const stride = rows ? Math.max(1, Math.ceil((2 * pool.minRows * points.length) / rows)) : 1
+    return { partition, trial: partition.tryCuts(test, range, points, { stride, aim: 0.5 }) }
+  })
+  await test.run({ uncovered: [UNCOVERED.flags] })
+  const conclusions = trials.map(({ partition, trial }) => partition.cut(sum, trial))
+  await sum.run('windows')
+  for (const conclude of conclusions) conclude()
+}
+
+/** Each series must be large or empty over `whole`. `firstSum` has the caller's own counts, which are opened with the first of these. */
+export async function openWindowsOf<Data>(
   pool: Pool<Data>,
   whole: Window,
   series: readonly Series<Data>[],
-): Promise<Window[]> {
-  let windows = [untested(whole)]
-  for (let round = 0; round < MOST_CUTTING_TESTS; round++) {
-    const open = windows.filter(({ from, to }) => from <= to).length
-    if (open === 0) break
-    const most = Math.max(1, Math.min(MOST_CUTS, Math.floor(TEST_LENGTH / (2 * series.length * open))))
-    const trials = windows.map((window) => ({ window, cuts: cutsOf(window, most) }))
-    const parts = trials.flatMap(({ window, cuts }) => cuts.flatMap((cut) => partsOf(window, cut)))
-    const flags = await pool.areSmall({
-      length: parts.length * series.length,
-      counts: (data) => parts.flatMap((part) => series.map((count) => count(data, part))),
-      isZeroSmall: true,
-      uncovered: [UNCOVERED.flags],
-    })
-    let position = 0
-    const isNextSmall = (): boolean =>
-      flags.slice(position++ * series.length, position * series.length).includes(true)
-
-    windows = trials.flatMap(({ window, cuts }) => {
-      let { from, to } = window
-      for (const cut of cuts) {
-        if (isNextSmall()) from = Math.max(from, cut + 1)
-        if (isNextSmall()) to = Math.min(to, cut - 1)
-      }
-      const allowed = cuts.filter((cut) => from <= cut && cut <= to)
-      // Follow-up thins out, often long before `until`, and the last window says the least. So the first
-      // cut is as late as it can be, after a closer look if most of the trials came too late.
-      const isFirst = trials.length === 1
-      if (allowed.length === 0 || (isFirst && cuts.length === most && to < window.to / 2))
-        return [{ ...window, from, to }]
-      const cut = at(allowed, isFirst && to < whole.last - 1 ? allowed.length - 1 : (allowed.length - 1) >> 1)
-      // Each part keeps one end of the window, and with it what is known about that end.
-      return [
-        { first: window.first, last: cut, from, to: cut - 1 },
-        { first: cut + 1, last: window.last, from: cut + 1, to },
-      ]
-    })
+  times: readonly number[],
+  firstSum: Sum<Data>,
+): Promise<Marks[]> {
+  const partitions = series.map((count) => {
+    const upTo = (data: Data, point: bigint): number =>
+      point < whole.first ? 0 : count(data, { first: whole.first, last: Math.min(whole.last, Number(point)) })
+    return new Partition<Data>((data) => ({ upTo: (point) => upTo(data, point) }), pool.minRows)
+  })
+  const range = { low: -LIMIT, high: LIMIT }
+  const opening = openingCuts(whole, series.length)
+  const asked = times.filter((step) => step < whole.last)
+  const cuts = asked.length > 0 ? asked : opening
+  await cutAt(
+    pool,
+    firstSum,
+    partitions.map((partition) => ({ partition, range, cuts })),
+  )
+  if (asked.length > 0) {
+    // The first and the last window are tried even if they cannot be cut, since their flags tell how far the rows reach.
+    const wishes = partitions.flatMap((partition) =>
+      partition.knowledge.ranges.flatMap((range) => {
+        const rows = range.upTo - range.below
+        const isOuter = range.low === -LIMIT || range.high === LIMIT
+        return rows >= (isOuter ? 1 : 2 * pool.minRows) ? [{ partition, range, rows, cuts: opening }] : []
+      }),
+    )
+    await cutAt(pool, new Sum(pool), wishes)
   }
-  return windows.map(({ first, last }) => ({ first, last }))
+  for (let pass = 1; pass < PASSES; pass++) {
+    const open = partitions
+      .flatMap((partition) => openWindows(partition, whole, pool.minRows))
+      .sort((a, b) => b.rows - a.rows)
+      .slice(0, CUTS / LEAST_CUTS)
+    const wishes = open.map((window) => ({ ...window, cuts: spread(window, cutsEach(open.length)) }))
+    await cutAt(pool, new Sum(pool), wishes)
+  }
+  return partitions.map((partition) => marksOf(partition, whole))
 }
