@@ -1,7 +1,8 @@
 // What protected survival curves promise, on made-up rows: their intervals, their end, and their marks.
+import { parseHTML } from 'linkedom'
 import { describe, expect, test } from 'vitest'
 import { survival } from '../../src/analyses/survival/survival.js'
-import { loadSession } from '../../src/index.js'
+import { loadSession, renderReport } from '../../src/index.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { runAnalysis } from '../../src/testing/index.js'
 import { problemOf, seeded } from './counting-support.js'
@@ -137,6 +138,22 @@ test('each group has windows of its own, and late drop-outs do not hold up those
   expect(json.groups.a.at[300].isApproximate).toBe(true)
   expect(Math.abs(json.logRank.chiSquared / exact.logRank.chiSquared - 1)).toBeLessThan(0.15)
   expect(opened.filter(({ step }) => step.endsWith(' cells')).length).toBeLessThanOrEqual(6)
+})
+
+test('a report draws each group as far as it is followed, with numbers at risk at shared times', async () => {
+  const random = seeded(8)
+  const brief = Array.from({ length: 20 }, (_, i) => ({ t: 10 + i, e: 0, g: 'c' }))
+  const rows = [...madeUp(random, 300, 'a', 400, 900), ...madeUp(random, 200, 'b', 300, 900), ...brief]
+  const { job, result } = await run(rows, { until: 400, groups: ['a', 'b', 'c'], times: [200] })
+  const value = { contributors: ['north'], finishedAt: new Date(0), value: result }
+  const { document } = parseHTML(await renderReport(job.today, value))
+  const [a, b, c] = [...document.querySelector('svg').querySelectorAll('.at-risk')].map((each) =>
+    [...each.querySelectorAll('text')].map(({ textContent }) => Number(textContent)),
+  )
+  expect(a.length).toBeGreaterThan(3)
+  expect([a[0], b[0], b.length]).toEqual([300, 200, a.length])
+  expect(c).toEqual([20])
+  expect(document.body.textContent).not.toMatch(/NaN|undefined/)
 })
 
 test('where every step is large, nothing is merged', async () => {

@@ -14,8 +14,7 @@ export const fields = {
   until: field.number({ label: 'Until', help: 'The planned end of follow-up.', check }),
   times: field.list({
     label: 'Times',
-    help: 'Survival and the number at risk are given at each.',
-    example: '365, 1095, 1826',
+    help: 'Optional, such as 365, 730. Survival and the number at risk are given at each.',
     most: 20,
     isOptional: true,
   }),

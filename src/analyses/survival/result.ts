@@ -46,8 +46,8 @@ const accuracyOf = (rows: readonly Readonly<Record<string, Figure>>[], label = '
 function notesOn(name: string, group: Group, grid: Grid, minRows: number): string[] {
   const { shortage, median, curve, isCutShort } = group
   const end = curve?.at(-1)
-  const from = median?.lower?.length ? `from ${timeOf(grid, ...median.lower)}` : 'from an unknown time'
-  const to = median?.upper?.length ? `to ${timeOf(grid, ...median.upper)}` : 'with no known end'
+  const from = median?.lower.length ? `from ${timeOf(grid, ...median.lower)}` : 'from an unknown time'
+  const to = median?.upper.length ? `to ${timeOf(grid, ...median.upper)}` : 'with no known end'
   return sentences(
     shortage !== null && `${name} ${SHORTAGES[shortage](minRows)}`,
     isCutShort &&
