@@ -36,7 +36,9 @@ test('scripts contribute over TLS and by file, through a kill of the coordinator
     d.on(home, `invite job.json --names names.txt --url https://${web} --out ${out}`)
   d.write('lax.json', JSON.stringify({ ...fields, minRows: 0 }))
   await eventually(async () => expect((await d.on('hub', 'tables --json').json()).sites).toHaveLength(3))
-  await d.on('a', 'invite lax.json --names names.txt --out lax').fails(/Nobody was invited.*"minRows: 3"/)
+  await d
+    .on('a', 'invite lax.json --names names.txt --out lax')
+    .fails(/Nobody was invited.*Set "minRows" to 3/)
   await d
     .on('a', 'invite job.json --names names.txt --url http://127.0.0.1:6000 --out blocked')
     .fails(/Browsers block the port 6000/)

@@ -2,8 +2,8 @@
 import { describe, expect, test, vi } from 'vitest'
 import { cancelJob, runJob } from '../../src/index.js'
 import { formats } from '../../src/jobs/messages/messages.js'
+import { keysOf, network, total } from '../jobs/support.js'
 import { record } from '../support/rig.js'
-import { keysOf, network, total } from './support.js'
 
 const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 50 })
 const startAll = (net, job, names) => Promise.all(names.map((id) => net.site(id, job, { x: 1 })))
