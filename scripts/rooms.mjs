@@ -15,7 +15,7 @@ const FLOORS = {
   transport: ['grpc memory.ts', 'framing'],
   src: ['cli', 'web', 'nodes', 'home', 'jobs evaluator', 'circuits analyses', 'tables', 'stores', 'threads'],
   'src/tables': ['dictionary programs', 'files typing', 'cells'],
-  'src/jobs': ['operator coordinator', 'policy', 'lead site', 'budget'],
+  'src/jobs': ['operator coordinator', 'policy', 'lead site', 'invited', 'budget engine yaml'],
 }
 
 const inExecutor = ['**/executor/*/*', '!**/executor/common/waiting.js']

@@ -10,6 +10,7 @@ import {
   submitJob,
 } from '../../src/index.js'
 import { parseJob } from '../../src/jobs/file.js'
+import { lightServices } from '../../src/jobs/light/messages.js'
 import { services } from '../../src/jobs/messages/messages.js'
 import { HISTOGRAM, survey } from '../jobs/invited-support.js'
 import { keysOf, network } from '../jobs/support.js'
@@ -21,7 +22,7 @@ const figures = (job, result) => JSON.parse(job.toJson(result))
 const whenDone = (jobs, job) =>
   eventually(async () => expect((await jobStatus(jobs, job)).progress.phase).toBe('done'))
 
-describe.each([2])('in a session of version %i', (version) => {
+describe.each([2, 3])('in a session of version %i', (version) => {
   test('a study goes on with nobody waiting, through a restart of the coordinator, and its result is stored', async () => {
     const net = await consortium('', version)
     expect(await submitJob(net.jobs, median)).toMatchObject({ needsLeader: false, isRepeat: false })
@@ -72,9 +73,12 @@ describe.each([2])('in a session of version %i', (version) => {
     await eventually(() => expect(net.sites.a.waiting).toHaveLength(2))
     for (const { id } of net.sites.a.waiting) net.sites.a.decide(id, true)
     await eventually(() => expect(net.events.filter((each) => each === 'a submitted')).toHaveLength(2))
+    // In a light round, a site also waits for that round's request for shares.
+    const rounds = version === 3 ? [lightServices.watch, lightServices.watch] : []
     await eventually(() =>
-      expect([...open].filter(({ sender }) => sender === 'a')).toEqual([
-        { sender: 'a', name: services.subscribe },
+      expect([...open].flatMap(({ sender, name }) => (sender === 'a' ? name : [])).sort()).toEqual([
+        ...rounds,
+        services.subscribe,
       ]),
     )
     await cancelJob(net.jobs, median)

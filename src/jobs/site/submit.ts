@@ -121,18 +121,21 @@ async function submitAlone(
     await store.write([{ key: `submissions/${id}`, value }])
   }
 
+  // A restored coordinator may lack the input to a job that has ended, or its key. The site's answer tells the operator.
+  const isOver = (): Promise<boolean> => hasEnded(service, manifest.parent ?? id)
   for (let offers = 0; offers < MAX_OFFERS; offers++) {
     const bulk =
       manifest.version !== 4 ? key : earlier || offers > 0 ? EMPTY : await fewItems(store, manifest)
-    const { missing, isLate } = formats.receipt.decode(
-      await service
-        .request(services.offer, formats.manifest.encode(manifest, bulk), signal)
-        .catch(blameCoordinator),
-    )
+    const receipt = await service
+      .request(services.offer, formats.manifest.encode(manifest, bulk), signal)
+      .catch(async (error: unknown) =>
+        MheError.from(error).code === 'EXPIRED' && (await isOver()) ? undefined : blameCoordinator(error),
+      )
+    if (!receipt) return 'helping'
+    const { missing, isLate } = formats.receipt.decode(receipt)
     if (isLate) await store.write(await deletions(store, `sent/${id}/`))
     if (missing.length === 0) return isLate ? 'late' : 'submitted'
-    // The site's answer to the job tells the operator why.
-    if (await hasEnded(service, manifest.parent ?? id)) return 'helping'
+    if (await isOver()) return 'helping'
     await forEach(missing, 4, signal, async (index, _, signal) => {
       const ciphertext = await store.get(`sent/${id}/${index}`)
       if (!ciphertext)
