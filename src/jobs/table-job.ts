@@ -22,7 +22,7 @@ import { fileSource } from '../tables/files/source.js'
 import type { RowCounts } from '../tables/left-out.js'
 import type { TableOptions } from '../tables/options.js'
 import type { Schema } from '../tables/query.js'
-import { readTable, schemaOf } from '../tables/read.js'
+import { type Asking, readTable, schemaOf, type TableReading } from '../tables/read.js'
 import { type Source, withDigest } from '../tables/source.js'
 import type { TypedSource } from '../tables/typing/rows.js'
 import { settingsOfInvited } from './invited/list.js'
@@ -54,6 +54,19 @@ export interface CommonFields extends JobOptions, Selection {
   readonly invited?: Invited | undefined
   /** @internal */
   readonly privacy?: PrivateOptions | undefined
+  /** @internal What a plan has in place of the answer and the schema of one analysis. */
+  readonly plan?:
+    | { readonly parts: readonly PlanPart[]; readonly answer: ExactAnswer | PrivateAnswer; readonly schema: Schema }
+    | undefined
+}
+
+/** @internal One analysis of a plan. */
+export interface PlanPart {
+  readonly name: string
+  /** The earlier ones whose results it uses. */
+  readonly needs: readonly string[]
+  /** What it would be alone, but for its share of a private plan's ρ. */
+  readonly job: TableJob
 }
 
 export interface TallyOptions {
@@ -82,6 +95,15 @@ function spelt(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, spelt(each)]))
 }
 
+type FlowTally = ReturnType<typeof withFlow<unknown>>
+
+/** @internal What a site keeps of a table that it has read. */
+export function keptOf(reading: TableReading<FlowTally>, file: string): Omit<Contribution, 'inputs'> & Tallied {
+  const { tally, notes, filtered, ...rest } = reading
+  const { data, notes: more = [] } = tally.finish(file)
+  return { ...rest, data, flow: { ...tally.flow, filtered }, notes: [...notes, ...more] }
+}
+
 /** A job from a job file: it reads its inputs from a table, and prints its result. */
 export class TableJob extends Job {
   readonly type: string
@@ -105,6 +127,8 @@ export class TableJob extends Job {
   readonly isOneVisit: boolean
   /** @internal */
   readonly selection: Selection
+  /** @internal The analyses of a plan. Any other job has none. */
+  readonly parts: readonly PlanPart[]
   /** What the id covers, beside the type. */
   readonly #identity: Readonly<Record<string, unknown>>
 
@@ -119,7 +143,7 @@ export class TableJob extends Job {
 
   /** @internal Unless it is made from its `released` form, or unless it needs a session of version 3, it is the job as sessions of version 1 and 2 run it. */
   constructor(fields: CommonFields, analysis: Analysis, settings: unknown, source: string, released?: Job) {
-    const { missing, derive, where, table, minRows: stated, zeros, invited, privacy, ...options } = fields
+    const { missing, derive, where, table, minRows: stated, zeros, invited, privacy, plan, ...options } = fields
     const selection = { missing, derive, where }
     const hasExpressions = derive !== undefined || analysis.hasExpressions(settings)
     const minRows = analysis.withholds ? stated : 0
@@ -131,9 +155,12 @@ export class TableJob extends Job {
       (withholdsZeros ? '"zeros: withhold"' : undefined)
     const isReleased = !released && !needsVersion3
     const hasFilter = where !== undefined
-    const noisy = privacy && privateAnswer(analysis, settings, { ...privacy, hasFilter })
     const answer =
-      noisy ?? exactAnswer(analysis, settings, { minRows: stated, withholdsZeros, isReleased, hasFilter })
+      plan?.answer ??
+      (privacy
+        ? privateAnswer(analysis, settings, { ...privacy, hasFilter })
+        : exactAnswer(analysis, settings, { minRows: stated, withholdsZeros, isReleased, hasFilter }))
+    const noisy = privacy && (answer as PrivateAnswer)
     const wiring = releasedWiring(analysis)
     const isOneRound = wiring !== undefined && minRows <= 1 && !answer.countsExcluded
     const identity = {
@@ -161,7 +188,7 @@ export class TableJob extends Job {
       ? async (rounds) => noisy.run(await withNoise(poolOf(rounds), rounds, options))
       : (rounds) => answer.run(poolOf(rounds))
     const rollCalls = noisy && needsRollCall(options) ? 1 : 0
-    const schema = schemaOf({ columns: analysis.columns(settings), ...selection })
+    const schema = plan?.schema ?? schemaOf({ columns: analysis.columns(settings), ...selection })
     const read = schema.columns.map(({ name }) => name)
     const sites = invited ? Object.keys(invited.keys) : options.sites
     // The noise is shared among one list of contributors, which lying members must not be able to vary.
@@ -201,10 +228,11 @@ export class TableJob extends Job {
     this.withholdsZeros = withholdsZeros
     this.answer = answer
     this.schema = schema
-    this.columns = [...read, ...(missing ?? []).map(([name]) => name)]
+    this.columns = [...read, ...((plan?.schema.missing ?? missing) ?? []).map(([name]) => name)]
     this.hasExpressions = hasExpressions
     this.isOneVisit = analysis.most(settings, minRows).sums === 1
     this.selection = selection
+    this.parts = plan?.parts ?? []
     this.#identity = identity
     this.#renew = isReleased ? () => new TableJob(fields, analysis, settings, source, this) : undefined
     this.#released = released
@@ -256,21 +284,22 @@ export class TableJob extends Job {
   /** @internal What the analysis keeps of one site's rows. */
   async tally(
     source: Source | TypedSource,
-    { isTotal = false }: TallyOptions = {},
+    options: TallyOptions = {},
   ): Promise<Omit<Contribution, 'inputs'> & Tallied> {
+    const { query, start } = this.asking(options)
+    return keptOf(await readTable(source, query, start), source.name)
+  }
+
+  /** @internal What it asks of a table, and the tally that takes those rows. */
+  asking({ isTotal = false }: TallyOptions): Asking<FlowTally> {
     const { analysis, settings, minRows = 0 } = this
     const columns = analysis.columns(settings)
-    // In a private job, no row may decide whether a site takes part.
-    const query = { columns, ...this.selection, allowNoMatch: this.privacy !== undefined }
-    const { tally, notes, filtered, ...rest } = await readTable(source, query, () =>
-      withFlow(
-        this.privacy ? tallyRows(columns) : analysis.tally(settings, minRows, isTotal),
-        columns,
-        isTotal,
-      ),
-    )
-    const { data, notes: more = [] } = tally.finish(source.name)
-    return { ...rest, data, flow: { ...tally.flow, filtered }, notes: [...notes, ...more] }
+    return {
+      // In a private job, no row may decide whether a site takes part.
+      query: { columns, ...this.selection, allowNoMatch: this.privacy !== undefined },
+      start: () =>
+        withFlow(this.privacy ? tallyRows(columns) : analysis.tally(settings, minRows, isTotal), columns, isTotal),
+    }
   }
 
   /** @internal The result as it would be if this were the only site, with nothing withheld. */

@@ -32,14 +32,14 @@ export function plainPool<Data>(sites: readonly Data[], minRows: number): Pool<D
         throw new MheError('INVALID_JOB', `The analysis opens ${quote(step)}, which rests on a small cell.`)
       return add(length, values, BigInt(min), BigInt(max))
     },
-    async areSmall({ length, counts, isZeroSmall = false, below, offsets }) {
+    async areSmall({ length, counts, isZeroSmall = false, below, offsets, sparesZero }) {
       const least = -(offsets ?? []).reduce((most, each) => Math.max(most, each), 0)
       // With negative counts, the answer can depend on how the sites cut theirs off.
       const cut: Local<Data> = async (data) =>
         Array.from(await counts(data), (count, cell) => cutOff({ minRows, below, offsets }, cell, count))
       return (await add(length, offsets ? cut : counts, BigInt(least))).map((total, cell) => {
         const count = Number(total) + (offsets?.[cell] ?? 0)
-        return count >= (isZeroSmall ? 0 : 1) && count < (below?.[cell] ?? minRows)
+        return count >= (isZeroSmall && !sparesZero?.[cell] ? 0 : 1) && count < (below?.[cell] ?? minRows)
       })
     },
     async sumUnlessSmall(sums, cells, cellOf) {

@@ -43,6 +43,8 @@ export interface Cells<Data> extends Opening {
   readonly below?: readonly number[] | undefined
   /** With `below`: for each cell, a number that is added to its pooled count. The sites' negative counts may total as much. */
   readonly offsets?: readonly number[] | undefined
+  /** @internal Where a plan joins tests of both kinds: the cells in which 0 is not small, in spite of `isZeroSmall`. */
+  readonly sparesZero?: readonly boolean[] | undefined
 }
 
 /**

@@ -132,7 +132,9 @@ export function layOutTable(table: ResultTable): Block[] {
 }
 
 /** An empty line stands between two parts. */
-export function layOut({ heading, tables, summary = [], notes = [] }: Result): Block[] {
+export function layOut({ heading, tables, summary = [], notes = [], analyses = [] }: Result): Block[] {
   const parts: (readonly Block[])[] = [heading ? [heading] : [], ...tables.map(layOutTable), summary, notes]
+  for (const { name, result, error } of analyses)
+    parts.push([`== ${name} ==`], result ? layOut(result) : [`No result. ${error}`])
   return parts.filter((part) => part.length > 0).flatMap((part, i) => (i > 0 ? ['', ...part] : part))
 }

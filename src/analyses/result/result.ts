@@ -96,6 +96,15 @@ export interface Result {
   readonly privacy?:
     | { readonly epsilon: number; readonly delta: number; readonly countDeviation?: number }
     | undefined
+  /** Only in the result of a plan, in its order. */
+  readonly analyses?: readonly Outcome[] | undefined
+}
+
+/** What became of one analysis of a plan. It has a result, or else the reason why the pooled rows give none. */
+export interface Outcome {
+  readonly name: string
+  readonly result?: Result | undefined
+  readonly error?: string | undefined
 }
 
 export const isAbsent = (value: Value | undefined): value is Absent =>

@@ -21,7 +21,7 @@ export async function jobCheck(
   const forecast = forecastOf(session ? job.in(session) : job, session)
   const cost = forecast && { forecast: { ...forecast } }
   const reveals = `In the real job, the coordinator learns ${(session ? job.in(session) : job.today).reveals}.`
-  const preamble = [reveals, ...(forecast ? ['', ...forecast.lines] : [])]
+  const preamble = [...reveals.split('\n'), ...(forecast ? ['', ...forecast.lines] : [])]
   if (flags.data === undefined) {
     if (!forecast)
       throw new UsageError("Give this site's data with --data. Only a private job can be checked without.")

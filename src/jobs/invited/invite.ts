@@ -55,6 +55,8 @@ export function checkInvitable({ job, names: given, url, openMs }: InviteOptions
     invalidJob(
       'A job with invited contributors takes inputs from them alone. Remove the line "sites". A member that has data goes on the list of names too.',
     )
+  if (job.parts.length > 0)
+    invalidJob('Invited contributors come only once, so they cannot answer a plan. Run it among members.')
   if (!BUILT_IN.includes(job.analysis))
     invalidJob(
       `The page for invited contributors has only the built-in analyses, and not ${job.type}. Run this one among members.`,

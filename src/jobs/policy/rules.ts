@@ -74,6 +74,9 @@ function tableFor({ tables }: Offering, job: TableJob): OfferedTable {
   throw new Breach('tables', `Its policy's "tables" ${problem}. ${offered}`)
 }
 
+/** A policy holds each analysis of a plan against its rules. */
+const analysesOf = (job: TableJob): TableJob[] => (job.parts.length > 0 ? job.parts.map((part) => part.job) : [job])
+
 /** Why a policy refuses a job, whichever table that reads. */
 export function objectionTo(job: TableJob, offering: Offering, { members }: Session): Breach | undefined {
   const { allow, minSites, minRows, ask, version, exact, zeros } = offering
@@ -81,10 +84,11 @@ export function objectionTo(job: TableJob, offering: Offering, { members }: Sess
     job.definition,
     members.map(({ id }) => id),
   )
-  if (!allow.includes(job.type))
+  const unlisted = analysesOf(job).find(({ type }) => !allow.includes(type))
+  if (unlisted)
     return new Breach(
       'allow',
-      `Its policy's "allow" does not list the type ${job.type}. It lists ${listNames(allow) || 'none'}.`,
+      `Its policy's "allow" does not list the type ${unlisted.type}. It lists ${listNames(allow) || 'none'}.`,
     )
   if (exact === 'refuse' && !job.privacy)
     return new Breach(
@@ -145,7 +149,7 @@ export function admit(
       `Its policy has no "budget" for the table ${quote(table.name)}${offering.version ? '' : ', as it is of version 1'}, so it answers no private question. Leave out "epsilon", or have the site set a budget.`,
     )
   if (table.dictionary) viewsOf(table.dictionary, job.schema, table.allowNoMatch)
-  else if (Number(Object(job.settings).maxRows ?? LEAST_MAX_ROWS) < LEAST_MAX_ROWS)
+  else if (analysesOf(job).some(({ settings }) => Number(Object(settings).maxRows ?? LEAST_MAX_ROWS) < LEAST_MAX_ROWS))
     refuse(
       `Under a policy "maxRows" is at least ${LEAST_MAX_ROWS}, since a failure to meet it would count this site's rows. Remove that line.`,
     )

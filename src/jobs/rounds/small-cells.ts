@@ -26,6 +26,8 @@ export interface SmallCells {
   readonly below?: readonly number[] | undefined
   /** Public numbers that count as a part of each cell. The sites' negative counts may total as much. */
   readonly offsets?: readonly number[] | undefined
+  /** The cells in which 0 is not small, in spite of `isZeroSmall`. Their limits are above 1. */
+  readonly sparesZero?: readonly boolean[] | undefined
   counts(data: Inputs): Promise<ArrayLike<number | bigint>>
 }
 
@@ -34,7 +36,7 @@ const highestOf = (list: readonly number[] = []): number =>
 
 /** An analysis's cells, as the test takes them. `dataOf` finds its data in what a site has brought to the job. */
 export function smallCellsOf<Data>(
-  { length, counts, isZeroSmall = false, below, offsets }: Cells<Data>,
+  { length, counts, isZeroSmall = false, below, offsets, sparesZero }: Cells<Data>,
   minRows: number,
   dataOf: (inputs: Inputs) => Data,
 ): SmallCells {
@@ -45,6 +47,7 @@ export function smallCellsOf<Data>(
     isZeroSmall,
     below,
     offsets,
+    sparesZero,
     counts: async (inputs) => counts(dataOf(inputs)),
   }
 }
@@ -134,7 +137,7 @@ export async function areSmallAcrossKeys(rounds: Rounds, cells: SmallCells): Pro
   const below = cells.below && [minRows, ...cells.below, minRows]
   const small = await test(
     rounds,
-    { ...cells, below },
+    { ...cells, below, sparesZero: cells.sparesZero && [false, ...cells.sparesZero, false] },
     {
       length,
       vector: (inputs, size) =>
@@ -156,7 +159,7 @@ export async function areSmallAcrossKeys(rounds: Rounds, cells: SmallCells): Pro
 
 async function test(
   rounds: Rounds,
-  { minRows, isZeroSmall, below, offsets }: SmallCells,
+  { minRows, isZeroSmall, below, offsets, sparesZero }: SmallCells,
   counts: Counts,
 ): Promise<boolean[]> {
   const { length } = counts
@@ -172,7 +175,7 @@ async function test(
       const size = length * Math.ceil(roots / width)
       const c = counts.vector(inputs, size)
       const rootAt = (i: number, k: number): number =>
-        Math.min(least + Math.floor(i / length) * width + k, (below?.[i % length] ?? minRows) - 1) -
+        Math.min(Math.max(least + Math.floor(i / length) * width + k, sparesZero?.[i % length] ? 1 : 0), (below?.[i % length] ?? minRows) - 1) -
         counts.extra(i % length)
       return {
         product: inputs.toShares(

@@ -1,0 +1,97 @@
+// What a plan opens, and what it says of that: the answers of its analyses, side by side.
+import { at, quote } from '../../../protocols/base/errors.js'
+import type { ExactAnswer } from '../../analyses/define/exact.js'
+import { poolOfPart, type Tallied } from '../../analyses/define/excluded.js'
+import type { Pool } from '../../analyses/define/pool.js'
+import { planResult } from '../../analyses/plan/result.js'
+import { mostSideBySide, runSideBySide } from '../../analyses/plan/side-by-side.js'
+import type { PrivateAnswer } from '../../analyses/privacy/answer.js'
+import type { Result } from '../../analyses/result/result.js'
+import { describeSelection } from '../../analyses/selection.js'
+import { quoteEach, sentences, smallCount } from '../../analyses/words.js'
+import type { PlanPart, TableJob } from '../table-job.js'
+
+const SUBTRACTION =
+  'minRows is kept by each analysis alone. Two of them over nearly the same rows can show the few rows in which they differ, so read them together'
+
+/** `run` gives one analysis's result. What a site keeps for a plan is a list of what it keeps for each analysis. */
+export async function runParts(
+  parts: readonly PlanPart[],
+  pool: Pool<unknown>,
+  run: (job: TableJob, pool: Pool<Tallied>) => Promise<Result>,
+): Promise<Result> {
+  const strands = parts.map(({ name, needs, job }, i) => ({
+    name,
+    needs,
+    run: (shared: Pool<unknown>) => run(job, poolOfPart(shared, (kept) => at(kept as Tallied[], i))),
+  }))
+  const types = parts.map(({ job }) => job.type)
+  return planResult(await runSideBySide(strands, pool), types)
+}
+
+/** Whether all analyses derive the same columns and take the same rows. */
+export const selectAlike = (parts: readonly PlanPart[]): boolean =>
+  new Set(parts.map(({ job }) => describeSelection(job.selection))).size === 1
+
+function gistOf(parts: readonly PlanPart[]): string {
+  const { privacy, withholdsZeros } = at(parts, 0).job
+  const minRows = Math.max(...parts.map(({ job }) => job.minRows ?? 0))
+  const named = (is: (job: TableJob) => unknown): string =>
+    quoteEach(parts.flatMap(({ name, job }) => (is(job) ? name : [])))
+  const bySite = !privacy && named(({ analysis, settings }) => analysis.declares(settings, minRows).bySite)
+  const unguarded = named((job) => job.minRows === undefined)
+  const selecting = !selectAlike(parts) && named((job) => describeSelection(job.selection))
+  const list = parts.map(({ name, job }) => `${quote(name)} (${job.type})`).join(', ')
+  const columns = quoteEach([...new Set(parts.flatMap(({ job }) => job.columns))])
+  return sentences(
+    `A plan with the analyses ${list}, from ${columns}, ${privacy ? `with random noise that hides each row (ε = ${privacy.epsilon} in all)` : 'exactly'}.`,
+    !privacy &&
+      (minRows > 1
+        ? `Counts ${smallCount(minRows, withholdsZeros)} are withheld in each analysis by itself, with the exceptions below${unguarded && `, but nothing is in ${unguarded}`}.`
+        : 'Nothing is withheld, however few rows it rests on.'),
+    bySite && `What is opened for ${bySite} depends on which site holds a row, and so can show what a single site has.`,
+    selecting && `For ${selecting} it first filters the rows or derives columns, as said below.`,
+  ).join(' ')
+}
+
+export function planAnswer(parts: readonly PlanPart[]): ExactAnswer | PrivateAnswer {
+  const answers = parts.map(({ job }) => job.answer)
+  const isAlike = selectAlike(parts)
+  const shared = at(answers, 0).disclosure.filter((sentence) =>
+    answers.every(({ disclosure }) => disclosure.includes(sentence)),
+  )
+  const lines = parts.map(({ name, job: { answer, selection } }) => {
+    const own = answer.disclosure.filter((sentence) => !shared.includes(sentence))
+    const rows = isAlike ? '' : describeSelection(selection)
+    return `For ${quote(name)}: ${[answer.reveals + rows, ...own].join('. ')}.`
+  })
+  const withholding = parts.flatMap(({ name, job }) => (job.withholds ? `in ${quote(name)}, ${job.withholds}` : []))
+  const exact: ExactAnswer = {
+    gist: gistOf(parts),
+    reveals: [
+      'what each analysis of this plan opens.',
+      ...lines,
+      'The rest holds for every analysis. If the pooled rows give one no answer, the reason is seen, and the others go on',
+    ].join('\n'),
+    disclosure: [...shared, ...(withholding.length > 0 && parts.length > 1 ? [SUBTRACTION] : [])],
+    withholds: withholding.join('; ') || undefined,
+    most: mostSideBySide(parts.map((part) => ({ ...part, most: part.job.answer.most }))),
+    countsExcluded: true,
+    run: (pool) =>
+      runParts(
+        parts,
+        poolOfPart(pool, ({ data }) => data),
+        (job, own) => job.answer.run(own),
+      ),
+  }
+  if (!at(parts, 0).job.privacy) return exact
+  return {
+    ...exact,
+    // Each analysis's identity has ε, and the list of them decides the split.
+    identity: {},
+    forecast: (sharing) =>
+      parts.flatMap(({ name, job: { answer } }) =>
+        'forecast' in answer ? answer.forecast(sharing).map((line) => `${name}: ${line}`) : [],
+      ),
+  }
+}
