@@ -12,7 +12,13 @@ import { privacyFields } from '../analyses/privacy/fields.js'
 import { selectionFields } from '../analyses/selection.js'
 import { foldName } from '../tables/cells/names.js'
 import type { Derived } from '../tables/query.js'
-import { categoriesField, hasCategoriesByColumn, lookUpIn, type Stated, withCategories } from './categories.js'
+import {
+  categoriesField,
+  hasCategoriesByColumn,
+  lookUpIn,
+  type Stated,
+  withCategories,
+} from './categories.js'
 import { DEFAULT_MIN_ROWS } from './fill-in.js'
 import { invitedField } from './invited/list.js'
 import { explainIssues, jobName, MAX_WAIT_SECONDS } from './job.js'
@@ -110,7 +116,13 @@ function spreadCategories(
   // Where no field lists the columns, as with a formula, the analysis chooses from all.
   const mayHaveOthers = derived !== undefined || isInPlan
   const own =
-    kind !== 'categoriesByColumn' ? undefined : written[of] === undefined ? all : mayHaveOthers ? undefined : listed
+    kind !== 'categoriesByColumn'
+      ? undefined
+      : written[of] === undefined
+        ? all
+        : mayHaveOthers
+          ? undefined
+          : listed
   const stated = own ? { ...others, categories: own } : listed ? others : written
   return withCategories(fields, stated, lookUpIn(all))
 }

@@ -72,7 +72,8 @@ export function parseJob(source: string, given: ParseOptions = {}): TableJob {
     return analyses.find(({ name }) => name === type)
   }
   const isPlan = (data: unknown): boolean => !analysisOf(data) && foldName(stated(data, 'type')) === PLAN
-  const again = (filled: Stated): TableJob => parseJob(writeYaml(filled), { subject, analyses: given.analyses })
+  const again = (filled: Stated): TableJob =>
+    parseJob(writeYaml(filled), { subject, analyses: given.analyses })
   const data = readYaml(source, invalid, (data) =>
     isPlan(data) ? planRoles(data, analyses) : rolesFor(analysisOf(data)),
   )
@@ -97,7 +98,12 @@ export function parseJob(source: string, given: ParseOptions = {}): TableJob {
         'Any other analysis must be installed here, with --analyses',
     )
 
-  const written = fieldsIn(data, [...COMMON_FIELDS, ...Object.keys(analysis.form.fields), 'categories'], analysis.name, invalid)
+  const written = fieldsIn(
+    data,
+    [...COMMON_FIELDS, ...Object.keys(analysis.form.fields), 'categories'],
+    analysis.name,
+    invalid,
+  )
   // A member has signed an invited job as it is.
   const offered = written.invited ? undefined : (given.offered ?? offeredTo(written, offerings))
   const additions = offered ? additionsTo(analysis, written, offered) : {}

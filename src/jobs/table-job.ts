@@ -56,7 +56,11 @@ export interface CommonFields extends JobOptions, Selection {
   readonly privacy?: PrivateOptions | undefined
   /** @internal What a plan has in place of the answer and the schema of one analysis. */
   readonly plan?:
-    | { readonly parts: readonly PlanPart[]; readonly answer: ExactAnswer | PrivateAnswer; readonly schema: Schema }
+    | {
+        readonly parts: readonly PlanPart[]
+        readonly answer: ExactAnswer | PrivateAnswer
+        readonly schema: Schema
+      }
     | undefined
 }
 
@@ -98,7 +102,10 @@ function spelt(value: unknown): unknown {
 type FlowTally = ReturnType<typeof withFlow<unknown>>
 
 /** @internal What a site keeps of a table that it has read. */
-export function keptOf(reading: TableReading<FlowTally>, file: string): Omit<Contribution, 'inputs'> & Tallied {
+export function keptOf(
+  reading: TableReading<FlowTally>,
+  file: string,
+): Omit<Contribution, 'inputs'> & Tallied {
   const { tally, notes, filtered, ...rest } = reading
   const { data, notes: more = [] } = tally.finish(file)
   return { ...rest, data, flow: { ...tally.flow, filtered }, notes: [...notes, ...more] }
@@ -143,7 +150,18 @@ export class TableJob extends Job {
 
   /** @internal Unless it is made from its `released` form, or unless it needs a session of version 3, it is the job as sessions of version 1 and 2 run it. */
   constructor(fields: CommonFields, analysis: Analysis, settings: unknown, source: string, released?: Job) {
-    const { missing, derive, where, table, minRows: stated, zeros, invited, privacy, plan, ...options } = fields
+    const {
+      missing,
+      derive,
+      where,
+      table,
+      minRows: stated,
+      zeros,
+      invited,
+      privacy,
+      plan,
+      ...options
+    } = fields
     const selection = { missing, derive, where }
     const hasExpressions = derive !== undefined || analysis.hasExpressions(settings)
     const minRows = analysis.withholds ? stated : 0
@@ -228,7 +246,7 @@ export class TableJob extends Job {
     this.withholdsZeros = withholdsZeros
     this.answer = answer
     this.schema = schema
-    this.columns = [...read, ...((plan?.schema.missing ?? missing) ?? []).map(([name]) => name)]
+    this.columns = [...read, ...(plan?.schema.missing ?? missing ?? []).map(([name]) => name)]
     this.hasExpressions = hasExpressions
     this.isOneVisit = analysis.most(settings, minRows).sums === 1
     this.selection = selection
@@ -298,7 +316,11 @@ export class TableJob extends Job {
       // In a private job, no row may decide whether a site takes part.
       query: { columns, ...this.selection, allowNoMatch: this.privacy !== undefined },
       start: () =>
-        withFlow(this.privacy ? tallyRows(columns) : analysis.tally(settings, minRows, isTotal), columns, isTotal),
+        withFlow(
+          this.privacy ? tallyRows(columns) : analysis.tally(settings, minRows, isTotal),
+          columns,
+          isTotal,
+        ),
     }
   }
 

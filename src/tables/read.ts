@@ -70,7 +70,15 @@ export interface Asking<T extends Tally> {
 }
 
 const keyOfUse = ({ name, type, categories, compared = [], ...flags }: TableColumn): string =>
-  JSON.stringify([foldName(name), type, categories, compared, !flags.mustMatch, !flags.mayBeDate, !flags.isAnyType])
+  JSON.stringify([
+    foldName(name),
+    type,
+    categories,
+    compared,
+    !flags.mustMatch,
+    !flags.mayBeDate,
+    !flags.isAnyType,
+  ])
 
 /** Each column once for each way in which it is read. All of the schemas must have the same `missing`. */
 export function schemaOfAll(schemas: readonly Schema[]): Schema {

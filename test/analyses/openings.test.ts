@@ -105,29 +105,32 @@ describe.each(BUILT_IN.map((analysis) => [analysis.name, analysis]))('%s', (type
   )
 })
 
-test.each(SETTINGS)('a plan of all samples opens just what they open alone, with seed $seed', async (setting) => {
-  const { seed, length, ...common } = setting
-  const sites = dealTo(3, patients(seed, length))
-  const samples = Object.entries(SAMPLES)
-    .filter(([type]) => type !== 'overlap')
-    .flatMap(([type, list]) => list.map((fields, i) => [`${type}${i + 1}`, { type, ...fields }]))
-  const watched = (fields) => watch(jobOf({ minRows: MIN_ROWS, ...common, ...fields }).today, sites)
-  const figuresOf = (calls) =>
-    calls
-      .flatMap(({ answer }) => answer)
-      .filter((each) => each !== null)
-      .map(String)
-      .sort()
+test.each(SETTINGS)(
+  'a plan of all samples opens just what they open alone, with seed $seed',
+  async (setting) => {
+    const { seed, length, ...common } = setting
+    const sites = dealTo(3, patients(seed, length))
+    const samples = Object.entries(SAMPLES)
+      .filter(([type]) => type !== 'overlap')
+      .flatMap(([type, list]) => list.map((fields, i) => [`${type}${i + 1}`, { type, ...fields }]))
+    const watched = (fields) => watch(jobOf({ minRows: MIN_ROWS, ...common, ...fields }).today, sites)
+    const figuresOf = (calls) =>
+      calls
+        .flatMap(({ answer }) => answer)
+        .filter((each) => each !== null)
+        .map(String)
+        .sort()
 
-  const plan = await watched({ type: 'plan', analyses: Object.fromEntries(samples) })
-  const calls = []
-  for (const [i, [name, fields]] of samples.entries()) {
-    const alone = await watched(fields)
-    expect(plan.result.analyses[i]).toEqual({ name, result: alone.result, error: alone.error?.message })
-    calls.push(...alone.calls)
-  }
-  expect(figuresOf(plan.calls)).toEqual(figuresOf(calls))
-})
+    const plan = await watched({ type: 'plan', analyses: Object.fromEntries(samples) })
+    const calls = []
+    for (const [i, [name, fields]] of samples.entries()) {
+      const alone = await watched(fields)
+      expect(plan.result.analyses[i]).toEqual({ name, result: alone.result, error: alone.error?.message })
+      calls.push(...alone.calls)
+    }
+    expect(figuresOf(plan.calls)).toEqual(figuresOf(calls))
+  },
+)
 
 describe('the checks above', () => {
   const rows = patients(4, 200)

@@ -24,7 +24,12 @@ const ANALYSES = {
   stages: { type: 'histogram', column: 'stage' },
   curves: { type: 'survival', time: 'days', event: 'dead', groupBy: 'arm', step: 1, until: 80 },
   odds: { type: 'regression', family: 'logistic', formula: 'dead ~ age + sex' },
-  hazards: { type: 'regression', family: 'cox', formula: 'Surv(days, dead) ~ arm + site', baseline: 'pooled' },
+  hazards: {
+    type: 'regression',
+    family: 'cox',
+    formula: 'Surv(days, dead) ~ arm + site',
+    baseline: 'pooled',
+  },
   older: { type: 'stats', columns: ['marker'], where: 'age > 60' },
 }
 const run = (fields, options?) => runAnalysis('plan', { categories, ...fields }, SITES, options)
@@ -34,24 +39,36 @@ const alone = ({ type, ...fields }, more = {}) =>
 const testsIn = ({ opened }) => opened.filter(({ values }) => typeof values[0] === 'boolean').length
 
 describe('a plan', () => {
-  test.each(['show', 'withhold'])('with zeros: %s gives each result as it is alone, in shared rounds', async (zeros) => {
-    const plan = await run({ zeros, analyses: ANALYSES })
-    const singles = []
-    for (const [name, fields] of Object.entries(ANALYSES)) {
-      const single = await alone(fields, { zeros })
-      expect(JSON.parse(plan.json).analyses[name], name).toEqual(JSON.parse(single.json))
-      singles.push(single)
-    }
-    expect(testsIn(plan)).toBe(Math.max(...singles.map(testsIn)))
-    expect(plan.opened.length).toBeLessThan(singles.reduce((sum, { opened }) => sum + opened.length, 0))
-  })
+  test.each(['show', 'withhold'])(
+    'with zeros: %s gives each result as it is alone, in shared rounds',
+    async (zeros) => {
+      const plan = await run({ zeros, analyses: ANALYSES })
+      const singles = []
+      for (const [name, fields] of Object.entries(ANALYSES)) {
+        const single = await alone(fields, { zeros })
+        expect(JSON.parse(plan.json).analyses[name], name).toEqual(JSON.parse(single.json))
+        singles.push(single)
+      }
+      expect(testsIn(plan)).toBe(Math.max(...singles.map(testsIn)))
+      expect(plan.opened.length).toBeLessThan(singles.reduce((sum, { opened }) => sum + opened.length, 0))
+    },
+  )
 
   test('opens with the flow of rows, and has every table in its CSV', async () => {
-    const { text, csv } = await run({ analyses: { linear: { type: 'regression', family: 'linear', formula: 'marker ~ age', where: 'days > 20' } } })
+    const { text, csv } = await run({
+      analyses: {
+        linear: { type: 'regression', family: 'linear', formula: 'marker ~ age', where: 'days > 20' },
+      },
+    })
     const kept = ROWS.filter(({ days }) => days > 20)
     const missing = kept.filter(({ marker }) => marker === null).length
     const flow = [ROWS.length - kept.length, missing, 0, kept.length - missing]
-    expect(text.split('\n').slice(0, 4).map((line) => line.split(/ {2,}/))).toEqual([
+    expect(
+      text
+        .split('\n')
+        .slice(0, 4)
+        .map((line) => line.split(/ {2,}/)),
+    ).toEqual([
       ['The flow of rows'],
       [''],
       ['analysis', 'filtered out', 'incomplete', 'in no listed category', 'used'],
@@ -68,7 +85,13 @@ describe('a plan', () => {
       derive: { decades: 'age / 10' },
       analyses: {
         first: { type: 'regression', formula: 'dead ~ decades' },
-        second: { type: 'regression', family: 'linear', formula: 'twice ~ decades + visits', derive: { twice: 'decades * 2 + days' }, where: 'age <= 50' },
+        second: {
+          type: 'regression',
+          family: 'linear',
+          formula: 'twice ~ decades + visits',
+          derive: { twice: 'decades * 2 + days' },
+          where: 'age <= 50',
+        },
         third: { type: 'regression', outcome: 'dead', predictors: ['sex'] },
       },
     })
@@ -96,7 +119,9 @@ describe('a plan', () => {
   test("weights a model by an earlier one's fitted values", async () => {
     const first = { type: 'regression', family: 'logistic', formula: 'dead ~ age' }
     const second = { type: 'regression', family: 'linear', formula: 'days ~ visits' }
-    const { analyses } = JSON.parse((await run({ analyses: { first, second: { ...second, weights: '1 / fitted(first)' } } })).json)
+    const { analyses } = JSON.parse(
+      (await run({ analyses: { first, second: { ...second, weights: '1 / fitted(first)' } } })).json,
+    )
     const [a, b] = Object.values(analyses.first.coefficients).map(({ estimate }) => estimate)
     const byHand = JSON.parse((await alone({ ...second, weights: `1 + exp(-((${a}) + (${b}) * age))` })).json)
     expect(analyses.second.coefficients.visits.estimate).toBeCloseTo(byHand.coefficients.visits.estimate, 7)
@@ -111,14 +136,20 @@ describe('a plan', () => {
 
   test('has an id that covers each analysis, its name and its place', () => {
     const { odds, stages } = ANALYSES
-    const lists = [{ odds, stages }, { stages, odds }, { other: odds, stages }, { odds: { ...odds, where: 'age > 1' }, stages }]
+    const lists = [
+      { odds, stages },
+      { stages, odds },
+      { other: odds, stages },
+      { odds: { ...odds, where: 'age > 1' }, stages },
+    ]
     expect(new Set(lists.map((analyses) => planOf({ analyses }).definition.meaning)).size).toBe(lists.length)
   })
 
   test('has all that each analysis says in its consent text', () => {
     const plan = planOf({ analyses: ANALYSES })
     for (const { job } of plan.parts)
-      for (const sentence of [job.answer.reveals, ...job.answer.disclosure]) expect(plan.reveals).toContain(sentence)
+      for (const sentence of [job.answer.reveals, ...job.answer.disclosure])
+        expect(plan.reveals).toContain(sentence)
     expect(plan.reveals).toMatch(/^For "older": .*Only rows count where age > 60/m)
     expect(plan.reveals).toMatch(/An expression can single out a row.*minRows is kept by each analysis alone/)
     expect(plan.gist).toMatch(/"hazards" depends on which site holds a row/)
@@ -130,14 +161,26 @@ describe('a plan', () => {
     [{}, /a plan needs "analyses"/],
     [{ analyses: { 1: ANALYSES.odds } }, /a name starts with a letter/],
     [{ analyses: { a: { type: 'plan' } } }, /analyses.a: it needs a "type", one of/],
-    [{ analyses: { a: { ...ANALYSES.odds, minRows: 0 } } }, /analyses.a: minRows is the same for the whole plan/],
-    [{ analyses: { a: { ...ANALYSES.stages, epsilon: 1 } } }, /analyses.a: epsilon is the same for the whole plan/],
+    [
+      { analyses: { a: { ...ANALYSES.odds, minRows: 0 } } },
+      /analyses.a: minRows is the same for the whole plan/,
+    ],
+    [
+      { analyses: { a: { ...ANALYSES.stages, epsilon: 1 } } },
+      /analyses.a: epsilon is the same for the whole plan/,
+    ],
     [{ analyses: { a: { ...ANALYSES.odds, formula: 'dead ~ (' } } }, /analyses.a: /],
     [{ family: 'cox', analyses: { a: ANALYSES.stages } }, /a plan job has no field "family"/],
-    [{ analyses: { a: { type: 'overlap', column: 'age', range: { from: 1, to: 9 } } } }, /multiplies.*a job of its own/],
+    [
+      { analyses: { a: { type: 'overlap', column: 'age', range: { from: 1, to: 9 } } } },
+      /multiplies.*a job of its own/,
+    ],
     [{ analyses: { b: weighted, a: ANALYSES.odds } }, /no regression of that name stands before it/],
     [{ analyses: { a: cox, b: weighted } }, /analyses.b: .*cox/i],
-    [{ analyses: { a: ANALYSES.odds, b: { ...weighted, derive: { age: 'days' } } } }, /both need the same "derive"/],
+    [
+      { analyses: { a: ANALYSES.odds, b: { ...weighted, derive: { age: 'days' } } } },
+      /both need the same "derive"/,
+    ],
     [{ epsilon: 1, analyses: { a: ANALYSES.odds } }, /analyses.a: regression has no private form/],
   ])('is refused with a reason: %j', (fields, reason) => {
     expect(() => planOf(fields)).toThrow(reason)
@@ -160,7 +203,8 @@ describe('shared rounds', () => {
 
   test('hold each request to its own length and range', async () => {
     const wide = { step: 'wide', length: 1, max: 100, values: () => [7] }
-    const sum = (values) => plainPool([0], 5).sum(mergeSums([{ step: 'narrow', length: 1, max: 1, values }, wide], 5))
+    const sum = (values) =>
+      plainPool([0], 5).sum(mergeSums([{ step: 'narrow', length: 1, max: 1, values }, wide], 5))
     expect(await sum(() => [-1])).toEqual([-1n, 7n])
     await expect(sum(() => [2])).rejects.toThrow(/outside the range/)
     await expect(sum(() => [1, 1])).rejects.toThrow(/2 values, where it declared 1/)
@@ -178,10 +222,16 @@ describe('shared rounds', () => {
     },
   })
 
-  test.each([[0, 15], [15, 0]])('are the same whichever analysis is slow (%i and %i ms)', async (a, b) => {
+  test.each([
+    [0, 15],
+    [15, 0],
+  ])('are the same whichever analysis is slow (%i and %i ms)', async (a, b) => {
     const steps = []
     const plain = plainPool([0], 5)
-    await runSideBySide([strand('a', a), strand('b', b)], { ...plain, sum: (sums) => steps.push(sums.step) && plain.sum(sums) })
+    await runSideBySide([strand('a', a), strand('b', b)], {
+      ...plain,
+      sum: (sums) => steps.push(sums.step) && plain.sum(sums),
+    })
     expect(steps).toEqual(['a: one; b: one', 'a: two; b: two'])
   })
 
@@ -204,14 +254,22 @@ describe('shared rounds', () => {
         return { question: '', tables: [tableOf('none', { a: 'count' }, [])] }
       },
     })
-    const job = planOf({ analyses: { hazards: ANALYSES.hazards, sly: { type: 'sly', column: 'age' } } }, [sly])
+    const job = planOf({ analyses: { hazards: ANALYSES.hazards, sly: { type: 'sly', column: 'age' } } }, [
+      sly,
+    ])
     const site = await job.tally(memorySource('rows', Object.keys(ROWS[0]), ROWS))
-    await expect(job.answer.run(plainPool([site], 5))).rejects.toThrow(/sly asks for figures that depend on which site/)
+    await expect(job.answer.run(plainPool([site], 5))).rejects.toThrow(
+      /sly asks for figures that depend on which site/,
+    )
   })
 })
 
 describe('a private plan', () => {
-  const analyses = { stages: ANALYSES.stages, sexes: { type: 'histogram', column: 'sex' }, ages: { type: 'stats', columns: ['age'] } }
+  const analyses = {
+    stages: ANALYSES.stages,
+    sexes: { type: 'histogram', column: 'sex' },
+    ages: { type: 'stats', columns: ['age'] },
+  }
   const fields = { epsilon: 1, bounds: { age: [18, 110] }, analyses }
 
   test('costs its ε once, and gives each analysis an equal share of ρ', async () => {
@@ -221,7 +279,10 @@ describe('a private plan', () => {
     expect(job.privacy).toEqual({ epsilon: 1, rho: rhoOf(1) })
     expect(job.definition.strict).toBe(true)
     expect(plan.privacy).toEqual({ epsilon: 1, delta: 1e-8 })
-    expect(plan.analyses.stages.privacy.countDeviation).toBeCloseTo(single.privacy.countDeviation * Math.sqrt(3), 9)
+    expect(plan.analyses.stages.privacy.countDeviation).toBeCloseTo(
+      single.privacy.countDeviation * Math.sqrt(3),
+      9,
+    )
     expect(job.reveals.match(/The job is private/g)).toHaveLength(1)
     expect(forecastOf(job).lines.join('\n')).toMatch(/^stages: .*^sexes: .*^ages: /ms)
   })
@@ -236,16 +297,27 @@ describe('a private plan', () => {
 describe('under a policy', () => {
   const session = { members: ['north', 'south'].map((id) => ({ id })) }
   const tables = [{ name: 'patients', columns: ['age', 'sex', 'stage', 'dead'] }]
-  const offering = { tables, allow: ['histogram', 'stats', 'regression'], minSites: 2, minRows: 5, ask: false }
-  const ask = (second, more = {}) => admit(offering, planOf({ analyses: { first: ANALYSES.stages, second }, ...more }), session, 'north')
+  const offering = {
+    tables,
+    allow: ['histogram', 'stats', 'regression'],
+    minSites: 2,
+    minRows: 5,
+    ask: false,
+  }
+  const ask = (second, more = {}) =>
+    admit(offering, planOf({ analyses: { first: ANALYSES.stages, second }, ...more }), session, 'north')
   const ages = { type: 'stats', columns: ['age'] }
 
   test('each analysis is held against its rules', () => {
     expect(ask(ages).name).toBe('patients')
-    expect(() => ask({ type: 'quantiles', column: 'age', probabilities: [0.5] })).toThrow(/does not list the type quantiles/)
+    expect(() => ask({ type: 'quantiles', column: 'age', probabilities: [0.5] })).toThrow(
+      /does not list the type quantiles/,
+    )
     expect(() => ask({ ...ages, columns: ['marker'] })).toThrow(/do not include "marker"/)
     expect(() => ask({ ...ages, where: { days: { min: 1 } } })).toThrow(/do not include "days"/)
-    expect(() => ask({ ...ages, where: { sex: 'male' } }, { missing: { days: [0] } })).toThrow(/do not include "days"/)
+    expect(() => ask({ ...ages, where: { sex: 'male' } }, { missing: { days: [0] } })).toThrow(
+      /do not include "days"/,
+    )
     expect(() => ask(ANALYSES.odds)).toThrow(/"ask: true"/)
     expect(() => ask({ ...ages, where: 'age == 41' })).toThrow(/"ask: true"/)
     expect(() => ask({ ...ages, maxRows: 10 })).toThrow(/"maxRows" is at least/)
@@ -258,11 +330,24 @@ describe('under a policy', () => {
       { name: 'sex', type: 'category', categories: CATEGORIES.sex },
       { name: 'age', type: 'number', min: '18', max: '110' },
     ]
-    const offerings = [{ ...offering, site: 'north', version: 2, minRows: 7, zeros: 'withhold', tables: [{ ...tables[0], dictionary }] }]
-    const fill = (fields) => parseJob(JSON.stringify({ type: 'plan', name: 'test', ...fields }), { offerings })
+    const offerings = [
+      {
+        ...offering,
+        site: 'north',
+        version: 2,
+        minRows: 7,
+        zeros: 'withhold',
+        tables: [{ ...tables[0], dictionary }],
+      },
+    ]
+    const fill = (fields) =>
+      parseJob(JSON.stringify({ type: 'plan', name: 'test', ...fields }), { offerings })
     const job = fill({ analyses: { ages: { ...ages, groupBy: 'dead' }, odds: ANALYSES.odds } })
     expect([job.minRows, job.withholdsZeros, job.definition.strict]).toEqual([7, true, true])
-    expect(job.parts.map((part) => part.job.settings.groups ?? part.job.settings.categories)).toEqual([['0', '1'], { sex: CATEGORIES.sex }])
+    expect(job.parts.map((part) => part.job.settings.groups ?? part.job.settings.categories)).toEqual([
+      ['0', '1'],
+      { sex: CATEGORIES.sex },
+    ])
     expect(parseJob(job.source).bytes).toEqual(job.bytes)
     expect(fill({ epsilon: 1, analyses: { ages } }).reveals).toContain('"age" from 18 to 110')
   })

@@ -21,7 +21,7 @@ test('a plan is as on plain rows, with an empty cell in tests of both kinds, and
 })
 
 test('a plan needs a session of version 3', async () => {
-  await expect(study(`${HEAD}analyses: { wards: { type: histogram, column: ward } }`, { version: 2 })).rejects.toThrow(
-    /A plan needs a session of version 3/,
-  )
+  await expect(
+    study(`${HEAD}analyses: { wards: { type: histogram, column: ward } }`, { version: 2 }),
+  ).rejects.toThrow(/A plan needs a session of version 3/)
 })

@@ -4,7 +4,8 @@ import type { Cells, Local, Opening, Sums } from '../define/pool.js'
 
 type Sized = { readonly length: number }
 
-const lengthOfAll = (requests: readonly Sized[]): number => requests.reduce((sum, { length }) => sum + length, 0)
+const lengthOfAll = (requests: readonly Sized[]): number =>
+  requests.reduce((sum, { length }) => sum + length, 0)
 
 function fault(what: string): never {
   throw new MheError('INVALID_JOB', `An analysis of the plan gives its pool ${what}.`)
@@ -65,14 +66,14 @@ function inRange<Data>(sums: Sums<Data>): Local<Data> {
 }
 
 export function mergeSums<Data>(requests: readonly Sums<Data>[], minRows: number): Sums<Data> {
-  const ranges = requests.map(rangeOf)
+  const ends = requests.flatMap((sums) => Object.values(rangeOf(sums))).sort((a, b) => Number(a - b))
   const cells = requests.flatMap(({ restsOn }) => restsOn ?? [])
   return {
     ...openingOf(requests),
     step: requests.map(({ step }) => step).join('; '),
     length: lengthOfAll(requests),
-    min: ranges.map(({ min }) => min).reduce((a, b) => (b < a ? b : a)),
-    max: ranges.map(({ max }) => max).reduce((a, b) => (b > a ? b : a)),
+    min: at(ends, 0),
+    max: at(ends, ends.length - 1),
     values: joined(requests.map((sums) => ({ length: sums.length, local: inRange(sums) }))),
     restsOn: cells.length > 0 ? mergeCells(cells, minRows) : undefined,
   }

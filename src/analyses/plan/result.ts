@@ -1,7 +1,7 @@
 // The result of a plan: the flow of rows, and the outcome of each analysis.
 import { at } from '../../../protocols/base/errors.js'
-import { cellOf, type Json } from '../result/formats.js'
 import type { Estimate } from '../result/estimate.js'
+import { cellOf, type Json } from '../result/formats.js'
 import { type Excluded, lengthOf, numberOf, type Outcome, type Result, type Value } from '../result/result.js'
 import { tableOf } from '../result/table.js'
 import { counted, quoted, sentences } from '../words.js'
@@ -21,7 +21,10 @@ function usedIn(type: string, { tables, privacy }: Result): number | null {
   return counts.reduce((sum, count) => sum + count, 0)
 }
 
-function leftOut({ excluded, excludedIntervals }: Result, cause: keyof Excluded): Value | Estimate | undefined {
+function leftOut(
+  { excluded, excludedIntervals }: Result,
+  cause: keyof Excluded,
+): Value | Estimate | undefined {
   if (!excludedIntervals) return excluded?.[cause]
   const [lower, upper] = excludedIntervals[cause]
   return { value: numberOf(excluded?.[cause]), lower, upper }
@@ -55,7 +58,8 @@ export function planResult(analyses: readonly Outcome[], types: readonly string[
       flow.some(({ used }) => used === null) &&
         'Where no number of rows used is given here, see the counts of that analysis.',
       ...analyses.map(({ name, error }) => error && `${quoted(name)} has no result. ${error}`),
-      privacy && `The ε of ${privacy.epsilon} is that of the whole plan, shared equally in ${counted(analyses.length, 'part')}.`,
+      privacy &&
+        `The ε of ${privacy.epsilon} is that of the whole plan, shared equally in ${counted(analyses.length, 'part')}.`,
     ),
     ...(privacy && { privacy: { epsilon: privacy.epsilon, delta: privacy.delta } }),
     analyses,

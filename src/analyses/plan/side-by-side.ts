@@ -43,7 +43,8 @@ class Runner<Data> {
     }
     this.#resume()
     const resultOf = async (need: string): Promise<Result> =>
-      earlier.get(need)?.result ?? this.#refuse(`asks for the result of ${quote(need)}, which it does not name`)
+      earlier.get(need)?.result ??
+      this.#refuse(`asks for the result of ${quote(need)}, which it does not name`)
     void this.#run(strand, { ...this.#poolOver(pool), earlier: resultOf })
   }
 
@@ -131,7 +132,10 @@ async function serve<Request extends { readonly length: number }, Value>(
 }
 
 /** The outcomes, in the order of the strands. */
-export async function runSideBySide<Data>(strands: readonly Strand<Data>[], pool: Pool<Data>): Promise<Outcome[]> {
+export async function runSideBySide<Data>(
+  strands: readonly Strand<Data>[],
+  pool: Pool<Data>,
+): Promise<Outcome[]> {
   const runners = new Map<string, Runner<Data>>()
   for (;;) {
     const started: Runner<Data>[] = []

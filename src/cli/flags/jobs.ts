@@ -55,6 +55,29 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .addHelpText('after', jobExample)
     .action(async (file, flags) => (await import('../commands/job.js')).jobRun(file, flags, signal))
 
+  option
+    .dialOptions(dataOptions(job.command('try')))
+    .summary('run a job on this machine, before any site is asked')
+    .description(
+      "Runs a job or a plan at once and without encryption: on files of your own, or on made-up rows from the sites' dictionaries. No site is asked, so it costs no approval and no privacy budget.",
+    )
+    .argument('<file>', 'the job file, in YAML or JSON')
+    .option('--data <file>', 'run it on this file, as one site; repeatable', option.repeated)
+    .addOption(option.home("for made-up rows, the coordinator's").makeOptionMandatory(false))
+    .addOption(option.session().makeOptionMandatory(false))
+    .addOption(option.json())
+    .addOption(option.csv())
+    .addOption(report())
+    .addOption(option.analyses())
+    .addHelpText(
+      'after',
+      examples(
+        'mhe job try plan.yaml --home hub --session session.json',
+        'mhe job try plan.yaml --data pilot.csv',
+      ),
+    )
+    .action(async (file, flags) => (await import('../commands/job-try.js')).jobTry(file, flags, signal))
+
   addSubmit(job, signal)
 
   option

@@ -1,6 +1,6 @@
 // A job's result: printed, and as a report.
 import { stat } from 'node:fs/promises'
-import { MheError, quote } from '../../../protocols/base/errors.js'
+import { MheError, printable, quote } from '../../../protocols/base/errors.js'
 import type { TableJob } from '../../jobs/file.js'
 import type { JobResult } from '../../jobs/result.js'
 import { checkWritable, type WriteOptions, writeOutput } from './output-file.js'
@@ -51,5 +51,7 @@ export async function saveReport(job: TableJob, result: JobResult, { report }: R
 
 export async function showResult(job: TableJob, result: JobResult, flags: ResultFlags): Promise<void> {
   await print(flags.json ? job.toJson(result) : flags.csv ? job.toCsv(result) : job.toText(result))
+  const outcomes = job.parts.length > 0 ? (job.resultOf(result).analyses ?? []) : []
+  for (const { name, error } of outcomes) if (error) say(`${quote(name)} has no result. ${printable(error)}`)
   await saveReport(job, result, flags)
 }

@@ -23,7 +23,11 @@ export async function runParts(
   const strands = parts.map(({ name, needs, job }, i) => ({
     name,
     needs,
-    run: (shared: Pool<unknown>) => run(job, poolOfPart(shared, (kept) => at(kept as Tallied[], i))),
+    run: (shared: Pool<unknown>) =>
+      run(
+        job,
+        poolOfPart(shared, (kept) => at(kept as Tallied[], i)),
+      ),
   }))
   const types = parts.map(({ job }) => job.type)
   return planResult(await runSideBySide(strands, pool), types)
@@ -49,7 +53,8 @@ function gistOf(parts: readonly PlanPart[]): string {
       (minRows > 1
         ? `Counts ${smallCount(minRows, withholdsZeros)} are withheld in each analysis by itself, with the exceptions below${unguarded && `, but nothing is in ${unguarded}`}.`
         : 'Nothing is withheld, however few rows it rests on.'),
-    bySite && `What is opened for ${bySite} depends on which site holds a row, and so can show what a single site has.`,
+    bySite &&
+      `What is opened for ${bySite} depends on which site holds a row, and so can show what a single site has.`,
     selecting && `For ${selecting} it first filters the rows or derives columns, as said below.`,
   ).join(' ')
 }
@@ -65,7 +70,9 @@ export function planAnswer(parts: readonly PlanPart[]): ExactAnswer | PrivateAns
     const rows = isAlike ? '' : describeSelection(selection)
     return `For ${quote(name)}: ${[answer.reveals + rows, ...own].join('. ')}.`
   })
-  const withholding = parts.flatMap(({ name, job }) => (job.withholds ? `in ${quote(name)}, ${job.withholds}` : []))
+  const withholding = parts.flatMap(({ name, job }) =>
+    job.withholds ? `in ${quote(name)}, ${job.withholds}` : [],
+  )
   const exact: ExactAnswer = {
     gist: gistOf(parts),
     reveals: [

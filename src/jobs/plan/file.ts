@@ -38,7 +38,8 @@ const analysisOf = (data: unknown, installed: readonly Analysis[]): Analysis | u
   installed.find(({ name }) => name === foldName(stated(data, 'type')))
 
 function listedIn(data: unknown): [string, unknown][] {
-  const [, analyses] = Object.entries(isMap(data) ? data : {}).find(([key]) => foldKey(key) === 'analyses') ?? []
+  const [, analyses] =
+    Object.entries(isMap(data) ? data : {}).find(([key]) => foldKey(key) === 'analyses') ?? []
   return isMap(analyses) ? Object.entries(analyses) : []
 }
 
@@ -81,7 +82,9 @@ export function writtenPlan(data: Stated, installed: readonly Analysis[], invali
       `a plan needs "analyses", with 1 to ${MAX_ANALYSES} names and the fields of each, such as "ages: { type: stats, columns: [age] }"`,
     )
   const entries = listed.map(([name, own]) => entryOf(name, own, installed, invalid))
-  const twice = entries.find(({ name }, i) => entries.findIndex((other) => foldKey(other.name) === foldKey(name)) < i)
+  const twice = entries.find(
+    ({ name }, i) => entries.findIndex((other) => foldKey(other.name) === foldKey(name)) < i,
+  )
   if (twice) invalid(`analyses: ${quote(twice.name)} is too like an earlier name. Rename it`)
   const inheritable = entries.flatMap(({ analysis }) => ownFieldsOf(analysis))
   const known = [...COMMON_FIELDS, 'categories', 'analyses', ...inheritable]
@@ -120,7 +123,9 @@ export function filledPlan({ fields, entries }: WrittenPlan, offered: Offered): 
       isChanged = true
       if (!EXTENDED.includes(field)) forAll[field] = value
       else {
-        const added = Object.entries(Object(value)).filter(([key]) => !Object.hasOwn(Object(file[field]), key))
+        const added = Object.entries(Object(value)).filter(
+          ([key]) => !Object.hasOwn(Object(file[field]), key),
+        )
         own[field] = { ...Object(own[field]), ...Object.fromEntries(added) }
       }
     }
@@ -144,9 +149,13 @@ function bound(
   const used = needs.map((need): [string, unknown] => {
     const job = earlier.find(({ name }) => name === need)?.job
     if (job?.analysis !== analysis)
-      return invalid(`it uses the result of ${quote(need)}, and no ${analysis.name} of that name stands before it`)
+      return invalid(
+        `it uses the result of ${quote(need)}, and no ${analysis.name} of that name stands before it`,
+      )
     if (derivationOf(job.selection) !== derivationOf(fields))
-      invalid(`it uses the result of ${quote(need)}, so both need the same "derive". State that above "analyses"`)
+      invalid(
+        `it uses the result of ${quote(need)}, so both need the same "derive". State that above "analyses"`,
+      )
     return [need, job.settings]
   })
   try {
@@ -159,7 +168,11 @@ function bound(
   }
 }
 
-export function planOf({ fields: given, entries }: WrittenPlan, source: string, invalidPlan: Invalid): PlanJob {
+export function planOf(
+  { fields: given, entries }: WrittenPlan,
+  source: string,
+  invalidPlan: Invalid,
+): PlanJob {
   const plan = { minRows: String(DEFAULT_MIN_ROWS), ...given }
   const parts: PlanPart[] = []
   const read = entries.map((entry) => {
@@ -172,7 +185,9 @@ export function planOf({ fields: given, entries }: WrittenPlan, source: string, 
     const privacy = fields.privacy && { ...fields.privacy, rho: fields.privacy.rho / entries.length }
     const job = new TableJob({ ...fields, privacy }, analysis, settings, source).today
     if (!job.onlyAdds)
-      invalid(`${analysis.name} multiplies, so it runs under the general key, and a plan does not. Run it as a job of its own`)
+      invalid(
+        `${analysis.name} multiplies, so it runs under the general key, and a plan does not. Run it as a job of its own`,
+      )
     parts.push({ name, needs, job })
     return fields
   })

@@ -9,7 +9,14 @@ import { readTogether, schemaOfAll } from '../../tables/read.js'
 import type { Source } from '../../tables/source.js'
 import type { TypedSource } from '../../tables/typing/rows.js'
 import { invalidJob } from '../job.js'
-import { type CommonFields, type Contribution, keptOf, type PlanPart, TableJob, type TallyOptions } from '../table-job.js'
+import {
+  type CommonFields,
+  type Contribution,
+  keptOf,
+  type PlanPart,
+  TableJob,
+  type TallyOptions,
+} from '../table-job.js'
 import { planAnswer, runParts, selectAlike } from './answer.js'
 
 export const PLAN = 'plan'

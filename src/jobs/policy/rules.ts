@@ -75,7 +75,8 @@ function tableFor({ tables }: Offering, job: TableJob): OfferedTable {
 }
 
 /** A policy holds each analysis of a plan against its rules. */
-const analysesOf = (job: TableJob): TableJob[] => (job.parts.length > 0 ? job.parts.map((part) => part.job) : [job])
+const analysesOf = (job: TableJob): TableJob[] =>
+  job.parts.length > 0 ? job.parts.map((part) => part.job) : [job]
 
 /** Why a policy refuses a job, whichever table that reads. */
 export function objectionTo(job: TableJob, offering: Offering, { members }: Session): Breach | undefined {
@@ -149,7 +150,11 @@ export function admit(
       `Its policy has no "budget" for the table ${quote(table.name)}${offering.version ? '' : ', as it is of version 1'}, so it answers no private question. Leave out "epsilon", or have the site set a budget.`,
     )
   if (table.dictionary) viewsOf(table.dictionary, job.schema, table.allowNoMatch)
-  else if (analysesOf(job).some(({ settings }) => Number(Object(settings).maxRows ?? LEAST_MAX_ROWS) < LEAST_MAX_ROWS))
+  else if (
+    analysesOf(job).some(
+      ({ settings }) => Number(Object(settings).maxRows ?? LEAST_MAX_ROWS) < LEAST_MAX_ROWS,
+    )
+  )
     refuse(
       `Under a policy "maxRows" is at least ${LEAST_MAX_ROWS}, since a failure to meet it would count this site's rows. Remove that line.`,
     )

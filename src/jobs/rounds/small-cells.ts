@@ -175,8 +175,10 @@ async function test(
       const size = length * Math.ceil(roots / width)
       const c = counts.vector(inputs, size)
       const rootAt = (i: number, k: number): number =>
-        Math.min(Math.max(least + Math.floor(i / length) * width + k, sparesZero?.[i % length] ? 1 : 0), (below?.[i % length] ?? minRows) - 1) -
-        counts.extra(i % length)
+        Math.min(
+          Math.max(least + Math.floor(i / length) * width + k, sparesZero?.[i % length] ? 1 : 0),
+          (below?.[i % length] ?? minRows) - 1,
+        ) - counts.extra(i % length)
       return {
         product: inputs.toShares(
           productOf(listOf(Math.min(width, roots), (k) => c.subtract(listOf(size, (i) => rootAt(i, k))))),

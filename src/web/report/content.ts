@@ -1,5 +1,5 @@
 // What a report is drawn from.
-import type { Result } from '../../analyses/result/result.js'
+import type { Outcome, Result, ResultTable } from '../../analyses/result/result.js'
 
 export interface Content {
   readonly name: string
@@ -18,6 +18,17 @@ export interface Content {
   readonly minRows: number | undefined
   /** What is withheld, as a clause, if anything is. */
   readonly withholds: string | undefined
+  readonly plan?: PlanContent | undefined
+}
+
+export interface PlanContent {
+  /** The sentences of one paragraph. */
+  readonly methods: readonly string[]
+  /** One for each analysis. It says which rows count only where the analyses differ in that. */
+  readonly sections: readonly (Outcome &
+    Required<Pick<Content, 'conditions' | 'missing' | 'derived' | 'withholds'>>)[]
+  /** An address that holds the table as a CSV file, unless it is too large. */
+  csvAddressOf(table: ResultTable): string | undefined
 }
 
 /** What page/draw.entry.tsx exports. */

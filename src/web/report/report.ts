@@ -8,6 +8,7 @@ import { selectionInWords } from '../../analyses/selection.js'
 import type { TableJob } from '../../jobs/file.js'
 import type { JobResult } from '../../jobs/result.js'
 import type { Content, Drawing } from './content.js'
+import { planContentOf } from './plan.js'
 
 const built = (file: string): string => createRequire(import.meta.url).resolve(`#dist/src/web/report/${file}`)
 
@@ -25,6 +26,7 @@ export async function renderReport(job: TableJob, result: JobResult): Promise<st
     ...selectionInWords(job.selection),
     absent: asked.filter((site) => !contributors.includes(site)),
     result: figures,
+    plan: job.parts.length > 0 ? planContentOf(job, figures, contributors.length) : undefined,
   }
   const { drawPage }: Drawing = await import(pathToFileURL(built('draw.js')).href)
   const style = await readFile(built('report.css'), 'utf8')

@@ -6,15 +6,12 @@ import type { Content, Drawing } from '../content.js'
 import { Drawn } from './canvas.js'
 import { factsOf, MAX_NAMES_ON_TOP } from './facts.js'
 import { pictureOf } from './marks/marks.js'
+import { MAX_PLOTS, Paper, paragraphs } from './paper.js'
 import { Tables, tablesOf } from './tables.js'
 import { sentence, visible } from './text/direction.js'
 
-const MAX_PLOTS = 20
 /** A table with more rows stands last, so that it does not bury the tests and notes. */
 const LONG_TABLE = 30
-
-const paragraphs = (lines: readonly string[] = []): ComponentChild =>
-  lines.map((line) => <p>{sentence(line)}</p>)
 
 function Plots({ content: { result, minRows = 0 } }: { content: Content }): ComponentChild {
   const { plots = [] } = result
@@ -36,10 +33,28 @@ function Plots({ content: { result, minRows = 0 } }: { content: Content }): Comp
   )
 }
 
-function Body({ content }: { content: Content }): ComponentChild {
-  const { name, result, contributors } = content
+function Single({ content }: { content: Content }): ComponentChild {
+  const { result } = content
   const tables = (areLong: boolean): ComponentChild =>
     tablesOf(result).map((table) => table.rows.length > LONG_TABLE === areLong && <Tables table={table} />)
+  return (
+    <>
+      {!!result.findings?.length && <section class="findings">{paragraphs(result.findings)}</section>}
+      <Plots content={content} />
+      <section class="result">
+        <h2>Figures</h2>
+        {paragraphs(result.heading ? [result.heading] : [])}
+        {tables(false)}
+        {paragraphs(result.summary)}
+        {paragraphs(result.notes)}
+        {tables(true)}
+      </section>
+    </>
+  )
+}
+
+function Body({ content }: { content: Content }): ComponentChild {
+  const { name, result, contributors, plan } = content
   return (
     <body>
       <header>
@@ -57,16 +72,7 @@ function Body({ content }: { content: Content }): ComponentChild {
         </dl>
       </header>
       <main>
-        {!!result.findings?.length && <section class="findings">{paragraphs(result.findings)}</section>}
-        <Plots content={content} />
-        <section class="result">
-          <h2>Figures</h2>
-          {paragraphs(result.heading ? [result.heading] : [])}
-          {tables(false)}
-          {paragraphs(result.summary)}
-          {paragraphs(result.notes)}
-          {tables(true)}
-        </section>
+        {plan ? <Paper content={content} plan={plan} /> : <Single content={content} />}
         {contributors.length > MAX_NAMES_ON_TOP && (
           <section>
             <h2>Contributors</h2>

@@ -26,6 +26,8 @@ export function factsOf(content: Content): [string, string][] {
       `Every figure has random noise, which limits what it tells of any one row (ε = ${result.privacy.epsilon}).`,
     'Small counts':
       minRows !== undefined &&
+      // A plan says that of each analysis.
+      !(content.plan && withholds) &&
       (withholds
         ? sentence(`To protect individuals, ${withholds}. Other figures can still show a small count`)
         : 'Nothing is withheld'),

@@ -1,0 +1,56 @@
+import { afterAll, expect, test } from 'vitest'
+import { parseJob } from '../../../src/jobs/file.js'
+import { madeUpSites, runTrial } from '../../../src/jobs/operator/trial.js'
+import { Deployment } from '../../support/processes.js'
+
+const d = new Deployment()
+afterAll(() => d.destroy())
+const PLAN = `type: plan
+name: fees
+analyses:
+  units: { type: histogram, column: unit }
+  line: { type: regression, family: linear, formula: fee ~ hours }
+`
+d.write('plan.yaml', `${PLAN}categories: { unit: [a, b] }\n`)
+d.write(
+  'data.csv',
+  `unit,hours,fee\n${Array.from({ length: 20 }, (_, i) => `${i < 2 ? 'b' : 'a'},${i >> 1},${3 * (i >> 1) + (i % 2)}\n`).join('')}`,
+)
+
+test('it runs a plan on files with no home, and withholds what the real job would', async () => {
+  const { analyses } = await d.mhe('job try plan.yaml --data data.csv --data data.csv --json').json()
+  expect(analyses.units.counts).toEqual({ a: 36, b: null })
+  expect(analyses.line.coefficients.hours.estimate).toBeCloseTo(3, 9)
+})
+
+const session = { members: [{ id: 'north' }, { id: 'south' }] }
+const dictionary = [
+  { name: 'unit', type: 'category', categories: ['a', 'b'] },
+  { name: 'hours', type: 'number', min: '0.25', max: '0.75' },
+  { name: 'fee', type: 'number' },
+  { name: 'paid', type: 'date' },
+  { name: 'remark', type: 'text' },
+]
+const offerings = session.members.map(({ id }) => ({
+  site: id,
+  version: 2,
+  allow: ['histogram', 'regression'],
+  minSites: 2,
+  minRows: 5,
+  tables: [{ name: 'fees', columns: dictionary.map(({ name }) => name), dictionary }],
+}))
+
+test('made-up rows keep to the dictionaries, and are called made-up', async () => {
+  const job = parseJob(PLAN, { offerings })
+  const { analyses, job: about } = JSON.parse(
+    job.toJson(await runTrial(job, await madeUpSites(job, session, offerings))),
+  )
+  expect(about.contributors).toEqual(['made-up rows for north', 'made-up rows for south'])
+  expect(analyses.units.counts.a + analyses.units.counts.b).toBe(600)
+  expect(analyses.line.count).toBe(600)
+})
+
+test('a mistyped column is found from the offers', async () => {
+  const job = parseJob(PLAN.replace('~ hours', '~ huors'), { offerings })
+  await expect(madeUpSites(job, session, offerings)).rejects.toThrow(/north and south would refuse.*"huors"/)
+})
