@@ -14,7 +14,7 @@ import {
 } from '../../src/index.js'
 import { JobRecords } from '../../src/jobs/coordinator/records.js'
 import { parseJob } from '../../src/jobs/file.js'
-import { planVisit } from '../../src/jobs/invited/visit.js'
+import { planUpload } from '../../src/jobs/invited/upload-plan.js'
 import { sendUpdate } from '../../src/jobs/lead/lead.js'
 import { Exchange } from '../../src/jobs/light/exchange.js'
 import { formats, services } from '../../src/jobs/messages/messages.js'
@@ -70,7 +70,7 @@ test('--trust-coordinator skips no check of the test for small cells', async () 
 test('a member that has helped with one set of inputs does not go on with another', async () => {
   const { net, hub, job, sites, startAll } = await twoRounds()
   await startAll()
-  const [{ job: first }] = (await planVisit(job, net.session)).rounds
+  const [{ job: first }] = (await planUpload(job, net.session)).rounds
   const { of, give, ask, outcome, tell } = await plot(net, hub, sites.a.executor, first)
   await ask('b', { manifests: NAMES.map(of) })
   tell('b', await outcome('c', { manifests: [await give({ sums: [0] }), of('b'), of('c')] }))
@@ -149,7 +149,7 @@ test('a withdrawal that is too late leaves the job as it was', async () => {
   const slow = holdAt(net.homes.c.store, `rounds/${job.id(net.session)}/`)
   const ended = runJob(hub.jobs, job)
   await slow.reached
-  const [{ id: first }] = (await planVisit(job, net.session)).rounds
+  const [{ id: first }] = (await planUpload(job, net.session)).rounds
   await eventually(async () => {
     const { manifests } = await storedInputs(net.homes.hub.store)
     expect(manifests.some((each) => each.site === 'a' && each.job !== first)).toBe(true)
@@ -164,7 +164,7 @@ test("a leader's request that a cancellation has overtaken begins no round", asy
   const run = { coordinator: hub.jobs, attempt: 'a'.repeat(64), waitSeconds: 60 }
   await sendUpdate(run, job, {})
   await cancelJob(hub.jobs, job)
-  const [{ job: round }] = (await planVisit(job, net.session)).rounds
+  const [{ job: round }] = (await planUpload(job, net.session)).rounds
   const start = formats.start.encode({ attempt: run.attempt, waitSeconds: 60, decryption: {} }, round.bytes)
   await expect(hub.jobs.request(services.start, start)).rejects.toMatchObject({ code: 'CANCELLED' })
   expect(await keysOf(net.homes.hub.store, '/definition')).toEqual([])
