@@ -12,8 +12,7 @@ export interface Performed {
 }
 
 function ofModel({ family, baseline }: { family?: string; baseline?: string }): string {
-  const fitted =
-    'fitted on the rows of all sites together, and equal to such a fit in one place but for rounding'
+  const fitted = `a ${family?.replace('quasi', 'quasi-').replace('poisson', 'Poisson')} model, fitted on the rows of all sites together, and equal to such a fit in one place but for rounding`
   if (family === 'logistic')
     return `${fitted}. The AUC and the calibration are approximate, from bands of risk`
   if (family !== 'cox') return fitted
