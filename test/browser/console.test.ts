@@ -203,7 +203,7 @@ test('the form makes a job file of every type', SLOW, async () => {
     quantiles: [{ Column: 'age', Probabilities: '0.1, 0.9' }, 'probabilities: [0.1, 0.9]'],
     regression: [{ Outcome: 'age', [WARD]: true, ...wards }, `"${WARD}": [x, y]`],
     survival: [{ 'Follow-up time': 'age', Event: WARD, Until: '90' }, 'until: 90'],
-    describe: [{ age: true, 'Group by': WARD, ...wards }, 'groups: [x, y]'],
+    describe: [{ age: true, 'Group by': WARD, [`Groups of ${WARD}`]: 'x, y' }, 'groups: [x, y]'],
   }
   for (const type of JOB_TYPES) {
     const [entries, line] = forms[type]
