@@ -76,14 +76,16 @@ test.each(Object.keys(awkward))('%s: nothing is loaded, and all fits a phone and
     await renderReport(...(await awkward[name]())),
   )
   const fits = { overflow: 0, clipped: [], collisions: [] }
-  expect(await page.evaluate(layout)).toMatchObject({ ...fits, kinds: ['narrow'] })
+  // A table of characteristics has no plot.
+  const only = (kind) => (name === 'describe' ? [] : [kind])
+  expect(await page.evaluate(layout)).toMatchObject({ ...fits, kinds: only('narrow') })
   expect(await page.locator('.question').innerText()).toContain(MARKUP)
   expect(await page.locator('script, img').count()).toBe(0)
 
   await page.emulateMedia({ media: 'print' })
   await page.setViewportSize(PAPER)
   const printed = await page.evaluate(layout)
-  expect(printed).toMatchObject({ ...fits, kinds: ['wide'] })
+  expect(printed).toMatchObject({ ...fits, kinds: only('wide') })
   expect(printed.tallest).toBeLessThan(PAPER.height)
   expect([requests.map((request) => request.url()), faults, messages]).toEqual([[page.url()], [], []])
   await page.context().close()
