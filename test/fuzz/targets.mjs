@@ -75,14 +75,16 @@ const JOBS = {
     'type: stats\nname: n\ncolumns: [b]\nderive:\n  b: -kg / m^2 + ifelse(is.na(x), 1e-3, pmin(x, 2))\n  c: cut(b, c(0, 1:3, Inf), right = FALSE)\nwhere: s %in% c("a", "b") & !(`d 1` - as.Date("2024-01-31") > 7)\n',
   formula:
     'type: regression\nname: n\nfamily: cox\nformula: Surv(a, t, e == 1) ~ (x + factor(y) + I(z^2))^2 - x:z + ns(u, knots = c(2, 3), Boundary.knots = c(0, 9)) + strata(y) + offset(log(v))\ncategories: { y: [1, 2] }\nweights: 1 / w\n',
+  plan: 'type: plan\nname: n\nminRows: 5\ncategories: { y: [1, 2] }\nanalyses:\n  a: { type: describe, columns: [x, y] }\n  b: { type: regression, family: linear, formula: x ~ y }\n',
   survival: 'type: survival\nname: n\ntime: t\nevent: e\nstep: 7\nuntil: 365\ngroupBy: g\ngroups: [1, 2]\n',
 }
 
 let cluster
 export const close = () => cluster?.close()
 
-async function survey() {
-  cluster = await mhe.LocalCluster.start({ parties: 2, threshold: 2 })
+/** In a session of version 2 an upload has ciphertexts under the general key, and in one of version 3 it has pads. */
+async function survey(version = 3) {
+  cluster = await mhe.LocalCluster.start({ parties: 2, threshold: 2, version })
   const jobs = mhe.serveJobs(cluster.coordinator)
   const job = parseJob('type: histogram\nname: n\ncolumn: x\ncategories: [a, b]')
   const made = await mhe.invite(cluster.participants[0], {
@@ -171,7 +173,7 @@ export const targets = {
     return [record, (bytes) => mhe.verifyRecord(session, bytes, output), 0.5]
   },
   async 'job definition'() {
-    const { session, opened } = await survey()
+    const { session, opened } = await survey(2)
     return [Buffer.from(opened.job.bytes).toString(), (text) => Engine.open(session, Buffer.from(text))]
   },
   async 'job statement'() {
@@ -183,24 +185,30 @@ export const targets = {
   },
   'invited job': async () => [(await survey()).jobFile, parseJob],
   async invitation() {
-    const { job, url } = (await survey()).opened
+    const { job, url } = (await survey(2)).opened
     const key = { id: '0'.repeat(64), bytes: new Uint8Array() }
     const json = formatInvitation(cluster.participants[0].service('job'), job, key, url)
     return [json, mhe.Invitation.open, 0.5]
   },
+  'invitation with a sum key': async () => [(await survey()).invitation, mhe.Invitation.open, 0.1],
   async 'personal code'() {
     const { codes, opened } = await survey()
     return [codes[0].code, (code) => opened.contributor(code)]
   },
-  async upload() {
-    const { jobs, upload } = await survey()
-    return [upload, (bytes) => mhe.submitInput(jobs, bytes), 0.5]
-  },
+  ...Object.fromEntries(
+    [2, 3].map((version) => [
+      `upload of version ${version}`,
+      async () => {
+        const { jobs, upload } = await survey(version)
+        return [upload, (bytes) => mhe.submitInput(jobs, bytes), 0.5]
+      },
+    ]),
+  ),
   ...Object.fromEntries(
     ['proved input', 'proof'].map((name, index) => [
       name,
       async () => {
-        const { session, opened, upload } = await survey()
+        const { session, opened, upload } = await survey(2)
         const [[manifest], items] = [readManifests(upload), readItems(upload)]
         const { descriptor, output } = await cluster.coordinator.runSignature('CKG')
         const scope = {

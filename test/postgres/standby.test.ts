@@ -53,10 +53,11 @@ test('after kill -9 of the leader in the middle of RKG, the waiting command fini
   expect((await d.status()).leader).toBe(d.session.addresses[1])
 })
 
-test('after kill -9 of the leader in the middle of a job, job run finishes on the standby', async () => {
+/** Runs a job over two sites, kills the leader while one of them holds back its share, and gives the result. */
+async function interruptJob(text, share) {
   const { d, start } = await deploy()
   const [leader, standby] = [await start(0, 'leader'), await start(1, 'standby')]
-  d.write('job.yaml', '{type: stats, name: pay, columns: [pay], decimals: 0, digits: 2, maxRows: 9}')
+  d.write('job.yaml', text)
   d.write('pay.csv', 'pay\n10\n20\n')
   d.on('b', 'participant --job job.yaml --data pay.csv')
   const job = await loadJob(d.path('job.yaml'))
@@ -64,14 +65,27 @@ test('after kill -9 of the leader in the middle of a job, job run finishes on th
     session: d.session,
     id: 'a',
     job,
-    ...(await job.read(d.path('pay.csv'))),
+    ...(await job.in(d.session).read(d.path('pay.csv'))),
   })
   const a = await d.member('a', { approve: site.approve })
-  const { reached, release } = a.hold('DEC')
+  const { reached, release } = a.hold(share)
   const command = d.on('hub', 'job run job.yaml --json')
   await Promise.all([site.start(a.executor), reached])
   await leader.stop('SIGKILL').then(release)
-  expect((await command.json()).columns.pay).toEqual({ count: 4, sum: 60, mean: 15, variance: 100 / 3 })
+  return { result: await command.json(), standby, d }
+}
+
+test('after kill -9 of the leader in the middle of a light round, job run finishes on the standby', async () => {
+  const text = '{type: stats, name: pay, columns: [pay], decimals: 0, digits: 2, maxRows: 9}'
+  const { result, d } = await interruptJob(text, 'light')
+  expect(result.columns.pay).toEqual({ count: 4, sum: 60, mean: 15, variance: 100 / 3 })
+  expect((await d.status()).leader).toBe(d.session.addresses[1])
+})
+
+test('after kill -9 of the leader in the middle of a decryption, job run finishes on the standby', async () => {
+  const text = '{type: overlap, name: pay, column: pay, range: {from: 1, to: 30}}'
+  const { result, standby } = await interruptJob(text, 'DEC')
+  expect(result).toMatchObject({ overlap: 2, codes: 30 })
   await standby.logged({ event: 'completed', type: 'DEC' })
 })
 

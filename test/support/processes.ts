@@ -74,6 +74,20 @@ class Mhe {
   }
 }
 
+/** A member records a light round's inputs in its ledger before it gives a share. This runs first. */
+function beforeAgreeing(executor, wait) {
+  const open = executor.service.bind(executor)
+  executor.service = (name) => {
+    const service = open(name)
+    const { record } = service
+    service.record = async (claim, entry) => {
+      if (entry.summary.startsWith('agreed to decrypt')) await wait()
+      return record(claim, entry)
+    }
+    return service
+  }
+}
+
 /** A directory, and all that runs in it. The coordinator is `hub`, and each home has its node's name. */
 export class Deployment {
   directory = mkdtempSync(join(tmpdir(), 'mhe-test-'))
@@ -153,11 +167,13 @@ export class Deployment {
       let [arrive, open] = []
       const reached = new Promise((resolve) => (arrive = resolve))
       const opened = new Promise((resolve) => (open = resolve))
-      misbehave(node.executor, round, async (share) => {
+      const wait = async (share) => {
         arrive()
         await opened
         return share
-      })
+      }
+      if (round === 'light') beforeAgreeing(node.executor, wait)
+      else misbehave(node.executor, round, wait)
       return { reached, release: open }
     }
     return { ...node, hold }
