@@ -10,7 +10,7 @@ import { loadAnalyses } from '../common/modules.js'
 import { withOperator } from '../common/operator.js'
 import { readingOf, type TableFlags } from '../flags/data-options.js'
 import type { AnalysesFlags, DialFlags, NodeFlags } from '../flags/options.js'
-import { checkReport, type ResultFlags, showResult } from '../io/results.js'
+import { checkOutputs, type ResultFlags, showResult } from '../io/results.js'
 import { say, UsageError } from '../io/terminal.js'
 
 type Flags = Partial<NodeFlags> & DialFlags & TableFlags & AnalysesFlags & ResultFlags & { data?: string[] }
@@ -52,7 +52,7 @@ async function onMadeUpRows(
 
 export async function jobTry(path: string, flags: Flags, signal: AbortSignal): Promise<void> {
   const own = await loadAnalyses(flags)
-  await checkReport(flags, [path, ...(flags.data ?? [])])
+  await checkOutputs(flags, [path, ...(flags.data ?? [])])
   const [job, sites] = await (flags.data ? onFiles : onMadeUpRows)(path, own, flags, signal)
   await showResult(job, await runTrial(job, sites), flags)
 }

@@ -20,7 +20,7 @@ import { type Completed, openJobFile } from '../common/job-file.js'
 import { loadAnalyses } from '../common/modules.js'
 import { withOperator } from '../common/operator.js'
 import type { AnalysesFlags, DialFlags, NodeFlags } from '../flags/options.js'
-import { checkReport, type ResultFlags, showResult } from '../io/results.js'
+import { checkOutputs, type ResultFlags, showResult } from '../io/results.js'
 import { accessOf } from '../io/secrets.js'
 import { print, say, sayChanges, UsageError } from '../io/terminal.js'
 
@@ -36,7 +36,7 @@ export async function jobRun(
   const isFile = existsSync(path) || /\.(ya?ml|json)$/i.test(path)
   const own = await loadAnalyses(flags)
   const file = isFile ? await openJobFile(path, own) : undefined
-  await checkReport(flags, [path])
+  await checkOutputs(flags, [path])
   const tell = sayChanges()
   await withOperator(flags, signal, async (operator) => {
     const { session } = operator

@@ -10,7 +10,7 @@ import { runInWorker } from '../../threads/pool.js'
 import { loadAnalyses } from '../common/modules.js'
 import { argumentsOf, readingOf, type TableFlags } from '../flags/data-options.js'
 import type { AnalysesFlags } from '../flags/options.js'
-import { checkReport, type ResultFlags, saveReport, showResult } from '../io/results.js'
+import { checkOutputs, type ResultFlags, saveReport, showResult } from '../io/results.js'
 import { say, sayChanges, UsageError } from '../io/terminal.js'
 import { chooseColumns, type Survey, survey } from './columns.js'
 import { COORDINATOR, Stage, type StagedJob } from './stage.js'
@@ -29,7 +29,7 @@ interface Flags extends TableFlags, ResultFlags, AnalysesFlags {
 export async function demo(files: readonly string[], flags: Flags, signal: AbortSignal): Promise<void> {
   const { column, job: path, json = false } = flags
   const reading = argumentsOf(flags)
-  await checkReport(flags, path ? [path, ...files] : files)
+  await checkOutputs(flags, path ? [path, ...files] : files)
   if (files.length === 0 && reading.length === 0 && !column && !path && !flags.csv)
     return saveReport(...(await tour(json, signal)), flags)
   if (files.length < 2 || files.length > MAX_FILES)

@@ -10,6 +10,9 @@ const report = (): Option =>
     option.nonEmpty,
   )
 
+const save = (): Option =>
+  new Option('--save <dir>', 'also write the result there as text, JSON and CSV').argParser(option.nonEmpty)
+
 export function addDemo(program: Command, signal: AbortSignal): void {
   dataOptions(program.command('demo'))
     .summary('run a coordinator and participants on this machine')
@@ -51,6 +54,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .addOption(option.json())
     .addOption(option.csv())
     .addOption(report())
+    .addOption(save())
     .addOption(option.analyses())
     .addHelpText('after', jobExample)
     .action(async (file, flags) => (await import('../commands/job.js')).jobRun(file, flags, signal))
@@ -68,6 +72,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .addOption(option.json())
     .addOption(option.csv())
     .addOption(report())
+    .addOption(save())
     .addOption(option.analyses())
     .addHelpText(
       'after',

@@ -23,6 +23,19 @@ test('it runs a plan on files with no home, and withholds what the real job woul
   expect(analyses.line.coefficients.hours.estimate).toBeCloseTo(3, 9)
 })
 
+test('--save writes the result in each form, and never over a file that the command reads', async () => {
+  const command = 'job try plan.yaml --data data.csv'
+  const text = await d.mhe(`${command} --save saved/today`).ok()
+  const saved = (name) => Buffer.from(d.read(`saved/today/${name}`)).toString()
+  expect(saved('result.txt')).toBe(text)
+  expect(saved('result.csv')).toBe(await d.mhe(`${command} --csv`).ok())
+  expect(JSON.parse(saved('result.json')).analyses.line.count).toBe(20)
+
+  d.write('result.csv', d.read('data.csv'))
+  await expect(d.mhe('job try plan.yaml --data result.csv --save .').ok()).rejects.toThrow(/would replace/)
+  expect(d.read('result.csv')).toEqual(d.read('data.csv'))
+})
+
 const session = { members: [{ id: 'north' }, { id: 'south' }] }
 const dictionary = [
   { name: 'unit', type: 'category', categories: ['a', 'b'] },

@@ -1,0 +1,43 @@
+\name{mhe_run}
+\alias{mhe}
+\alias{mhe_run}
+\alias{mhe_glm}
+\alias{mhe_coxph}
+\alias{mhe_survfit}
+\alias{mhe_describe}
+\title{Put a question to the sites}
+\description{
+Each function writes a job, runs it with the \command{mhe} command, and waits for the pooled result. The sites'
+policies and approvals apply as to any job. \file{docs/r.md} in the manual of mhe-executor has more.
+}
+\usage{
+mhe_glm(formula, family = stats::gaussian, weights = NULL, subset = NULL, ...)
+mhe_coxph(formula, weights = NULL, subset = NULL, ...)
+mhe_survfit(formula, until, step = 1, subset = NULL, ...)
+mhe_describe(formula, subset = NULL, ...)
+mhe_run(job, try = FALSE, report = NULL,
+        home = getOption("mhe.home"), session = getOption("mhe.session"))
+}
+\arguments{
+\item{formula}{A formula over the sites' columns. For \code{mhe_describe} it is \code{group ~ a + b}, or \code{~ a + b}.}
+\item{family}{\code{gaussian}, \code{binomial}, \code{poisson} or \code{quasipoisson}, with its usual link.}
+\item{weights, subset}{Expressions over the sites' columns. They cannot use variables of this R session.}
+\item{until, step}{The end and the step of the grid of times.}
+\item{...}{Other fields of the job, such as \code{name}, \code{minRows} or \code{errors}, and the arguments of \code{mhe_run} after \code{job}.}
+\item{job}{The path of a job file, or its fields as a list.}
+\item{try}{\code{TRUE} runs a trial on made-up rows, and paths run it on those files. No site is asked.}
+\item{report}{Where to write the report, as an HTML page.}
+\item{home, session}{The coordinator's home and the session file.}
+}
+\value{
+The job's JSON as a list. \code{print} shows the text of the command, with its warnings. \code{summary} and
+\code{as.data.frame} give tables, in which a withheld figure is \code{NA}. A model also has \code{coef}, \code{vcov},
+\code{confint} and \code{nobs}.
+}
+\examples{
+\dontrun{
+options(mhe.home = "hub", mhe.session = "session.json")
+fit <- mhe_glm(relapse ~ age + smoker, binomial, subset = age >= 40)
+exp(confint(fit))
+}
+}

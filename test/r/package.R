@@ -1,0 +1,84 @@
+# Asks a consortium through the package, and holds each answer against R's own on the pooled rows.
+library(mhe)
+library(survival)
+library(splines)
+options(mhe.home = "hub", mhe.session = "session.json", mhe.command = strsplit(Sys.getenv("COMMAND"), "\n")[[1]])
+
+rows <- do.call(rbind, lapply(c("a", "b", "c"), function(site) cbind(read.csv(paste0(site, ".csv"), na.strings = ""), site)))
+rows$arm <- factor(rows$arm, c("c", "a", "b"))
+
+same <- function(ours, theirs) {
+  verdict <- all.equal(unname(ours), unname(theirs), tolerance = 1e-6, check.attributes = FALSE)
+  if (!isTRUE(verdict)) stop(deparse(substitute(ours)), ": ", verdict)
+}
+fails <- function(call, pattern) {
+  said <- tryCatch({
+    call
+    "It did not fail."
+  }, error = conditionMessage)
+  if (!grepl(pattern, said)) stop(said)
+}
+
+checks <- list(
+  linear = function() {
+    ours <- mhe_glm(y ~ arm + splines::ns(age, knots = 50, Boundary.knots = c(30, 80)), subset = sex == "f" | x > 1)
+    theirs <- lm(y ~ arm + ns(age, knots = 50, Boundary.knots = c(30, 80)), rows, subset = sex == "f" | x > 1)
+    same(coef(ours), coef(theirs))
+    same(vcov(ours), vcov(theirs))
+    same(confint(ours, level = 0.9), confint(theirs, level = 0.9))
+    same(as.matrix(summary(ours)[1:4]), coef(summary(theirs)))
+    stopifnot(nobs(ours) == nobs(theirs), names(coef(ours))[2] == "arm=a", any(grepl("^Linear", capture.output(ours))))
+  },
+  logistic = function() {
+    ours <- mhe_glm(sick ~ age + x, "binomial", report = "it's a report.html")
+    theirs <- glm(sick ~ age + x, binomial, rows, epsilon = 1e-14)
+    same(confint(ours, "x", 0.99), confint.default(theirs, "x", 0.99))
+    stopifnot(file.exists("it's a report.html"))
+  },
+  weights = function() {
+    ours <- mhe_glm(visits ~ age, poisson(), weights = 2 * w)
+    theirs <- glm(visits ~ age, poisson, rows, weights = 2 * w, epsilon = 1e-14)
+    same(vcov(ours), sandwich::vcovHC(theirs, "HC0"))
+  },
+  cox = function() {
+    ours <- mhe_coxph(Surv(time, dead) ~ arm + log(age))
+    same(confint(ours), confint(coxph(Surv(time, dead) ~ arm + log(age) + strata(site), rows)))
+  },
+  curves = function() {
+    ours <- mhe_survfit(Surv(time, dead) ~ sex, until = 200, times = 30, minRows = 0)
+    theirs <- survfit(Surv(time, dead) ~ sex, rows)
+    same(subset(as.data.frame(ours), events > 0)$survival, summary(theirs)$surv)
+    same(summary(ours)$median, summary(theirs)$table[, "median"])
+    same(ours$groups$f$at$`30`$survival, summary(theirs, times = 30)$surv[1])
+  },
+  describe = function() {
+    ours <- as.data.frame(mhe_describe(sex ~ age))
+    same(ours$mean[ours$group != ""], c(tapply(rows$age, rows$sex, mean)))
+  },
+  plan = function() {
+    analyses <- list(
+      line = list(type = "regression", family = "linear", formula = y ~ age),
+      rare = list(type = "histogram", column = "age", bins = c(0, 30.5, 200))
+    )
+    ours <- mhe_run(list(type = "plan", name = "both", minRows = 50, analyses = analyses))
+    same(coef(ours$analyses$line), coef(lm(y ~ age, rows)))
+    stopifnot(is.null(ours$analyses$rare$bins[[1]]$count), ours$analyses$rare$bins[[2]]$count == sum(rows$age > 30))
+    stopifnot(c("line", "rare") %in% as.data.frame(ours)$analysis)
+  },
+  trials = function() {
+    ours <- mhe_glm(y ~ age, try = "a.csv")
+    same(coef(ours), coef(lm(y ~ age, rows, subset = site == "a")))
+    stopifnot(grepl("^A trial", capture.output(ours)[1]), nobs(mhe_glm(y ~ age, try = TRUE)) == 900)
+    few <- mhe_survfit(Surv(time, dead) ~ arm, 200, subset = arm != "b" | age < 32, groups = c("a", "b", "c"), try = "a.csv", minRows = 5)
+    stopifnot(is.na(summary(few)["b", "count"]), setequal(as.data.frame(few)$group, c("a", "c")))
+  },
+  mistakes = function() {
+    fails(mhe_glm(y ~ agee), "agee")
+    fails(mhe_glm(sick ~ age, binomial("probit")), "usual link")
+    fails(mhe_glm(y ~ age, data = rows), "no `data`")
+    fails(mhe_survfit(Surv(time, dead == 1) ~ 1, 200), "must be a column")
+    fails(mhe_run("$(touch run).yaml"), "does not exist")
+    stopifnot(!file.exists("run"))
+  }
+)
+checks[[commandArgs(TRUE)]]()
