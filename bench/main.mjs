@@ -5,7 +5,19 @@ import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 
 const quick = ['shares', 'cluster', 'evaluate', 'upload', 'processes']
-const slow = ['average', 'demo', 'invited', 'jobs', 'light', 'page', 'proofs', 'scale', 'soak', 'studies']
+const slow = [
+  'average',
+  'demo',
+  'invited',
+  'jobs',
+  'light',
+  'page',
+  'plans',
+  'proofs',
+  'scale',
+  'soak',
+  'studies',
+]
 
 const { values: options, positionals } = parseArgs({
   options: { json: { type: 'boolean' } },
