@@ -160,6 +160,7 @@ describe('a plan', () => {
   test.each([
     [{}, /a plan needs "analyses"/],
     [{ analyses: { 1: ANALYSES.odds } }, /a name starts with a letter/],
+    [{ minRows: 'few', analyses: { a: ANALYSES.odds } }, /is not valid: minRows: /],
     [{ analyses: { a: { type: 'plan' } } }, /analyses.a: it needs a "type", one of/],
     [
       { analyses: { a: { ...ANALYSES.odds, minRows: 0 } } },

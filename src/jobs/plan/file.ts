@@ -18,6 +18,8 @@ const NAME = /^\p{L}[\p{L}\p{N}_.-]{0,59}$/u
 const EXTENDED = ['categories', 'derive', 'bounds']
 /** Of the fields that any job has, those that an analysis may state. The others are the same for the whole plan. */
 const OWN = ['type', 'where', ...EXTENDED]
+/** The fields that only the plan may state. */
+const OF_PLAN = COMMON_FIELDS.filter((field) => !OWN.includes(field))
 
 interface Entry {
   readonly name: string
@@ -63,16 +65,19 @@ function entryOf(name: string, data: unknown, installed: readonly Analysis[], in
     return invalid(
       `it needs a "type", one of ${installed.map((each) => each.name).join(', ')}, and the fields of that type`,
     )
-  const ofPlan = COMMON_FIELDS.filter((field) => !OWN.includes(field))
-  const stray = ofPlan.find((field) => Object.keys(data).some((key) => foldKey(key) === foldKey(field)))
+  const stray = OF_PLAN.find((field) => Object.keys(data).some((key) => foldKey(key) === foldKey(field)))
   if (stray) invalid(`${stray} is the same for the whole plan. State it above "analyses"`)
   return { name, analysis, own: fieldsIn(data, [...OWN, ...ownFieldsOf(analysis)], analysis.name, invalid) }
 }
 
+/** Names the analysis in its errors, unless the fault is in a field of the plan. */
 const within =
   (name: string, invalid: Invalid): Invalid =>
   (reason, cause) =>
-    invalid(`analyses.${name}: ${reason}`, cause)
+    invalid(
+      OF_PLAN.some((field) => reason.startsWith(`${field}: `)) ? reason : `analyses.${name}: ${reason}`,
+      cause,
+    )
 
 /** Sorts out the fields, and checks none of their values yet. */
 export function writtenPlan(data: Stated, installed: readonly Analysis[], invalid: Invalid): WrittenPlan {
