@@ -25,6 +25,8 @@ export class Reclaimer {
   /** Large values that have gone and still take space. */
   readonly #dead = new Map<string, number>()
   #isFirst = true
+  #hasCompacted = false
+  #isFinished = false
   #timer: NodeJS.Timeout | undefined
   #work: Promise<void> = Promise.resolve()
 
@@ -52,6 +54,7 @@ export class Reclaimer {
 
   /** Reclaims what is due now. A store that was only opened to be read is left as it is. */
   finish(): Promise<void> {
+    this.#isFinished = true
     return this.#run(false)
   }
 
@@ -64,6 +67,11 @@ export class Reclaimer {
   }
 
   async #reclaim(mayCompactAll: boolean): Promise<void> {
+    // Files that a reader held during the last compaction are removed only when LevelDB next writes a table.
+    if (this.#hasCompacted) {
+      this.#hasCompacted = false
+      await this.#writeMemoryOut()
+    }
     if (mayCompactAll && this.#isFirst) {
       this.#isFirst = false
       const bytes = await this.#db.approximateSize(...EVERYTHING)
@@ -102,9 +110,15 @@ export class Reclaimer {
   async #compact(stretches: readonly Stretch[]): Promise<void> {
     // LevelDB never compacts its lowest table by itself, though a value and its deletion may both be in it. So memory
     // is first written out, and then a newer deletion, of a key that cannot exist, is put above each end.
-    await this.#db.compactRange('\x00', '\x00')
+    await this.#writeMemoryOut()
     await this.#db.batch(stretches.flat().map((key) => ({ type: 'del', key: after(key) })))
     for (const [first, last] of stretches) await this.#db.compactRange(first, after(last))
+    this.#hasCompacted = true
+    if (!this.#isFinished) this.schedule()
+  }
+
+  #writeMemoryOut(): Promise<void> {
+    return this.#db.compactRange('\x00', '\x00')
   }
 }
 
