@@ -57,6 +57,18 @@ async function* assemble(
   }
 }
 
+/** @internal A result that has no outputs yet. */
+export const emptyResult = <Name extends string>(
+  contributors: readonly string[],
+  timeMs: number,
+): JobResult<Name> => ({
+  contributors,
+  finishedAt: new Date(timeMs),
+  outputs: {},
+  integers: {},
+  ciphertexts: {},
+})
+
 /** Gathers the outputs that `isMine` picks. `fetch` gives a release's slots as bytes, or its ciphertext. */
 export async function gatherResult<Name extends string>(
   names: readonly Name[],
@@ -65,13 +77,7 @@ export async function gatherResult<Name extends string>(
   isMine: (output: PlannedOutput) => boolean,
   fetch: (release: number) => Promise<Uint8Array>,
 ): Promise<JobResult<Name>> {
-  const result: JobResult<Name> = {
-    contributors,
-    finishedAt: new Date(timeMs),
-    outputs: {},
-    integers: {},
-    ciphertexts: {},
-  }
+  const result = emptyResult<Name>(contributors, timeMs)
   const isExact = at(plan.moduli, 0) > 0n
   const slotsOf = async (release: number): Promise<SlotValues> => {
     const { buffer } = new Uint8Array(await fetch(release))

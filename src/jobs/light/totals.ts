@@ -5,7 +5,7 @@ import type { Selection } from '../../../protocols/light/descriptor.js'
 import { joinSegments, Phase } from '../../../protocols/light/phase.js'
 import { fromResidues } from '../../../protocols/light/residues.js'
 import { forEach } from '../engine/engine.js'
-import type { JobResult } from '../result.js'
+import { emptyResult, type JobResult } from '../result.js'
 import type { Outcome } from './messages.js'
 import type { LightRound } from './round.js'
 
@@ -58,13 +58,7 @@ export async function resultOf<Name extends string>(
   name: Name,
   { contributors, timeMs, residues = [] }: Pick<Totals, 'contributors' | 'timeMs'> & Partial<Totals>,
 ): Promise<JobResult<Name>> {
-  const result: JobResult<Name> = {
-    contributors,
-    finishedAt: new Date(timeMs),
-    outputs: {},
-    integers: {},
-    ciphertexts: {},
-  }
+  const result = emptyResult<Name>(contributors, timeMs)
   if (residues.length === 0) return result
   const integers: bigint[] = []
   const numbers: number[] = []

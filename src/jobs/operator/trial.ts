@@ -8,7 +8,7 @@ import { sharingOf } from '../../analyses/privacy/accountant.js'
 import { madeUpTable } from '../../tables/dictionary/made-up.js'
 import type { SiteOffering } from '../messages/questions.js'
 import { admit, foreseeRefusal } from '../policy/rules.js'
-import type { JobResult } from '../result.js'
+import { emptyResult, type JobResult } from '../result.js'
 import type { TableJob } from '../table-job.js'
 
 /** What each site keeps of its rows, under the name that the result gives it. */
@@ -23,7 +23,7 @@ export async function runTrial(job: TableJob, sites: TrialSites): Promise<JobRes
     noise: { sharing, random: randomBytes },
   })
   const contributors = sites.map(([name]) => name)
-  return { contributors, finishedAt: new Date(), outputs: {}, integers: {}, ciphertexts: {}, value }
+  return { ...emptyResult(contributors, Date.now()), value }
 }
 
 /** Made-up rows for each site that offers a dictionary. It fails if the offers show that a site would refuse the job. */
