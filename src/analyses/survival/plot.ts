@@ -47,6 +47,24 @@ function drawnTable(
   return tableOf('drawn', heads, rows, { isHidden: true })
 }
 
+/** The plot of these groups' curves in a table, but for its caption. */
+export const curvesIn = (
+  table: string,
+  groupBy: string | undefined,
+  groups: readonly string[],
+): Omit<Extract<Plot, { mark: 'curves' }>, 'caption'> => ({
+  mark: 'curves',
+  table,
+  group: 'group',
+  groups: groups.map((value) => ({ value, label: groupBy ? value : 'all rows' })),
+  groupTitle: groupBy,
+  x: 'time',
+  y: 'survival',
+  interval: ['lower', 'upper'],
+  atRisk: ['atRisk', 'atRiskAfter'],
+  isSloped: 'isMerged',
+})
+
 /** `drawn` has the table that the plot needs, if the curves' own does not serve. */
 export function plotOf(
   settings: Settings,
@@ -65,18 +83,11 @@ export function plotOf(
   }
   const hasOwnWindows = isMerged(groups) && groups.some(({ readings }) => readings)
   const plot: Plot = {
-    mark: 'curves',
-    table: hasOwnWindows ? 'drawn' : 'curves',
-    group: 'group',
-    groups: names
-      .filter((_, i) => isDrawn(at(groups, i)))
-      .map((value) => ({ value, label: groupBy ? value : 'all rows' })),
-    groupTitle: groupBy,
-    x: 'time',
-    y: 'survival',
-    interval: ['lower', 'upper'],
-    atRisk: ['atRisk', 'atRiskAfter'],
-    isSloped: 'isMerged',
+    ...curvesIn(
+      hasOwnWindows ? 'drawn' : 'curves',
+      groupBy,
+      names.filter((_, i) => isDrawn(at(groups, i))),
+    ),
     caption: sentences(
       isApproximate(groups)
         ? 'Approximate estimates, with pointwise 95% bands that also cover what the windows hide.'

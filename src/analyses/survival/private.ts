@@ -14,6 +14,7 @@ import { gridOf, type Settings, stepsAsked } from './fields.js'
 import { timeOf } from './follow-up.js'
 import { atRiskIn, eventsIn, type NoisyPoint, type NoisyTable, noisyCurve } from './noisy-curve.js'
 import { byWindow, chooseWindows, sharesOf, windowsFor } from './noisy-windows.js'
+import { curvesIn } from './plot.js'
 import { APPROXIMATE, PAST_FOLLOW_UP, questionOf, timeTables } from './result.js'
 
 /** A group has a tree of events, a tree of drop-outs, and the count of the others, which gets a row's whole length. */
@@ -51,16 +52,7 @@ function plotOf({ groupBy, groups: all = [] }: Settings, groups: readonly string
   if (groups.length === 0)
     return { mark: 'none', caption: ['There are too few rows to stand out from the noise.'] }
   return {
-    mark: 'curves',
-    table: 'curves',
-    group: 'group',
-    groups: groups.map((value) => ({ value, label: groupBy ? value : 'all rows' })),
-    groupTitle: groupBy,
-    x: 'time',
-    y: 'survival',
-    interval: ['lower', 'upper'],
-    atRisk: ['atRisk', 'atRiskAfter'],
-    isSloped: 'isMerged',
+    ...curvesIn('curves', groupBy, groups),
     caption: [
       'Private estimates, with pointwise 95% bands that include the noise. A sloping line merely joins two times at which the curve is estimated.',
       'The numbers at risk have noise too.',
