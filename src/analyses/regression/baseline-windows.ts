@@ -31,7 +31,7 @@ function eventsBetween(site: Site, design: Design, edges: Vector): number[][] {
   const exitOf = exitsOf(site)
   for (let row = 0; row < site.count; row++) {
     if (cellOf(site, row, design.predictors.length) === 0) continue
-    const own = at(counts, site.extras.strata[row] ?? 0)
+    const own = at(counts, site.extras.strata.of(row))
     const upTo = countUpTo(edges, exitOf(row))
     const step = edges[upTo - 1] === exitOf(row) ? upTo - 1 : upTo
     own[step] = at(own, step) + 1

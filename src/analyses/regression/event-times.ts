@@ -42,7 +42,7 @@ async function findEventTimes(site: Site, { predictors }: Design): Promise<Event
   const isEvent = (row: number): boolean => cellOf(site, row, predictors.length) === 1
   const pause = pacer()
   const all = new Float64Array(site.count + entries.length).map((_, i) =>
-    i < site.count ? exitOf(i) : at(entries, i - site.count),
+    i < site.count ? exitOf(i) : entries.of(i - site.count),
   )
   // As in R, entries and exits within rounding noise of each other are tied.
   const distinct = firstsOfRuns(all.sort(), 0)
@@ -51,7 +51,7 @@ async function findEventTimes(site: Site, { predictors }: Design): Promise<Event
 
   // A key orders by stratum, and then by time.
   const span = ranked.length + 1
-  const keyOf = (row: number, time: number): number => (strata[row] ?? 0) * span + countUpTo(ranked, time)
+  const keyOf = (row: number, time: number): number => strata.of(row) * span + countUpTo(ranked, time)
   const eventKeys: number[] = []
   for (let row = 0; row < site.count; row++) {
     if (isEvent(row)) eventKeys.push(keyOf(row, exitOf(row)))
@@ -62,7 +62,7 @@ async function findEventTimes(site: Site, { predictors }: Design): Promise<Event
   const ends = new Uint32Array(site.count)
   for (let row = 0; row < site.count; row++) {
     const end = countUpTo(keys, keyOf(row, exitOf(row)))
-    const first = countUpTo(keys, keyOf(row, entries[row] ?? Number.NEGATIVE_INFINITY))
+    const first = countUpTo(keys, keyOf(row, entries.length > 0 ? entries.of(row) : Number.NEGATIVE_INFINITY))
     ends[row] = end
     // A row is at risk of its own event, even where its entry is tied with that.
     firsts[row] = Math.min(first, end - Number(isEvent(row)))

@@ -35,12 +35,12 @@ interface Baseline {
 
 /** A row's time at risk in a window. */
 const exposureIn = ({ stratum, from, to }: Window, { extras }: Site, row: number, exit: number): number =>
-  stratum === (extras.strata[row] ?? 0)
-    ? Math.max(0, Math.min(exit, to) - Math.max(extras.entries[row] ?? 0, from))
+  stratum === extras.strata.of(row)
+    ? Math.max(0, Math.min(exit, to) - Math.max(extras.entries.of(row), from))
     : 0
 
 const endsIn = ({ stratum, from, to }: Window, { extras }: Site, row: number, exit: number): boolean =>
-  stratum === (extras.strata[row] ?? 0) && exit <= to && (exit > from || from === 0)
+  stratum === extras.strata.of(row) && exit <= to && (exit > from || from === 0)
 
 /** From the coefficients' own axes to the point's. */
 function inAxes({ axes }: Point, { deviance, gradient, information }: Derivatives): Derivatives {

@@ -10,6 +10,7 @@ import { NOISE_AT_ZERO } from '../survival/ties.js'
 import type { Design } from './design.js'
 import { extrasOf, type RowExtras } from './extras.js'
 import type { Model } from './model.js'
+import { NumberList } from './number-list.js'
 import { sizeOf, triangleLength } from './numbers.js'
 
 export const DIGITS = 18
@@ -54,8 +55,8 @@ export interface Site {
   readonly splits: readonly Splits[]
   /** For each predictor, the rows in each of its categories. */
   readonly levels: readonly number[][]
-  /** Row after row, a double for each of the model's columns: the value less its origin, or a category's index. */
-  readonly blocks: Float64Array[]
+  /** For each of the model's columns, each row's value less its origin, or its category's index. */
+  readonly kept: readonly NumberList[]
   /** Each is taken off exactly, so that a large offset costs no digits. */
   origins: readonly Decimal[]
   readonly extras: RowExtras
@@ -107,7 +108,7 @@ function addProducts({ predictors, terms }: Design, site: Site, columns: readonl
 
 function keepBlock({ predictors }: Design, site: Site, columns: readonly Decimal[][]): void {
   // A column's origin is its value of least size, since an outlier as the origin would cost the other rows their digits.
-  if (site.blocks.length === 0) {
+  if (at(site.kept, 0).length === 0) {
     const size = (value: Decimal): bigint => sizeOf(digitsAt(value, DECIMALS))
     site.origins = columns.map((values, i) =>
       i === predictors.length || predictors[i]?.categories
@@ -115,16 +116,14 @@ function keepBlock({ predictors }: Design, site: Site, columns: readonly Decimal
         : values.reduce((least, each) => (size(each) < size(least) ? each : least)),
     )
   }
-  const block = new Float64Array(at(columns, 0).length * columns.length)
   for (const [i, values] of columns.entries()) {
     const origin = at(site.origins, i)
-    for (let row = 0; row < values.length; row++) {
-      const value = values[row] ?? ZERO
+    const kept = at(site.kept, i)
+    for (const value of values) {
       const scale = Math.max(value.scale, origin.scale)
-      block[row * columns.length + i] = Number(digitsAt(value, scale) - digitsAt(origin, scale)) / 10 ** scale
+      kept.push(Number(digitsAt(value, scale) - digitsAt(origin, scale)) / 10 ** scale)
     }
   }
-  site.blocks.push(block)
 }
 
 /** Throws if the model cannot take this number in the column `i` of its design. */
@@ -163,7 +162,7 @@ export function tallyRows(
     varieties: Array.from({ length: outcome + 1 }, () => new Variety()),
     splits: Array.from({ length: outcome + 1 }, () => new Splits(minRows)),
     levels: predictors.map(({ categories = [] }) => categories.map(() => 0)),
-    blocks: [],
+    kept: columns.map(() => new NumberList()),
     origins: columns.map(() => ZERO),
     extras: extrasOf(design, minRows),
   }
@@ -225,5 +224,4 @@ export function tallyRows(
 export const totalOf = ({ gram }: Site, column: number): bigint => at(gram, triangleLength(column))
 
 /** A kept row's value in one of the design's `columns`, less that column's origin. */
-export const cellOf = ({ blocks, origins }: Site, row: number, column: number): number =>
-  blocks[Math.floor(row / BLOCK_ROWS)]?.[(row % BLOCK_ROWS) * origins.length + column] ?? 0
+export const cellOf = ({ kept }: Site, row: number, column: number): number => kept[column]?.of(row) ?? 0

@@ -21,7 +21,7 @@ async function spreadOf(site: Site, { likelihood, point }: Top): Promise<number[
   const sumOf = (cluster: number): Float64Array => sums.subarray(cluster * size, (cluster + 1) * size)
   await likelihood.derivatives(site, point, {
     onScore: (row, score) =>
-      clusters.length > 0 ? addScaled(sumOf(at(clusters, row)), 1, score) : addSquare(products, 1, score),
+      clusters.length > 0 ? addScaled(sumOf(clusters.of(row)), 1, score) : addSquare(products, 1, score),
   })
   const pause = pacer()
   for (let cluster = 0; cluster < clusterNumbers.size; cluster++) {

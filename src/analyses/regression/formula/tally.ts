@@ -1,9 +1,10 @@
 // One site's rows of a model that has a specification. It computes each row of the design, and keeps what else the model needs of it.
 import { at, MheError, quote } from '../../../../protocols/base/errors.js'
 import { decimalOf, isMissing, type Value, valueOfCell } from '../../../tables/expressions/values.js'
-import type { Cell } from '../../../tables/read.js'
+import type { Cell, TableColumn } from '../../../tables/read.js'
 import type { SiteTally } from '../../define/tally.js'
 import type { Model } from '../model.js'
+import { NumberList } from '../number-list.js'
 import { pacer } from '../numbers.js'
 import { BLOCK_ROWS, checkCell, DIGITS, type Site, tallyRows } from '../rows.js'
 import type { Values } from './matrix.js'
@@ -106,16 +107,36 @@ export function tallySpecified(model: Model, specification: Specification, minRo
   }
 }
 
+/** One column of inputs. Of a column of text it keeps each value once, and each row's position among those. */
+class InputColumn {
+  readonly #numbers = new NumberList()
+  readonly #positions: Map<Value, number> | undefined
+  readonly #distinct: Value[] = []
+
+  constructor({ type }: TableColumn) {
+    this.#positions = type === 'text' ? new Map() : undefined
+  }
+
+  push(value: Value): void {
+    if (this.#positions?.has(value) === false) this.#positions.set(value, this.#distinct.push(value) - 1)
+    this.#numbers.push(this.#positions?.get(value) ?? Number(value))
+  }
+
+  of(row: number): Value {
+    return this.#positions ? at(this.#distinct, this.#numbers.of(row)) : this.#numbers.of(row)
+  }
+}
+
 /** The inputs of a model whose rows depend on who contributes, or on an earlier model. They are kept by column until that is known. */
 export interface Pending {
   count: number
-  readonly inputs: readonly Value[][]
+  readonly inputs: readonly InputColumn[]
 }
 
 /** It leaves out and refuses the rows that the finished model would, as far as that can be told now. */
 export function tallyPending(model: Model, specification: Specification): SiteTally<Pending> {
   const expand = expanderOf(specification)
-  const data: Pending = { count: 0, inputs: specification.reads.map(() => []) }
+  const data: Pending = { count: 0, inputs: specification.reads.map((column) => new InputColumn(column)) }
   return {
     add(cells, place) {
       const inputs = cells.map(valueOfCell)
@@ -143,7 +164,7 @@ export async function finishPending(
   const { add, finish } = gatherer(model, specification, minRows)
   const pause = pacer()
   for (let i = 0; i < count; i++) {
-    const row = expand(inputs.map((column) => at(column, i)))
+    const row = expand(inputs.map((column) => column.of(i)))
     try {
       if (typeof row !== 'string') add(row, () => '')
     } catch (error) {
