@@ -39,10 +39,10 @@ function compiled<T>(field: string, compile: () => T, invalid: (reason: string) 
   }
 }
 
-/** Compiles a job's expressions. A `where` that is one becomes a last derived column, which must be TRUE. */
+/** Compiles a job's expressions. A row must meet all of `wheres`. One that is an expression becomes a last derived column, which must be TRUE. */
 export function withExpressions(
   derive: Readonly<Record<string, string>> | undefined,
-  where: Query['where'] | string,
+  wheres: readonly (Query['where'] | string)[],
   categoriesOf: (column: string) => readonly string[] | undefined,
   invalid: (reason: string) => never,
 ): Pick<Query, 'derive' | 'where'> {
@@ -54,10 +54,25 @@ export function withExpressions(
     if (derived.some((other) => foldName(other.name) === foldName(name))) invalid(`${field} is given twice`)
     derived.push(compiled(field, () => derivedColumn(name, expression, derived, categoriesOf), invalid))
   }
-  if (typeof where !== 'string') return { derive: derived.length > 0 ? derived : undefined, where }
-  const filter = compiled('where', () => derivedColumn(`(${where})`, where, derived, categoriesOf), invalid)
-  if (filter.kind !== 'logical') invalid('where: expected a condition, such as age >= 40 & sex == "male"')
-  return { derive: [...derived, { ...filter, isFilter: true }], where: [[filter.name, ['TRUE']]] }
+  const conditions = [...new Set(wheres)].flatMap((where): NonNullable<Query['where']> => {
+    if (typeof where !== 'string') return where ?? []
+    const filter = compiled('where', () => derivedColumn(`(${where})`, where, derived, categoriesOf), invalid)
+    if (filter.kind !== 'logical') invalid('where: expected a condition, such as age >= 40 & sex == "male"')
+    derived.push({ ...filter, isFilter: true })
+    return [[filter.name, ['TRUE']]]
+  })
+  return {
+    derive: derived.length > 0 ? derived : undefined,
+    where: conditions.length > 0 ? conditions : undefined,
+  }
+}
+
+/** The columns that the conditions rest on, by their folded names, with those that any derived one among them is made from. */
+export function columnsBehind({ derive = [], where = [] }: Pick<Query, 'derive' | 'where'>): Set<string> {
+  const names = new Set(where.map(([name]) => foldName(name)))
+  for (const { name, reads } of derive.toReversed())
+    if (names.has(foldName(name))) for (const read of reads) names.add(foldName(read.name))
+  return names
 }
 
 /** The categories that derived columns have by their expressions. */

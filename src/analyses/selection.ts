@@ -138,10 +138,10 @@ export function selectionInWords(
   const inWords = ({ text, listed }: Derived): string =>
     printable(text) +
     listed.map(([column, codes]) => ` (the categories of ${name(column)} are ${anyOf(codes)})`).join('')
-  const filter = derive.find(({ isFilter }) => isFilter)
   const derived = derive.flatMap((each) => (each.isFilter ? [] : `${name(each.name)} is ${inWords(each)}`))
   const conditions = where.map(([column, condition]) => {
-    if (filter?.name === column) return inWords(filter)
+    const filter = derive.find(({ name, isFilter }) => isFilter && name === column)
+    if (filter) return inWords(filter)
     const shown = plain(condition)
     if ('length' in shown) return `${name(column)} is ${anyOf(shown)}`
     const bounds = sentences(shown.min && `at least ${shown.min}`, shown.max && `at most ${shown.max}`)

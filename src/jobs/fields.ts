@@ -144,13 +144,17 @@ export function fieldsIn(data: Stated, names: readonly string[], type: string, i
   return Object.fromEntries(fields)
 }
 
-/** Checks the values. In a plan, the categories may be those of other analyses too, and earlier results may be used. */
+/**
+ * Checks the values. `plan` has the fields of the plan that holds the analysis, if one does. Its `where` then holds too,
+ * the categories may be those of other analyses, and earlier results may be used.
+ */
 export function readFields(
   analysis: Analysis,
   written: Stated,
   invalid: Invalid,
-  { isInPlan = false } = {},
+  plan?: Stated,
 ): { fields: CommonFields; settings: unknown } {
+  const isInPlan = plan !== undefined
   const ownFields = Object.keys(analysis.form.fields)
   const parse = <T>(schema: z.ZodType<T>, names: readonly string[], from = written): T => {
     const picked = Object.fromEntries(Object.entries(from).filter(([name]) => names.includes(name)))
@@ -169,7 +173,8 @@ export function readFields(
   const listed = hasCategoriesByColumn(analysis.form.fields, written)
     ? parse(categoriesField, ['categories']).categories
     : undefined
-  const options = { ...plain, ...withExpressions(derive, where, lookUpIn(listed ?? {}), invalid) }
+  const wheres = [plan && parse(common.pick({ where: true }), ['where'], plan).where, where]
+  const options = { ...plain, ...withExpressions(derive, wheres, lookUpIn(listed ?? {}), invalid) }
   if (options.invited && options.sites) invalid('a job with invited contributors has no "sites"')
   const settings = parse(
     analysis.schema,

@@ -90,14 +90,15 @@ describe('a plan', () => {
           family: 'linear',
           formula: 'twice ~ decades + visits',
           derive: { twice: 'decades * 2 + days' },
-          where: 'age <= 50',
+          where: 'age <= 70',
         },
         third: { type: 'regression', outcome: 'dead', predictors: ['sex'] },
       },
     })
     const { first, second, third } = JSON.parse(json).analyses
     const older = ROWS.filter(({ age }) => age > 50).length
-    expect([first.count, second.count, third.count]).toEqual([older, ROWS.length - older, older])
+    const oldest = ROWS.filter(({ age }) => age > 70).length
+    expect([first.count, second.count, third.count]).toEqual([older, older - oldest, older])
     expect(Object.keys(third.coefficients)).toContain('sex=male')
   })
 
@@ -259,9 +260,15 @@ describe('shared rounds', () => {
       sly,
     ])
     const site = await job.tally(memorySource('rows', Object.keys(ROWS[0]), ROWS))
-    await expect(job.answer.run(plainPool([site], 5))).rejects.toThrow(
-      /sly asks for figures that depend on which site/,
-    )
+    const plain = plainPool([site], 5)
+    const steps = []
+    const { analyses } = await job.answer.run({
+      ...plain,
+      sum: (sums) => steps.push(sums.step) && plain.sum(sums),
+    })
+    expect(analyses[1].error).toMatch(/sly asks for figures that depend on which site/)
+    expect(steps.join()).toContain('hazards: ')
+    expect(steps.join()).not.toContain('sly: ')
   })
 })
 

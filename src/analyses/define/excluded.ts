@@ -3,16 +3,12 @@ import { at } from '../../../protocols/base/errors.js'
 import { COUNT_RANGE } from '../math/counting.js'
 import { type Excluded, isWithheld, type Value, WITHHELD } from '../result/result.js'
 import { counted } from '../words.js'
-import type { Cells, Local, Pool, Sums } from './pool.js'
+import type { Cells, LeftOut, Local, Pool, Sums } from './pool.js'
 
 /** One site's rows, by what became of them. */
-export interface Flow {
+export interface Flow extends LeftOut {
   /** They do not meet the job's `where`. */
   filtered: number
-  /** They have a value that is none of its column's categories. */
-  unlisted: number
-  /** They lack a value that the analysis needs. */
-  missing: number
   used: number
 }
 
@@ -26,8 +22,8 @@ export interface Tallied<Data = unknown> {
 export type Cause = 'filtered' | 'unlisted'
 
 const joined =
-  <Data>(first: Local<Data>, more: (data: Data) => number[]): Local<Data> =>
-  async (data) => [...Array.from(await first(data)), ...more(data)]
+  <Data>(first: Local<Data>, more: (data: Data) => Promise<number[]>): Local<Data> =>
+  async (data) => [...Array.from(await first(data)), ...(await more(data))]
 
 /** The pool of a part of what each site keeps. */
 export function poolOfPart<Whole, Part>(
@@ -50,6 +46,7 @@ export function poolOfPart<Whole, Part>(
     areSmall: (cells) => pool.areSmall(cellsOf(cells)),
     sumUnlessSmall: (sums, cells, cellOf) => pool.sumUnlessSmall(sumsOf(sums), cellsOf(cells), cellOf),
     countCommon: (marks) => pool.countCommon({ ...marks, marks: onWhole(marks.marks) }),
+    leaveOut: (countsOf) => pool.leaveOut?.(async (whole) => countsOf(await partOf(whole))),
   }
 }
 
@@ -61,11 +58,25 @@ export function countingExcluded<Site extends Tallied>(
 ): { pool: Pool<Site>; finish(): Promise<Excluded> } {
   const { minRows } = pool
   const names = [...causes, 'missing' as const]
-  const valuesOf = ({ flow }: Site): number[] => names.map((name) => flow[name])
+  let lateOf = async (_: Site): Promise<LeftOut> => ({ missing: 0, unlisted: 0 })
+  async function flowOf(site: Site): Promise<Flow> {
+    const { filtered, unlisted, missing, used } = site.flow
+    const late = await lateOf(site)
+    return {
+      filtered,
+      unlisted: unlisted + late.unlisted,
+      missing: missing + late.missing,
+      used: used - late.unlisted - late.missing,
+    }
+  }
+  async function valuesOf(site: Site, wanted = names): Promise<number[]> {
+    const flow = await flowOf(site)
+    return wanted.map((name) => flow[name])
+  }
   // The count of missing values rests on the rows that it is a part of. And the rows that are used must not be few,
   // or whoever knows the size of the tables would learn from the others whether one person meets a filter.
   const cellsEach = names.length + 1
-  const countsOf = ({ flow }: Site): number[] => [
+  const countsOf = (flow: Flow): number[] => [
     ...causes.map((cause) => flow[cause]),
     flow.used + flow.missing,
     flow.used,
@@ -78,8 +89,8 @@ export function countingExcluded<Site extends Tallied>(
   function withCells(cells: Cells<Site>): Cells<Site> {
     const needsAny = cells.isZeroSmall && !withholdsZeros
     const more = needsAny ? 2 * cellsEach : cellsEach
-    const moreOf = (site: Site): number[] => {
-      const counts = countsOf(site)
+    const moreOf = async (site: Site): Promise<number[]> => {
+      const counts = countsOf(await flowOf(site))
       return needsAny ? [...counts, ...counts.map((count) => (count > 0 ? minRows : 0))] : counts
     }
     return {
@@ -97,7 +108,11 @@ export function countingExcluded<Site extends Tallied>(
     return cells.find((cell) => at(small, cell) && !small[cell + cellsEach]) ?? null
   }
 
-  const withValues = (sums: Sums<Site>, more: number, moreOf: (site: Site) => number[]): Sums<Site> => ({
+  const withValues = (
+    sums: Sums<Site>,
+    more: number,
+    moreOf: (site: Site) => Promise<number[]>,
+  ): Sums<Site> => ({
     ...sums,
     length: sums.length + more,
     min: Number(sums.min ?? -sums.max) > 0 ? 0 : (sums.min ?? -sums.max),
@@ -107,6 +122,9 @@ export function countingExcluded<Site extends Tallied>(
 
   const counting: Pool<Site> = {
     ...pool,
+    leaveOut(countsOf) {
+      lateOf = countsOf
+    },
     async areSmall(cells) {
       if (isSmall) return pool.areSmall(cells)
       const small = await pool.areSmall(withCells(cells))
@@ -114,10 +132,16 @@ export function countingExcluded<Site extends Tallied>(
       return small.slice(0, cells.length)
     },
     async sum(sums) {
-      if (opened || !isSmall || sums.isApproximate) return pool.sum(sums)
+      // A sum over no rows, such as a roll call, may come before it is known which rows are used.
+      if (opened || !isSmall || sums.isApproximate || sums.restsOn?.length === 0) return pool.sum(sums)
       const wanted = isSmall.flatMap((small, i) => (small ? [] : [i]))
       const totals = await pool.sum(
-        withValues(sums, wanted.length, (site) => wanted.map((i) => at(valuesOf(site), i))),
+        withValues(sums, wanted.length, (site) =>
+          valuesOf(
+            site,
+            wanted.map((i) => at(names, i)),
+          ),
+        ),
       )
       opened = names.map((_, i) => (wanted.includes(i) ? at(totals, sums.length + wanted.indexOf(i)) : null))
       return totals.slice(0, sums.length)

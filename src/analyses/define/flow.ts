@@ -2,9 +2,19 @@
 import { MheError } from '../../../protocols/base/errors.js'
 import type { TableColumn } from '../../tables/read.js'
 import type { Flow } from './excluded.js'
+import type { LeftOut } from './pool.js'
 import type { SiteTally } from './tally.js'
 
 const UNUSABLE = 'have a value that the analysis cannot use'
+
+/** Gives a function from the cells of a row that is left out to the cause that it counts under. */
+export function causesIn(columns: readonly TableColumn[]): (cells: readonly unknown[]) => keyof LeftOut {
+  const lists = columns.map(({ categories }) => categories && new Set(categories))
+  return (cells) =>
+    cells.some((cell, i) => typeof cell === 'string' && lists[i]?.has(cell) === false)
+      ? 'unlisted'
+      : 'missing'
+}
 
 /**
  * Counts the rows that the tally uses, and those that it leaves out. The caller knows how many were filtered.
@@ -16,7 +26,7 @@ export function withFlow<Data>(
   isTotal: boolean,
 ): SiteTally<Data> & { readonly flow: Flow } {
   const flow: Flow = { filtered: 0, unlisted: 0, missing: 0, used: 0 }
-  const lists = columns.map(({ categories }) => categories && new Set(categories))
+  const causeOf = causesIn(columns)
 
   const attempt: SiteTally<Data>['add'] = (cells, place) => {
     try {
@@ -31,10 +41,7 @@ export function withFlow<Data>(
     flow,
     add(cells, place) {
       const reason = attempt(cells, place)
-      if (!reason) flow.used++
-      else if (cells.some((cell, i) => typeof cell === 'string' && lists[i]?.has(cell) === false))
-        flow.unlisted++
-      else flow.missing++
+      flow[reason ? causeOf(cells) : 'used']++
       return reason
     },
     finish: (file) => tally.finish(file),

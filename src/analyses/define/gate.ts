@@ -61,6 +61,7 @@ export function gated<Data>(pool: Pool<Data>, rules: GateRules): Pool<Data> {
     withholdsZeros,
     sites: rules.bySite ? pool.sites : undefined,
     earlier: pool.earlier,
+    leaveOut: pool.leaveOut,
     async sum(sums) {
       checkSums(sums)
       return pool.sum(sums)

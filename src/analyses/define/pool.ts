@@ -76,6 +76,14 @@ export interface Marks<Data> {
   readonly marks: Local<Data>
 }
 
+/** One site's rows that an analysis cannot use, by the cause. */
+export interface LeftOut {
+  /** They have a value that is none of its column's categories. */
+  unlisted: number
+  /** They lack a value that the analysis needs. */
+  missing: number
+}
+
 /** One call at a time. */
 export interface Pool<Data> extends Protection {
   /** Whether a site is looking at its own rows alone, with nothing sent. */
@@ -86,6 +94,8 @@ export interface Pool<Data> extends Protection {
   readonly sites?: { names(): readonly string[] | undefined; own(): string } | undefined
   /** @internal In a plan, the result of an earlier analysis. It rejects if that has none. */
   readonly earlier?: ((name: string) => Promise<Result>) | undefined
+  /** @internal Gives the rows that a tally has kept and the analysis leaves out after all. Call it before any test, or any sum over rows. */
+  readonly leaveOut?: ((countsOf: (data: Data) => Promise<LeftOut>) => void) | undefined
   /** Opens the sums of the sites' values, with no test. It takes one round. */
   sum(sums: Sums<Data>): Promise<bigint[]>
   /** Opens which cells are small, and nothing else. It takes two rounds or more. */

@@ -15,6 +15,8 @@ export interface Strand<Data> {
   readonly name: string
   /** The earlier strands whose results it needs. It starts once they have ended. */
   readonly needs: readonly string[]
+  /** It is 0 for an analysis that withholds nothing, whose pool then makes no test, as it makes none alone. */
+  readonly minRows?: number
   run(pool: Pool<Data>): Promise<Result>
 }
 
@@ -22,6 +24,12 @@ interface Waiting<Request, Value> {
   readonly request: Request
   answer(values: Value[]): void
 }
+
+/**
+ * Whether it comes from the system, as when a module cannot be loaded. All else that an analysis throws follows from
+ * its settings and the pool's answers, so every node finds it alike. A failed call of the pool never reaches it.
+ */
+const isOfThisNode = (error: unknown): boolean => !(error instanceof MheError) && 'code' in Object(error)
 
 /** A strand that has started. Once `paused` resolves, it waits for a sum or a test, or has its outcome. */
 class Runner<Data> {
@@ -45,7 +53,10 @@ class Runner<Data> {
     const resultOf = async (need: string): Promise<Result> =>
       earlier.get(need)?.result ??
       this.#refuse(`asks for the result of ${quote(need)}, which it does not name`)
-    void this.#run(strand, { ...this.#poolOver(pool), earlier: resultOf })
+    void this.#run(strand, {
+      ...this.#poolOver({ ...pool, minRows: Math.min(pool.minRows, strand.minRows ?? pool.minRows) }),
+      earlier: resultOf,
+    })
   }
 
   async paused(): Promise<void> {
@@ -57,10 +68,8 @@ class Runner<Data> {
     try {
       this.outcome = { name: this.#name, result: await strand.run(pool) }
     } catch (error) {
-      // Only this code says that the pooled rows have no answer, which every node finds alike.
-      if (error instanceof MheError && error.code === 'INVALID_DATA')
-        this.outcome = { name: this.#name, error: error.message }
-      else this.#fault = { error }
+      if (isOfThisNode(error)) this.#fault = { error }
+      else this.outcome = { name: this.#name, error: MheError.from(error).message }
     }
     this.#pause()
   }
@@ -73,12 +82,20 @@ class Runner<Data> {
     })
   }
 
+  #misuse(what: string): MheError {
+    return new MheError('INVALID_JOB', `The analysis ${quote(this.#name)} ${what}.`)
+  }
+
   #refuse(what: string): never {
-    throw new MheError('INVALID_JOB', `The analysis ${quote(this.#name)} ${what}.`)
+    throw this.#misuse(what)
   }
 
   #wait<Value>(note: (answer: (values: Value[]) => void) => void): Promise<Value[]> {
-    if (this.sum || this.test) this.#refuse('calls its pool twice at once. Await each call before the next')
+    if (this.sum || this.test) {
+      // Its first call may be under way, so the others cannot go on without it.
+      this.#fault = { error: this.#misuse('calls its pool twice at once. Await each call before the next') }
+      throw this.#fault.error
+    }
     return new Promise((resolve) => {
       note((values) => {
         this.#resume()

@@ -12,7 +12,7 @@ import { quoteEach, sentences, smallCount } from '../../analyses/words.js'
 import type { PlanPart, TableJob } from '../table-job.js'
 
 const SUBTRACTION =
-  'minRows is kept by each analysis alone. Two of them over nearly the same rows can show the few rows in which they differ, so read them together'
+  'minRows is kept by each analysis alone. What one withholds can follow from the totals of another, and two over nearly the same rows can show the few rows in which they differ, so read them together'
 
 /** `run` gives one analysis's result. What a site keeps for a plan is a list of what it keeps for each analysis. */
 export async function runParts(
@@ -23,6 +23,7 @@ export async function runParts(
   const strands = parts.map(({ name, needs, job }, i) => ({
     name,
     needs,
+    minRows: job.minRows ?? 0,
     run: (shared: Pool<unknown>) =>
       run(
         job,

@@ -1,8 +1,8 @@
 // The file of a plan: named analyses, each of which is read as a job file with the plan's fields in it.
-import { at, quote } from '../../../protocols/base/errors.js'
+import { at, printable, quote } from '../../../protocols/base/errors.js'
 import type { Analysis } from '../../analyses/define/analysis.js'
 import { foldKey, isMap } from '../../analyses/define/schemas.js'
-import { whyTooLong } from '../../analyses/expressions.js'
+import { columnsBehind, whyTooLong } from '../../analyses/expressions.js'
 import { foldName } from '../../tables/cells/names.js'
 import { BadExpression } from '../../tables/expressions/syntax.js'
 import type { Stated } from '../categories.js'
@@ -106,10 +106,20 @@ function extend(inherited: unknown, own: unknown): unknown {
   return { ...Object.fromEntries(kept), ...own }
 }
 
-/** An analysis as a job file of its own. */
+/** An analysis as a job file of its own, but for the plan's `where`, which holds beside its own. */
 function asJobFile({ analysis, own }: Entry, plan: Stated): Stated {
   const known = [...COMMON_FIELDS, ...ownFieldsOf(analysis)]
-  const inherited = Object.entries(plan).filter(([field]) => known.includes(field))
+  // The plan's list of values is for the plan's column.
+  const isForOther = (field: string): boolean => {
+    const column = analysis.form.fields[field]?.of ?? ''
+    return (
+      [own[column], plan[column]].every(Boolean) &&
+      foldName(String(own[column])) !== foldName(String(plan[column]))
+    )
+  }
+  const inherited = Object.entries(plan).filter(
+    ([field]) => known.includes(field) && field !== 'where' && !isForOther(field),
+  )
   const maps = EXTENDED.map((field) => [field, extend(plan[field], own[field])]).filter(([, value]) => value)
   return { ...Object.fromEntries(inherited), ...own, ...Object.fromEntries(maps) }
 }
@@ -137,6 +147,23 @@ export function filledPlan({ fields, entries }: WrittenPlan, offered: Offered): 
     return [entry.name, own]
   })
   return isChanged ? { ...fields, ...forAll, analyses: Object.fromEntries(analyses) } : undefined
+}
+
+/** A column that an analysis derives hides any of its name, also from the plan's `where`, which would then mean other rows. */
+function checkSameRows(
+  { own }: Entry,
+  plan: Stated,
+  { derive, where }: CommonFields,
+  invalid: Invalid,
+): void {
+  // The plan's conditions come first.
+  const count = isMap(plan.where) ? Object.keys(plan.where).length : Number(plan.where !== undefined)
+  const behind = columnsBehind({ derive, where: where?.slice(0, count) })
+  const hiding = Object.keys(Object(own.derive)).find((name) => behind.has(foldName(name)))
+  if (hiding)
+    invalid(
+      `derive.${printable(hiding)}: the plan's "where" rests on that column, so it must be the same in every analysis. Choose another name, or derive it above "analyses"`,
+    )
 }
 
 const derivationOf = ({ derive = [] }: Pick<CommonFields, 'derive'>): string =>
@@ -183,8 +210,9 @@ export function planOf(
   const read = entries.map((entry) => {
     const { name, analysis } = entry
     const invalid = within(name, invalidPlan)
-    const own = readFields(analysis, asJobFile(entry, plan), invalid, { isInPlan: true })
+    const own = readFields(analysis, asJobFile(entry, plan), invalid, plan)
     const { fields } = own
+    checkSameRows(entry, plan, fields, invalid)
     const { settings, needs } = bound(analysis, own, parts, invalid)
     // The shares are fixed before any data is seen.
     const privacy = fields.privacy && { ...fields.privacy, rho: fields.privacy.rho / entries.length }

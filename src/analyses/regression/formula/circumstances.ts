@@ -1,5 +1,6 @@
 // Finishes a model whose rows depend on who contributes, or on the models before it in a plan.
 import { MheError, quote } from '../../../../protocols/base/errors.js'
+import { BadExpression } from '../../../tables/expressions/syntax.js'
 import { poolOfPart } from '../../define/excluded.js'
 import type { Pool } from '../../define/pool.js'
 import { columnIn, tableIn } from '../../result/result.js'
@@ -8,8 +9,8 @@ import type { Settings } from '../fields.js'
 import type { Model } from '../model.js'
 import { noFit } from '../no-fit.js'
 import type { Site } from '../rows.js'
-import { type Specification, specify } from './specification.js'
-import { finishPending, type Pending } from './tally.js'
+import { type Circumstances, type Specification, specify } from './specification.js'
+import { type Finished, finishPending, type Pending } from './tally.js'
 
 export const isPending = ({ design, earlier }: Specification): boolean =>
   design.extras.usesSite || earlier.length > 0
@@ -35,6 +36,16 @@ async function contributorsOf(pool: Pool<Pending>): Promise<string[]> {
   return names
 }
 
+/** With the real sites, a formula can pass a limit that it kept with the stand-ins. */
+function designFor(settings: Settings, circumstances: Circumstances): Design {
+  try {
+    return specify(settings, circumstances).design
+  } catch (error) {
+    if (!(error instanceof BadExpression)) throw error
+    throw noFit(`With ${circumstances.sites.length} sites the model is not valid: ${error.message}.`)
+  }
+}
+
 export async function completed(
   model: Model,
   settings: Settings,
@@ -48,20 +59,21 @@ export async function completed(
     estimates.set(name, columnIn(tableIn(result, 'coefficients'), 'estimate').values.map(Number))
   }
   const sites = usesSite ? await contributorsOf(pool) : []
-  const { design } = specify(settings, { sites, own: '', estimates })
+  const design = designFor(settings, { sites, own: '', estimates })
   if (design.names.length > MAX_COEFFICIENTS)
     throw noFit(
       `With ${sites.length} sites the model has ${design.names.length} coefficients, and the most is ${MAX_COEFFICIENTS}.`,
     )
 
-  const finished = new Map<Pending, Promise<Site>>()
-  function siteOf(pending: Pending): Promise<Site> {
+  const known = new Map<Pending, Promise<Finished>>()
+  function finished(pending: Pending): Promise<Finished> {
     const own = pool.sites?.own() ?? ''
-    const site =
-      finished.get(pending) ??
+    const rows =
+      known.get(pending) ??
       finishPending(model, specify(settings, { sites, own, estimates }), pool.minRows, pending)
-    finished.set(pending, site)
-    return site
+    known.set(pending, rows)
+    return rows
   }
-  return { design, pool: poolOfPart(pool, siteOf) }
+  pool.leaveOut?.(async (pending) => (await finished(pending)).leftOut)
+  return { design, pool: poolOfPart(pool, async (pending) => (await finished(pending)).site) }
 }

@@ -2,6 +2,8 @@
 import { at, MheError, quote } from '../../../../protocols/base/errors.js'
 import { decimalOf, isMissing, type Value, valueOfCell } from '../../../tables/expressions/values.js'
 import type { Cell, TableColumn } from '../../../tables/read.js'
+import { causesIn } from '../../define/flow.js'
+import type { LeftOut } from '../../define/pool.js'
 import type { SiteTally } from '../../define/tally.js'
 import type { Model } from '../model.js'
 import { NumberList } from '../number-list.js'
@@ -9,6 +11,7 @@ import { pacer } from '../numbers.js'
 import { BLOCK_ROWS, checkCell, DIGITS, type Site, tallyRows } from '../rows.js'
 import type { Values } from './matrix.js'
 import { type Specification, valuesOf } from './specification.js'
+import type { Variable } from './variables.js'
 
 const LARGEST = 10 ** DIGITS
 
@@ -22,6 +25,9 @@ interface Row {
   readonly cluster: Value | undefined
 }
 
+const lackOf = ({ label, levels }: Variable): string =>
+  `have no ${levels ? 'listed category' : 'value'} of ${quote(label)}`
+
 /** Gives a function from a row's inputs to its row of the design, or to the reason why it has none. */
 function expanderOf({
   matrix,
@@ -30,9 +36,7 @@ function expanderOf({
   cluster: clusters,
 }: Specification): (inputs: readonly Value[]) => Row | string {
   const { predictors, outcome, time, entry, offset } = matrix
-  const lacking = matrix.variables.map(
-    ({ label, levels }) => `have no ${levels ? 'listed category' : 'value'} of ${quote(label)}`,
-  )
+  const lacking = matrix.variables.map(lackOf)
   return (inputs) => {
     const values = valuesOf(matrix, inputs)
     if (typeof values === 'number') return at(lacking, values)
@@ -133,18 +137,29 @@ export interface Pending {
   readonly inputs: readonly InputColumn[]
 }
 
-/** It leaves out and refuses the rows that the finished model would, as far as that can be told now. */
+/**
+ * Stand-ins take the place of the site's name and of fitted values, so nothing that rests on those may decide on a row yet.
+ * A row is left out or refused here only for a variable that the table alone gives.
+ */
 export function tallyPending(model: Model, specification: Specification): SiteTally<Pending> {
-  const expand = expanderOf(specification)
-  const data: Pending = { count: 0, inputs: specification.reads.map((column) => new InputColumn(column)) }
+  const { reads, matrix, design } = specification
+  const known = matrix.variables.filter(({ isFromSite }) => !isFromSite)
+  const canCheck = known.length === matrix.variables.length
+  const expand = expanderOf({ ...specification, weights: undefined })
+  const data: Pending = { count: 0, inputs: reads.map((column) => new InputColumn(column)) }
   return {
     add(cells, place) {
       const inputs = cells.map(valueOfCell)
-      const row = expand(inputs)
-      if (typeof row === 'string') return row
-      const placeOf = placesOf(specification, place)
-      for (const [i, cell] of row.cells.entries())
-        if (typeof cell === 'object') checkCell(model, specification.design, cell, i, placeOf)
+      if (canCheck) {
+        const row = expand(inputs)
+        if (typeof row === 'string') return row
+        const placeOf = placesOf(specification, place)
+        for (const [i, cell] of row.cells.entries())
+          if (typeof cell === 'object') checkCell(model, design, cell, i, placeOf)
+      } else {
+        const lacking = known.find((variable) => !variable.valuesOf(inputs).every(Number.isFinite))
+        if (lacking) return lackOf(lacking)
+      }
       for (const [i, value] of inputs.entries()) data.inputs[i]?.push(value)
       data.count++
       return undefined
@@ -153,24 +168,37 @@ export function tallyPending(model: Model, specification: Specification): SiteTa
   }
 }
 
+export interface Finished {
+  readonly site: Site
+  readonly leftOut: LeftOut
+}
+
 /** No row can stop it: one that turns out to have no valid value is left out. */
 export async function finishPending(
   model: Model,
   specification: Specification,
   minRows: number,
   { count, inputs }: Pending,
-): Promise<Site> {
+): Promise<Finished> {
   const expand = expanderOf(specification)
+  const causeOf = causesIn(specification.reads)
   const { add, finish } = gatherer(model, specification, minRows)
+  function isAdded(row: Row | string): boolean {
+    if (typeof row === 'string') return false
+    try {
+      add(row, () => '')
+      return true
+    } catch (error) {
+      if (error instanceof MheError && error.code === 'INVALID_DATA') return false
+      throw error
+    }
+  }
+  const leftOut: LeftOut = { missing: 0, unlisted: 0 }
   const pause = pacer()
   for (let i = 0; i < count; i++) {
-    const row = expand(inputs.map((column) => column.of(i)))
-    try {
-      if (typeof row !== 'string') add(row, () => '')
-    } catch (error) {
-      if (!(error instanceof MheError && error.code === 'INVALID_DATA')) throw error
-    }
+    const own = inputs.map((column) => column.of(i))
+    if (!isAdded(expand(own))) leftOut[causeOf(own)]++
     if (i % BLOCK_ROWS === 0) await pause()
   }
-  return finish('').data
+  return { site: finish('').data, leftOut }
 }

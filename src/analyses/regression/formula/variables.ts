@@ -6,10 +6,12 @@ import {
   type Call,
   fail,
   labelOf,
+  namesIn,
   type Syntax,
   unwrapped,
 } from '../../../tables/expressions/syntax.js'
 import { finderOf, levelsOf, NA, type Value } from '../../../tables/expressions/values.js'
+import { SITE } from '../../expressions.js'
 import { naturalSpline } from './spline.js'
 
 export interface Variable {
@@ -17,6 +19,8 @@ export interface Variable {
   readonly levels?: readonly string[] | undefined
   /** What follows the label in the name of each of its numbers. */
   readonly parts: readonly string[]
+  /** Whether it is computed from the name of the site, which is not known while a table is read. */
+  readonly isFromSite: boolean
   /** A row's numbers, or the position of its category. Any that is not finite makes it missing. */
   valuesOf(inputs: readonly Value[]): readonly number[]
 }
@@ -26,9 +30,15 @@ export const isCallOf = <Name extends string>(
   ...names: Name[]
 ): node is Call & { name: Name } => node.type === 'call' && names.some((name) => name === node.name)
 
+/** The name alone does not count: every row has it, whatever it is. */
+const headOf = (node: Syntax): Pick<Variable, 'label' | 'isFromSite'> => ({
+  label: labelOf(node),
+  isFromSite: node.type === 'call' && namesIn(node).includes(SITE),
+})
+
 export function numberVariable(node: Syntax, compiler: Compiler): Variable {
   const operand = compiler.numeric(node)
-  return { label: labelOf(node), parts: [''], valuesOf: (inputs) => [Number(operand.evaluate(inputs))] }
+  return { ...headOf(node), parts: [''], valuesOf: (inputs) => [Number(operand.evaluate(inputs))] }
 }
 
 function splineVariable(call: Call, compiler: Compiler): Variable {
@@ -54,7 +64,7 @@ function splineVariable(call: Call, compiler: Compiler): Variable {
   const operand = compiler.numeric(x)
   const spline = naturalSpline(inner, from, to)
   return {
-    label: labelOf(call),
+    ...headOf(call),
     parts: [0, ...inner].map((_, i) => String(i + 1)),
     valuesOf(inputs) {
       const value = Number(operand.evaluate(inputs))
@@ -75,15 +85,15 @@ export function variableOf(node: Syntax, compiler: Compiler): Variable {
   const operand = categories
     ? scope.column(column, 'text', { categories, mustMatch: true })
     : compiler.compile(node)
-  const label = labelOf(node)
+  const head = headOf(node)
   const levels = levelsOf(operand)
   if (!levels && operand.kind !== 'text')
-    return { label, parts: [''], valuesOf: (inputs) => [Number(operand.evaluate(inputs))] }
+    return { ...head, parts: [''], valuesOf: (inputs) => [Number(operand.evaluate(inputs))] }
   if (!levels || levels.length < 2)
     return fail(
       node,
       'this needs two categories or more. List them under "categories", or with factor(…, levels = …)',
     )
   const find = finderOf(levels)
-  return { label, levels, parts: [], valuesOf: (inputs) => [find(operand.evaluate(inputs)) ?? NA] }
+  return { ...head, levels, parts: [], valuesOf: (inputs) => [find(operand.evaluate(inputs)) ?? NA] }
 }
