@@ -9,6 +9,7 @@ import type { Argument } from './define/arguments.js'
 import type { ProtocolDefinition, Round } from './define/define.js'
 import { pcks } from './pcks.js'
 import { refresh } from './refresh.js'
+import { relevel } from './relevel.js'
 import { reshare } from './reshare.js'
 import { rkg } from './rkg.js'
 import { rtg } from './rtg.js'
@@ -26,6 +27,7 @@ export const builtIns = {
   DEC: dec,
   PCKS: pcks,
   REFRESH: refresh,
+  RELEVEL: relevel,
   CKS: cks,
 }
 

@@ -31,7 +31,8 @@ const small = { degree: 8192, primeBits: [43, 43, 43, 42, 43], plainModulus: 655
 const medium = { degree: 16384, primeBits: [...times(5, 48), ...times(3, 47), 49], plainModulus: 65537n }
 const large = { degree: 32768, primeBits: [...times(14, 48), ...times(4, 49)], plainModulus: 65537n }
 
-export type PresetName = 'bfv-8192' | 'bfv-16384' | 'bfv-32768' | 'bgv-8192' | 'bgv-16384' | 'ckks-16384'
+export type PresetName =
+  'bfv-8192' | 'bfv-16384' | 'bfv-32768' | 'bgv-8192' | 'bgv-16384' | 'ckks-16384' | 'ckks-32768'
 
 export const presets: Readonly<Record<PresetName, Preset>> = {
   'bfv-8192': { scheme: 'bfv', ...small, depth: 2 },
@@ -45,6 +46,13 @@ export const presets: Readonly<Record<PresetName, Preset>> = {
     degree: 16384,
     primeBits: [...times(3, 47), ...times(6, 40), 49],
     depth: 3,
+  },
+  // Scale 2^84: a ring of twice the size, and more levels, take a few more bits for the same precision.
+  'ckks-32768': {
+    scheme: 'ckks',
+    degree: 32768,
+    primeBits: [...times(3, 47), ...times(16, 42), 49],
+    depth: 8,
   },
 }
 

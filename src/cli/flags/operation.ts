@@ -10,7 +10,7 @@ export function addRun(program: Command, signal: AbortSignal): void {
     .description('Asks the running coordinator for a signature. Asking again gives the same result.')
     .argument(
       '<signature>',
-      'SKG, CKG, RKG, RTG, DEC, PCKS, REFRESH, RESHARE, CKS or SUMKEY; @FILE gives bytes',
+      'SKG, CKG, RKG, RTG, DEC, PCKS, REFRESH, RELEVEL, RESHARE, CKS or SUMKEY; @FILE gives bytes',
     )
     .option('--out <file>', "where the output goes, in SEAL's format; - is standard output", option.nonEmpty)
     .addOption(option.sealVersion())

@@ -40,7 +40,7 @@ export function addSessions(program: Command, signal: AbortSignal): void {
     .requiredOption('--out <file>', 'the new session file', option.nonEmpty)
     .option(
       '--parameters <preset>',
-      'bfv-8192 (default), bfv-16384, bfv-32768, bgv-8192, bgv-16384, ckks-16384, or SCHEME:DEGREE:BITS,BITS,...[:PLAIN_MODULUS]',
+      'bfv-8192 (default), bfv-16384, bfv-32768, bgv-8192, bgv-16384, ckks-16384, ckks-32768, or SCHEME:DEGREE:BITS,BITS,...[:PLAIN_MODULUS]',
     )
     .option('--weight <name=n>', 'count a member n times towards the threshold; repeatable', option.repeated)
     .option('--follows <file>', 'the session before, whose key this one keeps', option.nonEmpty)
