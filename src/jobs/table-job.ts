@@ -17,7 +17,7 @@ import { shapeOf, wasReleased } from '../analyses/result/released-shapes.js'
 import type { Result } from '../analyses/result/result.js'
 import { linesOf } from '../analyses/result/text.js'
 import { describeSelection, type Selection, selectionInBrief, settingsOf } from '../analyses/selection.js'
-import type { Inputs } from '../circuits/values.js'
+import { type Inputs, vectorOf } from '../circuits/values.js'
 import { fileSource } from '../tables/files/source.js'
 import type { RowCounts } from '../tables/left-out.js'
 import type { TableOptions } from '../tables/options.js'
@@ -331,9 +331,7 @@ export class TableJob extends Job {
   ): Promise<Omit<Contribution, 'inputs'> & { text(): string[]; json(): Record<string, Json> }> {
     const { data, flow, ...rest } = await this.tally(fileSource(path, options))
     try {
-      const own = this.privacy
-        ? await this.answer.run({ ...plainPool([{ data, flow }], 0), isPreview: true })
-        : await this.analysis.run({ ...plainPool([data], 0), isPreview: true }, this.settings)
+      const own = await this.#runAlone({ data, flow })
       return { ...rest, text: () => linesOf(own), json: () => this.jsonOf(own) }
     } catch (error) {
       const { code, message } = MheError.from(error)
@@ -345,6 +343,24 @@ export class TableJob extends Job {
         json: () => ({}),
       }
     }
+  }
+
+  /** @internal The same result, from the inputs that `read` gave. */
+  ownResult(inputs: Inputs): Promise<Result> {
+    return this.#runAlone(attachedTo(inputs))
+  }
+
+  #runAlone(tallied: Tallied): Promise<Result> {
+    return this.privacy
+      ? this.answer.run({ ...plainPool([tallied], 0), isPreview: true })
+      : this.analysis.run({ ...plainPool([tallied.data], 0), isPreview: true }, this.settings)
+  }
+
+  /** @internal Whether no row of these inputs is used, or their vector is all zeros, as one of the weight 0 is. */
+  addsNothing(inputs: Inputs): boolean {
+    const name = releasedWiring(this.analysis)?.input
+    if (!name) return attachedTo(inputs).flow.used === 0
+    return Array.prototype.every.call(vectorOf(inputs, name), (value) => Number(value) === 0)
   }
 
   /** The named tables, notes and plots from which the text, the JSON, the CSV and the report are made. */

@@ -1,7 +1,7 @@
 // A lying coordinator holds two uploads of one honest contributor. Each attack succeeds with its defence switched off.
 import { expect, test, vi } from 'vitest'
 import { runJob, submitInput } from '../../src/index.js'
-import { readItems, readManifests, writeUpload } from '../../src/jobs/invited/upload.js'
+import { readHead, readItems, writeUpload } from '../../src/jobs/invited/upload.js'
 import { planUpload } from '../../src/jobs/invited/upload-plan.js'
 import { formats, services } from '../../src/jobs/messages/messages.js'
 import { HISTOGRAM, survey } from '../jobs/invited-support.js'
@@ -108,7 +108,7 @@ test("an upload cannot be put together from others' parts, and a member cannot h
   only({})
   const { hub, inviter, upload } = await survey(`${HISTOGRAM}minRows: 3`)
   const uploads = [await upload(0, 'x'), await upload(0, 'y'), await upload(1, 'x')]
-  const [[old, own, other], items] = [uploads.map(readManifests), readItems(uploads[1])]
+  const [[old, own, other], items] = [uploads.map((each) => readHead(each).manifests), readItems(uploads[1])]
   for (const manifests of [
     [own[0]],
     [own[0], old[1]],

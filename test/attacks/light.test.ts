@@ -10,7 +10,7 @@ import { asSumMember } from '../../protocols/round/sum-member.js'
 import { sumParameters } from '../../protocols/scheme/parameters.js'
 import { defineAnalysis, runJob, submitInput, submitJob } from '../../src/index.js'
 import { parseJob } from '../../src/jobs/file.js'
-import { readItems, readManifests } from '../../src/jobs/invited/upload.js'
+import { readHead, readItems } from '../../src/jobs/invited/upload.js'
 import { planUpload } from '../../src/jobs/invited/upload-plan.js'
 import { PadChecker } from '../../src/jobs/light/pads.js'
 import { NAMES, noting, study, WARDS } from '../clusters/light-support.js'
@@ -166,7 +166,7 @@ test.each([true, false])(
     await submitJob(hub.jobs, job, { waitSeconds: 0 })
     const through = async (member, own) => {
       const manifests = [own, uploads[2]]
-        .map((each) => readManifests(each)[0])
+        .map((each) => readHead(each).manifests[0])
         .sort((x, y) => (x.site < y.site ? -1 : 1))
       return (await open(member, { manifests, witnesses: await witnesses([member], manifests) })).slice(0, 2)
     }

@@ -11,7 +11,7 @@ import { ProofChecker } from '../../dist/src/jobs/engine/proofs.js'
 import { parseJob } from '../../dist/src/jobs/file.js'
 import { formatInvitation } from '../../dist/src/jobs/invited/invitation.js'
 import { checkUrl } from '../../dist/src/jobs/invited/send.js'
-import { readItems, readManifests } from '../../dist/src/jobs/invited/upload.js'
+import { readHead, readItems } from '../../dist/src/jobs/invited/upload.js'
 import { formats } from '../../dist/src/jobs/messages/messages.js'
 import { loadPolicy } from '../../dist/src/jobs/policy/file.js'
 import { readSettings } from '../../dist/src/stores/postgres/settings.js'
@@ -177,7 +177,7 @@ export const targets = {
     return [Buffer.from(opened.job.bytes).toString(), (text) => Engine.open(session, Buffer.from(text))]
   },
   async 'job statement'() {
-    const manifests = readManifests((await survey()).upload)
+    const { manifests } = readHead((await survey()).upload)
     return [
       formats.statement.encode({ manifests, outputs: [], witnesses: [['a', '0'.repeat(128)]] }),
       formats.statement.decode,
@@ -209,7 +209,7 @@ export const targets = {
       name,
       async () => {
         const { session, opened, upload } = await survey(2)
-        const [[manifest], items] = [readManifests(upload), readItems(upload)]
+        const [[manifest], items] = [readHead(upload).manifests, readItems(upload)]
         const { descriptor, output } = await cluster.coordinator.runSignature('CKG')
         const scope = {
           session,

@@ -25,6 +25,11 @@ export async function survey(text, { members = ['a', 'b', 'c'], limits, version,
   const directory = mkdtempSync(join(tmpdir(), 'mhe-test-'))
   onTestFinished(() => rmSync(directory, { recursive: true }))
   const contributors = made.codes.map(({ code }) => invitation.contributor(code))
+  async function read(text) {
+    const path = join(directory, 'rows.csv')
+    writeFileSync(path, text)
+    return (await invitation.job.read(path)).inputs
+  }
   return {
     ...made,
     net,
@@ -33,11 +38,8 @@ export async function survey(text, { members = ['a', 'b', 'c'], limits, version,
     contributors,
     job: invitation.job,
     opened: invitation,
+    read,
     /** Each letter is a row's ward. */
-    async upload(who, wards) {
-      const path = join(directory, 'rows.csv')
-      writeFileSync(path, ['ward', ...wards].join('\n'))
-      return contributors[who].encrypt((await invitation.job.read(path)).inputs)
-    },
+    upload: async (who, wards) => contributors[who].encrypt(await read(['ward', ...wards].join('\n'))),
   }
 }

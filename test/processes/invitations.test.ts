@@ -59,10 +59,14 @@ test('scripts contribute over TLS and by file, through a kill of the coordinator
     contributor: 'Acme, Inc.',
     job: 'pay gap',
   })
-  await contribute(1, common).ok()
+  expect(await contribute(1, common).ok()).toMatch(/the version of \S+Z, with the reference \w{8}, from 1\.csv/)
   await d
     .on('hub', 'job run out/job.yaml')
     .fails(/No input has come from .*Absent.*inputs that have come are kept/)
+  await contribute(3, [',', 'f,']).fails(/No row of this file adds anything.*say so with --none/)
+  await d.mhe('contribute out/contribute.html --none --out none.mhe', { input: codes[3] }).ok()
+  expect(await d.on('hub', 'job submit none.mhe').ok()).toMatch(/the answer "We have none" of "Absent"/)
+  expect(await d.on('hub', 'status').ok()).toMatch(/none from Crane\. Absent answered "We have none"/)
   await hub.stop('SIGKILL')
   await c.stop()
   serve()

@@ -8,7 +8,7 @@ import { keyOfCode } from '../../src/jobs/invited/code.js'
 import {
   MAX_HEAD_BYTES,
   readItems,
-  readManifests,
+  readHead,
   receiptFields,
   writeUpload,
 } from '../../src/jobs/invited/upload.js'
@@ -47,7 +47,7 @@ test('the port takes signed inputs, and refuses all else within its limits', asy
   expect(await post(new Blob([good]).stream())).toEqual([200, undefined])
 
   const flipped = (position) => good.map((byte, i) => (i === position ? byte ^ 1 : byte))
-  const [manifest] = readManifests(other)
+  const [manifest] = readHead(other).manifests
   const items = readItems(other).with(0, readItems(good)[0])
   const copied = { ...manifest, ciphertexts: manifest.ciphertexts.with(0, digest(items[0])) }
   copied.signature = toHex(sign(keyOfCode(codes[1].code, net.session), signedBytesOf(copied)))

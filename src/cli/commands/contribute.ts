@@ -1,7 +1,9 @@
 // mhe contribute, and mhe job submit.
 import { MheError, printable, quote } from '../../../protocols/base/errors.js'
+import { NONE_CONSENT } from '../../jobs/invited/consent.js'
 import { Invitation } from '../../jobs/invited/invitation.js'
-import { MAX_UPLOAD_BYTES, type Receipt } from '../../jobs/invited/upload.js'
+import { MAX_UPLOAD_BYTES, type Receipt, readHead } from '../../jobs/invited/upload.js'
+import { checkUsable } from '../../jobs/invited/usable.js'
 import { submitInput } from '../../jobs/operator/client.js'
 import { readBytesFile, readTextFile } from '../../tables/files/disk.js'
 import { markWarnings } from '../../tables/remarks.js'
@@ -14,18 +16,29 @@ import { print, printJson, say } from '../io/terminal.js'
 
 const MAX_PAGE_BYTES = 128 << 20
 
-const show = (receipt: Receipt, isJson = false): Promise<boolean> =>
+/** Which of a contributor's uploads it is. */
+const versionOf = ({ number, digest }: Pick<Receipt, 'number' | 'digest'>): string =>
+  `the version of ${new Date(number).toISOString()}, with the reference ${digest.slice(0, 8)}`
+
+const describe = (name: string, hasNone: boolean): string =>
+  `the ${hasNone ? 'answer "We have none"' : 'input'} of ${quote(name, 100)}`
+
+/** `file` is the data file or the saved input, whose name the coordinator does not have. */
+const show = (receipt: Receipt, file: string | undefined, isJson = false): Promise<boolean> =>
   isJson
     ? printJson(receipt)
     : print(
-        `The coordinator has the input of ${quote(receipt.contributor, 100)} to ${quote(receipt.job, 100)}. Its receipt is of ${receipt.receivedAt}.`,
+        `The coordinator has ${describe(receipt.contributor, receipt.hasNone === true)} to ${quote(receipt.job, 100)}. Its receipt is of ${receipt.receivedAt}. That is ${versionOf(receipt)}${file ? `, from ${printable(file)}` : ''}.`,
       )
 
 export async function contribute(
   page: string,
-  flags: TableFlags & { data: string; out?: string; json?: boolean },
+  flags: TableFlags & { data?: string; none?: boolean; out?: string; json?: boolean },
   signal: AbortSignal,
 ): Promise<void> {
+  const { data } = flags
+  if (data === undefined && !flags.none)
+    throw new MheError('INVALID_ARGUMENT', 'Give your file with --data FILE, or say with --none that you have no rows.')
   const invitation = await Invitation.open(
     invitationIn(await readTextFile(page, { maxBytes: MAX_PAGE_BYTES, what: 'invitation' })),
   )
@@ -37,14 +50,19 @@ export async function contribute(
     )
   for (const line of invitation.consent.split('\n')) say(line)
   const contributor = invitation.contributor(await getCode(signal))
-  const { inputs, notes, warnings } = await invitation.job.read(flags.data, { ...readingOf(flags), signal })
-  for (const note of markWarnings(notes, warnings)) say(note)
-  const upload = await contributor.encrypt(inputs, { signal })
-  if (!flags.out) return void (await show(await contributor.send(upload, { signal }), flags.json))
+  const encrypt = async (path: string): Promise<Uint8Array> => {
+    const { inputs, notes, warnings } = await invitation.job.read(path, { ...readingOf(flags), signal })
+    for (const note of markWarnings(notes, warnings)) say(note)
+    checkUsable(invitation.job, inputs, 'say so with --none in place of --data')
+    return contributor.encrypt(inputs, { signal })
+  }
+  if (flags.none) say(NONE_CONSENT)
+  const upload = data === undefined ? contributor.declareNone() : await encrypt(data)
+  if (!flags.out) return void (await show(await contributor.send(upload, { signal }), data, flags.json))
   await writeOutput(flags.out, upload)
   await print(
     printable(
-      `Saved the encrypted input of ${quote(contributor.name, 100)} as ${flags.out}. It counts once the operator has run "mhe job submit" on it.`,
+      `Saved ${describe(contributor.name, data === undefined)} as ${flags.out}. That is ${versionOf(readHead(upload))}${data ? `, encrypted from ${data}` : ''}. It takes effect once the operator has run "mhe job submit" on it.`,
     ),
   )
 }
@@ -61,7 +79,7 @@ export async function submit(
     for (const path of paths) {
       try {
         const upload = await readBytesFile(path, { maxBytes: MAX_UPLOAD_BYTES, what: 'saved input' })
-        await show(await submitInput(operator, upload, { signal }), flags.json)
+        await show(await submitInput(operator, upload, { signal }), path, flags.json)
       } catch (error) {
         const failure = MheError.from(error)
         if (paths.length === 1 || signal.aborted || failure.code === 'UNAVAILABLE') throw error

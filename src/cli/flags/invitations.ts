@@ -41,7 +41,10 @@ export function addInvitations(program: Command, signal: AbortSignal): void {
       'Encrypts a data file for an invitation, and sends it. The personal code comes from MHE_CODE, standard input or a prompt. It needs no home.',
     )
     .argument('<page>', 'the contribute.html that you were sent')
-    .requiredOption('--data <file>', 'your data: CSV, .csv.gz, .xlsx or Parquet', option.nonEmpty)
+    .option('--data <file>', 'your data: CSV, .csv.gz, .xlsx or Parquet', option.nonEmpty)
+    .addOption(
+      new Option('--none', 'say that you have no rows: the operator sees it, and you do not count').conflicts('data'),
+    )
     .addOption(
       new Option('--out <file>', 'save the encrypted input, and send nothing')
         .argParser(option.nonEmpty)

@@ -59,7 +59,12 @@ export class Advice {
   addTo(progress: JobProgress, round = progress.id): JobProgress {
     const waits = isOver(progress) ? '' : this.#current.get(`${round} ${progress.phase}`)
     const sentences = [progress.advice, !progress.error && explainRefusals(progress), waits]
-    return { ...progress, advice: sentences.filter(Boolean).join(' ') || undefined }
+    const haveNone = this.#desk.invitations.haveNone(progress.id)
+    return {
+      ...progress,
+      ...(haveNone.length > 0 && { haveNone }),
+      advice: sentences.filter(Boolean).join(' ') || undefined,
+    }
   }
 
   /** Whether the operator left the wait at its default, and all these sites are offline. */

@@ -5,11 +5,11 @@ import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import { listNames, MheError } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { absentFrom, exactly, isEnough } from '../job.js'
+import { absentFrom, exactly, isEnough, type Roster } from '../job.js'
 import { refuseLegacy } from '../legacy.js'
 import type { LightCoordinator } from '../light/coordinator.js'
 import type { Manifest } from '../messages/manifest.js'
-import type { JobProgress } from '../messages/progress.js'
+import { explainNone, type JobProgress } from '../messages/progress.js'
 import type { Planned } from '../rounds/planned.js'
 import type { Advice } from './advice.js'
 import type { Inbox } from './inbox.js'
@@ -34,6 +34,21 @@ export interface CollectContext {
   readonly signal: AbortSignal
   report(progress: Partial<JobProgress>): void
   namesOf(sites: readonly string[]): readonly string[]
+}
+
+function tooFewWithRows(
+  count: number,
+  { minContributors }: Roster,
+  haveNone: readonly string[],
+  silent: readonly string[],
+): string {
+  const sentences = [
+    `The job needs figures from ${minContributors} contributors, and has them from ${count}.`,
+    explainNone(haveNone),
+    silent.length > 0 && `Nothing has come from ${listNames(silent)}.`,
+    'Run the job again once more have sent figures, or invite anew. The inputs that have come are kept.',
+  ]
+  return sentences.filter(Boolean).join(' ')
 }
 
 /** Waits for every site or for the deadline, and fixes the set. Only an input whose proofs hold is in it. */
@@ -62,13 +77,14 @@ export async function collect(context: CollectContext, planned: Planned): Promis
       ...(round && { parent: round.parent }),
       phase: 'collecting',
       contributors,
-      missing: absentFrom(roster, contributors),
+      missing: absentFrom(roster, [...contributors, ...inbox.haveNone(root)]),
       refused: refused.length > 0 ? refused : undefined,
       done: contributors.length,
       total: sites.size,
     } as const
-    if (last.state !== `${contributors}/${refused}`) {
-      last = { state: `${contributors}/${refused}`, timeMs: Date.now() }
+    const state = `${contributors}/${refused}/${progress.missing.length}`
+    if (last.state !== state) {
+      last = { state, timeMs: Date.now() }
       report(progress)
     }
     return { ...found, progress }
@@ -113,6 +129,12 @@ export async function collect(context: CollectContext, planned: Planned): Promis
 
   await advice.look()
   const { progress: all } = survey(true)
+  const haveNone = context.namesOf(inbox.haveNone(root))
+  if (haveNone.length > 0)
+    throw new MheError(
+      isHopeless(all) ? 'REFUSED' : 'MEMBERS_MISSING',
+      tooFewWithRows(all.done, roster, haveNone, context.namesOf(all.missing)),
+    )
   // Where refusals end the job at once, a site that has merely not answered yet is no cause of that.
   const blameless = isHopeless(all) ? awaitedOf(all) : []
   const progress = { ...all, missing: all.missing.filter((site) => !blameless.includes(site)) }

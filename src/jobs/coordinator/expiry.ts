@@ -36,7 +36,7 @@ export async function sweep(desk: Desk): Promise<void> {
     const record = records.get(id)
     if (own.some(isFresh) || (record && (records.isRunning(record) || Date.now() < expiryOf(desk, record))))
       continue
-    invitations.forget(id)
+    await invitations.forget(id)
     if (record) await records.forget(id, await deletions(service.store, `data/${id}/`))
     for (const round of own) await rounds.forget(round.id)
   }

@@ -3,6 +3,7 @@
 //   offers/JOB/SITE              a site's manifest, and whether all its ciphertexts have come
 //   data/JOB/inputs/SITE/DIGEST  a ciphertext or a proof
 //   sets/JOB                     the manifests that the job runs over; written once, kept for good
+//   none/JOB/SITE                an invited contributor's signed word that it has no rows, in place of its offers
 
 import PQueue from 'p-queue'
 import type { Service } from '../../../executor/service.js'
@@ -13,8 +14,11 @@ import { maxProofBytes } from '../../../protocols/proof/proof.js'
 import { withPlainModulus } from '../../../protocols/scheme/parameters.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { inWorker, sentBytes } from '../engine/engine.js'
+import { type None, noneDigest, noneSchema } from '../invited/none.js'
+import type { Head } from '../invited/upload.js'
 import { refuseLegacy } from '../legacy.js'
 import { MAX_ITEM_BYTES } from '../light/round.js'
+import { format } from '../messages/format.js'
 import {
   checkProtection,
   isAuthentic,
@@ -31,6 +35,8 @@ const MAX_OPEN_BYTES = 16 * 2 ** 30
 
 type Offer = ReturnType<typeof formats.offer.decode>
 
+const noneFormat = format('job none', noneSchema)
+
 const inputKey = (job: string, site: string, digest: string): string => `data/${job}/inputs/${site}/${digest}`
 
 export class Inbox {
@@ -38,6 +44,8 @@ export class Inbox {
   readonly #session: Session
   readonly #store: Store
   readonly #offers = new Map<string, Map<string, Offer>>()
+  /** By the job, and never by a round of it. */
+  readonly #none = new Map<string, Map<string, None>>()
   readonly #fixed = new Set<string>()
   /** Taking an offer and fixing a set exclude each other. */
   readonly #turns = new PQueue({ concurrency: 1 })
@@ -53,6 +61,10 @@ export class Inbox {
     for await (const key of this.#store.keys('offers/')) {
       const bytes = await this.#store.get(key)
       if (bytes) this.#remember(formats.offer.decode(bytes))
+    }
+    for await (const key of this.#store.keys('none/')) {
+      const bytes = await this.#store.get(key)
+      if (bytes) this.#rememberNone(noneFormat.decode(bytes))
     }
   }
 
@@ -72,6 +84,19 @@ export class Inbox {
 
   hasWithdrawn(job: string, site: string): boolean {
     return this.#offers.get(job)?.get(site)?.isWithdrawn ?? false
+  }
+
+  /** The invited contributors who have said that they have no rows for a job. */
+  haveNone(job: string): string[] {
+    return [...(this.#none.get(job)?.keys() ?? [])].sort()
+  }
+
+  forgetNone(job: string): Promise<void> {
+    return this.#turns.add(async () => {
+      if (!this.#none.has(job)) return
+      await this.#store.write(await deletions(this.#store, `none/${job}/`))
+      this.#none.delete(job)
+    })
   }
 
   /** Deletes a site's input, and takes no other from it. False if the job's set already has it. */
@@ -130,49 +155,51 @@ export class Inbox {
     })
   }
 
-  /** How an invited contributor's upload stands against the one that is held. */
-  async stateOf(manifests: readonly Manifest[]): Promise<'held' | 'new' | 'late' | 'outdated'> {
-    const { site, visit } = at(manifests, 0)
-    const sets = await Promise.all(manifests.map(({ job }) => this.set(job)))
-    const held = manifests.map(({ job }, i) =>
-      sets[i] ? sets[i].find((each) => each.site === site) : this.#offers.get(job)?.get(site)?.manifest,
+  /** How an invited contributor's upload stands against the one that is held. `rounds` are those that take its inputs. */
+  async stateOf(head: Head, rounds: readonly string[]): Promise<'held' | 'new' | 'late' | 'outdated'> {
+    const { job, site, number, manifests } = head
+    const sets = await Promise.all(rounds.map((round) => this.set(round)))
+    const held = rounds.map((round, i) =>
+      sets[i] ? sets[i].find((each) => each.site === site) : this.#offers.get(round)?.get(site)?.manifest,
     )
-    if (held.every((each, i) => each && manifestDigest(each) === manifestDigest(at(manifests, i))))
-      return 'held'
+    const none = this.#none.get(job)?.get(site)
+    const isHeld = head.none
+      ? none && noneDigest(none) === head.digest
+      : held.every((each, i) => each && manifestDigest(each) === manifestDigest(at(manifests, i)))
+    if (isHeld) return 'held'
     if (sets.some(Boolean)) return 'late'
-    return (held[0]?.visit?.number ?? -1) < (visit?.number ?? 0) ? 'new' : 'outdated'
+    return (held[0]?.visit?.number ?? none?.number ?? -1) < number ? 'new' : 'outdated'
   }
 
-  /** Stores an upload that has been verified, in place of its contributor's last: all rounds, or none. */
+  /** Stores an upload that has been verified, in place of its contributor's last, in one write for all rounds. */
   replace(
-    manifests: readonly Manifest[],
+    head: Head,
+    rounds: readonly string[],
     items: ReadonlyMap<string, Uint8Array>,
     generation: number,
     isOpen: () => boolean,
   ): ReturnType<Inbox['stateOf']> {
+    const { job, site, manifests, none } = head
     return this.#turns.add(async () => {
-      const state = await this.stateOf(manifests)
+      const state = await this.stateOf(head, rounds)
       if (state !== 'new') return state
       if (!isOpen()) return 'late'
-      const offers = manifests.map((manifest) => ({
-        manifest,
-        isComplete: true,
-        timeMs: Date.now(),
-        generation,
-      }))
+      const offers = manifests.map((manifest) => ({ manifest, isComplete: true, timeMs: Date.now(), generation }))
       const changes = new Map<string, Change>()
-      for (const offer of offers) {
-        const { job, site } = offer.manifest
-        const stored = itemsOf(offer.manifest).map((digest) => ({
-          key: inputKey(job, site, digest),
-          value: items.get(digest),
-        }))
-        const record = { key: `offers/${job}/${site}`, value: formats.offer.encode(offer) }
-        for (const change of [...(await deletions(this.#store, inputKey(job, site, ''))), ...stored, record])
-          changes.set(change.key, change)
+      const write = (key: string, value?: Uint8Array): unknown => changes.set(key, { key, value })
+      write(`none/${job}/${site}`, none && noneFormat.encode(none))
+      for (const [i, round] of rounds.entries()) {
+        const offer = offers[i]
+        for (const { key } of await deletions(this.#store, inputKey(round, site, ''))) write(key)
+        for (const digest of offer ? itemsOf(offer.manifest) : [])
+          write(inputKey(round, site, digest), items.get(digest))
+        write(`offers/${round}/${site}`, offer && formats.offer.encode(offer))
       }
       await this.#store.write([...changes.values()])
+      this.#none.get(job)?.delete(site)
+      for (const round of rounds) this.#offers.get(round)?.delete(site)
       for (const offer of offers) this.#remember(offer)
+      if (none) this.#rememberNone(none)
       return 'held'
     })
   }
@@ -249,6 +276,10 @@ export class Inbox {
   #remember(offer: Offer): void {
     const { job, site } = offer.manifest
     this.#offers.set(job, (this.#offers.get(job) ?? new Map()).set(site, offer))
+  }
+
+  #rememberNone(none: None): void {
+    this.#none.set(none.job, (this.#none.get(none.job) ?? new Map()).set(none.site, none))
   }
 
   #maxBytes({ version, ciphertexts }: Manifest, index: number): number {

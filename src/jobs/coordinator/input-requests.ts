@@ -2,7 +2,7 @@
 
 import type { MessageHandler } from '../../../executor/service.js'
 import { decodeList, EMPTY } from '../../../protocols/base/bytes.js'
-import { at, MheError } from '../../../protocols/base/errors.js'
+import { MheError } from '../../../protocols/base/errors.js'
 import { fromHex } from '../../../protocols/base/platform.js'
 import { maxProofBytes } from '../../../protocols/proof/proof.js'
 import { sentBytes } from '../engine/engine.js'
@@ -116,10 +116,9 @@ export function answerInputs(desk: Desk, fromMembers: Answering, fromOperator: A
   })
   fromOperator(
     services.admit,
-    async (_, head) => {
-      const { id, manifests, maxBytes } = await invitations.admit(head)
-      const { site, visit } = at(manifests, 0)
-      return uploads.admission.encode({ job: id, site, number: visit?.number ?? 0, maxBytes })
+    async (_, start) => {
+      const { head, maxBytes } = await invitations.admit(start)
+      return uploads.admission.encode({ job: head.job, site: head.site, number: head.number, maxBytes })
     },
     MAX_HEAD_BYTES,
   )

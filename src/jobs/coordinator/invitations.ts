@@ -12,11 +12,12 @@ import { remember } from '../engine/engine.js'
 import { type JobKey, ProofChecker } from '../engine/proofs.js'
 import type { TableJob } from '../file.js'
 import { checkInvited } from '../invited/list.js'
+import { isAuthenticNone } from '../invited/none.js'
 import {
-  jobOf,
+  type Head,
   type Receipt,
+  readHead,
   readItems,
-  readManifests,
   receiptFields,
   receiptFor,
 } from '../invited/upload.js'
@@ -39,11 +40,12 @@ interface Known {
 }
 
 interface Admitted extends Known, UploadPlan {
-  readonly id: string
-  readonly manifests: readonly Manifest[]
+  readonly head: Head
   /** Whether this very upload is stored already. */
   readonly isHeld: boolean
 }
+
+const idsOf = ({ rounds }: UploadPlan): string[] => rounds.map(({ id }) => id)
 
 function altered(): never {
   throw new MheError(
@@ -109,28 +111,34 @@ export class Invitations {
     this.#known.set(id, known)
   }
 
-  forget(id: string): void {
+  /** Those who have said that they have no rows for a job, as people call them. */
+  haveNone(id: string): string[] {
+    return this.#known.get(id)?.job.namesOf(this.#desk.inbox.haveNone(id)) ?? []
+  }
+
+  forget(id: string): Promise<void> {
     this.#known.delete(id)
     this.#plans.delete(id)
+    return this.#desk.inbox.forgetNone(id)
   }
 
   /** Checks all that the head of an upload allows, so that no stranger's body is read. */
-  async admit(head: Uint8Array): Promise<Admitted> {
-    const manifests = readManifests(head)
-    const id = jobOf(manifests)
+  async admit(start: Uint8Array): Promise<Admitted> {
+    const head = readHead(start)
+    const { job: id, site, number, manifests, none } = head
     const known = this.#known.get(id)
     if (!known)
       throw new MheError(
         'NOT_FOUND',
         'The coordinator has no such invitation: it has been cancelled or has expired, or this is another coordinator. Ask whoever invited you.',
       )
-    const { site, visit, keyId } = at(manifests, 0)
-    if (!visit || !Object.hasOwn(known.invited.keys, site))
+    if (!Object.hasOwn(known.invited.keys, site))
       throw new MheError(
         'FORBIDDEN',
         'This input is not from an invited contributor. Ask whoever invited you for your personal code.',
       )
     const plan = await remember(this.#plans, id, () => planUpload(known.job, this.#desk.service.session))
+    const { visit, keyId } = manifests[0] ?? {}
     const isSigned = (manifest: Manifest, i: number): boolean =>
       manifest.job === plan.rounds[i]?.id &&
       manifest.parent === at(plan.rounds, i).planned.round?.parent &&
@@ -140,25 +148,28 @@ export class Invitations {
       JSON.stringify(manifest.visit) === JSON.stringify(visit) &&
       at(plan.rounds, i).planned.fits(manifest) &&
       isAuthentic(this.#desk.service, manifest, known.invited.keys)
-    if (manifests.length !== plan.rounds.length || !manifests.every(isSigned)) altered()
-    const state = await this.#desk.inbox.stateOf(manifests)
+    const isWhole = none
+      ? isAuthenticNone(none, known.invited.keys)
+      : manifests.length === plan.rounds.length && manifests.every(isSigned)
+    if (!isWhole) altered()
+    const state = await this.#desk.inbox.stateOf(head, idsOf(plan))
     if (state === 'late' || state === 'outdated') refuse(known, state)
     if (state === 'new' && !this.#isOpen(id)) refuse(known, 'late')
-    if (visit.number > Date.now() + MAX_CLOCK_LEAD_MS)
+    if (number > Date.now() + MAX_CLOCK_LEAD_MS)
       throw new MheError(
         'MALFORMED',
         'This input was made on a computer whose clock is more than a day ahead. Correct the clock, open the page anew, and encrypt the data again.',
       )
-    return { ...known, ...plan, id, manifests, isHeld: state === 'held' }
+    return { ...known, ...plan, head, isHeld: state === 'held' }
   }
 
   /** Verifies an upload, and stores it. One that is refused leaves the contributor's earlier one as it is. */
   handIn(upload: Uint8Array, signal: AbortSignal): Promise<Receipt> {
     return inTurn(this.#turns, signal, async () => {
       const admitted = await this.admit(upload)
-      const { id, job, manifests, maxBytes } = admitted
+      const { head, job, maxBytes } = admitted
       const sent = readItems(upload)
-      const signed = manifests.flatMap(itemsOf)
+      const signed = head.manifests.flatMap(itemsOf)
       if (
         upload.length > maxBytes ||
         sent.length !== signed.length ||
@@ -167,18 +178,19 @@ export class Invitations {
         altered()
       if (!admitted.isHeld) {
         const items = new Map(sent.map((bytes, i) => [at(signed, i), bytes]))
-        const generation = await this.#verify(admitted, items, signal)
-        const state = await this.#desk.inbox.replace(manifests, items, generation, () => this.#isOpen(id))
+        const generation = head.none ? 0 : await this.#verify(admitted, items, signal)
+        const isOpen = (): boolean => this.#isOpen(head.job)
+        const state = await this.#desk.inbox.replace(head, idsOf(admitted), items, generation, isOpen)
         if (state === 'late' || state === 'outdated') refuse(admitted, state)
       }
-      const receipt = receiptFor(job, manifests, new Date().toISOString())
+      const receipt = receiptFor(job, head, new Date().toISOString())
       return { ...receipt, signature: toHex(this.#desk.service.sign('receipt', ...receiptFields(receipt))) }
     })
   }
 
   /** Gives the generation of the general key, if the upload is under that. */
   async #verify(
-    { rounds, manifests, invited }: Admitted,
+    { rounds, head: { manifests }, invited }: Admitted,
     items: ReadonlyMap<string, Uint8Array>,
     signal: AbortSignal,
   ): Promise<number> {

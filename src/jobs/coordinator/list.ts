@@ -9,23 +9,29 @@ const dayOf = (ms: number): string => new Date(ms).toISOString().slice(0, 10)
 
 /** Between its runs, a job with invited contributors stands as its inbox does. */
 function surveyOf(desk: Desk, id: string, job: Job, last: JobProgress | undefined): JobProgress {
-  const { inbox, service } = desk
+  const { inbox, invitations, service } = desk
   const rounds = roundsOf(desk, id)
   const isFixed = rounds.some((round) => inbox.isFixed(round.id))
   if (last && (isFixed || !['submitted', 'failed'].includes(last.phase)))
     return { ...last, contributors: job.namesOf(last.contributors), missing: job.namesOf(last.missing) }
-  const { sites = [] } = job.definition
+  const { sites = [], minContributors = sites.length } = job.definition
   const { untilMs = 0 } = job.invited ?? {}
   const present = inbox.complete(rounds[0]?.id ?? id).map(({ site }) => site)
+  const none = inbox.haveNone(id)
+  const shortfall =
+    sites.length - none.length < minContributors
+      ? `The job needs figures from ${minContributors}, so it has no result unless some of those send figures after all. `
+      : ''
   return {
     id,
     name: job.name,
     phase: 'submitted',
     contributors: job.namesOf(present),
-    missing: job.namesOf(absentFrom(exactly(sites), present)),
+    missing: job.namesOf(absentFrom(exactly(sites), [...present, ...none])),
+    haveNone: invitations.haveNone(id),
     done: present.length,
     total: sites.length,
-    advice: `Inputs are taken until ${dayOf(untilMs)}, and deleted on ${dayOf(untilMs + service.retentionMs)} unless the job has run.`,
+    advice: `${shortfall}Inputs are taken until ${dayOf(untilMs)}, and deleted on ${dayOf(untilMs + service.retentionMs)} unless the job has run.`,
   }
 }
 

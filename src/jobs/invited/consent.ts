@@ -2,7 +2,12 @@
 
 import { listNames } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
+import { counted } from '../../analyses/words.js'
 import { type Invited, isUnderSumKey, type Job } from '../job.js'
+
+/** For a contributor who is about to say that it has no rows. */
+export const NONE_CONSENT =
+  'The answer "We have none" is signed, but not encrypted: the coordinator and the members can see it. You then do not count as a contributor. It replaces any figures that you sent earlier.'
 
 const describeSumKey = ({ definition, testsCells }: Job, quorum: string): string =>
   [
@@ -24,7 +29,7 @@ export function contributorConsent(job: Job, { by, names, untilMs }: Invited, se
   return [
     'Your file stays on this computer. Only figures worked out from it leave, and those are encrypted here.',
     `The coordinator (${coordinator.id}) and the members (${listNames(members.map(({ id }) => id))}) learn who has contributed, and ${job.reveals}.`,
-    `There is one result, over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} invited contributors. Whoever has it, and the figures of the others in it, can work out yours${minContributors < names.size ? `: a dishonest coordinator and ${minContributors - 1} contributor(s) would be enough` : ''}. So can whoever compares it with a like result over others. Nothing checks that figures are true: a contributor who lies can spoil the result, or make it show more of your figures than is said above.`,
+    `There is one result, over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} invited contributors. Whoever has it, and the figures of the others in it, can work out yours${minContributors < names.size ? `: a dishonest coordinator and ${counted(minContributors - 1, 'contributor')} would be enough` : ''}. So can whoever compares it with a like result over others. Nothing checks that figures are true: a contributor who lies can spoil the result, or make it show more of your figures than is said above.`,
     isUnderSumKey(job, session)
       ? describeSumKey(job, quorum)
       : `The members hold the key in parts. While they all follow the rules, none of them can decrypt your figures, nor can the coordinator. But ${quorum} could if they broke the rules together, or the coordinator if that many turned off their checks on it. So could a single member that ran changed software, if it runs the coordinator or has its help. The same goes for earlier or later members who hold this key.`,

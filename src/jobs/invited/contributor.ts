@@ -8,13 +8,15 @@ import type { Session } from '../../../protocols/session/session.js'
 import { checkInputs, type Inputs } from '../../circuits/values.js'
 import { encryptInputs } from '../engine/encrypt.js'
 import type { JobKey } from '../engine/proofs.js'
-import type { Job } from '../job.js'
+import type { TableJob } from '../file.js'
 import { OwnPads } from '../light/contributor.js'
 import { LightRound } from '../light/round.js'
 import { type Manifest, signedBytesOf } from '../messages/manifest.js'
+import { signedBytesOfNone } from './none.js'
 import { post } from './send.js'
-import { type Receipt, readManifests, receiptFields, receiptFor, writeUpload } from './upload.js'
+import { type Receipt, readHead, receiptFields, receiptFor, writeUpload } from './upload.js'
 import { itemSizes, planUpload } from './upload-plan.js'
+import { checkUsable } from './usable.js'
 
 export interface ContributeOptions {
   readonly signal?: AbortSignal | undefined
@@ -23,7 +25,7 @@ export interface ContributeOptions {
 
 interface Occasion {
   readonly session: Session
-  readonly job: Job
+  readonly job: TableJob
   readonly url: string | undefined
 }
 
@@ -45,12 +47,15 @@ export class Contributor {
     this.#signer = signer
   }
 
-  /** The signed and encrypted input, to send or to save. One that is made later replaces it, by this machine's clock. */
+  /**
+   * The signed and encrypted input, to send or to save. One that is made later replaces it, by this machine's clock.
+   * Inputs with no usable row are refused.
+   */
   async encrypt(inputs: Inputs, { signal, onProgress }: ContributeOptions = {}): Promise<Uint8Array> {
     const { session, job } = this.#occasion
     const site = this.#site
-    this.#number = Math.max(Date.now(), this.#number + 1)
-    const visit = { id: toHex(randomBytes(32)), number: this.#number }
+    checkUsable(job, inputs, 'send what declareNone() gives')
+    const visit = { id: toHex(randomBytes(32)), number: this.#nextNumber() }
     const { rounds } = await planUpload(job, session)
     const total = rounds.flatMap(({ planned }) => itemSizes(planned, session)).length
     const key = this.#key
@@ -89,7 +94,22 @@ export class Contributor {
     return writeUpload(manifests, items)
   }
 
-  /** Sends what `encrypt` gave to the invitation's URL. Sending it again does no harm. */
+  /**
+   * In place of an input: the signed word that this contributor has no rows, to send or to save. It is not encrypted, and
+   * does not count towards `minContributors`. It replaces an earlier input, and a later one replaces it.
+   */
+  declareNone(): Uint8Array {
+    const { session, job } = this.#occasion
+    const fields = { job: job.id(session), site: this.#site, number: this.#nextNumber() }
+    return writeUpload({ ...fields, signature: toHex(sign(this.#signer, signedBytesOfNone(fields))) })
+  }
+
+  #nextNumber(): number {
+    this.#number = Math.max(Date.now(), this.#number + 1)
+    return this.#number
+  }
+
+  /** Sends what `encrypt` or `declareNone` gave to the invitation's URL. Sending it again does no harm. */
   async send(upload: Uint8Array, { signal }: Pick<ContributeOptions, 'signal'> = {}): Promise<Receipt> {
     const { session, job, url } = this.#occasion
     if (!url)
@@ -98,10 +118,10 @@ export class Contributor {
         'This invitation has no address to send to. Save the encrypted file, and send that to whoever invited you.',
       )
     const receipt = await post(url, upload, signal)
-    const due = receiptFor(job, readManifests(upload), receipt.receivedAt)
+    const due = receiptFor(job, readHead(upload), receipt.receivedAt)
     const fields = receiptFields(receipt)
     if (
-      receiptFields(due).every((field, i) => field === fields[i]) &&
+      JSON.stringify(receiptFields(due)) === JSON.stringify(fields) &&
       isSignedBy(session.coordinator, fromHex(receipt.signature), 'job-receipt', ...fields)
     )
       return receipt

@@ -1,6 +1,6 @@
 // How a job stands: the coordinator's progress, and the check-ins of those who wait for it.
 import { z } from 'zod'
-import { printable } from '../../../protocols/base/errors.js'
+import { listNames, printable } from '../../../protocols/base/errors.js'
 import { hash } from '../../../protocols/base/hash.js'
 import { MAX_POINTS, type Session } from '../../../protocols/session/session.js'
 import { type Job, jobName } from '../job.js'
@@ -38,12 +38,20 @@ export type JobProgress = z.output<typeof progressSchema> & {
   advice?: string | undefined
   /** The program that led its rounds has gone. Running the job again goes on from there. */
   isPaused?: true | undefined
+  /** The invited contributors who have said that they have no rows, as people call them. They do not count. */
+  haveNone?: string[] | undefined
 }
+
+export const explainNone = (haveNone: readonly string[]): string =>
+  haveNone.length > 0 ? `${listNames(haveNone)} answered "We have none", which does not count.` : ''
 
 export const PAUSED =
   'It is paused, since the program that led it has gone. Run the job again: it goes on from here.'
 
-/** Advice goes after the JSON, where release 0.1 does not look. A pause is sent as its advice alone. */
+/**
+ * Advice goes after the JSON, where release 0.1 does not look. A pause is sent as its advice alone.
+ * Those who have none follow the advice, where release 0.2 does not look.
+ */
 export function withAdvice<T>(
   name: string,
   schema: z.ZodType<T>,
@@ -51,20 +59,27 @@ export function withAdvice<T>(
 ): Pick<Format<T>, 'encode' | 'decode'> {
   const plain = format(name, schema)
   const advice = format('job advice', z.array(z.string()))
+  const none = format('job names with none', z.array(names))
   return {
     encode(value) {
       const copy = structuredClone(value)
       const texts = each(copy).map((progress) => progress.advice ?? '')
-      for (const progress of each(copy)) Object.assign(progress, { advice: undefined, isPaused: undefined })
-      return plain.encode(copy, texts.some(Boolean) ? advice.encode(texts) : undefined)
+      const lists = each(copy).map((progress) => progress.haveNone ?? [])
+      for (const progress of each(copy))
+        Object.assign(progress, { advice: undefined, isPaused: undefined, haveNone: undefined })
+      const last = lists.some((list) => list.length > 0) ? none.encode(lists) : undefined
+      return plain.encode(copy, last || texts.some(Boolean) ? advice.encode(texts, last) : undefined)
     },
     decode(bytes) {
       const value = plain.decode(bytes)
       const bulk = plain.bulk(bytes)
       const texts = bulk.length > 0 ? advice.decode(bulk) : []
+      const last = bulk.length > 0 ? advice.bulk(bulk) : bulk
+      const lists = last.length > 0 ? none.decode(last) : []
       for (const [i, progress] of each(value).entries()) {
         if (texts[i]) progress.advice = printable(texts[i])
         if (texts[i]?.startsWith(PAUSED)) progress.isPaused = true
+        if (lists[i]?.length) progress.haveNone = lists[i].map(printable)
       }
       return value
     },

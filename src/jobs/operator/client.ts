@@ -4,11 +4,11 @@ import type { WaitOptions } from '../../../executor/executor.js'
 import { listNames, printable } from '../../../protocols/base/errors.js'
 import { noiseBits } from '../../../protocols/light/budget.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { type Receipt, readManifests, uploads } from '../invited/upload.js'
+import { type Receipt, readHead, uploads } from '../invited/upload.js'
 import { invalidJob, type Job } from '../job.js'
 import { LightRound } from '../light/round.js'
 import { formats, type Requester, services } from '../messages/messages.js'
-import type { JobProgress } from '../messages/progress.js'
+import { explainNone, type JobProgress } from '../messages/progress.js'
 import { questionFormats, type SiteOffering } from '../messages/questions.js'
 import { needsUpgrade } from '../messages/requests.js'
 import { planRound } from '../rounds/planned.js'
@@ -43,7 +43,7 @@ export async function submitInput(
   upload: Uint8Array,
   { signal }: WaitOptions = {},
 ): Promise<Receipt> {
-  readManifests(upload)
+  readHead(upload)
   return uploads.receipt.decode(
     await coordinator.request(services.handIn, upload, signal).catch(needsUpgrade),
   )
@@ -54,6 +54,7 @@ export function describeProgress({
   phase,
   contributors,
   missing,
+  haveNone = [],
   done,
   total,
   error,
@@ -72,7 +73,8 @@ export function describeProgress({
     done: `done, over ${listNames(contributors)}${missing.length > 0 ? `, without ${listNames(missing)}` : ''}`,
     failed: `failed: ${printable(error?.message ?? '')}`,
   }
-  return `${step ? `${step}: ` : ''}${lines[phase]}${advice ? `. ${advice}` : ''}`
+  const remarks = [phase !== 'failed' && explainNone(haveNone), advice].filter(Boolean).join(' ')
+  return `${step ? `${step}: ` : ''}${lines[phase]}${remarks && `. ${remarks}`}`
 }
 
 export type { SiteOffering }

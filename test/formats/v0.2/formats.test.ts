@@ -116,7 +116,7 @@ test('a saved upload has a true signature, proof and receipt', async () => {
   const { job } = await Invitation.open(json)
   const { keyId, publicKey } = JSON.parse(json)
   const bytes = sample('acme.mhe')
-  const [manifests, items] = [upload.readManifests(bytes), upload.readItems(bytes)]
+  const [manifests, items] = [upload.readHead(bytes).manifests, upload.readItems(bytes)]
   expect(manifests.map((manifest) => isAuthentic(undefined, manifest, job.invited.keys))).toEqual([true])
   expect(items.map(digest)).toEqual(manifests.flatMap(itemsOf))
 
@@ -129,13 +129,13 @@ test('a saved upload has a true signature, proof and receipt', async () => {
   await expect(check(expected.question.id)).rejects.toThrow(/false proof/)
 
   expect(upload.receiptSchema.parse(receipt)).toMatchObject(
-    upload.receiptFor(job, manifests, receipt.receivedAt),
+    upload.receiptFor(job, upload.readHead(bytes), receipt.receivedAt),
   )
   const signature = Buffer.from(receipt.signature, 'hex')
   expect(isSignedBy(session.coordinator, signature, 'job-receipt', ...upload.receiptFields(receipt))).toBe(
     true,
   )
-  expect(() => upload.readManifests(newer(bytes))).toThrow(expect.objectContaining(unsupported))
+  expect(() => upload.readHead(newer(newer(bytes)))).toThrow(expect.objectContaining(unsupported))
 })
 
 test('a receipt comes from its route, and a newer one is refused', async () => {
