@@ -83,7 +83,8 @@ test('the word is signed, replaces and is replaced in the order of its making, a
   await cancelJob(hub.jobs, job)
   const mistake = await upload(1, 'yyyy')
   const word = contributors[1].declareNone()
-  for (const each of [await upload(0, 'xxy'), mistake, await upload(2, 'xy')]) await submitInput(hub.jobs, each)
+  for (const each of [await upload(0, 'xxy'), mistake, await upload(2, 'xy')])
+    await submitInput(hub.jobs, each)
 
   const { none } = readHead(word)
   const { manifests } = readHead(mistake)

@@ -59,7 +59,9 @@ test('scripts contribute over TLS and by file, through a kill of the coordinator
     contributor: 'Acme, Inc.',
     job: 'pay gap',
   })
-  expect(await contribute(1, common).ok()).toMatch(/the version of \S+Z, with the reference \w{8}, from 1\.csv/)
+  expect(await contribute(1, common).ok()).toMatch(
+    /the version of \S+Z, with the reference \w{8}, from 1\.csv/,
+  )
   await d
     .on('hub', 'job run out/job.yaml')
     .fails(/No input has come from .*Absent.*inputs that have come are kept/)

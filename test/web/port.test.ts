@@ -7,8 +7,8 @@ import { digest, Invitation, openWebPort } from '../../src/index.js'
 import { keyOfCode } from '../../src/jobs/invited/code.js'
 import {
   MAX_HEAD_BYTES,
-  readItems,
   readHead,
+  readItems,
   receiptFields,
   writeUpload,
 } from '../../src/jobs/invited/upload.js'

@@ -38,7 +38,10 @@ export async function contribute(
 ): Promise<void> {
   const { data } = flags
   if (data === undefined && !flags.none)
-    throw new MheError('INVALID_ARGUMENT', 'Give your file with --data FILE, or say with --none that you have no rows.')
+    throw new MheError(
+      'INVALID_ARGUMENT',
+      'Give your file with --data FILE, or say with --none that you have no rows.',
+    )
   const invitation = await Invitation.open(
     invitationIn(await readTextFile(page, { maxBytes: MAX_PAGE_BYTES, what: 'invitation' })),
   )

@@ -43,7 +43,9 @@ export function addInvitations(program: Command, signal: AbortSignal): void {
     .argument('<page>', 'the contribute.html that you were sent')
     .option('--data <file>', 'your data: CSV, .csv.gz, .xlsx or Parquet', option.nonEmpty)
     .addOption(
-      new Option('--none', 'say that you have no rows: the operator sees it, and you do not count').conflicts('data'),
+      new Option('--none', 'say that you have no rows: the operator sees it, and you do not count').conflicts(
+        'data',
+      ),
     )
     .addOption(
       new Option('--out <file>', 'save the encrypted input, and send nothing')

@@ -184,7 +184,12 @@ export class Inbox {
       const state = await this.stateOf(head, rounds)
       if (state !== 'new') return state
       if (!isOpen()) return 'late'
-      const offers = manifests.map((manifest) => ({ manifest, isComplete: true, timeMs: Date.now(), generation }))
+      const offers = manifests.map((manifest) => ({
+        manifest,
+        isComplete: true,
+        timeMs: Date.now(),
+        generation,
+      }))
       const changes = new Map<string, Change>()
       const write = (key: string, value?: Uint8Array): unknown => changes.set(key, { key, value })
       write(`none/${job}/${site}`, none && noneFormat.encode(none))

@@ -13,14 +13,7 @@ import { type JobKey, ProofChecker } from '../engine/proofs.js'
 import type { TableJob } from '../file.js'
 import { checkInvited } from '../invited/list.js'
 import { isAuthenticNone } from '../invited/none.js'
-import {
-  type Head,
-  type Receipt,
-  readHead,
-  readItems,
-  receiptFields,
-  receiptFor,
-} from '../invited/upload.js'
+import { type Head, type Receipt, readHead, readItems, receiptFields, receiptFor } from '../invited/upload.js'
 import { planUpload, type UploadPlan } from '../invited/upload-plan.js'
 import { type Invited, invalidJob, rosterOf } from '../job.js'
 import { LightRound } from '../light/round.js'

@@ -119,7 +119,9 @@ export class Jobs {
       const record = records.get(id)
       if (record && records.isFinal(record)) throw finished(record.name)
       const own = roundsOf(this.#desk, id)
-      const hasInputs = inbox.haveNone(id).length > 0 || own.some((round) => inbox.offers(round.id).length > 0 || inbox.isFixed(round.id))
+      const hasInputs =
+        inbox.haveNone(id).length > 0 ||
+        own.some((round) => inbox.offers(round.id).length > 0 || inbox.isFixed(round.id))
       const keepsInputs = invitations.all.has(id) && hasInputs && !deletesInputs
       if (!record && own.length === 0) return rounds.cancel(id)
       if (!keepsInputs) await invitations.forget(id)

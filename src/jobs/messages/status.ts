@@ -21,7 +21,11 @@ export type Submission = z.output<typeof submissionSchema>
 const statusSchema = z.strictObject({
   /** It is absent if the coordinator does not know the job. */
   progress: progressSchema
-    .extend({ advice: z.string().optional(), isPaused: z.literal(true).optional(), haveNone: z.array(z.string()).optional() })
+    .extend({
+      advice: z.string().optional(),
+      isPaused: z.literal(true).optional(),
+      haveNone: z.array(z.string()).optional(),
+    })
     .optional(),
   /** The coordinator cannot play the job's script, and nobody else is playing it. */
   needsLeader: z.boolean(),
