@@ -8,6 +8,7 @@ import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { createCard, formatSession, Identity, Session } from 'mhe-executor'
 import { freePort } from '../dist/src/cli/demo/free-port.js'
+import { startRelay } from './relay.mjs'
 
 const CONNECT_LIMIT_MS = 120_000
 
@@ -33,11 +34,15 @@ function startHost() {
         calls.set(++lastId, { resolve, reject })
         child.send({ id: lastId, name, args })
       }),
+    signal: (name) => child.kill(name),
     stop: () => child.kill() && exited,
   }
 }
 
-export async function withDeployment({ parties, threshold, hostCount, settings = {} }, use) {
+export async function withDeployment(
+  { parties, threshold, hostCount, settings = {}, hasRelay = false },
+  use,
+) {
   const folder = await mkdtemp(join(tmpdir(), 'mhe-bench-'))
   const ids = Array.from({ length: parties }, (_, i) => `p${i}`)
   const seeds = new Map(['coordinator', ...ids].map((id) => [id, randomBytes(32)]))
@@ -48,15 +53,19 @@ export async function withDeployment({ parties, threshold, hostCount, settings =
   const [coordinator, ...hosts] = Array.from({ length: 1 + hostCount }, startHost)
   const hostOf = (id) => (id === 'coordinator' ? coordinator : hosts[ids.indexOf(id) % hostCount])
   const sessionText = formatSession(session)
-  const start = (id) => hostOf(id).call('start', { id, seed: seeds.get(id), sessionText, folder, settings })
+  const listen = hasRelay ? await freeAddress() : undefined
+  const relay = listen && (await startRelay(session.addresses[0], listen))
+  const start = (id) =>
+    hostOf(id).call('start', { id, seed: seeds.get(id), sessionText, folder, settings, listen })
   try {
     for (const id of seeds.keys()) await start(id)
     for (const began = Date.now(); (await coordinator.call('online')) < parties; await setTimeout(100)) {
       if (Date.now() - began > CONNECT_LIMIT_MS) throw new Error('The participants did not all connect.')
     }
-    return await use({ session, ids, coordinator, hosts, hostOf, start })
+    return await use({ session, ids, coordinator, hosts, hostOf, start, relay })
   } finally {
     await Promise.all([coordinator, ...hosts].map((host) => host.stop()))
+    relay?.close()
     await rm(folder, { recursive: true, force: true })
   }
 }

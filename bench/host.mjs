@@ -7,6 +7,8 @@ import { sealed } from '../dist/src/stores/sealed.js'
 import { runInWorker } from '../dist/src/threads/pool.js'
 
 const nodes = new Map()
+/** The last few sets that the coordinator has chosen. */
+const tries = []
 
 function liveBytes() {
   // Buffers are swept in the background, and the second collection waits for that.
@@ -17,10 +19,13 @@ function liveBytes() {
 }
 
 const commands = {
-  async start({ id, seed, sessionText, folder, settings }) {
+  async start({ id, seed, sessionText, folder, settings, listen }) {
     const session = nodes.values().next().value?.executor.session ?? parseSession(sessionText)
     const identity = new Identity(id, seed)
-    const [disk, grpc] = [await LevelStore.open(join(folder, id)), new GrpcTransport({ session, identity })]
+    const [disk, grpc] = [
+      await LevelStore.open(join(folder, id)),
+      new GrpcTransport({ session, identity, listen }),
+    ]
     const node = { disk, grpc, isMute: false }
     // A mute node sends nothing more, and does not even close its link.
     const dial = async (signal) => {
@@ -43,9 +48,16 @@ const commands = {
       approve: () => true,
       ...settings,
     })
+    if (id === 'coordinator')
+      node.executor.on(
+        'started',
+        ({ descriptor: { participants } }) => tries.push({ participants }) > 64 && tries.shift(),
+      )
     nodes.set(id, node)
     await node.executor.start()
   },
+  /** Since the last call. */
+  tries: () => tries.splice(0),
   mute(id) {
     nodes.get(id).isMute = true
   },

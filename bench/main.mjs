@@ -8,6 +8,7 @@ const quick = ['shares', 'cluster', 'evaluate', 'upload', 'processes']
 const slow = [
   'average',
   'demo',
+  'frozen',
   'invited',
   'jobs',
   'light',

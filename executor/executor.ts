@@ -284,7 +284,6 @@ export class Executor extends EventEmitter<ExecutorEvents> {
       this.#whileOpen({ signal: parent }, async (signal) => (await this.#role.sumKey(id, signal)).transcript),
     secrets: (request, parent) =>
       this.#whileOpen({ signal: parent }, (signal) => this.participant.sumSecrets(request, signal)),
-    online: () => this.coordinator.roster.online,
   }
 
   #whileOpen<T>(options: WaitOptions, work: (signal: AbortSignal) => Promise<T>): Promise<T> {

@@ -18,8 +18,6 @@ export interface SumKeys {
   transcript(id: string, signal: AbortSignal): Promise<Uint8Array>
   /** Member: its secrets for one decryption. No policy is asked: the caller decides what is decrypted. */
   secrets(request: SumRequest, signal: AbortSignal): Promise<SumSecrets>
-  /** Coordinator: the members who are online, best first. */
-  online(): string[]
 }
 
 const granted = new WeakMap<Service, SumKeys>()

@@ -91,6 +91,12 @@ export class Condition {
     for (const check of [...this.#checks]) check()
   }
 
+  /** Calls `check` at each `notify`, until the result is called. */
+  watch(check: () => void): () => void {
+    this.#checks.add(check)
+    return () => this.#checks.delete(check)
+  }
+
   /** Resolves with the first value of `probe` that is not undefined, now or after a `notify`. */
   until<T>(probe: () => T | undefined, signal: AbortSignal): Promise<T> {
     let check = (): void => {}

@@ -54,6 +54,8 @@ export interface RoundOptions {
   readonly signal: AbortSignal
   /** Gets the members who misbehave. */
   readonly faulters: Faulter[]
+  /** Gives a reason to stop waiting for these members, if there is one. It is asked only while the sum lacks a share. */
+  readonly passOver?: ((awaited: readonly string[]) => Setback | undefined) | undefined
   /** The round before, which the participants check. */
   readonly earlier?: { readonly sealed: Sealed; readonly inputs: Inputs } | undefined
 }
@@ -153,7 +155,11 @@ export class Aggregator {
         .then(() => (senders.includes(id) ? this.#askForShare(round, id, call) : undefined))
         .catch((error: unknown) => scope.abort(MheError.from(error)))
     }
-    await round.added.until(() => protocol.isComplete || undefined, scope.signal)
+    const unwatch = this.#roster.changed.watch(() => {
+      const setback = !protocol.isComplete && !scope.signal.aborted && round.passOver?.(waitingFor(round))
+      if (setback) scope.abort(setback)
+    })
+    await round.added.until(() => protocol.isComplete || undefined, scope.signal).finally(unwatch)
     await abortable(before, scope.signal)
   }
 

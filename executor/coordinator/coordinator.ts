@@ -158,6 +158,7 @@ export class Coordinator {
       maxBodyBytes: (content) =>
         (content.case === 'service' && this.#handler(peer.id, content.value.name)?.maxBodyBytes) || 0,
       notice: (message) => emit('notice', { peer: link.peer, message }),
+      quietChanged: () => this.roster.changed.notify(),
     })
     this.#peers.add(peer)
     const off = onAbort(closed, (reason) => peer.close(reason))

@@ -49,6 +49,11 @@ export class Member {
     return this.isRegistered ? this.link : undefined
   }
 
+  /** Whether its link is open, but it seems to have stopped. */
+  get isQuiet(): boolean {
+    return this.peer?.isQuiet ?? false
+  }
+
   get status(): MemberStatus {
     const { id, load, faults, peer } = this
     return {
@@ -80,12 +85,6 @@ export class Roster {
 
   get members(): Member[] {
     return [...this.#members.values()]
-  }
-
-  /** The members of this session who may be asked now, best first. */
-  get online(): string[] {
-    const ids = this.#node.session.members.map(({ id }) => id).filter((id) => this.get(id).peer)
-    return this.rank(ids, () => 0)
   }
 
   get(id: string): Member {

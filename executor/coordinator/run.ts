@@ -236,15 +236,18 @@ export class Run {
     protocol: Protocol,
     earlier: RoundOptions['earlier'],
   ): Promise<{ sealed: Sealed; output: Uint8Array | undefined }> {
-    const { log, aggregator } = this.#services
+    const { node, log, aggregator } = this.#services
     const { descriptor, step } = protocol
+    // After a complete sum, another set would be a second opening, or a second making of a key.
+    const mayPassOver = step.index === 0 && this.attempts < node.limits.maxAttempts
     const faulters: Faulter[] = []
-    const options = {
+    const options: RoundOptions = {
       deadlineMs: this.#deadlineMs(step.index),
       isPatient: this.#selection.needsAll,
       signal: this.#signal,
       faulters,
       earlier,
+      passOver: mayPassOver ? (awaited) => this.#selection.passOver(awaited, descriptor) : undefined,
     }
     throwIfAborted(this.#signal)
     this.#state = 'shares'

@@ -7,6 +7,8 @@ import type { Descriptor } from '../../protocols/session/descriptor.js'
 import type { Roster } from './roster.js'
 
 const MAX_SHUFFLES = 64
+/** How often a run gives up a set for a quiet member. Where the work itself stalls every member, more would not help. */
+const MAX_PASSES = 2
 /** Failures that any member of the set may have caused. */
 const unattributed: readonly string[] = ['DECRYPTION_FAILED', 'FALSE_SUM']
 
@@ -49,6 +51,7 @@ export class Selection {
   readonly #spentSets = new Map<string, Setback>()
   readonly #exclusions: Setback[] = []
   #candidates: readonly string[]
+  #passes = 0
 
   constructor(quorum: Quorum, roster: Roster, only?: readonly string[]) {
     this.#quorum = quorum
@@ -87,18 +90,27 @@ export class Selection {
 
   /** The set to try now; none while too few are online. It throws when no set is left to try. */
   pick(): string[] | undefined {
-    const available = this.needsAll
-      ? this.#candidates
-      : this.#candidates.filter((id) => this.#roster.get(id).peer)
-    let ranked = this.#roster.rank(available, (id) => this.#suspicion.get(id) ?? 0)
+    let ranked = this.#ranked()
     for (let shuffles = 0; ; shuffles++) {
       const set = this.#quorum.select(ranked)
       const spent = set && this.#spentSets.get(set.join())
       if (!spent) return set
       // With several bad members the ranking can come back to a spent set, though others are untried.
       if (!unattributed.includes(spent.code) || shuffles === MAX_SHUFFLES) throw this.#explain(spent)
-      ranked = shuffle(available, shuffles)
+      ranked = shuffle(ranked, shuffles)
     }
+  }
+
+  /** The setback that gives up a set, if it waits for quiet members and the next set would have none. */
+  passOver(awaited: readonly string[], { signature }: Descriptor): Setback | undefined {
+    const isQuiet = (id: string): boolean => this.#roster.get(id).isQuiet
+    const quiet = awaited.filter(isQuiet)
+    if (quiet.length === 0 || this.#passes >= MAX_PASSES) return undefined
+    const next = this.#quorum.select(this.#ranked())
+    if (!next || next.some(isQuiet) || this.#spentSets.has(next.join())) return undefined
+    this.#passes++
+    const message = `${quiet.join(', ')} went silent during ${signature.type}, so other members are asked.`
+    return new Setback('left', quiet, { code: 'MEMBERS_MISSING', message })
   }
 
   /**
@@ -123,6 +135,14 @@ export class Selection {
   missing(what: string, waitedMs: number): MheError {
     const message = `${what} found too few members within ${waitedMs / 1000} s. Missing: ${this.offline.join(', ')}. Start them, or allow more time.`
     return this.#explain(new MheError('MEMBERS_MISSING', message))
+  }
+
+  /** Those who can be chosen now, best first. */
+  #ranked(): string[] {
+    const available = this.needsAll
+      ? this.#candidates
+      : this.#candidates.filter((id) => this.#roster.get(id).peer)
+    return this.#roster.rank(available, (id) => this.#suspicion.get(id) ?? 0)
   }
 
   #explain(last: MheError): MheError {

@@ -6,6 +6,7 @@ import { MheError, type MheErrorCode, printable, reviveError } from '../../proto
 import { release } from '../../protocols/base/platform.js'
 import { inTurn, scoped } from '../common/waiting.js'
 import type { Calls, Content, Link, Message } from '../transport.js'
+import { Silence } from './silence.js'
 
 const MAX_OPEN_CALLS = 2048
 const DEFAULT_REPLY_BYTES = 4 << 20
@@ -52,6 +53,8 @@ export interface PeerOptions {
   maxBodyBytes(content: Content): number
   /** Reports a late, repeated or unexpected message. */
   notice(message: string): void
+  /** Reports that `isQuiet` has changed. */
+  quietChanged?(): void
 }
 
 export interface CallOptions {
@@ -80,6 +83,7 @@ export class Peer {
   readonly #cancelled = new Set<number>()
   readonly #answering = new Map<number, (reason: MheError) => void>()
   readonly #turns: ReadonlyMap<string, PQueue>
+  readonly #silence: Silence
   #openBodyBytes = 0
   #lastId = 0
   #silentBeats = 0
@@ -91,13 +95,19 @@ export class Peer {
     const turns = Object.entries(options.quota?.turns ?? {})
     this.#turns = new Map(turns.map(([name, concurrency]) => [name, new PQueue({ concurrency })]))
     const timer = setInterval(() => this.#beat(), options.heartbeatMs)
-    onAbort(this.closed, () => clearInterval(timer))
+    this.#silence = new Silence({
+      heartbeatMs: options.heartbeatMs,
+      latencyMs: () => this.latencyMs ?? 0,
+      changed: () => options.quietChanged?.(),
+    })
+    onAbort(this.closed, () => {
+      clearInterval(timer)
+      this.#silence.stop()
+    })
     link.attach({
       admit: (head, bodyBytes) => this.#admit(head, bodyBytes),
       receive: (message) => this.#receive(message),
-      heard: () => {
-        this.#silentBeats = 0
-      },
+      heard: () => this.#heard(),
       closed: (reason) => this.#life.abort(this.#lost(reason)),
     })
   }
@@ -107,9 +117,9 @@ export class Peer {
     return this.#life.signal
   }
 
-  /** Whether a whole heartbeat has passed with no byte from it. */
+  /** Whether it has missed a heartbeat that a slow line does not explain. */
   get isQuiet(): boolean {
-    return this.#silentBeats > 1
+    return this.#silence.isQuiet
   }
 
   close(reason: MheError): void {
@@ -160,7 +170,16 @@ export class Peer {
   }
 
   async #send(id: number, content: Content, body: Uint8Array = EMPTY): Promise<void> {
-    if (!this.closed.aborted) await this.#link.send({ id, content, body })
+    if (this.closed.aborted) return
+    const bodies = Number(body.length > 0)
+    this.#silence.outgoingBodies += bodies
+    await this.#link.send({ id, content, body })
+    this.#silence.outgoingBodies -= bodies
+  }
+
+  #heard(): void {
+    this.#silentBeats = 0
+    this.#silence.heard()
   }
 
   // Counting beats, and not the clock, keeps a node that was itself paused from blaming its peers.
@@ -185,7 +204,8 @@ export class Peer {
     const limit = awaited?.maxReplyBytes ?? this.#options.maxBodyBytes(content)
     const hasRoom =
       awaited || this.#openBodyBytes < (this.#options.quota?.bodyBytes ?? Number.POSITIVE_INFINITY)
-    if (bodyBytes <= limit && hasRoom) return true
+    this.#silence.isReceivingBody = bodyBytes <= limit && Boolean(hasRoom)
+    if (this.#silence.isReceivingBody) return true
     const { code, message } =
       bodyBytes > limit
         ? new MheError('TOO_LARGE', `A ${content.case} of ${bodyBytes} bytes passes the limit of ${limit}.`)
@@ -197,7 +217,8 @@ export class Peer {
   }
 
   #receive({ id, content, body }: Message): void {
-    this.#silentBeats = 0
+    this.#heard()
+    if (body.length > 0) this.#silence.isReceivingBody = false
     if (this.closed.aborted) return
     if (content.case === 'cancel')
       this.#answering.get(id)?.(new MheError('CANCELLED', `${this.id} cancelled.`))
