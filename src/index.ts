@@ -71,7 +71,14 @@ export type { Estimate } from './analyses/result/estimate.js'
 export type { Plot } from './analyses/result/plots.js'
 export { type Result, type ResultTable, WITHHELD } from './analyses/result/result.js'
 export { tableOf } from './analyses/result/table.js'
-export type { CircuitFunction, CircuitInputs, RoundInputs, Shares, Vector } from './circuits/trace.js'
+export type {
+  CircuitFunction,
+  CircuitInputs,
+  MatrixRows,
+  RoundInputs,
+  Shares,
+  Vector,
+} from './circuits/trace.js'
 export type { Inputs } from './circuits/values.js'
 export type { Encrypted } from './evaluator/encrypted.js'
 export {
@@ -81,6 +88,7 @@ export {
   type LoadOptions,
   type SumOptions,
 } from './evaluator/evaluator.js'
+export type { TransformOptions } from './evaluator/matrix.js'
 export { serveKeys } from './evaluator/service.js'
 export type { EncryptOptions } from './evaluator/values.js'
 export { serveJobs } from './jobs/coordinator/service.js'

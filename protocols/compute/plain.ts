@@ -18,6 +18,13 @@ function interpolate(space: Workspace, slots: BigUint64Array, degree: number): R
   return space.backward(t, row, degree)
 }
 
+/** The centred coefficients of the polynomial modulo t that has these slots, in the subring of that degree. */
+export function interpolateCentred(space: Workspace, slots: BigUint64Array): Row {
+  const t = space.parameters.plainModulus
+  const degree = slots.length
+  return space.represent(t, interpolate(space, slots, degree), overDegree(t, degree), t / 2n, degree)
+}
+
 /** A row for each of the first `level` primes. Then it frees the terms that they were made from. */
 function spread(space: Workspace, terms: readonly Term[], make: (q: bigint) => Row, level: number): Row[] {
   const rows = space.parameters.primes.slice(0, level).map(make)
@@ -63,7 +70,7 @@ export function encodeFactor(space: Workspace, period: BigUint64Array, level: nu
   const degree = Math.min(space.degree, Math.max(MIN_DEGREE, 2 * period.length))
   const slots = new BigUint64Array(degree)
   for (let start = 0; start < degree; start += period.length) slots.set(period, start)
-  const row = space.represent(t, interpolate(space, slots, degree), overDegree(t, degree), t / 2n, degree)
+  const row = interpolateCentred(space, slots)
   // Under BFV, SEAL does not centre a monomial if t is below every prime.
   if (scheme === 'bfv' && primes.slice(0, level).every((q) => q > t) && isMonomial(space.halves(row), degree))
     space.represent(t, space.combine(t, [[row, 1n]], row, degree), 1n, 0n, degree)

@@ -75,10 +75,10 @@ export function switchKey(
   return sums.map((sum, half) => divide(space, sum, form, { addend: addends[half] }))
 }
 
-/** X → X^element, and the switch back to the key. */
-export function rotate(space: Workspace, a: Value, element: number, key: SwitchingKey): Value {
+/** X → X^element, in new rows. */
+export function moveRows(space: Workspace, a: Pick<Value, 'halves' | 'form'>, element: number): Row[][] {
   const { degree, scratch } = space
-  const { form } = toForm(space, a, ciphertextForm(space.parameters))
+  const { form } = a
   const back = Number(inverse(BigInt(element), BigInt(2 * degree)))
   const table = space.take()
   if (form === 'ntt') scratch.integer.tabulatePermutation(table, degree, element)
@@ -89,6 +89,12 @@ export function rotate(space: Workspace, a: Value, element: number, key: Switchi
     return out
   })
   space.free(table)
+  return moved
+}
+
+/** X → X^element, and the switch back to the key. */
+export function rotate(space: Workspace, a: Value, element: number, key: SwitchingKey): Value {
+  const moved = moveRows(space, toForm(space, a, ciphertextForm(space.parameters)), element)
   const halves = switchKey(space, at(moved, 1), key, moved.slice(0, 1))
   free(space, { halves: moved })
   return { ...a, halves }

@@ -156,6 +156,31 @@ export class Workspace {
     ]
   }
 
+  /** A row of integers below 2^49 in size, as a term for the primes. */
+  fromIntegers(values: Float64Array): Row {
+    const row = this.take()
+    const { buffer } = this.#machine.memory
+    if (this.#kernel !== this.#machine.integer) new Float64Array(buffer, row, values.length).set(values)
+    else new BigInt64Array(buffer, row, values.length).set(Array.from(values, BigInt))
+    return row
+  }
+
+  /**
+   * Adds Σ x·w to one row and Σ y·w to another, over up to twelve products. Each w is what `forward` gave in the
+   * subring of `degree`.
+   */
+  addPairProducts(
+    q: bigint,
+    first: Row,
+    second: Row,
+    products: readonly (readonly [x: Row, y: Row, w: Row])[],
+    degree: number,
+  ): void {
+    const list = new Uint32Array(this.#machine.memory.buffer, this.#terms, 3 * products.length)
+    for (const [i, product] of products.entries()) list.set(product, 3 * i)
+    this.select(q).addPairProducts(first, second, this.#terms, products.length, this.degree / degree)
+  }
+
   /** The NTT. A smaller degree works in the subring of X^(N/degree), whose table is the start of this one. */
   forward(q: bigint, row: Row, out: Row = row, degree: number = this.degree): Row {
     const table = this.#table(q)

@@ -26,6 +26,7 @@ export interface RowKernel {
   represent(out: number, x: number, k: bigint, offset: bigint): void
   addProduct(sum: number, x: number, y: number): void
   addWordProduct(sum: number, x: number, words: number): void
+  addPairProducts(first: number, second: number, products: number, count: number, times: number): void
   substitute(out: number, x: number, inverse: number): void
 }
 

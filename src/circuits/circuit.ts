@@ -1,6 +1,7 @@
 // A circuit as data: what tracing makes, what a job's id covers, and what the planner reads.
 import { z } from 'zod'
 import { at, MheError, quote } from '../../protocols/base/errors.js'
+import { type Matrix, rangeOf } from './matrix.js'
 
 export const MAX_LENGTH = 1 << 24
 export const MAX_NODES = 20_000
@@ -37,6 +38,8 @@ const node = z.discriminatedUnion('op', [
   z.strictObject({ op: z.enum(['addPlain', 'multiplyPlain']), a: index, values: scalars }),
   z.strictObject({ op: z.literal('rotate'), a: index, step: z.int() }),
   z.strictObject({ op: z.literal('sum'), a: index }),
+  /** A matrix, row after row, times `a`. */
+  z.strictObject({ op: z.literal('transform'), a: index, rows: z.int().min(1), values: scalars }),
 ])
 
 const receiver = z.union([
@@ -113,6 +116,14 @@ export function joinLengths(a: number, b: number): number {
   return invalidCircuit(`Vectors of ${a} and ${b} values do not combine: the lengths must be equal, or 1.`)
 }
 
+/** The matrix of a node whose operand has this length. */
+export function matrixOf({ rows, values }: { rows: number; values: Scalar[] }, columns: number): Matrix {
+  if (values.length === rows * columns && values.length <= MAX_LENGTH) return { rows, columns, values }
+  return invalidCircuit(
+    `A matrix that multiplies a vector of ${columns} values has that many in each row, and ${MAX_LENGTH} at most in all. This one has ${values.length} in ${rows} rows.`,
+  )
+}
+
 function combine(op: CircuitNode['op'], a: Shape, b: Shape): Shape {
   const length = joinLengths(a.length, b.length)
   if (op === 'subtract') return shape(length, [a.min - b.max, a.max - b.min])
@@ -135,6 +146,7 @@ export function shapesOf(circuit: Circuit, sites: number): Shape[] {
     }
     const a = at(shapes, each.a)
     if (each.op === 'rotate') return a
+    if (each.op === 'transform') return shape(each.rows, rangeOf(matrixOf(each, a.length), a.min, a.max))
     if (each.op === 'sum') return shape(1, [a.min * a.length, a.max * a.length])
     return combine(
       each.op,

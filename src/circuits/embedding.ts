@@ -24,20 +24,24 @@ function squareRoot(x: bigint, start: bigint): bigint {
   return next < start ? squareRoot(x, next) : start
 }
 
+/** 2^point·cos(πj/2n) for each j below n. */
+export function cosines(n: number, point: bigint): bigint[] {
+  const one = 1n << point
+  // cos(θ/2) = √((1 + cos θ)/2), from θ = π/2
+  let first = 0n
+  for (let m = 1; m < n; m *= 2) first = squareRoot((one + first) << (point - 1n), one)
+  const found = [one, first]
+  for (let j = 2; j < n; j++) found.push(((first * at(found, j - 1)) >> (point - 1n)) - at(found, j - 2))
+  return found.slice(0, n)
+}
+
 /** 2^bits / (2·cos(πj/2n)) for each j below n. */
 function secants(n: number, bits: bigint): bigint[] {
   const key = `${n} ${bits}`
   const known = tables.get(key)
   if (known) return known
   const point = bits + TABLE_GUARD
-  const one = 1n << point
-  // cos(θ/2) = √((1 + cos θ)/2), from θ = π/2
-  let first = 0n
-  for (let m = 1; m < n; m *= 2) first = squareRoot((one + first) << (point - 1n), one)
-  const cosines = [one, first]
-  for (let j = 2; j < n; j++)
-    cosines.push(((first * at(cosines, j - 1)) >> (point - 1n)) - at(cosines, j - 2))
-  const table = cosines.slice(0, n).map((cosine) => (one << (bits - 1n)) / cosine)
+  const table = cosines(n, point).map((cosine) => (1n << (point + bits - 1n)) / cosine)
   tables.set(key, table)
   return table
 }

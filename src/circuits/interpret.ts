@@ -2,7 +2,9 @@
 
 import { at, MheError } from '../../protocols/base/errors.js'
 import { mod } from '../../protocols/base/modular.js'
+import { multiplyDiagonals } from '../../protocols/compute/diagonals.js'
 import { divideByPrime, dropPrime } from '../../protocols/compute/divide.js'
+import { decompose, rotateHoisted } from '../../protocols/compute/hoist.js'
 import {
   addPlain,
   addPlainProduct,
@@ -29,8 +31,9 @@ import type { Parameters } from '../../protocols/scheme/parameters.js'
 import { galoisElement, ringAt } from '../../protocols/scheme/rings.js'
 import { type Scalar, toInteger } from './circuit.js'
 import { Constants, periodOf, toResidues } from './constants.js'
+import { factorsOf } from './diagonal-factors.js'
 import { embed } from './embedding.js'
-import { type Operation, type Slots, type Step, schedule } from './program.js'
+import { type Operation, rotationsOf, type Slots, type Step, schedule } from './program.js'
 
 /** Slots as a list can cross to another thread. It may be any part that they repeat. */
 type Listed = Slots | readonly Scalar[]
@@ -63,10 +66,11 @@ export function toProgram(roots: readonly Step[]): Program {
   }
 }
 
-/** The element of the key that an operation needs, if it needs one. */
-export function keyElement(operation: Instruction['operation'], degree: number): number | undefined {
-  if (operation.op === 'rotate') return galoisElement(operation.step, degree)
-  return operation.op === 'multiply' ? 1 : undefined
+/** The elements of the keys that an operation needs. */
+export function keyElements(operation: Instruction['operation'], degree: number): number[] {
+  if ('slots' in operation) return []
+  if (operation.op === 'multiply') return [1]
+  return rotationsOf(operation, degree).map((step) => galoisElement(step, degree))
 }
 
 const centred = (x: bigint, t: bigint): bigint => mod(x + t / 2n, t) - t / 2n
@@ -115,8 +119,20 @@ class Interpreter {
         return multiply(space, a, b, this.#key(1))
       case 'rotate': {
         const element = galoisElement(operation.step, space.degree)
-        return rotate(space, a, element, this.#key(element))
+        const key = this.#key(element)
+        return b === a ? rotate(space, a, element, key) : rotateHoisted(space, a, b.halves, element, key)
       }
+      case 'decompose':
+        // The digits stand in the place of the halves, and so are freed as any value is.
+        return { ...a, halves: decompose(space, at(a.halves, 1), a.form) }
+      case 'multiplyDiagonals':
+        return multiplyDiagonals(space, a, operation.diagonals.walk, {
+          factor: factorsOf(space, operation.diagonals, operation.scale),
+          key: (step) => {
+            const element = galoisElement(step, space.degree)
+            return { element, key: this.#key(element) }
+          },
+        })
       case 'drop':
         return space.parameters.scheme === 'ckks' ? dropPrime(space, a) : divideByPrime(space, a)
       case 'rescale':

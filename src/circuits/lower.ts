@@ -4,6 +4,7 @@ import {
   type Circuit,
   type CircuitNode,
   type InputNode,
+  matrixOf,
   needsQuorum,
   ownerOf,
   type Scalar,
@@ -12,6 +13,7 @@ import {
 import { chunkCount, positionAt, repeats, slotCount, spread } from './layout.js'
 import type { Setting } from './noise.js'
 import { type Leeway, ProgramBuilder, type Step } from './program.js'
+import { lowerTransform } from './transform.js'
 
 /** One ciphertext that a site supplies, for each plaintext modulus. */
 export interface Wire {
@@ -149,11 +151,23 @@ export function lower(
     return total
   }
 
+  /** The nodes that others are computed from. */
+  const operands = new Set(circuit.nodes.flatMap((node) => ['a' in node && node.a, 'b' in node && node.b]))
+
   function lowerNode(node: CircuitNode, index: number): Step[] {
     const { length } = at(shapes, index)
     if (node.op === 'input') return input(node, Math.max(1, sizeOf(index)))
     if (node.op === 'rotate') return rotate(at(vectors, node.a), length, node.step, sizeOf(index))
     if (node.op === 'sum') return [sum(at(vectors, node.a), at(shapes, node.a).length, sizeOf(index))]
+    if (node.op === 'transform') {
+      return lowerTransform(builder, at(vectors, node.a), {
+        matrix: matrixOf(node, at(shapes, node.a).length),
+        operandSize: sizeOf(node.a),
+        size: sizeOf(index),
+        layout: 'vectors',
+        spends: operands.has(index) ? 'none' : 'all',
+      })
+    }
     if ('values' in node) return plain(node.op, node.a, node.values, length)
     const { op, a, b } = node
     return chunks(length, (chunk) => {

@@ -119,6 +119,11 @@ export class NoiseModel {
     return plus(noise, this.#keySwitch(level, this.#keyVariance))
   }
 
+  /** What a hoisted rotation adds. Its digits are centred: half as large, and with no mean. */
+  hoisted(level: number): number {
+    return this.#keySwitch(level, this.#keyVariance / 64)
+  }
+
   /** A product, relinearized. `sizeA` and `sizeB` bound scale·m under CKKS. */
   multiply(a: number, b: number, level: number, sizeA: number, sizeB: number): number {
     const { parameters, participants } = this.#setting
@@ -132,8 +137,8 @@ export class NoiseModel {
   }
 
   /** Under BFV and BGV: by one integer of this size, or else by a vector, whose coefficients fill ±t/2. */
-  multiplyPlain(noise: number, scalarBits: number | undefined): number {
-    const factor = scalarBits === undefined ? this.#t + root(2 ** this.#n / 12) + PEAK : scalarBits
+  multiplyPlain(noise: number, scalarBits: number | undefined, coefficients = 2 ** this.#n): number {
+    const factor = scalarBits === undefined ? this.#t + root(coefficients / 12) + PEAK : scalarBits
     return plus(noise, 0) + Math.max(0, factor)
   }
 

@@ -13,7 +13,7 @@ import {
 import { type Circuit, inputsOf, multiplies, type Receiver, shapesOf, toInteger } from './circuit.js'
 import { type Lowered, lower, type Wire } from './lower.js'
 import type { Proofs, Setting } from './noise.js'
-import { type Step, schedule } from './program.js'
+import { rotationsOf, type Step, schedule } from './program.js'
 
 export interface PlannedOutput {
   readonly name: string
@@ -302,7 +302,8 @@ export function compile(request: PlanRequest): { plan: Plan; groups: Step[][] } 
   const members = connect(roots)
   const groups = members.map((group) => group.map((index) => at(roots, index)))
   const operations = schedule(roots).map(({ operation }) => operation)
-  const isReal = request.setting.parameters.scheme === 'ckks'
+  const { scheme, degree } = request.setting.parameters
+  const isReal = scheme === 'ckks'
   const unitOf = (step: Step): Pick<Release, 'unit'> => {
     const bits = isReal ? Math.ceil(Math.log2(errorOf(lowered, step) / MAX_ERROR)) : 0
     return bits > 0 && !request.isLegacy ? { unit: 2 ** bits } : {}
@@ -312,9 +313,7 @@ export function compile(request: PlanRequest): { plan: Plan; groups: Step[][] } 
     ...(proofs && { proofs }),
     depth: roots.reduce((most, { depth }) => Math.max(most, depth), 0),
     relinearizes: operations.some(({ op }) => op === 'multiply'),
-    rotations: [...new Set(operations.flatMap((each) => (each.op === 'rotate' ? [each.step] : [])))].sort(
-      (a, b) => a - b,
-    ),
+    rotations: [...new Set(operations.flatMap((each) => rotationsOf(each, degree)))].sort((a, b) => a - b),
     wires,
     outputs: lowered.outputs.map(({ length, blinded, min, max, steps }, index) => {
       const { name, to } = at(request.circuit.outputs, index)

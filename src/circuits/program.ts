@@ -2,8 +2,11 @@
 // The builder decides where primes are dropped, so the evaluator only follows the steps.
 import { at } from '../../protocols/base/errors.js'
 import { log2 } from '../../protocols/base/modular.js'
+import { stepsOf } from '../../protocols/compute/diagonals.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import { invalidCircuit, type Scalar } from './circuit.js'
+import { exactNoise, realNoise } from './diagonal-noise.js'
+import type { Diagonals } from './matrix.js'
 import { NoiseModel, ofNorm, plus, type Setting } from './noise.js'
 import { constantScale, freshScale, POINT, roundingBits, scaleAt, toDouble } from './scales.js'
 
@@ -22,8 +25,12 @@ export type Operation =
       readonly isLoose?: true
       readonly isSigned?: true
     }
-  /** Step 0 swaps the two rows of BFV and BGV. */
+  /** Step 0 swaps the two rows of BFV and BGV. A second operand holds the digits of the first, and hoists the rotation. */
   | { readonly op: 'rotate'; readonly step: number }
+  /** The digits of a ciphertext, for its hoisted rotations. */
+  | { readonly op: 'decompose' }
+  /** The sum of the diagonals times the rotations of the operand. `scale` is as for a constant. */
+  | { readonly op: 'multiplyDiagonals'; readonly diagonals: Diagonals; readonly scale?: bigint }
   /** Under CKKS, the slots are encoded at `scale`, which is in fixed point. */
   | { readonly op: 'addPlain' | 'multiplyPlain'; readonly slots: Slots; readonly scale?: bigint }
 
@@ -53,13 +60,27 @@ export interface Step extends State {
 
 export const isLoose = ({ operation }: Step): boolean => 'isLoose' in operation
 
+/** The rotations whose keys an operation needs, as steps from 0 to below N/2. */
+export function rotationsOf(operation: Operation, degree: number): number[] {
+  if (operation.op === 'rotate') return [operation.step]
+  if (operation.op !== 'multiplyDiagonals') return []
+  return stepsOf(operation.diagonals.walk).map((step) => (step < 0 ? step + degree / 2 : step))
+}
+
+/** A product with a constant at one scale: the noise that it carries on, and the constant's rounding. */
+interface RealProduct {
+  readonly operation: Operation
+  readonly carried: number
+  readonly rounding: number
+}
+
 const MAX_STEPS = 500_000
 
 export class ProgramBuilder {
   readonly model: NoiseModel
   /** Whether some constant has taken more than two primes. */
   isWidened = false
-  readonly #parameters: Parameters
+  readonly parameters: Parameters
   readonly #leeway: Leeway
   /** Only jobs with proofs are free to differ from release 0.1, which evaluates with SEAL. */
   readonly #isSigned: boolean
@@ -71,13 +92,13 @@ export class ProgramBuilder {
     this.model = new NoiseModel(setting, leeway === 'legacy')
     this.#leeway = leeway
     this.#isSigned = setting.proofs !== undefined
-    this.#parameters = setting.parameters
+    this.parameters = setting.parameters
   }
 
   load(wire: number, sites: readonly string[]): Step {
-    const level = this.#parameters.primes.length - 1
+    const level = this.parameters.primes.length - 1
     const noise = this.model.load(sites.length)
-    const state = { level, noise, scale: freshScale(this.#parameters), correction: 0, depth: 0 }
+    const state = { level, noise, scale: freshScale(this.parameters), correction: 0, depth: 0 }
     return this.#step({ op: 'load', wire, sites }, [], state)
   }
 
@@ -122,14 +143,14 @@ export class ProgramBuilder {
   }
 
   addPlain(a: Step, slots: Slots): Step {
-    const scale = this.#parameters.scheme === 'ckks' && scaleAt(this.#parameters, a.level)
+    const scale = this.parameters.scheme === 'ckks' && scaleAt(this.parameters, a.level)
     const noise = plus(a.noise, this.model.encoding)
     return this.#step({ op: 'addPlain', slots, ...(scale && { scale }) }, [a], { ...a, noise })
   }
 
   /** `sizeA` bounds the magnitudes of the operand's values, and `size` those in `slots`. */
   multiplyPlain(operand: Step, slots: Slots, sizeA: number, size: number): Step {
-    const { scheme, plainModulus } = this.#parameters
+    const { scheme, plainModulus } = this.parameters
     if (scheme === 'ckks') return this.#multiplyReal(operand, slots, sizeA, size)
     const a = typeof slots === 'function' ? this.#quieten(operand) : operand
     const bits = typeof slots === 'function' ? undefined : Math.min(Math.log2(size), log2(plainModulus) - 1)
@@ -139,6 +160,33 @@ export class ProgramBuilder {
 
   rotate(a: Step, step: number): Step {
     return this.#step({ op: 'rotate', step }, [a], { ...a, noise: this.model.rotate(a.noise, a.level) })
+  }
+
+  /** Hoisted rotations of one ciphertext. They are not SEAL's results. */
+  rotations(a: Step, steps: readonly number[]): Step[] {
+    const digits = this.#step({ op: 'decompose' }, [a], a)
+    const noise = plus(a.noise, this.model.hoisted(a.level))
+    return steps.map((step) => this.#step({ op: 'rotate', step }, [a, digits], { ...a, noise }))
+  }
+
+  /** `sizeA` bounds the magnitudes of all the operand's slots. */
+  multiplyDiagonals(operand: Step, diagonals: Diagonals, sizeA: number): Step {
+    const op = 'multiplyDiagonals'
+    const a = this.#quieten(operand)
+    this.#count += diagonals.walk.moves.length
+    if (this.parameters.scheme !== 'ckks') {
+      const noise = exactNoise(this.model, diagonals, a.noise, a.level)
+      return this.#step({ op, diagonals }, [a], { ...a, noise })
+    }
+    return this.#multiplyScaled(a, sizeA, a.level - 2, true, (scale, bits) => ({
+      operation: { op, diagonals, scale },
+      ...realNoise(this.model, diagonals, a.noise, a.level, bits),
+    }))
+  }
+
+  /** Under BFV and BGV, the same value under one prime less. */
+  drop(a: Step): Step {
+    return this.#lower(a)
   }
 
   /** The bits to spare when a step with values up to `size` is decrypted. */
@@ -164,7 +212,7 @@ export class ProgramBuilder {
 
   /** Numbers a correction factor by how it came about. 0 stands for the factor 1. */
   #correction(cause: string, a: number, b: number): number {
-    if (this.#parameters.scheme !== 'bgv' || a + b === 0) return 0
+    if (this.parameters.scheme !== 'bgv' || a + b === 0) return 0
     const key = `${cause} ${a} ${b}`
     const known = this.#corrections.get(key) ?? this.#corrections.size + 1
     this.#corrections.set(key, known)
@@ -172,16 +220,16 @@ export class ProgramBuilder {
   }
 
   #drop(a: Step): Step {
-    const noise = this.#parameters.scheme === 'ckks' ? a.noise : this.model.divide(a.noise, a.level)
+    const noise = this.parameters.scheme === 'ckks' ? a.noise : this.model.divide(a.noise, a.level)
     const correction = this.#correction('drop', a.correction, a.level)
     return this.#step({ op: 'drop' }, [a], { ...a, level: a.level - 1, noise, correction })
   }
 
   /** Under CKKS, divides by primes down to `level`. Every step of one level has the very same scale. */
   #rescale(product: Step, level: number): Step {
-    const { scheme, primes } = this.#parameters
+    const { scheme, primes } = this.parameters
     if (scheme !== 'ckks') return product
-    const scale = scaleAt(this.#parameters, level)
+    const scale = scaleAt(this.parameters, level)
     if (!scale) return { ...product, level: Math.max(1, level), noise: Infinity }
     let a = product
     while (a.level > level) {
@@ -197,25 +245,40 @@ export class ProgramBuilder {
 
   /** A product with a constant under CKKS, rescaled to `level`, or further if the leeway asks for it. */
   #multiplyReal(a: Step, slots: Slots, sizeA: number, size: number, level?: number): Step {
-    const leeway = this.#leeway
     const isVector = typeof slots === 'function'
     // A whole number is exact at the scale 1, which takes no prime.
-    const isFree = leeway !== 'legacy' && !isVector && Number.isInteger(Number(slots))
-    for (let to = level ?? (isFree ? a.level : a.level - 2); ; to--) {
-      const scale = constantScale(this.#parameters, a.level, to)
+    const isFree = this.#leeway !== 'legacy' && !isVector && Number.isInteger(Number(slots))
+    const first = level ?? (isFree ? a.level : a.level - 2)
+    return this.#multiplyScaled(a, sizeA, first, level === undefined, (scale, bits) => ({
+      operation: { op: 'multiplyPlain', slots, scale },
+      // (Δ·m + e)·(scale·c + r) = Δ·scale·m·c + e·(scale·c + r) + Δ·m·r, for the constant's rounding r
+      carried: a.noise + plus(Math.log2(size) + bits, isFree ? -1 : Math.log2(this.parameters.degree)),
+      rounding: isVector ? this.model.encoding : ofNorm(roundingBits(slots, scale)),
+    }))
+  }
+
+  /** `productAt` describes the product at a scale, which has so many bits. It is rescaled to `level`, or further. */
+  #multiplyScaled(
+    a: Step,
+    sizeA: number,
+    level: number,
+    mayWiden: boolean,
+    productAt: (scale: bigint, bits: number) => RealProduct,
+  ): Step {
+    const leeway = this.#leeway
+    for (let to = level; ; to--) {
+      const scale = constantScale(this.parameters, a.level, to)
       if (!scale) return { ...a, level: Math.max(1, to), noise: Infinity }
       const bits = log2(scale) - Number(POINT)
-      // (Δ·m + e)·(scale·c + r) = Δ·scale·m·c + e·(scale·c + r) + Δ·m·r, for the constant's rounding r
-      const carried = a.noise + plus(Math.log2(size) + bits, isFree ? -1 : Math.log2(this.#parameters.degree))
-      const r = isVector ? this.model.encoding : ofNorm(roundingBits(slots, scale))
-      const shown = leeway === 'legacy' ? -Infinity : Math.log2(a.scale) + Math.log2(sizeA) + r
+      const { operation, carried, rounding } = productAt(scale, bits)
+      const shown = leeway === 'legacy' ? -Infinity : Math.log2(a.scale) + Math.log2(sizeA) + rounding
       const rest = plus(carried, this.model.rounding + bits)
-      if (leeway !== 'legacy' && level === undefined && shown > rest + leeway) {
+      if (leeway !== 'legacy' && mayWiden && shown > rest + leeway) {
         this.isWidened = true
         continue
       }
       const state = { ...a, noise: plus(carried, shown), scale: a.scale * 2 ** bits }
-      return this.#rescale(this.#step({ op: 'multiplyPlain', slots, scale }, [a], state), to)
+      return this.#rescale(this.#step(operation, [a], state), to)
     }
   }
 
@@ -224,13 +287,13 @@ export class ProgramBuilder {
     const known = this.#lowered.get(a) ?? []
     this.#lowered.set(a, known)
     known[level] ??=
-      this.#parameters.scheme === 'ckks' ? this.#multiplyReal(a, 1, size, 1, level) : this.#drop(a)
+      this.parameters.scheme === 'ckks' ? this.#multiplyReal(a, 1, size, 1, level) : this.#drop(a)
     return known[level]
   }
 
   /** BGV's noise squares in a product. Dropping a prime first pays once the noise holds half of it. */
   #quieten(a: Step): Step {
-    if (this.#parameters.scheme !== 'bgv' || a.level < 2) return a
+    if (this.parameters.scheme !== 'bgv' || a.level < 2) return a
     const excess = a.noise - this.model.rounding
     return 2 * excess > this.model.primeBits(a.level) ? this.#quieten(this.#lower(a)) : a
   }
@@ -241,7 +304,7 @@ export class ProgramBuilder {
       const [right, left] = this.#align(b, a, sizeB, sizeA)
       return [left, right]
     }
-    if (this.#parameters.scheme !== 'ckks') return this.#align(this.#lower(a), b, sizeA, sizeB)
+    if (this.parameters.scheme !== 'ckks') return this.#align(this.#lower(a), b, sizeA, sizeB)
     if (this.#leeway === 'legacy') return this.#align(this.#lower(a, a.level - 2), b, sizeA, sizeB)
     // One prime is too coarse a scale for the factor 1, so then both go down.
     const lower = a.level - b.level === 1 && b.level > 2 ? this.#lower(b, b.level - 2, sizeB) : b

@@ -9,12 +9,35 @@ import {
   joinLengths,
   MAX_LENGTH,
   MAX_NODES,
+  matrixOf,
   type Receiver,
   type Scalar,
 } from './circuit.js'
 
 /** A public value: one number for every position, or one for each. */
 export type Constant = number | bigint | ArrayLike<number | bigint>
+
+/** A public matrix, as rows of one length. */
+export type MatrixRows = ArrayLike<ArrayLike<number | bigint>>
+
+/** @internal Refuses all but one or more rows of one length, which is not 0. */
+export function shapeOfMatrix(
+  matrix: MatrixRows,
+  refuse: (message: string) => never,
+): { rows: number; columns: number } {
+  const lengthOf = (list: ArrayLike<unknown> | undefined): number =>
+    typeof list === 'object' && Number.isInteger(list?.length) ? list.length : 0
+  const rows = lengthOf(matrix)
+  const columns = rows > 0 ? lengthOf(matrix[0]) : 0
+  if (columns < 1) refuse('transform takes a matrix as rows of plain numbers, such as [[1, 2], [3, 4]].')
+  for (let i = 1; i < rows; i++) {
+    if (lengthOf(matrix[i]) !== columns)
+      refuse(
+        `Row ${i} of the matrix has ${lengthOf(matrix[i])} values, and row 0 has ${columns}. Give all one length.`,
+      )
+  }
+  return { rows, columns }
+}
 
 /** What an input may hold. Each site checks its values against this, and the planner relies on it. */
 export interface InputOptions {
@@ -113,6 +136,17 @@ export class Vector {
   /** The sum of all positions, as a vector of length 1. */
   sum(): Vector {
     return new Vector(this.#nodes, { op: 'sum', a: this.#index }, 1)
+  }
+
+  /** A plain matrix times this vector. Each row is as long as the vector, and gives one position of the result. */
+  transform(matrix: MatrixRows): Vector {
+    const { rows, columns } = shapeOfMatrix(matrix, invalidCircuit)
+    checkInteger('The number of values in a matrix', rows * columns, 1, MAX_LENGTH, 'INVALID_CIRCUIT')
+    const values: Scalar[] = []
+    for (const row of Array.from(matrix)) for (let j = 0; j < columns; j++) values.push(toScalar(row[j]))
+    const node = { op: 'transform', a: this.#index, rows, values } as const
+    matrixOf(node, this.length)
+    return new Vector(this.#nodes, node, rows)
   }
 
   /** Addresses an output to a member, or to the holder of a SEAL public key. */

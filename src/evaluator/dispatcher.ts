@@ -3,13 +3,14 @@ import { setImmediate as breathe } from 'node:timers/promises'
 import type { Executor } from '../../executor/executor.js'
 import { at } from '../../protocols/base/errors.js'
 import { discard } from '../../protocols/base/platform.js'
+import { routeOf } from '../../protocols/compute/diagonals.js'
 import { toPolys } from '../../protocols/compute/formats.js'
 import type { SwitchingKey } from '../../protocols/compute/switch.js'
 import type { Saved } from '../../protocols/compute/value.js'
 import { kernelFor, machine } from '../../protocols/ring/kernel.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import type { Message, SlotValues } from '../circuits/evaluate.js'
-import { type Instruction, keyElement, toProgram } from '../circuits/interpret.js'
+import { type Instruction, keyElements, toProgram } from '../circuits/interpret.js'
 import type { Step } from '../circuits/program.js'
 import { keepFreedMemory } from '../threads/allocator.js'
 import { runInWorker } from '../threads/pool.js'
@@ -31,6 +32,26 @@ let running = 0
 const TURN_MS = 20
 let lastTurn = 0
 
+/** The work of an instruction that uses keys, or 0. */
+function switchingWork(
+  { scheme, degree }: Parameters,
+  { operation, operands }: Instruction,
+  level: number,
+): number {
+  const rows = (level + 1) * degree
+  if (operation.op === 'multiply') return rows * (level + 2 + (scheme === 'bfv' ? 13 : 0))
+  if (operation.op === 'decompose') return rows * level
+  if (operation.op === 'rotate') return rows * (operands.length > 1 ? 2 : level + 2)
+  if (operation.op !== 'multiplyDiagonals') return 0
+  const { walk, placement } = operation.diagonals
+  const { babies, up, down } = routeOf(walk)
+  const encoding = 2 * placement.period * (level + (scheme === 'ckks' ? 24 : 2))
+  return (
+    walk.moves.length * (encoding + rows / 2) +
+    rows * (level + 2) * (1 + up + down + walk.folds.length + babies.length / 4)
+  )
+}
+
 export class Dispatcher {
   readonly #parameters: Parameters
   readonly #keys: Keys
@@ -43,6 +64,11 @@ export class Dispatcher {
     this.#cost = this.#parameters.primes.every((q) => kernelFor(machine(), q) === machine().float)
       ? 1
       : INTEGER_COST
+  }
+
+  /** How many keys a node keeps in memory at once. */
+  get keptKeys(): number {
+    return this.#keys.capacity
   }
 
   /** It takes residues over. */
@@ -73,40 +99,51 @@ export class Dispatcher {
   async compute(
     root: Step,
     operands: readonly Contents[],
-    edit: (operation: Instruction['operation']) => Instruction['operation'] = (operation) => operation,
+    edit?: (operation: Instruction['operation']) => Instruction['operation'],
   ): Promise<Saved> {
+    return at(await this.computeAll([root], operands, edit), 0)
+  }
+
+  /** Several results, which may share steps. The keys that are missing are made together. */
+  async computeAll(
+    steps: readonly Step[],
+    operands: readonly Contents[],
+    edit: (operation: Instruction['operation']) => Instruction['operation'] = (operation) => operation,
+  ): Promise<Saved[]> {
     const parameters = this.#parameters
     const { scheme, degree } = parameters
-    const { instructions, roots } = toProgram([root])
+    const { instructions, roots } = toProgram(steps)
     const level = Math.max(...operands.map(({ bounds }) => bounds.level))
-    const keys = new Map<number, SwitchingKey>()
+    const elements = new Set<number>()
     let work = 0
     let transforms = false
     const plain: Instruction[] = []
     for (const instruction of instructions) {
       let operation = edit(instruction.operation)
-      const element = keyElement(operation, degree)
-      if (element !== undefined) {
-        keys.set(element, await this.#keys.switching(element))
-        work += (level + 1) * (level + 2 + (element === 1 && scheme === 'bfv' ? 13 : 0)) * degree
-      } else if ('slots' in operation && typeof operation.slots === 'function') {
+      for (const element of keyElements(operation, degree)) elements.add(element)
+      work += switchingWork(parameters, instruction, level)
+      if ('slots' in operation && typeof operation.slots === 'function') {
         operation = { ...operation, slots: operation.slots() }
         transforms ||= operation.op === 'multiplyPlain'
         work += scheme === 'ckks' ? Infinity : level * degree
       }
       plain.push({ ...instruction, operation })
     }
+    const keys = await Promise.all(
+      [...elements].map(async (element) => [element, await this.#keys.switching(element)] as const),
+    )
     const loads = plain.flatMap(({ operation }) => {
       if (operation.op !== 'load') return []
       const operand = at(operands, operation.wire)
       return transforms ? this.#transformed(operand) : operand.saved
     })
-    return this.#run('compute', tasks.compute, work, (place) => ({
+    const results = await this.#run('compute', tasks.compute, work, (place) => ({
       parameters,
       program: { instructions: plain, roots },
-      keys: new Map([...keys].map(([element, key]) => [element, place(key)])),
+      keys: new Map(keys.map(([element, key]) => [element, place(key)])),
       loads,
     }))
+    return [results].flat()
   }
 
   /** A vector that is multiplied by one array is mostly multiplied by many. */

@@ -9,14 +9,20 @@ import { readCiphertext } from '../../protocols/seal/read.js'
 import type { Scalar } from '../circuits/circuit.js'
 import { toResidues } from '../circuits/constants.js'
 import { slotCount } from '../circuits/layout.js'
-import type { Slots } from '../circuits/program.js'
+import { rangeOf } from '../circuits/matrix.js'
+import type { Slots, Step } from '../circuits/program.js'
 import { inputScale, scaleAt, toDouble } from '../circuits/scales.js'
-import type { Constant } from '../circuits/trace.js'
+import type { Constant, MatrixRows } from '../circuits/trace.js'
+import { lowerTransform } from '../circuits/transform.js'
 import { type Bounds, Budget, type Build } from './budget.js'
 import { Dispatcher } from './dispatcher.js'
 import { type Contents, Encrypted } from './encrypted.js'
+import { layoutFor, type TransformOptions, toMatrix } from './matrix.js'
 import { isCoordinator, serveKeys } from './service.js'
 import { type EncryptOptions, negated, sizeFor, sizeOf, toNumber, toScalars, toSigned } from './values.js'
+
+/** The most steps in one call of `rotate`. Each has a key, which is stored for good. */
+const MAX_HOISTED = 256
 
 export interface LoadOptions extends EncryptOptions {
   /** log₂ of a bound on the ciphertext's noise, such as its `noiseBits` when it was saved. It is taken on trust. */
@@ -117,13 +123,30 @@ export class Evaluator {
    * Slot i gets the value at i + step. As in SEAL, BFV and BGV have two rows of `slots / 2`, and each wraps
    * around by itself. Every step has a key of its own.
    */
-  async rotate(a: Encrypted, step: number): Promise<Encrypted> {
+  rotate(a: Encrypted, step: number): Promise<Encrypted>
+  /** One result for each step. They share most of their work, and do not have SEAL's very bytes. */
+  rotate(a: Encrypted, steps: readonly number[]): Promise<Encrypted[]>
+  async rotate(a: Encrypted, step: number | readonly number[]): Promise<Encrypted | Encrypted[]> {
     const operand = this.#open(a)
-    const row = this.#parameters.degree / 2
-    const shift = ((checkInteger('The step', step, -this.slots, this.slots) % row) + row) % row
+    if (Array.isArray(step)) return this.#rotateHoisted(a, step)
+    const shift = this.#shiftOf(step)
     if (shift === 0) return a
     return this.#apply('This rotation', [operand], operand.bounds.size, (builder, steps) =>
       builder.rotate(at(steps, 0), shift),
+    )
+  }
+
+  /** A plain matrix, as rows, times the first slots of `a`. The result has a slot for each row, and then zeros. */
+  async transform(matrix: MatrixRows, a: Encrypted, options: TransformOptions = {}): Promise<Encrypted> {
+    const parameters = this.#parameters
+    const checked = toMatrix(parameters, matrix)
+    const layout = layoutFor(parameters, checked, options)
+    const operand = this.#open(a)
+    const operandSize = operand.bounds.size
+    const [, size] = operandSize > 0 ? rangeOf(checked, -operandSize, operandSize) : [0, 0]
+    const transform = { matrix: checked, operandSize, size, layout, spends: 'product' } as const
+    return this.#apply('This product with a matrix', [operand], size, (builder, steps) =>
+      at(lowerTransform(builder, steps, transform), 0),
     )
   }
 
@@ -208,6 +231,34 @@ export class Evaluator {
     return this.#apply(what, [left, right], size + other, (builder, steps) =>
       builder.add(op, at(steps, 0), at(steps, 1), size, other),
     )
+  }
+
+  /** The step from 0 to below a row's length that does the same. */
+  #shiftOf(step: unknown): number {
+    const row = this.#parameters.degree / 2
+    return ((checkInteger('The step', step, -this.slots, this.slots) % row) + row) % row
+  }
+
+  async #rotateHoisted(a: Encrypted, steps: readonly number[]): Promise<Encrypted[]> {
+    const operand = this.#open(a)
+    checkInteger('The number of steps', steps.length, 0, MAX_HOISTED)
+    const shifts = Array.from(steps, (step) => this.#shiftOf(step))
+    const waiting = [...new Set(shifts)].filter((shift) => shift > 0)
+    const results = new Map<number, Encrypted>()
+    // A group's keys are in memory together. The bytes do not depend on the groups.
+    while (waiting.length > 0) {
+      const group = waiting.splice(0, this.#dispatcher.keptKeys)
+      let roots: Step[] = []
+      const known = { bounds: operand.bounds, correction: operand.saved.correction }
+      const { bounds } = this.#budget.plan([known], operand.bounds.size, (builder, loads) => {
+        roots = builder.rotations(at(loads, 0), group)
+        return at(roots, 0)
+      })
+      this.#budget.check('These rotations', bounds)
+      const rotated = await this.#dispatcher.computeAll(roots, [operand])
+      for (const [i, saved] of rotated.entries()) results.set(at(group, i), this.#wrap(saved, bounds))
+    }
+    return shifts.map((shift) => results.get(shift) ?? a)
   }
 
   /** a + b rotated. The step of a whole row swaps the rows. */

@@ -15,11 +15,16 @@ const MAX_KEY_BYTES = 384 << 20
 const byExecutor = new WeakMap<Executor, Keys>()
 
 export class Keys {
+  /** How many are kept. */
+  readonly capacity: number
   readonly #executor: Executor
   /** The one used longest ago comes first. */
   readonly #kept = new Map<KeyName, Promise<SwitchingKey>>()
 
   private constructor(executor: Executor) {
+    const { parameters } = executor.session
+    const keyBytes = 2 * (parameters.primes.length - 1) * keyRing(parameters).wordBytes
+    this.capacity = Math.max(1, Math.floor(MAX_KEY_BYTES / keyBytes))
     this.#executor = executor
     executor.on('discarded', ({ descriptor }) => {
       for (const name of this.#kept.keys())
@@ -55,10 +60,8 @@ export class Keys {
     }
     kept.delete(name)
     kept.set(name, key)
-    const { parameters } = this.#executor.session
-    const keyBytes = 2 * (parameters.primes.length - 1) * keyRing(parameters).wordBytes
     const [oldest = name] = kept.keys()
-    if (oldest !== name && kept.size * keyBytes > MAX_KEY_BYTES) kept.delete(oldest)
+    if (kept.size > this.capacity) kept.delete(oldest)
     return key
   }
 

@@ -24,14 +24,10 @@ export function compute(task: {
   program: Program
   keys: SwitchingKeys
   loads: readonly Saved[]
-}): Movable {
+}): Movable | Saved[] {
   const { parameters, program, keys, loads } = task
-  return movable(
-    at(
-      interpret(parameters, program, keys, (load) => [at(loads, load)]),
-      0,
-    ),
-  )
+  const results = interpret(parameters, program, keys, (load) => [at(loads, load)])
+  return results.length === 1 ? movable(at(results, 0)) : results
 }
 
 export const decode = (task: {

@@ -8,10 +8,10 @@ import { q, rowBytes } from './modulus'
 const TWO_52: f64 = 4503599627370496
 
 /** 1.5·2^102. Within 2^101 of it, the doubles are the multiples of 2^50. */
-const ANCHOR: f64 = 1.5 * TWO_52 * (TWO_52 / 4)
+export const ANCHOR: f64 = 1.5 * TWO_52 * (TWO_52 / 4)
 
 /** high + low − ANCHOR modulo q, at most (q + 1)/2 in size. */
-function fold(high: v128, low: v128, anchor: v128, m: v128, inv: v128, r: v128): v128 {
+export function fold(high: v128, low: v128, anchor: v128, m: v128, inv: v128, r: v128): v128 {
   const h = f64x2.sub(high, anchor)
   return reduce(f64x2.add(fnma(f64x2.nearest(f64x2.mul(h, inv)), m, h), low), m, inv, r)
 }

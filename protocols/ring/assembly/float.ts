@@ -17,6 +17,7 @@ export {
   splitIntegers,
 } from './float-mix'
 export { backward, forward, tabulate } from './float-ntt'
+export { addPairProducts } from './float-pairs'
 export { shift, substitute } from './shift'
 
 /** out = x·y, by lemma 2a. */

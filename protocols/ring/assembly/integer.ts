@@ -95,6 +95,29 @@ export function addProduct(sum: usize, x: usize, y: usize): void {
   }
 }
 
+/** As in float-pairs.ts, for an odd q. */
+export function addPairProducts(first: usize, second: usize, products: usize, count: u32, times: u32): void {
+  const m = q
+  for (let product = products; product < products + 12 * count; product += 12) {
+    const x = load<usize>(product)
+    const y = load<usize>(product, 4)
+    for (let i: usize = 0, end = rowBytes, next = load<usize>(product, 8); i < end; next += 8) {
+      const w = load<u64>(next)
+      const quotient = fastQuotient(w, m)
+      for (const stop = i + 8 * times; i < stop; i += 8) {
+        store<u64>(
+          first + i,
+          trim(load<u64>(first + i) + trim(shoup(load<u64>(x + i), w, quotient, m), m), m),
+        )
+        store<u64>(
+          second + i,
+          trim(load<u64>(second + i) + trim(shoup(load<u64>(y + i), w, quotient, m), m), m),
+        )
+      }
+    }
+  }
+}
+
 /** Words are this kernel's rows. */
 export function addWordProduct(sum: usize, x: usize, words: usize): void {
   addProduct(sum, x, words)
