@@ -13,6 +13,7 @@ const seams = new Map([
   [resolve('src/tables/files/disk.js'), twin('disk')],
   [resolve('src/jobs/invited/http.js'), twin('http')],
   [resolve('src/tables/files/csv/gunzip.js'), twin('gunzip')],
+  [resolve('src/tables/expressions/ohm.js'), twin('ohm')],
   ['node:timers/promises', twin('timers')],
   ['stream', twin('stream')],
   ['node-seal/allows_wasm_node_umd.js', twin('absent')],
@@ -25,7 +26,7 @@ const replaceSeams = {
   name: 'seams',
   setup({ onResolve }) {
     onResolve(
-      { filter: /(platform|pool|confined|http|disk|gunzip|locales\/index)\.js$|^(node|stream|zstddec)/ },
+      { filter: /(platform|pool|confined|http|disk|gunzip|ohm|locales\/index)\.js$|^(node|stream|zstddec)/ },
       ({ path, resolveDir }) => {
         const found = seams.get(path.startsWith('.') ? resolve(resolveDir, path) : path)
         return found && { path: found }

@@ -1,6 +1,7 @@
 // The part of R's syntax that expressions and formulas are written in, with R's precedence. It gives a tree, and runs nothing.
-import { grammar, type Node as Match, type Semantics } from 'ohm-js'
+import type { Grammar, Node as Match, Semantics } from 'ohm-js'
 import { quote } from '../../../protocols/base/errors.js'
+import { loadOhm } from './ohm.js'
 
 export const MAX_LENGTH = 2000
 export const MAX_BRACKETS = 20
@@ -141,12 +142,12 @@ function treeOf(this: Match, ...parts: Match[]): Syntax | Argument {
   }
 }
 
-let parser: { rules: ReturnType<typeof grammar>; semantics: Semantics } | undefined
+let parser: { rules: Grammar; semantics: Semantics } | undefined
 
 /** Most jobs have no expression, so the grammar is made when one does. */
 function parserOf(): NonNullable<typeof parser> {
   if (parser) return parser
-  const rules = grammar(RULES)
+  const rules = loadOhm().grammar(RULES)
   parser = { rules, semantics: rules.createSemantics().addOperation('tree', { _nonterminal: treeOf }) }
   return parser
 }
