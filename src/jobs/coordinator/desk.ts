@@ -28,6 +28,6 @@ export interface Desk {
   readonly advice: Advice
   /** Reads a job file as this coordinator understands it. */
   read(source: Uint8Array): Promise<TableJob>
-  /** Gives the first news that `look` finds, or after a while undefined. */
-  news<T>(look: () => T | undefined, signal: AbortSignal): Promise<T | undefined>
+  /** Gives the first news that `look` finds, or undefined after `waitMs`, by default a while. */
+  news<T>(look: () => T | undefined, signal: AbortSignal, waitMs?: number): Promise<T | undefined>
 }

@@ -13,6 +13,9 @@ import { type Answering, changeOf, MAX_INTERESTS_BYTES } from './requests.js'
 import { readData } from './run.js'
 import { Subscriptions } from './subscriptions.js'
 
+/** A short round changes a job's status many times. Within one step, the operator hears of that only this often. */
+const STEP_PAUSE_MS = 100
+
 export function answerJobs(desk: Desk, jobs: Jobs, fromMembers: Answering, fromOperator: Answering): void {
   const { service, records, rounds, answers, advice } = desk
   const { session, store } = service
@@ -30,8 +33,14 @@ export function answerJobs(desk: Desk, jobs: Jobs, fromMembers: Answering, fromO
     },
     MAX_SOURCE_BYTES + MAX_DEFINITION_BYTES,
   )
-  fromOperator(services.status, (_, body, signal) => {
+  fromOperator(services.status, async (_, body, signal) => {
     const { job, seen } = formats.watch.decode(body)
+    const stepOf = (): string | undefined => {
+      const record = records.get(job)
+      return record?.end ? undefined : record?.round?.step
+    }
+    const step = stepOf()
+    if (step && seen) await desk.news(() => stepOf() !== step || undefined, signal, STEP_PAUSE_MS)
     return changeOf(desk, () => statusFormats.status.encode(jobs.status(job)), seen, signal)
   })
   fromOperator(services.result, (_, body) => readData(store, item.decode(body).job, 'result'))

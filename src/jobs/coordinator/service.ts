@@ -32,6 +32,8 @@ const QUIET_MS = 10_000
 const LOOK_MS = 1000
 const SWEEP_MS = 60_000
 
+const quiet = new MheError('TIMEOUT', 'Nothing has changed.')
+
 class Parts implements Desk {
   readonly executor: Executor
   readonly service: Service
@@ -70,10 +72,9 @@ class Parts implements Desk {
       .parseJob(new TextDecoder().decode(source), this.#own)
       .in(this.service.session)
 
-  news<T>(look: () => T | undefined, parent: AbortSignal): Promise<T | undefined> {
-    const quiet = new MheError('TIMEOUT', 'Nothing has changed.')
+  news<T>(look: () => T | undefined, parent: AbortSignal, waitMs = QUIET_MS): Promise<T | undefined> {
     return scoped([parent], ({ signal, deadline }) => {
-      deadline(QUIET_MS, () => quiet)
+      deadline(waitMs, () => quiet)
       return this.changed.until(look, signal)
     }).catch((error: unknown) => (error === quiet ? undefined : Promise.reject(error)))
   }

@@ -1,4 +1,4 @@
-// A member encrypts its inputs under a key that it has checked, stores them, and signs their manifest.
+// A member encrypts its inputs under a key that it has checked, and signs their manifest.
 import type { Executor } from '../../../executor/executor.js'
 import type { Service } from '../../../executor/service.js'
 import { sumKeysOf } from '../../../executor/sum-keys.js'
@@ -23,6 +23,14 @@ export async function checkedSumKey(service: Service, signal: AbortSignal): Prom
   return sumKeysOf(service).get(toHex(await service.request(lightServices.key, EMPTY, signal)), signal)
 }
 
+interface Encrypted {
+  readonly manifest: Manifest
+  /** The generation of the general key, encoded. */
+  readonly key: Uint8Array
+  /** Those of a light round of one part, which the caller stores with the manifest. Any others are stored already. */
+  readonly items: readonly Uint8Array[]
+}
+
 /** It serves one job, whose light rounds share a key and pads. */
 export class Encrypter {
   readonly #executor: Executor
@@ -36,21 +44,20 @@ export class Encrypter {
     this.#pads = new OwnPads(executor.session.id, executor.nodeId)
   }
 
-  /** `key` is the generation of the general key, encoded. */
-  async encrypt(
-    job: string,
-    planned: Planned,
-    inputs: Inputs,
-    signal: AbortSignal,
-  ): Promise<{ manifest: Manifest; key: Uint8Array }> {
+  async encrypt(job: string, planned: Planned, inputs: Inputs, signal: AbortSignal): Promise<Encrypted> {
     const service = this.#service
     const { nodeId, session, store } = service
     const save = (index: number, value: Uint8Array): Promise<void> =>
       store.write([{ key: `sent/${job}/${index}`, value }])
     if (planned instanceof LightRound) {
       this.#sumKey ??= await checkedSumKey(service, signal)
-      const fields = await this.#pads.encrypt(planned, this.#sumKey, inputs, { save, signal })
-      return { manifest: signManifest(service, fields), key: encodeGenerations({}) }
+      const items: Uint8Array[] = []
+      const hold = (index: number, item: Uint8Array): void => {
+        items[index] = item
+      }
+      const giving = { save: planned.parts.length === 1 ? hold : save, signal }
+      const fields = await this.#pads.encrypt(planned, this.#sumKey, inputs, giving)
+      return { manifest: signManifest(service, fields), key: encodeGenerations({}), items }
     }
     const currentId = toHex(await service.request(services.key, EMPTY, signal))
     const key = await checkedKey(this.#executor, 'CKG', signal, currentId)
@@ -60,7 +67,11 @@ export class Encrypter {
       signal,
       override,
     })
-    return { manifest: signManifest(service, fields), key: encodeGenerations({ CKG: key.generation }) }
+    return {
+      manifest: signManifest(service, fields),
+      key: encodeGenerations({ CKG: key.generation }),
+      items: [],
+    }
   }
 
   /** Wipes what is left of the pads. */

@@ -32,7 +32,7 @@ import { ALREADY_ENDED, hasEnded, markEnded, sentItem } from './sent.js'
 import { fingerprint, hasSubmitted, type InputState, submit } from './submit.js'
 import { Subscription } from './subscription.js'
 import { type Place, refuseForeign, Verifier } from './verify.js'
-import { hasWithdrawn, noteInput } from './withdraw.js'
+import { hasWithdrawn } from './withdraw.js'
 import { witness } from './witness.js'
 
 const startOver = new MheError('CANCELLED', 'The operator has started the rounds over.')
@@ -273,10 +273,13 @@ export class Follower {
       return state
     }
     let given = 0
+    let sending = Promise.resolve()
+    const reportInput = (): Promise<void> => sending.then(() => onInput(this.#state))
     return {
       nodeId,
       give: async (round, local) => {
         const number = ++given
+        await sending
         throwIfAborted(signal)
         if (!(data || keepsInput) || (await hasWithdrawn(this.#service, this.#id))) return
         const planned = await planRound(session, round.bytes)
@@ -287,14 +290,16 @@ export class Follower {
           : draw?.())
         // A private job that has ended is replayed with the inputs that were sent, and with no others.
         if (job.privacy && !inputs && !(await hasSubmitted(this.#service, round.id(session)))) return
-        if (inputs && job.hasRounds) {
-          checkInputs(round.definition.circuit, session.parameters, nodeId, inputs)
-          await noteInput(this.#service, this.#id, round.id(session))
-        }
-        this.#state = await send(round, planned, inputs)
+        if (inputs && job.hasRounds) checkInputs(round.definition.circuit, session.parameters, nodeId, inputs)
+        sending = send(round, planned, inputs).then((state) => {
+          this.#state = state
+        })
+        // A site listens for a light round's decryption while its input is on its way, which saves an exchange.
+        if (job.hasRounds && planned instanceof LightRound) sending.catch(() => {})
+        else await sending
       },
       fix: async (deposit, { only }) => {
-        onInput(this.#state)
+        await reportInput()
         await confirm(deposit)
         if (this.#isLight(deposit)) return []
         const verifier = this.#verifierOf(deposit, { only })
@@ -302,7 +307,7 @@ export class Follower {
         return (await patiently(() => verifier.pin(signal))).manifests
       },
       quorum: async () => {
-        onInput(this.#state)
+        await reportInput()
         const quorum = await followed.changed.until(() => followed.announcement?.quorum, signal)
         checkQuorum(session, quorum)
         return quorum
@@ -315,12 +320,18 @@ export class Follower {
         const verifier = this.#isLight(round)
           ? undefined
           : this.#verifierOf(round, { only, deposit: deposit && this.#verifierOf(deposit) })
-        onInput(this.#state)
-        if (!round.definition.round?.quorum) await confirm(round)
-        if (supply && !onlyListens) {
+        const contribute = async (): Promise<void> => {
+          await reportInput()
+          if (!round.definition.round?.quorum) await confirm(round)
+          if (!supply || onlyListens) return
           const engine = await Engine.open(session, round.bytes)
           await send(round, engine, supply(engine.plan.moduli))
         }
+        if (job.hasRounds && !verifier) {
+          const [result] = await Promise.all([this.#decrypt(round, opening, true, signal), contribute()])
+          return result
+        }
+        await contribute()
         // The result of a job of one round goes only to those who have a part in it.
         const isShown =
           job.hasRounds || (seesResult && (job.invited !== undefined || this.#state === 'submitted'))

@@ -1,4 +1,4 @@
-// A site encrypts its inputs once, stores the ciphertexts, and only then signs and sends them.
+// A site encrypts its inputs once, stores the ciphertexts with their signed manifest, and only then sends them.
 // It never signs two inputs to one job: results over both would reveal their difference.
 //
 //   submissions/JOB   the manifest, and its key's generation
@@ -16,14 +16,14 @@ import { toHex } from '../../../protocols/base/platform.js'
 import { type Inputs, vectorOf } from '../../circuits/values.js'
 import { forEach } from '../engine/engine.js'
 import { blameCoordinator, isLegacy, refuseLegacy } from '../legacy.js'
-import { itemsOf, MAX_OFFERED_BYTES, type Manifest } from '../messages/manifest.js'
+import { MAX_OFFERED_BYTES } from '../messages/manifest.js'
 import { formats, SERVICE, services } from '../messages/messages.js'
 import { isDone } from '../messages/requests.js'
 import type { Planned } from '../rounds/planned.js'
 import type { Encrypter } from './encrypt.js'
 import { isPast } from './recovery.js'
 import { hasEnded } from './sent.js'
-import { hasWithdrawn } from './withdraw.js'
+import { hasWithdrawn, markOfInput } from './withdraw.js'
 
 /** `late` means that the job has gone ahead without this site's input, and `helping` that there is none. */
 export type InputState = 'submitted' | 'late' | 'helping'
@@ -56,16 +56,6 @@ export const hasSubmitted = async ({ store }: Service, id: string): Promise<bool
 export async function isFromRelease1(store: Store, id: string): Promise<boolean> {
   const stored = await store.get(`submissions/${id}`)
   return stored !== undefined && formats.submission.bulk(stored).length === 0
-}
-
-/** A new input to a short light round goes with its offer, which saves two exchanges. */
-async function fewItems(store: Store, manifest: Manifest): Promise<Uint8Array> {
-  if (manifest.ciphertexts.length > 1) return EMPTY
-  const items = await Promise.all(
-    itemsOf(manifest).map((_, index) => store.get(`sent/${manifest.job}/${index}`)),
-  )
-  const list = encodeList(items.map((item) => item ?? EMPTY))
-  return list.length <= MAX_OFFERED_BYTES ? list : EMPTY
 }
 
 const submitting = new WeakMap<Executor, Map<string, Promise<unknown>>>()
@@ -113,19 +103,26 @@ async function submitAlone(
     )
   }
   if (!earlier && (await isPast(service, id, signal))) return 'late'
-  const { manifest, key } = earlier
-    ? { ...earlier, key: formats.submission.bulk(stored) }
+  const { manifest, key, items } = earlier
+    ? { ...earlier, key: formats.submission.bulk(stored), items: [] }
     : await encrypter.encrypt(id, planned, inputs ?? {}, signal)
   if (!earlier) {
     const value = formats.submission.encode({ manifest, inputs: values, timeMs: Date.now() }, key)
-    await store.write([{ key: `submissions/${id}`, value }])
+    const { parent, quorum } = planned.round ?? {}
+    await store.write([
+      ...items.map((item, index) => ({ key: `sent/${id}/${index}`, value: item })),
+      ...(parent && !quorum ? [markOfInput(parent, id)] : []),
+      { key: `submissions/${id}`, value },
+    ])
   }
+  // A new input to a short light round goes with its offer, which saves two exchanges.
+  const list = encodeList(items)
+  const offered = items.length > 0 && list.length <= MAX_OFFERED_BYTES ? list : EMPTY
 
   // A restored coordinator may lack the input to a job that has ended, or its key. The site's answer tells the operator.
   const isOver = (): Promise<boolean> => hasEnded(service, manifest.parent ?? id)
   for (let offers = 0; offers < MAX_OFFERS; offers++) {
-    const bulk =
-      manifest.version !== 4 ? key : earlier || offers > 0 ? EMPTY : await fewItems(store, manifest)
+    const bulk = manifest.version !== 4 ? key : offers > 0 ? EMPTY : offered
     const receipt = await service
       .request(services.offer, formats.manifest.encode(manifest, bulk), signal)
       .catch(async (error: unknown) =>

@@ -2,7 +2,7 @@
 //
 //   rounds/JOB/ROUND   marks an input to a round
 import type { Service } from '../../../executor/service.js'
-import { deletions } from '../../../executor/store.js'
+import { type Change, deletions } from '../../../executor/store.js'
 import { EMPTY } from '../../../protocols/base/bytes.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { shortId } from '../../../protocols/session/signature.js'
@@ -18,8 +18,10 @@ const claimOf = (job: string): Parameters<Service['holds']>[0] => ({
 
 export const hasWithdrawn = (service: Service, job: string): Promise<boolean> => service.holds(claimOf(job))
 
-export const noteInput = ({ store }: Service, job: string, round: string): Promise<void> =>
-  store.write([{ key: `rounds/${job}/${round}`, value: EMPTY }])
+export const markOfInput = (job: string, round: string): Change => ({
+  key: `rounds/${job}/${round}`,
+  value: EMPTY,
+})
 
 /** The site's inputs to a job or its rounds, the latest first: that is the one whose set is fixed first. */
 async function inputsTo({ store }: Service, job: string): Promise<Manifest[]> {
