@@ -73,6 +73,7 @@ const COMMON_ROLES: Record<string, Role> = {
 const ROLES: Record<FieldKind, Role | undefined> = {
   column: 'words',
   text: 'words',
+  expression: 'words',
   columns: 'list',
   categories: 'list',
   categoriesByColumn: 'list',

@@ -4,8 +4,8 @@ import type { Analysis } from '../analyses/define/analysis.js'
 import type { FieldForm } from '../analyses/define/form.js'
 import { isMap } from '../analyses/define/schemas.js'
 import { foldName, named } from '../tables/cells/names.js'
-import { type Decimal, isBelow, parseStated, textOfDecimal } from '../tables/cells/numbers.js'
 import type { DictionaryColumn } from '../tables/dictionary/dictionary.js'
+import { boundsIn, categoriesIn } from '../tables/dictionary/together.js'
 import { type CategoriesOf, type Stated, withCategories } from './categories.js'
 import type { SiteOffering } from './messages/questions.js'
 
@@ -25,26 +25,6 @@ export const ANY_OFFER: Offered = {
   withholdsZeros: false,
   categoriesOf: () => ['0', '1'],
   boundsOf: () => ['0', '1'],
-}
-
-/** Each category once, in the order and the spelling of the first site that has it. */
-function categoriesIn(entries: readonly DictionaryColumn[]): string[] | undefined {
-  const all = new Map<string, string>()
-  for (const category of entries.flatMap(({ categories = [] }) => categories))
-    if (!all.has(foldName(category))) all.set(foldName(category), category)
-  return all.size > 0 ? [...all.values()] : undefined
-}
-
-/** The widest. Categories that are all numbers have bounds too. */
-function boundsIn(entries: readonly DictionaryColumn[]): [string, string] | undefined {
-  const ends = entries.flatMap(({ min, max, categories }): Decimal[] => {
-    const values = (categories ?? [min, max]).map((end) => (end === undefined ? end : parseStated(end)))
-    return values.every((value) => value !== undefined) ? values : []
-  })
-  if (ends.length === 0) return undefined
-  const least = ends.reduce((a, b) => (isBelow(b, a) ? b : a))
-  const greatest = ends.reduce((a, b) => (isBelow(a, b) ? b : a))
-  return isBelow(least, greatest) ? [textOfDecimal(least), textOfDecimal(greatest)] : undefined
 }
 
 /** It is undefined where no member has a policy of version 2. */

@@ -19,6 +19,8 @@ export interface JobResult<Name extends string = string, Value = unknown> {
   readonly ciphertexts: Partial<Record<Name, Uint8Array[]>>
   /** In a job of several rounds, what its script returned. The outputs are then those of its last round. */
   readonly value?: Value | undefined
+  /** @internal What it was tried on, if no site was asked. */
+  readonly trial?: 'files' | 'made-up rows' | undefined
 }
 
 export const isOutside = ({ to }: PlannedOutput): boolean => typeof to === 'object' && 'publicKey' in to

@@ -4,6 +4,7 @@ import type { Executor } from '../../executor/executor.js'
 import { decodeList, EMPTY, encodeList } from '../../protocols/base/bytes.js'
 import { at, MheError } from '../../protocols/base/errors.js'
 import { toHex } from '../../protocols/base/platform.js'
+import type { BudgetStatement } from '../jobs/budget/budgets.js'
 import { format } from '../jobs/messages/format.js'
 import { services as jobServices, SERVICE } from '../jobs/messages/messages.js'
 import type { PolicyFile, PolicySite, WaitingJob } from '../jobs/policy/site.js'
@@ -107,6 +108,7 @@ export interface MemberClient {
   waiting(): Promise<WaitingJob[]>
   decide(id: string, isApproved: boolean): Promise<void>
   policy(): Promise<PolicyFile>
+  budgets(): Promise<BudgetStatement[]>
 }
 
 /** The asking side. `ask` takes a request to the node. */
@@ -118,4 +120,8 @@ export const memberClient = (ask: (name: string, body: Uint8Array) => Promise<Ui
   waiting: async () => mail.waiting.decode(await ask('waiting', EMPTY)),
   decide: async (id, isApproved) => void (await ask('decide', mail.decision.encode({ id, isApproved }))),
   policy: async () => mail.policy.decode(await ask('policy', EMPTY)),
+  async budgets() {
+    const { budgetFormats } = await import('../jobs/budget/requests.js')
+    return budgetFormats.statements.decode(await ask('budget', budgetFormats.request.encode({})))
+  },
 })

@@ -4,82 +4,16 @@ import { resolve } from 'node:path'
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { JOB_TYPES, parseJob } from '../../src/jobs/file.js'
 import { Deployment, eventually } from '../support/processes.js'
-import { launchChromium, openPage } from './support.js'
+import { card, consolesOn, go, linksOf, openReport, press, save, shows } from './console-support.js'
 
 const MARKUP = '<img src=x onerror=alert(1)>'
 const WARD = '<b>ward</b>'
 const OWN = `--analyses ${resolve('examples/prevalence.mjs')}`
 const SLOW = { timeout: 300_000 }
 const d = new Deployment()
-const [nodes, tabs, origins] = [{}, [], new Set()]
-let [browser, hub, member] = []
-
-const linksOf = (process) => process.stdout.split('\n').slice(0, -1)
-
-async function visit(url) {
-  const tab = await openPage(browser)
-  tabs.push(tab)
-  tab.page.context().setDefaultTimeout(120_000)
-  tab.page
-    .context()
-    .on('console', (line) => /Content Security|Trusted/.test(line.text()) && tab.faults.push(line.text()))
-  await tab.page.goto(url)
-  return tab.page
-}
-
-async function openConsole(home) {
-  const process = d.on(home, `console ${OWN}`)
-  const url = await eventually(() => linksOf(process)[0] ?? expect.fail(process.stderr))
-  origins.add(new URL(url).origin)
-  return { process, url, page: await visit(url) }
-}
-
-const go = (page, name) => page.getByRole('navigation').getByRole('link', { name }).click()
-const press = (place, name) => place.getByRole('button', { name, exact: true }).click()
-const card = (page, name) => page.getByRole('article', { name, exact: true })
-const shows = (place, text) => place.getByText(text).first().waitFor()
-
-async function decide(name, answer) {
-  await go(member.page, 'Approvals')
-  await card(member.page, name).getByText('Read what it reveals').click()
-  const consent = await card(member.page, name).innerText()
-  await press(card(member.page, name), answer)
-  await card(member.page, name).waitFor({ state: 'detached' })
-  return consent
-}
-
-async function save(page, name, button) {
-  const [file] = await Promise.all([
-    page.waitForEvent('download'),
-    press(name ? card(page, name) : page, button),
-  ])
-  return { name: file.suggestedFilename(), text: readFileSync(await file.path(), 'utf8') }
-}
-
-async function openReport(page, name) {
-  const [report] = await Promise.all([page.waitForEvent('popup'), press(card(page, name), 'Open report')])
-  await report.getByRole('heading', { name }).waitFor()
-  return report
-}
-
-/** By label: true ticks a box, and text is chosen or typed. */
-async function fill(entries) {
-  for (const [label, value] of Object.entries(entries)) {
-    const control = hub.page.getByLabel(label, { exact: true })
-    if (value === true) await control.check()
-    else if (await control.evaluate((element) => 'options' in element)) await control.selectOption(value)
-    else await control.fill(value)
-  }
-}
-
-async function startForm(entries) {
-  await go(hub.page, 'Ask a question')
-  await hub.page.getByRole('heading', { name: 'Job file' }).waitFor()
-  if (await hub.page.getByText('Drop this text').count())
-    await press(hub.page, 'Drop this text, and use the form')
-  await press(hub.page, 'Clear the form')
-  await fill(entries)
-}
+const nodes = {}
+const consoles = consolesOn(d, OWN)
+const { hub, member, decide, fill, startForm, askAsText } = consoles
 
 const nameBox = () => hub.page.getByLabel('Name', { exact: true })
 
@@ -90,14 +24,6 @@ function changePolicy(id, from, to) {
   const undo = () => d.write(`${id}.yaml`, policy)
   onTestFinished(undo)
   return undo
-}
-
-async function askAsText(source) {
-  await go(hub.page, 'Ask a question')
-  await hub.page.getByRole('heading', { name: 'Job file' }).waitFor()
-  if (await hub.page.getByText('Edit as text').count()) await press(hub.page, 'Edit as text')
-  await hub.page.getByRole('textbox', { name: 'Job file' }).fill(source)
-  await press(hub.page, 'Ask the sites')
 }
 
 beforeAll(async () => {
@@ -117,25 +43,12 @@ beforeAll(async () => {
     )
     nodes[id] = d.on(id, `participant --policy ${id}.yaml ${OWN}`)
   }
-  browser = await launchChromium()
-  ;[hub, member] = await Promise.all(['hub', 'b'].map(openConsole))
+  await consoles.start('b')
   await d.online('a', 'b')
 })
 
-afterEach(async () => {
-  for (const { page, requests, faults } of tabs) {
-    expect(faults).toEqual([])
-    expect(
-      requests.map((request) => request.url()).filter((url) => !origins.has(new URL(url).origin)),
-    ).toEqual([])
-    for (const each of page.context().pages()) expect(await each.locator('img, b').count()).toBe(0)
-  }
-})
-
-afterAll(async () => {
-  await browser?.close()
-  await d.destroy()
-})
+afterEach(consoles.checkTabs)
+afterAll(consoles.close)
 
 test(
   'a question is asked in the form, approved by a member, and its report opened at both',
@@ -189,7 +102,6 @@ test('the form makes a job file of every type', SLOW, async () => {
       `${id}.yaml`,
       readFileSync(d.path(`${id}.yaml`), 'utf8').replace(/allow: .*/, `allow: [${JOB_TYPES}, prevalence]`),
     )
-  const { page } = hub
   const wards = { [`Categories of ${WARD}`]: 'x, y' }
   const forms = {
     stats: [{ age: true, 'Group by': WARD, [`Groups of ${WARD}`]: 'x, y' }, 'groups: [x, y]'],
@@ -208,9 +120,7 @@ test('the form makes a job file of every type', SLOW, async () => {
   for (const type of JOB_TYPES) {
     const [entries, line] = forms[type]
     await startForm({ 'Kind of question': type, ...entries })
-    const { text } = await save(page, '', 'Save the file')
-    expect(text).toContain(line)
-    expect(parseJob(text).type).toBe(type)
+    expect(parseJob(await consoles.jobFile(line)).type).toBe(type)
   }
 })
 
@@ -396,12 +306,12 @@ test('a job finishes after its command is killed, and outlasts the console', SLO
   await decide('median', 'Approve')
   await eventually(async () => expect((await median()).phase).toBe('done'))
   expect((await hub.process.stop()).code).toBe(0)
-  hub = await openConsole('hub')
+  await consoles.open(hub, 'hub')
   expect(JSON.parse((await save(hub.page, 'median', 'Save JSON')).text).quantiles).toEqual({ 0.5: 39.5 })
 })
 
 test('a used link says so, and the terminal gives a new one', SLOW, async () => {
-  const page = await visit(member.url)
+  const page = await consoles.visit(member.url)
   await shows(page, 'This link has been used')
   await press(page, 'Print a new link there')
   await page.goto(await eventually(() => linksOf(member.process)[1] ?? expect.fail('No new link')))

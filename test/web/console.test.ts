@@ -7,7 +7,7 @@ import { afterEach, expect, onTestFinished, test, vi } from 'vitest'
 import { parseJob } from '../../src/jobs/file.js'
 import { cardOf } from '../../src/web/console/cards.js'
 import { draftSchema, sourceOf } from '../../src/web/console/draft.js'
-import { splitList } from '../../src/web/console/page/answers.js'
+import { joinList, splitList } from '../../src/web/console/page/answers.js'
 import { readResult, resultLister } from '../../src/web/console/results.js'
 import { MAX_BODY_BYTES, serveConsole } from '../../src/web/console/server.js'
 import { temporaryDirectory } from '../stores/helpers.js'
@@ -136,7 +136,7 @@ test('a download is given once, in a sandbox, under a plain name', async () => {
     'x,y',
     'attachment; filename="a-Set-Cookie-1-.csv"',
   ])
-  expect(headers['content-security-policy']).toMatch(/; sandbox allow-modals$/)
+  expect(headers['content-security-policy']).toMatch(/; sandbox allow-modals allow-downloads$/)
   expect((await send('GET', address)).text).toMatch(/^<!doctype html>/)
 })
 
@@ -197,6 +197,8 @@ test('what is typed in the form reaches the job unchanged', () => {
     '5" pipe',
     '-',
   ])
+  const ticked = [...categories, '"a"', 'b", "c']
+  expect(splitList(joinList(ticked))).toEqual(ticked)
   const fields = JSON.parse('{"type": "histogram", "name": "a: b #1", "where": {"__proto__": ["1,500"]}}')
   const job = parseJob(sourceOf(draftSchema.parse({ fields: { ...fields, column: 'x\ny: z', categories } })))
   expect(job.name).toBe('a: b #1')

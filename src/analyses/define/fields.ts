@@ -83,7 +83,7 @@ function make<Value, Given>(
   kind: FieldKind,
   base: z.ZodType<Value>,
   options: FieldOptions<Value, boolean> &
-    Pick<FieldForm, 'of' | 'options'> &
+    Pick<FieldForm, 'of' | 'options' | 'replaces'> &
     Pick<AnalysisField, 'isText' | 'mayMatchNone' | 'fields'>,
 ): AnalysisField<Given> {
   const { label, help, example, none, isAdvanced, when, insteadOf, of, check, isText, mayMatchNone, fields } =
@@ -96,6 +96,7 @@ function make<Value, Given>(
     form: {
       ...{ kind, label, help, isOptional, default: fallback, example, none, isAdvanced, when, insteadOf, of },
       options: options.options,
+      replaces: options.replaces,
       fields: fields && formsOf(fields),
     },
     schema: schema as z.ZodType as z.ZodType<Given>,
@@ -137,7 +138,7 @@ export interface FieldMakers {
   readonly edges: Maker<Edge[], Listing>
   readonly text: Maker<string>
   /** @internal A text in R's notation, which may be long. */
-  readonly expression: Maker<string>
+  readonly expression: Maker<string, Pick<FieldForm, 'replaces'>>
   readonly list: Maker<string[], Listing>
   /** `options` has each value, in lower case, with its label. */
   choice<const Value extends string, const IsOptional extends boolean = false>(
@@ -179,7 +180,7 @@ export const field: FieldMakers = {
     )
   },
   text: (options) => make('text', text, options),
-  expression: (options) => make('text', expressionText, options),
+  expression: (options) => make('expression', expressionText, options),
   list: (options) => make('list', names(options.most ?? MAX_LISTED), options),
   choice(options) {
     const values = Object.keys(options.options) as (keyof typeof options.options)[]

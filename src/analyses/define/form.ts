@@ -16,6 +16,8 @@ export type FieldKind =
   /** Rising numbers, of which the outer ones may be infinite. */
   | 'edges'
   | 'text'
+  /** A text in R's notation. */
+  | 'expression'
   /** Distinct texts. */
   | 'list'
   /** A map with the `fields`. */
@@ -33,12 +35,14 @@ export interface FieldForm {
   readonly example?: string | undefined
   /** What leaving it out means, such as "No groups". */
   readonly none?: string | undefined
-  /** A form leaves it out, and a job file may have it. */
+  /** A form shows it only on request. */
   readonly isAdvanced?: boolean | undefined
   /** A form asks for it only where an earlier choice has one of these values. */
   readonly when?: { readonly field: string; readonly is: readonly string[] } | undefined
   /** An earlier field. A job has that one or this one, and never both. */
   readonly insteadOf?: string | undefined
+  /** For an expression, the fields of columns whose place it can take. A form asks for those or for this. */
+  readonly replaces?: readonly string[] | undefined
   /** For categories, the field beside it that names their column or columns. */
   readonly of?: string | undefined
   /** For a choice, each value with its label. */

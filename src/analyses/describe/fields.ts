@@ -14,7 +14,7 @@ export const fields = {
   columns: field.columns({ label: 'Columns', most: MAX_COLUMNS }),
   categories: field.categoriesByColumn({
     label: 'Categories',
-    help: 'Leave it empty for a number.',
+    none: 'Empty for a number',
     of: 'columns',
     isOptional: true,
     most: MAX_CATEGORIES,

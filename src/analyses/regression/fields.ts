@@ -61,13 +61,24 @@ export const fields = {
   predictors: field.columns({ label: 'Predictors', isOptional: true, most: MAX_PREDICTORS }),
   categories: field.categoriesByColumn({
     label: 'Categories',
-    help: 'Leave it empty for a number. The first is the reference.',
+    help: 'The first is the reference.',
+    none: 'Empty for a number',
     of: 'predictors',
     isOptional: true,
     most: MAX_CATEGORIES,
   }),
-  formula: field.expression({ label: 'Formula', isOptional: true, isAdvanced: true }),
-  weights: field.expression({ label: 'Weights', isOptional: true, isAdvanced: true }),
+  formula: field.expression({
+    label: 'Formula',
+    help: 'As in R, such as y ~ arm * sex + log(age), or Surv(time, event) ~ arm.',
+    isOptional: true,
+    replaces: ['outcome', 'time', 'event', 'predictors'],
+  }),
+  weights: field.expression({
+    label: 'Weights',
+    help: 'In a plan, fitted(NAME) gives the fitted values of an earlier model.',
+    isOptional: true,
+    isAdvanced: true,
+  }),
   errors: field.choice({
     label: 'Standard errors',
     options: { model: "The model's own", robust: 'Robust' },
@@ -78,6 +89,7 @@ export const fields = {
   baseline: field.choice({
     label: 'Baseline hazard',
     options: { site: 'One for each site', pooled: 'One for all sites' },
+    when: whenTimed(true),
     isOptional: true,
     isAdvanced: true,
   }),

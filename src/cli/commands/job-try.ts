@@ -54,5 +54,5 @@ export async function jobTry(path: string, flags: Flags, signal: AbortSignal): P
   const own = await loadAnalyses(flags)
   await checkOutputs(flags, [path, ...(flags.data ?? [])])
   const [job, sites] = await (flags.data ? onFiles : onMadeUpRows)(path, own, flags, signal)
-  await showResult(job, await runTrial(job, sites), flags)
+  await showResult(job, await runTrial(job, sites, flags.data ? 'files' : 'made-up rows'), flags)
 }

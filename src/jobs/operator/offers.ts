@@ -3,7 +3,7 @@ import { listNames, quote } from '../../../protocols/base/errors.js'
 import { foldName, named } from '../../tables/cells/names.js'
 import { type DictionaryColumn, describeValues } from '../../tables/dictionary/dictionary.js'
 import { quoteSome } from '../../tables/errors.js'
-import { describeBalance } from '../budget/balance.js'
+import { canPay, describeBalance } from '../budget/balance.js'
 import type { Offering, SiteOffering } from '../messages/questions.js'
 import type { TableJob } from '../table-job.js'
 
@@ -69,12 +69,21 @@ export function disagreementsOf(offerings: readonly SiteOffering[]): string[] {
 }
 
 /** What the sites of a private job have left before it, a sentence for those that have the same. */
-export function describeBudgets(job: TableJob, offerings: readonly SiteOffering[]): string[] {
+export function describeBudgets(
+  job: TableJob,
+  offerings: readonly SiteOffering[],
+  { andAfter = false } = {},
+): string[] {
+  const { privacy, definition, table } = job
   const balances = offerings.flatMap(({ site, tables }) => {
-    const budget = (job.definition.sites?.includes(site) ?? true) && named(tables, job.table)?.budget
-    return job.privacy && budget ? [{ site, words: describeBalance(budget) }] : []
+    const budget = (definition.sites?.includes(site) ?? true) && named(tables, table)?.budget
+    if (!privacy || !budget) return []
+    const rhoSpent = (budget.rhoSpent ?? 0) + privacy.rho
+    const after =
+      andAfter && canPay(budget, privacy) ? ` After it: ${describeBalance({ ...budget, rhoSpent })}.` : ''
+    return { site, words: `${describeBalance(budget)}.${after}` }
   })
   return grouped(balances, ({ words }) => words).map(
-    (same) => `Before this job, the budget at ${sitesOf(same)} is ${same[0]?.words}.`,
+    (same) => `Before this job, the budget at ${sitesOf(same)} is ${same[0]?.words}`,
   )
 }

@@ -15,7 +15,11 @@ import type { TableJob } from '../table-job.js'
 export type TrialSites = readonly (readonly [string, Tallied])[]
 
 /** It withholds what the real job would. A private job has the noise of a session in which a majority decrypts. */
-export async function runTrial(job: TableJob, sites: TrialSites): Promise<JobResult> {
+export async function runTrial(
+  job: TableJob,
+  sites: TrialSites,
+  trial: JobResult['trial'],
+): Promise<JobResult> {
   const kept = sites.map(([, tallied]) => tallied)
   const sharing = sharingOf(Array(sites.length).fill(1), (sites.length >> 1) + 1)
   const value = await job.answer.run({
@@ -23,7 +27,7 @@ export async function runTrial(job: TableJob, sites: TrialSites): Promise<JobRes
     noise: { sharing, random: randomBytes },
   })
   const contributors = sites.map(([name]) => name)
-  return { ...emptyResult(contributors, Date.now()), value }
+  return { ...emptyResult(contributors, Date.now()), value, trial }
 }
 
 /** Made-up rows for each site that offers a dictionary. It fails if the offers show that a site would refuse the job. */

@@ -75,7 +75,7 @@ function tableFor({ tables }: Offering, job: TableJob): OfferedTable {
 }
 
 /** A policy holds each analysis of a plan against its rules. */
-const analysesOf = (job: TableJob): TableJob[] =>
+export const analysesOf = (job: TableJob): TableJob[] =>
   job.parts.length > 0 ? job.parts.map((part) => part.job) : [job]
 
 /** Why a policy refuses a job, whichever table that reads. */

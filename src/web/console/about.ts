@@ -6,18 +6,36 @@ import { quoted } from '../../analyses/words.js'
 import type { TableJob } from '../../jobs/file.js'
 import type { JobResult } from '../../jobs/result.js'
 
+const conditionsOf = ({ selection }: TableJob): string => listNames(selectionInWords(selection).conditions)
+
+/** Its title and its columns, and then each expression among its fields. */
+function subjectOf({ analysis, settings }: TableJob): string {
+  const { title, fields } = analysis.form
+  const columns = analysis.columns(settings).map(({ name }) => quoted(name))
+  const expressions = Object.entries(fields).flatMap(([name, { kind, label }]) => {
+    const text: unknown = Object(settings)[name]
+    return kind === 'expression' && text ? `. ${label}: ${text}` : []
+  })
+  return `${title}: ${listNames(columns)}${expressions.join('')}`
+}
+
 /** Pairs of a heading and its text. */
 export function questionOf(job: TableJob): [string, string][] {
-  const { analysis, settings, table, selection, minRows = 0 } = job
-  const { conditions, missing, derived } = selectionInWords(selection)
-  const columns = analysis.columns(settings).map(({ name }) => quoted(name))
+  const { parts, table, selection, privacy, minRows = 0 } = job
+  const { missing, derived } = selectionInWords(selection)
+  const analyses = parts.map((part) => {
+    const conditions = conditionsOf(job) ? '' : conditionsOf(part.job)
+    return `${part.name}: ${subjectOf(part.job)}${conditions && `. Only rows where ${conditions}`}`
+  })
   const facts = {
-    Question: `${analysis.form.title}: ${listNames(columns)}`,
+    Question: parts.length === 0 && subjectOf(job),
+    Analyses: analyses.join('\n'),
     Table: table && quoted(table),
     Derived: derived.join('; '),
-    'Only rows where': listNames(conditions),
+    'Only rows where': conditionsOf(job),
     'Taken as missing': listNames(missing),
     'Counts withheld': minRows > 1 && `below ${minRows}`,
+    Private: privacy && `with noise, at ε = ${privacy.epsilon}`,
   }
   return Object.entries(facts).flatMap(([heading, text]): [string, string][] =>
     text ? [[heading, text]] : [],
@@ -27,7 +45,11 @@ export function questionOf(job: TableJob): [string, string][] {
 /** The job's CSV with three more columns, so that its rows say what they are of wherever they are pasted. */
 export function labelledCsv(job: TableJob, result: JobResult): string {
   const [header = [], ...rows] = job.sheetOf(job.resultOf(result))
-  const { conditions } = selectionInWords(job.selection, IN_FULL)
-  const labels = [job.name, job.table ?? '', conditions.join(' and ') || 'all rows']
-  return formatCsv([[...header, 'job', 'table', 'rows where'], ...rows.map((row) => [...row, ...labels])])
+  const inWords = ({ selection }: TableJob): string =>
+    selectionInWords(selection, IN_FULL).conditions.join(' and ') || 'all rows'
+  // A row of a plan starts with the name of its analysis, which may have a filter of its own.
+  const byAnalysis = new Map<unknown, string>(job.parts.map((part) => [part.name, inWords(part.job)]))
+  const usual = inWords(job)
+  const labelled = rows.map((row) => [...row, job.name, job.table ?? '', byAnalysis.get(row[0]) ?? usual])
+  return formatCsv([[...header, 'job', 'table', 'rows where'], ...labelled])
 }

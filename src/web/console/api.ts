@@ -1,17 +1,23 @@
 // What the console's page and its server say to each other. A call is a POST of JSON to /api/NAME.
 import type { AnalysisForm } from '../../analyses/define/form.js'
+import type { BudgetStatement } from '../../jobs/budget/budgets.js'
 import type { SiteOffering } from '../../jobs/operator/client.js'
-import type { PolicyFile, WaitingJob } from '../../jobs/policy/site.js'
+import type { PolicyFile } from '../../jobs/policy/site.js'
 import type { Overview } from '../../nodes/operator/overview.js'
 
 /** The form's words for the fields that every job has. Advice uses them too. */
 export const LABELS = {
   type: 'Kind of question',
   table: 'Table',
+  answer: 'Answer',
+  epsilon: 'Epsilon',
   minRows: 'Withhold counts below',
   sites: 'Sites that contribute',
   minContributors: 'Fewest sites to go ahead with',
 }
+
+/** The choices under `LABELS.answer`. */
+export const ANSWERS = { exact: 'Exact', private: 'Private, with noise' }
 
 /** Pairs of a heading and its text. */
 export type Facts = readonly (readonly [string, string])[]
@@ -64,17 +70,42 @@ export type Draft = { readonly fields: Readonly<Record<string, Field>> } | { rea
 /** What is wrong with one field of a job file, or with several if the path is empty. */
 export interface Fault {
   readonly path: readonly string[]
+  /** In a plan, the analysis in which it was found. The field may be one that this inherits. */
+  readonly analysis?: string | undefined
   readonly message: string
+  /** Of an expression: its text before the place of the fault, and from there on. */
+  readonly split?: readonly [string, string] | undefined
+}
+
+/** What is known of a private job before it is asked. */
+export interface Cost {
+  /** Its price, and the error to expect. */
+  readonly forecast: readonly string[]
+  /** What its sites have left, before it and after it. */
+  readonly budgets: readonly string[]
 }
 
 export interface Verdict {
   readonly source: string
   /** Where the job is valid. */
   readonly job?: { readonly id: string; readonly name: string; readonly reveals: string | undefined }
-  /** Where it is not. */
+  readonly cost?: Cost | undefined
+  /** The columns that need bounds, if the form asks a private question. */
+  readonly bounded: readonly string[]
+  /** Where the job is not valid. */
   readonly error?: string
   readonly faults?: readonly Fault[]
   readonly refusals: readonly Refusal[]
+}
+
+/** A job that waits for approval. The three parts together are all of its consent text but the title. */
+export interface Consent {
+  readonly id: string
+  readonly name: string
+  readonly brief: Facts
+  /** Of a plan: the name of each analysis, and what that opens. */
+  readonly analyses: Facts
+  readonly terms: readonly string[]
 }
 
 export interface AuditLine {
@@ -119,6 +150,8 @@ export interface OperatorApi extends CommonApi {
   }
   check(request: Draft): Verdict
   save(request: Draft): Download
+  /** The report of a trial on made-up rows. */
+  trial(request: Draft): Download
   ask(request: Draft): Asked
   /** Or why the console has no file of the job. */
   about(request: { id: string }): JobFacts | string
@@ -129,8 +162,9 @@ export interface OperatorApi extends CommonApi {
 
 export interface MemberApi extends CommonApi {
   /** Null without a policy. */
-  waiting(request: Nothing): readonly WaitingJob[] | null
+  waiting(request: Nothing): readonly Consent[] | null
   decide(request: { id: string; isApproved: boolean }): null
+  budgets(request: Nothing): readonly BudgetStatement[]
   policy(request: Nothing): PolicyFile | null
   audit(request: { page: number; onlyQuestions: boolean }): { lines: readonly AuditLine[]; pages: number }
   results(request: Nothing): readonly ResultView[]

@@ -1,4 +1,4 @@
-// The console on a member's home: `mhe status`, `approve` and `audit`, and the results in the home.
+// The console on a member's home: `mhe status`, `approve`, `budget` and `audit`, and the results in the home.
 import { join } from 'node:path'
 import PQueue from 'p-queue'
 import { z } from 'zod'
@@ -14,6 +14,7 @@ import type { Unlocked } from '../../nodes/node.js'
 import { overviewOf } from '../../nodes/operator/overview.js'
 import type { MemberApi, Routes } from './api.js'
 import { CARDS } from './cards.js'
+import { consentOf } from './consent.js'
 import { latest, viewOf } from './jobs.js'
 import { readResult, resultLister } from './results.js'
 import { route } from './server.js'
@@ -50,7 +51,12 @@ export function memberRoutes(unlocked: Unlocked, reports?: string): Routes<Membe
       const now = await node(signal).status()
       return { ...overviewOf(now, session), jobs: latest(now.jobs.map(viewOf)) }
     }),
-    waiting: route(anything, (_, signal) => node(signal).waiting().catch(withoutPolicy)),
+    waiting: route(anything, (_, signal) =>
+      node(signal)
+        .waiting()
+        .then((jobs) => jobs.map(consentOf), withoutPolicy),
+    ),
+    budgets: route(anything, (_, signal) => node(signal).budgets()),
     policy: route(anything, (_, signal) => node(signal).policy().catch(withoutPolicy)),
     decide: route(z.object({ id: digest, isApproved: z.boolean() }), async ({ id, isApproved }, signal) => {
       await node(signal).decide(id, isApproved)

@@ -1,4 +1,4 @@
-// The console on the coordinator's home: `mhe status`, `tables`, `job run` and `job cancel`.
+// The console on the coordinator's home: `mhe status`, `tables`, `job try`, `job run` and `job cancel`.
 import { z } from 'zod'
 import { scoped } from '../../../executor/common/waiting.js'
 import { MheError, printable } from '../../../protocols/base/errors.js'
@@ -8,6 +8,7 @@ import { digest } from '../../jobs/messages/fields.js'
 import { fetchSource } from '../../jobs/messages/requests.js'
 import { cancelJob, listTables } from '../../jobs/operator/client.js'
 import { jobResult, submitJob } from '../../jobs/operator/run-job.js'
+import { madeUpSites, runTrial } from '../../jobs/operator/trial.js'
 import type { ClientSettings, CoordinatorClient } from '../../nodes/operator/client.js'
 import { overviewOf } from '../../nodes/operator/overview.js'
 import { renderReport } from '../report/report.js'
@@ -91,6 +92,12 @@ export function operatorRoutes(
     save: route(draftSchema, async (draft, signal) => {
       const job = jobOfDraft(draft, session, { ...own, offerings: await tables(signal).catch(() => []) })
       return { name: nameOf(job, 'yaml'), body: job.source ?? '' }
+    }),
+    trial: route(draftSchema, async (draft, signal) => {
+      const offerings = await tables(signal)
+      const job = jobOfDraft(draft, session, { ...own, offerings })
+      const result = await runTrial(job, await madeUpSites(job, session, offerings), 'made-up rows')
+      return { name: `trial-${nameOf(job, 'html')}`, body: await renderReport(job, result), isInline: true }
     }),
     ask: route(draftSchema, async (draft, signal) =>
       submit(jobOfDraft(draft, session, { ...own, offerings: await tables(signal) }), signal),

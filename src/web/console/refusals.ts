@@ -6,17 +6,25 @@ import type { TableJob } from '../../jobs/file.js'
 import { isEnough, rosterOf } from '../../jobs/job.js'
 import type { SiteOffering } from '../../jobs/operator/client.js'
 import { Breach, foreseeRefusal } from '../../jobs/policy/rules.js'
-import { LABELS, type Refusal } from './api.js'
+import { named } from '../../tables/cells/names.js'
+import { ANSWERS, LABELS, type Refusal } from './api.js'
 
 const MAX_REFUSALS = 10
 
 /** The reason and its remedy, for someone who has the form before them. */
-function inFormWords({ rule, names, message }: Breach, { minRows, minSites }: SiteOffering): string {
+function inFormWords({ rule, names, message }: Breach, offering: SiteOffering, job: TableJob): string {
+  const { minRows, minSites, exact, tables } = offering
+  const choose = (answer: string): string => `${quoted(answer)} under ${quoted(LABELS.answer)}`
+  const orExact = exact === 'refuse' ? '' : `, or choose ${choose(ANSWERS.exact)}`
   const untick = `or untick it under ${quoted(LABELS.sites)}`
   const words: Partial<Record<Breach['rule'], string>> = {
     allow: `It does not answer this kind of question. Choose another under ${quoted(LABELS.type)}.`,
     tables: `It needs a table that it offers. Choose another under ${quoted(LABELS.table)}, ${untick}.`,
     columns: `It does not offer ${listNames(names.map(quoted))}. Leave that out of the question and its filters, ${untick}.`,
+    exact: `It gives no exact answers. Choose ${choose(ANSWERS.private)}.`,
+    budget: named(tables, job.table)?.budget
+      ? `Its privacy budget cannot pay for this. Lower ${quoted(LABELS.epsilon)} to what is left, have the site raise its budget${orExact}.`
+      : `It has no privacy budget for this table. Have the site set one${orExact}.`,
     minRows: `Set ${quoted(LABELS.minRows)} to ${minRows} or more.`,
     minSites: `Tick at least ${minSites} under ${quoted(LABELS.sites)}, and leave ${quoted(LABELS.minContributors)} empty or set it to ${minSites} or more.`,
   }
@@ -32,7 +40,7 @@ export function refusalsOf(job: TableJob, session: Session, offerings: readonly 
     const error = foreseeRefusal(offering, job, session, site)
     if (!error) continue
     const { message } = error
-    const inForm = error instanceof Breach ? inFormWords(error, offering) : message
+    const inForm = error instanceof Breach ? inFormWords(error, offering, job) : message
     if (!byReason.get(message)?.sites.push(site)) byReason.set(message, { sites: [site], inForm })
   }
   const refusing = new Set([...byReason.values()].flatMap(({ sites }) => sites))

@@ -35,8 +35,8 @@ const HEADERS = {
   'x-content-type-options': 'nosniff',
   'x-frame-options': 'DENY',
 }
-/** A report runs no script, and has an origin of its own. */
-const REPORT_POLICY = `${CLOSED}; style-src 'unsafe-inline'; sandbox allow-modals`
+/** A report runs no script, and has an origin of its own. A plan's has links that save its tables. */
+const REPORT_POLICY = `${CLOSED}; style-src 'unsafe-inline'; sandbox allow-modals allow-downloads`
 const STATUSES: Partial<Record<MheErrorCode, number>> = {
   WRONG_PASSWORD: 401,
   FORBIDDEN: 403,

@@ -8,6 +8,8 @@ export interface Content {
   /** The sites that were asked, and gave nothing. */
   readonly absent: readonly string[]
   readonly finishedAt: Date
+  /** What the job was tried on, if no site was asked. */
+  readonly trial?: 'files' | 'made-up rows' | undefined
   readonly table: string | undefined
   /** The conditions on rows, and the values that count as missing, each in words. */
   readonly conditions: readonly string[]

@@ -19,10 +19,10 @@ export async function renderReport(job: TableJob, result: JobResult): Promise<st
   const figures = job.resultOf(result)
   // Only a session of version 3 counts the rows that are left out, and it withholds more.
   const { name, table, minRows, withholds } = figures.excluded ? job.today : job
-  const { contributors, finishedAt } = result
+  const { contributors, finishedAt, trial } = result
   const asked = job.invited ? [] : (job.definition.sites ?? [])
   const content: Content = {
-    ...{ name, table, minRows, withholds, contributors, finishedAt },
+    ...{ name, table, minRows, withholds, contributors, finishedAt, trial },
     ...selectionInWords(job.selection),
     absent: asked.filter((site) => !contributors.includes(site)),
     result: figures,

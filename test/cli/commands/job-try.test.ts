@@ -56,7 +56,7 @@ const offerings = session.members.map(({ id }) => ({
 test('made-up rows keep to the dictionaries, and are called made-up', async () => {
   const job = parseJob(PLAN, { offerings })
   const { analyses, job: about } = JSON.parse(
-    job.toJson(await runTrial(job, await madeUpSites(job, session, offerings))),
+    job.toJson(await runTrial(job, await madeUpSites(job, session, offerings), 'made-up rows')),
   )
   expect(about.contributors).toEqual(['made-up rows for north', 'made-up rows for south'])
   expect(analyses.units.counts.a + analyses.units.counts.b).toBe(600)

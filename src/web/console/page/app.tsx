@@ -2,10 +2,12 @@
 import type { VNode } from 'preact'
 import { useEffect, useRef } from 'preact/hooks'
 import type { StatusView } from '../api.js'
+import { Approvals } from './approvals.js'
 import { Ask } from './ask.js'
+import { OwnBudgets, SitesBudgets } from './budgets.js'
 import { type Polled, type Reply, usePoll } from './client.js'
 import { Jobs } from './jobs.js'
-import { Approvals, Audit, Policy, Results } from './member.js'
+import { Audit, Policy, Results } from './member.js'
 import { Problem } from './parts.js'
 import { Offerings, SessionView } from './session.js'
 
@@ -79,6 +81,7 @@ export function OperatorConsole(props: Props): VNode {
   const views = [
     ['jobs', 'Jobs', <Jobs key="jobs" status={status} isOperator />],
     ['ask', 'Ask a question', <Ask key="ask" jobs={status.value?.jobs ?? []} />],
+    ['budgets', 'Budgets', <SitesBudgets key="budgets" />],
     ['session', 'Session', session],
   ] as const
   return <Frame {...props} status={status} problem={status.error} views={views} />
@@ -98,6 +101,7 @@ export function MemberConsole(props: Props): VNode {
     ['approvals', `Approvals${count}`, <Approvals key="approvals" waiting={waiting} />],
     ['results', 'Results', <Results key="results" />],
     ['session', 'Session', session],
+    ['budgets', 'Budgets', <OwnBudgets key="budgets" />],
     ['policy', 'Policy', <Policy key="policy" />],
     ['audit', 'Audit', <Audit key="audit" />],
   ] as const

@@ -1,6 +1,7 @@
-// Acts on the address: #token=… enters, #report/… fetches a report, and anything else names a view.
+// Acts on the address: #token=… enters, #report/… and #trial fetch a report, and anything else names a view.
 import { render, type VNode } from 'preact'
 import { useState } from 'preact/hooks'
+import { keptTrial } from './answers.js'
 import { MemberConsole, OperatorConsole } from './app.js'
 import { call, enter, hasSecret, messageOf, type Reply, useAction } from './client.js'
 import { Problem } from './parts.js'
@@ -62,6 +63,10 @@ async function follow(): Promise<void> {
     show(<Notice text="Making the report…" />)
     const address = await call('file', { of: decodeURIComponent(of), ending: 'html', isInline: true })
     return location.replace(address + location.hash)
+  }
+  if (place === 'trial') {
+    show(<Notice text="Trying it on made-up rows…" />)
+    return location.replace((await call('trial', keptTrial())) + location.hash)
   }
   hello ??= await call('hello', {})
   const Console = hello.role === 'operator' ? OperatorConsole : MemberConsole

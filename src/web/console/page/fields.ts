@@ -24,6 +24,26 @@ function orderOf(declared: Declared): string[] {
   return Object.keys(declared).flatMap(visit)
 }
 
+/** They are ticked where the dictionaries have them, and typed elsewhere. A derived column may have its own. */
+function askCategories(form: Form, field: FieldForm, place: Place, column: string): string[] {
+  const { categories, isDerived } = form.columnNamed(column) ?? {}
+  if (categories) return form.categories(place, categories)
+  if (isDerived) return form.list({ ...place, isNeeded: false }, '', 'Those of its expression, if any')
+  return form.list(place, field.example, field.none)
+}
+
+/** Asks whether an expression is to take the place of some fields. It gives the fields that are then not asked for. */
+function askWhichWay(form: Form, declared: Declared, name: string, key: string): readonly string[] {
+  const { label = '', replaces = [] } = declared[name] ?? {}
+  const place = { key: `${key} as ${name}`, path: [], label: `Columns or ${lowerFirst(label)}` }
+  return form.choice(place, [
+    ['', 'Columns'],
+    [name, label],
+  ])
+    ? replaces
+    : [name]
+}
+
 /** `columns` are those that the field `of` names. */
 function ask(form: Form, field: FieldForm, place: Place, columns: readonly string[]): Field {
   const { example = '', none } = field
@@ -40,11 +60,11 @@ function ask(form: Form, field: FieldForm, place: Place, columns: readonly strin
     case 'columns':
       return form.ticks(place, form.columnNames)
     case 'categories':
-      return columns.flatMap((column) => form.list(ofColumn(column), example))
+      return columns.flatMap((column) => askCategories(form, field, ofColumn(column), column))
     case 'categoriesByColumn': {
       const lists = columns.map((column) => {
         const own = { ...ofColumn(column, [...place.path, column]), isNeeded: false }
-        return [column, form.list(own)] as const
+        return [column, askCategories(form, field, own, column)] as const
       })
       return Object.fromEntries(lists.filter(([, list]) => list.length > 0))
     }
@@ -61,6 +81,8 @@ function ask(form: Form, field: FieldForm, place: Place, columns: readonly strin
       return form.list(place, example, field.default)
     case 'group':
       return askFields(form, field.fields ?? {}, place)
+    case 'expression':
+      return form.expression(place)
     case 'whole':
     case 'number':
     case 'text':
@@ -73,12 +95,19 @@ export function askFields(form: Form, declared: Declared, parent: Omit<Place, 'l
   const given = new Map<string, Field>()
   /** Of fields that stand instead of each other, by the first: the one to ask for. */
   const chosen = new Map<string, string>()
+  /** By each expression that can replace others: the fields that the chosen way does without. */
+  const unwanted = new Map<string, readonly string[]>()
   for (const name of orderOf(declared)) {
     const field = declared[name]
-    if (!field || (field.isAdvanced && field.isOptional)) continue
+    if (!field) continue
     const { kind, label, help, when, insteadOf = name, of = '' } = field
     if (when && !when.is.includes(String(given.get(when.field) ?? declared[when.field]?.default))) continue
     const path = [...parent.path, name]
+
+    const way = Object.keys(declared).find((other) => declared[other]?.replaces?.includes(name)) ?? name
+    if (declared[way]?.replaces && !unwanted.has(way))
+      unwanted.set(way, askWhichWay(form, declared, way, parent.key))
+    if (unwanted.get(way)?.includes(name)) continue
 
     const rivals = Object.entries(declared).filter(([, other]) => other.insteadOf === name)
     if (rivals.length > 0) {
@@ -91,7 +120,10 @@ export function askFields(form: Form, declared: Declared, parent: Omit<Place, 'l
     }
     if ((chosen.get(insteadOf) ?? name) !== name) continue
 
-    const isCalledFor = chosen.has(insteadOf) || (kind === 'categories' && declared[of]?.isOptional === true)
+    const isCalledFor =
+      chosen.has(insteadOf) ||
+      unwanted.has(name) ||
+      (kind === 'categories' && declared[of]?.isOptional === true)
     // A column stays chosen from one kind of question to the next.
     const key = kind.startsWith('column') ? `${kind} ${path.join('.')}` : `${parent.key}.${name}`
     const place = {
@@ -99,6 +131,7 @@ export function askFields(form: Form, declared: Declared, parent: Omit<Place, 'l
       path,
       label,
       hint: help,
+      isAdvanced: parent.isAdvanced || (field.isAdvanced && field.isOptional),
       isNeeded: parent.isNeeded && (!field.isOptional || isCalledFor),
     }
     const value = ask(form, field, place, [given.get(of) ?? []].flat().map(String))

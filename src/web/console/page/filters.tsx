@@ -2,14 +2,15 @@
 import type { VNode } from 'preact'
 import type { Field } from '../api.js'
 import { type Filter, splitList } from './answers.js'
-import { Choice, type Options, Text } from './controls.js'
+import type { Column } from './columns.js'
+import { Choice, List, type Options, Text } from './controls.js'
 
 const KINDS: Options = [
   ['values', 'is one of'],
   ['range', 'is between'],
 ]
 
-const isMissing = ({ kind }: Filter): boolean => kind === 'missing'
+export const isMissing = ({ kind }: Filter): boolean => kind === 'missing'
 
 /** A filter without a value is kept, so that it is an error and is not passed over. */
 export function selectionOf(filters: readonly Filter[]): Record<string, Field> {
@@ -26,11 +27,14 @@ export function selectionOf(filters: readonly Filter[]): Record<string, Field> {
 
 interface Props {
   readonly filters: readonly Filter[]
-  readonly columns: readonly string[]
+  readonly columns: readonly Column[]
+  /** An expression chooses the rows, so no filter can. */
+  readonly hasCondition: boolean
   onChange(filters: readonly Filter[]): void
 }
 
-export function Filters({ filters, columns, onChange }: Props): VNode {
+export function Filters({ filters, columns: offered, hasCondition, onChange }: Props): VNode {
+  const columns = offered.map(({ name }) => name)
   /** A job file has one condition for a column, and one list of missing values. */
   const free = (forMissing: boolean): string[] =>
     columns.filter((name) => !filters.some((each) => each.column === name && isMissing(each) === forMissing))
@@ -39,7 +43,7 @@ export function Filters({ filters, columns, onChange }: Props): VNode {
     return (
       <button
         type="button"
-        disabled={!column}
+        disabled={!column || (hasCondition && kind !== 'missing')}
         onClick={() => onChange([...filters, { column, kind, values: '', min: '', max: '' }])}
       >
         {label}
@@ -51,26 +55,30 @@ export function Filters({ filters, columns, onChange }: Props): VNode {
       value: filter[key],
       onChange: (value) => onChange(filters.with(index, { ...filter, [key]: value })),
     })
-    const offered = new Set([filter.column, ...free(isMissing(filter))])
-    const options = columns.filter((name) => offered.has(name)).map((name) => [name, name] as const)
+    const { categories, bounds } = offered.find(({ name }) => name === filter.column) ?? {}
+    // What was ticked belongs to the column that it was ticked for.
+    const move = (column: string): void =>
+      onChange(filters.with(index, { ...filter, column, values: categories ? '' : filter.values }))
+    const open = new Set([filter.column, ...free(isMissing(filter))])
+    const options = columns.filter((name) => open.has(name)).map((name) => [name, name] as const)
     return (
       <fieldset key={index} class="filter" aria-label={`Rule ${index + 1}`}>
         <Choice
           label={isMissing(filter) ? 'In the column' : 'Rows where'}
           options={options}
-          {...bind('column')}
+          value={filter.column}
+          onChange={move}
         />
         {!isMissing(filter) && <Choice label="Condition" options={KINDS} {...bind('kind')} />}
         {filter.kind === 'range' ? (
           <>
-            <Text label="At least" {...bind('min')} />
-            <Text label="At most" {...bind('max')} />
+            <Text label="At least" placeholder={bounds?.[0]} {...bind('min')} />
+            <Text label="At most" placeholder={bounds?.[1]} {...bind('max')} />
           </>
         ) : (
-          <Text
+          <List
             label={isMissing(filter) ? 'Missing codes' : 'Values'}
-            hint="One or more, with commas."
-            isList
+            options={categories}
             {...bind('values')}
           />
         )}
@@ -82,7 +90,7 @@ export function Filters({ filters, columns, onChange }: Props): VNode {
   }
   return (
     <>
-      {filters.length === 0 && <p class="muted">All rows count.</p>}
+      {filters.length === 0 && !hasCondition && <p class="muted">No filter is set.</p>}
       {filters.map(row)}
       <div class="buttons">
         {adder('values', 'Add a filter')}

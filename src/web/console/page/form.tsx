@@ -1,10 +1,12 @@
 // A form that is built by asking for its answers.
 import type { VNode } from 'preact'
+import { listNames } from '../../../../protocols/base/errors.js'
+import { named } from '../../../tables/cells/names.js'
 import type { Fault } from '../api.js'
-import { type Answers, splitList } from './answers.js'
-import { Choice, type Options, Text, Ticks } from './controls.js'
-
-const LIST_HINT = 'With commas between. Put a value that has a comma in "quotes".'
+import { type Answers, joinList, keyIn, splitList } from './answers.js'
+import type { Column } from './columns.js'
+import { Choice, Expression, List, type Options, Text, Ticks } from './controls.js'
+import { capital } from './parts.js'
 
 /** A control's place in the form, and in the job file. */
 export interface Place {
@@ -16,6 +18,8 @@ export interface Place {
   readonly hint?: string | undefined
   /** Whether no job can be asked while it is empty. */
   readonly isNeeded?: boolean | undefined
+  /** Whether it is shown only on request. */
+  readonly isAdvanced?: boolean | undefined
 }
 
 /** A control that gives the field of its own key. */
@@ -26,56 +30,109 @@ export const placeOf = (key: string, label: string, hint?: string): Place => ({
   hint,
 })
 
+/** The analysis that controls belong to. It has a name only in a plan. */
+interface Scope {
+  readonly id: number
+  readonly name?: string | undefined
+}
+
+interface Entry extends Place {
+  readonly analysis: string | undefined
+  readonly isEmpty: boolean
+}
+
+/** What a control needs to show and change its text. */
+interface Bound extends Pick<Place, 'key' | 'label' | 'hint'> {
+  readonly value: string
+  onChange(value: string): void
+}
+
+const describe = ({ label, analysis }: Entry): string => `“${label}”${analysis ? ` in “${analysis}”` : ''}`
+
 /** Each method adds a control and gives its answer, so one function makes both a form and the job's fields. */
 export class Form {
   readonly #answers: Answers
   readonly #onChange: (answers: Answers) => void
-  readonly #controls: VNode[] = []
-  readonly #places: Place[] = []
-  /** The labels of the controls that are needed, and empty. */
-  readonly lacking: string[] = []
+  readonly #faults: readonly Fault[]
+  readonly #controls: { control: VNode; entry: Entry }[] = []
+  readonly #entries: Entry[] = []
+  readonly #objections: string[] = []
+  #scope: Scope | undefined
   /** Those on offer. */
-  columnNames: readonly string[] = []
+  columns: readonly Column[] = []
 
-  constructor(answers: Answers, onChange: (answers: Answers) => void) {
+  /** `faults` are those of the latest job file that was checked. */
+  constructor(answers: Answers, onChange: (answers: Answers) => void, faults: readonly Fault[] = []) {
     this.#answers = answers
     this.#onChange = onChange
+    this.#faults = faults
   }
 
-  /** The controls since the last call. */
-  take(): VNode[] {
-    return this.#controls.splice(0)
+  get columnNames(): string[] {
+    return this.columns.map(({ name }) => name)
+  }
+
+  columnNamed(name: string): Column | undefined {
+    return named(this.columns, name)
+  }
+
+  /** The controls that `ask` adds belong to this analysis. */
+  within<T>(scope: Scope, ask: () => T): T {
+    this.#scope = scope
+    const answer = ask()
+    this.#scope = undefined
+    return answer
+  }
+
+  /** The controls since the last call. The advanced ones stand last, and are folded away. */
+  take(): VNode {
+    const all = this.#controls.splice(0)
+    const advanced = all.filter(({ entry }) => entry.isAdvanced)
+    const filled = advanced.flatMap(({ entry }) => (entry.isEmpty ? [] : `“${entry.label}”`))
+    return (
+      <>
+        {all.flatMap(({ control, entry }) => (entry.isAdvanced ? [] : control))}
+        {advanced.length > 0 && (
+          <details key="advanced" class="wide">
+            <summary>More settings{filled.length > 0 && `, with ${listNames(filled)} set`}</summary>
+            <div class="fields">{advanced.map(({ control }) => control)}</div>
+          </details>
+        )}
+      </>
+    )
   }
 
   /** It starts as `first`, and shows `placeholder` while it is empty. */
   text(place: Place, first = '', placeholder?: string): string {
-    const { key, label, hint } = place
-    const value = this.#answers.texts[key] ?? first
-    const control = <Text key={key} {...{ label, hint, value, placeholder }} onChange={this.#setter(key)} />
-    return this.#add(place, control, value.trim())
+    const { key, ...bound } = this.#bind(place, first)
+    return this.#add(place, <Text key={key} {...bound} placeholder={placeholder} />, bound.value.trim())
+  }
+
+  expression(place: Place): string {
+    const { key, ...bound } = this.#bind(place, '')
+    const control = <Expression key={key} {...bound} fault={this.faultAt(place.path)} />
+    return this.#add(place, control, bound.value.trim())
   }
 
   list(place: Place, first = '', placeholder?: string): string[] {
-    const { key, label, hint = LIST_HINT } = place
-    const value = this.#answers.texts[key] ?? first
-    const control = (
-      <Text key={key} {...{ label, hint, value, placeholder }} isList onChange={this.#setter(key)} />
-    )
-    return this.#add(place, control, splitList(value))
+    const { key, ...bound } = this.#bind(place, first)
+    return this.#add(place, <List key={key} {...bound} placeholder={placeholder} />, splitList(bound.value))
+  }
+
+  /** Some of a dictionary's categories, in an order. At first all are ticked. */
+  categories(place: Place, options: readonly string[]): string[] {
+    const { key, ...bound } = this.#bind(place, joinList(options))
+    const control = <List key={key} {...bound} options={options} isOrdered />
+    return this.#add({ ...place, isNeeded: true }, control, splitList(bound.value))
   }
 
   choice(place: Place, options: Options, first = options[0]?.[0] ?? ''): string {
-    const { key, label, hint } = place
-    const value = this.#answers.texts[key] ?? first
-    return this.#add(
-      place,
-      <Choice key={key} {...{ label, hint, value, options }} onChange={this.#setter(key)} />,
-      value,
-    )
+    const { key, ...bound } = this.#bind(place, first)
+    return this.#add(place, <Choice key={key} {...bound} options={options} />, bound.value)
   }
 
   ticks(place: Place, options: readonly string[], first: readonly string[] = []): readonly string[] {
-    const { key, label, hint } = place
+    const { key, label, hint } = this.#bind(place, '')
     const { picks } = this.#answers
     const value = picks[key] ?? first
     const onChange = (chosen: readonly string[]): void =>
@@ -89,25 +146,54 @@ export class Form {
 
   /** Says that a part of the page other than a control gives this field. */
   name(path: readonly string[], label: string): void {
-    this.#places.push({ key: '', path, label })
+    this.#entries.push({ key: '', path, label, analysis: undefined, isEmpty: false })
+  }
+
+  /** Says why no job can be asked, where the job file could not show it. */
+  object(sentence: string): void {
+    this.#objections.push(sentence)
+  }
+
+  /** What stands in the way, before the job file is looked at. */
+  get obstacle(): string | undefined {
+    const lacking = this.#entries.filter(({ isNeeded, isEmpty }) => isNeeded && isEmpty)
+    return (
+      this.#objections[0] ?? (lacking.length > 0 ? `Fill in ${listNames(lacking.map(describe))}.` : undefined)
+    )
+  }
+
+  faultAt(path: readonly string[]): Fault | undefined {
+    const name = this.#scope?.name
+    return this.#faults.find(
+      (fault) => String(fault.path) === String(path) && (name === undefined || fault.analysis === name),
+    )
   }
 
   /** A fault of the job file, under the label of the control that it comes from. */
-  explain({ path, message }: Fault): string {
-    const isNear = (place: Place): boolean =>
-      place.path.length > 0 && place.path.every((part, i) => i >= path.length || part === path[i])
-    const place = path.length > 0 ? this.#places.find(isNear) : undefined
-    return place ? `“${place.label}”: ${message}.` : `${message.charAt(0).toUpperCase()}${message.slice(1)}.`
+  explain({ path, analysis, message }: Fault): string {
+    const near = this.#entries.filter(
+      (entry) =>
+        Math.min(entry.path.length, path.length) > 0 &&
+        entry.path.every((part, i) => i >= path.length || part === path[i]),
+    )
+    const own = near.find((entry) => entry.analysis === analysis && !entry.isEmpty)
+    const entry = own ?? near.find((entry) => entry.analysis === undefined)
+    if (entry) return `${describe(entry)}: ${message}.`
+    return analysis ? `In “${analysis}”: ${message}.` : `${capital(message)}.`
+  }
+
+  #bind({ key: own, label, hint }: Place, first: string): Bound {
+    const key = this.#scope ? keyIn(this.#scope.id, own) : own
+    const { texts } = this.#answers
+    const onChange = (value: string): void =>
+      this.#onChange({ ...this.#answers, texts: { ...texts, [key]: value } })
+    return { key, label, hint, value: texts[key] ?? first, onChange }
   }
 
   #add<Value extends string | readonly string[]>(place: Place, control: VNode, value: Value): Value {
-    this.#controls.push(control)
-    this.#places.push(place)
-    if (place.isNeeded && value.length === 0) this.lacking.push(place.label)
+    const entry = { ...place, analysis: this.#scope?.name, isEmpty: value.length === 0 }
+    this.#controls.push({ control, entry })
+    this.#entries.push(entry)
     return value
-  }
-
-  #setter(key: string): (value: string) => void {
-    return (value) => this.#onChange({ ...this.#answers, texts: { ...this.#answers.texts, [key]: value } })
   }
 }

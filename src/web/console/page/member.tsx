@@ -1,69 +1,11 @@
 // A member's views.
 import type { VNode } from 'preact'
-import { useRef, useState } from 'preact/hooks'
+import { useState } from 'preact/hooks'
 import { printable } from '../../../../protocols/base/errors.js'
-import type { WaitingJob } from '../../../jobs/policy/site.js'
 import type { ResultView } from '../api.js'
-import { call, type Polled, type Reply, useAction, usePoll } from './client.js'
+import { NO_POLICY } from './approvals.js'
+import { useAction, usePoll } from './client.js'
 import { capital, Facts, Files, formatTime, Loading, linesOf, Paragraphs, Problem, Some } from './parts.js'
-
-const NO_POLICY = 'This participant runs no policy, so no job comes here. Start it with --policy FILE.'
-
-/** Each starts closed, so that no click meant for one job can land on another that has taken its place. */
-function Request({ job, onDecided }: { job: WaitingJob; onDecided(news: string): void }): VNode {
-  const action = useAction()
-  const decide = (isApproved: boolean): void =>
-    action.run(async () => {
-      await call('decide', { id: job.id, isApproved })
-      onDecided(`"${job.name}" is ${isApproved ? 'approved' : 'refused'}.`)
-    })
-  return (
-    <article aria-label={job.name}>
-      <h3>{job.name}</h3>
-      <details>
-        <summary>Read what it reveals, and decide</summary>
-        <div class="consent">
-          <Paragraphs of={linesOf(job.consent)} />
-        </div>
-        <div class="buttons" aria-busy={action.isBusy}>
-          <button type="button" class="primary" onClick={() => decide(true)}>
-            Approve
-          </button>
-          <button type="button" class="danger" onClick={() => decide(false)}>
-            Refuse
-          </button>
-        </div>
-        <Problem text={action.error} />
-      </details>
-    </article>
-  )
-}
-
-export function Approvals({ waiting }: { waiting: Polled<Reply<'waiting'>> }): VNode {
-  const [news, setNews] = useState('')
-  const heading = useRef<HTMLHeadingElement>(null)
-  const onDecided = (text: string): void => {
-    setNews(text)
-    waiting.refresh()
-    heading.current?.focus()
-  }
-  return (
-    <section>
-      <h2 ref={heading} tabIndex={-1}>
-        Jobs that wait for approval
-      </h2>
-      <div role="status">{news && <p class="note">{news}</p>}</div>
-      <Loading of={waiting} />
-      {waiting.value === null && <p class="muted">{NO_POLICY}</p>}
-      {waiting.value?.length === 0 && (
-        <p class="muted">No job waits. Jobs wait here if the policy has "ask: true".</p>
-      )}
-      {waiting.value?.map((job) => (
-        <Request key={job.id} job={job} onDecided={onDecided} />
-      ))}
-    </section>
-  )
-}
 
 function Result({ result: { stem, name, facts, timeMs, endings } }: { result: ResultView }): VNode {
   const action = useAction()

@@ -36,15 +36,17 @@ const tagOf = (text: string): string =>
  * The tag tells apart questions that differ in what the words leave out.
  */
 export function nameFor(
-  type: string,
+  all: Readonly<Record<string, Field>>,
   columns: readonly string[],
   own: Field,
   filters: readonly Filter[],
-  all: Field,
 ): string {
   const used = new Set(textsIn(own).filter((text) => columns.includes(text)))
-  const conditions = filters.filter(({ kind }) => kind !== 'missing').map(conditionOf)
+  const conditions =
+    typeof all.where === 'string'
+      ? [all.where]
+      : filters.filter(({ kind }) => kind !== 'missing').map(conditionOf)
   const where = conditions.length > 0 ? ` where ${shortened(conditions.join(' and '), MAX_CONDITIONS)}` : ''
-  const subject = shortened([type, ...used].join(' '), MAX_SUBJECT)
+  const subject = shortened([...(all.epsilon ? ['private'] : []), all.type, ...used].join(' '), MAX_SUBJECT)
   return `${subject}${where}, ${new Date().toLocaleDateString('sv')} ${tagOf(JSON.stringify(all))}`
 }

@@ -1,15 +1,18 @@
-// The operator's form. It is made from the sites' policies, and from the fields that the chosen analysis declares.
+// The operator's form. It is made from the sites' policies, and from the fields that the chosen analyses declare.
 import type { VNode } from 'preact'
-import type { SiteOffering } from '../../../jobs/operator/client.js'
-import { foldName } from '../../../tables/cells/names.js'
-import { type Draft, type Field, LABELS } from '../api.js'
+import { printable } from '../../../../protocols/base/errors.js'
+import { type Draft, type Field, LABELS, type Verdict } from '../api.js'
+import { Analyses, askParts, fieldsOf } from './analyses.js'
 import { type Answers, forAnotherTable } from './answers.js'
 import type { Reply } from './client.js'
-import { askFields, isEmpty } from './fields.js'
-import { Filters, selectionOf } from './filters.js'
+import { columnsOf, common } from './columns.js'
+import { DerivedColumns, deriveOf } from './derived.js'
+import { isEmpty } from './fields.js'
+import { Filters, isMissing, selectionOf } from './filters.js'
 import { Form, placeOf } from './form.js'
 import { nameFor } from './name.js'
 import { few } from './parts.js'
+import { askPrivacy } from './privacy.js'
 
 export interface Question {
   readonly draft: Draft
@@ -18,77 +21,80 @@ export interface Question {
   readonly view?: VNode
 }
 
-/** The names that are in every list, as the first spells them. */
-function common([first = [], ...others]: readonly (readonly string[])[]): string[] {
-  const sets = others.map((list) => new Set(list.map(foldName)))
-  return first.filter((name) => sets.every((set) => set.has(foldName(name))))
-}
-
-const columnsOf = ({ tables }: SiteOffering, table: string): readonly string[] =>
-  tables.find(({ name }) => (table ? foldName(name) === foldName(table) : tables.length === 1))?.columns ?? []
-
-export function questionOf(
-  { members, sites, analyses }: Reply<'tables'>,
-  answers: Answers,
-  onChange: (answers: Answers) => void,
-): Question {
-  const form = new Form(answers, (next) =>
-    onChange(next.texts.table === answers.texts.table ? next : forAnotherTable(next)),
-  )
+function askSites(
+  form: Form,
+  { members, sites }: Reply<'tables'>,
+): { chosen: readonly string[]; minContributors: string } {
   const silent = members.filter((id) => !sites.some(({ site }) => site === id))
   const unknown = silent.length > 0 ? `No policy is known of ${few(silent)}.` : undefined
-  const chosen = form.ticks({ ...placeOf('sites', LABELS.sites, unknown), isNeeded: true }, members, members)
-  const asked = sites.filter(({ site }) => chosen.includes(site))
-  const least = (rule: 'minSites' | 'minRows'): number => Math.max(0, ...sites.map((site) => site[rule]))
-  const minContributors = form.text(
-    placeOf(
-      'minContributors',
-      LABELS.minContributors,
-      `Empty for all. The policies ask for at least ${least('minSites')}.`,
-    ),
-  )
-  const who = form.take()
+  const hint = `Empty for all. The policies ask for at least ${Math.max(0, ...sites.map(({ minSites }) => minSites))}.`
+  return {
+    chosen: form.ticks({ ...placeOf('sites', LABELS.sites, unknown), isNeeded: true }, members, members),
+    minContributors: form.text(placeOf('minContributors', LABELS.minContributors, hint)),
+  }
+}
 
-  const allowed = common(asked.map(({ allow }) => allow))
-  const types = analyses.filter(({ name }) => allowed.includes(name))
-  const type = form.choice(
-    { ...placeOf('type', LABELS.type), isNeeded: true },
-    types.map(({ name, title }) => [name, title]),
-  )
-  const names = common(asked.map(({ tables }) => tables.map(({ name }) => name)))
-  const table = form.choice(
-    placeOf(
-      'table',
-      LABELS.table,
-      names.length > 1 ? 'Choosing another clears the columns and filters.' : undefined,
-    ),
+function askTable(form: Form, names: readonly string[]): string {
+  const hint = names.length > 1 ? 'Choosing another clears the columns and filters.' : undefined
+  return form.choice(
+    placeOf('table', LABELS.table, hint),
     names.length > 0 ? names.map((name) => [name, name]) : [['', "Each site's only table"]],
   )
-  form.columnNames = common(asked.map((site) => columnsOf(site, table)))
-  const analysis = analyses.find(({ name }) => name === type)
-  const own = askFields(form, analysis?.fields ?? {}, { key: type, path: [], isNeeded: true })
-  const what = form.take()
+}
 
-  const { filters } = answers
-  for (const { column, kind } of filters) {
-    if (kind === 'missing') form.name(['missing', column], `Missing codes in ${column}`)
+/** A job file has filters or an expression, and never both. */
+function askCondition(form: Form, { filters }: Answers): string {
+  for (const filter of filters) {
+    const { column } = filter
+    if (isMissing(filter)) form.name(['missing', column], `Missing codes in ${column}`)
     else form.name(['where', column], `Rows where ${column}`)
   }
-  const leastRows = String(least('minRows'))
-  const minRows = analysis?.hasCells
-    ? form.text(
-        placeOf('minRows', LABELS.minRows, `The policies ask for at least ${leastRows}.`),
-        '',
-        leastRows,
-      ) || leastRows
-    : ''
-  const smallCounts = form.take()
-  const all = { table, ...own, ...selectionOf(filters), minRows, sites: chosen, minContributors }
+  const hint = 'In place of filters, such as age >= 40 & (sex == "male" | bmi > 30).'
+  return filters.every(isMissing) ? form.expression(placeOf('where', 'Or only rows where', hint)) : ''
+}
+
+/** `verdict` is the latest that has come, so it may be of the form as it was a moment ago. */
+export function questionOf(
+  offers: Reply<'tables'>,
+  answers: Answers,
+  onChange: (answers: Answers) => void,
+  { faults, bounded = [] }: Partial<Verdict>,
+): Question {
+  const { members, sites, analyses: installed } = offers
+  const { filters, derived } = answers
+  const change = (next: Answers): void =>
+    onChange(next.texts.table === answers.texts.table ? next : forAnotherTable(next))
+  const form = new Form(answers, change, faults)
+  const { chosen, minContributors } = askSites(form, offers)
+  const who = form.take()
+
+  const asked = sites.filter(({ site }) => chosen.includes(site))
+  const table = askTable(form, common(asked.map(({ tables }) => tables.map(({ name }) => name))))
+  form.columns = columnsOf(asked, table, derived)
+  const derive = deriveOf(form, derived)
+  const source = form.take()
+
+  const allowed = common(asked.map(({ allow }) => allow))
+  const parts = askParts(form, { installed, allowed }, answers)
+  const { type, ...own } = fieldsOf(parts)
+  const condition = askCondition(form, answers)
+  const rows = form.take()
+
+  const privacy = askPrivacy(
+    form,
+    sites,
+    parts.flatMap(({ analysis }) => analysis ?? []),
+    bounded,
+  )
+  const how = form.take()
+
+  const selection = { ...selectionOf(filters), ...(condition && { where: condition }) }
+  const all = { table, derive, ...own, ...selection, ...privacy, sites: chosen, minContributors }
   // With no site ticked, the empty list stays and is an error: without it, all would be asked.
   const isStated = ([key, field]: [string, Field]): boolean =>
     key === 'sites' ? chosen.length < members.length : !isEmpty(field)
   const fields = Object.fromEntries(Object.entries(all).filter(isStated))
-  const usual = nameFor(type, form.columnNames, own, filters, { type, ...fields })
+  const usual = nameFor({ type, ...fields }, form.columnNames, own, filters)
   const name =
     form.text(placeOf('name', 'Name', 'A job runs once. For new data, give it a new name.'), '', usual) ||
     usual
@@ -96,7 +102,7 @@ export function questionOf(
   const lack =
     sites.length === 0
       ? 'No site has announced a policy, so there are no columns to choose from. Start the sites with --policy FILE, or edit the job file as text.'
-      : (types.length === 0 || form.columnNames.length === 0) &&
+      : (allowed.length === 0 || form.columns.length === 0) &&
         'The chosen sites have no kind of question or no column in common. The Session page shows what each offers.'
   return {
     form,
@@ -104,25 +110,33 @@ export function questionOf(
     view: (
       <>
         <section>
-          <h2>Question</h2>
+          <h2>Table and columns</h2>
           {lack && <p class="note warn">{lack}</p>}
-          <div class="fields">{what}</div>
+          <div class="fields">{source}</div>
+          <p class="muted small columns">Columns: {printable(few(form.columnNames)) || 'none'}</p>
+          <DerivedColumns {...{ form, derived }} onChange={(derived) => onChange({ ...answers, derived })} />
         </section>
+        <Analyses {...{ parts, answers, onChange }} />
         <section>
           <h2>Rows</h2>
           <Filters
             filters={filters}
-            columns={form.columnNames}
+            columns={form.columns}
+            hasCondition={condition !== ''}
             onChange={(filters) => onChange({ ...answers, filters })}
           />
+          <div class="fields more">{rows}</div>
         </section>
         <section>
-          <h2>Name, small counts and sites</h2>
+          <h2>Name and sites</h2>
           <div class="fields">
             {form.take()}
-            {smallCounts}
             {who}
           </div>
+        </section>
+        <section>
+          <h2>Exact or private</h2>
+          <div class="fields">{how}</div>
         </section>
       </>
     ),

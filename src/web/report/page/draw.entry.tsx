@@ -13,6 +13,11 @@ import { sentence, visible } from './text/direction.js'
 /** A table with more rows stands last, so that it does not bury the tests and notes. */
 const LONG_TABLE = 30
 
+const TRIALS = {
+  files: 'This is a trial on files of one machine, without encryption. No site was asked.',
+  'made-up rows': 'This is a trial on made-up rows, so its figures mean nothing. No site was asked.',
+}
+
 function Plots({ content: { result, minRows = 0 } }: { content: Content }): ComponentChild {
   const { plots = [] } = result
   const pictures = plots.slice(0, MAX_PLOTS).map((plot) => pictureOf(plot, result, minRows))
@@ -54,9 +59,10 @@ function Single({ content }: { content: Content }): ComponentChild {
 }
 
 function Body({ content }: { content: Content }): ComponentChild {
-  const { name, result, contributors, plan } = content
+  const { name, result, contributors, plan, trial } = content
   return (
-    <body>
+    <body class={trial === 'made-up rows' ? 'made-up' : undefined}>
+      {trial && <p class="trial">{TRIALS[trial]}</p>}
       <header>
         <h1>
           <bdi>{visible(name)}</bdi>
@@ -101,7 +107,7 @@ export const drawPage: Drawing['drawPage'] = (content, style, styleHash) =>
           content={`default-src 'none'; style-src 'sha256-${styleHash}'; base-uri 'none'; form-action 'none'`}
         />
         <meta name="viewport" content="width=device-width, initial-scale=1" />
-        <title>{visible(content.name)}</title>
+        <title>{`${content.trial ? `Trial on ${content.trial}: ` : ''}${visible(content.name)}`}</title>
         <style dangerouslySetInnerHTML={{ __html: style }} />
       </head>
       <Body content={content} />

@@ -31,7 +31,7 @@ export function Paper({ content, plan }: { content: Content; plan: PlanContent }
             <h3>
               Table {number}. {sentence(titleOf(table.name))}{' '}
               {address && (
-                <a href={address} download={`table-${number}.csv`}>
+                <a href={address} download={`${content.trial ? 'trial-' : ''}table-${number}.csv`}>
                   CSV
                 </a>
               )}
