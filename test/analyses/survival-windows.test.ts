@@ -140,6 +140,21 @@ test('each group has windows of its own, and late drop-outs do not hold up those
   expect(opened.filter(({ step }) => step.endsWith(' cells')).length).toBeLessThanOrEqual(6)
 })
 
+test('the log-rank test is marked wherever it stands, also if only the drop-outs after a curve\'s last event are merged', async () => {
+  const tied = (g, t, e) => Array.from({ length: 6 }, () => ({ g, t, e }))
+  const shared = [...tied('a', 1, 1), ...tied('a', 10, 0), ...tied('b', 5, 1), ...tied('b', 10, 0)]
+  const dropOuts = [2, 3, 3, 4, 8].map((t) => ({ g: 'a', t, e: 0 }))
+  const fields = { until: 10 }
+  const exact = await run([...shared, ...dropOuts], { ...fields, minRows: 0 })
+  const merged = await run([...shared, ...dropOuts], fields)
+  expect(merged.json.logRank.chiSquared).not.toBeCloseTo(exact.json.logRank.chiSquared, 3)
+  expect([exact, merged].map(({ json }) => json.logRank.isApproximate)).toEqual([false, true])
+  expect(merged.text).toContain('Log-rank test (approximate)')
+  for (const sentences of [merged.result.findings, merged.json.notes])
+    expect(sentences.join(' ')).toContain('The log-rank test is approximate')
+  expect(exact.text + exact.result.findings).not.toContain('approximate')
+})
+
 test('a report draws each group as far as it is followed, with numbers at risk at shared times', async () => {
   const random = seeded(8)
   const brief = Array.from({ length: 20 }, (_, i) => ({ t: 10 + i, e: 0, g: 'c' }))

@@ -25,7 +25,7 @@ function methodOf({ analysis, settings }: Performed): string {
   if (!BUILT_IN.includes(analysis)) return 'an installed analysis, whose own notes say how exact it is'
   if (analysis.name === 'regression') return ofModel(Object(settings))
   if (analysis.name === 'survival')
-    return 'Kaplan–Meier estimates on times in whole steps. Where steps were merged to avoid small counts, a figure is approximate and marked so'
+    return 'Kaplan–Meier estimates on times in whole steps. Where steps were merged to avoid small counts, a figure is approximate and marked so. So is a log-rank test, whose error then has no bound'
   return 'from exact pooled counts and sums, at the decimals that the analysis keeps'
 }
 

@@ -163,7 +163,8 @@ const survival: Shape = {
       }
     }
     const groups = by(records(result, 'groups'), 'group', ofGroup)
-    return { groups, logRank: onlyRecord(result, 'test'), notes: result.notes ?? [] }
+    const logRank = marked(onlyRecord(result, 'test'), ['chiSquared', 'df', 'p'])
+    return { groups, logRank, notes: result.notes ?? [] }
   },
   sheet(result) {
     const table = tableIn(result, 'curves')

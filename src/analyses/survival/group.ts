@@ -25,3 +25,7 @@ export const isMerged = (groups: readonly Group[]): boolean =>
 export const isApproximate = (groups: readonly Group[]): boolean =>
   isMerged(groups) ||
   groups.some(({ curve, isCutShort }) => isCutShort || curve?.some((point) => point.isApproximate))
+
+/** The test also rests on a group's rows at risk at the others' events, which can be uncertain where its own curve is not. */
+export const isTestApproximate = (groups: readonly Group[]): boolean =>
+  isApproximate(groups) || groups.some(({ readings }) => readings?.some((each) => each.isAtRiskApproximate))

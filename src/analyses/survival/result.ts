@@ -7,11 +7,14 @@ import { type Figure, tableOf } from '../result/table.js'
 import { quoted, sentences } from '../words.js'
 import { gridOf, type Settings, stepsAsked } from './fields.js'
 import { type Grid, timeOf } from './follow-up.js'
-import { ALL, type Group, isApproximate } from './group.js'
+import { ALL, type Group, isApproximate, isTestApproximate } from './group.js'
 import type { Shortage } from './life-table.js'
 import { plotOf } from './plot.js'
 
 export const APPROXIMATE = 'approximate'
+
+const ROUGH_TEST =
+  'The log-rank test is approximate, since steps were merged, and nothing bounds how far off it is. Do not rest a close call on it.'
 
 const SHORTAGES: Record<Shortage, (minRows: number) => string> = {
   rows: (minRows) => `is withheld: it has fewer than ${minRows} rows.`,
@@ -184,6 +187,12 @@ function curveTable(
   return tableOf('curves', { ...heads, accuracy: accuracyOf(rows) }, rows, { shownWhere: 'events' })
 }
 
+function markedTest(test: ChiSquaredTest, isApproximate: boolean): ResultTable {
+  const table = testTable(test)
+  const accuracy = test.p === null ? null : markOf(isApproximate)
+  return { ...table, columns: [...table.columns, { name: 'accuracy', type: 'text', values: [accuracy] }] }
+}
+
 export const questionOf = ({ time, event, step, until, groupBy }: Settings): string =>
   `What is the survival over ${quoted(time)}, with ${quoted(event)} as the event${groupBy ? `, by ${quoted(groupBy)}` : ''}? Time counts in steps of ${spell(step)}, up to ${spell(until)}.`
 
@@ -196,18 +205,19 @@ export function resultOf(
 ): Result {
   const grid = gridOf(settings, minRows)
   const { plot, drawn } = plotOf(settings, grid, groups)
+  const isRough = logRank.p !== null && isTestApproximate(groups)
   return {
     question: questionOf(settings),
-    findings: findingsOf(logRank, 'survival differs between the groups'),
+    findings: findingsOf(logRank, 'survival differs between the groups').map((finding) => (isRough ? `${finding} ${ROUGH_TEST}` : finding)),
     tables: [
       groupTable(settings, grid, groups, hasMedianIntervals),
       ...timeTables(settings, (group, step) => figuresAt(at(groups, group), step - grid.first)),
       curveTable(settings, grid, groups),
-      testTable(logRank),
+      markedTest(logRank, isRough),
       ...drawn,
     ],
-    summary: testLines(isApproximate(groups) ? 'Log-rank test (approximate)' : 'Log-rank test', logRank),
-    notes: notesOf(settings, minRows, groups, logRank),
+    summary: testLines(isRough ? 'Log-rank test (approximate)' : 'Log-rank test', logRank),
+    notes: sentences(...notesOf(settings, minRows, groups, logRank), isRough && ROUGH_TEST),
     plots: [plot],
   }
 }
