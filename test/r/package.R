@@ -40,8 +40,17 @@ checks <- list(
     theirs <- glm(visits ~ age, poisson, rows, weights = 2 * w, epsilon = 1e-14)
     same(vcov(ours), sandwich::vcovHC(theirs, "HC0"))
   },
+  clusters = function() {
+    theirs <- glm(sick ~ I(x / 2), binomial, rows, subset = site == "a", weights = w, epsilon = 1e-14)
+    ask <- function(...) mhe_glm(sick ~ half, binomial, ..., derive = list(half = ~x / 2), try = "a.csv")
+    for (ours in list(ask(weights = w, cluster = age), ask(weights = ~w, cluster = ~age), ask(weights = "w", cluster = "age"))) {
+      same(vcov(ours), sandwich::vcovCL(theirs, ~age, type = "HC0", cadjust = FALSE))
+    }
+    fails(mhe_coxph(Surv(time, dead) ~ x, cluster = ~age + sex), "must be a column")
+  },
   cox = function() {
-    ours <- mhe_coxph(Surv(time, dead) ~ arm + log(age))
+    said <- capture.output(ours <- mhe_coxph(Surv(time, dead) ~ arm + log(age)), type = "message")
+    stopifnot(!grepl("round", said), grepl("done, over a, b and c$", said[length(said)]))
     same(confint(ours), confint(coxph(Surv(time, dead) ~ arm + log(age) + strata(site), rows)))
   },
   curves = function() {

@@ -1,16 +1,16 @@
 # Questions in R's words, as jobs.
 
-mhe_glm <- function(formula, family = stats::gaussian, weights = NULL, subset = NULL, ...) {
+mhe_glm <- function(formula, family = stats::gaussian, weights = NULL, subset = NULL, cluster = NULL, ...) {
   ask(list(
     type = "regression", family = family_name(family), formula = formula,
-    weights = substitute(weights), where = substitute(subset)
+    weights = substitute(weights), where = substitute(subset), cluster = substitute(cluster)
   ), as_source(formula), ...)
 }
 
-mhe_coxph <- function(formula, weights = NULL, subset = NULL, ...) {
+mhe_coxph <- function(formula, weights = NULL, subset = NULL, cluster = NULL, ...) {
   ask(list(
     type = "regression", family = "cox", formula = formula,
-    weights = substitute(weights), where = substitute(subset)
+    weights = substitute(weights), where = substitute(subset), cluster = substitute(cluster)
   ), as_source(formula), ...)
 }
 

@@ -8,7 +8,7 @@ mhe_run <- function(job, try = FALSE, report = NULL,
   file <- if (is.list(job)) write_job(job, file.path(folder, "job.json")) else path.expand(job)
   is_trial <- !isFALSE(try)
   call_mhe(c(
-    "job", if (is_trial) "try" else "run",
+    "job", if (is_trial) "try" else c("run", if (!isTRUE(getOption("mhe.verbose"))) "--quiet"),
     path_flag("--data", if (is.character(try)) try),
     path_flag("--home", home), path_flag("--session", session),
     path_flag("--report", report), path_flag("--save", folder),
@@ -24,13 +24,21 @@ path_flag <- function(flag, paths) {
 # R has no scalars, so these fields are lists even if they have one value.
 LIST_FIELDS <- c("bins", "codes", "columns", "groups", "predictors", "probabilities", "sites", "times")
 FIELDS_BY_COLUMN <- c("categories", "missing")
+# Any other field that is given as a name, or as ~name, is a column.
+EXPRESSION_FIELDS <- c("weights", "where")
 
 as_fields <- function(job) {
   job <- Filter(Negate(is.null), job)
   for (name in names(job)) {
     value <- job[[name]]
-    job[[name]] <- if (is.language(value)) {
+    job[[name]] <- if (name == "formula" && is.language(value)) {
       as_source(value)
+    } else if (name %in% EXPRESSION_FIELDS && is.language(value)) {
+      as_expression(value)
+    } else if (is.language(value)) {
+      column_of(without_tilde(value))
+    } else if (name == "derive" && is.list(value)) {
+      lapply(value, function(each) if (is.language(each)) as_expression(each) else each)
     } else if (name == "analyses") {
       lapply(value, as_fields)
     } else if (name %in% FIELDS_BY_COLUMN && is.list(value)) {
@@ -53,6 +61,12 @@ as_source <- function(expression) {
   }
   paste(trimws(deparse(unqualified(expression), width.cutoff = 500, backtick = TRUE, control = NULL)), collapse = " ")
 }
+
+without_tilde <- function(part) {
+  if (is.call(part) && identical(part[[1]], as.name("~")) && length(part) == 2) part[[2]] else part
+}
+
+as_expression <- function(part) as_source(without_tilde(part))
 
 write_job <- function(job, path) {
   jsonlite::write_json(as_fields(job), path, auto_unbox = TRUE, digits = NA)

@@ -8,11 +8,12 @@
 \title{Put a question to the sites}
 \description{
 Each function writes a job, runs it with the \command{mhe} command, and waits for the pooled result. The sites'
-policies and approvals apply as to any job. \file{docs/r.md} in the manual of mhe-executor has more.
+policies and approvals apply as to any job. A message says what holds the job up, and \code{options(mhe.verbose = TRUE)}
+shows each round. \file{docs/r.md} in the manual of mhe-executor has more.
 }
 \usage{
-mhe_glm(formula, family = stats::gaussian, weights = NULL, subset = NULL, ...)
-mhe_coxph(formula, weights = NULL, subset = NULL, ...)
+mhe_glm(formula, family = stats::gaussian, weights = NULL, subset = NULL, cluster = NULL, ...)
+mhe_coxph(formula, weights = NULL, subset = NULL, cluster = NULL, ...)
 mhe_survfit(formula, until, step = 1, subset = NULL, ...)
 mhe_describe(formula, subset = NULL, ...)
 mhe_run(job, try = FALSE, report = NULL,
@@ -22,6 +23,7 @@ mhe_run(job, try = FALSE, report = NULL,
 \item{formula}{A formula over the sites' columns. For \code{mhe_describe} it is \code{group ~ a + b}, or \code{~ a + b}.}
 \item{family}{\code{gaussian}, \code{binomial}, \code{poisson} or \code{quasipoisson}, with its usual link.}
 \item{weights, subset}{Expressions over the sites' columns. They cannot use variables of this R session.}
+\item{cluster}{The column whose values are clusters, as \code{id}, \code{~id} or \code{"id"}.}
 \item{until, step}{The end and the step of the grid of times.}
 \item{...}{Other fields of the job, such as \code{name}, \code{minRows} or \code{errors}, and the arguments of \code{mhe_run} after \code{job}.}
 \item{job}{The path of a job file, or its fields as a list.}

@@ -27,9 +27,13 @@ import { print, say, sayChanges, UsageError } from '../io/terminal.js'
 const STOPPED_WAITING =
   'Stopped waiting. A job that has begun goes on at the coordinator: run it again for its result, or end it with "mhe job cancel".'
 
+/** What holds a job up, or how it has ended. Each of its rounds ends too, which is no news. */
+const newsIn = (progress: JobProgress): string | undefined =>
+  progress.phase === 'done' && !progress.step ? describeProgress(progress) : progress.advice
+
 export async function jobRun(
   path: string,
-  flags: NodeFlags & AnalysesFlags & ResultFlags,
+  flags: NodeFlags & AnalysesFlags & ResultFlags & { readonly quiet?: boolean },
   signal: AbortSignal,
 ): Promise<void> {
   planOnThisThread()
@@ -54,7 +58,10 @@ export async function jobRun(
       try {
         const result = await runJob(operator, job, {
           signal,
-          onProgress: (progress) => progress.error || tell(`${job.name}: ${describeProgress(progress)}`),
+          onProgress(progress) {
+            const line = flags.quiet ? newsIn(progress) : describeProgress(progress)
+            if (line && !progress.error) tell(`${job.name}: ${line}`)
+          },
         })
         await showResult(job, result, flags)
       } catch (error) {

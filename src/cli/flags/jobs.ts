@@ -55,6 +55,7 @@ export function addJobs(program: Command, signal: AbortSignal): void {
     .addOption(option.csv())
     .addOption(report())
     .addOption(save())
+    .option('--quiet', 'of the progress, print only what holds the job up, and its end')
     .addOption(option.analyses())
     .addHelpText('after', jobExample)
     .action(async (file, flags) => (await import('../commands/job.js')).jobRun(file, flags, signal))
