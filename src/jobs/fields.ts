@@ -23,7 +23,7 @@ import { DEFAULT_MIN_ROWS } from './fill-in.js'
 import { invitedField } from './invited/list.js'
 import { explainIssues, jobName, MAX_WAIT_SECONDS } from './job.js'
 import { isOneRoundType } from './one-round.js'
-import type { CommonFields } from './table-job.js'
+import type { CommonFields } from './table/making.js'
 import type { Role } from './yaml/misreadings.js'
 
 export const VERSION = 1

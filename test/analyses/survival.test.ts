@@ -142,7 +142,7 @@ test('a small group is withheld with the test, and does not hold up the others',
   const { json, sheet } = await run(rows, by('a', 'b'), 5)
   expect(json.groups.b).toEqual({ count: null, events: null, median: null, curve: null })
   expect(json.groups.a).toEqual((await run(rows, by('a'), 5)).json.groups.a)
-  expect(json.logRank).toEqual({ chiSquared: null, df: null, p: null, isApproximate: false })
+  expect(json.logRank).toEqual({ chiSquared: null, df: null, p: null })
   expect(sheet.at(-1)).toEqual(['b', null, null, null, null, null, null])
 })
 

@@ -9,7 +9,8 @@ import type { PrivateAnswer } from '../../analyses/privacy/answer.js'
 import type { Result } from '../../analyses/result/result.js'
 import { describeSelection } from '../../analyses/selection.js'
 import { quoteEach, sentences, smallCount } from '../../analyses/words.js'
-import type { PlanPart, TableJob } from '../table-job.js'
+import type { PlanPart } from '../table/making.js'
+import type { TableJob } from '../table-job.js'
 
 const SUBTRACTION =
   'minRows is kept by each analysis alone. What one withholds can follow from the totals of another, and two over nearly the same rows can show the few rows in which they differ, so read them together'

@@ -9,14 +9,9 @@ import { readTogether, schemaOfAll } from '../../tables/read.js'
 import type { Source } from '../../tables/source.js'
 import type { TypedSource } from '../../tables/typing/rows.js'
 import { invalidJob } from '../job.js'
-import {
-  type CommonFields,
-  type Contribution,
-  keptOf,
-  type PlanPart,
-  TableJob,
-  type TallyOptions,
-} from '../table-job.js'
+import { askingOf, type Kept, keptOf, type TallyOptions } from '../table/inputs.js'
+import type { CommonFields, PlanPart } from '../table/making.js'
+import { TableJob } from '../table-job.js'
 import { planAnswer, runParts, selectAlike } from './answer.js'
 
 export const PLAN = 'plan'
@@ -65,11 +60,11 @@ export class PlanJob extends TableJob {
   override async tally(
     source: Source | TypedSource,
     options: TallyOptions = {},
-  ): Promise<Omit<Contribution, 'inputs'> & Tallied> {
+  ): Promise<Kept> {
     const { parts } = this
     const readings = await readTogether(
       source,
-      parts.map(({ job }) => job.asking(options)),
+      parts.map(({ job }) => askingOf(job, options)),
     )
     const kept = readings.map((reading) => keptOf(reading, source.name))
     const { rows, flow } = kept.reduce((a, b) => (b.rows.used > a.rows.used ? b : a))
