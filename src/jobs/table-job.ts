@@ -16,8 +16,17 @@ import type { TypedSource } from '../tables/typing/rows.js'
 import { Job } from './job.js'
 import { releasedOutputs } from './one-round.js'
 import type { JobResult } from './result.js'
-import { addsNothing, askingOf, attachedTo, type Contribution, contributionOf, type Kept, keptOf, type TallyOptions } from './table/inputs.js'
-import { type CommonFields, identityOf, jobArgumentsOf, type PlanPart, blueprintOf } from './table/making.js'
+import {
+  addsNothing,
+  askingOf,
+  attachedTo,
+  type Contribution,
+  contributionOf,
+  type Kept,
+  keptOf,
+  type TallyOptions,
+} from './table/inputs.js'
+import { blueprintOf, type CommonFields, identityOf, jobArgumentsOf, type PlanPart } from './table/making.js'
 import { asJson, asText, type Preview, previewOf, resultIn, runAlone } from './table/showing.js'
 
 /** A job from a job file: it reads its inputs from a table, and prints its result. */
@@ -72,13 +81,18 @@ export class TableJob extends Job {
     this.withholdsZeros = blueprint.withholdsZeros
     this.answer = answer
     this.schema = schema
-    this.columns = [...schema.columns.map(({ name }) => name), ...(schema.missing ?? []).map(([name]) => name)]
+    this.columns = [
+      ...schema.columns.map(({ name }) => name),
+      ...(schema.missing ?? []).map(([name]) => name),
+    ]
     this.hasExpressions = blueprint.hasExpressions
     this.isOneVisit = analysis.most(settings, minRows).sums === 1
     this.selection = blueprint.selection
     this.parts = fields.plan?.parts ?? []
     this.#identity = identity
-    this.#renew = blueprint.isReleased ? () => new TableJob(fields, analysis, settings, source, this) : undefined
+    this.#renew = blueprint.isReleased
+      ? () => new TableJob(fields, analysis, settings, source, this)
+      : undefined
     this.#released = released
   }
 

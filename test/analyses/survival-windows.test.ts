@@ -140,7 +140,7 @@ test('each group has windows of its own, and late drop-outs do not hold up those
   expect(opened.filter(({ step }) => step.endsWith(' cells')).length).toBeLessThanOrEqual(6)
 })
 
-test('the log-rank test is marked wherever it stands, also if only the drop-outs after a curve\'s last event are merged', async () => {
+test("the log-rank test is marked wherever it stands, also if only the drop-outs after a curve's last event are merged", async () => {
   const tied = (g, t, e) => Array.from({ length: 6 }, () => ({ g, t, e }))
   const shared = [...tied('a', 1, 1), ...tied('a', 10, 0), ...tied('b', 5, 1), ...tied('b', 10, 0)]
   const dropOuts = [2, 3, 3, 4, 8].map((t) => ({ g: 'a', t, e: 0 }))

@@ -42,7 +42,17 @@ beforeAll(async () => {
   await eventually(async () => expect(await listTables(d.operator)).toHaveLength(3))
 })
 
-test.each(['linear', 'logistic', 'weights', 'clusters', 'cox', 'curves', 'describe', 'plan', 'trials', 'mistakes'])(
-  'the check "%s" of package.R holds',
-  (name) => expect(run('Rscript', ['--vanilla', resolve('test/r/package.R'), name])).resolves.toBeDefined(),
+test.each([
+  'linear',
+  'logistic',
+  'weights',
+  'clusters',
+  'cox',
+  'curves',
+  'describe',
+  'plan',
+  'trials',
+  'mistakes',
+])('the check "%s" of package.R holds', (name) =>
+  expect(run('Rscript', ['--vanilla', resolve('test/r/package.R'), name])).resolves.toBeDefined(),
 )

@@ -100,5 +100,5 @@ export async function runSurvival(pool: Pool<Data>, settings: Settings): Promise
     tables.push(stepsOf(course, readings, whole))
   }
   const test = tables.length === groups.length ? await logRank(tables) : NO_TEST
-  return resultOf(settings, pool.minRows, groups, test, { hasMedianIntervals: true })
+  return resultOf(settings, pool.minRows, groups, test, { hasMarks: true })
 }

@@ -96,7 +96,7 @@ function groupTable(
   { groupBy = 'group', groups: names = ALL }: Settings,
   grid: Grid,
   groups: readonly Group[],
-  hasMedianIntervals: boolean,
+  hasMarks: boolean,
 ): ResultTable {
   const rows = groups.map(({ count, events, median, curve }, i) => {
     function timeAt(steps: readonly number[] = [], isReached = false): Figure {
@@ -120,7 +120,7 @@ function groupTable(
     count: { type: 'count', label: 'rows' },
     events: 'count',
     median: 'exact',
-    ...(hasMedianIntervals && { medianLower: end('lower 95%'), medianUpper: end('upper 95%') }),
+    ...(hasMarks && { medianLower: end('lower 95%'), medianUpper: end('upper 95%') }),
     accuracy: accuracyOf(rows, 'median is'),
   }
   return tableOf('groups', heads, rows)
@@ -196,28 +196,31 @@ function markedTest(test: ChiSquaredTest, isApproximate: boolean): ResultTable {
 export const questionOf = ({ time, event, step, until, groupBy }: Settings): string =>
   `What is the survival over ${quoted(time)}, with ${quoted(event)} as the event${groupBy ? `, by ${quoted(groupBy)}` : ''}? Time counts in steps of ${spell(step)}, up to ${spell(until)}.`
 
+/** `hasMarks` in a session of version 3, whose JSON may have more than that of release 0.2. */
 export function resultOf(
   settings: Settings,
   minRows: number,
   groups: readonly Group[],
   logRank: ChiSquaredTest,
-  { hasMedianIntervals = false } = {},
+  { hasMarks = false } = {},
 ): Result {
   const grid = gridOf(settings, minRows)
   const { plot, drawn } = plotOf(settings, grid, groups)
   const isRough = logRank.p !== null && isTestApproximate(groups)
   return {
     question: questionOf(settings),
-    findings: findingsOf(logRank, 'survival differs between the groups').map((finding) => (isRough ? `${finding} ${ROUGH_TEST}` : finding)),
+    findings: findingsOf(logRank, 'survival differs between the groups').map((finding) =>
+      isRough ? `${finding} ${ROUGH_TEST}` : finding,
+    ),
     tables: [
-      groupTable(settings, grid, groups, hasMedianIntervals),
+      groupTable(settings, grid, groups, hasMarks),
       ...timeTables(settings, (group, step) => figuresAt(at(groups, group), step - grid.first)),
       curveTable(settings, grid, groups),
       markedTest(logRank, isRough),
       ...drawn,
     ],
     summary: testLines(isRough ? 'Log-rank test (approximate)' : 'Log-rank test', logRank),
-    notes: sentences(...notesOf(settings, minRows, groups, logRank), isRough && ROUGH_TEST),
+    notes: sentences(...notesOf(settings, minRows, groups, logRank), hasMarks && isRough && ROUGH_TEST),
     plots: [plot],
   }
 }

@@ -57,10 +57,7 @@ export class PlanJob extends TableJob {
     super({ ...fields, ...shared, plan: { parts, answer, schema } }, asAnalysis, {}, source)
   }
 
-  override async tally(
-    source: Source | TypedSource,
-    options: TallyOptions = {},
-  ): Promise<Kept> {
+  override async tally(source: Source | TypedSource, options: TallyOptions = {}): Promise<Kept> {
     const { parts } = this
     const readings = await readTogether(
       source,

@@ -52,7 +52,8 @@ export function askingOf(job: TableJob, { isTotal = false }: TallyOptions): Aski
   return {
     // In a private job, no row may decide whether a site takes part.
     query: { columns, ...selection, allowNoMatch: privacy !== undefined },
-    start: () => withFlow(privacy ? tallyRows(columns) : analysis.tally(settings, minRows, isTotal), columns, isTotal),
+    start: () =>
+      withFlow(privacy ? tallyRows(columns) : analysis.tally(settings, minRows, isTotal), columns, isTotal),
   }
 }
 

@@ -126,7 +126,10 @@ export function identityOf(blueprint: Blueprint): Record<string, unknown> {
   }
 }
 
-function consentOf({ fields, selection, schema, answer, hasExpressions }: Blueprint): { reveals: string; gist: string } {
+function consentOf({ fields, selection, schema, answer, hasExpressions }: Blueprint): {
+  reveals: string
+  gist: string
+} {
   const { table, privacy } = fields
   const read = schema.columns.map(({ name }) => name)
   return {

@@ -28,7 +28,10 @@ export function asJson(job: TableJob, result: JobResult): string {
 }
 
 /** The result as it would be if this were the only site, with nothing withheld. */
-export const runAlone = ({ privacy, answer, analysis, settings }: TableJob, tallied: Tallied): Promise<Result> =>
+export const runAlone = (
+  { privacy, answer, analysis, settings }: TableJob,
+  tallied: Tallied,
+): Promise<Result> =>
   privacy
     ? answer.run({ ...plainPool([tallied], 0), isPreview: true })
     : analysis.run({ ...plainPool([tallied.data], 0), isPreview: true }, settings)
