@@ -1,4 +1,4 @@
-// Computing on ciphertexts, against node-seal with the same keys, and a matrix product against the last release.
+// Computing on ciphertexts, against node-seal with the same keys, and a matrix product against the releases.
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import { copyFileSync, mkdirSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs'
@@ -6,14 +6,15 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { evaluate } from '../dist/src/circuits/evaluate.js'
-import { compile } from '../dist/src/circuits/plan.js'
 import { ProgramBuilder } from '../dist/src/circuits/program.js'
-import { trace } from '../dist/src/circuits/trace.js'
 import { createEvaluator, LocalCluster } from '../dist/src/index.js'
-import { against, median, row, seal, timeMs } from './measure.mjs'
+import products from './matrix.mjs'
+import { against, row, seal } from './measure.mjs'
 
-const RUNS = { 'bfv-8192': 30, 'bfv-16384': 10 }
-const [VECTORS, SUMS] = [4, 16]
+const RUNS = { 'bfv-8192': 30, 'bfv-16384': 10, 'ckks-16384': 10 }
+const VECTORS = 4
+const SUMS = 16
+const HOISTED = 16
 const indices = (length) => Array.from({ length }, (_, i) => i)
 const raw = (ciphertext) => ciphertext.saveArray(seal.ComprModeType.none)
 const same = (a, b) => assert.ok(Buffer.from(a).equals(b), 'The bytes are not those of node-seal.')
@@ -23,10 +24,12 @@ function faster(name, { ms, baselineMs, ratio }, atLeast, count = 1) {
   return row(name, 1 / ratio, 'times faster', { atLeast, note })
 }
 
-async function* operations(preset) {
+const bytesOf = async (encrypted) => (await encrypted).toBytes()
+
+/** An evaluator, and node-seal with the same parameters and keys. */
+async function start(preset) {
   const cluster = await LocalCluster.start({ parties: 3, threshold: 2, parameters: preset })
   const { coordinator, session } = cluster
-  const he = await createEvaluator(coordinator)
   const parameters = seal.EncryptionParameters()
   parameters.loadArray(session.sealParameters)
   const context = seal.Context(parameters)
@@ -35,7 +38,13 @@ async function* operations(preset) {
     return object
   }
   const key = async (object, signature) => read(object, (await coordinator.runSignature(signature)).output)
-  const [encoder, evaluator] = [seal.BatchEncoder(context), seal.Evaluator(context)]
+  return { cluster, he: await createEvaluator(coordinator), context, evaluator: seal.Evaluator(context), read, key }
+}
+
+async function* operations(preset) {
+  const { cluster, he, context, evaluator, read, key } = await start(preset)
+  const { session } = cluster
+  const encoder = seal.BatchEncoder(context)
   const encryptor = seal.Encryptor(context, await key(seal.PublicKey(), 'CKG'))
   const [relinKeys, galoisKeys] = [
     await key(seal.RelinKeys(), 'RKG'),
@@ -56,7 +65,6 @@ async function* operations(preset) {
     if (!name.startsWith('encrypt')) same(baseline(), await work())
     return faster(`${name}, ${preset}`, await against(baseline, runs, work), atLeast, count)
   }
-  const bytesOf = async (encrypted) => (await encrypted).toBytes()
   const sealed = (work) => () => {
     work()
     return raw(result)
@@ -106,47 +114,62 @@ async function* operations(preset) {
   await cluster.close()
 }
 
-/** The work of examples/matrix-vector.ts once the keys exist: from a new ciphertext to the decrypted result. */
-async function* products() {
-  const [SIZE, BABY_STEPS, T] = [512, 16, 1032193n]
-  const parameters = { scheme: 'bfv', degree: 8192, primeBits: [43, 43, 43, 42, 43], plainModulus: T }
-  const cluster = await LocalCluster.start({ parties: 3, threshold: 2, parameters })
-  const { coordinator, session } = cluster
-  const he = await createEvaluator(coordinator)
-  const matrix = (i, j) => ((i * 31 + j * 17 + i * j) % 19) - 9
-  const x = indices(SIZE).map((i) => ((i * 37) % 201) - 100)
-  const expected = indices(SIZE).map((i) => x.reduce((sum, value, j) => sum + matrix(i, j) * value, 0))
-  const { circuit } = trace((inputs) => {
-    const babies = [inputs.from('p0', 'x', { length: SIZE, max: 100 })]
-    while (babies.length < BABY_STEPS) babies.push(babies.at(-1).rotate(1))
-    const diagonal = (g, b) =>
-      indices(SIZE).map((i) => matrix((i + SIZE - BABY_STEPS * g) % SIZE, (i + b) % SIZE))
-    const giant = (g) =>
-      babies.map((baby, b) => baby.multiply(diagonal(g, b))).reduce((sum, each) => sum.add(each))
-    const giants = indices(SIZE / BABY_STEPS).map(giant)
-    return { product: giants.reduceRight((sum, each) => sum.rotate(BABY_STEPS).add(each)) }
-  })
-  const setting = { parameters: session.parameters, dealers: session.dealers, participants: 2 }
-  const { plan, groups } = compile({ circuit, setting, sites: ['p0'], contributors: ['p0'] })
-  assert.deepEqual(plan.moduli, [T])
-  const made = await Promise.all(plan.rotations.map((step) => coordinator.runSignature(`RTG(step=${step})`)))
-  const keys = { rotations: made.map(({ output }) => output) }
-  const times = []
-  for (let run = 0; run < 9; run++) {
-    const input = (await he.encrypt(indices(he.slots).map((i) => x[i % SIZE]))).toBytes()
-    const work = async () => {
-      const [bytes] = await evaluate(session.parameters, groups[0], keys, [[input]])
-      const values = await he.decrypt(await he.load(bytes, plan.releases[0]))
-      assert.deepEqual(values.slice(0, SIZE), expected)
-    }
-    times.push(await timeMs(work))
+/** Under CKKS a product is rescaled by two primes, as the evaluator does. */
+async function* realOperations(preset) {
+  const { cluster, he, evaluator, read, key } = await start(preset)
+  const relinKeys = await key(seal.RelinKeys(), 'RKG')
+  const galoisKeys = await key(seal.GaloisKeys(), 'RTG(step=1)')
+  const array = (seed) => indices(he.slots).map((i) => Math.sin(seed * i))
+  const [x, y] = await Promise.all([1, 2].map((seed) => he.encrypt(array(seed), { max: 1 })))
+  const [a, b] = [x, y].map((each) => read(seal.CipherText(), each.toBytes()))
+  const result = seal.CipherText()
+  const { scale } = read(seal.CipherText(), (await he.multiply(x, y)).toBytes())
+  const multiplied = () => {
+    evaluator.multiply(a, b, result)
+    evaluator.relinearize(result, relinKeys, result)
+    evaluator.rescaleToNext(result, result)
+    evaluator.rescaleToNext(result, result)
+    // The evaluator rounds the exact scale once, where SEAL rounds at each step.
+    result.setScale(scale)
+    return raw(result)
+  }
+  const rotated = () => {
+    evaluator.rotateVector(a, 1, galoisKeys, result)
+    return raw(result)
+  }
+  for (const [name, baseline, work] of [
+    ['multiply, relinearize and rescale', multiplied, () => bytesOf(he.multiply(x, y))],
+    ['rotate', rotated, () => bytesOf(he.rotate(x, 1))],
+  ]) {
+    same(baseline(), await work())
+    yield faster(`${name}, ${preset}`, await against(baseline, RUNS[preset], work), 3)
   }
   await cluster.close()
-  const ms = median(times.slice(2))
-  yield row('512×512 matrix products, decrypted', 1000 / ms, 'a second', {
-    atLeast: 4,
-    note: `${ms.toFixed(0)} ms`,
-  })
+}
+
+/** Both sides have a key for each step, and write each result's bytes. */
+async function* hoisted(preset) {
+  const { cluster, he, evaluator, read, key } = await start(preset)
+  const isReal = preset.startsWith('ckks')
+  const steps = indices(HOISTED).map((i) => i + 1)
+  const values = indices(he.slots).map((i) => (i % 201) - 100)
+  const x = await he.encrypt(values, { max: 100 })
+  const last = await he.decrypt((await he.rotate(x, steps)).at(-1))
+  assert.deepEqual(last.slice(0, 50).map(Math.round), values.slice(HOISTED, HOISTED + 50))
+  const keys = []
+  for (const step of steps) keys.push(await key(seal.GaloisKeys(), `RTG(step=${step})`))
+  const a = read(seal.CipherText(), x.toBytes())
+  const result = seal.CipherText()
+  const baseline = () =>
+    steps.map((step, i) => {
+      evaluator[isReal ? 'rotateVector' : 'rotateRows'](a, step, keys[i], result)
+      return raw(result)
+    })
+  const work = async () => (await he.rotate(x, steps)).map((each) => each.toBytes())
+  const runs = Math.ceil(RUNS[preset] / 3)
+  yield faster(`${HOISTED} hoisted rotations, ${preset}`, await against(baseline, runs, work), 8)
+  for (const each of keys) each.delete()
+  await cluster.close()
 }
 
 /** Compiles a checkout's own example into `folder`, and gives a function that runs it. */
@@ -161,17 +184,19 @@ function exampleOf(checkout, folder) {
 }
 
 export default async function* () {
-  for (const preset of Object.keys(RUNS)) yield* operations(preset)
-  yield* products()
+  for (const preset of ['bfv-8192', 'bfv-16384']) yield* operations(preset)
+  yield* realOperations('ckks-16384')
+  for (const preset of Object.keys(RUNS)) yield* hoisted(preset)
   const builder = fileURLToPath(new URL('../scripts/build-release.mjs', import.meta.url))
-  execFileSync(process.execPath, [builder, '0.1'], { stdio: ['ignore', 2, 2] })
+  for (const release of ['0.1', '0.2']) execFileSync(process.execPath, [builder, release], { stdio: ['ignore', 2, 2] })
+  yield* products()
   const scratch = mkdtempSync(join(tmpdir(), 'mhe-bench-'))
   try {
     const [before, now] = [
       exampleOf('../.release/0.1', join(scratch, 'a')),
       exampleOf('..', join(scratch, 'b')),
     ]
-    yield faster('examples/matrix-vector.ts, against the last release', await against(before, 3, now), 3)
+    yield faster('examples/matrix-vector.ts, against release 0.1', await against(before, 3, now), 3)
   } finally {
     rmSync(scratch, { recursive: true, force: true })
   }
