@@ -6,13 +6,10 @@
 // So a key switch need not end with a division by P. Only a c1 that is cut into digits is divided, and the result.
 import { at } from '../base/errors.js'
 import { ciphertextForm } from '../scheme/rings.js'
-import { type Digits, decompose, divideRaised, raisedPrimes, switchDigits } from './hoist.js'
-import type { SwitchingKey } from './switch.js'
+import { type Digits, decompose, switchDigits } from './hoist.js'
+import { divideRaised, raisedPrimes, type SwitchingKey } from './switch.js'
 import { free, levelOf, toForm, type Value } from './value.js'
 import type { Row, Term, Workspace } from './workspace.js'
-
-/** How many products the kernel adds in one pass. More rows at once are more than the cache reads ahead. */
-const PRODUCTS_A_PASS = 8
 
 export interface Walk {
   /** The k of each diagonal, of any sign, in rising order. */
@@ -178,21 +175,18 @@ class Walker {
     const { moves, giant } = this.#walk
     const shift = g * giant
     const own = moves.filter((move) => move >= shift && move < shift + giant)
-    for (let first = 0; first < own.length; first += PRODUCTS_A_PASS) {
-      const group = own.slice(first, first + PRODUCTS_A_PASS)
-      const factors = group.map((move) => this.#supplies.factor(move, shift))
-      const babies = group.map((move) => this.#baby(move - shift))
-      const { degree } = at(factors, 0)
-      for (const [i, q] of this.#primes.entries()) {
-        const rows = factors.map(({ terms }) => space.transform(q, terms, space.take(), degree))
-        const products = babies.map(
-          (baby, k) => [at(at(baby, 0), i), at(at(baby, 1), i), at(rows, k)] as const,
-        )
-        space.addPairProducts(q, at(at(sum, 0), i), at(at(sum, 1), i), products, degree)
-        space.free(...rows)
+    if (own.length === 0) return sum
+    const factors = own.map((move) => this.#supplies.factor(move, shift))
+    const { degree } = at(factors, 0)
+    const rows = own.map(() => space.take())
+    for (const [i, q] of this.#primes.entries()) {
+      for (const [k, { terms }] of factors.entries()) space.transform(q, terms, at(rows, k), degree)
+      for (const [half, totals] of sum.entries()) {
+        const babies = own.map((move) => at(at(this.#baby(move - shift), half), i))
+        space.addProducts(q, at(totals, i), babies, rows, degree)
       }
-      for (const { terms } of factors) space.free(...terms.map(([row]) => row))
     }
+    space.free(...rows, ...factors.flatMap(({ terms }) => terms.map(([row]) => row)))
     return sum
   }
 }

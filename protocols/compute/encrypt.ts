@@ -4,8 +4,7 @@ import { randomBytes } from '../base/platform.js'
 import { Prg } from '../ring/index.js'
 import { type Digits, sampleBounded, sampleError } from '../ring/samplers.js'
 import { ciphertextForm, noiseFactor } from '../scheme/rings.js'
-import { divide } from './divide.js'
-import { type KeyPair, multiplyKeys } from './switch.js'
+import { divideRaised, type KeyPair, multiplyKeys } from './switch.js'
 import type { Value } from './value.js'
 import type { Row, Workspace } from './workspace.js'
 
@@ -36,15 +35,14 @@ export function encrypt(space: Workspace, publicKey: KeyPair, phase: readonly Ro
   const keys = randomBytes(3 * 32)
   const u = draw(space, keys, 2, (prg) => sampleBounded(scratch, degree, prg, 1n))
   const errors = [0, 1].map((half) => draw(space, keys, half, (prg) => sampleError(scratch, degree, prg)))
-  const sums = multiplyKeys(space, [publicKey], phase.length, (_, index, spare) =>
-    space.forward(space.prime(index), u(space.prime(index), spare)),
-  )
+  const sums = multiplyKeys(space, [publicKey], phase.length, (_j, _i, q, spare) => space.forward(q, u(q, spare)))
+  const p = space.prime(parameters.primes.length - 1)
   const halves = sums.map((sum, half) => {
-    const residues = at(errors, half)(sum.p, space.take())
+    const residues = at(errors, half)(p, space.take())
     // Every prime is above twice the largest error, so the centred residue is the error itself.
-    const error = space.represent(sum.p, residues, 1n, sum.p / 2n)
+    const error = space.represent(p, residues, 1n, p / 2n)
     const addend = half === 0 ? phase : undefined
-    const rows = divide(space, sum, form, { error: [[error, noiseFactor(parameters)]], addend })
+    const rows = divideRaised(space, sum, form, { error: [[error, noiseFactor(parameters)]], addend })
     space.free(error)
     return rows
   })

@@ -1,13 +1,14 @@
 // Key switching, with one digit for each prime and one special prime; and rotation, which is built on it.
 import { at } from '../base/errors.js'
 import { inverse } from '../base/modular.js'
+import type { Form } from '../ring/index.js'
 import { ciphertextForm } from '../scheme/rings.js'
 import { divide } from './divide.js'
-import { free, mapRows, rowOf, toForm, type Value } from './value.js'
+import { free, mapRows, toForm, type Value } from './value.js'
 import { overDegree, type Row, type Workspace } from './workspace.js'
 
-/** How many products the kernel adds before their sum must be reduced. */
-const MAX_PRODUCTS = 8
+/** Keys stay outside the workspace, and pass through the cache in pieces of this many slots. */
+const PIECE = 2048
 
 /** A public key, or one part of a switching key: two polynomials of checked words, over all the primes. */
 export type KeyPair = readonly Uint8Array[]
@@ -15,39 +16,60 @@ export type KeyPair = readonly Uint8Array[]
 /** One pair for each data prime. */
 export type SwitchingKey = readonly KeyPair[]
 
+/** The primes of a level, and then the special one. */
+export const raisedPrimes = ({ parameters: { primes } }: Workspace, level: number): bigint[] => [
+  ...primes.slice(0, level),
+  ...primes.slice(-1),
+]
+
+/** Divides rows in NTT form by the special prime, whose row is the last. It takes them over. */
+export function divideRaised(
+  space: Workspace,
+  rows: readonly Row[],
+  form: Form,
+  more?: Parameters<typeof divide>[3],
+): readonly Row[] {
+  const p = space.prime(space.parameters.primes.length - 1)
+  return divide(space, { rows: rows.slice(0, -1), last: at(rows, rows.length - 1), p, form: 'ntt' }, form, more)
+}
+
 /**
- * Σ digitⱼ·keyⱼ in NTT form, modulo the first `level` primes and the special one. `digit` gives the NTT of
- * digit j modulo the prime at `index`, for which it may use `spare`. Keys stay outside the workspace, and
- * pass through the cache a row at a time.
+ * Σ digitⱼ·keyⱼ in NTT form, modulo `raisedPrimes`. `digit` gives the NTT of digit j modulo the prime q, which
+ * is number i of those, and may use `spare` for it. With a `table` from `tabulatePermutation`, the digits are permuted.
  */
 export function multiplyKeys(
   space: Workspace,
   keys: SwitchingKey,
   level: number,
-  digit: (j: number, index: number, spare: Row) => Row,
-): { rows: Row[]; last: Row; p: bigint; form: 'ntt' }[] {
-  const special = space.parameters.primes.length - 1
-  const spare = space.take()
-  const sums = Array.from({ length: level + 1 }, (_, i) => {
-    const index = i < level ? i : special
-    const pair = [space.zeros(), space.zeros()]
-    for (const [j, key] of keys.entries()) {
-      const row = digit(j, index, spare)
-      const kernel = space.select(space.prime(index))
-      for (const [half, sum] of pair.entries()) {
-        kernel.addWordProduct(sum, row, space.scratch.put(rowOf(space, at(key, half), index)))
-        // A lone product is in range as it is.
-        if (j > 0 && (j % MAX_PRODUCTS === MAX_PRODUCTS - 1 || j === keys.length - 1))
-          kernel.scale(sum, sum, 1n)
+  digit: (j: number, i: number, q: bigint, spare: Row) => Row,
+  table?: number,
+): Row[][] {
+  const { degree, scratch } = space
+  const length = Math.min(degree, PIECE)
+  const [spares = [], staging = []] = [0, 1].map(() => keys.map(() => space.take()))
+  const sums: Row[][] = [[], []]
+  for (const [i, q] of raisedPrimes(space, level).entries()) {
+    const digits = spares.map((spare, j) => digit(j, i, q, spare))
+    const start = 8 * degree * (i < level ? i : space.parameters.primes.length - 1)
+    for (const rows of sums) rows.push(space.take())
+    const kernel = space.select(q, length)
+    for (let offset = 0; offset < 8 * degree; offset += 8 * length) {
+      const pieces = digits.map((row, j) => {
+        if (table === undefined) return row + offset
+        scratch.integer.permute(at(spares, j), row, table + offset / 4, length)
+        return at(spares, j)
+      })
+      for (const [half, rows] of sums.entries()) {
+        const words = keys.map((key, j) => {
+          const piece = at(key, half).subarray(start + offset, start + offset + 8 * length)
+          return scratch.put(piece, scratch.stagingFor(piece, at(staging, j)))
+        })
+        kernel.sumWordProducts(at(rows, i) + offset, 0, space.listProducts(pieces, words), keys.length)
       }
     }
-    return pair
-  })
-  space.free(spare)
-  return [0, 1].map((half) => {
-    const rows = sums.map((pair) => at(pair, half))
-    return { rows: rows.slice(0, level), last: at(rows, level), p: space.prime(special), form: 'ntt' }
-  })
+  }
+  space.free(...spares, ...staging)
+  return sums
 }
 
 /**
@@ -67,12 +89,12 @@ export function switchKey(
     const copy = space.backward(q, space.combine(q, [[row, 1n]]))
     return space.represent(q, copy, overDegree(q, space.degree), 0n)
   })
-  const sums = multiplyKeys(space, key.slice(0, target.length), target.length, (j, index, spare) => {
-    if (form === 'ntt' && j === index) return at(target, j)
-    return space.transform(space.prime(index), [[at(digits, j), 1n]], spare)
+  const sums = multiplyKeys(space, key.slice(0, target.length), target.length, (j, i, q, spare) => {
+    if (form === 'ntt' && j === i) return at(target, j)
+    return space.transform(q, [[at(digits, j), 1n]], spare)
   })
   if (form === 'ntt') space.free(...digits)
-  return sums.map((sum, half) => divide(space, sum, form, { addend: addends[half] }))
+  return sums.map((sum, half) => divideRaised(space, sum, form, { addend: addends[half] }))
 }
 
 /** X → X^element, in new rows. */

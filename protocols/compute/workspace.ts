@@ -165,20 +165,20 @@ export class Workspace {
     return row
   }
 
-  /**
-   * Adds Σ x·w to one row and Σ y·w to another, over up to twelve products. Each w is what `forward` gave in the
-   * subring of `degree`.
-   */
-  addPairProducts(
-    q: bigint,
-    first: Row,
-    second: Row,
-    products: readonly (readonly [x: Row, y: Row, w: Row])[],
-    degree: number,
-  ): void {
-    const list = new Uint32Array(this.#machine.memory.buffer, this.#terms, 3 * products.length)
-    for (const [i, product] of products.entries()) list.set(product, 3 * i)
-    this.select(q).addPairProducts(first, second, this.#terms, products.length, this.degree / degree)
+  /** Adds Σ xᵢ·wᵢ to `sum`, where each w is what `forward` gave in the subring of `degree`. */
+  addProducts(q: bigint, sum: Row, xs: readonly Row[], ws: readonly Row[], degree: number): void {
+    const stretch = Math.clz32(degree) - Math.clz32(this.degree)
+    this.select(q).sumProducts(sum, sum, this.listProducts(xs, ws), xs.length, stretch)
+  }
+
+  /** The address of a list of products for the kernel, which lasts until the next one or `combine`. */
+  listProducts(xs: readonly number[], ws: readonly number[]): number {
+    const list = new Uint32Array(this.#machine.memory.buffer, this.#terms, 2 * xs.length)
+    for (let i = 0; i < xs.length; i++) {
+      list[2 * i] = at(xs, i)
+      list[2 * i + 1] = at(ws, i)
+    }
+    return this.#terms
   }
 
   /** The NTT. A smaller degree works in the subring of X^(N/degree), whose table is the start of this one. */

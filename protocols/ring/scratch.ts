@@ -91,8 +91,8 @@ export class Scratch {
   }
 
   /** Where to stage `bytes`. V8 copies shared memory byte by byte unless both ends are aligned alike. */
-  stagingFor(bytes: Uint8Array): number {
-    return this.staging + (bytes.buffer instanceof ArrayBuffer ? 0 : bytes.byteOffset % 8)
+  stagingFor(bytes: Uint8Array, block: number = this.staging): number {
+    return block + (bytes.buffer instanceof ArrayBuffer ? 0 : bytes.byteOffset % 8)
   }
 
   /** Copies bytes in, and returns their address. */

@@ -45,7 +45,8 @@ export function readTable(body: Uint8Array): Table<Uint8Array> {
   if (slotCount > MAX_SLOTS) reader.fail('it has too many slots')
   const slots = new Map<number, Uint8Array[]>()
   for (let slot = 0; slot < slotCount; slot++) {
-    const length = Number(reader.u64())
+    // A table has thousands of empty slots, and a bigint for each would be slow.
+    const length = reader.u32() + 2 ** 32 * reader.u32()
     if (length > MAX_PARTS) reader.fail('a key has too many parts')
     if (length > 0)
       slots.set(

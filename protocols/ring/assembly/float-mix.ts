@@ -5,10 +5,10 @@ import { centred, fnma, inverse, modulus, reduce, rounder, times, timesFixed } f
 import { q, rowBytes } from './modulus'
 
 /** The double 2^52 + x has the bits of 2^52 with x in the low 52, for 0 ≤ x < 2^52. */
-const TWO_52: f64 = 4503599627370496
+export const TWO_52: f64 = 4503599627370496
 
 /** 1.5·2^102. Within 2^101 of it, the doubles are the multiples of 2^50. */
-export const ANCHOR: f64 = 1.5 * TWO_52 * (TWO_52 / 4)
+const ANCHOR: f64 = 1.5 * TWO_52 * (TWO_52 / 4)
 
 /** high + low − ANCHOR modulo q, at most (q + 1)/2 in size. */
 export function fold(high: v128, low: v128, anchor: v128, m: v128, inv: v128, r: v128): v128 {
@@ -82,6 +82,15 @@ export function combine(out: usize, terms: usize, count: u32): void {
   } while (i < end)
 }
 
+/** The s of `correlate`: how many products are added before a `fold`, as a power of two. */
+export function spanBits(): u64 {
+  return min<u64>(clz(q) - 12, 14)
+}
+
+export function anchorOf(s: u64): v128 {
+  return f64x2.splat(1.5 * reinterpret<f64>((1023 + 2 * (64 - clz(q)) + s + 1) << 52))
+}
+
 /**
  * Word k of `out` = Σ xᵢ·yᵢ₊ₖ mod q, for k below `count`. It may write three more words.
  *
@@ -92,10 +101,8 @@ export function correlate(out: usize, x: usize, y: usize, count: u32): void {
   const m = modulus
   const inv = inverse
   const r = rounder
-  const bits = 64 - clz(q)
-  const s = min<u64>(52 - bits, 14)
-  const span = usize(16) << usize(s)
-  const anchor = f64x2.splat(1.5 * reinterpret<f64>((1023 + 2 * bits + s + 1) << 52))
+  const span = usize(16) << usize(spanBits())
+  const anchor = anchorOf(spanBits())
   const end = x + rowBytes
   for (let k: u32 = 0; k < count; k += 4) {
     const hasFourth = k + 3 < count
@@ -215,33 +222,6 @@ export function addProduct(sum: usize, x: usize, y: usize): void {
     const b = f64x2.add(v128.load(to, 16), times(v128.load(x + i, 16), v128.load(y + i, 16), m, inv, r))
     v128.store(to, reduce(a, m, inv, r))
     v128.store(to, reduce(b, m, inv, r), 16)
-    i += 32
-  } while (i < end)
-}
-
-/**
- * sum += x·y, where y is little-endian words that are known to be below q. Nothing is reduced, so each call
- * adds up to 0.63q: after at most eight, `scale` must bring the sum back in range.
- */
-export function addWordProduct(sum: usize, x: usize, words: usize): void {
-  const m = modulus
-  const inv = inverse
-  const r = rounder
-  const shift = f64x2.splat(TWO_52)
-  const end = rowBytes
-  let i: usize = 0
-  do {
-    const to = sum + i
-    const a = times(v128.load(x + i), f64x2.sub(v128.or(v128.load(words + i), shift), shift), m, inv, r)
-    const b = times(
-      v128.load(x + i, 16),
-      f64x2.sub(v128.or(v128.load(words + i, 16), shift), shift),
-      m,
-      inv,
-      r,
-    )
-    v128.store(to, f64x2.add(v128.load(to), a))
-    v128.store(to, f64x2.add(v128.load(to, 16), b), 16)
     i += 32
   } while (i < end)
 }

@@ -9,7 +9,6 @@ export { unpack, writePacked } from './float-codec'
 export { isFused, select } from './float-math'
 export {
   addProduct,
-  addWordProduct,
   combine,
   combineLow,
   correlate,
@@ -17,7 +16,7 @@ export {
   splitIntegers,
 } from './float-mix'
 export { backward, forward, tabulate } from './float-ntt'
-export { addPairProducts } from './float-pairs'
+export { sumProducts, sumWordProducts } from './float-dot'
 export { shift, substitute } from './shift'
 
 /** out = x·y, by lemma 2a. */

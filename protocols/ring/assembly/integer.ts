@@ -95,32 +95,25 @@ export function addProduct(sum: usize, x: usize, y: usize): void {
   }
 }
 
-/** As in float-pairs.ts, for an odd q. */
-export function addPairProducts(first: usize, second: usize, products: usize, count: u32, times: u32): void {
+/** As in float-dot.ts, for an odd q. */
+export function sumProducts(out: usize, start: usize, products: usize, count: u32, stretch: i32): void {
   const m = q
-  for (let product = products; product < products + 12 * count; product += 12) {
+  if (!start) memory.fill(out, 0, rowBytes)
+  else if (start !== out) memory.copy(out, start, rowBytes)
+  for (let product = products; product < products + 8 * count; product += 8) {
     const x = load<usize>(product)
-    const y = load<usize>(product, 4)
-    for (let i: usize = 0, end = rowBytes, next = load<usize>(product, 8); i < end; next += 8) {
+    for (let i: usize = 0, end = rowBytes, next = load<usize>(product, 4); i < end; next += 8) {
       const w = load<u64>(next)
       const quotient = fastQuotient(w, m)
-      for (const stop = i + 8 * times; i < stop; i += 8) {
-        store<u64>(
-          first + i,
-          trim(load<u64>(first + i) + trim(shoup(load<u64>(x + i), w, quotient, m), m), m),
-        )
-        store<u64>(
-          second + i,
-          trim(load<u64>(second + i) + trim(shoup(load<u64>(y + i), w, quotient, m), m), m),
-        )
-      }
+      for (const stop = i + (8 << stretch); i < stop; i += 8)
+        store<u64>(out + i, trim(load<u64>(out + i) + trim(shoup(load<u64>(x + i), w, quotient, m), m), m))
     }
   }
 }
 
 /** Words are this kernel's rows. */
-export function addWordProduct(sum: usize, x: usize, words: usize): void {
-  addProduct(sum, x, words)
+export function sumWordProducts(out: usize, start: usize, products: usize, count: u32): void {
+  sumProducts(out, start, products, count, 0)
 }
 
 /**
