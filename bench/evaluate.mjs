@@ -38,7 +38,14 @@ async function start(preset) {
     return object
   }
   const key = async (object, signature) => read(object, (await coordinator.runSignature(signature)).output)
-  return { cluster, he: await createEvaluator(coordinator), context, evaluator: seal.Evaluator(context), read, key }
+  return {
+    cluster,
+    he: await createEvaluator(coordinator),
+    context,
+    evaluator: seal.Evaluator(context),
+    read,
+    key,
+  }
 }
 
 async function* operations(preset) {
@@ -188,7 +195,8 @@ export default async function* () {
   yield* realOperations('ckks-16384')
   for (const preset of Object.keys(RUNS)) yield* hoisted(preset)
   const builder = fileURLToPath(new URL('../scripts/build-release.mjs', import.meta.url))
-  for (const release of ['0.1', '0.2']) execFileSync(process.execPath, [builder, release], { stdio: ['ignore', 2, 2] })
+  for (const release of ['0.1', '0.2'])
+    execFileSync(process.execPath, [builder, release], { stdio: ['ignore', 2, 2] })
   yield* products()
   const scratch = mkdtempSync(join(tmpdir(), 'mhe-bench-'))
   try {

@@ -18,8 +18,10 @@ const expected = matrix.map((values) => values.reduce((sum, value, j) => sum + v
 function byHand(vector) {
   const babies = [vector]
   while (babies.length < BABY_STEPS) babies.push(babies.at(-1).rotate(1))
-  const diagonal = (g, b) => indices(SIZE).map((i) => matrix[(i + SIZE - BABY_STEPS * g) % SIZE][(i + b) % SIZE])
-  const giant = (g) => babies.map((baby, b) => baby.multiply(diagonal(g, b))).reduce((sum, each) => sum.add(each))
+  const diagonal = (g, b) =>
+    indices(SIZE).map((i) => matrix[(i + SIZE - BABY_STEPS * g) % SIZE][(i + b) % SIZE])
+  const giant = (g) =>
+    babies.map((baby, b) => baby.multiply(diagonal(g, b))).reduce((sum, each) => sum.add(each))
   return indices(SIZE / BABY_STEPS)
     .map(giant)
     .reduceRight((sum, each) => sum.rotate(BABY_STEPS).add(each))
@@ -58,7 +60,8 @@ export default async function* () {
   for (let run = -WARM_RUNS; run < RUNS; run++) {
     for (const { he, multiply, times } of ways) {
       const input = await he.encrypt(indices(he.slots).map((i) => x[i % SIZE]))
-      const work = async () => assert.deepEqual((await he.decrypt(await multiply(input))).slice(0, SIZE), expected)
+      const work = async () =>
+        assert.deepEqual((await he.decrypt(await multiply(input))).slice(0, SIZE), expected)
       const ms = await timeMs(work)
       if (run >= 0) times.push(ms)
     }
@@ -68,6 +71,9 @@ export default async function* () {
   for (const { name, times } of ways.slice(1)) {
     const ms = median(times)
     const note = `${ms.toFixed(0)} ms against release 0.2's ${baselineMs.toFixed(0)}`
-    yield row(`a 512×512 product, decrypted, ${name}`, baselineMs / ms, 'times faster', { atLeast: 2.5, note })
+    yield row(`a 512×512 product, decrypted, ${name}`, baselineMs / ms, 'times faster', {
+      atLeast: 2.5,
+      note,
+    })
   }
 }

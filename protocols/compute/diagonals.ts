@@ -6,10 +6,11 @@
 // So a key switch need not end with a division by P. Only a c1 that is cut into digits is divided, and the result.
 import { at } from '../base/errors.js'
 import { ciphertextForm } from '../scheme/rings.js'
+import { type Factors, type Group, type Raised, sumGroups } from './diagonal-products.js'
 import { type Digits, decompose, switchDigits } from './hoist.js'
-import { divideRaised, raisedPrimes, type SwitchingKey } from './switch.js'
+import { divideRaised, moveRows, permutationOf, raisedPrimes, type SwitchingKey } from './switch.js'
 import { free, levelOf, toForm, type Value } from './value.js'
-import type { Row, Term, Workspace } from './workspace.js'
+import type { Row, Workspace } from './workspace.js'
 
 export interface Walk {
   /** The k of each diagonal, of any sign, in rising order. */
@@ -22,20 +23,8 @@ export interface Walk {
   readonly folds: readonly number[]
 }
 
-/** A polynomial in X^(N/degree) with integer coefficients, which are the sum of these terms. */
-export interface Factor {
-  readonly terms: readonly Term[]
-  readonly degree: number
-}
-
-/** What a walk asks of its caller. */
-export interface Supplies {
-  /** Diagonal `move`, rotated back by `shift`. All have one degree. The walk frees its rows. */
-  factor(move: number, shift: number): Factor
-  key(step: number): { readonly element: number; readonly key: SwitchingKey }
-}
-
-type Raised = Value['halves']
+/** The key of a rotation, and its Galois element. */
+export type KeyOf = (step: number) => { readonly element: number; readonly key: SwitchingKey }
 
 /** The route of a walk: its baby steps above 0 in rising order, and how many giant steps it takes each way. */
 export function routeOf({ moves, giant, reach }: Walk): { babies: number[]; up: number; down: number } {
@@ -59,50 +48,71 @@ export function stepsOf(walk: Walk): number[] {
   return [...new Set([...steps, ...walk.folds])]
 }
 
+/** The giant steps that have diagonals, in the order of Horner's rule: from each end towards 0, which is last. */
+function groupsOf({ moves, giant }: Walk): Group[] {
+  const byShift = new Map<number, number[]>()
+  for (const move of moves) {
+    const shift = giant * Math.floor(move / giant)
+    byShift.set(shift, [...(byShift.get(shift) ?? []), move])
+  }
+  const rising = [...byShift].map(([shift, moves]) => ({ shift, moves }))
+  return [...rising.filter(({ shift }) => shift < 0), ...rising.filter(({ shift }) => shift >= 0).reverse()]
+}
+
 class Walker {
   readonly #space: Workspace
   readonly #walk: Walk
-  readonly #supplies: Supplies
+  readonly #keyOf: KeyOf
   readonly #primes: readonly bigint[]
   readonly #babies = new Map<number, Raised>()
+  /** The permutation of each step. */
+  readonly #tables = new Map<number, Row>()
 
-  constructor(space: Workspace, walk: Walk, supplies: Supplies, level: number) {
+  constructor(space: Workspace, walk: Walk, keyOf: KeyOf, level: number) {
     this.#space = space
     this.#walk = walk
-    this.#supplies = supplies
+    this.#keyOf = keyOf
     this.#primes = raisedPrimes(space, level)
   }
 
-  run(a: Value): Raised {
-    const { giant } = this.#walk
-    const { babies, up, down } = routeOf(this.#walk)
-    this.#takeBabySteps(a, babies)
-    let above = this.#zeros()
-    for (let g = up; g > 0; g--) above = this.#takeGiantStep(this.#addProducts(above, g), giant)
-    let below = this.#zeros()
-    for (let g = -down; g < 0; g++) below = this.#takeGiantStep(this.#addProducts(below, g), -giant)
-    this.#addProducts(this.#absorb(above, below), 0)
-    for (const halves of this.#babies.values()) free(this.#space, { halves })
-    for (const step of this.#walk.folds) {
-      const copy = above.map((rows) => this.#copy(rows))
-      this.#absorb(above, this.#takeGiantStep(copy, step))
+  run(a: Value, factors: Factors): Raised {
+    const space = this.#space
+    const { giant, folds } = this.#walk
+    this.#takeBabySteps(a)
+    const groups = groupsOf(this.#walk)
+    const total = [0, 1].map(() => this.#primes.map(() => space.zeros()))
+    let next = 0
+    let carried: Raised | undefined
+    for (const products of sumGroups(space, this.#primes, (step) => this.#baby(step), factors, groups)) {
+      const { shift } = at(groups, next++)
+      const following = groups[next]?.shift ?? 0
+      // The sum goes on to the next group on its side of 0. After the last one it goes to 0, and is done.
+      const goesOn = shift < 0 ? following < 0 : next < groups.length
+      const step = shift < 0 ? -giant : giant
+      let sum = carried ? this.#absorb(products, carried) : products
+      for (let left = shift - (goesOn ? following : 0); left !== 0; left -= step)
+        sum = this.#takeGiantStep(sum, step)
+      carried = goesOn ? sum : undefined
+      if (!goesOn) this.#absorb(total, sum)
     }
-    return above
+    for (const halves of this.#babies.values()) free(space, { halves })
+    for (const step of folds) {
+      const copy = total.map((rows) => this.#copy(rows))
+      this.#absorb(total, this.#takeGiantStep(copy, step))
+    }
+    space.free(...this.#tables.values())
+    return total
   }
 
-  #zeros(): Raised {
-    return [0, 1].map(() => this.#primes.map(() => this.#space.zeros()))
-  }
-
+  /** Adds rows to the sums themselves, and frees the rows. */
   #addTo(sums: readonly Row[], rows: readonly Row[]): void {
     for (const [i, sum] of sums.entries())
       this.#space.select(at(this.#primes, i)).addScaled(sum, sum, at(rows, i), 1n)
+    this.#space.free(...rows)
   }
 
-  /** Adds a term to the sum itself, and frees the term. */
   #absorb(sum: Raised, term: Raised): Raised {
     for (const [half, rows] of sum.entries()) this.#addTo(rows, at(term, half))
-    free(this.#space, { halves: term })
     return sum
   }
 
@@ -110,9 +120,10 @@ class Walker {
     return rows.map((row, i) => this.#space.combine(at(this.#primes, i), [[row, 1n]]))
   }
 
-  #takeBabySteps(a: Value, babies: readonly number[]): void {
+  #takeBabySteps(a: Value): void {
     const space = this.#space
     const { reach } = this.#walk
+    const { babies } = routeOf(this.#walk)
     const p = at(this.#primes, levelOf(a))
     let digits = babies.length > 0 ? decompose(space, at(a.halves, 1), a.form) : []
     let start: Raised = toForm(space, a, 'ntt').halves.map((rows) => [
@@ -147,17 +158,11 @@ class Walker {
 
   #rotate(c0: readonly Row[], digits: Digits, step: number): Raised {
     const space = this.#space
-    const { element, key } = this.#supplies.key(step)
-    const pair = switchDigits(space, digits, element, key)
-    const table = space.take()
-    space.scratch.integer.tabulatePermutation(table, space.degree, element)
-    const moved = c0.map((row) => {
-      const out = space.take()
-      space.scratch.integer.permute(out, row, table, space.degree)
-      return out
-    })
-    this.#addTo(at(pair, 0), moved)
-    space.free(table, ...moved)
+    const { element, key } = this.#keyOf(step)
+    const table = this.#tables.get(step) ?? permutationOf(space, element)
+    this.#tables.set(step, table)
+    const pair = switchDigits(space, digits, table, key)
+    this.#addTo(at(pair, 0), moveRows(space, c0, { table }))
     return pair
   }
 
@@ -168,32 +173,17 @@ class Walker {
     free(this.#space, { halves: [at(sum, 0), ...digits] })
     return rotated
   }
-
-  /** Adds the products of giant step `g` to the sum itself. */
-  #addProducts(sum: Raised, g: number): Raised {
-    const space = this.#space
-    const { moves, giant } = this.#walk
-    const shift = g * giant
-    const own = moves.filter((move) => move >= shift && move < shift + giant)
-    if (own.length === 0) return sum
-    const factors = own.map((move) => this.#supplies.factor(move, shift))
-    const { degree } = at(factors, 0)
-    const rows = own.map(() => space.take())
-    for (const [i, q] of this.#primes.entries()) {
-      for (const [k, { terms }] of factors.entries()) space.transform(q, terms, at(rows, k), degree)
-      for (const [half, totals] of sum.entries()) {
-        const babies = own.map((move) => at(at(this.#baby(move - shift), half), i))
-        space.addProducts(q, at(totals, i), babies, rows, degree)
-      }
-    }
-    space.free(...rows, ...factors.flatMap(({ terms }) => terms.map(([row]) => row)))
-    return sum
-  }
 }
 
 /** The sum of the diagonals times the rotations of `a`, in the scheme's own form. */
-export function multiplyDiagonals(space: Workspace, a: Value, walk: Walk, supplies: Supplies): Value {
+export function multiplyDiagonals(
+  space: Workspace,
+  a: Value,
+  walk: Walk,
+  factors: Factors,
+  keyOf: KeyOf,
+): Value {
   const form = ciphertextForm(space.parameters)
-  const sum = new Walker(space, walk, supplies, levelOf(a)).run(a)
+  const sum = new Walker(space, walk, keyOf, levelOf(a)).run(a, factors)
   return { halves: sum.map((rows) => divideRaised(space, rows, form)), form, correction: a.correction }
 }

@@ -35,7 +35,9 @@ export function encrypt(space: Workspace, publicKey: KeyPair, phase: readonly Ro
   const keys = randomBytes(3 * 32)
   const u = draw(space, keys, 2, (prg) => sampleBounded(scratch, degree, prg, 1n))
   const errors = [0, 1].map((half) => draw(space, keys, half, (prg) => sampleError(scratch, degree, prg)))
-  const sums = multiplyKeys(space, [publicKey], phase.length, (_j, _i, q, spare) => space.forward(q, u(q, spare)))
+  const sums = multiplyKeys(space, [publicKey], phase.length, (_j, _i, q, spare) =>
+    space.forward(q, u(q, spare)),
+  )
   const p = space.prime(parameters.primes.length - 1)
   const halves = sums.map((sum, half) => {
     const residues = at(errors, half)(p, space.take())

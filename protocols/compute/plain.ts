@@ -9,20 +9,24 @@ import { inverseOf, overDegree, type Row, scaleTerms, type Term, type Workspace 
 /** The least degree of the kernels. */
 const MIN_DEGREE = 16
 
-/** `degree` times the polynomial modulo t that has these residues in its slots. */
-function interpolate(space: Workspace, slots: BigUint64Array, degree: number): Row {
-  const t = space.parameters.plainModulus
+/** A row of words in NTT order, with these residues in its slots. */
+function placed(space: Workspace, slots: BigUint64Array, degree: number): Row {
   const row = space.take()
   placeSlots(space.halves(row), slots, degree)
+  return row
+}
+
+/** Turns words in NTT order into `degree` times their polynomial modulo t. */
+function interpolate(space: Workspace, row: Row, degree: number): Row {
+  const t = space.parameters.plainModulus
   space.select(t, degree).readWords(row, row)
   return space.backward(t, row, degree)
 }
 
-/** The centred coefficients of the polynomial modulo t that has these slots, in the subring of that degree. */
-export function interpolateCentred(space: Workspace, slots: BigUint64Array): Row {
+/** Turns words in NTT order into the centred coefficients of their polynomial modulo t, in the subring of `degree`. */
+export function interpolateCentred(space: Workspace, row: Row, degree: number): Row {
   const t = space.parameters.plainModulus
-  const degree = slots.length
-  return space.represent(t, interpolate(space, slots, degree), overDegree(t, degree), t / 2n, degree)
+  return space.represent(t, interpolate(space, row, degree), overDegree(t, degree), t / 2n, degree)
 }
 
 /** A row for each of the first `level` primes. Then it frees the terms that they were made from. */
@@ -45,7 +49,8 @@ export function encodeTerm(
   // BGV adds correction·m, centred. BFV adds ⌊(Q·m + h)/t⌋ with h = (t + 1)/2. That is (Q·m − ρ)/t for the
   // ρ in [−h, t − h) that is Q·m modulo t, and so −ρ/t modulo Q.
   const [factor, offset] = isBfv ? [product(primes.slice(0, level)), (t + 1n) / 2n] : [correction, t / 2n]
-  const row = space.represent(t, interpolate(space, slots, degree), factor * overDegree(t, degree), offset)
+  const message = interpolate(space, placed(space, slots, degree), degree)
+  const row = space.represent(t, message, factor * overDegree(t, degree), offset)
   const terms = space.fromPlain(row)
   const make = (q: bigint): Row => {
     const scaled = isBfv ? scaleTerms(terms, -inverseOf(t, q)) : terms
@@ -70,7 +75,7 @@ export function encodeFactor(space: Workspace, period: BigUint64Array, level: nu
   const degree = Math.min(space.degree, Math.max(MIN_DEGREE, 2 * period.length))
   const slots = new BigUint64Array(degree)
   for (let start = 0; start < degree; start += period.length) slots.set(period, start)
-  const row = interpolateCentred(space, slots)
+  const row = interpolateCentred(space, placed(space, slots, degree), degree)
   // Under BFV, SEAL does not centre a monomial if t is below every prime.
   if (scheme === 'bfv' && primes.slice(0, level).every((q) => q > t) && isMonomial(space.halves(row), degree))
     space.represent(t, space.combine(t, [[row, 1n]], row, degree), 1n, 0n, degree)

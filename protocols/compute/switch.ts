@@ -1,11 +1,10 @@
 // Key switching, with one digit for each prime and one special prime; and rotation, which is built on it.
 import { at } from '../base/errors.js'
-import { inverse } from '../base/modular.js'
 import type { Form } from '../ring/index.js'
 import { ciphertextForm } from '../scheme/rings.js'
 import { divide } from './divide.js'
-import { free, mapRows, toForm, type Value } from './value.js'
-import { overDegree, type Row, type Workspace } from './workspace.js'
+import { free, toForm, type Value } from './value.js'
+import { inverseOf, overDegree, type Row, type Workspace } from './workspace.js'
 
 /** Keys stay outside the workspace, and pass through the cache in pieces of this many slots. */
 const PIECE = 2048
@@ -30,12 +29,17 @@ export function divideRaised(
   more?: Parameters<typeof divide>[3],
 ): readonly Row[] {
   const p = space.prime(space.parameters.primes.length - 1)
-  return divide(space, { rows: rows.slice(0, -1), last: at(rows, rows.length - 1), p, form: 'ntt' }, form, more)
+  return divide(
+    space,
+    { rows: rows.slice(0, -1), last: at(rows, rows.length - 1), p, form: 'ntt' },
+    form,
+    more,
+  )
 }
 
 /**
  * Σ digitⱼ·keyⱼ in NTT form, modulo `raisedPrimes`. `digit` gives the NTT of digit j modulo the prime q, which
- * is number i of those, and may use `spare` for it. With a `table` from `tabulatePermutation`, the digits are permuted.
+ * is number i of those, and may use `spare` for it. With a `table` from `permutationOf`, the digits are permuted.
  */
 export function multiplyKeys(
   space: Workspace,
@@ -64,7 +68,7 @@ export function multiplyKeys(
           const piece = at(key, half).subarray(start + offset, start + offset + 8 * length)
           return scratch.put(piece, scratch.stagingFor(piece, at(staging, j)))
         })
-        kernel.sumWordProducts(at(rows, i) + offset, 0, space.listProducts(pieces, words), keys.length)
+        kernel.sumWordProducts(at(rows, i) + offset, space.listProducts(pieces, words), keys.length)
       }
     }
   }
@@ -97,26 +101,35 @@ export function switchKey(
   return sums.map((sum, half) => divideRaised(space, sum, form, { addend: addends[half] }))
 }
 
-/** X → X^element, in new rows. */
-export function moveRows(space: Workspace, a: Pick<Value, 'halves' | 'form'>, element: number): Row[][] {
-  const { degree, scratch } = space
-  const { form } = a
-  const back = Number(inverse(BigInt(element), BigInt(2 * degree)))
+/** A row that holds the table of X → X^element in NTT form. */
+export function permutationOf(space: Workspace, element: number): Row {
   const table = space.take()
-  if (form === 'ntt') scratch.integer.tabulatePermutation(table, degree, element)
-  const moved = mapRows(space, a, (q, row) => {
+  space.scratch.integer.tabulatePermutation(table, space.degree, element)
+  return table
+}
+
+/** X → X^element, in new rows: by its table in NTT form, and otherwise by the element itself. */
+export function moveRows(
+  space: Workspace,
+  rows: readonly Row[],
+  by: { table: Row } | { element: number },
+): Row[] {
+  const { degree, scratch } = space
+  const back = 'element' in by ? Number(inverseOf(BigInt(by.element), BigInt(2 * degree))) : 0
+  return rows.map((row, i) => {
     const out = space.take()
-    if (form === 'ntt') scratch.integer.permute(out, row, table, degree)
-    else space.select(q).substitute(out, row, back)
+    if ('table' in by) scratch.integer.permute(out, row, by.table, degree)
+    else space.select(space.prime(i)).substitute(out, row, back)
     return out
   })
-  space.free(table)
-  return moved
 }
 
 /** X → X^element, and the switch back to the key. */
 export function rotate(space: Workspace, a: Value, element: number, key: SwitchingKey): Value {
-  const moved = moveRows(space, toForm(space, a, ciphertextForm(space.parameters)), element)
+  const { form } = toForm(space, a, ciphertextForm(space.parameters))
+  const by = form === 'ntt' ? { table: permutationOf(space, element) } : { element }
+  const moved = a.halves.map((rows) => moveRows(space, rows, by))
+  if (by.table !== undefined) space.free(by.table)
   const halves = switchKey(space, at(moved, 1), key, moved.slice(0, 1))
   free(space, { halves: moved })
   return { ...a, halves }

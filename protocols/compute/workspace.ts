@@ -165,18 +165,12 @@ export class Workspace {
     return row
   }
 
-  /** Adds Σ xᵢ·wᵢ to `sum`, where each w is what `forward` gave in the subring of `degree`. */
-  addProducts(q: bigint, sum: Row, xs: readonly Row[], ws: readonly Row[], degree: number): void {
-    const stretch = Math.clz32(degree) - Math.clz32(this.degree)
-    this.select(q).sumProducts(sum, sum, this.listProducts(xs, ws), xs.length, stretch)
-  }
-
-  /** The address of a list of products for the kernel, which lasts until the next one or `combine`. */
-  listProducts(xs: readonly number[], ws: readonly number[]): number {
+  /** The address of a list of products for the kernel, from these offsets on. It lasts until the next list or `combine`. */
+  listProducts(xs: readonly number[], ws: readonly number[], xOffset = 0, wOffset = 0): number {
     const list = new Uint32Array(this.#machine.memory.buffer, this.#terms, 2 * xs.length)
     for (let i = 0; i < xs.length; i++) {
-      list[2 * i] = at(xs, i)
-      list[2 * i + 1] = at(ws, i)
+      list[2 * i] = (xs[i] ?? 0) + xOffset
+      list[2 * i + 1] = (ws[i] ?? 0) + wOffset
     }
     return this.#terms
   }

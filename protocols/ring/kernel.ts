@@ -25,8 +25,8 @@ export interface RowKernel {
   combineLow(out: number, terms: number, count: number): void
   represent(out: number, x: number, k: bigint, offset: bigint): void
   addProduct(sum: number, x: number, y: number): void
-  sumProducts(out: number, start: number, products: number, count: number, stretch: number): void
-  sumWordProducts(out: number, start: number, products: number, count: number): void
+  sumProducts(out: number, products: number, count: number, stretch: number): void
+  sumWordProducts(out: number, products: number, count: number): void
   substitute(out: number, x: number, inverse: number): void
 }
 

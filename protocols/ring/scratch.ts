@@ -90,6 +90,10 @@ export class Scratch {
     this.#heap.fill(0, address, address + bytes)
   }
 
+  copy(from: number, to: number, bytes: number): void {
+    this.#heap.copyWithin(to, from, from + bytes)
+  }
+
   /** Where to stage `bytes`. V8 copies shared memory byte by byte unless both ends are aligned alike. */
   stagingFor(bytes: Uint8Array, block: number = this.staging): number {
     return block + (bytes.buffer instanceof ArrayBuffer ? 0 : bytes.byteOffset % 8)

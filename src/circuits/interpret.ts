@@ -125,14 +125,19 @@ class Interpreter {
       case 'decompose':
         // The digits stand in the place of the halves, and so are freed as any value is.
         return { ...a, halves: decompose(space, at(a.halves, 1), a.form) }
-      case 'multiplyDiagonals':
-        return multiplyDiagonals(space, a, operation.diagonals.walk, {
-          factor: factorsOf(space, operation.diagonals, operation.scale),
-          key: (step) => {
+      case 'multiplyDiagonals': {
+        const { diagonals } = operation
+        return multiplyDiagonals(
+          space,
+          a,
+          diagonals.walk,
+          factorsOf(space, diagonals, operation.scale),
+          (step) => {
             const element = galoisElement(step, space.degree)
             return { element, key: this.#key(element) }
           },
-        })
+        )
+      }
       case 'drop':
         return space.parameters.scheme === 'ckks' ? dropPrime(space, a) : divideByPrime(space, a)
       case 'rescale':

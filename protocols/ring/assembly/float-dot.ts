@@ -8,32 +8,33 @@ import { rowBytes } from './modulus'
 /** Stands for a stretch where w is little-endian words. */
 const WORDS = -1
 
-/** out = Σ x·w, plus the row `start` unless that is 0. Each value of a w serves 2^stretch slots in a row. */
-export function sumProducts(out: usize, start: usize, products: usize, count: u32, stretch: i32): void {
+/** out = Σ x·w. Each value of a w serves 2^stretch slots in a row. */
+export function sumProducts(out: usize, products: usize, count: u32, stretch: i32): void {
   // Each case is compiled by itself, so that the inner loop has no choice to make.
-  if (stretch === 0) inline.always(sum(out, start, products, count, 0, 0))
-  else if (stretch === 1) inline.always(sum(out, start, products, count, 1, 1))
-  else if (stretch === 2) inline.always(sum(out, start, products, count, 2, 2))
-  else inline.always(sum(out, start, products, count, stretch, 3))
+  if (stretch === 0) inline.always(sum(out, products, count, 0, 0))
+  else if (stretch === 1) inline.always(sum(out, products, count, 1, 1))
+  else if (stretch === 2) inline.always(sum(out, products, count, 2, 2))
+  else inline.always(sum(out, products, count, stretch, 3))
 }
 
 /** As `sumProducts`, where each w is little-endian words. */
-export function sumWordProducts(out: usize, start: usize, products: usize, count: u32): void {
-  inline.always(sum(out, start, products, count, 0, WORDS))
+export function sumWordProducts(out: usize, products: usize, count: u32): void {
+  inline.always(sum(out, products, count, 0, WORDS))
 }
 
 /** w for vector k of a block of eight slots, or −w from words. `kind` is the stretch, up to 3. */
 function factor(w: usize, k: i32, kind: i32): v128 {
-  if (kind === WORDS) return f64x2.sub(f64x2.splat(TWO_52), v128.or(v128.load(w + 16 * k), f64x2.splat(TWO_52)))
+  if (kind === WORDS)
+    return f64x2.sub(f64x2.splat(TWO_52), v128.or(v128.load(w + 16 * k), f64x2.splat(TWO_52)))
   return kind === 0 ? v128.load(w + 16 * k) : v128.load64_splat(w + 8 * ((2 * k) >> kind))
 }
 
-/** `fnma` subtracts. Words are negated as they are read, and other sums on the way in and out. */
+/** `fnma` subtracts. Words are negated as they are read, and other sums at the end. */
 function signed(x: v128, kind: i32): v128 {
   return kind === WORDS ? x : f64x2.neg(x)
 }
 
-function sum(out: usize, start: usize, products: usize, count: u32, stretch: i32, kind: i32): void {
+function sum(out: usize, products: usize, count: u32, stretch: i32, kind: i32): void {
   const m = modulus
   const inv = inverse
   const r = rounder
@@ -48,12 +49,6 @@ function sum(out: usize, start: usize, products: usize, count: u32, stretch: i32
     let lowB = lowA
     let lowC = lowA
     let lowD = lowA
-    if (start) {
-      lowA = inline.always(signed(v128.load(start + i), kind))
-      lowB = inline.always(signed(v128.load(start + i, 16), kind))
-      lowC = inline.always(signed(v128.load(start + i, 32), kind))
-      lowD = inline.always(signed(v128.load(start + i, 48), kind))
-    }
     let product = products
     do {
       const stop = min(last, product + span)

@@ -6,6 +6,7 @@ import { q, rowBytes } from './modulus'
 
 export { readWords, writeWords } from './codec'
 export { unpack, writePacked } from './float-codec'
+export { sumProducts, sumWordProducts } from './float-dot'
 export { isFused, select } from './float-math'
 export {
   addProduct,
@@ -16,7 +17,6 @@ export {
   splitIntegers,
 } from './float-mix'
 export { backward, forward, tabulate } from './float-ntt'
-export { sumProducts, sumWordProducts } from './float-dot'
 export { shift, substitute } from './shift'
 
 /** out = x·y, by lemma 2a. */

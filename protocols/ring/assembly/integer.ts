@@ -96,10 +96,9 @@ export function addProduct(sum: usize, x: usize, y: usize): void {
 }
 
 /** As in float-dot.ts, for an odd q. */
-export function sumProducts(out: usize, start: usize, products: usize, count: u32, stretch: i32): void {
+export function sumProducts(out: usize, products: usize, count: u32, stretch: i32): void {
   const m = q
-  if (!start) memory.fill(out, 0, rowBytes)
-  else if (start !== out) memory.copy(out, start, rowBytes)
+  memory.fill(out, 0, rowBytes)
   for (let product = products; product < products + 8 * count; product += 8) {
     const x = load<usize>(product)
     for (let i: usize = 0, end = rowBytes, next = load<usize>(product, 4); i < end; next += 8) {
@@ -112,8 +111,8 @@ export function sumProducts(out: usize, start: usize, products: usize, count: u3
 }
 
 /** Words are this kernel's rows. */
-export function sumWordProducts(out: usize, start: usize, products: usize, count: u32): void {
-  sumProducts(out, start, products, count, 0)
+export function sumWordProducts(out: usize, products: usize, count: u32): void {
+  sumProducts(out, products, count, 0)
 }
 
 /**
