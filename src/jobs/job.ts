@@ -198,6 +198,8 @@ export class Job<Name extends string = string, Value = unknown> {
   readonly onlyAdds: boolean
   /** @internal Whether it may test for small cells. */
   readonly testsCells: boolean
+  /** In the session that was last asked about. */
+  #id: { readonly session: Session; readonly id: string } | undefined
 
   /** @internal */
   constructor(options: JobOptions, { circuit, names }: Traced<Name>, about?: About<Value>) {
@@ -281,7 +283,9 @@ export class Job<Name extends string = string, Value = unknown> {
 
   /** The job's id in a session. */
   id(session: Session): string {
-    return jobId(session, (session.version >= 3 ? this.today : this).bytes)
+    if (this.#id?.session !== session)
+      this.#id = { session, id: jobId(session, (session.version >= 3 ? this.today : this).bytes) }
+    return this.#id.id
   }
 }
 

@@ -34,6 +34,21 @@ function treeOf(steps: readonly number[]): number[] {
   return tree
 }
 
+/** For each series in turn, which nodes of its tree are small. Where only empty ones are, the steps decide that. */
+async function smallNodes(
+  pool: Pool<Site>,
+  steps: number,
+  series: number,
+  counts: (site: Site) => Promise<number[][]>,
+): Promise<boolean[]> {
+  if (pool.minRows > 1)
+    return smallOrEmpty(pool, series * 2 * steps, async (site) => (await counts(site)).flatMap(treeOf))
+  const isEmpty = await smallOrEmpty(pool, series * steps, async (site) => (await counts(site)).flat())
+  const marks = isEmpty.map((each) => Number(!each))
+  const trees = Array.from({ length: series }, (_, i) => treeOf(marks.slice(i * steps, (i + 1) * steps)))
+  return trees.flat().map((sum) => sum === 0)
+}
+
 /**
  * `counts` gives a site's rows in each of `steps` steps, a power of two, for each of `series` series. The result gives,
  * for some of those series, the steps at which bins start that are large in them all. It gives none if even the whole is not.
@@ -44,9 +59,7 @@ export async function testGrid(
   series: number,
   counts: (site: Site) => Promise<number[][]>,
 ): Promise<(which: readonly number[]) => number[]> {
-  const small = await smallOrEmpty(pool, series * 2 * steps, async (site) =>
-    (await counts(site)).flatMap(treeOf),
-  )
+  const small = await smallNodes(pool, steps, series, counts)
   return (which) => {
     const isLarge = (node: number): boolean => which.every((each) => !at(small, each * 2 * steps + node))
     function cutsIn(node: number, first: number, length: number): number[] {

@@ -46,6 +46,8 @@ class Parts implements Desk {
   readonly inbox: Inbox
   readonly inputs: FixedInputs
   readonly #own: AnalysesOption
+  /** Changes come in bursts, and each open request looks at them all. This is notified once for a burst. */
+  readonly #settled = new Condition()
   readonly light: LightCoordinator
 
   constructor(executor: Executor, { analyses }: AnalysesOption) {
@@ -55,10 +57,23 @@ class Parts implements Desk {
     this.records = new JobRecords(this.service.store, this.changed, this.rounds)
     this.inbox = new Inbox(this.service)
     this.inputs = new FixedInputs(this.inbox)
+    this.#passOnChanges()
     this.light = new LightCoordinator(
       this.service,
       async (round, site, digest) => new Uint8Array(await this.inbox.input(round, site, digest)),
     )
+  }
+
+  #passOnChanges(): void {
+    let isDue = false
+    this.changed.watch(() => {
+      if (isDue) return
+      isDue = true
+      setImmediate(() => {
+        isDue = false
+        this.#settled.notify()
+      })
+    })
   }
 
   async load(): Promise<void> {
@@ -75,7 +90,7 @@ class Parts implements Desk {
   news<T>(look: () => T | undefined, parent: AbortSignal, waitMs = QUIET_MS): Promise<T | undefined> {
     return scoped([parent], ({ signal, deadline }) => {
       deadline(waitMs, () => quiet)
-      return this.changed.until(look, signal)
+      return this.#settled.until(look, signal)
     }).catch((error: unknown) => (error === quiet ? undefined : Promise.reject(error)))
   }
 }

@@ -143,7 +143,7 @@ class Play implements Rounds {
           const decryption = isWanted?.includes(false) ? choosing(isWanted) : {}
           return (await open({ ...this.#opening(job, round.step), decryption })).integers[name] ?? []
         }),
-      share: () =>
+      share: (offsets) =>
         this.#alone(async () => {
           const opening = this.#opening(job, round.step)
           await this.#stage.fix(job, opening)
@@ -155,7 +155,8 @@ class Play implements Rounds {
           } = await open({ ...opening, decryption: { sharers: this.#quorum } })
           // The masks derive from the descriptor, so the rounds that take these shares must name it.
           this.#history = hash('job-history', this.#history, descriptor)
-          return this.#sharesOf(integers[name] ?? [], masks && [...at(masks, 0)], round.modulus ?? 0)
+          const masked = (integers[name] ?? []).map((total, i) => total + BigInt(at(offsets, i)))
+          return this.#sharesOf(masked, masks && [...at(masks, 0)], round.modulus ?? 0)
         }),
     }
   }

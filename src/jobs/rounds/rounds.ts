@@ -29,8 +29,8 @@ export interface Opened<Name extends string = string>
 export interface PreparedSum {
   /** The totals of the values that are wanted, by default all. The others are never decrypted. */
   open(isWanted?: readonly boolean[]): Promise<bigint[]>
-  /** Opens nothing, and gives a quorum additive shares of the totals, modulo the round's `modulus`. */
-  share(): Promise<Shares>
+  /** Opens nothing, and gives a quorum additive shares of each total plus its offset, modulo the round's `modulus`. */
+  share(offsets: readonly number[]): Promise<Shares>
 }
 
 /** One call at a time. */

@@ -115,22 +115,26 @@ export async function areSmall(rounds: Rounds, cells: SmallCells): Promise<boole
  * control cell stands at each end, to which the sites give nothing and which counts as the least or the most that is small.
  */
 export async function areSmallAcrossKeys(rounds: Rounds, cells: SmallCells): Promise<boolean[]> {
-  const { minRows, isZeroSmall } = cells
+  const { minRows, isZeroSmall, below, sparesZero, offsets = listOf(cells.length, () => 0) } = cells
   const length = cells.length + 2
   checkTestable(rounds, minRows)
-  const test = zeroTestOf(rounds, cells)
+  const { modulus } = zeroTestOf(rounds, cells)
   const prepared = await rounds.prepareSum({
     step: STEP,
-    modulus: test.modulus,
+    modulus,
     circuit: (inputs) => ({ counts: inputs.sumOfAll('counts', { length, ...rangeOf(cells) }) }),
     inputs: async (data) => ({ counts: [0, ...(await capped(cells, data)), 0] }),
   })
-  const least = isZeroSmall ? 0 : 1
-  const rootOf = (cell: number, k: number): number => {
-    if (cell > 0 && cell < length - 1) return test.rootOf(cell - 1, k)
-    return Math.min(least + k, minRows - 1) - (cell === 0 ? least : minRows - 1)
-  }
-  const small = await testShares(rounds, { ...test, length, rootOf }, await prepared.share())
+  // With the offsets in the shares, most tests have the same roots for all cells.
+  const shares = await prepared.share([isZeroSmall ? 0 : 1, ...offsets, minRows - 1])
+  const test = zeroTestOf(rounds, {
+    ...cells,
+    length,
+    offsets: undefined,
+    below: below && [minRows, ...below, minRows],
+    sparesZero: sparesZero && [false, ...sparesZero, false],
+  })
+  const small = await testShares(rounds, { ...test, modulus }, shares)
   if (small[0] && small.at(-1)) return small.slice(1, -1)
   throw new MheError(
     'DECRYPTION_FAILED',

@@ -62,13 +62,9 @@ export async function testShares(rounds: Rounds, test: ZeroTest, { own }: Shares
     step,
     modulus,
     circuit(inputs) {
-      const first = inputs
-        .fromShares(sharesOf(size, COPIES * length))
-        .subtract(constantOf((i) => rootOf(i, 0)))
-      const others = listOf(roots - 1, (k) =>
-        first.subtract(constantOf((i) => rootOf(i, k + 1) - rootOf(i, 0))),
-      )
-      return { product: productOf([first, ...others, inputs.random(size)]) }
+      const c = inputs.fromShares(sharesOf(size, COPIES * length))
+      const factors = listOf(roots, (k) => c.subtract(constantOf((value) => rootOf(value, k))))
+      return { product: productOf([...factors, inputs.random(size)]) }
     },
   }
   if (roots <= MOST_ROOTS_AT_ONCE && (await rounds.fits(whole)))

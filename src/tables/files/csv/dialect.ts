@@ -151,7 +151,10 @@ export async function findDialect(
       stated === undefined,
     )
   }
-  const all = (stated === undefined ? [...DELIMITERS, ' '] : [stated]).flatMap(attempt)
+  // All delimiters that the lines lack read them alike, as one column, so the first stands for those.
+  const absent = DELIMITERS.find((each) => !head.includes(each))
+  const guesses = [...DELIMITERS, ' '].filter((each) => each === absent || head.includes(each))
+  const all = (stated === undefined ? guesses : [stated]).flatMap(attempt)
   // With a wrong delimiter, a title would pass for the header of a single column.
   const titleLines = all.map(({ titleLine, names, body }) =>
     body.filter((each) => fits(each, names.length)).length > body.length / 2 ? titleLine : undefined,
