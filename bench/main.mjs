@@ -12,6 +12,7 @@ const slow = [
   'invited',
   'jobs',
   'light',
+  'network',
   'page',
   'plans',
   'proofs',

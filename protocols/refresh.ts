@@ -13,6 +13,7 @@ import {
   smudgingBitsOf,
 } from './define/flooding.js'
 import type { Slot } from './define/packing.js'
+import { whereRoomIs } from './define/room.js'
 import type { Poly } from './ring/index.js'
 import { encode, finishDecryption } from './scheme/plaintext.js'
 import { ciphertextForm, plainRing, topRing } from './scheme/rings.js'
@@ -33,7 +34,7 @@ function blindingBound({ args, descriptor }: Context<Args>): bigint {
   const needed = Math.log2(scale) + (args.valueBits ?? 0) + smudgingBitsOf(args)
   if (log2(bound) >= needed) return bound
   return refuseMargin(
-    `This level has room for ${Math.floor(log2(bound))} bits, and hiding the message takes ${Math.ceil(needed)}. Refresh at a higher level.`,
+    `This level has room for ${Math.floor(log2(bound))} bits, and hiding the message takes ${Math.ceil(needed)}. ${whereRoomIs(args.ciphertext.parameters, needed + Math.log2(16 * descriptor.participants.length))}`,
   )
 }
 

@@ -6,11 +6,12 @@
 // Under BFV and BGV, Mᵢ lives modulo t and leaves e bare, which shows the key.
 
 import { invalidArgument } from './base/errors.js'
-import { inverse, log2, product } from './base/modular.js'
+import { inverse, log2 } from './base/modular.js'
 import { arg } from './define/arguments.js'
 import { codec } from './define/codec.js'
 import { type Context, defineProtocol } from './define/define.js'
 import { ciphertextArgs, refuseMargin, smudgingBitsOf } from './define/flooding.js'
+import { whereRoomIs } from './define/room.js'
 import { type Poly, Ring } from './ring/index.js'
 import { findPrimes, type Parameters } from './scheme/parameters.js'
 import { finishDecryption } from './scheme/plaintext.js'
@@ -55,10 +56,8 @@ function check({ args, parameters, descriptor }: Context<Args>): undefined {
     descriptor.participants.length,
   )
   if (log2(ring.modulus) >= needed) return
-  const primes = parameters.primes.slice(0, -1)
-  const enough = primes.findIndex((_, i) => log2(product(primes.slice(0, i + 1))) >= needed) + 1
   refuseMargin(
-    `This level has ${Math.floor(log2(ring.modulus))} bits, and hiding the message and its noise takes ${Math.ceil(needed)}. ${enough > 0 ? `Relevel while ${enough} primes are left.` : 'No level of this session has so many.'}`,
+    `This level has ${Math.floor(log2(ring.modulus))} bits, and hiding the message and its noise takes ${Math.ceil(needed)}. ${whereRoomIs(parameters, needed)}`,
   )
 }
 

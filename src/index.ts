@@ -72,6 +72,12 @@ export type { Plot } from './analyses/result/plots.js'
 export { type Result, type ResultTable, WITHHELD } from './analyses/result/result.js'
 export { tableOf } from './analyses/result/table.js'
 export type {
+  ApproximateOptions,
+  CompareOptions,
+  InverseOptions,
+  RangeOptions,
+} from './circuits/curves/options.js'
+export type {
   CircuitFunction,
   CircuitInputs,
   MatrixRows,
@@ -82,10 +88,14 @@ export type {
 export type { Inputs } from './circuits/values.js'
 export type { Encrypted } from './evaluator/encrypted.js'
 export {
+  type AssumeOptions,
   createEvaluator,
   type DecryptOptions,
   type Evaluator,
+  type EvaluatorOptions,
   type LoadOptions,
+  type ReceiveOptions,
+  type RefreshOptions,
   type SumOptions,
 } from './evaluator/evaluator.js'
 export type { TransformOptions } from './evaluator/matrix.js'

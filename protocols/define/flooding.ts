@@ -3,11 +3,12 @@
 // parts the plaintext from the exact result, and so depends on hidden values too.
 
 import { MheError } from '../base/errors.js'
-import { bitLength } from '../base/modular.js'
+import { bitLength, log2 } from '../base/modular.js'
 import type { Poly } from '../ring/index.js'
 import { noiseFactor } from '../scheme/rings.js'
 import { type ArgumentValues, arg } from './arguments.js'
 import type { Context, MemberContext, Report } from './define.js'
+import { whereRoomIs } from './room.js'
 
 const DEFAULT_SMUDGING_BITS = 40
 /** A CKKS result with less precision than this is refused. */
@@ -43,12 +44,13 @@ interface Flood {
 /** BFV and BGV use all the room there is: the floods together reach Q/(8t). */
 function exactFlood({ args, descriptor }: Context<CiphertextArgs>): Flood {
   const { ring, parameters } = args.ciphertext
-  const bound = ring.modulus / (8n * parameters.plainModulus * BigInt(descriptor.participants.length))
+  const divisor = 8n * parameters.plainModulus * BigInt(descriptor.participants.length)
+  const bound = ring.modulus / divisor
   const floodBits = bitLength(bound) - 1
   const needed = (args.noiseBits ?? 0) + smudgingBitsOf(args)
   if (bound < 1n << BigInt(needed)) {
     refuseMargin(
-      `At this ciphertext's level there is room for a flood of ${floodBits} bits, but noiseBits and smudgingBits (${smudgingBitsOf(args)}) together need at least ${needed}. Keep more primes, compute less deep, or use a larger preset.`,
+      `At this ciphertext's level there is room for a flood of ${floodBits} bits, but noiseBits and smudgingBits (${smudgingBitsOf(args)}) together need at least ${needed}. ${whereRoomIs(parameters, needed + log2(divisor))}`,
     )
   }
   return { bound, report: args.noiseBits === undefined ? {} : { marginBits: floodBits - args.noiseBits } }
@@ -76,7 +78,7 @@ function approximateFlood({ args, descriptor }: Context<CiphertextArgs>): Flood 
   }
   if (8n * BigInt(count) * bound > ring.modulus) {
     refuseMargin(
-      `A flood of ${floodBits} bits does not fit the modulus at this ciphertext's level. Keep more primes.`,
+      `A flood of ${floodBits} bits does not fit the modulus at this ciphertext's level. ${whereRoomIs(args.ciphertext.parameters, floodBits + Math.log2(8 * count))}`,
     )
   }
   return { bound, report: { precisionBits } }

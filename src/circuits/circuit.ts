@@ -1,11 +1,15 @@
 // A circuit as data: what tracing makes, what a job's id covers, and what the planner reads.
 import { z } from 'zod'
 import { at, MheError, quote } from '../../protocols/base/errors.js'
+import { curveSchema, gapSchema, imageOfCurve, multipliesCiphertexts } from './curves/curve.js'
+import type { Range } from './curves/grid.js'
 import { type Matrix, rangeOf } from './matrix.js'
 
 export const MAX_LENGTH = 1 << 24
 export const MAX_NODES = 20_000
 const MAX_OUTPUTS = 256
+/** Planning each takes some milliseconds. */
+const MAX_CURVES = 1024
 
 const name = z.string().regex(/^[A-Za-z][\w-]{0,63}$/, 'expected up to 64 letters, digits, "_" and "-"')
 const member = z.string().max(64)
@@ -40,6 +44,13 @@ const node = z.discriminatedUnion('op', [
   z.strictObject({ op: z.literal('sum'), a: index }),
   /** A matrix, row after row, times `a`. */
   z.strictObject({ op: z.literal('transform'), a: index, rows: z.int().min(1), values: scalars }),
+  /** The values of `a`, with a promise that they lie in the range. */
+  z
+    .strictObject({ op: z.literal('assume'), a: index, range: z.tuple([z.number(), z.number()]).readonly() })
+    .refine(({ range: [min, max] }) => min < max, 'expected a range from a lower number to a higher one'),
+  z.strictObject({ op: z.literal('curve'), a: index, curve: curveSchema }),
+  /** The larger of `a` and what `b`, a difference, has taken from `a`. */
+  z.strictObject({ op: z.literal('max'), a: index, b: index, gap: gapSchema }),
 ])
 
 const receiver = z.union([
@@ -49,7 +60,13 @@ const receiver = z.union([
 ])
 
 export const circuitSchema = z.strictObject({
-  nodes: z.array(node).max(MAX_NODES),
+  nodes: z
+    .array(node)
+    .max(MAX_NODES)
+    .refine(
+      (nodes) => nodes.filter(({ op }) => op === 'curve' || op === 'max').length <= MAX_CURVES,
+      `expected at most ${MAX_CURVES} polynomials, approximations and comparisons`,
+    ),
   outputs: z
     .array(z.strictObject({ name, node: index, to: receiver }))
     .min(1)
@@ -83,8 +100,33 @@ export const needsQuorum = (circuit: Circuit): boolean =>
 /** Whether it multiplies two ciphertexts anywhere. */
 export const multiplies = ({ nodes }: Circuit, sites: number): boolean =>
   nodes.some(
-    (each) => each.op === 'multiply' || (each.op === 'input' && each.from === 'product' && sites > 1),
+    (each) =>
+      each.op === 'multiply' ||
+      each.op === 'max' ||
+      (each.op === 'curve' && multipliesCiphertexts(each.curve)) ||
+      (each.op === 'input' && each.from === 'product' && sites > 1),
   )
+
+/** The range that a node promises for its operand, if it does. */
+export function promiseOf(each: CircuitNode): Range | undefined {
+  if (each.op === 'assume') return each.range
+  return each.op === 'curve' && each.curve.kind === 'chebyshev' ? each.curve.range : undefined
+}
+
+const RELEASED_OPERATIONS = new Set([
+  'input',
+  'add',
+  'subtract',
+  'multiply',
+  'addPlain',
+  'multiplyPlain',
+  'rotate',
+  'sum',
+])
+
+/** Whether nodes of releases 0.1 and 0.2 know all its operations. */
+export const isReleased = ({ nodes }: Circuit): boolean =>
+  nodes.every(({ op }) => RELEASED_OPERATIONS.has(op))
 
 export function toInteger(value: Scalar): bigint {
   if (typeof value === 'string' || Number.isSafeInteger(value)) return BigInt(value)
@@ -131,6 +173,22 @@ function combine(op: CircuitNode['op'], a: Shape, b: Shape): Shape {
   return shape(length, [a.min * b.min, a.min * b.max, a.max * b.min, a.max * b.max])
 }
 
+/** A promise narrows what is known. Where it contradicts that, which it may for fewer sites, it stands alone. */
+function narrowed(known: Shape, [min, max]: Range): Shape {
+  const isApart = min > known.max || max < known.min
+  return shape(known.length, isApart ? [min, max] : [Math.max(min, known.min), Math.min(max, known.max)])
+}
+
+/** Under CKKS a maximum may lie anywhere between its operands. */
+function largerOf(x: number, difference: CircuitNode, shapes: readonly Shape[], length: number): Shape {
+  const { min, max } = at(shapes, x)
+  if (difference.op === 'addPlain' && difference.a === x)
+    return shape(length, [min, max, ...difference.values.map((value) => -Number(value))])
+  if (difference.op !== 'subtract' || difference.a !== x)
+    invalidCircuit('A maximum takes a vector, and its difference from another.')
+  return shape(length, [min, max, at(shapes, difference.b).min, at(shapes, difference.b).max])
+}
+
 /** The shape of every node, true for any number of contributors from 1 to `sites`. */
 export function shapesOf(circuit: Circuit, sites: number): Shape[] {
   const shapes: Shape[] = []
@@ -145,7 +203,11 @@ export function shapesOf(circuit: Circuit, sites: number): Shape[] {
       return all
     }
     const a = at(shapes, each.a)
-    if (each.op === 'rotate') return a
+    if (each.op === 'rotate' || (each.op === 'curve' && circuit.modulus)) return a
+    if (each.op === 'assume') return narrowed(a, each.range)
+    if (each.op === 'curve') return shape(a.length, imageOfCurve(each.curve, [a.min, a.max]))
+    if (each.op === 'max')
+      return largerOf(each.a, at(circuit.nodes, each.b), shapes, at(shapes, each.b).length)
     if (each.op === 'transform') return shape(each.rows, rangeOf(matrixOf(each, a.length), a.min, a.max))
     if (each.op === 'sum') return shape(1, [a.min * a.length, a.max * a.length])
     return combine(

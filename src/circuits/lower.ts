@@ -4,12 +4,15 @@ import {
   type Circuit,
   type CircuitNode,
   type InputNode,
+  invalidCircuit,
   matrixOf,
   needsQuorum,
   ownerOf,
   type Scalar,
   shapesOf,
 } from './circuit.js'
+import { applyCurve } from './curves/apply.js'
+import { type Curve, prepare } from './curves/curve.js'
 import { chunkCount, positionAt, repeats, slotCount, spread } from './layout.js'
 import type { Setting } from './noise.js'
 import { type Leeway, ProgramBuilder, type Step } from './program.js'
@@ -48,13 +51,14 @@ export interface Lowered {
   readonly outputs: readonly LoweredOutput[]
 }
 
-/** Ranges are those of `siteCount` sites, whoever the contributors are. */
+/** Ranges are those of `siteCount` sites, whoever the contributors are. `modulus` is the product of all that it runs under. */
 export function lower(
   circuit: Circuit,
   setting: Setting,
   siteCount: number,
   contributors: readonly string[],
   leeway: Leeway = Infinity,
+  modulus = setting.parameters.plainModulus,
 ): Lowered {
   const builder = new ProgramBuilder(setting, leeway)
   const slots = slotCount(setting.parameters)
@@ -151,6 +155,17 @@ export function lower(
     return total
   }
 
+  /** The padding gets none of the curve's constants, and so stays zero, whatever the range. */
+  function curveOf(node: number, curve: Curve): Step[] {
+    const { length, min, max } = at(shapes, node)
+    const prepared = prepare(curve, [min, max], modulus, invalidCircuit)
+    return at(vectors, node).map((step, chunk) => {
+      const isFull = positionAt(length, slots, chunk, slots - 1) >= 0
+      const used = isFull ? undefined : (): number[] => spread(length, slots, chunk, () => 1)
+      return applyCurve(builder, step, prepared, { used })
+    })
+  }
+
   /** The nodes that others are computed from. */
   const operands = new Set(circuit.nodes.flatMap((node) => ['a' in node && node.a, 'b' in node && node.b]))
 
@@ -159,6 +174,13 @@ export function lower(
     if (node.op === 'input') return input(node, Math.max(1, sizeOf(index)))
     if (node.op === 'rotate') return rotate(at(vectors, node.a), length, node.step, sizeOf(index))
     if (node.op === 'sum') return [sum(at(vectors, node.a), at(shapes, node.a).length, sizeOf(index))]
+    if (node.op === 'assume') return at(vectors, node.a)
+    if (node.op === 'curve') return curveOf(node.a, node.curve)
+    if (node.op === 'max') {
+      return curveOf(node.b, { kind: 'shortfall', gap: node.gap }).map((shortfall, chunk) =>
+        builder.add('add', chunkOf(node.a, length, chunk, true), shortfall, sizeOf(node.a), sizeOf(node.b)),
+      )
+    }
     if (node.op === 'transform') {
       return lowerTransform(builder, at(vectors, node.a), {
         matrix: matrixOf(node, at(shapes, node.a).length),

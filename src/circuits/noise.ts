@@ -67,6 +67,8 @@ export class NoiseModel {
   readonly #fresh: number
   /** What rounding a vector to a plaintext leaves behind: under CKKS, up to 1/2 in each coefficient. */
   readonly encoding: number
+  /** What RELEVEL adds: each participant's error and rounding, and the coordinator's rounding. */
+  readonly relevel: number
   readonly #setting: Setting
   readonly #n: number
   readonly #t: number
@@ -84,6 +86,7 @@ export class NoiseModel {
     // r0 + r1·s with r in ±1/2. Under BGV r is in [0, 1), and its mean falls on a few roots.
     this.rounding = root((1 + degree * this.#secretVariance) / 12) + (scheme === 'bgv' ? 2.5 : 0)
     this.encoding = scheme === 'ckks' && !isLegacy ? ofNorm(this.#n / 2 - 1) : 0
+    this.relevel = plus(root(this.#keyVariance), Math.log2((setting.participants + 1) / 2))
     // SEAL encrypts modulo all primes, then divides by the last.
     const encryption = root(degree * (this.#keyVariance + ERROR_VARIANCE * this.#secretVariance))
     this.#fresh = plus(this.rounding, encryption - this.primeBits(primes.length), this.encoding)

@@ -1,19 +1,13 @@
 // The planner: which plaintext moduli, which keys, how much noise, and whether it all fits.
 import { at, MheError } from '../../protocols/base/errors.js'
 import { bitLength, log2, product } from '../../protocols/base/modular.js'
-import { isPrime } from '../../protocols/base/platform.js'
 import { inputBytes } from '../../protocols/proof/input.js'
-import {
-  type Parameters,
-  type PresetName,
-  presets,
-  resolveParameters,
-  withPlainModulus,
-} from '../../protocols/scheme/parameters.js'
+import { type Parameters, resolveParameters, withPlainModulus } from '../../protocols/scheme/parameters.js'
 import { type Circuit, inputsOf, multiplies, type Receiver, shapesOf, toInteger } from './circuit.js'
 import { type Lowered, lower, type Wire } from './lower.js'
 import type { Proofs, Setting } from './noise.js'
 import { rotationsOf, type Step, schedule } from './program.js'
+import { allowsBatching, primesFrom, type Remedy, remediesFor } from './remedies.js'
 
 export interface PlannedOutput {
   readonly name: string
@@ -87,6 +81,7 @@ const MAX_MODULUS_BITS = 59
 /** The sizes of a proof's batch, the cheapest first. Prover and verifier hold one in memory. */
 const BATCHES = [16, 8, 4, 2, 1]
 const MAX_BATCH_BYTES = 32 << 20
+export const MAX_ROTATION_KEY_BYTES = 512 << 20
 
 /** Under CKKS, the largest error that DEC accepts. */
 const MAX_ERROR = 2 ** -4
@@ -138,19 +133,6 @@ function realObstacle(request: PlanRequest): string | undefined {
   return isPrecise ? undefined : 'the flooding that makes decryption safe would leave too little precision'
 }
 
-const allowsBatching = (t: bigint, { degree }: Parameters): boolean =>
-  t % BigInt(2 * degree) === 1n && isPrime(t)
-
-/** The `count` smallest primes from `floor` up that allow batching. */
-export function primesFrom(floor: bigint, count: number, { degree, primes }: Parameters): bigint[] {
-  const step = BigInt(2 * degree)
-  const found: bigint[] = []
-  for (let t = ((floor + step - 2n) / step) * step + 1n; found.length < count; t += step) {
-    if (isPrime(t) && !primes.includes(t)) found.push(t)
-  }
-  return found
-}
-
 /** Sets of moduli that tell `span` values apart, the cheapest first. */
 function* candidates(span: bigint, parameters: Parameters, isFree: boolean): Generator<bigint[]> {
   const t = parameters.plainModulus
@@ -174,7 +156,7 @@ function lowerUnder(
   if (isLegacy) return lower(circuit, setting, sites.length, contributors, 'legacy')
   if (setting.parameters.scheme === 'ckks') return lowerReal(request, contributors)
   const parameters = withPlainModulus(setting.parameters, at(moduli, moduli.length - 1))
-  return lower(circuit, { ...setting, parameters }, sites.length, contributors)
+  return lower(circuit, { ...setting, parameters }, sites.length, contributors, Infinity, product(moduli))
 }
 
 /** The request with the cheapest proofs under which it works, if it does. */
@@ -213,11 +195,13 @@ function choose(request: PlanRequest): { moduli: bigint[]; chosen: PlanRequest }
   }
 
   for (const { min, max } of inputsOf(circuit)) [min, max].forEach(toInteger)
-  for (const node of circuit.nodes)
+  for (const node of circuit.nodes) {
     if ('values' in node && !node.values.every(Number.isSafeInteger)) node.values.forEach(toInteger)
+    if (node.op === 'curve' && node.curve.kind === 'polynomial') node.curve.coefficients.forEach(toInteger)
+  }
   const shapes = shapesOf(circuit, sites.length)
   const spans = circuit.outputs.map(
-    ({ node }) => BigInt(at(shapes, node).max) - BigInt(at(shapes, node).min) + 1n,
+    ({ node }) => BigInt(Math.floor(at(shapes, node).max)) - BigInt(Math.ceil(at(shapes, node).min)) + 1n,
   )
   const span = at(
     spans.sort((a, b) => Number(b - a)),
@@ -244,21 +228,37 @@ function choose(request: PlanRequest): { moduli: bigint[]; chosen: PlanRequest }
 
 const isPossible = (request: PlanRequest): boolean => typeof choose(request) !== 'string'
 
+/** The steps that need a key, from the least up. */
+const rotationsFor = (roots: readonly Step[], degree: number): number[] =>
+  [...new Set(schedule(roots).flatMap(({ operation }) => rotationsOf(operation, degree)))].sort(
+    (a, b) => a - b,
+  )
+
+function rotationsIn({ moduli, chosen }: { moduli: bigint[]; chosen: PlanRequest }): number[] {
+  const roots = lowerUnder(chosen, moduli, chosen.sites).outputs.flatMap(({ steps }) => steps)
+  return rotationsFor(roots, chosen.setting.parameters.degree)
+}
+
+export const keyBytesOf = (rotations: readonly number[], { degree, primes }: Parameters): number =>
+  rotations.length * 16 * degree * (primes.length - 1) * primes.length
+
 function refuse(request: PlanRequest, reason: string): never {
   const { circuit, setting } = request
   const staysReal = setting.parameters.scheme === 'ckks' && !circuit.exact
-  const isPreset = (name: string): name is PresetName => Object.hasOwn(presets, name)
-  const preset = Object.keys(presets)
-    .filter(isPreset)
-    .filter((name) => presets[name].scheme === (staysReal ? 'ckks' : 'bfv'))
-    .find((name) => isPossible({ ...request, setting: { ...setting, parameters: resolveParameters(name) } }))
+  const smallest = resolveParameters(staysReal ? 'ckks-16384' : 'bfv-8192')
+  const fitsUnder = ({ parameters }: Remedy): boolean => {
+    const other = { ...request, setting: { ...setting, parameters } }
+    const choice = choose(other)
+    return typeof choice !== 'string' && keyBytesOf(rotationsIn(choice), parameters) <= MAX_ROTATION_KEY_BYTES
+  }
+  const found = [...remediesFor(smallest)].find(fitsUnder)?.name
   const cause =
     request.isProved && isPossible({ ...request, isProved: false })
       ? ' Proofs on inputs add to the noise, unless the last prime is larger.'
       : ''
-  const remedy = preset
-    ? `A session with the parameters ${preset} would fit it.`
-    : "No preset fits it: multiply less, narrow the inputs' ranges, or choose parameters of your own."
+  const remedy = found
+    ? `A session with the parameters ${found} would fit it.`
+    : "No preset fits it, and no other parameters that were tried: multiply less, or narrow the inputs' ranges. A job cannot refresh, but an evaluator with autoRefresh can."
   throw new MheError(
     'INSUFFICIENT_MARGIN',
     `The session's parameters cannot run this job: ${reason}.${cause} ${remedy}`,
@@ -313,14 +313,14 @@ export function compile(request: PlanRequest): { plan: Plan; groups: Step[][] } 
     ...(proofs && { proofs }),
     depth: roots.reduce((most, { depth }) => Math.max(most, depth), 0),
     relinearizes: operations.some(({ op }) => op === 'multiply'),
-    rotations: [...new Set(operations.flatMap((each) => rotationsOf(each, degree)))].sort((a, b) => a - b),
+    rotations: rotationsFor(roots, degree),
     wires,
     outputs: lowered.outputs.map(({ length, blinded, min, max, steps }, index) => {
       const { name, to } = at(request.circuit.outputs, index)
       const error = isReal
         ? Math.max(...steps.map((step) => errorOf(lowered, step))) + DECODING_ERROR * sizeOf({ min, max })
         : 0
-      return { name, to, length, blinded, min, error }
+      return { name, to, length, blinded, min: isReal ? min : Math.ceil(min) + 0, error }
     }),
     releases: moduli.flatMap((modulus) =>
       finals.map(({ output, chunk, step }) => ({

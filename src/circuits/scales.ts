@@ -33,11 +33,20 @@ const lastTwo = ({ primes }: Parameters, level: number): bigint =>
 export const inputScale = (parameters: Parameters): bigint =>
   lastTwo(parameters, parameters.primes.length - 1) << POINT
 
+const scales = new WeakMap<Parameters, Map<number, bigint | undefined>>()
+
 /**
  * The one scale of all ciphertexts with `level` primes. CKKS spends two primes on a product, so that
  * flooding leaves some precision. Undefined if the primes run out, or drive the scale out of range.
  */
 export function scaleAt(parameters: Parameters, level: number): bigint | undefined {
+  const known = scales.get(parameters) ?? new Map<number, bigint | undefined>()
+  scales.set(parameters, known)
+  if (!known.has(level)) known.set(level, deriveScale(parameters, level))
+  return known.get(level)
+}
+
+function deriveScale(parameters: Parameters, level: number): bigint | undefined {
   if (level < 1) return undefined
   if (level >= parameters.primes.length - 2) return lastTwo(parameters, level) << POINT
   const above = scaleAt(parameters, level + 2) ?? 0n

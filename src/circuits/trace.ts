@@ -13,6 +13,19 @@ import {
   type Receiver,
   type Scalar,
 } from './circuit.js'
+import type { Curve } from './curves/curve.js'
+import {
+  type ApproximateOptions,
+  type Approximation,
+  approximationOf,
+  type CompareOptions,
+  checkCoefficients,
+  type InverseOptions,
+  inverseOf,
+  type RangeOptions,
+  toGap,
+  toRange,
+} from './curves/options.js'
 
 /** A public value: one number for every position, or one for each. */
 export type Constant = number | bigint | ArrayLike<number | bigint>
@@ -102,13 +115,16 @@ const toList = (constant: Constant): (number | bigint)[] =>
 /** An encrypted vector in a circuit. Operations work position by position; a length of 1 fits any length. */
 export class Vector {
   readonly length: number
+  /** Of what `approximate` and `inverse` give: the most by which their polynomial misses the function. */
+  readonly error: number | undefined
   readonly #nodes: CircuitNode[]
   readonly #index: number
 
   /** @internal */
-  constructor(nodes: CircuitNode[], node: CircuitNode, length: number) {
+  constructor(nodes: CircuitNode[], node: CircuitNode, length: number, error?: number) {
     if (nodes.length >= MAX_NODES) invalidCircuit(`A circuit has at most ${MAX_NODES} operations.`)
     this.length = length
+    this.error = error
     this.#nodes = nodes
     this.#index = nodes.push(node) - 1
   }
@@ -149,6 +165,40 @@ export class Vector {
     return new Vector(this.#nodes, node, rows)
   }
 
+  /** The same values, with a promise that they lie in the range. The consent text lists it. */
+  assume(options: RangeOptions): Vector {
+    const range = toRange(options?.range, invalidCircuit)
+    return new Vector(this.#nodes, { op: 'assume', a: this.#index, range }, this.length)
+  }
+
+  /** c₀ + c₁·x + c₂·x² + … at each position, at the least depth. */
+  polynomial(coefficients: ArrayLike<number | bigint>): Vector {
+    checkCoefficients(coefficients, invalidCircuit)
+    return this.#curve({ kind: 'polynomial', coefficients: Array.from(coefficients, toScalar) })
+  }
+
+  /** CKKS: a polynomial that is near `f` on the range, which is also a promise. `error` of the result says how near. */
+  approximate(f: (x: number) => number, options: ApproximateOptions): Vector {
+    return this.#approximation(approximationOf(f, options, invalidCircuit))
+  }
+
+  /** CKKS: 1/x, for values that are promised to lie in a range on one side of 0. */
+  inverse(options: InverseOptions): Vector {
+    return this.#approximation(inverseOf(options, invalidCircuit))
+  }
+
+  /** 1 where this is the larger, and otherwise 0. Under CKKS, anything from 0 to 1 where they differ by less than `gap`. */
+  greater(other: Vector | Constant, options: CompareOptions = {}): Vector {
+    const { difference, gap } = this.#compared(other, options)
+    return difference.#curve({ kind: 'step', gap })
+  }
+
+  /** The larger at each position. Under CKKS it is right to within `gap`. */
+  max(other: Vector | Constant, options: CompareOptions = {}): Vector {
+    const { x, difference, gap } = this.#compared(other, options)
+    return new Vector(this.#nodes, { op: 'max', a: x.#index, b: difference.#index, gap }, difference.length)
+  }
+
   /** Addresses an output to a member, or to the holder of a SEAL public key. */
   to(receiver: Addressed['receiver']): Addressed {
     return { vector: this, receiver }
@@ -157,6 +207,24 @@ export class Vector {
   /** @internal */
   indexIn(nodes: readonly CircuitNode[]): number {
     return nodes === this.#nodes ? this.#index : invalidCircuit('This vector belongs to another circuit.')
+  }
+
+  #curve(curve: Curve, error?: number): Vector {
+    return new Vector(this.#nodes, { op: 'curve', a: this.#index, curve }, this.length, error)
+  }
+
+  #approximation({ curve, error }: Approximation): Vector {
+    return this.#curve(curve, error)
+  }
+
+  #compared(
+    other: Vector | Constant,
+    options: CompareOptions,
+  ): { x: Vector; difference: Vector; gap: number | undefined } {
+    const range = options?.range
+    const x = range === undefined ? this : this.assume({ range })
+    const y = range !== undefined && other instanceof Vector ? other.assume({ range }) : other
+    return { x, difference: x.subtract(y), gap: toGap(options?.gap, invalidCircuit) }
   }
 
   #binary(op: 'add' | 'subtract' | 'multiply', other: Vector): Vector {

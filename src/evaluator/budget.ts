@@ -1,11 +1,11 @@
-// Follows each ciphertext's noise with the planner's model, and refuses one that could not be decrypted safely.
-import { MheError } from '../../protocols/base/errors.js'
-import { presets } from '../../protocols/scheme/parameters.js'
-import type { Session } from '../../protocols/session/session.js'
-import { NoiseModel, ofNorm, plus, type Setting, SMUDGING_BITS, settingOf } from '../circuits/noise.js'
+// Follows each ciphertext's noise with the planner's model, and tells whether it could be decrypted safely.
+import { at } from '../../protocols/base/errors.js'
+import { type Refresher, withRoom } from '../circuits/curves/apply.js'
+import { NoiseModel, ofNorm, plus, type Setting, SMUDGING_BITS } from '../circuits/noise.js'
 import { tolerance } from '../circuits/plan.js'
 import { ProgramBuilder, type Step } from '../circuits/program.js'
-import { freshScale } from '../circuits/scales.js'
+import { freshScale, scaleAt, toDouble } from '../circuits/scales.js'
+import { Refreshes } from './refreshes.js'
 
 /** What is known of a ciphertext without its key. Noise is log₂ of a deviation, as in the model. */
 export interface Bounds {
@@ -14,7 +14,7 @@ export interface Bounds {
   /** What a decryption must hide. */
   readonly noise: number
   /**
-   * Under CKKS a refresh leaves its flood in the values. That shows nothing, and so is only counted here,
+   * Under CKKS, REFRESH leaves its flood in the values. That shows nothing, and so is only counted here,
    * until a product with a ciphertext multiplies it by hidden values.
    */
   readonly total: number
@@ -27,18 +27,36 @@ export interface Operand {
   readonly correction: bigint
 }
 
-export type Build = (builder: ProgramBuilder, operands: readonly Step[]) => Step
+/**
+ * The steps of an operation. Several results all have the bounds of the first. It is also run under other parameters,
+ * to find some that fit, and so it takes them from the builder. `refresher` is given under `autoRefresh`.
+ */
+export type Build = (
+  builder: ProgramBuilder,
+  operands: readonly Step[],
+  refresher: Refresher | undefined,
+) => Step | Step[]
+
+export interface Planned {
+  /** Their loads number the operands. */
+  readonly roots: readonly Step[]
+  readonly bounds: Bounds
+}
 
 /** Above the numbers that a builder gives to the corrections of one operation. */
 const FIRST_CORRECTION = 1 << 20
 
 export class Budget {
-  readonly #setting: Setting
+  readonly setting: Setting
+  readonly autoRefresh: boolean
+  readonly refreshes: Refreshes
   readonly #model: NoiseModel
 
-  constructor(session: Session) {
-    this.#setting = settingOf(session)
-    this.#model = new NoiseModel(this.#setting)
+  constructor(setting: Setting, autoRefresh: boolean) {
+    this.setting = setting
+    this.autoRefresh = autoRefresh
+    this.#model = new NoiseModel(setting)
+    this.refreshes = new Refreshes(setting, this.#model)
   }
 
   bits(noise: number): number {
@@ -46,7 +64,7 @@ export class Budget {
   }
 
   fresh(size: number): Bounds {
-    const { parameters } = this.#setting
+    const { parameters } = this.setting
     const noise = this.#model.load(1)
     return { level: parameters.primes.length - 1, scale: freshScale(parameters), noise, total: noise, size }
   }
@@ -57,22 +75,32 @@ export class Budget {
     return { ...rest, noise, total: noise }
   }
 
-  /** After REFRESH, whose own errors and roundings are less than those of an encryption. */
-  refreshed({ noise, total, size }: Bounds): Bounds {
-    const { parameters, participants } = this.#setting
+  /** A ciphertext of another budget, whose past is not known: as many primes spent, and as far above fresh noise. */
+  like(bounds: Bounds, other: Budget): Bounds {
+    const { parameters } = this.setting
+    const fresh = this.fresh(bounds.size)
+    const theirs = other.fresh(bounds.size)
+    const level = Math.max(1, fresh.level - (theirs.level - bounds.level))
+    const scale = parameters.scheme === 'ckks' ? toDouble(scaleAt(parameters, level) ?? 0n) : 1
+    const more = fresh.noise - theirs.noise
+    return { ...bounds, level, scale, noise: bounds.noise + more, total: bounds.total + more }
+  }
+
+  /** After REFRESH under CKKS, whose own errors and roundings are less than those of an encryption. */
+  flooded({ noise, total, size }: Bounds): Bounds {
     const fresh = this.fresh(size)
-    if (parameters.scheme !== 'ckks') return fresh
-    const floods = this.bits(noise) + SMUDGING_BITS + Math.log2(participants / 3) / 2
+    const floods = this.bits(noise) + SMUDGING_BITS + Math.log2(this.setting.participants / 3) / 2
     return { ...fresh, total: plus(fresh.noise, total, floods) }
   }
 
-  /** The steps of one operation, whose loads number its operands, and the bounds of its result. */
-  plan(operands: readonly Operand[], size: number, build: Build): { root: Step; bounds: Bounds } {
+  /** One operation, and under `autoRefresh` the refreshes that it needs. */
+  plan(operands: readonly Operand[], size: number, build: Build): Planned {
     const corrections = operands.map(({ correction }) => correction)
-    const trace = (kind: 'noise' | 'total'): Step =>
-      build(
-        new ProgramBuilder(this.#setting, Infinity),
-        operands.map(({ bounds, correction }, wire) => ({
+    const refresher = this.autoRefresh ? this.refreshes : undefined
+    const trace = (kind: 'noise' | 'total'): Step[] => {
+      const builder = new ProgramBuilder(this.setting, Infinity)
+      const held = operands.map(({ bounds, correction }, wire) => {
+        const step: Step = {
           operation: { op: 'load', wire, sites: [] },
           operands: [],
           level: bounds.level,
@@ -80,39 +108,36 @@ export class Budget {
           noise: bounds[kind],
           correction: correction === 1n ? 0 : FIRST_CORRECTION + corrections.indexOf(correction),
           depth: 0,
-        })),
-      )
-    const root = trace('total')
-    const total = root.noise
-    const hasFlood = operands.some(({ bounds }) => bounds.noise < bounds.total)
-    const noise = hasFlood && root.depth === 0 ? trace('noise').noise : total
-    return { root, bounds: { level: root.level, scale: root.scale, noise, total, size } }
-  }
-
-  /** `what` names the result in the error. */
-  check(what: string, bounds: Bounds): Bounds {
-    const { level, scale, noise, total, size } = bounds
-    const model = this.#model
-    const refuse = (problem: string): never => {
-      throw new MheError('INSUFFICIENT_MARGIN', `${what} ${problem}. ${this.#remedy()}`)
+        }
+        return { step, size: bounds.size, noise: step.noise }
+      })
+      let roots: Step[] = []
+      withRoom(refresher, held, [...held.keys()], () => {
+        roots = [
+          build(
+            builder,
+            held.map(({ step }) => step),
+            refresher,
+          ),
+        ].flat()
+        return { step: at(roots, 0), size, noise: at(roots, 0).noise }
+      })
+      return roots
     }
-    if (!(model.room(noise, level, Math.log2((size + 1) * scale)) >= 0))
-      refuse('would leave too little room to decrypt it safely')
-    if (this.#setting.parameters.scheme !== 'ckks') return bounds
-    const error = 2 ** plus(model.floodInSlot(noise), model.floodInSlot(total) - SMUDGING_BITS) / scale
-    if (!(error <= tolerance(size))) refuse('would be too imprecise, once flooded for a safe decryption')
-    return bounds
+    const roots = trace('total')
+    const { level, scale, depth, noise: total } = at(roots, 0)
+    const hasFlood = operands.some(({ bounds }) => bounds.noise < bounds.total)
+    const noise = hasFlood && depth === 0 ? at(trace('noise'), 0).noise : total
+    return { roots, bounds: { level, scale, noise, total, size } }
   }
 
-  #remedy(): string {
-    const { scheme, degree } = this.#setting.parameters
-    const [larger] =
-      Object.entries(presets).find(([, each]) => each.scheme === scheme && each.degree > degree) ?? []
-    const session = larger
-      ? `a session with the preset ${larger}`
-      : 'a session with larger primes than any preset'
-    return scheme === 'ckks'
-      ? `Keep the values and their "max" small, or use ${session}. A refresh gives primes back, but no precision.`
-      : `Call refresh on the operands first, or use ${session}.`
+  /** What keeps a ciphertext from being decrypted, as the end of a sentence about it. */
+  problemWith({ level, scale, noise, total, size }: Bounds): string | undefined {
+    const model = this.#model
+    if (!(model.room(noise, level, Math.log2((size + 1) * scale)) >= 0))
+      return 'would leave too little room to decrypt it safely'
+    if (this.setting.parameters.scheme !== 'ckks') return undefined
+    const error = 2 ** plus(model.floodInSlot(noise), model.floodInSlot(total) - SMUDGING_BITS) / scale
+    return error <= tolerance(size) ? undefined : 'would be too imprecise, once flooded for a safe decryption'
   }
 }

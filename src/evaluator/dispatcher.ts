@@ -14,7 +14,6 @@ import { type Instruction, keyElements, toProgram } from '../circuits/interpret.
 import type { Step } from '../circuits/program.js'
 import { keepFreedMemory } from '../threads/allocator.js'
 import { runInWorker } from '../threads/pool.js'
-import type { Contents } from './encrypted.js'
 import { Keys, sharedKey } from './keys.js'
 import * as tasks from './tasks.js'
 
@@ -50,6 +49,14 @@ function switchingWork(
     walk.moves.length * (encoding + rows / 2) +
     rows * (level + 2) * (1 + up + down + walk.folds.length + babies.length / 4)
   )
+}
+
+/** A ciphertext that a program loads. */
+export interface Loaded {
+  readonly saved: Saved
+  readonly bounds: { readonly level: number }
+  /** Under BFV, the same in NTT form, once a product with an array has needed it. */
+  transformed?: Saved
 }
 
 export class Dispatcher {
@@ -95,19 +102,13 @@ export class Dispatcher {
     return this.#run('decode', tasks.decode, work, () => ({ parameters, plaintext }))
   }
 
-  /** The loads of `root` number the operands. `edit` may change its instructions. */
+  /**
+   * Several results, which may share steps. Their loads number the operands, and `edit` may change their instructions.
+   * The keys that are missing are made together.
+   */
   async compute(
-    root: Step,
-    operands: readonly Contents[],
-    edit?: (operation: Instruction['operation']) => Instruction['operation'],
-  ): Promise<Saved> {
-    return at(await this.computeAll([root], operands, edit), 0)
-  }
-
-  /** Several results, which may share steps. The keys that are missing are made together. */
-  async computeAll(
     steps: readonly Step[],
-    operands: readonly Contents[],
+    operands: readonly Loaded[],
     edit: (operation: Instruction['operation']) => Instruction['operation'] = (operation) => operation,
   ): Promise<Saved[]> {
     const parameters = this.#parameters
@@ -147,7 +148,7 @@ export class Dispatcher {
   }
 
   /** A vector that is multiplied by one array is mostly multiplied by many. */
-  #transformed(operand: Contents): Saved {
+  #transformed(operand: Loaded): Saved {
     const { saved } = operand
     if (saved.form === 'ntt') return saved
     operand.transformed ??= {

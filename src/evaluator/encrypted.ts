@@ -1,16 +1,19 @@
 import { invalidArgument } from '../../protocols/base/errors.js'
 import { toBytes } from '../../protocols/compute/formats.js'
-import type { Saved } from '../../protocols/compute/value.js'
 import type { Ciphertext } from '../../protocols/seal/layout.js'
 import type { Session } from '../../protocols/session/session.js'
 import type { Bounds } from './budget.js'
+import type { Loaded } from './dispatcher.js'
+import type { Past } from './history.js'
+import { lengthOf, type Padding } from './padding.js'
 
 /** @internal */
-export interface Contents {
-  readonly saved: Saved
+export interface Contents extends Loaded {
   readonly bounds: Bounds
-  /** Under BFV, the same in NTT form, once a product with an array has needed it. */
-  transformed?: Saved
+  readonly past: Past
+  /** Under CKKS only. */
+  readonly padding: Padding | undefined
+  readonly error?: number
 }
 
 /** A vector under a session's key. It never changes, and there is nothing to free. */
@@ -28,6 +31,17 @@ export class Encrypted {
     this.max = session.parameters.scheme === 'ckks' ? contents.bounds.size : undefined
     this.#session = session
     this.#contents = contents
+  }
+
+  /** Under CKKS, how many slots are in use, if they come first and zeros follow. `load` takes it. */
+  get length(): number | undefined {
+    const { padding } = this.#contents
+    return padding && lengthOf(padding)
+  }
+
+  /** Of what `approximate` and `inverse` give: the most by which their polynomial misses the function. */
+  get error(): number | undefined {
+    return this.#contents.error
   }
 
   /** In SEAL's format, uncompressed. */

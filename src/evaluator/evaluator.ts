@@ -1,23 +1,38 @@
 // Computing on ciphertexts, one operation at a time. Each is a small program of the kind that jobs run.
-import type { Executor, RunOptions } from '../../executor/executor.js'
+import type { Executor, RunOptions, WaitOptions } from '../../executor/executor.js'
 import { at, checkInteger, invalidArgument, MheError } from '../../protocols/base/errors.js'
-import { isPrime } from '../../protocols/base/platform.js'
-import { parseCiphertext, toSaved } from '../../protocols/compute/formats.js'
-import type { Saved } from '../../protocols/compute/value.js'
+import { toSaved } from '../../protocols/compute/formats.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import { readCiphertext } from '../../protocols/seal/read.js'
+import type { Descriptor } from '../../protocols/session/descriptor.js'
 import type { Scalar } from '../circuits/circuit.js'
 import { toResidues } from '../circuits/constants.js'
+import { sizeOfRange } from '../circuits/curves/grid.js'
+import {
+  type ApproximateOptions,
+  type Approximation,
+  approximationOf,
+  type CompareOptions,
+  checkCoefficients,
+  type InverseOptions,
+  inverseOf,
+  type RangeOptions,
+  toRange,
+} from '../circuits/curves/options.js'
 import { slotCount } from '../circuits/layout.js'
 import { rangeOf } from '../circuits/matrix.js'
-import type { Slots, Step } from '../circuits/program.js'
-import { inputScale, scaleAt, toDouble } from '../circuits/scales.js'
+import type { Slots } from '../circuits/program.js'
+import { allowsBatching } from '../circuits/remedies.js'
+import { scaleAt, toDouble } from '../circuits/scales.js'
 import type { Constant, MatrixRows } from '../circuits/trace.js'
 import { lowerTransform } from '../circuits/transform.js'
-import { type Bounds, Budget, type Build } from './budget.js'
-import { Dispatcher } from './dispatcher.js'
+import type { Build } from './budget.js'
+import { applyTo, assume, compare, knownRange } from './curves.js'
 import { type Contents, Encrypted } from './encrypted.js'
+import type { Replay } from './history.js'
 import { layoutFor, type TransformOptions, toMatrix } from './matrix.js'
+import { paddingAfter } from './padding.js'
+import { Performer } from './performer.js'
 import { isCoordinator, serveKeys } from './service.js'
 import { type EncryptOptions, negated, sizeFor, sizeOf, toNumber, toScalars, toSigned } from './values.js'
 
@@ -27,7 +42,22 @@ const MAX_HOISTED = 256
 export interface LoadOptions extends EncryptOptions {
   /** log₂ of a bound on the ciphertext's noise, such as its `noiseBits` when it was saved. It is taken on trust. */
   readonly noiseBits: number
+  /** CKKS: how many slots are in use. The others must hold zero, and no promised range then needs to hold in them. */
+  readonly length?: number | undefined
 }
+
+export interface EvaluatorOptions {
+  /** Coordinator: has the members refresh a ciphertext wherever room would run out. Their policies decide each time. */
+  readonly autoRefresh?: boolean | undefined
+}
+
+export interface RefreshOptions extends RunOptions {
+  /** CKKS: `true` runs REFRESH. `false` runs RELEVEL, which products may follow, and is the default under `autoRefresh`. */
+  readonly flood?: boolean | undefined
+}
+
+/** A promise that no value is larger in size than `max`, or that all lie in `range`. */
+export type AssumeOptions = RangeOptions | { readonly max: number }
 
 export interface SumOptions {
   /** How many slots to add, from the first on and within one row. Default: all. */
@@ -39,6 +69,26 @@ export interface DecryptOptions extends RunOptions {
   readonly bigint?: boolean | undefined
 }
 
+export type ReceiveOptions = WaitOptions & Pick<DecryptOptions, 'bigint'>
+
+const replayFresh =
+  (size: number): Replay =>
+  (budget) => ({ bounds: budget.fresh(size), correction: 1n })
+
+const hoisting =
+  (steps: readonly number[]): Build =>
+  (builder, loads) =>
+    builder.rotations(at(loads, 0), steps)
+
+const doublings = (slots: number): number[] => Array.from({ length: Math.log2(slots) }, (_, i) => 2 ** i)
+
+/** The sum of all slots. The step of a whole row swaps the rows. */
+const buildSum: Build = (builder, loads) =>
+  doublings(slotCount(builder.parameters)).reduce(
+    (sum, step) => builder.add('add', sum, builder.rotate(sum, step), 0, 0),
+    at(loads, 0),
+  )
+
 /**
  * Encrypts, computes and decrypts under a session's key. Operations work slot by slot, and under BFV and
  * BGV modulo the plaintext modulus. A number as an operand is in every slot, and an array is followed by zeros.
@@ -48,27 +98,30 @@ export class Evaluator {
   readonly slots: number
   readonly #executor: Executor
   readonly #parameters: Parameters
-  readonly #budget: Budget
-  readonly #dispatcher: Dispatcher
+  readonly #performer: Performer
 
   /** @internal */
-  constructor(executor: Executor) {
+  constructor(executor: Executor, autoRefresh: boolean) {
     this.slots = slotCount(executor.session.parameters)
     this.#executor = executor
     this.#parameters = executor.session.parameters
-    this.#budget = new Budget(executor.session)
-    this.#dispatcher = new Dispatcher(executor)
+    this.#performer = new Performer(executor, autoRefresh)
   }
 
   /** The slots after the values are zero. */
   async encrypt(values: ArrayLike<number | bigint>, options: EncryptOptions = {}): Promise<Encrypted> {
     const parameters = this.#parameters
     const size = sizeFor(parameters, options)
-    const bounds = this.#budget.check('A fresh ciphertext', this.#budget.fresh(size))
+    const bounds = this.#performer.budget.fresh(size)
+    const past = this.#performer.admit('A fresh ciphertext', bounds, {
+      operands: [],
+      replay: replayFresh(size),
+    })
     const slots = toScalars(parameters, values, size, parameters.scheme === 'ckks' ? this.slots : 0)
     try {
       const message = parameters.scheme === 'ckks' ? slots : toResidues(parameters, slots)
-      return this.#wrap(await this.#dispatcher.encrypt(message), bounds)
+      const padding = parameters.scheme === 'ckks' ? paddingAfter(values.length, this.slots) : undefined
+      return this.#wrap({ saved: await this.#performer.dispatcher.encrypt(message), bounds, past, padding })
     } finally {
       slots.fill(0)
     }
@@ -90,8 +143,12 @@ export class Evaluator {
         `At ${level} primes the evaluator works at the scale ${scale}, and this ciphertext has ${data.scale}. Encrypt the values with the evaluator, or at that scale.`,
       )
     }
-    const bounds = this.#budget.stated(noiseBits, { level, scale, size })
-    return this.#wrap(toSaved(data), this.#budget.check('The noise of this ciphertext', bounds))
+    const bounds = this.#performer.budget.stated(noiseBits, { level, scale, size })
+    const past = this.#performer.admit('The noise of this ciphertext', bounds, undefined)
+    const { length } = options
+    if (length !== undefined) checkInteger('The option length', length, 0, this.slots)
+    const padding = parameters.scheme === 'ckks' ? paddingAfter(length, this.slots) : undefined
+    return this.#wrap({ saved: toSaved(data), bounds, past, padding })
   }
 
   add(a: Encrypted, b: Encrypted | Constant): Promise<Encrypted> {
@@ -155,17 +212,14 @@ export class Evaluator {
    * of that many, and the others zero, by fewer rotations and a plain product. No slot keeps a part of the sum.
    */
   async sum(a: Encrypted, { length }: SumOptions = {}): Promise<Encrypted> {
-    const { bounds, saved } = this.#open(a)
+    const operand = this.#open(a)
     if (length === undefined) {
-      const steps = Array.from({ length: Math.log2(this.slots) }, (_, i) => 2 ** i)
-      // Checked as a whole before any key is made.
-      const whole = this.#budget.plan([{ ...saved, bounds }], bounds.size * this.slots, (builder, loads) =>
-        steps.reduce((sum, step) => builder.add('add', sum, builder.rotate(sum, step), 0, 0), at(loads, 0)),
-      )
-      this.#budget.check('A sum of all slots, with no "length",', whole.bounds)
+      // Checked as a whole before any key is made. Its past is that whole too, since a larger ring takes a step more.
+      const what = 'A sum of all slots, with no "length",'
+      const { past } = this.#performer.plan(what, [operand], operand.bounds.size * this.slots, buildSum)
       let total = a
-      for (const step of steps) total = await this.#addRotated(total, total, step)
-      return total
+      for (const step of doublings(this.slots)) total = await this.#addRotated(total, total, step)
+      return this.#wrap({ ...this.#open(total), past })
     }
     checkInteger('The length', length, 1, this.#parameters.degree / 2)
     // Slot i of `window` holds the sum of `step` slots from i on, and that of `total` of length mod `step`.
@@ -177,45 +231,128 @@ export class Evaluator {
     return this.multiply(total ?? window, [1])
   }
 
+  /** CKKS: the same ciphertext with a smaller `max`. Nobody can check the promise, and a false one can show the key. */
+  async assume(a: Encrypted, options: AssumeOptions): Promise<Encrypted> {
+    const range = options && 'max' in options ? [-options.max, options.max] : options?.range
+    if (!(Array.isArray(range) && range[0] < range[1]))
+      invalidArgument('assume takes a promise about all values, such as { max: 1 } or { range: [0, 100] }.')
+    return this.#wrap(assume(this.#performer, this.#open(a), sizeOfRange(toRange(range, invalidArgument))))
+  }
+
+  /** c₀ + c₁·x + c₂·x² + … in each slot, at the least depth. Under CKKS, `range` is a promise about x. */
+  async polynomial(
+    a: Encrypted,
+    coefficients: ArrayLike<number | bigint>,
+    options: Partial<RangeOptions> = {},
+  ): Promise<Encrypted> {
+    const x = this.#open(a)
+    checkCoefficients(coefficients, invalidArgument)
+    const curve = { kind: 'polynomial', coefficients: toScalars(this.#parameters, coefficients) } as const
+    const range = options?.range === undefined ? knownRange(x) : toRange(options.range, invalidArgument)
+    return this.#wrap(await applyTo(this.#performer, 'This polynomial', x, curve, range))
+  }
+
+  /** CKKS: a polynomial that is near `f` on the range, which is also a promise. `error` of the result says how near. */
+  async approximate(a: Encrypted, f: (x: number) => number, options: ApproximateOptions): Promise<Encrypted> {
+    return this.#approximate(
+      'This approximation',
+      this.#open(a),
+      approximationOf(f, options, invalidArgument),
+    )
+  }
+
+  /** CKKS: 1/x, for values that are promised to lie in a range on one side of 0. */
+  async inverse(a: Encrypted, options: InverseOptions): Promise<Encrypted> {
+    return this.#approximate('This inverse', this.#open(a), inverseOf(options, invalidArgument))
+  }
+
+  /** 1 where `a` is the larger, and otherwise 0. Under CKKS, anything from 0 to 1 where they differ by less than `gap`. */
+  async greater(a: Encrypted, b: Encrypted | Constant, options: CompareOptions): Promise<Encrypted> {
+    return this.#wrap((await this.#compare('step', a, b, options)).result)
+  }
+
+  /** The larger in each slot. Under CKKS it is right to within `gap`. */
+  async max(a: Encrypted, b: Encrypted | Constant, options: CompareOptions): Promise<Encrypted> {
+    const { result, size } = await this.#compare('shortfall', a, b, options)
+    const other = result.bounds.size
+    return this.#apply('This maximum', [this.#open(a), result], size, (builder, steps) =>
+      builder.add('add', at(steps, 0), at(steps, 1), size, other),
+    )
+  }
+
   /** Coordinator: all slots, as a quorum decrypts them. Under BFV and BGV they are from −t/2 to t/2. */
   decrypt(a: Encrypted, options: DecryptOptions & { readonly bigint: true }): Promise<bigint[]>
   decrypt(a: Encrypted, options?: DecryptOptions & { readonly bigint?: false | undefined }): Promise<number[]>
   async decrypt(a: Encrypted, { bigint, ...options }: DecryptOptions = {}): Promise<number[] | bigint[]> {
-    const { scheme, plainModulus } = this.#parameters
-    if (bigint && scheme === 'ckks') invalidArgument('CKKS gives approximate numbers. Leave "bigint" out.')
-    const args = this.#release('decrypt', a)
+    this.#checkBigint(bigint)
+    const args = this.#release(a)
     const { output } = await this.#executor.runSignature({ type: 'DEC', args }, options)
-    const slots = await this.#dispatcher.decode(output)
+    return this.#decode(output, bigint)
+  }
+
+  /** Coordinator: has a quorum decrypt for one member alone, whose evaluator takes the descriptor in `receive`. */
+  async decryptFor(a: Encrypted, member: string, options: RunOptions = {}): Promise<Descriptor> {
+    if (typeof member !== 'string')
+      invalidArgument('decryptFor takes the name of the member who gets the result.')
+    const args = { ...this.#release(a), target: member }
+    return (await this.#executor.runSignature({ type: 'DEC', args }, options)).descriptor
+  }
+
+  /** On a member: all slots of what `decryptFor` has decrypted for it. */
+  receive(descriptor: Descriptor, options: ReceiveOptions & { readonly bigint: true }): Promise<bigint[]>
+  receive(
+    descriptor: Descriptor,
+    options?: ReceiveOptions & { readonly bigint?: false | undefined },
+  ): Promise<number[]>
+  async receive(
+    descriptor: Descriptor,
+    { bigint, ...options }: ReceiveOptions = {},
+  ): Promise<number[] | bigint[]> {
+    this.#checkBigint(bigint)
+    const { nodeId } = this.#executor
+    if (descriptor?.signature?.type !== 'DEC' || descriptor.signature.args.target !== nodeId)
+      invalidArgument(`receive takes the descriptor that decryptFor gave for this node, ${nodeId}.`)
+    return this.#decode(await this.#executor.getOutput(descriptor, options), bigint)
+  }
+
+  /** Coordinator: the same values with room for more operations, by a quorum's REFRESH or RELEVEL. */
+  async refresh(a: Encrypted, { flood, ...options }: RefreshOptions = {}): Promise<Encrypted> {
+    const operand = this.#open(a)
+    needCoordinator(this.#executor, 'refresh')
+    if (flood !== undefined && typeof flood !== 'boolean')
+      invalidArgument('The option flood is true or false.')
+    return this.#wrap(await this.#performer.refresh(operand, flood, options))
+  }
+
+  #checkBigint(bigint: boolean | undefined): void {
+    if (bigint && this.#parameters.scheme === 'ckks')
+      invalidArgument('CKKS gives approximate numbers. Leave "bigint" out.')
+  }
+
+  async #decode(plaintext: Uint8Array, bigint: boolean | undefined): Promise<number[] | bigint[]> {
+    const slots = await this.#performer.dispatcher.decode(plaintext)
     if (slots instanceof Float64Array) return Array.from(slots)
-    const integers = toSigned(slots, plainModulus)
+    const integers = toSigned(slots, this.#parameters.plainModulus)
     return bigint ? integers : integers.map(toNumber)
   }
 
-  /** Coordinator: the same values with the noise of a fresh ciphertext, by a quorum's REFRESH. */
-  async refresh(a: Encrypted, options: RunOptions = {}): Promise<Encrypted> {
-    const parameters = this.#parameters
-    const { level, size } = this.#open(a).bounds
-    const bounds = this.#budget.check('A refresh', this.#budget.refreshed(this.#open(a).bounds))
-    const valueBits = parameters.scheme === 'ckks' && Math.ceil(Math.log2(size + 1))
-    const args = { ...this.#release('refresh', a), ...(valueBits && { valueBits }) }
-    const { output } = await this.#executor.runSignature({ type: 'REFRESH', args }, options)
-    const saved = toSaved(parseCiphertext(parameters, output))
-    const [old, top] =
-      parameters.scheme === 'ckks' ? [scaleAt(parameters, level), inputScale(parameters)] : []
-    if (!old || !top || old === top) return this.#wrap(saved, bounds)
+  async #approximate(what: string, x: Contents, { curve, error }: Approximation): Promise<Encrypted> {
+    return this.#wrap({ ...(await applyTo(this.#performer, what, x, curve, curve.range)), error })
+  }
 
-    // It kept the scale of its old level. At the top level's it holds values·old/top, which a product mends.
-    const ratio = toDouble(top) / toDouble(old)
-    const { root, bounds: mended } = this.#budget.plan([{ bounds, correction: 1n }], size, (builder, steps) =>
-      builder.multiplyPlain(at(steps, 0), () => [1], size / ratio, ratio),
-    )
-    this.#budget.check('A refresh', mended)
-    const result = await this.#dispatcher.compute(root, [{ saved, bounds }], (operation) =>
-      operation.op === 'multiplyPlain'
-        ? { op: operation.op, slots: 1, scale: ((operation.scale ?? 0n) * top) / old }
-        : operation,
-    )
-    return this.#wrap(result, mended)
+  #compare(
+    kind: 'step' | 'shortfall',
+    a: Encrypted,
+    b: Encrypted | Constant,
+    options: CompareOptions,
+  ): ReturnType<typeof compare> {
+    const x = this.#open(a)
+    const y =
+      b instanceof Encrypted
+        ? this.#open(b)
+        : { slots: this.#constant(b)[0], given: typeof b === 'object' ? Array.from(b, Number) : [Number(b)] }
+    const subtract = async (): Promise<Contents> => this.#open(await this.subtract(a, b))
+    return compare(this.#performer, { kind, x, y, subtract }, options)
   }
 
   async #add(op: 'add' | 'subtract', a: Encrypted, b: Encrypted | Constant): Promise<Encrypted> {
@@ -247,16 +384,14 @@ export class Evaluator {
     const results = new Map<number, Encrypted>()
     // A group's keys are in memory together. The bytes do not depend on the groups.
     while (waiting.length > 0) {
-      const group = waiting.splice(0, this.#dispatcher.keptKeys)
-      let roots: Step[] = []
-      const known = { bounds: operand.bounds, correction: operand.saved.correction }
-      const { bounds } = this.#budget.plan([known], operand.bounds.size, (builder, loads) => {
-        roots = builder.rotations(at(loads, 0), group)
-        return at(roots, 0)
-      })
-      this.#budget.check('These rotations', bounds)
-      const rotated = await this.#dispatcher.computeAll(roots, [operand])
-      for (const [i, saved] of rotated.entries()) results.set(at(group, i), this.#wrap(saved, bounds))
+      const group = waiting.splice(0, this.#performer.dispatcher.keptKeys)
+      const rotated = await this.#performer.apply(
+        'These rotations',
+        [operand],
+        operand.bounds.size,
+        hoisting(group),
+      )
+      for (const [i, contents] of rotated.entries()) results.set(at(group, i), this.#wrap(contents))
     }
     return shifts.map((shift) => results.get(shift) ?? a)
   }
@@ -289,40 +424,45 @@ export class Evaluator {
   }
 
   async #apply(what: string, operands: readonly Contents[], size: number, build: Build): Promise<Encrypted> {
-    const { root, bounds } = this.#budget.plan(
-      operands.map(({ bounds, saved }) => ({ bounds, correction: saved.correction })),
-      this.#parameters.scheme === 'ckks' ? size : 0,
-      build,
-    )
-    this.#budget.check(what, bounds)
-    return this.#wrap(await this.#dispatcher.compute(root, operands), bounds)
+    return this.#wrap(at(await this.#performer.apply(what, operands, size, build), 0))
   }
 
-  /** The arguments of a protocol that floods. */
-  #release(method: string, a: Encrypted): { ciphertext: Uint8Array; noiseBits: number } {
+  /** The arguments of DEC. */
+  #release(a: Encrypted): { ciphertext: Uint8Array; noiseBits: number } {
     const { noise } = this.#open(a).bounds
-    if (isCoordinator(this.#executor)) return { ciphertext: a.toBytes(), noiseBits: this.#budget.bits(noise) }
-    throw new MheError(
-      'FORBIDDEN',
-      `Only the coordinator can ${method}. Send it toBytes() and noiseBits of the ciphertext, for its evaluator to load.`,
-    )
+    needCoordinator(this.#executor, 'decrypt')
+    return { ciphertext: a.toBytes(), noiseBits: this.#performer.budget.bits(noise) }
   }
 
   #open(value: unknown): Contents {
     return Encrypted.open(value, this.#executor.session)
   }
 
-  #wrap(saved: Saved, bounds: Bounds): Encrypted {
-    return new Encrypted(this.#executor.session, { saved, bounds }, this.#budget.bits(bounds.total))
+  #wrap(contents: Contents): Encrypted {
+    return new Encrypted(this.#executor.session, contents, this.#performer.budget.bits(contents.bounds.total))
   }
 }
 
+function needCoordinator(executor: Executor, method: string): void {
+  if (isCoordinator(executor)) return
+  throw new MheError(
+    'FORBIDDEN',
+    `Only the coordinator can ${method}. Send it toBytes() and noiseBits of the ciphertext, for its evaluator to load.`,
+  )
+}
+
 /** An evaluator on any node of a session. Keys are made at first use. A participant's cannot decrypt or refresh. */
-export async function createEvaluator(executor: Executor): Promise<Evaluator> {
+export async function createEvaluator(
+  executor: Executor,
+  options: EvaluatorOptions = {},
+): Promise<Evaluator> {
   if (typeof executor?.runSignature !== 'function' || typeof executor.on !== 'function')
     invalidArgument('createEvaluator takes an Executor, such as cluster.coordinator.')
+  const { autoRefresh = false } = options ?? {}
+  if (typeof autoRefresh !== 'boolean') invalidArgument('The option autoRefresh is true or false.')
+  if (autoRefresh) needCoordinator(executor, 'refresh, so only its evaluator takes autoRefresh')
   const { scheme, degree, plainModulus: t } = executor.session.parameters
-  if (scheme !== 'ckks' && !(t % BigInt(2 * degree) === 1n && isPrime(t))) {
+  if (scheme !== 'ckks' && !allowsBatching(t, { degree })) {
     throw new MheError(
       'INVALID_PARAMETERS',
       `The plaintext modulus ${t} has no slots. Use a session whose plainModulus is a prime that is 1 modulo ${2 * degree}, such as 65537n.`,
@@ -330,5 +470,5 @@ export async function createEvaluator(executor: Executor): Promise<Evaluator> {
   }
   if (isCoordinator(executor)) serveKeys(executor)
   await executor.start()
-  return new Evaluator(executor)
+  return new Evaluator(executor, autoRefresh)
 }

@@ -12,15 +12,17 @@ import {
   inputsOf,
   invalidCircuit,
   isPooled,
+  isReleased,
   needsQuorum,
   ownerOf,
+  promiseOf,
 } from '../circuits/circuit.js'
 import { type CircuitFunction, type Traced, trace } from '../circuits/trace.js'
 import type { JobResult } from './result.js'
 import type { Rounds, Script } from './rounds/rounds.js'
 
-/** It also covers how a definition is planned and laid out in slots: all nodes must do that alike. 2 is for several rounds, or invited contributors. */
-const VERSION = 2
+/** It also covers how a definition is planned and laid out in slots: all nodes must do that alike. 2 is for several rounds, or invited contributors, and 3 for operations that release 0.2 lacks. */
+const VERSION = 3
 const MAX_ROUNDS = 1000
 export const MAX_DEFINITION_BYTES = 64 << 20
 export const MAX_WAIT_SECONDS = 7 * 24 * 3600
@@ -83,7 +85,7 @@ export interface Invited {
 }
 
 const definitionSchema = z.strictObject({
-  version: z.literal([1, VERSION]),
+  version: z.literal([1, 2, VERSION]),
   name: jobName,
   sites: siteList.optional(),
   minContributors: z.int().min(2).max(MAX_POINTS).optional(),
@@ -121,6 +123,11 @@ function checkDefinition(data: unknown, isScripted = false): Definition {
   const { circuit, round, sites = [] } = parsed.data
   if (needsQuorum(circuit) && !round)
     invalidCircuit('Only a job of several rounds takes inputs from a quorum.')
+  if (round && circuit.nodes.some(promiseOf)) {
+    invalidCircuit(
+      'A round cannot promise a range, since its consent text was shown before the round was made. Use defineJob, or leave out "range".',
+    )
+  }
   if (new Set(sites).size < sites.length) invalidJob('The job lists a site twice.')
   const owners = new Map<string, (string | undefined)[]>()
   for (const input of inputsOf(circuit)) {
@@ -210,7 +217,8 @@ export class Job<Name extends string = string, Value = unknown> {
     const sites = options.sites?.toSorted()
     const { meaning, round, maxRounds, script, invited } = about ?? {}
     this.hasRounds = maxRounds !== undefined
-    const version = round || this.hasRounds || invited ? VERSION : 1
+    const released = round || this.hasRounds || invited ? 2 : 1
+    const version = isReleased(circuit) ? released : VERSION
     this.definition = checkDefinition(
       {
         version,

@@ -128,7 +128,7 @@ describe('under CKKS', async () => {
     expect(await start({ noiseBits: undefined })).toBe('INSUFFICIENT_MARGIN')
     expect(await start({ factor: 0n })).toBe('INVALID_ARGUMENT')
     await expect(committee.start({ type: 'RELEVEL', args: { ...args, valueBits: 16 } }, set)).rejects.toThrow(
-      /while 4 primes are left/,
+      /has 4 primes or more/,
     )
   })
 

@@ -10,7 +10,7 @@ import { type Parameters, withPlainModulus } from '../../../protocols/scheme/par
 import type { Session } from '../../../protocols/session/session.js'
 import { reference, Signature } from '../../../protocols/session/signature.js'
 import { SMUDGING_BITS, settingOf } from '../../circuits/noise.js'
-import type { Plan } from '../../circuits/plan.js'
+import { keyBytesOf, MAX_ROTATION_KEY_BYTES, type Plan } from '../../circuits/plan.js'
 import { wiresOf } from '../../circuits/proving.js'
 import { movable } from '../../threads/movable.js'
 import { runInWorker, shared } from '../../threads/pool.js'
@@ -22,7 +22,6 @@ type Tasks = typeof tasks
 export type KeySignature = 'RKG' | `RTG(step=${number})`
 
 /** Keys, and the inputs of one part, are in a worker's memory at once. */
-const MAX_KEY_BYTES = 512 << 20
 const MAX_PART_BYTES = 1 << 30
 /** More sites than this are added up in batches, so that memory does not grow with them. */
 const BATCH = 16
@@ -84,7 +83,6 @@ function checkSize(plan: Plan, roster: Roster, session: Session): void {
   const refuse = (need: string, remedy: string): never => {
     throw new MheError('TOO_LARGE', `The job needs ${need}. ${remedy}`)
   }
-  const size = ciphertextBytes(parameters)
   const counted = (site: string): number =>
     wiresOf(plan, site).filter((wire) => at(plan.wires, wire).hides !== 'rest').length
   const sent = plan.moduli.length * Math.max(...roster.sites.map(counted))
@@ -94,9 +92,9 @@ function checkSize(plan: Plan, roster: Roster, session: Session): void {
       'Split it into several jobs.',
     )
   }
-  if (plan.rotations.length * size * parameters.primes.length > MAX_KEY_BYTES) {
+  if (keyBytesOf(plan.rotations, parameters) > MAX_ROTATION_KEY_BYTES) {
     refuse(
-      `keys for ${plan.rotations.length} rotations, over ${MAX_KEY_BYTES >> 20} MiB`,
+      `keys for ${plan.rotations.length} rotations, over ${MAX_ROTATION_KEY_BYTES >> 20} MiB`,
       'Rotate by a few steps repeatedly, in place of many different steps.',
     )
   }

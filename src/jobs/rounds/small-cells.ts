@@ -4,7 +4,7 @@
 // Under the sum key, a light round gives a quorum shares of c, and only those meet the general key.
 import { at, MheError } from '../../../protocols/base/errors.js'
 import { type Cells, cutOff } from '../../analyses/define/pool.js'
-import { primesFrom } from '../../circuits/plan.js'
+import { primesFrom } from '../../circuits/remedies.js'
 import type { Inputs } from '../../circuits/values.js'
 import { invalidJob } from '../job.js'
 import type { Rounds } from './rounds.js'

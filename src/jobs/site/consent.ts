@@ -4,7 +4,7 @@ import { digest } from '../../../protocols/base/hash.js'
 import { fromBase64 } from '../../../protocols/base/platform.js'
 import type { Session } from '../../../protocols/session/session.js'
 import { shortId } from '../../../protocols/session/signature.js'
-import { type Circuit, multiplies, type Receiver, shapesOf } from '../../circuits/circuit.js'
+import { type Circuit, multiplies, promiseOf, type Receiver, shapesOf } from '../../circuits/circuit.js'
 import { type Invited, isUnderSumKey, type Job, type Roster } from '../job.js'
 import { witnessRule } from '../rounds/witnesses.js'
 
@@ -28,6 +28,22 @@ function sourcesOf({ nodes }: Circuit, last: number): string[] {
     else sources.unshift(`the ${node.from} of the sites' ${quote(node.name)}`)
   }
   return sources
+}
+
+/** Each range that the circuit takes on trust, and what a false one does. */
+function promises({ definition: { circuit } }: Job, { parameters }: Session): string[] {
+  const listed = circuit.nodes.flatMap((node, index) => {
+    const range = promiseOf(node)
+    if (!range) return []
+    const sources = listNames(sourcesOf(circuit, index))
+    return `The circuit promises, at its step ${index + 1}, that values computed from ${sources} lie from ${range[0]} to ${range[1]}.`
+  })
+  if (listed.length === 0) return []
+  const harm =
+    parameters.scheme === 'ckks'
+      ? "the result can be wrong, and its decryption can show the inputs and the session's key, which opens every job under that key"
+      : 'the result can be wrong, and can show more of the inputs than it is meant to'
+  return [...listed, `Nobody checks a promise. If one is false for the sites' inputs, ${harm}.`]
 }
 
 function revelations(job: Job, session: Session): string[] {
@@ -194,6 +210,7 @@ export function consentText(
     `Job ${quote(job.name, 100)} (${shortId(job.id(session))})`,
     ...inBrief(job, session, roster, quorum),
     ...revelations(job, session),
+    ...promises(job, session),
     job.invited ? describeInvited(job, job.invited, session, roster) : describeSites(job, session, roster),
     job.privacy
       ? 'The sites share the noise. Members who are enough to decrypt could remove all of it but the part that this site adds, which is too little for the promise.'

@@ -2,9 +2,17 @@
 import { inspect } from 'node:util'
 import { describe, expect, test } from 'vitest'
 import { hash } from '../../../protocols/base/hash.js'
-import { topRing } from '../../../protocols/scheme/rings.js'
+import { ciphertextForm, ringAt, topRing } from '../../../protocols/scheme/rings.js'
 import { readCiphertext } from '../../../protocols/seal/read.js'
-import { arg, chain, codec, defineProtocol, Identity, writePublicKey } from '../../../src/index.js'
+import {
+  arg,
+  chain,
+  codec,
+  defineProtocol,
+  Identity,
+  writeCiphertext,
+  writePublicKey,
+} from '../../../src/index.js'
 import { raw, workbench } from '../../support/seal.js'
 import { Committee, card, codeOf, hex, identity, looksUniform, polysOf, spread, tiny } from '../committee.js'
 
@@ -112,6 +120,22 @@ describe.each(Object.keys(schemes))('under %s', async (scheme) => {
       expect(await codeOf(committee.run('REFRESH', { ...args, valueBits: 25 }))).toBe('INSUFFICIENT_MARGIN')
     })
   } else {
+    test('a refusal names the preset and the level that have room', async () => {
+      const refusal = await committee
+        .start({ type: 'DEC', args: { ciphertext, noiseBits: 60 } })
+        .catch((error) => error)
+      const [, name, count] = /The primes of (\S+) do, while (\d+) or more/.exec(refusal.message)
+      const larger = await Committee.create({ parameters: name, parties: 4, threshold: T })
+      const at = (primes) => {
+        const { parameters } = larger.session
+        const zero = ringAt(parameters, primes).zero(ciphertextForm(parameters))
+        const args = { ciphertext: writeCiphertext({ parameters, c0: zero, c1: zero }), noiseBits: 60 }
+        return larger.start({ type: 'DEC', args })
+      }
+      expect(await codeOf(at(Number(count)))).toBe('no error')
+      await expect(at(count - 1)).rejects.toThrow(`has ${count} primes or more`)
+    })
+
     test('a spent noise budget is an error, and never a wrong number', async () => {
       const bench = workbench(session.sealParameters)
       const worn = bench.ciphertext(ciphertext)
