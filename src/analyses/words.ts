@@ -26,3 +26,7 @@ export function smallCount(minRows: number, withholdsZeros = false): string {
 /** The sentences that apply. */
 export const sentences = (...list: readonly (string | false | undefined)[]): string[] =>
   list.filter((each): each is string => Boolean(each))
+
+/** R's Surv takes 1 and 2 for an event's codes, and here a row must be read without a look at the others. */
+export const RECODE =
+  'For other codes than 0 and 1, such as 1 and 2, write a condition like status == 2 in the formula, or derive a column from one.'

@@ -69,21 +69,34 @@ function extended(given: unknown, columns: readonly string[], entryOf: (column: 
 }
 
 /** A name in a formula, and what stands before it if that asks for its categories. */
-const VARIABLE = /(\b(?:factor|strata)\s*\(\s*)?(?:`([^`]{1,200})`|([\p{L}.][\p{L}\p{N}._]{0,199}))/gu
+const VARIABLE =
+  /((?:\b(?:as\.factor|factor|relevel|strata)\s*\(\s*)+)?(?:`([^`]{1,200})`|([\p{L}.][\p{L}\p{N}._]{0,199}))/gu
+
+const namesIn = (text: unknown): { name: string; isFactor: boolean }[] =>
+  [...(typeof text === 'string' ? text : '').matchAll(VARIABLE)].map(([, call, quoted, bare]) => ({
+    name: quoted ?? bare ?? '',
+    isFactor: call !== undefined,
+  }))
 
 /** A column of 0 and 1 stays a number, as in R, so that it can be an outcome or be calculated with. */
 function factorsIn(formula: unknown, categoriesOf: CategoriesOf): string[] {
-  return [...(typeof formula === 'string' ? formula : '').matchAll(VARIABLE)].flatMap(
-    ([, call, quoted, bare]) => {
-      const name = quoted ?? bare ?? ''
-      return call || categoriesOf(name)?.some((code) => code !== '0' && code !== '1') ? name : []
-    },
+  return namesIn(formula).flatMap(({ name, isFactor }) =>
+    isFactor || categoriesOf(name)?.some((code) => code !== '0' && code !== '1') ? name : [],
   )
 }
 
 /** The columns whose categories the analysis would take. */
 function categoricalIn({ form }: Analysis, stated: Stated, categoriesOf: CategoriesOf): string[] {
-  const columns = factorsIn(stated.formula, categoriesOf)
+  // Outside a formula, only a call asks for categories.
+  const others = [
+    ...[stated.where].flat(),
+    stated.weights,
+    ...Object.values(isMap(stated.derive) ? stated.derive : {}),
+  ]
+  const columns = [
+    ...factorsIn(stated.formula, categoriesOf),
+    ...others.flatMap(namesIn).flatMap(({ name, isFactor }) => (isFactor ? name : [])),
+  ]
   const bare = isMap(stated.categories) ? { ...stated, categories: undefined } : stated
   withCategories(form.fields, bare, (column) => void columns.push(column))
   return columns

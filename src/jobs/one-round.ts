@@ -46,7 +46,7 @@ export const releasedWiring = ({ name }: Analysis): ReleasedWiring | undefined =
 /** What a site has brought to such a job. It has no rows that count as excluded. */
 export const broughtIn = (inputs: Inputs, { input, dataOf }: ReleasedWiring): Tallied => ({
   data: dataOf(inputs[input]),
-  flow: { filtered: 0, unlisted: 0, missing: 0, used: 0 },
+  flow: { filtered: 0, unlisted: 0, missing: 0, refused: 0, used: 0 },
 })
 
 /** In a session of version 3, the one round of such a job also counts excluded rows. Its output keeps its name and its length. */

@@ -148,11 +148,20 @@ describe('a plan', () => {
 
   test('has all that each analysis says in its consent text', () => {
     const plan = planOf({ analyses: ANALYSES })
-    for (const { job } of plan.parts)
-      for (const sentence of [job.answer.reveals, ...job.answer.disclosure])
-        expect(plan.reveals).toContain(sentence)
+    for (const { name, job } of plan.parts)
+      for (const sentence of [
+        job.answer.reveals,
+        ...job.answer.disclosure.flatMap((each) =>
+          each.replaceAll('; nor ', '\nminRows does not cover ').split('\n'),
+        ),
+      ]) {
+        const lines = plan.reveals.split('\n').filter((line) => line.includes(sentence))
+        const heads = lines.map((line) => line.split(':')[0])
+        expect(heads.join('\n')).toMatch(new RegExp(`"${name}"|^The rest holds for every analysis`, 'm'))
+      }
     expect(plan.reveals).toMatch(/^For "older": .*Only rows count where age > 60/m)
     expect(plan.reveals).toMatch(/An expression can single out a row.*minRows is kept by each analysis alone/)
+    expect(plan.reveals.match(/does not cover a model's sums of products, which/g)).toHaveLength(1)
     expect(plan.gist).toMatch(/"hazards" depends on which site holds a row/)
   })
 

@@ -219,7 +219,7 @@ describe('the rows that are left out', () => {
   test('are in the text, and take no round of their own', async () => {
     const { text, opened } = await ask(NEW, 'stats', { columns: 'age', where, ...groups }, table(87, 4))
     expect(text).toContain(
-      'Left out: fewer than 5 rows by the filter, 2 rows for a missing value, and 87 rows in no listed category. Check',
+      'Left out: 0 to 4 rows by the filter, 2 rows for a missing value, and 87 rows in no listed category. Check',
     )
     expect(opened).toHaveLength(2)
     expect((await ask(OLD, 'stats', { columns: 'age' })).json.excluded).toBeUndefined()

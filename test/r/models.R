@@ -20,7 +20,7 @@ fit_case <- function(case) {
     covariance <- if (is_robust) fit$var else fit$naive.var
     own <- coxph(formula, rows, weights = .weight, robust = FALSE, model = TRUE, init = coef(fit))
     figures <- list(count = fit$n, logLikelihood = fit$loglik[2])
-    zph <- cox.zph(own, transform = "identity")$table["GLOBAL", "chisq"]
+    zph <- unname(cox.zph(own, transform = "identity")$table[, "chisq"])
     columns <- fit$assign
   } else {
     family <- switch(case$family, linear = gaussian, logistic = binomial, poisson = poisson, quasipoisson = quasipoisson)
@@ -46,7 +46,7 @@ fit_case <- function(case) {
   wald <- sapply(columns, function(j) drop(coef(fit)[j] %*% solve(covariance[j, j], coef(fit)[j])))
   list(
     names = I(names(coef(fit))), estimates = I(unname(coef(fit))), covariance = unname(as.matrix(covariance)), wald = I(unname(wald)),
-    figures = figures, meanWeight = mean(rows$.weight, na.rm = TRUE), zph = if (case$family == "cox") zph, auc = if (case$family == "logistic") auc
+    figures = figures, meanWeight = mean(rows$.weight, na.rm = TRUE), zph = if (case$family == "cox") tail(zph, 1), zphByTerm = if (case$family == "cox") I(head(zph, -1)), auc = if (case$family == "logistic") auc
   )
 }
 

@@ -126,6 +126,10 @@ test.each(CASES.map((each, i) => [JSON.stringify(each), i]))('%s', async (_, i) 
       1e-5 * (1 + answer.zph),
       'proportional hazards',
     )
+  const byTerm = Object.values(json.proportionalHazardsByTerm ?? {})
+  expect(byTerm).toHaveLength(answer.zphByTerm?.length ?? 0)
+  for (const [j, value] of (answer.zphByTerm ?? []).entries())
+    expectNear(byTerm[j].chiSquared, value, 1e-5 * (1 + value), 'proportional hazards of a term')
   if (answer.auc !== null)
     expectNear(
       json.auc,

@@ -48,6 +48,7 @@ test.each([
   'weights',
   'clusters',
   'cox',
+  'methods',
   'curves',
   'describe',
   'plan',

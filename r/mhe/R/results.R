@@ -57,7 +57,29 @@ as.data.frame.mhe_model <- function(x, ...) {
 
 summary.mhe_model <- function(object, ...) {
   frame <- as.data.frame(object)
-  data.frame(frame[-1], row.names = frame$term)
+  structure(data.frame(frame[-1], row.names = frame$term), class = c("mhe_summary", "data.frame"))
+}
+
+coef.mhe_summary <- function(object, ...) as.matrix(object[c("estimate", "stdError", "statistic", "p")])
+
+formula.mhe_model <- function(x, ...) {
+  formula <- attr(x, "formula")
+  if (is.null(formula)) stop("This model has its formula in its job file.", call. = FALSE)
+  formula
+}
+
+anova.mhe_model <- function(object, ...) {
+  if (...length() > 0) stop("Models cannot be compared here. anova(fit) gives Wald's test of each term.", call. = FALSE)
+  data.frame(frame_of(object[["terms"]], c("chiSquared", "df", "p")), row.names = names(object[["terms"]]))
+}
+
+logLik.mhe_model <- function(object, ...) {
+  df <- length(object[["coefficients"]])
+  value <- if (!is.null(object[["aic"]])) df - object[["aic"]] / 2 else if (is.null(object[["windows"]])) object[["logLikelihood"]]
+  if (is.null(value)) {
+    stop("Only unweighted logistic and Poisson models, and Cox models by site, give a likelihood.", call. = FALSE)
+  }
+  structure(value, df = df, nobs = nobs(object), class = "logLik")
 }
 
 coef.mhe_model <- function(object, ...) {
@@ -72,14 +94,15 @@ vcov.mhe_model <- function(object, ...) {
   matrix(unlist(cells), length(terms), dimnames = list(terms, terms))
 }
 
-nobs.mhe_model <- function(object, ...) object[["count"]]
+# As in R, that of a Cox model is its events.
+nobs.mhe_model <- function(object, ...) object[[if (is.null(object[["events"]])) "count" else "events"]]
 
 confint.mhe_model <- function(object, parm = TRUE, level = 0.95, ...) {
   frame <- summary(object)
   tails <- (1 + c(-level, level)) / 2
   # The model's own 95% intervals show whether it goes by the normal distribution or by Student's t.
   widths <- (frame$upper - frame$estimate) / frame$stdError
-  df <- nobs(object) - nrow(frame)
+  df <- object[["count"]] - nrow(frame)
   off <- function(quantile) sum(abs(widths - quantile), na.rm = TRUE)
   is_t <- df > 0 && off(stats::qt(0.975, df)) < off(stats::qnorm(0.975))
   ends <- frame$estimate + outer(frame$stdError, stats::qt(tails, if (is_t) df else Inf))
@@ -93,7 +116,34 @@ as.data.frame.mhe_survfit <- function(x, ...) {
   cbind(group = rep(names(curves), lengths(curves)), frame_of(unlist(curves, recursive = FALSE), keys))
 }
 
-summary.mhe_survfit <- function(object, ...) {
+figures_at <- function(fit, times) {
+  keys <- c("atRisk", "survival", "lower", "upper", "isApproximate")
+  frames <- lapply(names(fit[["groups"]]), function(group) {
+    known <- fit[["groups"]][[group]][["at"]]
+    found <- match(times, as.numeric(names(known)))
+    if (anyNA(found)) stop("The sites were not asked for those times. Give them to mhe_survfit(times = ...).", call. = FALSE)
+    cbind(group, time = times, frame_of(known[found], keys))
+  })
+  do.call(rbind, frames)
+}
+
+# A line slopes where steps were merged, since its course in between is unknown.
+plot.mhe_survfit <- function(x, xlab = "time", ylab = "survival", ylim = c(0, 1), ...) {
+  points <- as.data.frame(x)
+  groups <- unique(points$group)
+  graphics::plot(c(0, max(0, points$time)), ylim, type = "n", xlab = xlab, ylab = ylab, ...)
+  for (i in seq_along(groups)) {
+    own <- points[points$group == groups[i], ]
+    type <- if (any(own$isApproximate, na.rm = TRUE)) "l" else "s"
+    curves <- rbind(1, as.matrix(own[c("survival", "lower", "upper")]))
+    graphics::matlines(c(0, own$time), curves, type = type, col = i, lty = c(1, 3, 3))
+  }
+  if (length(groups) > 1) graphics::legend("bottomleft", groups, col = seq_along(groups), lty = 1, bty = "n")
+  invisible(x)
+}
+
+summary.mhe_survfit <- function(object, times = NULL, ...) {
+  if (!is.null(times)) return(figures_at(object, times))
   keys <- c("count", "events", "median", "medianLower", "medianUpper", "isMedianApproximate")
   data.frame(frame_of(object[["groups"]], keys), row.names = names(object[["groups"]]))
 }

@@ -82,11 +82,18 @@ call_mhe <- function(arguments) {
   output <- pipe(paste(c(shQuote(c(command, arguments)), "2>&1 >", nullfile()), collapse = " "), "r")
   on.exit(close(output))
   said <- character()
+  failure <- character()
   while (length(line <- readLines(output, 1, encoding = "UTF-8")) > 0) {
-    message(line)
     # The command's error starts with its name, and ends what it says.
-    said <- if (startsWith(line, "mhe: ")) line else utils::tail(c(said, line), 20)
+    if (length(failure) > 0 || startsWith(line, "mhe: ")) {
+      failure <- c(failure, line)
+    } else if (startsWith(line, "Warning: ")) {
+      warning(sub("Warning: ", "", line, fixed = TRUE), call. = FALSE)
+    } else {
+      message(line)
+      said <- utils::tail(c(said, line), 20)
+    }
   }
   on.exit()
-  if (close(output) != 0) stop(paste(said, collapse = "\n"), call. = FALSE)
+  if (close(output) != 0) stop(paste(if (length(failure) > 0) failure else said, collapse = "\n"), call. = FALSE)
 }

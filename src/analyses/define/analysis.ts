@@ -31,6 +31,14 @@ export interface Method<Settings, Data> {
   run(pool: Pool<Data>, settings: Settings): Promise<Result>
 }
 
+/** @internal The values that an analysis refuses. Under a policy of version 2 their rows count as missing, so it must warn of them. */
+export interface Refusals {
+  /** Follows "3 rows with". */
+  readonly what: string
+  /** The column that must be 0 or 1, if there is one. */
+  readonly binary?: string | undefined
+}
+
 export interface AnalysisDefinition<Settings, Data> extends Method<Settings, Data> {
   /** The `type` of a job file: lower-case letters, digits and dashes. */
   readonly name: string
@@ -50,6 +58,8 @@ export interface AnalysisDefinition<Settings, Data> extends Method<Settings, Dat
   needsVersion3?(settings: Settings): string | undefined
   /** Whether the settings hold an expression, which can single out a row in ways that no test finds. */
   hasExpressions?(settings: Settings): boolean
+  /** @internal */
+  refuses?(settings: Settings): Refusals | undefined
   /** @internal For an analysis that can use the results of others of its type, which come before it in a plan. */
   readonly earlier?:
     | {
@@ -148,6 +158,7 @@ export function defineAnalysis<F extends Fields, Data>(
     needsVersion3: definition.needsVersion3 ?? (() => undefined),
     hasExpressions: definition.hasExpressions ?? (() => false),
     earlier: definition.earlier,
+    refuses: definition.refuses ?? (() => undefined),
     released: definition.released,
     private: privateForm,
     most: definition.most ?? (() => ({ sums: 1, tests: 1 })),

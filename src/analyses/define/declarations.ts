@@ -42,6 +42,9 @@ export interface Disclosure extends Declarations, Protection {
   readonly withholds: string | undefined
 }
 
+export const describeUncovered = (uncovered: readonly string[]): string =>
+  `minRows does not cover ${uncovered.join('; nor ')}`
+
 /** The consent's sentences on what is withheld and what is not, without their full stops. */
 export function describeDisclosure(disclosure: Disclosure): string[] {
   const { minRows, withholdsZeros, withholds, uncovered, bySite } = disclosure
@@ -55,7 +58,7 @@ export function describeDisclosure(disclosure: Disclosure): string[] {
       ? 'A count of 0 is withheld too, and cannot be told from a small one'
       : 'A count of 0 is shown, so if the job covers only one person or a few, what is withheld can show their categories',
     'That is decided before decryption, and that a count is small is seen',
-    ...(uncovered.length > 0 ? [`minRows does not cover ${uncovered.join('; nor ')}`] : []),
+    ...(uncovered.length > 0 ? [describeUncovered(uncovered)] : []),
     'It does not hold against a site that lies, or someone who subtracts answers or their own rows',
   ]
 }

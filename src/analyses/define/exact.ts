@@ -1,6 +1,6 @@
 // An exact answer: an analysis with its settings, under today's rules or under those of a released session.
-import type { Result } from '../result/result.js'
-import { quoteEach, sentences, smallCount } from '../words.js'
+import { numberOf, type Result, withWarning } from '../result/result.js'
+import { counted, quoteEach, RECODE, sentences, smallCount } from '../words.js'
 import type { Analysis, Method } from './analysis.js'
 import { describeDisclosure, type Protection, UNCOVERED } from './declarations.js'
 import { type Cause, countingExcluded, describeExcluded, poolOfPart, type Tallied } from './excluded.js'
@@ -20,6 +20,8 @@ export interface ExactAnswer {
   readonly reveals: string
   /** Sentences on what is withheld and what is not, without their full stops. */
   readonly disclosure: readonly string[]
+  /** The phrases that one of those sentences lists. */
+  readonly uncovered?: readonly string[]
   /** What `minRows` does, as a clause, if it is above 1. */
   readonly withholds: string | undefined
   readonly most: Calls
@@ -48,9 +50,11 @@ export function exactAnswer(analysis: Analysis, settings: unknown, options: Exac
   const calls = method.most(settings, minRows)
   // An analysis that withholds nothing has no minRows to protect these counts with.
   const countsExcluded = hasCells && !isReleased
+  const refusals = countsExcluded ? analysis.refuses(settings) : undefined
   const causes: Cause[] = [
     ...(hasFilter ? ['filtered' as const] : []),
     ...(analysis.columns(settings).some(({ categories }) => categories) ? ['unlisted' as const] : []),
+    ...(refusals ? ['refused' as const] : []),
   ]
   const uncovered = [
     ...new Set([...declared.uncovered, ...(countsExcluded ? [UNCOVERED.missing, UNCOVERED.margin] : [])]),
@@ -63,8 +67,13 @@ export function exactAnswer(analysis: Analysis, settings: unknown, options: Exac
     const rules = { ...declared, name: analysis.name, hasCells, withholdsZeros }
     const result = await method.run(gated(poolOfPart(counting?.pool ?? sites, dataOf), rules), settings)
     if (!counting) return result
-    const excluded = await counting.finish()
-    return { ...result, excluded, summary: [...(result.summary ?? []), describeExcluded(excluded, minRows)] }
+    const { refused, ...excluded } = await counting.finish()
+    const summary = [...(result.summary ?? []), describeExcluded(excluded, { minRows, withholdsZeros })]
+    if (!numberOf(refused)) return { ...result, excluded, summary }
+    return withWarning(
+      { ...result, excluded, summary },
+      `${counted(Number(refused), 'row')} with ${refusals?.what} counted as missing, so the figures may be far off.${refusals?.binary ? ` ${RECODE}` : ''}`,
+    )
   }
 
   return {
@@ -79,7 +88,8 @@ export function exactAnswer(analysis: Analysis, settings: unknown, options: Exac
       method.reveals(settings, minRows) +
       (countsExcluded
         ? '. It also learns how many rows are left out by the filter, for a missing value, or as they are in no listed category'
-        : ''),
+        : '') +
+      (refusals ? `, and how many of the missing ones have ${refusals.what}, unless they are few` : ''),
     disclosure: describeDisclosure({
       ...declared,
       uncovered,
@@ -87,6 +97,7 @@ export function exactAnswer(analysis: Analysis, settings: unknown, options: Exac
       withholdsZeros,
       withholds,
     }),
+    uncovered,
     withholds: withholdsZeros ? `${withholds}. A count of 0 is withheld too` : withholds,
     most: countsExcluded ? { ...calls, sums: calls.sums + 1, tests: calls.tests + 1 } : calls,
     countsExcluded,

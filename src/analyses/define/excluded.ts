@@ -3,6 +3,7 @@ import { at } from '../../../protocols/base/errors.js'
 import { COUNT_RANGE } from '../math/counting.js'
 import { type Excluded, isWithheld, type Value, WITHHELD } from '../result/result.js'
 import { counted } from '../words.js'
+import type { Protection } from './declarations.js'
 import type { Cells, LeftOut, Local, Pool, Sums } from './pool.js'
 
 /** One site's rows, by what became of them. */
@@ -18,8 +19,8 @@ export interface Tallied<Data = unknown> {
   readonly flow: Flow
 }
 
-/** The counts that a job can have: it needs a filter for the one, and categories for the other. */
-export type Cause = 'filtered' | 'unlisted'
+/** The counts that a job can have: they need a filter, categories, and an analysis that refuses some values. */
+export type Cause = 'filtered' | 'unlisted' | 'refused'
 
 const joined =
   <Data>(first: Local<Data>, more: (data: Data) => Promise<number[]>): Local<Data> =>
@@ -55,17 +56,18 @@ export function countingExcluded<Site extends Tallied>(
   pool: Pool<Site>,
   causes: readonly Cause[],
   withholdsZeros: boolean,
-): { pool: Pool<Site>; finish(): Promise<Excluded> } {
+): { pool: Pool<Site>; finish(): Promise<Excluded & { refused: Value }> } {
   const { minRows } = pool
   const names = [...causes, 'missing' as const]
-  let lateOf = async (_: Site): Promise<LeftOut> => ({ missing: 0, unlisted: 0 })
+  let lateOf = async (_: Site): Promise<LeftOut> => ({ missing: 0, unlisted: 0, refused: 0 })
   async function flowOf(site: Site): Promise<Flow> {
-    const { filtered, unlisted, missing, used } = site.flow
+    const { filtered, unlisted, missing, refused, used } = site.flow
     const late = await lateOf(site)
     return {
       filtered,
       unlisted: unlisted + late.unlisted,
       missing: missing + late.missing,
+      refused: refused + late.refused,
       used: used - late.unlisted - late.missing,
     }
   }
@@ -162,7 +164,7 @@ export function countingExcluded<Site extends Tallied>(
     },
   }
 
-  async function finish(): Promise<Excluded> {
+  async function finish(): Promise<Excluded & { refused: Value }> {
     const none = { step: 'excluded rows', length: 0, ...COUNT_RANGE, values: () => [] }
     if (!isSmall) {
       const cells = { length: 0, counts: () => [], isZeroSmall: withholdsZeros }
@@ -172,18 +174,30 @@ export function countingExcluded<Site extends Tallied>(
       const total = names.includes(name) ? (opened?.[names.indexOf(name)] ?? null) : 0n
       return total === null ? WITHHELD : Number(total)
     }
-    return { filtered: countOf('filtered'), missing: countOf('missing'), unlisted: countOf('unlisted') }
+    return {
+      filtered: countOf('filtered'),
+      missing: countOf('missing'),
+      unlisted: countOf('unlisted'),
+      refused: countOf('refused'),
+    }
   }
 
   return { pool: counting, finish }
 }
 
 /** A line of a result's summary. */
-export function describeExcluded({ filtered, missing, unlisted }: Excluded, minRows: number): string {
+export function describeExcluded(
+  { filtered, missing, unlisted }: Excluded,
+  { minRows, withholdsZeros }: Protection,
+): string {
   if (isWithheld(missing))
     return `The counts of rows that are left out are withheld, as fewer than ${minRows} are used.`
   const rows = (count: Value): string =>
-    isWithheld(count) ? `fewer than ${minRows} rows` : counted(Number(count), 'row')
+    isWithheld(count)
+      ? withholdsZeros
+        ? `0 to ${minRows - 1} rows`
+        : `fewer than ${minRows} rows`
+      : counted(Number(count), 'row')
   return (
     `Left out: ${rows(filtered)} by the filter, ${rows(missing)} for a missing value, and ${rows(unlisted)} in no listed category.` +
     (Number(unlisted) > 0 ? ' Check that every site spells the categories as the job does.' : '')

@@ -2,13 +2,14 @@
 import { MheError } from '../../../protocols/base/errors.js'
 import type { TableColumn } from '../../tables/read.js'
 import type { Flow } from './excluded.js'
-import type { LeftOut } from './pool.js'
 import type { SiteTally } from './tally.js'
 
 const UNUSABLE = 'have a value that the analysis cannot use'
 
 /** Gives a function from the cells of a row that is left out to the cause that it counts under. */
-export function causesIn(columns: readonly TableColumn[]): (cells: readonly unknown[]) => keyof LeftOut {
+export function causesIn(
+  columns: readonly TableColumn[],
+): (cells: readonly unknown[]) => 'missing' | 'unlisted' {
   const lists = columns.map(({ categories }) => categories && new Set(categories))
   return (cells) =>
     cells.some((cell, i) => typeof cell === 'string' && lists[i]?.has(cell) === false)
@@ -25,7 +26,7 @@ export function withFlow<Data>(
   columns: readonly TableColumn[],
   isTotal: boolean,
 ): SiteTally<Data> & { readonly flow: Flow } {
-  const flow: Flow = { filtered: 0, unlisted: 0, missing: 0, used: 0 }
+  const flow: Flow = { filtered: 0, unlisted: 0, missing: 0, refused: 0, used: 0 }
   const causeOf = causesIn(columns)
 
   const attempt: SiteTally<Data>['add'] = (cells, place) => {
@@ -41,7 +42,8 @@ export function withFlow<Data>(
     flow,
     add(cells, place) {
       const reason = attempt(cells, place)
-      flow[reason ? causeOf(cells) : 'used']++
+      if (reason === UNUSABLE) flow.refused++
+      flow[reason === UNUSABLE ? 'missing' : reason ? causeOf(cells) : 'used']++
       return reason
     },
     finish: (file) => tally.finish(file),

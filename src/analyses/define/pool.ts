@@ -82,6 +82,8 @@ export interface LeftOut {
   unlisted: number
   /** They lack a value that the analysis needs. */
   missing: number
+  /** Those of `missing` that have the value, but one that the analysis refuses, such as an event of 2. */
+  refused: number
 }
 
 /** One call at a time. */

@@ -1,11 +1,16 @@
 // The result of a plan: the flow of rows, and the outcome of each analysis.
+import type { Protection } from '../define/declarations.js'
 import { cellOf, type Json } from '../result/formats.js'
-import { columnIn, lengthOf, type Outcome, type Result } from '../result/result.js'
-import { counted, quoted, sentences } from '../words.js'
+import { columnIn, isWithheld, lengthOf, type Outcome, type Result } from '../result/result.js'
+import { counted, quoted, sentences, smallCount } from '../words.js'
 import { BY_COLUMN, flowTable } from './flow.js'
 
 /** `types` are those of the analyses, in their order. */
-export function planResult(analyses: readonly Outcome[], types: readonly string[]): Result {
+export function planResult(
+  analyses: readonly Outcome[],
+  types: readonly string[],
+  { minRows, withholdsZeros }: Protection,
+): Result {
   const flow = flowTable(analyses, types)
   const privacy = analyses.find(({ result }) => result?.privacy)?.result?.privacy
   return {
@@ -15,6 +20,8 @@ export function planResult(analyses: readonly Outcome[], types: readonly string[
     notes: sentences(
       columnIn(flow, 'used').values.includes(BY_COLUMN) &&
         'Where the rows are used "by column", each column has its own count in that analysis, and only rows that lack all of them are incomplete.',
+      flow.columns.some(({ values }) => values.some(isWithheld)) &&
+        `A count is withheld if it is ${smallCount(minRows, withholdsZeros)}${withholdsZeros ? ', which may well be 0' : ''}, or if it would give such a count away.`,
       ...analyses.map(({ name, error }) => error && `${quoted(name)} has no result. ${error}`),
       privacy &&
         `The ε of ${privacy.epsilon} is that of the whole plan, shared equally in ${counted(analyses.length, 'part')}.`,

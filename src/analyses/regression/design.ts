@@ -28,6 +28,8 @@ export interface Extras {
   readonly hasInteractions?: boolean
   /** The predictors that can change while all others are held fixed. Default: all. */
   readonly separate?: readonly string[]
+  /** The terms that hold a spline. One of their coefficients means nothing alone. */
+  readonly splines?: readonly string[]
   readonly crossings?: readonly Crossing[]
   /** The name of each. */
   readonly strata?: readonly string[] | undefined

@@ -130,6 +130,7 @@ export const poisson: Family = {
   ratio: 'rate ratio',
   outcome: {
     isBinary: false,
+    refused: 'negative, not whole or huge',
     faultOf: ({ digits, scale }) =>
       scale > 0 || digits < 0n || digits >= powerOfTen(COUNT_DIGITS)
         ? `the outcome of a Poisson model must be a whole number from 0 up, of at most ${COUNT_DIGITS} digits. Correct it, list it under "missing", or use "family: linear".`
@@ -168,6 +169,7 @@ export const quasiPoisson: Family = {
   name: 'quasi-Poisson',
   outcome: {
     isBinary: false,
+    refused: 'negative or huge',
     faultOf: ({ digits, scale }) =>
       digits < 0n || digits >= powerOfTen(COUNT_DIGITS + scale)
         ? `the outcome of a quasi-Poisson model must be from 0 up, with at most ${COUNT_DIGITS} digits before the point. Correct it, or list it under "missing".`

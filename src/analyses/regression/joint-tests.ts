@@ -6,15 +6,17 @@ import type { Design } from './design.js'
 import type { Fit } from './model.js'
 import { columnOf, dot, inverseRoot } from './numbers.js'
 
-export async function covarianceTables(
-  { names, terms, predictors, hasIntercept }: Design,
-  fit: Fit,
-): Promise<ResultTable[]> {
+/** For each coefficient but the intercept, the label of the term that it belongs to. */
+export const labelsOf = ({ terms, predictors }: Design): string[] =>
+  terms.map(({ predictor }) => at(predictors, predictor)).map(({ term, name }) => term ?? name)
+
+export async function covarianceTables(design: Design, fit: Fit): Promise<ResultTable[]> {
+  const { names, hasIntercept } = design
   const { chiSquaredTail } = await import('../math/distributions.js')
   const { root, scale } = fit.covariance
   const columns = names.map((_, j) => columnOf(root, j))
   const matrix = columns.map((a) => columns.map((b) => scale * scale * dot(a, b)))
-  const labels = terms.map(({ predictor }) => at(predictors, predictor)).map(({ term, name }) => term ?? name)
+  const labels = labelsOf(design)
   const tests = [...new Set(labels)].map((term) => {
     const own = labels.flatMap((label, j) => (label === term ? j + Number(hasIntercept) : []))
     const inverse = inverseRoot(

@@ -12,6 +12,8 @@ import type { Site } from './rows.js'
 /** The values that a model's outcome may have. */
 export interface Outcome {
   readonly isBinary: boolean
+  /** The values that it may not have, if there are any. It follows "that is". */
+  readonly refused?: string
   /** Says why a value is not allowed, and what to do about it. */
   faultOf(value: Decimal): string | undefined
 }
@@ -64,5 +66,6 @@ export interface Model {
 
 export const binaryOutcome = (fault: string): Outcome => ({
   isBinary: true,
+  refused: 'neither 0 nor 1',
   faultOf: ({ digits, scale }) => (scale === 0 && (digits === 0n || digits === 1n) ? undefined : fault),
 })

@@ -185,7 +185,7 @@ export const pooledCox: Model = {
       top,
       figures: { events, logLikelihood, iterations, windows: first },
       summary: [
-        `Log-likelihood ${logLikelihood.toFixed(4)}, with one baseline for all sites, in ${first} windows of time.`,
+        `Log-likelihood ${logLikelihood.toFixed(4)}, with one baseline for all sites, in ${first} windows of time. It cannot be compared with a Cox model's partial one.`,
       ],
       notes: [
         `The figures approximate those of a Cox model: the baseline hazard is taken as constant within each of ${first} windows of time, so that no risk set is opened.`,

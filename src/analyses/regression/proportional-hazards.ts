@@ -1,4 +1,4 @@
-// The global test of R's cox.zph with the identity transform: a score test of whether any coefficient changes in step with time.
+// The tests of R's cox.zph with the identity transform: a score test of whether any coefficient, or any of one term's, changes in step with time.
 import { at } from '../../../protocols/base/errors.js'
 import type { Pool } from '../define/pool.js'
 import { LEVEL } from '../math/counting.js'
@@ -7,16 +7,24 @@ import { tableOf } from '../result/table.js'
 import { sentences } from '../words.js'
 import type { Design } from './design.js'
 import { tryFigures, UNCOVERED_BY_MODELS } from './figures.js'
+import { labelsOf } from './joint-tests.js'
 import type { Fit, Top } from './model.js'
-import { columnOf, dot, inverseRoot, toRows, triangleLength } from './numbers.js'
+import {
+  columnOf,
+  diagonal,
+  dot,
+  inverseRoot,
+  type Triangle,
+  toRows,
+  triangleLength,
+  type Vector,
+} from './numbers.js'
 import type { Site } from './rows.js'
 
-/** It is undefined if the events do not vary enough in time. The last `df` of the point's coefficients are tested. */
-async function statisticOf(
-  pool: Pool<Site>,
-  { likelihood, point }: Top,
-  df: number,
-): Promise<number | undefined> {
+/** It tests the columns that these combinations of the point's axes give. It is undefined if the events do not vary enough in time. */
+type Test = (directions: readonly Vector[]) => number | undefined
+
+async function openTest(pool: Pool<Site>, { likelihood, point }: Top): Promise<Test> {
   const size = point.beta.length
   const half = triangleLength(size)
   const sums = await tryFigures(pool, {
@@ -37,22 +45,38 @@ async function statisticOf(
       ].flatMap((each) => [...each])
     },
   })
-  if (!sums) return undefined
+  if (!sums) return () => undefined
   const informationAt = (power: number): number[][] => toRows(sums.slice(2 * size + power * half), size)
-  const timed = informationAt(1)
-  const first = size - df
-  // The gradient and information of the model that has each predictor times the time too.
-  const gradient = [...sums.slice(0, size), ...sums.slice(size + first, 2 * size)]
-  const added = informationAt(2).map((row, j) => [
-    ...at(timed, j),
-    ...columnOf(timed, j).slice(j + 1),
-    ...row.slice(first),
-  ])
-  const root = inverseRoot([...informationAt(0), ...added.slice(first)], 0)
-  if (typeof root === 'number') return undefined
-  const scores = root.slice(size).map((row) => dot(row, gradient))
-  return dot(scores, scores)
+  const times = (power: number, v: Vector): number[] =>
+    informationAt(power).map((row, j, rows) => dot([...row, ...columnOf(rows, j).slice(j + 1)], v))
+  return (directions) => {
+    // The gradient and information of the model that has each of those columns times the time too.
+    const gradient = [...sums.slice(0, size), ...directions.map((v) => dot(v, sums.slice(size, 2 * size)))]
+    const added = directions.map((v, j) => {
+      const squared = times(2, v)
+      return [...times(1, v), ...directions.slice(0, j + 1).map((other) => dot(other, squared))]
+    })
+    const root = inverseRoot([...informationAt(0), ...added], 0)
+    if (typeof root === 'number') return undefined
+    const scores = root.slice(size).map((row) => dot(row, gradient))
+    return dot(scores, scores)
+  }
 }
+
+/** The root takes a row of the design to the point's axes. So row j of its inverse gives the design's column j. */
+function inverseOf(root: Triangle): Vector[] {
+  const inverse: Vector[] = []
+  for (const [j, row] of root.entries())
+    inverse.push(root.map((_, k) => (Number(k === j) - dot(columnOf(inverse, k), row)) / at(row, j)))
+  return inverse
+}
+
+const TERM_HEADS = {
+  term: { type: 'text', label: 'proportional hazards of' },
+  chiSquared: { type: 'number', label: 'χ²', decimals: 2 },
+  df: 'count',
+  p: 'p',
+} as const
 
 export async function withHazardsTest(
   pool: Pool<Site>,
@@ -62,10 +86,24 @@ export async function withHazardsTest(
   meanWeight: number,
 ): Promise<Fit> {
   const df = design.names.length
-  const statistic = await statisticOf(pool, top, df)
+  const test = await openTest(pool, top)
   const { chiSquaredTail } = await import('../math/distributions.js')
-  const chiSquared = statistic === undefined ? undefined : statistic * meanWeight
-  const p = chiSquared === undefined ? undefined : chiSquaredTail(chiSquared, df)
+  function figuresOf(directions: readonly Vector[]): { df: number; chiSquared?: number; p?: number } {
+    const statistic = test(directions)
+    const df = directions.length
+    if (statistic === undefined) return { df }
+    return { df, chiSquared: statistic * meanWeight, p: chiSquaredTail(statistic * meanWeight, df) }
+  }
+  const size = top.point.beta.length
+  const axes = diagonal(size, 1).map((row) => [...row, ...Array<number>(size - row.length).fill(0)])
+  const { chiSquared, p } = figuresOf(axes.slice(size - df))
+  // The axes of a pooled baseline mix its windows into the terms.
+  const columns = top.likelihood.isBySite ? inverseOf(top.covariance.root) : []
+  const labels = labelsOf(design).slice(0, columns.length)
+  const byTerm = [...new Set(labels)].map((term) => ({
+    term,
+    ...figuresOf(columns.filter((_, j) => labels[j] === term)),
+  }))
   const heads = { chiSquared: 'number', df: 'count', p: 'p' } as const
   const figures =
     chiSquared === undefined || p === undefined
@@ -73,16 +111,26 @@ export async function withHazardsTest(
       : `χ² ${top.likelihood.isBySite ? '' : 'about '}${significant(chiSquared)} on ${df} degrees of freedom, p = ${p.toPrecision(3)}`
   return {
     ...fit,
-    summary: [...fit.summary, `Test of proportional hazards: ${figures}.`],
-    tables: [tableOf('proportionalHazards', heads, [{ chiSquared, df, p }], { isHidden: true })],
+    summary: [
+      ...fit.summary,
+      `Test of proportional hazards, for all terms together: ${figures}. It is R's cox.zph with transform = "identity", which is not its default.`,
+    ],
+    tables: [
+      tableOf('proportionalHazards', heads, [{ chiSquared, df, p }], { isHidden: true }),
+      ...(byTerm.length > 0
+        ? [tableOf('proportionalHazardsByTerm', TERM_HEADS, byTerm, { isHidden: byTerm.length < 2 })]
+        : []),
+    ],
     notes: sentences(
       ...(fit.notes ?? []),
       p !== undefined &&
         p < LEVEL &&
         !design.extras.weights &&
         'The hazards do not seem to be proportional, so a hazard ratio is an average over the follow-up. Consider strata.',
+      !top.likelihood.isBySite &&
+        'The test of proportional hazards goes by those windows too, and can be well off that of a Cox model.',
       (design.extras.weights || design.extras.cluster) &&
-        'The test of proportional hazards is not robust: as in R, it takes rows as independent, and a weight as a number of rows.',
+        'The test of proportional hazards is not robust: it takes rows as independent, and a weight as a number of rows.',
     ),
   }
 }

@@ -2,6 +2,7 @@
 //
 // The fields name a design (design.ts) and a model (linear.ts, glm.ts with families.ts, or cox.ts). Each site tallies
 // its rows of the design, which a formula computes (formula/). The model fits them through the pool, and its covariance gives the tests and intervals.
+import { quote } from '../../../protocols/base/errors.js'
 import { defineAnalysis } from '../define/analysis.js'
 import type { Calls, Pool } from '../define/pool.js'
 import type { SiteTally } from '../define/tally.js'
@@ -90,6 +91,17 @@ export const regression = defineAnalysis({
   },
   needsVersion3: noveltyOf,
   hasExpressions: ({ formula, weights }) => formula !== undefined || weights !== undefined,
+  refuses(settings) {
+    const { model, design } = modelOf(settings)
+    const { isBinary, refused } = model.outcome
+    const time = design.time ? `, or a negative ${quote(design.time)}` : ''
+    return refused === undefined
+      ? undefined
+      : {
+          what: `a ${quote(design.outcome)} that is ${refused}${time}`,
+          binary: isBinary ? design.outcome : undefined,
+        }
+  },
   earlier: {
     namesOf: (settings) => modelOf(settings).specification?.earlier ?? [],
     bind: (settings, earlier) => ({ ...settings, earlier }),

@@ -1,8 +1,9 @@
 // What is tested before any sum of values is opened.
-import { at, type MheError, quote } from '../../../protocols/base/errors.js'
+import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { UNCOVERED } from '../define/declarations.js'
 import type { Opening, Pool } from '../define/pool.js'
 import { SPLITS, type Splits } from '../math/splits.js'
+import { RECODE } from '../words.js'
 import { type Design, nameOf } from './design.js'
 import type { Model } from './model.js'
 import { emptyCategory, noFit, tooFewRows } from './no-fit.js'
@@ -176,8 +177,17 @@ export async function checkCells(model: Model, design: Design, pool: Pool<Site>)
       uncovered: testsSplits(model, design) ? [UNCOVERED.splits] : [],
     },
   )
-  if (few.has(total)) throw tooFewRows(design, leastRows(design, minRows))
-  checkGroups(groups, few, minRows)
+  // Under a policy of version 2, a row whose outcome has another code counts as missing.
+  const outcomes = model.outcome.isBinary ? [total, ...groups.slice(-2).map(({ count }) => count)] : []
+  try {
+    if (few.has(total)) throw tooFewRows(design, leastRows(design, minRows))
+    checkGroups(groups, few, minRows)
+  } catch (error) {
+    if (!outcomes.some((cell) => few.has(cell))) throw error
+    throw noFit(
+      `${MheError.from(error).message} Rows count only if ${quote(design.outcome)} is 0 or 1. ${RECODE}`,
+    )
+  }
   if (few.has(clusters))
     throw tooSmall(`There are fewer than ${minRows} clusters`, minRows, 'Use smaller ones.')
   await checkCount(design, pool)

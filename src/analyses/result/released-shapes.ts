@@ -108,6 +108,9 @@ const quantiles: Shape<{ column: string }> = {
 
 const COEFFICIENT = ['estimate', 'stdError', 'statistic', 'p', 'lower', 'upper']
 
+const testsByTerm = (all: readonly JsonObject[]): Json =>
+  by(all, 'term', (test) => pick(test, ['chiSquared', 'df', 'p']))
+
 const regression: Shape = {
   json(result) {
     const { count = null, ...figures } = onlyRecord(result, 'fit')
@@ -122,7 +125,8 @@ const regression: Shape = {
       ...ifThere('covariance', (all) =>
         by(all, 'row', (_, row) => by(row, 'column', ({ covariance }) => covariance)),
       ),
-      ...ifThere('terms', (all) => by(all, 'term', (test) => pick(test, ['chiSquared', 'df', 'p']))),
+      ...ifThere('terms', testsByTerm),
+      ...ifThere('proportionalHazardsByTerm', testsByTerm),
       ...ifThere('proportionalHazards', (all) => at(all, 0)),
       ...ifThere('calibration', (all) => all),
       ...(result.notes && { notes: result.notes }),

@@ -107,6 +107,25 @@ export interface Outcome {
   readonly error?: string | undefined
 }
 
+const WARNING = 'Warning: '
+
+/** Puts a doubt about all of the figures before the findings and the notes. */
+export const withWarning = (result: Result, text: string): Result => ({
+  ...result,
+  findings: [WARNING + text, ...(result.findings ?? [])],
+  notes: [WARNING + text, ...(result.notes ?? [])],
+})
+
+/** Those of a plan name their analysis. */
+export const warningsOf = ({ notes = [], analyses = [] }: Result): string[] => [
+  ...notes.filter((note) => note.startsWith(WARNING)),
+  ...analyses.flatMap(({ name, result }) =>
+    (result ? warningsOf(result) : []).map(
+      (warning) => `${WARNING}in "${name}", ${warning.slice(WARNING.length)}`,
+    ),
+  ),
+]
+
 export const isAbsent = (value: Value | undefined): value is Absent =>
   typeof value === 'object' && value !== null
 

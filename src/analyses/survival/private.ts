@@ -15,7 +15,7 @@ import { timeOf } from './follow-up.js'
 import { atRiskIn, eventsIn, type NoisyPoint, type NoisyTable, noisyCurve } from './noisy-curve.js'
 import { byWindow, chooseWindows, sharesOf, windowsFor } from './noisy-windows.js'
 import { curvesIn } from './plot.js'
-import { APPROXIMATE, PAST_FOLLOW_UP, questionOf, timeTables } from './result.js'
+import { APPROXIMATE, describeGrid, PAST_FOLLOW_UP, questionOf, timeTables } from './result.js'
 
 /** A group has a tree of events, a tree of drop-outs, and the count of the others, which gets a row's whole length. */
 function sumsOf(settings: Settings, times: readonly number[]): RowSums {
@@ -165,6 +165,7 @@ export const privateForm: PrivateForm<Settings> = {
         names.length > 1 && 'There is no log-rank test, as it would ignore the noise.',
       ),
       plots: [plotOf(settings, [...new Set(points.map(({ group }) => group))])],
+      summary: [describeGrid(settings)],
       countDeviation: atRiskIn(at(groups, 0).table, 0).deviation,
     }
   },

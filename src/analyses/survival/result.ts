@@ -16,6 +16,9 @@ export const APPROXIMATE = 'approximate'
 const ROUGH_TEST =
   'The log-rank test is approximate, since steps were merged, and nothing bounds how far off it is. Do not rest a close call on it.'
 
+const LONG_TAIL =
+  'So few rows are followed to "until" that the last windows are long. Late figures, and the test, can then be well off, and curves can part where the true ones do not. An earlier "until" is more accurate.'
+
 const SHORTAGES: Record<Shortage, (minRows: number) => string> = {
   rows: (minRows) => `is withheld: it has fewer than ${minRows} rows.`,
   events: (minRows) => `has its curve withheld: it has fewer than ${minRows} events.`,
@@ -98,11 +101,13 @@ function groupTable(
   groups: readonly Group[],
   hasMarks: boolean,
 ): ResultTable {
-  const rows = groups.map(({ count, events, median, curve }, i) => {
+  const rows = groups.map(({ count, events, median, curve, isCutShort }, i) => {
     function timeAt(steps: readonly number[] = [], isReached = false): Figure {
       if (!curve) return WITHHELD
       if (steps.length > 0) return timeOf(grid, ...steps)
-      return isReached || count === 0 ? null : { absent: 'not reached' }
+      if (isReached || count === 0) return null
+      // Merged steps can hide that the rows' own curve, or its interval, gets there.
+      return { absent: isCutShort || median?.isApproximate ? 'unknown' : 'not reached' }
     }
     return {
       group: at(names, i),
@@ -193,6 +198,9 @@ function markedTest(test: ChiSquaredTest, isApproximate: boolean): ResultTable {
   return { ...table, columns: [...table.columns, { name: 'accuracy', type: 'text', values: [accuracy] }] }
 }
 
+export const describeGrid = ({ time, step }: Settings): string =>
+  `Each ${quoted(time)} is rounded up to a multiple of ${spell(step)}. The figures are those of the rounded times.`
+
 export const questionOf = ({ time, event, step, until, groupBy }: Settings): string =>
   `What is the survival over ${quoted(time)}, with ${quoted(event)} as the event${groupBy ? `, by ${quoted(groupBy)}` : ''}? Time counts in steps of ${spell(step)}, up to ${spell(until)}.`
 
@@ -219,8 +227,17 @@ export function resultOf(
       markedTest(logRank, isRough),
       ...drawn,
     ],
-    summary: testLines(isRough ? 'Log-rank test (approximate)' : 'Log-rank test', logRank),
-    notes: sentences(...notesOf(settings, minRows, groups, logRank), hasMarks && isRough && ROUGH_TEST),
+    summary: [
+      ...testLines(isRough ? 'Log-rank test (approximate)' : 'Log-rank test', logRank),
+      describeGrid(settings),
+    ],
+    notes: sentences(
+      ...notesOf(settings, minRows, groups, logRank),
+      hasMarks && isRough && ROUGH_TEST,
+      hasMarks &&
+        groups.some(({ shortage, isCutShort }) => shortage === 'stayers' || isCutShort) &&
+        LONG_TAIL,
+    ),
     plots: [plot],
   }
 }

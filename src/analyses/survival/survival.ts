@@ -55,7 +55,11 @@ export const survival = defineAnalysis({
     ),
   caveat: 'the search for windows can place a few rows in a short stretch of time',
   withholds: (_, minRows) =>
-    `steps are merged until no count of events or drop-outs is below ${minRows}, unless it is 0, and a group with too few has its curve withheld`,
+    `steps are merged until no count of events or drop-outs is from 1 to ${minRows - 1}, and a group with too few has its curve withheld`,
+  refuses: ({ time, event }) => ({
+    what: `a ${quote(event)} that is neither 0 nor 1, or a negative ${quote(time)}`,
+    binary: event,
+  }),
   declares: () => ({ uncovered: [UNCOVERED.flags] }),
   most({ times }, minRows) {
     const passes = mostPasses(times !== undefined)

@@ -25,13 +25,15 @@ function attempt(parse: () => TableJob): TableJob | MheError {
   }
 }
 
-/** It fails at once if no offer could make the file valid. */
+/** It fails at once if the file has a fault that no offer changes. */
 export async function openJobFile(path: string, own: AnalysesOption): Promise<JobFile> {
   const { source, subject } = await readJobFile(path)
   const parse = (more: object): TableJob | MheError =>
     attempt(() => parseJob(source, { subject, ...own, ...more }))
   const alone = parse({})
-  if (alone instanceof MheError && parse({ offered: ANY_OFFER }) instanceof MheError) throw alone
+  // A fault that changes with an offer may be one that the real offers mend, or may hide the true one.
+  if (alone instanceof MheError && Object(parse({ offered: ANY_OFFER })).message === alone.message)
+    throw alone
 
   return async (operator, signal) => {
     const { version, members } = operator.session

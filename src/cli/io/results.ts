@@ -2,6 +2,7 @@
 import { mkdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { MheError, printable, quote } from '../../../protocols/base/errors.js'
+import { warningsOf } from '../../analyses/result/result.js'
 import type { TableJob } from '../../jobs/file.js'
 import type { JobResult } from '../../jobs/result.js'
 import { checkWritable, type WriteOptions, writeOutput } from './output-file.js'
@@ -77,8 +78,10 @@ export async function saveReport(job: TableJob, result: JobResult, { report }: R
 
 export async function showResult(job: TableJob, result: JobResult, flags: ResultFlags): Promise<void> {
   await print(flags.json ? job.toJson(result) : flags.csv ? job.toCsv(result) : job.toText(result))
-  const outcomes = job.parts.length > 0 ? (job.resultOf(result).analyses ?? []) : []
-  for (const { name, error } of outcomes) if (error) say(`${quote(name)} has no result. ${printable(error)}`)
+  const figures = job.resultOf(result)
+  for (const { name, error } of figures.analyses ?? [])
+    if (error) say(`${quote(name)} has no result. ${printable(error)}`)
+  for (const warning of warningsOf(figures)) say(warning)
   if (flags.save)
     for (const [name, form] of SAVED) await writeOutput(join(flags.save, name), `${job[form](result)}\n`)
   await saveReport(job, result, flags)

@@ -66,7 +66,9 @@ export function describeProgress({
     collecting:
       missing.length > 0
         ? `waiting for the input of ${listNames(missing)} (${done} of ${total} in)`
-        : 'all inputs are in',
+        : total > 0
+          ? 'all inputs are in'
+          : 'asking the sites',
     keys: total > 0 ? `making keys (${done} of ${total})` : 'the set of inputs is fixed',
     evaluating: `computing on the encrypted inputs (${done} of ${total})`,
     decrypting: `decrypting the result (${done} of ${total})`,

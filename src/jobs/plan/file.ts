@@ -135,7 +135,9 @@ export function filledPlan({ fields, entries }: WrittenPlan, offered: Offered): 
   const analyses = entries.map((entry) => {
     const file = asJobFile(entry, fields)
     const own: Record<string, unknown> = { ...entry.own }
-    for (const [field, value] of Object.entries(additionsTo(entry.analysis, file, offered))) {
+    for (const [field, value] of Object.entries(
+      additionsTo(entry.analysis, { ...file, where: [fields.where, file.where] }, offered),
+    )) {
       isChanged = true
       if (!EXTENDED.includes(field)) forAll[field] = value
       else {

@@ -1,9 +1,11 @@
 // Holds a job against a policy. A refusal goes to the operator, so it follows from what the site offers, and from nothing in its data.
 import { listNames, MheError, quote } from '../../../protocols/base/errors.js'
 import type { Session } from '../../../protocols/session/session.js'
-import { quoteAll } from '../../analyses/words.js'
-import { indexByName, named } from '../../tables/cells/names.js'
-import { viewsOf } from '../../tables/dictionary/views.js'
+import { columnsBehind } from '../../analyses/expressions.js'
+import { quoteAll, RECODE } from '../../analyses/words.js'
+import { foldName, indexByName, named } from '../../tables/cells/names.js'
+import { type Dictionary, describeValues } from '../../tables/dictionary/dictionary.js'
+import { canBeOtherThanBinary, viewsOf } from '../../tables/dictionary/views.js'
 import { type Balance, canPay, describeShortfall } from '../budget/balance.js'
 import { rosterOf } from '../job.js'
 import type { OfferedTable, Offering } from '../messages/questions.js'
@@ -124,6 +126,19 @@ export function objectionTo(job: TableJob, offering: Offering, { members }: Sess
   return undefined
 }
 
+/** Rows with other codes would count as missing. With R's 1 and 2, all that is left would be a curve of the censored rows. */
+function checkBinary({ analysis, settings, selection }: TableJob, dictionary: Dictionary): void {
+  const name = analysis.refuses(settings)?.binary
+  const entry = name === undefined ? undefined : named(dictionary, name)
+  // Of a column that the job derives or filters on, the dictionary does not say which values are left.
+  if (!entry || named(selection.derive ?? [], name) || columnsBehind(selection).has(foldName(entry.name)))
+    return
+  if (canBeOtherThanBinary(entry, selection.missing))
+    refuse(
+      `By its dictionary, ${quote(entry.name)} can be ${describeValues(entry)}, and the job needs 0 or 1 there. ${RECODE} List a code for "unknown" under "missing".`,
+    )
+}
+
 /** The table to read, unless the job takes no input from this site. What is left of its budget is not looked at. */
 export function admit(
   offering: Offering,
@@ -149,8 +164,10 @@ export function admit(
       'budget',
       `Its policy has no "budget" for the table ${quote(table.name)}${offering.version ? '' : ', as it is of version 1'}, so it answers no private question. Leave out "epsilon", or have the site set a budget.`,
     )
-  if (table.dictionary) viewsOf(table.dictionary, job.schema, table.allowNoMatch)
-  else if (
+  if (table.dictionary) {
+    viewsOf(table.dictionary, job.schema, table.allowNoMatch)
+    for (const each of analysesOf(job)) checkBinary(each, table.dictionary)
+  } else if (
     analysesOf(job).some(
       ({ settings }) => Number(Object(settings).maxRows ?? LEAST_MAX_ROWS) < LEAST_MAX_ROWS,
     )

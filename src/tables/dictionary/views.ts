@@ -1,7 +1,7 @@
 // How a job sees the columns of a dictionary. Whether it can follows from the two alone, and then no cell can fail.
 import { at, MheError, quote } from '../../../protocols/base/errors.js'
 import { parseDay, textOfDay } from '../cells/dates.js'
-import { indexByName } from '../cells/names.js'
+import { foldName, indexByName } from '../cells/names.js'
 import { type Decimal, keyOf, parseStated, textOfDecimal } from '../cells/numbers.js'
 import { quoteSome } from '../errors.js'
 import type { Cell, Schema, TableColumn } from '../query.js'
@@ -75,6 +75,17 @@ function canMatch(entry: DictionaryColumn, listed: readonly string[]): boolean {
   if (type !== 'category') return listed.some((code) => amountOf(code, type))
   const list = new CodeList(listed, [], false)
   return categories.some((category) => list.indexOf(codeOf(list, category) ?? '') !== undefined)
+}
+
+/** Whether the dictionary names a number other than 0 and 1 for the column, as a category or a bound, that the job does not take for missing. */
+export function canBeOtherThanBinary(entry: DictionaryColumn, missing: Schema['missing'] = []): boolean {
+  const gaps = missing.flatMap(([name, codes]) => (foldName(name) === foldName(entry.name) ? codes : []))
+  const list = new CodeList([], gaps, false)
+  const { min, max, categories = [min, max].filter((bound) => bound !== undefined) } = entry
+  return categories.some((code) => {
+    const amount = codeOf(list, code) === undefined ? undefined : amountOf(code, 'number')
+    return amount !== undefined && !['0', '1'].includes(textOfDecimal(amount))
+  })
 }
 
 /** A view for each column of the schema. It throws REFUSED, in words for the job's author, if there can be none. */

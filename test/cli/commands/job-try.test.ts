@@ -1,5 +1,7 @@
 import { afterAll, expect, test } from 'vitest'
+import { openJobFile } from '../../../src/cli/common/job-file.js'
 import { parseJob } from '../../../src/jobs/file.js'
+import { questionFormats } from '../../../src/jobs/messages/questions.js'
 import { madeUpSites, runTrial } from '../../../src/jobs/operator/trial.js'
 import { Deployment } from '../../support/processes.js'
 
@@ -66,4 +68,23 @@ test('made-up rows keep to the dictionaries, and are called made-up', async () =
 test('a mistyped column is found from the offers', async () => {
   const job = parseJob(PLAN.replace('~ hours', '~ huors'), { offerings })
   await expect(madeUpSites(job, session, offerings)).rejects.toThrow(/north and south would refuse.*"huors"/)
+})
+
+test("a plan's error is that of the faulty analysis, and not of one that the offers would complete", async () => {
+  const operator = { session: { ...session, version: 3 }, request: async () => offered }
+  const offered = questionFormats.offerings.encode(
+    offerings.map(({ site, ...rest }) => [site, { ask: false, ...rest }]),
+  )
+  const open = async (text) => {
+    d.write('offered.yaml', text)
+    return (await openJobFile(d.path('offered.yaml'), {}))(operator, AbortSignal.timeout(10_000))
+  }
+  await expect(open(PLAN.replace('linear', 'gaussian'))).rejects.toThrow(/analyses.line: family/)
+  const { job } = await open(
+    PLAN.replace('~ hours', '~ relevel(unit, 2) + relevel(unit, "b"):hours').replace(
+      /formula: (.*) }/,
+      "formula: '$1' }",
+    ),
+  )
+  expect(job.parts).toHaveLength(2)
 })

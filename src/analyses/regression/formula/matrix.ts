@@ -39,6 +39,8 @@ export interface Matrix {
   readonly hasInteractions: boolean
   /** The predictors that are a whole term, and share no column with another. */
   readonly separate: readonly string[]
+  /** The labels of the terms that hold a spline. */
+  readonly splines: readonly string[]
 }
 
 export interface Part {
@@ -126,12 +128,13 @@ export function matrixOf(formula: Syntax, compiler: Compiler, isTimed: boolean, 
         if (!(isBySite && isSite(value))) strata.push(add(variableOf(value, compiler)))
   }
 
+  const termOf = (product: Product): string => product.map((i) => at(variables, i).label).join(':')
   const isFactor = (i: number): boolean => at(variables, i).levels !== undefined
   const codings = fullCodings(products, terms.hasIntercept || isTimed, isFactor)
   const references = new Set<string>()
   const crossings: (Crossing & Part)[] = []
   const predictors = products.flatMap((product, t): Predictor[] => {
-    const term = product.map((i) => at(variables, i).label).join(':')
+    const term = termOf(product)
     const isFull = at(codings, t)
     const lists = product.map((i, k) => partsOf(at(variables, i), i, at(isFull, k)))
     if (sizeOf(lists) > MAX_COEFFICIENTS) fail(right, `a term has more than ${MAX_COEFFICIENTS} coefficients`)
@@ -163,8 +166,11 @@ export function matrixOf(formula: Syntax, compiler: Compiler, isTimed: boolean, 
     return more.length > 0 || isShared ? [] : at(variables, only).label
   })
 
+  const hasSpline = (product: Product): boolean => product.some((i) => at(variables, i).parts.length > 1)
+
   return {
     separate,
+    splines: products.filter(hasSpline).map(termOf),
     variables,
     hasIntercept,
     predictors,

@@ -187,6 +187,7 @@ export function specify(settings: Settings, circumstances = UNKNOWN): Specificat
       listed: [...listed],
       references: matrix.references,
       separate: matrix.separate,
+      splines: matrix.splines,
       hasInteractions: matrix.hasInteractions,
       crossings: [...crossings, ...(strata ? [strata] : [])],
       strata: strata?.cells,

@@ -183,21 +183,21 @@ export async function finishPending(
   const expand = expanderOf(specification)
   const causeOf = causesIn(specification.reads)
   const { add, finish } = gatherer(model, specification, minRows)
-  function isAdded(row: Row | string): boolean {
-    if (typeof row === 'string') return false
+  const leftOut: LeftOut = { missing: 0, unlisted: 0, refused: 0 }
+  function take(own: readonly Value[]): void {
+    const row = expand(own)
     try {
-      add(row, () => '')
-      return true
+      if (typeof row === 'string') leftOut[causeOf(own)]++
+      else add(row, () => '')
     } catch (error) {
-      if (error instanceof MheError && error.code === 'INVALID_DATA') return false
-      throw error
+      if (!(error instanceof MheError && error.code === 'INVALID_DATA')) throw error
+      leftOut.missing++
+      leftOut.refused++
     }
   }
-  const leftOut: LeftOut = { missing: 0, unlisted: 0 }
   const pause = pacer()
   for (let i = 0; i < count; i++) {
-    const own = inputs.map((column) => column.of(i))
-    if (!isAdded(expand(own))) leftOut[causeOf(own)]++
+    take(inputs.map((column) => column.of(i)))
     if (i % BLOCK_ROWS === 0) await pause()
   }
   return { site: finish('').data, leftOut }
