@@ -1,6 +1,6 @@
-// Bundles the command and its threads' tasks in dist/bundle. Loading their 600 modules singly takes three times as long.
+// Bundles the command, and its threads' tasks, in dist/bundle. Loading their 600 modules singly takes three times as long.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
-import { isAbsolute, join, relative, resolve } from 'node:path'
+import { join, relative } from 'node:path'
 import { build } from 'esbuild'
 import { notices } from './bundle.mjs'
 
@@ -15,9 +15,9 @@ const taskFiles = readdirSync('dist/src', { recursive: true })
 
 const ours = {
   name: 'ours',
-  setup({ onResolve, onLoad }) {
+  setup({ onResolve, onLoad, initialOptions }) {
     onResolve({ filter: /^[^.#]/ }, ({ path, importer, kind }) => {
-      const isDirect = kind !== 'entry-point' && !isAbsolute(path) && relative('dist', importer).match(/^\w/)
+      const isDirect = kind !== 'entry-point' && relative('dist', importer).match(/^\w/)
       return (isDirect && !BUNDLED.test(path)) || path === '@grpc/proto-loader'
         ? { external: true }
         : undefined
@@ -30,55 +30,48 @@ const ours = {
         .replaceAll('import.meta.url', `import.meta.resolve('#dist/${file}')`)
         // So that the unused parts of zod are left out.
         .replace("import { z } from 'zod'", "import * as z from 'zod'")
-      return { contents: text }
+      const isScript = initialOptions.format === 'cjs'
+      return {
+        contents: isScript ? text.replaceAll('import(pathToFileURL(', 'importModule(pathToFileURL(') : text,
+      }
     })
   },
 }
 
-/** What nearly every command needs, and the modules that are loaded before a node has a session and need little. */
-const CORE = resolve('dist/src/cli/commands/job.js')
-const LIGHT = /\/(identity|session|certificate|main)\.js$/
-
-// There is a chunk for each set of lazy imports that need some code, and Node takes a millisecond to load each.
-// If all those imports need the core, it is a few chunks in place of a hundred.
-const wholeCore = {
-  name: 'whole core',
-  setup({ onResolve, onLoad }) {
-    onResolve({ filter: /^\./ }, ({ path, kind, resolveDir }) =>
-      kind === 'dynamic-import' && !LIGHT.test(path)
-        ? { path: relative('dist', resolve(resolveDir, path)), namespace: 'lazy' }
-        : undefined,
-    )
-    onLoad({ filter: /./, namespace: 'lazy' }, ({ path }) => ({
-      contents: `import ${JSON.stringify(CORE)}; export * from ${JSON.stringify(resolve('dist', path))}`,
-      resolveDir: resolve('dist'),
-    }))
-  },
+const common = {
+  bundle: true,
+  platform: 'node',
+  target: 'node20',
+  minifyWhitespace: true,
+  lineLimit: 200,
+  legalComments: 'none',
+  plugins: [ours],
+  metafile: true,
+  logLevel: 'warning',
 }
 
-const bundle = (files, plugins) =>
+const built = await Promise.all([
+  // V8 keeps the compiled code of a script, and not of modules. So the command is one function, which src/cli/bundle.ts calls.
   build({
-    entryPoints: [...new Set(files)].map((file) => `dist/${file}`),
+    ...common,
+    entryPoints: ['dist/src/cli/command.js'],
+    outfile: 'dist/bundle/command.js',
+    format: 'cjs',
+    supported: { 'dynamic-import': false },
+    define: { 'import.meta.resolve': 'resolveModule' },
+    banner: { js: "(function (require, resolveModule, importModule) {'use strict';" },
+    footer: { js: '})' },
+  }),
+  build({
+    ...common,
+    entryPoints: [...new Set(['src/threads/pool-worker.js', ...taskFiles])].map((file) => `dist/${file}`),
     outbase: 'dist',
     outdir: 'dist/bundle',
-    bundle: true,
     splitting: true,
     format: 'esm',
-    platform: 'node',
-    target: 'node20',
-    minifyWhitespace: true,
-    lineLimit: 200,
-    legalComments: 'none',
     // For the packages in CommonJS.
     banner: { js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url);" },
-    plugins,
-    metafile: true,
-    logLevel: 'warning',
-  })
-
-const built = await Promise.all([
-  bundle(['src/cli/command.js'], [wholeCore, ours]),
-  bundle(['src/threads/pool-worker.js', ...taskFiles], [ours]),
+  }),
 ])
 const outputs = built.flatMap(({ metafile }) => Object.values(metafile.outputs))
 const inputs = Object.assign({}, ...outputs.map((output) => output.inputs))

@@ -47,9 +47,12 @@ async function main(): Promise<number> {
   }
 }
 
-const code = await main()
 // Worker threads and standard input may still be open, so the process ends itself, once all is written.
-await Promise.all(
-  [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))),
-)
-process.exit(code)
+async function exit(code: number): Promise<void> {
+  await Promise.all(
+    [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))),
+  )
+  process.exit(code)
+}
+
+void main().then(exit)

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 // The entry of the command: it sets up V8, and loads the rest.
 import { setFlagsFromString } from 'node:v8'
+import { runBundle } from './bundle.js'
 
 // For a running node on Node 20, where they are measured. Other releases have other flags, and complain of unknown ones.
 const V8_FLAGS = [
@@ -24,4 +25,5 @@ if (
 
 // A module of protocols or analyses imports the library, and must meet the same classes here. All else starts faster from the bundle.
 const hasModules = process.argv.some((word) => /^--(protocols|analyses)/.test(word))
-await import(hasModules ? './command.js' : import.meta.resolve('#dist/bundle/src/cli/command.js'))
+if (hasModules) await import('./command.js')
+else runBundle(process.argv.slice(2))
