@@ -1,11 +1,12 @@
 // The general key's protocols under a seeded storm.
-import { expect } from 'vitest'
+import { afterAll, expect, test } from 'vitest'
 import { digest } from '../../protocols/base/hash.js'
 import { verifyEvidence } from '../../src/index.js'
 import { misbehave, rubbish } from '../../src/testing/index.js'
 import { makeSession } from '../support/rig.js'
 import { seal, workbench } from '../support/seal.js'
-import { Storm, testSeeds, totalsOf } from './storm.js'
+import { chosenSeeds, expectCovered } from './seeds.js'
+import { Storm, Totals } from './storm.js'
 
 const committees = await Promise.all(
   [
@@ -19,7 +20,7 @@ const committees = await Promise.all(
 const { context } = workbench(committees[0].session.sealParameters)
 const [encoder, evaluator] = [seal.BatchEncoder(context), seal.Evaluator(context)]
 const LIES = ['SKG', 'CKG', 'RKG1', 'DEC']
-const totals = totalsOf('right', 'liesRefused', 'crash', 'failover')
+const totals = new Totals()
 
 function using(objects, work) {
   try {
@@ -56,24 +57,15 @@ async function simulate(seed: number) {
   /** The round in which the coordinator alters the sum, if it does. */
   const lie = session.version > 1 && random() < 0.2 ? storm.pick(LIES) : undefined
   const accusations = []
-  let ambushes = Math.floor(random() * 3)
 
   storm.begin({
-    onSend(from, content, to) {
-      // The shares are committed, and not all are vouched for.
-      if (content.case === 'vouch' && storm.isStormy && ambushes > 0 && random() < 0.15) {
-        ambushes--
-        storm.ambush(from, to, (kind) => totals[kind]++)
-      }
-      if (content.case === 'offer')
-        storm.oneWay(`the share of ${from} in ${content.value.descriptorId}`, content.value.digest)
-    },
+    ambushChance: 0.03,
     onBoot(node) {
       node.on('completed', async ({ descriptor }) => {
         if (descriptor.signature.type === 'RKG1') return
         storm.oneWay(`the result of ${descriptor.signature}`, descriptor.id)
-        const stored = await storm.world.disks
-          .get('coordinator')
+        const stored = await storm.world
+          .diskOf('coordinator')
           .get(`${session.id}/results/${descriptor.id}`)
         if (!stored) violations.push(`${descriptor} was announced before it was stored`)
       })
@@ -109,7 +101,7 @@ async function simulate(seed: number) {
     }
     await expect(use()).rejects.toMatchObject({ code: 'FALSE_SUM' })
     expect((await verifyEvidence(session, accusations[0])).member).toBe('coordinator')
-    totals.liesRefused++
+    totals.add('liesRefused')
   }
 
   const story = async () => {
@@ -125,15 +117,22 @@ async function simulate(seed: number) {
     storm.calm()
     storm.restart('coordinator')
     await Promise.all([run('CKG'), run({ type: 'DEC', args: { ciphertext } })])
-    totals.right++
+    totals.add('right')
   }
 
   await storm.play(lie ? liarsStory : story)
 }
 
-testSeeds(
+const { first, count } = chosenSeeds(200)
+test.each(Array.from({ length: count }, (_, i) => first + i))(
   'seed %i ends in the right result, and no descriptor is answered in two ways',
-  200,
-  totals,
   simulate,
 )
+afterAll(() => {
+  if (process.env.MHE_SEEDS) console.log('simulation:', JSON.stringify(totals))
+  if (count < 200) return
+  expectCovered(totals, ['right', 'liesRefused'])
+  // The shares are committed, and not all are vouched for.
+  const vouching = Object.keys(totals.steps).filter((step) => step.startsWith('vouch'))
+  for (const kind of ['crash', 'failover']) expect(vouching.some((step) => totals.steps[step][kind] > 0)).toBe(true)
+})

@@ -1,4 +1,4 @@
-// A network and disks that misbehave by a seed, on vitest's virtual clock.
+// A network and disks that misbehave by a seed, on a virtual clock.
 import { MemoryStore } from '../../executor/store.js'
 import { MheError } from '../../protocols/base/errors.js'
 
@@ -20,20 +20,25 @@ export class World {
   /** The chance of each mishap for one message. */
   weather = { drop: 0, repeat: 0, late: 0 }
   readonly counts = { dropped: 0, repeated: 0, delayed: 0 }
-  readonly disks = new Map()
+  readonly #disks = new Map()
   readonly #ends = new Set()
   #accept
 
   constructor(
     readonly random: () => number,
     readonly onSend: (from: string, message, to: string) => void,
+    readonly onWrite: (id: string, changes) => void,
   ) {}
+
+  diskOf(id: string): MemoryStore {
+    if (!this.#disks.has(id)) this.#disks.set(id, new MemoryStore())
+    return this.#disks.get(id)
+  }
 
   /** One life of a node. After `crash`, nothing that it does reaches the disk or the network. */
   boot(id: string) {
     const life = { isAlive: true }
-    const disk = this.disks.get(id) ?? new MemoryStore()
-    this.disks.set(id, disk)
+    const disk = this.diskOf(id)
     const checkAlive = () => {
       if (!life.isAlive) throw new MheError('CLOSED', 'The process is gone.')
     }
@@ -45,6 +50,7 @@ export class World {
       write: (changes) => {
         const written = queue.then(async () => {
           checkAlive()
+          this.onWrite(id, changes)
           await after(this.random() * 10)
           checkAlive()
           await disk.write(changes)
