@@ -133,6 +133,7 @@ export class Inbox {
         return { missing: [], isLate: !set.some((each) => manifestDigest(each) === manifestDigest(manifest)) }
       if (this.hasWithdrawn(job, site)) return { missing: [], isLate: true }
       this.#checkRoom(manifest)
+      await this.#checkPad(manifest)
       const keys = itemsOf(manifest).map((digest) => inputKey(job, site, digest))
       const stored = await deletions(this.#store, inputKey(job, site, ''))
       const wanted = new Set(keys)
@@ -276,6 +277,16 @@ export class Inbox {
     if (manifest.site !== site || !isAuthentic(this.#service, manifest))
       throw new MheError('FORBIDDEN', `The job input does not carry the signature of ${site}.`)
     checkProtection(this.#session, manifest)
+  }
+
+  /** An input whose pad is not here has not come, so a job can go on without it. An honest site sends that pad again. */
+  async #checkPad({ site, padRound, proofs = [] }: Manifest): Promise<void> {
+    if (!padRound) return
+    for await (const _ of this.#store.keys(inputKey(padRound, site, at(proofs, 0)))) return
+    throw new MheError(
+      'UNAVAILABLE',
+      `The input of ${site} names a pad that the coordinator does not have. If it has lost that, run the job again.`,
+    )
   }
 
   #remember(offer: Offer): void {
