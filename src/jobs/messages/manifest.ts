@@ -44,13 +44,15 @@ const manifestFields = z.strictObject({
   parent: digest.optional(),
   /** The earlier round with whose input the pad was sent. */
   padRound: digest.optional(),
+  /** When the site was recovered without its ledger, if it was. */
+  recoveredMs: z.int().min(1).optional(),
   /** Of an invited contributor: the same in each round of one upload. A higher number replaces a lower. */
   visit: z.strictObject({ id: digest, number: z.int().min(0) }).optional(),
 })
 
 export const manifestSchema = manifestFields.refine(
-  ({ version = 1, ciphertexts, proofs, keyId, timeMs, parent, site, visit, padRound }) =>
-    (version === 4 || !padRound) &&
+  ({ version = 1, ciphertexts, proofs, keyId, timeMs, parent, site, visit, padRound, recoveredMs }) =>
+    (version === 4 || !(padRound || recoveredMs)) &&
     isInvited(site) === (visit !== undefined) &&
     [proofs, keyId, timeMs].every((field) => (field !== undefined) === version >= 3) &&
     (version >= 3 || (ciphertexts.length <= MAX_CIPHERTEXTS && !parent && !visit)),
@@ -74,6 +76,7 @@ export function manifestDigest(manifest: Omit<Manifest, 'signature'>): string {
     parent = '',
     visit,
     padRound = '',
+    recoveredMs,
   } = manifest
   const fields = [job, name, site, moduli.join(), ciphertexts.join()]
   if (version === 3 || version === 4)
@@ -87,6 +90,7 @@ export function manifestDigest(manifest: Omit<Manifest, 'signature'>): string {
       visit?.id ?? '',
       visit?.number ?? '',
       ...(version === 4 ? [padRound] : []),
+      ...(recoveredMs ? [recoveredMs] : []),
     )
   return hash(version ? 'job-manifest-2' : 'job-manifest', ...fields)
 }

@@ -46,7 +46,7 @@ export class Encrypter {
 
   async encrypt(job: string, planned: Planned, inputs: Inputs, signal: AbortSignal): Promise<Encrypted> {
     const service = this.#service
-    const { nodeId, session, store } = service
+    const { nodeId, session, store, ledgerLostMs } = service
     const save = (index: number, value: Uint8Array): Promise<void> =>
       store.write([{ key: `sent/${job}/${index}`, value }])
     if (planned instanceof LightRound) {
@@ -57,7 +57,8 @@ export class Encrypter {
       }
       const giving = { save: planned.parts.length === 1 ? hold : save, signal }
       const fields = await this.#pads.encrypt(planned, this.#sumKey, inputs, giving)
-      return { manifest: signManifest(service, fields), key: encodeGenerations({}), items }
+      const recovery = ledgerLostMs > 0 && { recoveredMs: Math.ceil(ledgerLostMs) }
+      return { manifest: signManifest(service, { ...fields, ...recovery }), key: encodeGenerations({}), items }
     }
     const currentId = toHex(await service.request(services.key, EMPTY, signal))
     const key = await checkedKey(this.#executor, 'CKG', signal, currentId)

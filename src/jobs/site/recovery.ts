@@ -1,5 +1,6 @@
 // A member that was recovered without its ledger cannot know which jobs it has helped with or given an input to.
-// It tells an earlier job by the time that sites have signed with their inputs.
+// It tells an earlier job by the time that sites have signed with their inputs. A lying coordinator can hide those from
+// it, so in a light round it signs the time of its recovery too, and every member that decrypts applies the same rule.
 import type { Service } from '../../../executor/service.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
 import { isAuthentic, type Manifest } from '../messages/manifest.js'
@@ -7,13 +8,16 @@ import { formats, services } from '../messages/messages.js'
 
 /** `manifests` are authentic. Those of a version-1 session have no time, and witness.ts goes by the invitation's. */
 export function refuseEarlier({ nodeId, ledgerLostMs }: Service, manifests: readonly Manifest[]): void {
+  let latest = { site: nodeId, recoveredMs: ledgerLostMs }
+  for (const { site, recoveredMs = 0 } of manifests)
+    if (recoveredMs > latest.recoveredMs) latest = { site, recoveredMs }
   const earlier = manifests.find(
-    ({ visit, timeMs = Number.POSITIVE_INFINITY }) => !visit && timeMs < ledgerLostMs,
+    ({ visit, timeMs = Number.POSITIVE_INFINITY }) => !visit && timeMs < latest.recoveredMs,
   )
   if (!earlier) return
   throw new MheError(
     'REFUSED',
-    `${nodeId} was recovered without its ledger after ${earlier.site} gave its input to the job ${quote(earlier.name)}, so it takes no part in that job. Run it under a new name.`,
+    `${latest.site} was recovered without its ledger after ${earlier.site} gave its input to the job ${quote(earlier.name)}, so it takes no part in that job. Run it under a new name.`,
   )
 }
 
