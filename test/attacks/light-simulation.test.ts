@@ -39,6 +39,12 @@ test.each([
     [['src/jobs/coordinator/service.ts', 'this.inbox.load(), this.records.load()', 'this.inbox.load()']],
   ],
   [
+    'the check that a named pad is stored',
+    'light',
+    /no longer stored.*falsePadRound/,
+    [['src/jobs/coordinator/inbox.ts', 'await this.#checkPad(manifest)', '']],
+  ],
+  [
     "the check of a dealer's proof",
     'sum-key',
     /A false part is in the key/,

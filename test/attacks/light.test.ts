@@ -1,5 +1,5 @@
 // The member a and the coordinator lie in light rounds. Each attack succeeds with its defence switched off.
-import { beforeEach, expect, test, vi } from 'vitest'
+import { beforeEach, expect, onTestFinished, test, vi } from 'vitest'
 import { sumKeysOf } from '../../executor/sum-keys.js'
 import { digest } from '../../protocols/base/hash.js'
 import { readPadSum } from '../../protocols/light/pad.js'
@@ -8,10 +8,13 @@ import { stripRing } from '../../protocols/light/strip.js'
 import { withDoubled } from '../../protocols/proof/input.js'
 import { asSumMember } from '../../protocols/round/sum-member.js'
 import { sumParameters } from '../../protocols/scheme/parameters.js'
-import { defineAnalysis, runJob, submitInput, submitJob } from '../../src/index.js'
+import { defineAnalysis, MemoryStore, runJob, submitInput, submitJob } from '../../src/index.js'
+import { Inbox } from '../../src/jobs/coordinator/inbox.js'
 import { parseJob } from '../../src/jobs/file.js'
 import { readHead, readItems } from '../../src/jobs/invited/upload.js'
 import { planUpload } from '../../src/jobs/invited/upload-plan.js'
+import { OwnPads } from '../../src/jobs/light/contributor.js'
+import { formats, services } from '../../src/jobs/messages/messages.js'
 import { PadChecker } from '../../src/jobs/light/pads.js'
 import { NAMES, noting, study, WARDS } from '../clusters/light-support.js'
 import { HISTOGRAM, survey } from '../jobs/invited-support.js'
@@ -52,6 +55,16 @@ vi.mock('../../protocols/light/share.js', async (original) => {
 vi.mock('../../src/jobs/site/course.js', async (original) => {
   const real = await original()
   return { pinCourse: async (...args) => off.has('one course') || real.pinCourse(...args) }
+})
+vi.mock('../../src/jobs/rounds/zero-test.js', async (original) => {
+  const real = await original()
+  const passed = (small) => (off.has('control cells') ? [true, ...small.slice(1, -1), true] : small)
+  return { ...real, testShares: async (...args) => passed(await real.testShares(...args)) }
+})
+vi.mock('../../src/jobs/site/recovery.js', async (original) => {
+  const real = await original()
+  const seen = (manifest) => (off.has('signed recovery') ? { ...manifest, recoveredMs: undefined } : manifest)
+  return { ...real, refuseEarlier: (service, manifests) => real.refuseEarlier(service, manifests.map(seen)) }
 })
 // The tasks run on this thread, where the switches reach them.
 vi.mock('../../src/jobs/light/work.js', () => ({
@@ -178,6 +191,46 @@ test.each([true, false])(
   },
 )
 
+test.each([true, false])(
+  'a site that has lost its ledger gives an old job a second input (defended: %s)',
+  async (isDefended) => {
+    if (!isDefended) off.add('signed recovery')
+    const { net, hub, job, of, open, items } = await averaging('strict: true')
+    const [before] = await open('b', { manifests: NAMES.map(of) })
+    // The coordinator hides the inputs that would tell the site that the job is old.
+    const handle = async () => formats.earliest.encode({ isClosed: false })
+    hub.executor.service('job').answer(services.earliest, { handle, maxBodyBytes: 1000, isForMembers: true })
+    await net.stop('b')
+    net.homes.b.store = new MemoryStore()
+    await net.site('b', job, { terms: [VALUES.b + 5, 1] }, false, { ledgerLostMs: Date.now() })
+    const stored = await storedInputs(net.homes.hub.store)
+    for (const [name, bytes] of stored.items) items.set(name, bytes)
+    const after = open('c', { manifests: stored.manifests })
+    if (isDefended) await expect(after).rejects.toThrow(/b was recovered without its ledger after/)
+    else expect((await after)[0] - before).toBe(5)
+  },
+)
+
+test('a job goes on without a liar that names a pad which it has not sent', async () => {
+  const net = await network(NAMES, 2, {}, undefined, 3)
+  const job = parseJob('type: average\nname: m\ncolumn: x\nlength: 1\nminContributors: 2').in(net.session)
+  const { jobs } = await net.coordinator()
+  const { encrypt } = OwnPads.prototype
+  const lying = vi.spyOn(OwnPads.prototype, 'encrypt').mockImplementation(async function (...args) {
+    const manifest = await encrypt.apply(this, args)
+    return manifest.site === 'a' ? { ...manifest, padRound: 'f'.repeat(64) } : manifest
+  })
+  onTestFinished(() => lying.mockRestore())
+  const offers = vi.spyOn(Inbox.prototype, 'offer')
+  onTestFinished(() => offers.mockRestore())
+  const start = (id) => net.site(id, job, { terms: [VALUES[id], 1] })
+  start('a').catch(() => {})
+  await Promise.all(['b', 'c'].map(start))
+  await eventually(() => expect(offers.mock.calls.map(([site]) => site)).toContain('a'))
+  const { contributors, outputs } = await runJob(jobs, job, { waitSeconds: 2 })
+  expect([contributors, Object.values(outputs)]).toEqual([['b', 'c'], [[VALUES.b + VALUES.c, 2]]])
+})
+
 /** Each site has one value. The second round asks whether it is above the first round's total. */
 const twoRounds = defineAnalysis({
   name: 'above',
@@ -271,13 +324,16 @@ test('a member shifts a result, and that is not detected', async () => {
   expect((await sites.c.site.result()).value.notes).toEqual(['6 3'])
 })
 
-test('shares that do not match fail the control cells, and no figure is decrypted', async () => {
-  const { net, startAll, run } = await study(`${WARDS}minRows: 5`)
+test.each([true, false])('shares that do not match make a small cell look large (defended: %s)', async (isDefended) => {
+  if (!isDefended) off.add('control cells')
+  const { net, startAll, run, expected } = await study(`${WARDS}minRows: 5`)
   faults.hasWrongMasks = true
+  onTestFinished(() => void Object.assign(faults, { hasWrongMasks: false }))
   await startAll()
-  await expect(run().finally(() => Object.assign(faults, { hasWrongMasks: false }))).rejects.toThrow(
-    /known to be small/,
-  )
+  // The ward z has three rows, which an honest run withholds.
+  expect((await expected()).counts.z).toBeNull()
+  if (!isDefended) return expect((await run()).counts.z).toBe(3)
+  await expect(run()).rejects.toThrow(/known to be small/)
   // The one decryption under the sum key is that of the masked counts.
   expect(await keysOf(net.homes.hub.store, '/totals')).toHaveLength(1)
 })
