@@ -1,6 +1,7 @@
 // The member a and the coordinator lie in light rounds. Each attack succeeds with its defence switched off.
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest'
 import { sumKeysOf } from '../../executor/sum-keys.js'
+import { MheError } from '../../protocols/base/errors.js'
 import { digest } from '../../protocols/base/hash.js'
 import { readPadSum } from '../../protocols/light/pad.js'
 import { readShare } from '../../protocols/light/share.js'
@@ -336,4 +337,18 @@ test.each([true, false])('shares that do not match make a small cell look large 
   await expect(run()).rejects.toThrow(/known to be small/)
   // The one decryption under the sum key is that of the masked counts.
   expect(await keysOf(net.homes.hub.store, '/totals')).toHaveLength(1)
+})
+
+test('a liar refuses its share of the counts while another member is away, and the job waits for that one', async () => {
+  const { net, sites, start, startAll, run, expected } = await study(`${WARDS}minRows: 5`)
+  await startAll()
+  await eventually(async () => expect((await storedInputs(net.homes.hub.store)).manifests).toHaveLength(6))
+  await net.stop('c')
+  sumKeysOf(sites.a.executor.service('job')).secrets = () => Promise.reject(new MheError('REFUSED', 'No.'))
+  let back: Promise<unknown> | undefined
+  const onProgress = ({ advice = '' }) => {
+    if (advice.includes('Start enough of c')) back ??= start('c')
+  }
+  expect(await run({ onProgress })).toEqual(await expected())
+  expect(back).toBeDefined()
 })

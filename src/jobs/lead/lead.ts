@@ -141,8 +141,12 @@ export class Lead<Value> implements Stage {
           if (
             (isSpoilt || code === 'REFUSED' || code === 'MEMBERS_MISSING') &&
             this.#quorum?.join() === quorum.join()
-          )
-            await this.#replace(quorum, await this.#update({}))
+          ) {
+            const reply = await this.#update({})
+            const isReplaced = await this.#replace(quorum, reply)
+            // Another quorum may only lack a member that is starting again. `quorum` waits for that, and names it.
+            if (!isReplaced && isSpoilt && code === 'REFUSED' && this.#hasUntried(reply)) this.#quorum = undefined
+          }
           throw this.#quorum?.join() === quorum.join() ? error : startOver
         },
       )
@@ -199,6 +203,14 @@ export class Lead<Value> implements Stage {
       total: others.length,
       advice,
     })
+  }
+
+  /** Whether the members who have not refused the job, present or not, have a quorum that has not failed. */
+  #hasUntried({ answers }: Answers): boolean {
+    const { session } = this.#run.coordinator
+    const refusers = answers.flatMap(([id, { state }]) => (state === 'refused' ? id : []))
+    const others = session.members.flatMap(({ id }) => (refusers.includes(id) ? [] : id))
+    return chooseQuorum(session, others, this.#spoilt) !== undefined
   }
 
   /** The fewest members who are there and reach the threshold. */
