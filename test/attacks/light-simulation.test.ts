@@ -4,10 +4,19 @@ import { runSeeds } from '../simulation/bundle.mjs'
 
 const SAME_PLACE = ['src/jobs/rounds/play.ts', 'layoutAfter(this.#layout,', 'layoutAfter(undefined,']
 const ALWAYS_FREE = ['protocols/light/piece.ts', ' && !marks.includes(1)', '']
-const NEVER_WIPED = ['protocols/light/piece.ts', 'words.fill(0, row + 8 * start,', 'Array(0, row + 8 * start,']
+const NEVER_WIPED = [
+  'protocols/light/piece.ts',
+  'words.fill(0, row + 8 * start,',
+  'Array(0, row + 8 * start,',
+]
 
 test.each([
-  ['a free coefficient for each message', 'light', /carries two messages/, [SAME_PLACE, ALWAYS_FREE, NEVER_WIPED]],
+  [
+    'a free coefficient for each message',
+    'light',
+    /carries two messages/,
+    [SAME_PLACE, ALWAYS_FREE, NEVER_WIPED],
+  ],
   [
     "a site's stored input",
     'light',
@@ -33,7 +42,7 @@ test.each([
     [['src/jobs/light/exchange.ts', 'if (outcome) return outcome', '']],
   ],
   [
-    "the stored record of a job",
+    'the stored record of a job',
     'light',
     /is lost/,
     [['src/jobs/coordinator/service.ts', 'this.inbox.load(), this.records.load()', 'this.inbox.load()']],

@@ -15,8 +15,8 @@ import { parseJob } from '../../src/jobs/file.js'
 import { readHead, readItems } from '../../src/jobs/invited/upload.js'
 import { planUpload } from '../../src/jobs/invited/upload-plan.js'
 import { OwnPads } from '../../src/jobs/light/contributor.js'
-import { formats, services } from '../../src/jobs/messages/messages.js'
 import { PadChecker } from '../../src/jobs/light/pads.js'
+import { formats, services } from '../../src/jobs/messages/messages.js'
 import { NAMES, noting, study, WARDS } from '../clusters/light-support.js'
 import { HISTOGRAM, survey } from '../jobs/invited-support.js'
 import { keysOf, network } from '../jobs/support.js'
@@ -325,19 +325,22 @@ test('a member shifts a result, and that is not detected', async () => {
   expect((await sites.c.site.result()).value.notes).toEqual(['6 3'])
 })
 
-test.each([true, false])('shares that do not match make a small cell look large (defended: %s)', async (isDefended) => {
-  if (!isDefended) off.add('control cells')
-  const { net, startAll, run, expected } = await study(`${WARDS}minRows: 5`)
-  faults.hasWrongMasks = true
-  onTestFinished(() => void Object.assign(faults, { hasWrongMasks: false }))
-  await startAll()
-  // The ward z has three rows, which an honest run withholds.
-  expect((await expected()).counts.z).toBeNull()
-  if (!isDefended) return expect((await run()).counts.z).toBe(3)
-  await expect(run()).rejects.toThrow(/known to be small/)
-  // The one decryption under the sum key is that of the masked counts.
-  expect(await keysOf(net.homes.hub.store, '/totals')).toHaveLength(1)
-})
+test.each([true, false])(
+  'shares that do not match make a small cell look large (defended: %s)',
+  async (isDefended) => {
+    if (!isDefended) off.add('control cells')
+    const { net, startAll, run, expected } = await study(`${WARDS}minRows: 5`)
+    faults.hasWrongMasks = true
+    onTestFinished(() => void Object.assign(faults, { hasWrongMasks: false }))
+    await startAll()
+    // The ward z has three rows, which an honest run withholds.
+    expect((await expected()).counts.z).toBeNull()
+    if (!isDefended) return expect((await run()).counts.z).toBe(3)
+    await expect(run()).rejects.toThrow(/known to be small/)
+    // The one decryption under the sum key is that of the masked counts.
+    expect(await keysOf(net.homes.hub.store, '/totals')).toHaveLength(1)
+  },
+)
 
 test('a liar refuses its share of the counts while another member is away, and the job waits for that one', async () => {
   const { net, sites, start, startAll, run, expected } = await study(`${WARDS}minRows: 5`)

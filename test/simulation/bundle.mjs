@@ -34,7 +34,8 @@ const SMALL = [
 ]
 
 function edited(text, [file, from, to]) {
-  if (text.split(from).length !== 2) throw new Error(`${file} must have this once, or the edit must change: ${from}`)
+  if (text.split(from).length !== 2)
+    throw new Error(`${file} must have this once, or the edit must change: ${from}`)
   return text.replace(from, () => to)
 }
 
@@ -70,7 +71,15 @@ export async function runSeeds(story, { first, count, edits, mostFailures = 20 }
   try {
     const program = join(directory, 'simulation.mjs')
     await bundle(program, edits)
-    const args = ['--min-semi-space-size=32', '--single-threaded-gc', program, story, first, count, mostFailures]
+    const args = [
+      '--min-semi-space-size=32',
+      '--single-threaded-gc',
+      program,
+      story,
+      first,
+      count,
+      mostFailures,
+    ]
     return JSON.parse((await promisify(execFile)(process.execPath, args)).stdout)
   } finally {
     rmSync(directory, { recursive: true })

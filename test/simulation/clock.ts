@@ -22,7 +22,7 @@ export class Clock {
     const now = () => Math.floor(this.nowMs)
     const set = (repeats) => (run, ms) => {
       // As in Node, a delay is at least a millisecond.
-      const delayMs = ms >= 1 ? ms : 1
+      const delayMs = Math.max(ms || 0, 1)
       return this.#add(new Timer(this.nowMs + delayMs, run, repeats ? delayMs : undefined))
     }
     const clear = (timer) => timer instanceof Timer && Object.assign(timer, { isCleared: true })

@@ -35,12 +35,16 @@ const chain = defineAnalysis({
       const values = (rows) => link(rows, answers.at(-1), length)
       answers.push(fold(await pool.sum({ step: 'link', length, max: 300, values })))
     }
-    return { question: 'What are the answers?', tables: [{ name: 'none', columns: [] }], notes: answers.map(String) }
+    return {
+      question: 'What are the answers?',
+      tables: [{ name: 'none', columns: [] }],
+      notes: answers.map(String),
+    }
   },
 })
 const chained = {
   got: ({ value }) => value.notes.map(Number),
-  wanted: (all) => LENGTHS.reduce((list, length) => [...list, fold(link(all, list.at(-1), length))], [0]),
+  wanted: (all) => LENGTHS.reduce((list, length) => list.concat(fold(link(all, list.at(-1), length))), [0]),
 }
 const binned = (job) => JSON.parse(job).bins.map(({ count }) => count)
 

@@ -3,8 +3,8 @@ import assert from 'node:assert/strict'
 import { MheError } from '../../protocols/base/errors.js'
 import { toHex } from '../../protocols/base/platform.js'
 import { PadSecrets, readPiece } from '../../protocols/light/piece.js'
-import { topRing } from '../../protocols/scheme/rings.js'
 import { sumParameters } from '../../protocols/scheme/parameters.js'
+import { topRing } from '../../protocols/scheme/rings.js'
 import { Identity } from '../../protocols/session/identity.js'
 import { JobSite, runJob, serveJobs } from '../../src/index.js'
 import * as engineTasks from '../../src/jobs/engine/worker.js'
@@ -12,14 +12,14 @@ import * as lightTasks from '../../src/jobs/light/tasks.js'
 import { manifestDigest } from '../../src/jobs/messages/manifest.js'
 import { formats, services } from '../../src/jobs/messages/messages.js'
 import { statusFormats } from '../../src/jobs/messages/status.js'
+import { keysOf, signal } from '../support/sum-key.js'
 import { committeeOf } from './committees.js'
 import { DEALERS_LIES, lieAsDealer, watchNode, watchReveals } from './dealers.js'
 import { analyses, JOBS, pooled } from './light-jobs.js'
 import { lieAsMember, lieInTasks, ROUND_LIES } from './light-lies.js'
-import { inline } from './stand-ins/pool.js'
 import { once } from './stand-ins/once.js'
 import { reseed } from './stand-ins/platform.js'
-import { keysOf, signal } from '../support/sum-key.js'
+import { inline } from './stand-ins/pool.js'
 import { pause, Storm, Totals } from './storm.js'
 
 inline.modules = { 'src/jobs/light/tasks.js': lightTasks, 'src/jobs/engine/worker.js': engineTasks }
@@ -113,7 +113,10 @@ function drawLies(storm: Storm, hasKey: boolean): Map<string, string> {
   const lies = new Map()
   for (let most = Math.min(threshold - 1, members.length - threshold); most > 0; most--)
     if (storm.random() < 0.6)
-      lies.set(storm.pick(members), storm.pick(!hasKey && storm.random() < 0.6 ? Object.keys(DEALERS_LIES) : ROUND_LIES))
+      lies.set(
+        storm.pick(members),
+        storm.pick(!hasKey && storm.random() < 0.6 ? Object.keys(DEALERS_LIES) : ROUND_LIES),
+      )
   if (lies.size > 1) storm.totals.add('twoLiars')
   return lies
 }
@@ -173,14 +176,21 @@ export async function simulate(seed: number, totals) {
     disks,
     spanMs: disks ? 1500 : 3000,
     ambushChance: 0.05,
-    options: (id) => ({ deadlineMs: DEADLINE_MS, approve: async (request) => (await sites.get(storm.nodes[id])).approve(request) }),
+    options: (id) => ({
+      deadlineMs: DEADLINE_MS,
+      approve: async (request) => (await sites.get(storm.nodes[id])).approve(request),
+    }),
     onSend(from, { content, body }) {
       if (content.value.name === services.offer && !lies.has(from)) watchOffer(storm, from, body)
     },
     onBoot(node) {
       watchNode(storm, node, [...lies.keys()])
       if (node.nodeId === 'coordinator') desks.set(node, serveJobs(node, { analyses }))
-      else sites.set(node, startSite(node)).get(node).catch(() => {})
+      else
+        sites
+          .set(node, startSite(node))
+          .get(node)
+          .catch(() => {})
     },
   })
 
@@ -216,7 +226,8 @@ export async function simulate(seed: number, totals) {
     const copies = [await runJob(desk, job)]
     for (const id of job.hasRounds ? members : [])
       if (!lies.has(id)) copies.push(await (await sites.get(storm.nodes[id])).result())
-    for (const copy of copies) assert.deepEqual(figures(copy), figures(result), 'Two nodes have other results.')
+    for (const copy of copies)
+      assert.deepEqual(figures(copy), figures(result), 'Two nodes have other results.')
     totals.add(isRight ? `right: ${kind}` : 'shifted')
   }
   await storm.play(story).catch((error) => {

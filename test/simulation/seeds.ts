@@ -13,7 +13,9 @@ export function expectCovered({ counts, steps }, required: string[]) {
   const never = [...required, 'namedErrors', 'crashes', 'dropped', 'repeated', 'delayed'].filter(
     (name) => !counts[name] && !(steps[name]?.crash && steps[name].failover),
   )
-  const spared = Object.entries(steps).filter(([, { met, crash, failover }]) => met >= 1000 && !(crash && failover))
+  const spared = Object.entries(steps).filter(
+    ([, { met, crash, failover }]) => met >= 1000 && !(crash && failover),
+  )
   expect([...never, ...spared]).toEqual([])
 }
 

@@ -64,9 +64,7 @@ async function simulate(seed: number) {
       node.on('completed', async ({ descriptor }) => {
         if (descriptor.signature.type === 'RKG1') return
         storm.oneWay(`the result of ${descriptor.signature}`, descriptor.id)
-        const stored = await storm.world
-          .diskOf('coordinator')
-          .get(`${session.id}/results/${descriptor.id}`)
+        const stored = await storm.world.diskOf('coordinator').get(`${session.id}/results/${descriptor.id}`)
         if (!stored) violations.push(`${descriptor} was announced before it was stored`)
       })
       node.on('fault', (fault) => {
@@ -134,5 +132,6 @@ afterAll(() => {
   expectCovered(totals, ['right', 'liesRefused'])
   // The shares are committed, and not all are vouched for.
   const vouching = Object.keys(totals.steps).filter((step) => step.startsWith('vouch'))
-  for (const kind of ['crash', 'failover']) expect(vouching.some((step) => totals.steps[step][kind] > 0)).toBe(true)
+  for (const kind of ['crash', 'failover'])
+    expect(vouching.some((step) => totals.steps[step][kind] > 0)).toBe(true)
 })

@@ -216,7 +216,8 @@ export class Storm {
     try {
       while (!outcome) {
         await setImmediate()
-        if (!outcome && (Date.now() > HANG_MS || !this.#clock.advance())) throw new Error('The simulation hangs.')
+        if (!outcome && (Date.now() > HANG_MS || !this.#clock.advance()))
+          throw new Error('The simulation hangs.')
       }
     } finally {
       this.#restoreClock()

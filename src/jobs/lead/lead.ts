@@ -145,7 +145,8 @@ export class Lead<Value> implements Stage {
             const reply = await this.#update({})
             const isReplaced = await this.#replace(quorum, reply)
             // Another quorum may only lack a member that is starting again. `quorum` waits for that, and names it.
-            if (!isReplaced && isSpoilt && code === 'REFUSED' && this.#hasUntried(reply)) this.#quorum = undefined
+            if (!isReplaced && isSpoilt && code === 'REFUSED' && this.#hasUntried(reply))
+              this.#quorum = undefined
           }
           throw this.#quorum?.join() === quorum.join() ? error : startOver
         },

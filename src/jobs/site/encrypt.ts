@@ -58,7 +58,11 @@ export class Encrypter {
       const giving = { save: planned.parts.length === 1 ? hold : save, signal }
       const fields = await this.#pads.encrypt(planned, this.#sumKey, inputs, giving)
       const recovery = ledgerLostMs > 0 && { recoveredMs: Math.ceil(ledgerLostMs) }
-      return { manifest: signManifest(service, { ...fields, ...recovery }), key: encodeGenerations({}), items }
+      return {
+        manifest: signManifest(service, { ...fields, ...recovery }),
+        key: encodeGenerations({}),
+        items,
+      }
     }
     const currentId = toHex(await service.request(services.key, EMPTY, signal))
     const key = await checkedKey(this.#executor, 'CKG', signal, currentId)

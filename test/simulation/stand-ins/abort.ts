@@ -35,7 +35,8 @@ class Controller {
     if (signal.aborted) return
     signal.aborted = true
     signal.reason = reason
-    for (const listener of [...signal.listeners]) if (signal.listeners.includes(listener)) listener.call(signal)
+    for (const listener of [...signal.listeners])
+      if (signal.listeners.includes(listener)) listener.call(signal)
   }
 }
 

@@ -20,7 +20,8 @@ const hexOf = once(
   (key) => real.toHex(real.publicKeyOf(key)),
   (key) => key,
 )
-const nameOf = (publicKey, message, signature) => `${publicKey} ${real.toHex(signature)} ${real.toHex(message)}`
+const nameOf = (publicKey, message, signature) =>
+  `${publicKey} ${real.toHex(signature)} ${real.toHex(message)}`
 const agreed = once(real.agree, (key, other) => `${hexOf(key)} ${real.toHex(other)}`)
 
 export const importPrivateKey = once(real.importPrivateKey, (curve, raw) => `${curve} ${real.toHex(raw)}`)
