@@ -14,7 +14,7 @@ import type { Role } from '../yaml/misreadings.js'
 import { PLAN, PlanJob } from './plan-job.js'
 
 const MAX_ANALYSES = 50
-const NAME = /^\p{L}[\p{L}\p{N}_.-]{0,59}$/u
+const NAME = /^\p{L}[\p{L}\p{M}\p{N}_.-]{0,59}$/u
 /** Maps by column. An analysis adds its own entries to the plan's. */
 const EXTENDED = ['categories', 'derive', 'bounds']
 /** Of the fields that any job has, those that an analysis may state. The others are the same for the whole plan. */
