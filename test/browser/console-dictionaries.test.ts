@@ -2,6 +2,7 @@
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest'
 import { Deployment, eventually } from '../support/processes.js'
 import { card, consolesOn, download, go, openReport, openTab, press, save, shows } from './console-support.js'
+import { ordersOf } from './support.js'
 
 const MARKUP = '<img src=x onerror=alert(1)>'
 const QUOTED = 'high, "daily"'
@@ -87,6 +88,17 @@ test('a fault in a formula, a derived column or a condition is marked at its pla
     /derive:\n {2}decades: "age \/ 10"\nfamily: linear\nformula: "score ~ dose \+ decades"\nwhere/,
   )
   expect(await marked()).toEqual([])
+
+  // An approver reads the same sentences.
+  await fill({
+    Formula: 'score ~ גיל',
+    'New column': 'גיל',
+    'Or only rows where': 'גיל > 77777 & 99999 > גיל',
+  })
+  await jobFile('99999 > גיל')
+  await hub.page.getByText('What it reveals').click()
+  const orders = await hub.page.evaluate(ordersOf, ['77777', '99999'])
+  expect(orders.at(-1).words).toEqual(['99999', '77777'])
 })
 
 test(

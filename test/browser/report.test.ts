@@ -5,6 +5,8 @@ import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { afterAll, expect, test } from 'vitest'
 import { renderReport } from '../../src/index.js'
+import { runAnalysis } from '../../src/testing/analysis.js'
+import { seededBytes } from '../analyses/privacy/seeded.js'
 import {
   answered,
   awkward,
@@ -16,7 +18,7 @@ import {
   MARKUP,
   NO_TEST,
 } from '../web/report-support.js'
-import { launchChromium, openPage } from './support.js'
+import { launchChromium, openPage, ordersOf } from './support.js'
 
 /** Inside the margins, in pixels: the width of A4, and the height of Letter. */
 const PAPER = { width: 680, height: 942 }
@@ -28,14 +30,22 @@ afterAll(async () => {
   rmSync(folder, { recursive: true })
 })
 
+const PHONE = { width: 320, height: 640 }
+const DESKTOP = { width: 1100, height: 800 }
+
+const tab = await openPage(browser)
+const messages = []
+tab.page.on('console', (message) => messages.push(message.text()))
+
+/** Opens it in the one tab, as on a phone. */
 async function open(name, html) {
   const path = join(folder, `${name}.html`)
   writeFileSync(path, html)
-  const opened = await openPage(browser, { viewport: { width: 320, height: 640 } })
-  const messages = []
-  opened.page.on('console', (message) => messages.push(message.text()))
-  await opened.page.goto(pathToFileURL(path).href)
-  return { ...opened, messages }
+  for (const list of [tab.requests, tab.faults, messages]) list.length = 0
+  await tab.page.emulateMedia({ media: 'screen' })
+  await tab.page.setViewportSize(PHONE)
+  await tab.page.goto(pathToFileURL(path).href)
+  return { ...tab, messages }
 }
 
 /** Runs in the page. */
@@ -88,13 +98,59 @@ test.each(Object.keys(awkward))('%s: nothing is loaded, and all fits a phone and
   expect(printed).toMatchObject({ ...fits, kinds: only('wide') })
   expect(printed.tallest).toBeLessThan(PAPER.height)
   expect([requests.map((request) => request.url()), faults, messages]).toEqual([[page.url()], [], []])
-  await page.context().close()
 })
 
-const PHONE = { width: 320, height: 640 }
-const DESKTOP = { width: 1100, height: 800 }
-
 const show = async (name, made) => (await open(name, await renderReport(...(await made)))).page
+
+const ARM = 'مجموعة العلاج'
+const AGE = 'גיל'
+const ARMS = [HARD.long[0], ...HARD.rightToLeft.slice(0, 2), HARD.indic[0], HARD.indic[4]]
+
+/** A plan with an analysis for each plot, on made-up rows. */
+async function plan(fields, more) {
+  const rows = Array.from({ length: 1500 }, (_, i) => ({
+    [ARM]: ARMS[i % 5],
+    [AGE]: 20 + (i % 59),
+    dead: +(i % 7 < 4),
+  }))
+  const analyses = {
+    சராசரி: { type: 'stats', columns: [AGE], groupBy: ARM },
+    עמודות: { type: 'histogram', column: ARM },
+    bins: { type: 'histogram', column: AGE, bins: [20, 40, 60, 80] },
+    heat: { type: 'crosstab', rows: { column: 'dead', categories: [0, 1] }, columns: ARM },
+    box: { type: 'quantiles', column: AGE, probabilities: [0.25, 0.5, 0.75] },
+    curves: { type: 'survival', time: AGE, event: 'dead', groupBy: ARM, step: 20, until: 80, times: [40] },
+    first: { type: 'describe', columns: [AGE, ARM] },
+    ...more,
+  }
+  const options = { random: seededBytes('reports') }
+  const { job, result } = await runAnalysis(
+    'plan',
+    { categories: { [ARM]: ARMS }, analyses, ...fields },
+    [rows, rows],
+    options,
+  )
+  return [job, { contributors: ['north', 'south'], finishedAt: new Date(0), value: result }]
+}
+
+const where = `${AGE} - 1 > 25 & \`${ARM}\` != "none"`
+const HARD_REPORTS = {
+  ...hardToLabel,
+  plan: () =>
+    plan(
+      {},
+      { model: { type: 'regression', family: 'logistic', formula: `dead ~ \`${ARM}\` * ${AGE}`, where } },
+    ),
+  private: () => plan({ epsilon: 5, bounds: { [AGE]: [18, 90] } }),
+}
+
+const drawn = {}
+
+/** Each is drawn once. */
+async function showHard(name) {
+  drawn[name] ??= await renderReport(...(await HARD_REPORTS[name]()))
+  return (await open(name, drawn[name])).page
+}
 
 /** The lines of each text of the plots that are in view, without the marks of direction. */
 const linesIn = (page, selector) =>
@@ -110,10 +166,10 @@ const linesIn = (page, selector) =>
 
 const labelsIn = async (page, selector) => (await linesIn(page, selector)).map((lines) => lines.join(' '))
 
-test.each(Object.keys(hardToLabel))(
+test.each(Object.keys(HARD_REPORTS))(
   '%s: long, right-to-left and Indic labels fit at every width',
   async (name) => {
-    const page = await show(name, hardToLabel[name]())
+    const page = await showHard(name)
     for (const [media, size] of [
       ['screen', PHONE],
       ['screen', DESKTOP],
@@ -126,7 +182,6 @@ test.each(Object.keys(hardToLabel))(
       expect(found.tallest).toBeLessThan(media === 'print' ? PAPER.height : Infinity)
       expect(await page.locator('body').innerText()).not.toMatch(/\\u\{|minRows|\(s\)|--json/)
     }
-    await page.context().close()
   },
 )
 
@@ -139,7 +194,7 @@ test.each([
   ['heat', '.head', 14],
   ['curves', '.label', 21],
 ])('%s: each %s is distinct at every width, and a short one is whole', async (name, selector, count) => {
-  const page = await show(name, hardToLabel[name]())
+  const page = await showHard(name)
   for (const size of [PHONE, DESKTOP]) {
     await page.setViewportSize(size)
     const labels = await labelsIn(page, selector)
@@ -152,7 +207,6 @@ test.each([
     expect((await labelsIn(page, '')).filter((text) => text.includes('treatment_arm'))).toEqual(
       Array(6).fill('At risk after each time, by treatment_arm'),
     )
-  await page.context().close()
 })
 
 test('labels that differ only in what cannot be seen are numbered', async () => {
@@ -166,31 +220,10 @@ test('labels that differ only in what cannot be seen are numbered', async () => 
   expect(await labelsIn(page, '.label')).toEqual(['1. ab', '2. ab', '3. (other)'])
 })
 
-/** Runs in the page. For each line that has all these words, their order on the screen, from the right. */
-function ordersOf(words) {
-  const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT)
-  const orders = []
-  for (let node = walker.nextNode(); node; node = walker.nextNode()) {
-    if (!node.parentElement.checkVisibility() || !words.every((word) => node.data.includes(word))) continue
-    const boxes = words.map((word) => {
-      const range = new Range()
-      range.setStart(node, node.data.indexOf(word))
-      range.setEnd(node, node.data.indexOf(word) + word.length)
-      return { word, box: range.getBoundingClientRect() }
-    })
-    if (boxes.every(({ box }) => box.width > 0 && Math.abs(box.bottom - boxes[0].box.bottom) < 9))
-      orders.push({
-        isPlot: !!node.parentElement.closest('svg'),
-        words: boxes.sort((a, b) => b.box.x - a.box.x).map(({ word }) => word),
-      })
-  }
-  return orders
-}
-
 test.each(['bars', 'forest', 'heat', 'curves'])(
   '%s: a right-to-left label with numbers keeps its word order',
   async (name) => {
-    const page = await show(name, hardToLabel[name]())
+    const page = await showHard(name)
     for (const size of [PHONE, DESKTOP]) {
       await page.setViewportSize(size)
       for (const words of [
@@ -204,7 +237,6 @@ test.each(['bars', 'forest', 'heat', 'curves'])(
           expect(new Set(orders.map(({ isPlot }) => isPlot))).toEqual(new Set([true, false]))
       }
     }
-    await page.context().close()
   },
 )
 
@@ -219,6 +251,14 @@ test('a right-to-left category keeps its word order in a sentence', async () => 
   await page.setViewportSize(DESKTOP)
   // It stands in the findings, the plot and the table.
   expect((await page.evaluate(ordersOf, words)).map((order) => order.words)).toEqual([words, words, words])
+})
+
+test('an expression with right-to-left names keeps the order of its parts', async () => {
+  const page = await showHard('plan')
+  await page.setViewportSize(DESKTOP)
+  const parts = [AGE, '1', '>', '25', '&', ARM, '!=']
+  const orders = await page.evaluate(ordersOf, parts)
+  expect(orders.map(({ words }) => words.toReversed())).toEqual([parts])
 })
 
 test('Tamil is set in a font that has all its letters', async () => {
@@ -269,7 +309,7 @@ test.each([
   ['means', 2],
   ['curves', 2],
 ])('%s: on a phone, a table that is scrolled keeps its labels', async (name, labels) => {
-  const page = await show(name, hardToLabel[name]())
+  const page = await showHard(name)
   const tables = await page.locator('.scroll').evaluateAll((frames) =>
     frames.map((frame) => {
       frame.scrollLeft = frame.scrollWidth
@@ -283,11 +323,42 @@ test.each([
     }),
   )
   expect(tables.findLast(({ isScrolled }) => isScrolled).inView).toBe(labels)
-  await page.context().close()
+})
+
+test("on a phone, a long heading leaves a table's first figures whole", async () => {
+  const page = await showHard('plan')
+  const hidden = await page
+    .locator('.scroll:has(caption) tbody td:first-of-type')
+    .evaluateAll((cells) =>
+      cells.map(
+        (cell) => cell.getBoundingClientRect().right > cell.closest('.scroll').getBoundingClientRect().right,
+      ),
+    )
+  expect(new Set(hidden)).toEqual(new Set([false]))
+})
+
+test.each(['plan', 'private'])(
+  '%s: each number at risk says when, and each curve stands beside its interval',
+  async (name) => {
+    const page = await showHard(name)
+    const heads = await page.locator('thead').allTextContents()
+    expect(heads.filter((text) => /at risk(?! before| after)/.test(text))).toEqual([])
+    const curves = heads.filter((text) => text.includes('survival'))
+    expect(curves).toEqual(Array(2).fill(expect.stringContaining('survivallower 95%upper 95%')))
+  },
+)
+
+test('a column of exact figures has no zeros that all of them end in', async () => {
+  const fields = { type: 'stats', columns: ['a', 'b'], decimals: 0 }
+  const page = await show('zeros', answered(fields, counts([4, 400, 40_012, 4, 10, 31])))
+  expect((await rowsIn(page.locator('table'))).slice(1)).toEqual([
+    ['a', '4', '400', '100.0', '4'],
+    ['b', '4', '10', '2.5', '2'],
+  ])
 })
 
 test('a wide heat map has every count on a phone', async () => {
-  const page = await show('heat', hardToLabel.heat())
+  const page = await showHard('heat')
   const cells = await page.locator('td').allTextContents()
   expect(cells).toHaveLength(21 * 14)
   expect((await labelsIn(page, ':is(.figures, .absence)')).sort()).toEqual(cells.sort())
@@ -298,7 +369,9 @@ test.each(['forest', 'curves'])(
   async (name) => {
     const [job, result] = await hardToLabel[name]()
     const { tables } = result.value
-    const { page } = await openPage(browser, { viewport: DESKTOP })
+    const { page } = tab
+    await page.goto('about:blank')
+    await page.setViewportSize(DESKTOP)
     for (let length = 0; length < 24; length += 3) {
       // The columns before the interval grow, so that the cut passes over each place.
       const widen = (column) =>
@@ -317,12 +390,11 @@ test.each(['forest', 'curves'])(
       ])
       if (length === 21) expect(heads.length).toBeGreaterThan(1)
     }
-    await page.context().close()
   },
 )
 
 test('an average has its values beyond the first 20', async () => {
-  const page = await show('line', hardToLabel.line())
+  const page = await showHard('line')
   expect((await rowsIn(page.locator('table'))).slice(1)).toEqual(
     Array.from({ length: 60 }, (_, i) => [`${i + 1}`, `${(i * i) % 37}`]),
   )

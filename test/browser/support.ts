@@ -42,3 +42,24 @@ export async function enterCode(page, path, code) {
   await page.getByRole('textbox', { name: 'Personal code' }).fill(code)
   await page.getByRole('button', { name: 'Continue' }).click()
 }
+
+/** Runs in the page. For each line that has all these words, their order on the screen, from the right. */
+export function ordersOf(words) {
+  const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT)
+  const orders = []
+  for (let node = walker.nextNode(); node; node = walker.nextNode()) {
+    if (!node.parentElement.checkVisibility() || !words.every((word) => node.data.includes(word))) continue
+    const boxes = words.map((word) => {
+      const range = new Range()
+      range.setStart(node, node.data.indexOf(word))
+      range.setEnd(node, node.data.indexOf(word) + word.length)
+      return { word, box: range.getBoundingClientRect() }
+    })
+    if (boxes.every(({ box }) => box.width > 0 && Math.abs(box.bottom - boxes[0].box.bottom) < 9))
+      orders.push({
+        isPlot: !!node.parentElement.closest('svg'),
+        words: boxes.sort((a, b) => b.box.x - a.box.x).map(({ word }) => word),
+      })
+  }
+  return orders
+}

@@ -133,8 +133,8 @@ export const privateForm: PrivateForm<Settings> = {
       events: 'count',
       atRiskAfter: { type: 'count', label: 'at risk after' },
       survival: share('survival'),
-      lower: share('lower 95%'),
-      upper: share('upper 95%'),
+      lower: { ...share('lower 95%'), staysWithPrevious: true },
+      upper: { ...share('upper 95%'), staysWithPrevious: true },
       isMerged: { type: 'boolean', isHidden: true },
     } as const
     const totalHeads = {

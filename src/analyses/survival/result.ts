@@ -144,7 +144,7 @@ export function timeTables(
   const heads = {
     group: { type: 'text', label: groupBy },
     time: { type: 'text', label: time },
-    atRisk: { type: 'count', label: 'at risk' },
+    atRisk: { type: 'count', label: 'at risk before' },
     ...SHARES,
     accuracy: accuracyOf(rows),
   } as const

@@ -161,7 +161,7 @@ function whyStuck(before: string, rest: string): string {
   if (/^[<>]/.test(rest)) return 'join two comparisons with &, as in 1 < x & x < 5'
   if (/^(and|or|in)\b/i.test(rest)) return 'write & for "and", | for "or", and %in% c(…) for "in"'
   if (/^[“”‘’]/.test(rest)) return 'write straight quotes (")'
-  if (/^[\p{L}\d_]/u.test(rest))
+  if (/^[\p{L}\p{M}\d_]/u.test(rest))
     return 'an operator or a comma is missing. Put a name that has spaces or signs between backticks'
   return 'this cannot stand here'
 }

@@ -2,6 +2,7 @@
 import { type ComponentChildren, Fragment, type VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import { printable } from '../../../../protocols/base/errors.js'
+import { sentence } from '../../direction.js'
 import type { Refusal } from '../api.js'
 import { type Action, call, type Polled } from './client.js'
 
@@ -25,7 +26,7 @@ export const Facts = ({ of }: { of: readonly (readonly [string, string])[] }): V
     {of.map(([label, text]) => (
       <Fragment key={label}>
         <dt>{capital(printable(label))}</dt>
-        <dd>{linesOf(text.trimEnd()).join('\n')}</dd>
+        <dd>{linesOf(text.trimEnd()).map(sentence).join('\n')}</dd>
       </Fragment>
     ))}
   </dl>
@@ -33,14 +34,14 @@ export const Facts = ({ of }: { of: readonly (readonly [string, string])[] }): V
 
 /** Stays in the page while it is empty, so that a screen reader hears what comes. */
 export const Problem = ({ text }: { text: string | undefined }): VNode => (
-  <div role="alert">{text && <p class="note bad">{text}</p>}</div>
+  <div role="alert">{text && <p class="note bad">{sentence(text)}</p>}</div>
 )
 
 export const Refusals = ({ of, isForForm }: { of: readonly Refusal[]; isForForm: boolean }): VNode => (
   <>
     {of.map(({ inFile, inForm }) => (
       <p key={inFile} class="note warn">
-        {isForForm ? inForm : inFile}
+        {sentence(isForForm ? inForm : inFile)}
       </p>
     ))}
   </>
@@ -114,7 +115,7 @@ export function Table({
 export const Paragraphs = ({ of }: { of: readonly string[] }): VNode => (
   <>
     {of.map((text) => (
-      <p key={text}>{text}</p>
+      <p key={text}>{sentence(text)}</p>
     ))}
   </>
 )

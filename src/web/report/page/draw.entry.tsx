@@ -2,13 +2,13 @@
 import type { ComponentChild } from 'preact'
 import { render } from 'preact-render-to-string'
 import { counted } from '../../../analyses/words.js'
+import { sentence, visible } from '../../direction.js'
 import type { Content, Drawing } from '../content.js'
 import { Drawn } from './canvas.js'
 import { factsOf, MAX_NAMES_ON_TOP } from './facts.js'
 import { pictureOf } from './marks/marks.js'
 import { MAX_PLOTS, Paper, paragraphs } from './paper.js'
 import { Tables, tablesOf } from './tables.js'
-import { sentence, visible } from './text/direction.js'
 
 /** A table with more rows stands last, so that it does not bury the tests and notes. */
 const LONG_TABLE = 30

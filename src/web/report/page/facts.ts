@@ -1,8 +1,8 @@
 // Whose rows a result covers, and which.
 import { listNames } from '../../../../protocols/base/errors.js'
 import { counted, quoted } from '../../../analyses/words.js'
+import { label, sentence } from '../../direction.js'
 import type { Content } from '../content.js'
-import { label, sentence } from './text/direction.js'
 
 /** More are listed at the end of the page. */
 export const MAX_NAMES_ON_TOP = 12

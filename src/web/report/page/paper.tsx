@@ -3,11 +3,11 @@ import type { ComponentChild } from 'preact'
 import { listNames } from '../../../../protocols/base/errors.js'
 import type { Result } from '../../../analyses/result/result.js'
 import { counted, sentences } from '../../../analyses/words.js'
+import { sentence, visible } from '../../direction.js'
 import type { Content, PlanContent } from '../content.js'
 import { Drawn } from './canvas.js'
 import { pictureOf } from './marks/marks.js'
 import { Tables, tablesOf } from './tables.js'
-import { sentence, visible } from './text/direction.js'
 
 export const MAX_PLOTS = 20
 

@@ -1,9 +1,10 @@
 // A result's tables. One that is too wide for paper is cut into several, each with the labels.
 import type { ComponentChild } from 'preact'
+import { at } from '../../../../protocols/base/errors.js'
 import { columnsShown, labelOf, rowsShown, showAt } from '../../../analyses/result/layout.js'
 import { type ColumnHead, columnIn, type Result, WITHHELD } from '../../../analyses/result/result.js'
 import { counted, sentences } from '../../../analyses/words.js'
-import { isRightToLeft, label, visible } from './text/direction.js'
+import { isRightToLeft, label, visible } from '../../direction.js'
 import { emsOf } from './text/width.js'
 
 /** A table of up to so many rows is kept on one sheet. */
@@ -30,6 +31,14 @@ interface Table {
   readonly more: readonly string[]
 }
 
+/** An exact figure has all its decimals. The zeros that end every one in a column say nothing, so they go. */
+function withoutZeros(cells: readonly string[], { type }: ColumnHead): readonly string[] {
+  const zeros = cells.flatMap((cell) => /^-?\d+\.\d*?(0*)$/.exec(cell)?.[1]?.length ?? [])
+  if (type !== 'exact' || zeros.length === 0) return cells
+  const end = new RegExp(`(?<=^-?\\d+)(\\.\\d*)0{${Math.min(...zeros)}}$`)
+  return cells.map((cell) => cell.replace(end, (_, kept) => (kept === '.' ? '' : kept)))
+}
+
 /** Those that people see. */
 export const tablesOf = ({ tables, plots = [] }: Result): Table[] =>
   tables.flatMap((table) => {
@@ -45,17 +54,27 @@ export const tablesOf = ({ tables, plots = [] }: Result): Table[] =>
       .map((column) => (upperEnds.includes(column.name) ? { ...column, staysWithPrevious: true } : column))
     const { shown, more } = rowsShown(table, all, Math.min(MAX_ROWS, Math.floor(MAX_CELLS / heads.length)))
     if (shown.length === 0) return []
+    const columns = heads.map((column) =>
+      withoutZeros(
+        shown.map((row) => showAt(column, row)),
+        column,
+      ),
+    )
     return {
       across: table.spread && labelOf(columnIn(table, table.spread.across)),
       heads,
       labels,
-      rows: shown.map((row) => heads.map((column) => showAt(column, row))),
+      rows: shown.map((_, row) => columns.map((cells) => at(cells, row))),
       more: sentences(
         more > 0 && counted(more, 'more row'),
         all.length > heads.length && counted(all.length - heads.length, 'more column'),
       ),
     }
   })
+
+/** A label such as `column=value` wraps at its sign, before any word of it is broken. */
+const breakable = (text: string): ComponentChild =>
+  text.split(/(?<==)/).map((piece, i) => [i > 0 && <wbr />, piece])
 
 function Part({
   across,
@@ -79,7 +98,7 @@ function Part({
         {isFigure && !scope ? (
           visible(text)
         ) : (
-          <span dir={isRightToLeft(text) ? 'rtl' : undefined}>{label(text)}</span>
+          <span dir={isRightToLeft(text) ? 'rtl' : undefined}>{breakable(label(text))}</span>
         )}
       </Cell>
     )

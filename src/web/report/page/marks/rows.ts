@@ -108,7 +108,8 @@ export const rows: Painter<'rows'> = (plot, data) => {
     return { title, rows: drawn.map(rowAt), caption }
   })
   const titles = facets.map(({ title }) => title)
-  const least = data.column(plot.bar ?? plot.dot ?? '').type === 'count' ? data.minRows : undefined
+  const { type, intervals } = data.column(plot.bar ?? plot.dot ?? '')
+  const least = type === 'count' ? data.minRows : undefined
   return {
     panels: (width) =>
       facets.flatMap(({ rows }, i) => {
@@ -121,6 +122,7 @@ export const rows: Painter<'rows'> = (plot, data) => {
         return rowPanels(rows, options, width)
       }),
     caption: sentences(
+      intervals && !plot.spread && 'The line at each figure is its 95% interval.',
       facets.some(({ rows }) => rows.some((row) => leavesAxis(row, plot))) &&
         'An arrow marks an interval that leaves the axis.',
       facet &&

@@ -1,6 +1,6 @@
 // Labels for a plot. They wrap before they are shortened, and two that differ never come out alike.
 import { at } from '../../../../../protocols/base/errors.js'
-import { isRightToLeft, labelLine, visible } from './direction.js'
+import { isRightToLeft, labelLine, visible } from '../../../direction.js'
 import { LINE, pixelsOf, widest } from './width.js'
 
 const MAX_LINES = 4
