@@ -130,7 +130,7 @@ test(
     const notice = trial.getByText('This is a trial on made-up rows, so its figures mean nothing.')
     expect((await notice.boundingBox()).y).toBe(0)
     const tried = await download(trial, () => trial.getByRole('link', { name: 'CSV' }).first().click())
-    expect(tried.name).toBe('trial-table-1.csv')
+    expect(tried.name).toBe('trial-flow.csv')
     // Each site has 300 made-up rows, and 40 of its own.
     expect(tried.text).toMatch(/^"model",0,0,0,600$/m)
     expect((await d.status()).jobs).toEqual([])
@@ -164,7 +164,7 @@ test(
       .split('\n')
       .slice(1)
       .map((line) => Number(/^".*",([^,]+)/.exec(line)[1]))
-    expect(name).toBe('table-3.csv')
+    expect(name).toBe('table-2.csv')
     expect(estimates).toEqual([3, 2, 10].map((value) => expect.closeTo(value, 6)))
     await report.close()
     const labelled = (await save(page, 'a plan', 'Save CSV with name and filter')).text

@@ -44,7 +44,7 @@ test('one approval at each site gives all results, and one report', async () => 
   expect(analyses.wards.counts).toEqual({ x: 60, y: 40 })
   expect(Object.values(analyses.ages.quantiles)).toEqual([50])
   expect(analyses.odds.coefficients['ward=y'].estimate).toBeCloseTo(Math.log(2), 6)
-  expect(readFileSync(d.path('report.html'), 'utf8')).toContain('Table 4.')
+  expect(readFileSync(d.path('report.html'), 'utf8')).toContain('Table 3.')
 })
 
 test('a private plan needs no approval, and costs its ε once', async () => {

@@ -32,9 +32,9 @@ test('it has the flow of rows, the methods, numbered tables and figures, and eac
   })
   expect(texts('h2')).toEqual(['The flow of rows', 'Methods', 'sexes', 'few', 'hazards'])
   expect(texts('h3').slice(0, 3)).toEqual([
-    'Table 1. Rows left out and used, by analysis CSV',
-    'Table 2. sexes: counts CSV',
-    'Table 3. hazards: coefficients CSV',
+    'Rows left out and used, by analysis CSV',
+    'Table 1. sexes: counts CSV',
+    'Table 2. hazards: coefficients CSV',
   ])
   expect(texts('figcaption b')).toEqual(['Figure 1.', 'Figure 2.'])
   const [, methods, sexes, few] = texts('section')
@@ -48,6 +48,36 @@ test('it has the flow of rows, the methods, numbered tables and figures, and eac
   const men = ROWS.filter(({ age, sex }) => age > 50 && sex === 'male').length
   const csv = Buffer.from(all('h3 a')[1].getAttribute('href').split(',')[1], 'base64').toString()
   expect(csv).toMatch(new RegExp(`^"male",.*${men}$`, 'm'))
+})
+
+test('a long table follows its figure, and a calibration has its diagonal', async () => {
+  const { all } = await reportOf({
+    minRows: 0,
+    analyses: {
+      curves: { type: 'survival', time: 'days', event: 'dead', step: 1, until: 400 },
+      odds: { type: 'regression', family: 'logistic', formula: 'dead ~ age' },
+    },
+  })
+  const titles = all('h3, figcaption b').map(({ textContent }) => textContent.replace(/\..*/, ''))
+  expect(titles.slice(1, 5)).toEqual(['Table 1', 'Figure 1', 'Table 2', 'Table 3'])
+
+  const svg = all('.wide .diagonal path')[0].closest('svg')
+  const valuesAlong = (axis, k) => {
+    const ticks = [...svg.querySelectorAll(`.${axis}-axis text`)].map((tick) => [
+      Number(tick.getAttribute('transform').match(/[\d.]+/g)[k]),
+      Number(tick.textContent),
+    ])
+    const [[p0, v0], [p1, v1]] = ticks
+    const corners = [
+      ...svg
+        .querySelector('.diagonal path')
+        .getAttribute('d')
+        .matchAll(/([\d.]+),([\d.]+)/g),
+    ]
+    return corners.map((corner) => v0 + ((corner[k + 1] - p0) * (v1 - v0)) / (p1 - p0))
+  }
+  expect(valuesAlong('x', 0).length).toBeGreaterThan(1)
+  expect(valuesAlong('y', 1)).toEqual(valuesAlong('x', 0).map((value) => expect.closeTo(value, 3)))
 })
 
 test('a private plan says that no figure is exact', async () => {

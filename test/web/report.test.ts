@@ -65,7 +65,13 @@ function rowsWith(svg, selector) {
 async function report(fields, value, parse) {
   const [job, result] = await answered(fields, value, undefined, parse)
   const { document } = parseHTML(await renderReport(job, result))
-  const words = (text) => text.split(/[\s█▏▎▍▌▋▊▉]+/).filter(Boolean)
+  // A page may leave out zeros at the end of a figure.
+  const short = (word) => (/^-?\d+\.\d+$/.test(word) ? word.replace(/\.?0*$/, '') : word)
+  const words = (text) =>
+    text
+      .split(/[\s█▏▎▍▌▋▊▉]+/)
+      .filter(Boolean)
+      .map(short)
   // A page names the column across a table once, above it.
   const text = job.toText(result).replaceAll(` ${fields.columns?.column}=`, ' ')
   // A terminal stops sooner than a page.

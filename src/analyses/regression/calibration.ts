@@ -89,6 +89,8 @@ export async function withCalibration(pool: Pool<Site>, fit: Fit, examination: E
     ],
     tables: [tableOf('calibration', heads, rows, { isHidden: true })],
     plots:
-      rows.length > 1 ? [{ mark: 'line', table: 'calibration', x: 'predicted', y: 'observed', caption }] : [],
+      rows.length > 1
+        ? [{ mark: 'line', table: 'calibration', x: 'predicted', y: 'observed', hasDiagonal: true, caption }]
+        : [],
   }
 }

@@ -63,6 +63,8 @@ export interface LinePlot extends Common {
   readonly mark: 'line'
   readonly x: string
   readonly y: string
+  /** Whether a dashed line shows where `y` would equal `x`. */
+  readonly hasDiagonal?: boolean | undefined
 }
 
 /** Curves that fall from 1 at time 0, with bands, and the numbers at risk below. The labels of `x` and `y` are the titles. */

@@ -8,10 +8,7 @@ import { Drawn } from './canvas.js'
 import { factsOf, MAX_NAMES_ON_TOP } from './facts.js'
 import { pictureOf } from './marks/marks.js'
 import { MAX_PLOTS, Paper, paragraphs } from './paper.js'
-import { Tables, tablesOf } from './tables.js'
-
-/** A table with more rows stands last, so that it does not bury the tests and notes. */
-const LONG_TABLE = 30
+import { isLong, Tables, tablesOf } from './tables.js'
 
 const TRIALS = {
   files: 'This is a trial on files of one machine, without encryption. No site was asked.',
@@ -41,7 +38,7 @@ function Plots({ content: { result, minRows = 0 } }: { content: Content }): Comp
 function Single({ content }: { content: Content }): ComponentChild {
   const { result } = content
   const tables = (areLong: boolean): ComponentChild =>
-    tablesOf(result).map((table) => table.rows.length > LONG_TABLE === areLong && <Tables table={table} />)
+    tablesOf(result).map((table) => isLong(table) === areLong && <Tables table={table} />)
   return (
     <>
       {!!result.findings?.length && <section class="findings">{paragraphs(result.findings)}</section>}

@@ -1,13 +1,13 @@
 // The results of a plan, as a paper has them: the flow of rows, the methods, and then numbered tables and figures.
 import type { ComponentChild } from 'preact'
 import { listNames } from '../../../../protocols/base/errors.js'
-import type { Result } from '../../../analyses/result/result.js'
+import type { Result, ResultTable } from '../../../analyses/result/result.js'
 import { counted, sentences } from '../../../analyses/words.js'
 import { sentence, visible } from '../../direction.js'
 import type { Content, PlanContent } from '../content.js'
 import { Drawn } from './canvas.js'
 import { pictureOf } from './marks/marks.js'
-import { Tables, tablesOf } from './tables.js'
+import { isLong, Tables, tablesOf } from './tables.js'
 
 export const MAX_PLOTS = 20
 
@@ -21,20 +21,27 @@ const inWords = (name: string): string =>
 export function Paper({ content, plan }: { content: Content; plan: PlanContent }): ComponentChild {
   const numbers = { tables: 0, figures: 0 }
 
-  const tablesIn = (result: Result, titleOf: (table: string) => string): ComponentChild =>
+  const linkTo = (table: ResultTable, name: string): ComponentChild => {
+    const address = plan.csvAddressOf(table)
+    return (
+      address && (
+        <a href={address} download={`${content.trial ? 'trial-' : ''}${name}.csv`}>
+          CSV
+        </a>
+      )
+    )
+  }
+
+  /** Those that stand last, or the others. Without a figure, none does. */
+  const tablesIn = (name: string, result: Result, areLast: boolean): ComponentChild =>
     result.tables.flatMap((table) =>
       tablesOf({ ...result, tables: [table] }).map((shown) => {
+        if ((isLong(shown) && !!result.plots?.length) !== areLast) return null
         const number = ++numbers.tables
-        const address = plan.csvAddressOf(table)
         return (
           <>
             <h3>
-              Table {number}. {sentence(titleOf(table.name))}{' '}
-              {address && (
-                <a href={address} download={`${content.trial ? 'trial-' : ''}table-${number}.csv`}>
-                  CSV
-                </a>
-              )}
+              Table {number}. {sentence(`${name}: ${inWords(table.name)}`)} {linkTo(table, `table-${number}`)}
             </h3>
             <Tables table={shown} />
           </>
@@ -68,12 +75,13 @@ export function Paper({ content, plan }: { content: Content; plan: PlanContent }
     return (
       <>
         {paragraphs(sentences(result.question, ...rows, ...(result.findings ?? []), result.heading))}
-        {tablesIn(result, (table) => `${name}: ${inWords(table)}`)}
+        {tablesIn(name, result, false)}
         {paragraphs(result.summary)}
         {paragraphs(result.notes)}
         {paragraphs(sentences(withholds && `To protect individuals, ${withholds}.`))}
         {figuresIn(result)}
         {undrawn > 0 && <p class="warn">Not drawn: {counted(undrawn, 'more plot')}.</p>}
+        {tablesIn(name, result, true)}
       </>
     )
   }
@@ -82,7 +90,12 @@ export function Paper({ content, plan }: { content: Content; plan: PlanContent }
     <>
       <section class="result">
         <h2>The flow of rows</h2>
-        {tablesIn(content.result, () => 'Rows left out and used, by analysis')}
+        <h3>
+          Rows left out and used, by analysis {content.result.tables.map((table) => linkTo(table, 'flow'))}
+        </h3>
+        {tablesOf(content.result).map((table) => (
+          <Tables table={table} />
+        ))}
         {paragraphs(content.result.notes)}
       </section>
       <section class="result">

@@ -9,6 +9,7 @@ import { emsOf } from './text/width.js'
 
 /** A table of up to so many rows is kept on one sheet. */
 const SHORT_TABLE = 12
+const LONG_TABLE = 30
 const MAX_ROWS = 1000
 const MAX_COLUMNS = 100
 const MAX_CELLS = 10_000
@@ -30,6 +31,9 @@ interface Table {
   /** What it has no room for, such as "3 more rows". */
   readonly more: readonly string[]
 }
+
+/** A long one stands last, so that it does not bury the plots, tests and notes. */
+export const isLong = ({ rows }: Table): boolean => rows.length > LONG_TABLE
 
 /** An exact figure has all its decimals. The zeros that end every one in a column say nothing, so they go. */
 function withoutZeros(cells: readonly string[], { type }: ColumnHead): readonly string[] {

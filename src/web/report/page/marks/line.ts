@@ -5,7 +5,7 @@ import { labelOf } from '../../../../analyses/result/layout.js'
 import { numberOf } from '../../../../analyses/result/result.js'
 import { counted, sentences } from '../../../../analyses/words.js'
 import { bottomAxis, leftAxis, linearAxis, overhang, roomAbove, roomBelow } from '../axis.js'
-import { ACCENT, FILL, inParts } from '../canvas.js'
+import { ACCENT, FILL, inParts, MUTED } from '../canvas.js'
 import { fitOne } from '../text/fit.js'
 import { widest } from '../text/width.js'
 import { NOTHING, type Painter } from './data.js'
@@ -33,10 +33,11 @@ export const line: Painter<'line'> = (plot, { column }) => {
   }))
   const isKnown = (i: number): boolean => Number.isFinite(Number(points[i]?.x) + Number(points[i]?.y))
   if (!points.some((_, i) => isKnown(i))) return NOTHING
+  const diagonal = plot.hasDiagonal ? points.filter((_, i) => isKnown(i)).map(({ x }) => x) : []
   const lone = points.filter((_, i) => isKnown(i) && !isKnown(i - 1) && !isKnown(i + 1))
   const size = at(ys, 0).length
   const y = linearAxis(
-    points.flatMap(({ y1, y2 }) => [y1, y2]),
+    [...points.flatMap(({ y1, y2 }) => [y1, y2]), ...diagonal],
     HEIGHT,
     Number(up.type === 'count'),
   )
@@ -70,6 +71,13 @@ export const line: Painter<'line'> = (plot, { column }) => {
           fillOpacity: 0.6,
           className: 'band',
         }),
+        Plot.line(diagonal, {
+          x: Plot.identity,
+          y: Plot.identity,
+          stroke: MUTED,
+          strokeDasharray: '4 4',
+          className: 'diagonal',
+        }),
         Plot.line(points, { x: 'x', y: 'y', stroke: ACCENT, className: 'curve' }),
         Plot.dot(lone, { x: 'x', y: 'y', r: 2.5, fill: ACCENT, className: 'dot' }),
       ],
@@ -78,6 +86,7 @@ export const line: Painter<'line'> = (plot, { column }) => {
   return {
     panels: (width) => [panel(width)],
     caption: sentences(
+      plot.hasDiagonal && 'On the dashed line the two would be equal.',
       size > 1 &&
         `For each stretch of ${counted(size, 'row')}, the line is their mean, and the band reaches from the least to the greatest.`,
       !points.every((_, i) => isKnown(i)) && 'The line breaks where a figure is lacking.',
