@@ -24,30 +24,41 @@ export function concat(parts: readonly Uint8Array[]): Uint8Array {
 const MAX_COPIED_BYTES = 1024
 const number = new DataView(new ArrayBuffer(8))
 
+const SLAB_BYTES = 32 << 10
+/** Short fields of all writers go here, one after another: a buffer for each writer would cost more than its bytes. */
+let slab = new Uint8Array(SLAB_BYTES)
+let slabEnd = 0
+
 /** Builds our binary formats: little-endian numbers, and a u32 length before everything else. Not for secrets. */
 export class Writer {
   readonly #parts: Uint8Array[] = []
-  /** Short fields gather here: a typed array for each would cost far more than its bytes. */
-  #short: number[] = []
+  /** The stretch of a slab that holds the fields after the parts. */
+  #slab = slab
+  #start = 0
+  #end = 0
 
   /** Every stored or sent format starts with its name and version. */
   static format(name: string, version: number): Writer {
     return new Writer().text(name).u32(version)
   }
 
-  /** What has been written, in pieces. */
+  /** What has been written, in pieces. They are views, to be read at once and not kept or sent. */
   get parts(): readonly Uint8Array[] {
     return this.#flush()
   }
 
   raw(bytes: Uint8Array): this {
     if (bytes.length > MAX_COPIED_BYTES) this.#flush().push(bytes)
-    else for (let i = 0; i < bytes.length; i++) this.#short.push(bytes[i] ?? 0)
+    else {
+      const offset = this.#reserve(bytes.length)
+      slab.set(bytes, offset)
+    }
     return this
   }
 
   u32(value: number): this {
-    this.#short.push(value & 255, (value >>> 8) & 255, (value >>> 16) & 255, value >>> 24)
+    const offset = this.#reserve(4)
+    for (let i = 0; i < 4; i++) slab[offset + i] = value >>> (8 * i)
     return this
   }
 
@@ -68,7 +79,8 @@ export class Writer {
   text(text: string): this {
     if (text.length > MAX_COPIED_BYTES || /[^ -~]/.test(text)) return this.bytes(utf8(text))
     this.u32(text.length)
-    for (let i = 0; i < text.length; i++) this.#short.push(text.charCodeAt(i))
+    const offset = this.#reserve(text.length)
+    for (let i = 0; i < text.length; i++) slab[offset + i] = text.charCodeAt(i)
     return this
   }
 
@@ -84,12 +96,28 @@ export class Writer {
   }
 
   finish(): Uint8Array {
-    return this.#parts.length === 0 ? new Uint8Array(this.#short) : concat(this.parts)
+    return this.#parts.length === 0 ? this.#slab.slice(this.#start, this.#end) : concat(this.parts)
+  }
+
+  /** Where the next bytes go in the slab. */
+  #reserve(length: number): number {
+    if (slabEnd + length > SLAB_BYTES) {
+      slab = new Uint8Array(SLAB_BYTES)
+      slabEnd = 0
+    }
+    if (this.#slab !== slab || this.#end !== slabEnd) {
+      this.#flush()
+      this.#slab = slab
+      this.#start = slabEnd
+    }
+    slabEnd += length
+    this.#end = slabEnd
+    return slabEnd - length
   }
 
   #flush(): Uint8Array[] {
-    if (this.#short.length > 0) this.#parts.push(new Uint8Array(this.#short))
-    this.#short = []
+    if (this.#end > this.#start) this.#parts.push(this.#slab.subarray(this.#start, this.#end))
+    this.#start = this.#end
     return this.#parts
   }
 }

@@ -37,13 +37,15 @@ export async function formatSecret(identity: Identity, password: string | undefi
   const writer = Writer.format(FORMAT, VERSION).text(identity.id)
   const seed = identity.exportSeed()
   try {
-    if (password === undefined) writer.u32(0).raw(seed)
+    if (password === undefined) writer.u32(0)
     else {
       const salt = randomBytes(SALT_BYTES)
       writer.u32(COST.logN).u32(COST.r).u32(COST.p).raw(salt)
       writer.raw(await encrypt(await stretch(password, salt, COST), writer.finish(), seed, new Uint8Array(0)))
     }
-    return concat([...writer.parts, sha256(writer.parts)])
+    // A writer's memory is shared and never wiped, so the bare seed stays out of it.
+    const parts = password === undefined ? [writer.finish(), seed] : [writer.finish()]
+    return concat([...parts, sha256(parts)])
   } finally {
     seed.fill(0)
   }
