@@ -1,6 +1,6 @@
 // Waits that a signal can end, and that leave no timer or listener behind.
 import type PQueue from 'p-queue'
-import { onAbort, throwIfAborted } from '../../protocols/base/abort.js'
+import { Aborter, onAbort, throwIfAborted } from '../../protocols/base/abort.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { hash } from '../../protocols/base/hash.js'
 
@@ -17,7 +17,7 @@ export interface Scope {
 const ended = new MheError('CANCELLED', 'The work that this belonged to has ended.')
 
 export async function scoped<T>(parents: Signals, work: (scope: Scope) => Promise<T>): Promise<T> {
-  const controller = new AbortController()
+  const controller = new Aborter()
   const abort = (reason: MheError): void => controller.abort(reason)
   const cleanups = parents.map((parent) => onAbort(parent, abort))
   const deadline = (ms: number, reason: () => MheError): void => {

@@ -1,7 +1,7 @@
 // Which runs exist. A signature that is running or complete is not run again, and accepted work
 // outlives the process.
 import PQueue from 'p-queue'
-import { abortable, throwIfAborted } from '../../protocols/base/abort.js'
+import { Aborter, abortable, throwIfAborted } from '../../protocols/base/abort.js'
 import { MheError } from '../../protocols/base/errors.js'
 import { digest } from '../../protocols/base/hash.js'
 import { canBeRemade } from '../../protocols/define/define.js'
@@ -20,7 +20,7 @@ const MAX_SUSPECTS = 4096
 
 interface Entry {
   readonly run: Run
-  readonly cancel: AbortController
+  readonly cancel: Aborter
   readonly done: Promise<Outcome>
   callers: number
 }
@@ -81,7 +81,7 @@ export class Scheduler {
     try {
       return await abortable(entry.done, signal)
     } catch (error) {
-      if (--entry.callers === 0) entry.cancel.abort(error)
+      if (--entry.callers === 0) entry.cancel.abort(MheError.from(error))
       throw error
     }
   }
@@ -162,7 +162,7 @@ export class Scheduler {
   #begin(order: Order, given: Inputs): Entry {
     const { node, archive } = this.#services
     const { signature } = order
-    const cancel = new AbortController()
+    const cancel = new Aborter()
     const run = new Run(this.#services, order, cancel.signal)
     const release = archive.expiring.hold(signature.inputs)
     const work = (): Promise<Outcome> => this.#execute(run, order, given, cancel.signal)

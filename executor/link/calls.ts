@@ -1,6 +1,6 @@
 // Calls, answers and heartbeats over a link.
 import PQueue from 'p-queue'
-import { abortReason, onAbort, throwIfAborted } from '../../protocols/base/abort.js'
+import { Aborter, abortReason, onAbort, throwIfAborted } from '../../protocols/base/abort.js'
 import { EMPTY } from '../../protocols/base/bytes.js'
 import { MheError, type MheErrorCode, printable, reviveError } from '../../protocols/base/errors.js'
 import { release } from '../../protocols/base/platform.js'
@@ -78,7 +78,7 @@ export class Peer {
   latencyMs: number | undefined
   readonly #link: Link
   readonly #options: PeerOptions
-  readonly #life = new AbortController()
+  readonly #life = new Aborter()
   readonly #awaited = new Map<number, Awaited>()
   readonly #cancelled = new Set<number>()
   readonly #answering = new Map<number, (reason: MheError) => void>()

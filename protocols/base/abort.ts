@@ -12,6 +12,30 @@ export function throwIfAborted(signal?: AbortSignal): void {
   if (signal?.aborted) throw abortReason(signal)
 }
 
+const WAITING = Symbol('waiting')
+
+interface OwnSignal extends AbortSignal {
+  [WAITING]?: Set<() => void>
+}
+
+/** An AbortController for the many short-lived signals of our own. It calls their waits itself, with no event listener. */
+export class Aborter {
+  readonly #controller = new AbortController()
+  readonly #waiting = new Set<() => void>()
+  readonly signal: AbortSignal = this.#controller.signal
+
+  constructor() {
+    const own: OwnSignal = this.signal
+    own[WAITING] = this.#waiting
+  }
+
+  abort(reason: MheError): void {
+    if (this.signal.aborted) return
+    this.#controller.abort(reason)
+    for (const call of this.#waiting) call()
+  }
+}
+
 const listeners = new WeakMap<AbortSignal, Set<() => void>>()
 
 /**
@@ -21,8 +45,10 @@ const listeners = new WeakMap<AbortSignal, Set<() => void>>()
 export function onAbort(signal: AbortSignal | undefined, listener: (reason: MheError) => void): () => void {
   if (signal?.aborted) listener(abortReason(signal))
   if (!signal || signal.aborted) return () => {}
-  const waiting = listeners.get(signal) ?? new Set()
   const call = (): void => listener(abortReason(signal))
+  const own = (signal as OwnSignal)[WAITING]?.add(call)
+  if (own) return () => void own.delete(call)
+  const waiting = listeners.get(signal) ?? new Set()
   listeners.set(signal, waiting.add(call))
   signal.addEventListener('abort', dispatch)
   return () => {
