@@ -1,17 +1,18 @@
 // How a pipe becomes a link: the dialling end greets, and a leading coordinator greets back.
 import type { Link, Listener } from '../../executor/transport.js'
 import { MheError } from '../../protocols/base/errors.js'
-import { decodeFrame, encodeClose, encodeFrame, malformed, reviveClose, WIRE_VERSION } from './frames.js'
-import { FramedLink, type Pipe } from './link.js'
+import { BUNDLE_VERSION, decodeFrame, encodeClose, encodeFrame, malformed, reviveClose, WIRE_VERSION } from './frames.js'
+import { type Abilities, FramedLink, type Pipe } from './link.js'
 
 const writeGreeting = (pipe: Pipe): void =>
-  void pipe.write(encodeFrame({ case: 'greeting', value: { version: WIRE_VERSION } }))
+  void pipe.write(encodeFrame({ case: 'greeting', value: { version: WIRE_VERSION, bundleVersion: BUNDLE_VERSION } }))
 
-async function readGreeting(pipe: Pipe): Promise<void> {
+/** What the other end can read. */
+async function readGreeting(pipe: Pipe): Promise<Abilities> {
   const frame = decodeFrame(await pipe.read())
   if (frame.case === 'close') throw reviveClose(frame.value)
   if (frame.case !== 'greeting') throw malformed('the first frame is not a greeting')
-  if (frame.value.version === WIRE_VERSION) return
+  if (frame.value.version === WIRE_VERSION) return { readsBundles: frame.value.bundleVersion >= BUNDLE_VERSION }
   throw new MheError(
     'UNSUPPORTED_VERSION',
     `One end of the link speaks wire version ${frame.value.version} and the other version ${WIRE_VERSION}. Upgrade mhe-executor on the older node.`,
@@ -22,8 +23,7 @@ async function readGreeting(pipe: Pipe): Promise<void> {
 export async function greet(coordinator: string, pipe: Pipe): Promise<FramedLink> {
   try {
     writeGreeting(pipe)
-    await readGreeting(pipe)
-    return new FramedLink(coordinator, pipe)
+    return new FramedLink(coordinator, pipe, await readGreeting(pipe))
   } catch (error) {
     pipe.close(encodeClose(MheError.from(error)))
     throw error
@@ -71,10 +71,10 @@ export class Reception {
   async answer(peer: string, pipe: Pipe): Promise<void> {
     let link: FramedLink | undefined
     try {
-      await readGreeting(pipe)
+      const abilities = await readGreeting(pipe)
       if (!this.#accept) throw new MheError('NOT_LEADER', 'This coordinator is a standby.')
       writeGreeting(pipe)
-      link = this.#open(peer, pipe)
+      link = this.#open(peer, pipe, abilities)
       this.#accept(link)
     } catch (error) {
       if (link) link.close(MheError.from(error))
@@ -82,8 +82,8 @@ export class Reception {
     }
   }
 
-  #open(peer: string, pipe: Pipe): FramedLink {
-    const link = new FramedLink(peer, pipe)
+  #open(peer: string, pipe: Pipe, abilities: Abilities): FramedLink {
+    const link = new FramedLink(peer, pipe, abilities)
     this.#links.add(link)
     void link.closed.then(() => this.#links.delete(link))
     return link

@@ -2,10 +2,10 @@
 import { setImmediate } from 'node:timers/promises'
 import PQueue from 'p-queue'
 import { type Link, MAX_BODY_BYTES, type Message, type Receiver } from '../../executor/transport.js'
-import { MheError } from '../../protocols/base/errors.js'
+import { at, MheError } from '../../protocols/base/errors.js'
 import { allocate, release } from '../../protocols/base/platform.js'
-import type { Head } from '../gen/mhe_pb.js'
-import { decodeFrame, encodeChunk, encodeClose, encodeFrame, malformed, reviveClose } from './frames.js'
+import type { Bundle, Frame, Head } from '../gen/mhe_pb.js'
+import { decodeFrame, encodeBundle, MAX_BUNDLED_FRAMES, encodeChunk, encodeClose, encodeFrame, malformed, reviveClose } from './frames.js'
 
 /** Carries whole frames in order, both ways. It has one read and one write under way at most. */
 export interface Pipe {
@@ -18,6 +18,8 @@ export interface Pipe {
 }
 
 export const CHUNK_BYTES = 256 << 10
+/** Frames share a write up to this size. Past it, copying them again would cost more than a write. */
+const BUNDLE_BYTES = 32 << 10
 export const MAX_QUEUED_MESSAGES = 16_384
 /** Heads are encoded as they join the queue. Bodies stay in the sender's own buffers. */
 const MAX_QUEUED_HEAD_BYTES = 64 << 20
@@ -28,15 +30,20 @@ const FRAME_COST_BYTES = 4096
 /** All links share it, so a turn of the event loop moves about four chunks however many links are busy. */
 const turns = new PQueue({ concurrency: 4 })
 
-/** To be awaited after each frame: it waits for a turn of the event loop after each chunk's worth of work. */
-function pacer(): (frameBytes: number) => Promise<void> {
+/** To be told of all work. After each chunk's worth, it gives a turn of the event loop to wait for. */
+function pacer(): (moreBytes: number) => Promise<void> | undefined {
   let workBytes = 0
-  return async (frameBytes) => {
-    workBytes += frameBytes + FRAME_COST_BYTES
-    if (workBytes < CHUNK_BYTES) return
+  return (moreBytes) => {
+    workBytes += moreBytes
+    if (workBytes < CHUNK_BYTES) return undefined
     workBytes = 0
-    await turns.add(() => setImmediate())
+    return turns.add(() => setImmediate())
   }
+}
+
+/** What an end has said in its greeting that it can read. */
+export interface Abilities {
+  readonly readsBundles: boolean
 }
 
 interface Outgoing {
@@ -61,6 +68,9 @@ export class FramedLink implements Link {
   readonly #pipe: Pipe
   readonly #withoutBody: Outgoing[] = []
   readonly #withBody: Outgoing[] = []
+  /** Those whose last frame is being written. */
+  readonly #taken: Outgoing[] = []
+  readonly #maxFrames: number
   readonly #paceWrites = pacer()
   #resolveClosed: ((reason: MheError) => void) | undefined
   #queuedHeadBytes = 0
@@ -71,7 +81,8 @@ export class FramedLink implements Link {
   #isClosed = false
 
   /** Takes a pipe on which both ends have greeted. */
-  constructor(peer: string, pipe: Pipe) {
+  constructor(peer: string, pipe: Pipe, { readsBundles }: Abilities = { readsBundles: false }) {
+    this.#maxFrames = readsBundles ? MAX_BUNDLED_FRAMES : 1
     this.peer = peer
     this.#pipe = pipe
     this.closed = new Promise((resolve) => {
@@ -105,7 +116,7 @@ export class FramedLink implements Link {
     this.#incoming = undefined
     this.#pipe.close(encodeClose(reason))
     this.#resolveClosed?.(reason)
-    for (const { resolve } of [...this.#withoutBody.splice(0), ...this.#withBody.splice(0)]) resolve()
+    for (const queue of [this.#taken, this.#withoutBody, this.#withBody]) for (const { resolve } of queue.splice(0)) resolve()
   }
 
   #enqueue({ id, content, body }: Message, resolve: () => void): void {
@@ -126,22 +137,37 @@ export class FramedLink implements Link {
 
   async #write(): Promise<void> {
     this.#isWriting = true
-    for (;;) {
-      const queue = this.#withoutBody.length > 0 ? this.#withoutBody : this.#withBody
-      const [next] = queue
-      if (!next) break
-      const frame = takeFrame(next)
-      const frameBytes = frame.length
+    // Messages that are sent in one go leave together.
+    await Promise.resolve()
+    for (let frames = this.#takeFrames(); frames.length > 0; frames = this.#takeFrames()) {
+      const frame = frames.length > 1 ? encodeBundle(frames) : at(frames, 0)
+      const workBytes = frame.length + frames.length * FRAME_COST_BYTES
       await this.#pipe.write(frame)
-      if (next.sentBytes === next.body.length) {
-        queue.shift()
-        this.#queuedHeadBytes -= next.head.length
-        this.#queuedBodyBytes -= next.body.length
-        next.resolve()
+      for (const { head, body, resolve } of this.#taken.splice(0)) {
+        this.#queuedHeadBytes -= head.length
+        this.#queuedBodyBytes -= body.length
+        resolve()
       }
-      await this.#paceWrites(frameBytes)
+      const turn = this.#paceWrites(workBytes)
+      if (turn) await turn
     }
     this.#isWriting = false
+  }
+
+  /** The frames of the next write: one of any size, or the small ones that are ready. */
+  #takeFrames(): Uint8Array[] {
+    const frames: Uint8Array[] = []
+    let bytes = 0
+    while (frames.length < this.#maxFrames) {
+      const queue = this.#withoutBody.length > 0 ? this.#withoutBody : this.#withBody
+      const next = queue[0]
+      if (!next) break
+      bytes += next.sentBytes === undefined ? next.head.length : next.body.length - next.sentBytes
+      if (frames.length > 0 && bytes > BUNDLE_BYTES) break
+      frames.push(takeFrame(next))
+      if (next.sentBytes === next.body.length) this.#taken.push(...queue.splice(0, 1))
+    }
+    return frames
   }
 
   async #read(receiver: Receiver): Promise<void> {
@@ -150,19 +176,22 @@ export class FramedLink implements Link {
       const bytes = await this.#pipe.read()
       const frameBytes = bytes.length
       if (!this.#isClosed) receiver.heard(frameBytes)
-      if (!this.#isClosed) this.#handle(bytes, receiver)
-      await pace(frameBytes)
+      if (this.#isClosed) return
+      const frame = decodeFrame(bytes)
+      const frames = frame.case === 'bundle' ? unbundle(frame.value) : [frame]
+      for (const each of frames) if (!this.#isClosed) this.#handle(each, receiver)
+      if (frame.case === 'chunk') release(bytes)
+      const turn = pace(frameBytes + frames.length * FRAME_COST_BYTES)
+      if (turn) await turn
     }
   }
 
-  #handle(bytes: Uint8Array, receiver: Receiver): void {
-    const frame = decodeFrame(bytes)
+  #handle(frame: Frame['kind'], receiver: Receiver): void {
     if (frame.case === 'close') throw reviveClose(frame.value)
     if (frame.case === 'greeting') throw malformed('a second greeting')
+    if (frame.case === 'bundle') throw malformed('a bundle inside another')
     if (frame.case === 'head') this.#handleHead(frame.value, receiver)
-    if (frame.case !== 'chunk') return
-    this.#handleChunk(frame.value, receiver)
-    release(bytes)
+    if (frame.case === 'chunk') this.#handleChunk(frame.value, receiver)
   }
 
   #handleHead({ id, content, bodyBytes }: Head, receiver: Receiver): void {
@@ -200,6 +229,11 @@ function takeFrame(message: Outgoing): Uint8Array {
   const chunk = message.body.subarray(message.sentBytes, message.sentBytes + CHUNK_BYTES)
   message.sentBytes += chunk.length
   return encodeChunk(chunk)
+}
+
+function unbundle({ frames }: Bundle): Frame['kind'][] {
+  if (frames.length > MAX_BUNDLED_FRAMES) throw malformed(`a bundle of more than ${MAX_BUNDLED_FRAMES} frames`)
+  return frames.map(decodeFrame)
 }
 
 function checkBodyBytes(bodyBytes: number): void {

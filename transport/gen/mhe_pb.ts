@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file mhe.proto.
  */
 export const file_mhe: GenFile = /*@__PURE__*/
-  fileDesc("CgltaGUucHJvdG8SBm1oZS52MSKGAQoFRnJhbWUSJAoIZ3JlZXRpbmcYASABKAsyEC5taGUudjEuR3JlZXRpbmdIABIcCgRoZWFkGAIgASgLMgwubWhlLnYxLkhlYWRIABIPCgVjaHVuaxgDIAEoDEgAEiAKBWNsb3NlGAQgASgLMg8ubWhlLnYxLkZhaWx1cmVIAEIGCgRraW5kIhsKCEdyZWV0aW5nEg8KB3ZlcnNpb24YASABKA0i/gQKBEhlYWQSCgoCaWQYASABKA0SEgoKYm9keV9ieXRlcxgCIAEoDRIeCgVyZXBseRgDIAEoCzINLm1oZS52MS5SZXBseUgAEiIKB2ZhaWx1cmUYBCABKAsyDy5taGUudjEuRmFpbHVyZUgAEiAKBmNhbmNlbBgFIAEoCzIOLm1oZS52MS5DYW5jZWxIABIcCgRwaW5nGAYgASgLMgwubWhlLnYxLlBpbmdIABIeCgVoZWxsbxgHIAEoCzINLm1oZS52MS5IZWxsb0gAEiAKBmV2ZW50cxgIIAEoCzIOLm1oZS52MS5FdmVudHNIABIgCgZsb29rdXAYCSABKAsyDi5taGUudjEuTG9va3VwSAASHgoFZmV0Y2gYCiABKAsyDS5taGUudjEuRmV0Y2hIABIeCgVvZmZlchgLIAEoCzINLm1oZS52MS5PZmZlckgAEioKC3BhcnRpY2lwYXRlGAwgASgLMhMubWhlLnYxLlBhcnRpY2lwYXRlSAASHAoEcHVsbBgNIAEoCzIMLm1oZS52MS5QdWxsSAASHAoEb3BlbhgOIAEoCzIMLm1oZS52MS5PcGVuSAASIgoHc2VydmljZRgPIAEoCzIPLm1oZS52MS5TZXJ2aWNlSAASHgoFdm91Y2gYECABKAsyDS5taGUudjEuVm91Y2hIABIlCgZyZWNvcmQYESABKAsyEy5taGUudjEuUmVjb3JkT2ZTdW1IABIqCgtlbmNhcHN1bGF0ZRgSIAEoCzITLm1oZS52MS5FbmNhcHN1bGF0ZUgAEiQKCGNhcHN1bGVzGBMgASgLMhAubWhlLnYxLkNhcHN1bGVzSABCCQoHY29udGVudCIHCgVSZXBseSIoCgdGYWlsdXJlEgwKBGNvZGUYASABKAkSDwoHbWVzc2FnZRgCIAEoCSIICgZDYW5jZWwiBgoEUGluZyJfCgVIZWxsbxISCgpzZXNzaW9uX2lkGAEgASgJEhMKC2tleV9yZXN1bHRzGAIgAygMEhoKEmRlc2NyaXB0b3JfdmVyc2lvbhgDIAEoDRIRCglleHBvc3VyZXMYBCABKAwiFwoGRXZlbnRzEg0KBWFmdGVyGAEgASgEIhQKBkxvb2t1cBIKCgJpZBgBIAEoCSIuCgVGZXRjaBIVCg1kZXNjcmlwdG9yX2lkGAEgASgJEg4KBmRpZ2VzdBgCIAEoCSJPCgVPZmZlchIVCg1kZXNjcmlwdG9yX2lkGAEgASgJEg4KBmRpZ2VzdBgCIAEoCRIMCgRzaXplGAMgASgNEhEKCXNpZ25hdHVyZRgEIAEoDCIhCgtQYXJ0aWNpcGF0ZRISCgpkZXNjcmlwdG9yGAEgASgMIhYKBFB1bGwSDgoGZGlnZXN0GAEgASgJIhoKBE9wZW4SEgoKZGVzY3JpcHRvchgBIAEoDCIXCgdTZXJ2aWNlEgwKBG5hbWUYASABKAkiLgoFVm91Y2gSEgoKZGVzY3JpcHRvchgBIAEoDBIRCgljaGFsbGVuZ2UYAiABKAkiOAoLUmVjb3JkT2ZTdW0SFQoNZGVzY3JpcHRvcl9pZBgBIAEoCRISCgppc19lYXJsaWVyGAIgASgIIg0KC0VuY2Fwc3VsYXRlIi8KCENhcHN1bGVzEhIKCnNlc3Npb25faWQYASABKAkSDwoHc2VuZGVycxgCIAMoCTI3CgtDb29yZGluYXRvchIoCgRMaW5rEg0ubWhlLnYxLkZyYW1lGg0ubWhlLnYxLkZyYW1lKAEwAWIGcHJvdG8z");
+  fileDesc("CgltaGUucHJvdG8SBm1oZS52MSKoAQoFRnJhbWUSJAoIZ3JlZXRpbmcYASABKAsyEC5taGUudjEuR3JlZXRpbmdIABIcCgRoZWFkGAIgASgLMgwubWhlLnYxLkhlYWRIABIPCgVjaHVuaxgDIAEoDEgAEiAKBWNsb3NlGAQgASgLMg8ubWhlLnYxLkZhaWx1cmVIABIgCgZidW5kbGUYBSABKAsyDi5taGUudjEuQnVuZGxlSABCBgoEa2luZCIzCghHcmVldGluZxIPCgd2ZXJzaW9uGAEgASgNEhYKDmJ1bmRsZV92ZXJzaW9uGAIgASgNIhgKBkJ1bmRsZRIOCgZmcmFtZXMYASADKAwi/gQKBEhlYWQSCgoCaWQYASABKA0SEgoKYm9keV9ieXRlcxgCIAEoDRIeCgVyZXBseRgDIAEoCzINLm1oZS52MS5SZXBseUgAEiIKB2ZhaWx1cmUYBCABKAsyDy5taGUudjEuRmFpbHVyZUgAEiAKBmNhbmNlbBgFIAEoCzIOLm1oZS52MS5DYW5jZWxIABIcCgRwaW5nGAYgASgLMgwubWhlLnYxLlBpbmdIABIeCgVoZWxsbxgHIAEoCzINLm1oZS52MS5IZWxsb0gAEiAKBmV2ZW50cxgIIAEoCzIOLm1oZS52MS5FdmVudHNIABIgCgZsb29rdXAYCSABKAsyDi5taGUudjEuTG9va3VwSAASHgoFZmV0Y2gYCiABKAsyDS5taGUudjEuRmV0Y2hIABIeCgVvZmZlchgLIAEoCzINLm1oZS52MS5PZmZlckgAEioKC3BhcnRpY2lwYXRlGAwgASgLMhMubWhlLnYxLlBhcnRpY2lwYXRlSAASHAoEcHVsbBgNIAEoCzIMLm1oZS52MS5QdWxsSAASHAoEb3BlbhgOIAEoCzIMLm1oZS52MS5PcGVuSAASIgoHc2VydmljZRgPIAEoCzIPLm1oZS52MS5TZXJ2aWNlSAASHgoFdm91Y2gYECABKAsyDS5taGUudjEuVm91Y2hIABIlCgZyZWNvcmQYESABKAsyEy5taGUudjEuUmVjb3JkT2ZTdW1IABIqCgtlbmNhcHN1bGF0ZRgSIAEoCzITLm1oZS52MS5FbmNhcHN1bGF0ZUgAEiQKCGNhcHN1bGVzGBMgASgLMhAubWhlLnYxLkNhcHN1bGVzSABCCQoHY29udGVudCIHCgVSZXBseSIoCgdGYWlsdXJlEgwKBGNvZGUYASABKAkSDwoHbWVzc2FnZRgCIAEoCSIICgZDYW5jZWwiBgoEUGluZyJfCgVIZWxsbxISCgpzZXNzaW9uX2lkGAEgASgJEhMKC2tleV9yZXN1bHRzGAIgAygMEhoKEmRlc2NyaXB0b3JfdmVyc2lvbhgDIAEoDRIRCglleHBvc3VyZXMYBCABKAwiFwoGRXZlbnRzEg0KBWFmdGVyGAEgASgEIhQKBkxvb2t1cBIKCgJpZBgBIAEoCSIuCgVGZXRjaBIVCg1kZXNjcmlwdG9yX2lkGAEgASgJEg4KBmRpZ2VzdBgCIAEoCSJPCgVPZmZlchIVCg1kZXNjcmlwdG9yX2lkGAEgASgJEg4KBmRpZ2VzdBgCIAEoCRIMCgRzaXplGAMgASgNEhEKCXNpZ25hdHVyZRgEIAEoDCIhCgtQYXJ0aWNpcGF0ZRISCgpkZXNjcmlwdG9yGAEgASgMIhYKBFB1bGwSDgoGZGlnZXN0GAEgASgJIhoKBE9wZW4SEgoKZGVzY3JpcHRvchgBIAEoDCIXCgdTZXJ2aWNlEgwKBG5hbWUYASABKAkiLgoFVm91Y2gSEgoKZGVzY3JpcHRvchgBIAEoDBIRCgljaGFsbGVuZ2UYAiABKAkiOAoLUmVjb3JkT2ZTdW0SFQoNZGVzY3JpcHRvcl9pZBgBIAEoCRISCgppc19lYXJsaWVyGAIgASgIIg0KC0VuY2Fwc3VsYXRlIi8KCENhcHN1bGVzEhIKCnNlc3Npb25faWQYASABKAkSDwoHc2VuZGVycxgCIAMoCTI3CgtDb29yZGluYXRvchIoCgRMaW5rEg0ubWhlLnYxLkZyYW1lGg0ubWhlLnYxLkZyYW1lKAEwAWIGcHJvdG8z");
 
 /**
  * After the greeting, a frame of an unknown kind is skipped.
@@ -49,6 +49,14 @@ export type Frame = Message<"mhe.v1.Frame"> & {
      */
     value: Failure;
     case: "close";
+  } | {
+    /**
+     * Only to an end whose greeting allows it.
+     *
+     * @generated from field: mhe.v1.Bundle bundle = 5;
+     */
+    value: Bundle;
+    case: "bundle";
   } | { case: undefined; value?: undefined };
 };
 
@@ -60,7 +68,7 @@ export const FrameSchema: GenMessage<Frame> = /*@__PURE__*/
   messageDesc(file_mhe, 0);
 
 /**
- * The same in every version of the wire format, so that any two releases can tell that they differ.
+ * Its version is the same field in every release, so that any two releases can tell that they differ.
  *
  * @generated from message mhe.v1.Greeting
  */
@@ -69,6 +77,13 @@ export type Greeting = Message<"mhe.v1.Greeting"> & {
    * @generated from field: uint32 version = 1;
    */
   version: number;
+
+  /**
+   * The newest version of Bundle that this end reads, or 0 for none.
+   *
+   * @generated from field: uint32 bundle_version = 2;
+   */
+  bundleVersion: number;
 };
 
 /**
@@ -77,6 +92,25 @@ export type Greeting = Message<"mhe.v1.Greeting"> & {
  */
 export const GreetingSchema: GenMessage<Greeting> = /*@__PURE__*/
   messageDesc(file_mhe, 1);
+
+/**
+ * Version 1: up to 64 encoded frames that were ready together, each a head or a chunk. They count as if sent in turn.
+ *
+ * @generated from message mhe.v1.Bundle
+ */
+export type Bundle = Message<"mhe.v1.Bundle"> & {
+  /**
+   * @generated from field: repeated bytes frames = 1;
+   */
+  frames: Uint8Array[];
+};
+
+/**
+ * Describes the message mhe.v1.Bundle.
+ * Use `create(BundleSchema)` to create a new message.
+ */
+export const BundleSchema: GenMessage<Bundle> = /*@__PURE__*/
+  messageDesc(file_mhe, 2);
 
 /**
  * A message without its body. One with unknown content is skipped, and so is its body.
@@ -213,7 +247,7 @@ export type Head = Message<"mhe.v1.Head"> & {
  * Use `create(HeadSchema)` to create a new message.
  */
 export const HeadSchema: GenMessage<Head> = /*@__PURE__*/
-  messageDesc(file_mhe, 2);
+  messageDesc(file_mhe, 3);
 
 /**
  * @generated from message mhe.v1.Reply
@@ -226,7 +260,7 @@ export type Reply = Message<"mhe.v1.Reply"> & {
  * Use `create(ReplySchema)` to create a new message.
  */
 export const ReplySchema: GenMessage<Reply> = /*@__PURE__*/
-  messageDesc(file_mhe, 3);
+  messageDesc(file_mhe, 4);
 
 /**
  * @generated from message mhe.v1.Failure
@@ -248,7 +282,7 @@ export type Failure = Message<"mhe.v1.Failure"> & {
  * Use `create(FailureSchema)` to create a new message.
  */
 export const FailureSchema: GenMessage<Failure> = /*@__PURE__*/
-  messageDesc(file_mhe, 4);
+  messageDesc(file_mhe, 5);
 
 /**
  * @generated from message mhe.v1.Cancel
@@ -261,7 +295,7 @@ export type Cancel = Message<"mhe.v1.Cancel"> & {
  * Use `create(CancelSchema)` to create a new message.
  */
 export const CancelSchema: GenMessage<Cancel> = /*@__PURE__*/
-  messageDesc(file_mhe, 5);
+  messageDesc(file_mhe, 6);
 
 /**
  * @generated from message mhe.v1.Ping
@@ -274,7 +308,7 @@ export type Ping = Message<"mhe.v1.Ping"> & {
  * Use `create(PingSchema)` to create a new message.
  */
 export const PingSchema: GenMessage<Ping> = /*@__PURE__*/
-  messageDesc(file_mhe, 6);
+  messageDesc(file_mhe, 7);
 
 /**
  * @generated from message mhe.v1.Hello
@@ -306,7 +340,7 @@ export type Hello = Message<"mhe.v1.Hello"> & {
  * Use `create(HelloSchema)` to create a new message.
  */
 export const HelloSchema: GenMessage<Hello> = /*@__PURE__*/
-  messageDesc(file_mhe, 7);
+  messageDesc(file_mhe, 8);
 
 /**
  * @generated from message mhe.v1.Events
@@ -323,7 +357,7 @@ export type Events = Message<"mhe.v1.Events"> & {
  * Use `create(EventsSchema)` to create a new message.
  */
 export const EventsSchema: GenMessage<Events> = /*@__PURE__*/
-  messageDesc(file_mhe, 8);
+  messageDesc(file_mhe, 9);
 
 /**
  * @generated from message mhe.v1.Lookup
@@ -340,7 +374,7 @@ export type Lookup = Message<"mhe.v1.Lookup"> & {
  * Use `create(LookupSchema)` to create a new message.
  */
 export const LookupSchema: GenMessage<Lookup> = /*@__PURE__*/
-  messageDesc(file_mhe, 9);
+  messageDesc(file_mhe, 10);
 
 /**
  * @generated from message mhe.v1.Fetch
@@ -362,7 +396,7 @@ export type Fetch = Message<"mhe.v1.Fetch"> & {
  * Use `create(FetchSchema)` to create a new message.
  */
 export const FetchSchema: GenMessage<Fetch> = /*@__PURE__*/
-  messageDesc(file_mhe, 10);
+  messageDesc(file_mhe, 11);
 
 /**
  * @generated from message mhe.v1.Offer
@@ -394,7 +428,7 @@ export type Offer = Message<"mhe.v1.Offer"> & {
  * Use `create(OfferSchema)` to create a new message.
  */
 export const OfferSchema: GenMessage<Offer> = /*@__PURE__*/
-  messageDesc(file_mhe, 11);
+  messageDesc(file_mhe, 12);
 
 /**
  * @generated from message mhe.v1.Participate
@@ -411,7 +445,7 @@ export type Participate = Message<"mhe.v1.Participate"> & {
  * Use `create(ParticipateSchema)` to create a new message.
  */
 export const ParticipateSchema: GenMessage<Participate> = /*@__PURE__*/
-  messageDesc(file_mhe, 12);
+  messageDesc(file_mhe, 13);
 
 /**
  * @generated from message mhe.v1.Pull
@@ -428,7 +462,7 @@ export type Pull = Message<"mhe.v1.Pull"> & {
  * Use `create(PullSchema)` to create a new message.
  */
 export const PullSchema: GenMessage<Pull> = /*@__PURE__*/
-  messageDesc(file_mhe, 13);
+  messageDesc(file_mhe, 14);
 
 /**
  * @generated from message mhe.v1.Open
@@ -445,7 +479,7 @@ export type Open = Message<"mhe.v1.Open"> & {
  * Use `create(OpenSchema)` to create a new message.
  */
 export const OpenSchema: GenMessage<Open> = /*@__PURE__*/
-  messageDesc(file_mhe, 14);
+  messageDesc(file_mhe, 15);
 
 /**
  * @generated from message mhe.v1.Service
@@ -462,7 +496,7 @@ export type Service = Message<"mhe.v1.Service"> & {
  * Use `create(ServiceSchema)` to create a new message.
  */
 export const ServiceSchema: GenMessage<Service> = /*@__PURE__*/
-  messageDesc(file_mhe, 15);
+  messageDesc(file_mhe, 16);
 
 /**
  * @generated from message mhe.v1.Vouch
@@ -484,7 +518,7 @@ export type Vouch = Message<"mhe.v1.Vouch"> & {
  * Use `create(VouchSchema)` to create a new message.
  */
 export const VouchSchema: GenMessage<Vouch> = /*@__PURE__*/
-  messageDesc(file_mhe, 16);
+  messageDesc(file_mhe, 17);
 
 /**
  * @generated from message mhe.v1.RecordOfSum
@@ -506,7 +540,7 @@ export type RecordOfSum = Message<"mhe.v1.RecordOfSum"> & {
  * Use `create(RecordOfSumSchema)` to create a new message.
  */
 export const RecordOfSumSchema: GenMessage<RecordOfSum> = /*@__PURE__*/
-  messageDesc(file_mhe, 17);
+  messageDesc(file_mhe, 18);
 
 /**
  * @generated from message mhe.v1.Encapsulate
@@ -519,7 +553,7 @@ export type Encapsulate = Message<"mhe.v1.Encapsulate"> & {
  * Use `create(EncapsulateSchema)` to create a new message.
  */
 export const EncapsulateSchema: GenMessage<Encapsulate> = /*@__PURE__*/
-  messageDesc(file_mhe, 18);
+  messageDesc(file_mhe, 19);
 
 /**
  * @generated from message mhe.v1.Capsules
@@ -541,7 +575,7 @@ export type Capsules = Message<"mhe.v1.Capsules"> & {
  * Use `create(CapsulesSchema)` to create a new message.
  */
 export const CapsulesSchema: GenMessage<Capsules> = /*@__PURE__*/
-  messageDesc(file_mhe, 19);
+  messageDesc(file_mhe, 20);
 
 /**
  * Served over mutual TLS 1.3. Each end knows the other by the certificate that the session pins.

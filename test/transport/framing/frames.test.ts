@@ -4,6 +4,7 @@ import { MAX_BODY_BYTES } from '../../../executor/transport.js'
 import { MheError } from '../../../protocols/base/errors.js'
 import {
   decodeFrame,
+  encodeBundle,
   encodeChunk,
   encodeClose,
   encodeFrame,
@@ -11,14 +12,15 @@ import {
 } from '../../../transport/framing/frames.js'
 import { greet, Reception } from '../../../transport/framing/greeting.js'
 import { FramedLink } from '../../../transport/framing/link.js'
-import { noise, watch } from '../support.js'
+import { noise, ping, watch } from '../support.js'
 
 /** A peer that sends these frames and hangs up. */
 function scripted(frames) {
   const pipe = {
     lastFrames: [],
     read: async () => frames.shift() ?? Promise.reject(new MheError('UNAVAILABLE', 'Hung up.')),
-    write: async () => {},
+    written: [],
+    write: async (frame) => void pipe.written.push(decodeFrame(frame)),
     close: (frame) => pipe.lastFrames.push(decodeFrame(frame)),
   }
   return pipe
@@ -47,6 +49,27 @@ test('frames keep the bytes of wire version 1', () => {
     for (const frame of [encodeChunk(bytes), Buffer.concat([encodeChunk(bytes), hex('9a0600')])])
       expect(Buffer.compare(decodeFrame(frame).value, bytes)).toBe(0)
   }
+})
+
+test('a bundle keeps its bytes, and counts as its frames in turn', async () => {
+  expect(Buffer.from(encodeBundle([hex('1a020102'), hex('9a0600')]))).toEqual(hex('2a0b 0a041a020102 0a039a0600'))
+  const frames = [head(1, 300), chunk(100), head(2, 0), chunk(200)]
+  expect(Buffer.compare(encodeBundle(frames), encodeFrame({ case: 'bundle', value: { frames } }))).toBe(0)
+  const seen = watch(new FramedLink('p0', scripted([encodeBundle(frames)])))
+  await seen.closed()
+  expect(seen.messages.map(({ id, body }) => [id, body.length])).toEqual([[2, 0], [1, 300]])
+})
+
+test.each([
+  ['in bundles', 1, ['bundle 64', 'bundle 9', 'chunk']],
+  ['one by one to a release without bundles', 0, [...Array(71).fill('head'), 'chunk', 'head', 'chunk']],
+])('messages that are ready together leave %s', async (_, bundleVersion, expected) => {
+  const pipe = scripted([encodeFrame({ case: 'greeting', value: { version: WIRE_VERSION, bundleVersion } })])
+  const link = await greet('coordinator', pipe)
+  const messages = [...Array.from({ length: 70 }, (_, id) => ping(id)), ping(70, noise(9)), ping(71, noise(100_000))]
+  await Promise.all(messages.map((message) => link.send(message)))
+  const kinds = pipe.written.map((frame) => (frame.case === 'bundle' ? `bundle ${frame.value.frames.length}` : frame.case))
+  expect(kinds).toEqual(['greeting', ...expected])
 })
 
 test('both ends answer another wire version with UNSUPPORTED_VERSION', async () => {
@@ -82,6 +105,9 @@ test.each([
   ['an empty chunk', 'MALFORMED', [head(1, 5), chunk(0)]],
   ['a chunk past the end of its body', 'MALFORMED', [head(1, 5), chunk(3), chunk(3)]],
   ['two bodies at once', 'MALFORMED', [head(1, 5), head(2, 5)]],
+  ['a bundle inside another', 'MALFORMED', [encodeBundle([encodeBundle([head(1, 0)])])]],
+  ['a bundle of 65 frames', 'MALFORMED', [encodeBundle(Array(65).fill(head(1, 0)))]],
+  ['a bundle with rubbish', 'MALFORMED', [encodeBundle([head(1, 0), hex('ffffff')])]],
   ['an oversized body', 'TOO_LARGE', [head(1, MAX_BODY_BYTES + 1)]],
 ])('%s closes the link with %s', async (_, code, frames) => {
   const pipe = scripted([...frames, head(9, 0)])
@@ -107,6 +133,7 @@ test('mutated and truncated frames end a link with a named error', async () => {
     chunk(5),
     head(3, 0, events),
     chunk(7),
+    encodeBundle([head(4, 2), head(5, 0), chunk(2)]),
   ]
   const mutation = fc.tuple(fc.nat(frames.length - 1), fc.nat(40), fc.option(fc.nat(255)))
   const codes = new Set()
