@@ -1,10 +1,12 @@
 // The heavy steps of a round, as data, so that they can run on another thread.
 
 import { EMPTY } from '../../protocols/base/bytes.js'
-import { MheError } from '../../protocols/base/errors.js'
+import { at, MheError } from '../../protocols/base/errors.js'
 import { digest } from '../../protocols/base/hash.js'
-import { release } from '../../protocols/base/platform.js'
+import { allocate, release } from '../../protocols/base/platform.js'
 import type { Report } from '../../protocols/define/define.js'
+import { packedBytes, placesIn } from '../../protocols/define/packing.js'
+import { addPacked } from '../../protocols/ring/index.js'
 import { type Inputs, keySignature, type Registry, sumKeySignature } from '../../protocols/registry.js'
 import {
   decodeRecord,
@@ -12,6 +14,7 @@ import {
   type Outline,
   outlineOf,
   ownFingerprints,
+  shapeOf,
 } from '../../protocols/round/check.js'
 import type { Secrets } from '../../protocols/round/member.js'
 import { Protocol } from '../../protocols/round/protocol.js'
@@ -40,6 +43,23 @@ export interface FingerprintTask {
   readonly share: Uint8Array
   readonly outline: Outline
   readonly challenge: string
+}
+
+/** Shares to check and add. The task takes them over, and the total too. */
+export interface AddTask {
+  readonly rings: Outline['rings']
+  /** A new total begins with it. */
+  readonly head: Uint8Array
+  readonly total: Uint8Array | undefined
+  /** Each ends with packed polynomials of these rings, and should have this digest. */
+  readonly shares: readonly { readonly bytes: Uint8Array; readonly digest: string }[]
+}
+
+export interface AddOutput {
+  /** The new total, or else the faulty share as it came. */
+  readonly bytes: Uint8Array
+  /** The place of a share that has another digest, or a value out of range. */
+  readonly faulty?: number
 }
 
 /** The pairs whose keys a member's work on a round uses. */
@@ -75,6 +95,25 @@ export interface Workers {
   perform(task: Task): Promise<TaskOutput>
   /** @internal */
   fingerprint(task: FingerprintTask): Promise<Uint8Array[]>
+  /** @internal */
+  addShares(task: AddTask): Promise<AddOutput>
+}
+
+export function addShares({ rings, head, total, shares }: AddTask): AddOutput {
+  const fault = (faulty: number): AddOutput => ({ bytes: at(shares, faulty).bytes, faulty })
+  const unsigned = shares.findIndex((share) => digest(share.bytes) !== share.digest)
+  if (unsigned >= 0) return fault(unsigned)
+  const shape = shapeOf(rings)
+  const bytes = total ?? allocate(head.length + packedBytes(shape))
+  bytes.set(head)
+  const sums = placesIn(bytes, shape)
+  const terms = [...shares.map((share) => placesIn(share.bytes, shape)), ...(total ? [sums] : [])]
+  for (const [i, { ring }] of shape.entries()) {
+    const faulty = addPacked(ring.basis, terms.map((places) => at(places, i)), at(sums, i))
+    if (faulty !== undefined) return fault(faulty)
+  }
+  for (const share of shares) release(share.bytes)
+  return { bytes }
 }
 
 /** One for each owner. */

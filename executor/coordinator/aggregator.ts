@@ -2,12 +2,10 @@
 import PQueue from 'p-queue'
 import { abortable, throwIfAborted } from '../../protocols/base/abort.js'
 import { MheError } from '../../protocols/base/errors.js'
-import { digest, isDigest } from '../../protocols/base/hash.js'
-import { release } from '../../protocols/base/platform.js'
+import { isDigest } from '../../protocols/base/hash.js'
 import type { Inputs } from '../../protocols/registry.js'
 import { fingerprintBytes } from '../../protocols/round/check.js'
 import {
-  addOrBlame,
   areDifferent,
   type Evidence,
   encodeEvidence,
@@ -25,6 +23,7 @@ import type { Node } from '../common/node.js'
 import { breathe, Condition, inTurn, type Scope, scoped } from '../common/waiting.js'
 import type { Faulter } from '../events.js'
 import type { Call, Incoming, Peer } from '../link/calls.js'
+import { Adder } from './adder.js'
 import type { Sealed } from './archive.js'
 import { ask } from './asking.js'
 import type { EventLog } from './event-log.js'
@@ -63,7 +62,9 @@ export interface RoundOptions {
 export interface LiveRound extends RoundOptions {
   readonly protocol: Protocol
   readonly scope: Scope
+  /** A share keeps its place here until it has been added. */
   readonly uploads: PQueue
+  readonly adder: Adder
   /** By sender. Its offers take turns, so it holds one place among the uploads however often it repeats them. */
   readonly offers: Map<string, PQueue>
   /** Of the shares in the sum, by sender. */
@@ -77,6 +78,12 @@ export interface LiveRound extends RoundOptions {
 /** Whom a round waits for. A sender may wait for another's pair ciphertext. */
 export const waitingFor = ({ asked, protocol }: LiveRound): string[] =>
   asked.size > 0 ? [...asked].sort() : protocol.missing
+
+const proofOf = ({ inputs }: Protocol, receipt: Receipt, share?: Uint8Array): Omit<Evidence, 'member' | 'descriptor'> => ({
+  receipts: [receipt],
+  inputs: [...inputs.values()],
+  share,
+})
 
 export class Aggregator {
   readonly pairs: PairRelay
@@ -103,20 +110,10 @@ export class Aggregator {
   collect(protocol: Protocol, options: RoundOptions): Promise<Sealed> {
     const { descriptor, receiver } = protocol
     return scoped([options.signal], async (scope) => {
-      const shareBytes = protocol.shareBytes(descriptor.aggregator)
-      const fitting = Math.floor(UPLOAD_WINDOW_BYTES / shareBytes)
-      const uploads = new PQueue({ concurrency: Math.max(MIN_UPLOADS, Math.min(fitting, MAX_UPLOADS)) })
-      const state = {
-        offers: new Map(),
-        digests: new Map(),
-        added: new Condition(),
-        asked: new Set<string>(),
-      }
-      const round: LiveRound = { ...options, ...state, protocol, scope, uploads }
+      const round = this.#open(protocol, options, scope)
       this.#rounds.set(descriptor.id, round)
       try {
         await this.#inTime(round, () => this.#gather(round))
-        await breathe(shareBytes)
         throwIfAborted(scope.signal)
         const sealed = await this.#inTime(round, () => this.#seal(round))
         round.sealed = sealed
@@ -126,9 +123,33 @@ export class Aggregator {
         return sealed
       } finally {
         this.#rounds.delete(descriptor.id)
-        protocol.release()
       }
     })
+  }
+
+  #open(protocol: Protocol, options: RoundOptions, scope: Scope): LiveRound {
+    const { descriptor } = protocol
+    const fitting = Math.floor(UPLOAD_WINDOW_BYTES / protocol.shareBytes(descriptor.aggregator))
+    const concurrency = Math.max(MIN_UPLOADS, Math.min(fitting, MAX_UPLOADS))
+    const digests = new Map<string, string>()
+    const added = new Condition()
+    const adder = new Adder({
+      protocol,
+      workers: this.#node.options.workers,
+      // The other half of the window fills while a group is added.
+      groupSize: Math.max(MIN_UPLOADS, Math.ceil(concurrency / 2)),
+      signal: scope.signal,
+      abort: scope.abort,
+      added: ({ sender, receipt }) => {
+        if (digests.size === 0) this.#log.note({ type: 'executing', descriptor })
+        digests.set(sender, receipt.digest)
+        added.notify()
+      },
+      blame: ({ sender, receipt }, reason, share) =>
+        this.#blame(descriptor, sender, reason, share && proofOf(protocol, receipt, share)),
+    })
+    const uploads = new PQueue({ concurrency })
+    return { ...options, protocol, scope, uploads, adder, digests, added, offers: new Map(), asked: new Set() }
   }
 
   async #inTime<T>(round: LiveRound, work: () => Promise<T>): Promise<T> {
@@ -255,33 +276,14 @@ export class Aggregator {
     )
   }
 
-  async #pull(
-    { protocol, added, digests }: LiveRound,
-    peer: Peer,
-    receipt: Receipt,
-    signal: AbortSignal,
-  ): Promise<void> {
-    const { descriptor } = protocol
-    const proof = { receipts: [receipt], inputs: [...protocol.inputs.values()] }
+  async #pull({ protocol, adder }: LiveRound, peer: Peer, receipt: Receipt, signal: AbortSignal): Promise<void> {
     if (receipt.size !== protocol.shareBytes(peer.id))
-      throw this.#blame(descriptor, peer.id, WRONG_SIZE, proof)
+      throw this.#blame(protocol.descriptor, peer.id, WRONG_SIZE, proofOf(protocol, receipt))
     const share = await peer.call(
       { case: 'pull', value: { digest: receipt.digest } },
       { signal, maxReplyBytes: receipt.size },
     )
-    if (digest(share) !== receipt.digest)
-      throw this.#blame(descriptor, peer.id, 'it sent another share than it had signed')
-    await breathe(share.length)
-    if (signal.aborted) return
-    const reason = addOrBlame(protocol, share, peer.id)
-    if (reason) throw this.#blame(descriptor, peer.id, reason, { ...proof, share })
-    digests.set(peer.id, receipt.digest)
-    if (protocol.missing.length < protocol.senders.length - 1) release(share)
-    else {
-      protocol.adopt(share)
-      this.#log.note({ type: 'executing', descriptor })
-    }
-    added.notify()
+    await adder.add({ sender: peer.id, receipt, share })
   }
 
   #remember(key: string, receipt: Receipt, descriptor: Descriptor): void {

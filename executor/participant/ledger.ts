@@ -1,6 +1,5 @@
 // A participant's record of what it has agreed to. It is written before a share leaves, and it
 // refuses whatever conflicts with it.
-import PQueue from 'p-queue'
 import { Reader, Writer } from '../../protocols/base/bytes.js'
 import { MheError } from '../../protocols/base/errors.js'
 import type { Change, Store } from '../store.js'
@@ -28,7 +27,8 @@ export interface Claim {
 
 export class Ledger {
   readonly #store: Store
-  readonly #turns = new PQueue({ concurrency: 1 })
+  /** By name, the last record under way. Those of one name take turns, and those of others can share a commit. */
+  readonly #recording = new Map<string, Promise<void>>()
 
   constructor(store: Store) {
     this.#store = store
@@ -43,24 +43,26 @@ export class Ledger {
   }
 
   /** Stores the claim, its entry and `changes` in one write. A claim that is already made adds nothing. */
-  record(
-    claim: Claim,
-    { type, summary, details }: Omit<LedgerEntry, 'time'>,
-    changes: readonly Change[] = [],
-  ): Promise<void> {
-    return this.#turns.add(async () => {
-      if (await this.holds(claim)) return
-      const time = Date.now()
-      const entry = Writer.format('ledger entry', VERSION).u64(time).text(type).text(summary).record(details)
-      await this.#store.write([
-        ...changes,
-        {
-          key: `ledger/claims/${claim.name}`,
-          value: Writer.format('claim', VERSION).text(claim.value).finish(),
-        },
-        { key: `${ENTRIES}${String(time).padStart(16, '0')}/${claim.name}`, value: entry.finish() },
-      ])
-    })
+  async record(claim: Claim, entry: Omit<LedgerEntry, 'time'>, changes: readonly Change[] = []): Promise<void> {
+    const write = (): Promise<void> => this.#write(claim, entry, changes)
+    const written = this.#recording.get(claim.name)?.then(write, write) ?? write()
+    this.#recording.set(claim.name, written)
+    try {
+      await written
+    } finally {
+      if (this.#recording.get(claim.name) === written) this.#recording.delete(claim.name)
+    }
+  }
+
+  async #write(claim: Claim, { type, summary, details }: Omit<LedgerEntry, 'time'>, changes: readonly Change[]): Promise<void> {
+    if (await this.holds(claim)) return
+    const time = Date.now()
+    const entry = Writer.format('ledger entry', VERSION).u64(time).text(type).text(summary).record(details)
+    await this.#store.write([
+      ...changes,
+      { key: `ledger/claims/${claim.name}`, value: Writer.format('claim', VERSION).text(claim.value).finish() },
+      { key: `${ENTRIES}${String(time).padStart(16, '0')}/${claim.name}`, value: entry.finish() },
+    ])
   }
 
   /** Oldest first. */

@@ -56,14 +56,17 @@ export function outlineOf(protocol: Protocol): Outline {
   }
 }
 
+/** The forms and sums read residues, whatever these stand for. */
+export const shapeOf = (rings: Outline['rings']): Slot[] =>
+  rings.map(({ degree, moduli }) => ({ ring: Ring.of(degree, moduli), form: 'ntt' }))
+
 /** One for each owner. The share is the caller's own, so it is not checked. */
 export function ownFingerprints(
   share: Uint8Array,
   { rings, parts }: Outline,
   challenge: string,
 ): Uint8Array[] {
-  // The forms read residues, whatever these stand for.
-  const shape = rings.map(({ degree, moduli }): Slot => ({ ring: Ring.of(degree, moduli), form: 'ntt' }))
+  const shape = shapeOf(rings)
   const polys = placesIn(share, shape).map((bytes, i) => at(shape, i).ring.viewPacked(bytes, 'ntt'))
   const all = fingerprints(polys, challenge)
   return parts.map((part) => concat(part.map((i) => at(all, i))))

@@ -9,7 +9,7 @@ import {
   type ProtocolDefinition,
   type Report,
 } from '../define/define.js'
-import type { Slot } from '../define/packing.js'
+import { placesIn, type Slot } from '../define/packing.js'
 import { type Inputs, Registry, receiverOf, type SignatureLike, type Step } from '../registry.js'
 import type { Poly, Prg } from '../ring/index.js'
 import { keyRing } from '../scheme/rings.js'
@@ -26,7 +26,7 @@ import { checkIsSafe } from './first-version.js'
 import { asMember, type Secrets, sharePolys } from './member.js'
 import { publicRandom } from './randomness.js'
 import { Result } from './result.js'
-import { decodeShare, encodeShare, type Share, shareBytes } from './share.js'
+import { decodeHead, decodeShare, encodeHead, encodeShare, type Share, type ShareHead, shareBytes } from './share.js'
 import { Sum } from './sum.js'
 
 export interface ProtocolOptions {
@@ -59,6 +59,8 @@ export class Protocol {
   readonly context: Context
   readonly #registry: Registry
   readonly #sum = new Sum()
+  /** The bytes that the sum is a view of, after `enter`. */
+  #total: Uint8Array | undefined
 
   private constructor(registry: Registry, step: Step, context: Context, inputs: Inputs) {
     this.descriptor = context.descriptor
@@ -294,22 +296,34 @@ export class Protocol {
   parcels(): Map<string, Uint8Array> {
     const { senders, sum } = this
     const { entries } = this.#sum
+    const { dealing, listing } = this.step.round
+    const whole = dealing || listing ? undefined : this.#total
     return new Map(
       this.owners.map((owner) => [
         owner,
-        encodeShare(this.descriptor.id, { senders, entries, polys: this.partFor(owner, sum) }),
+        whole ?? encodeShare(this.descriptor.id, { senders, entries, polys: this.partFor(owner, sum) }),
       ]),
     )
   }
 
-  /** @internal Gives the sum the bytes of the one share that has been added, to overwrite and to free. */
-  adopt(first: Uint8Array): void {
-    this.#sum.adopt(first)
+  /** @internal Checks a sender's share, but for the values of its polynomials. The result is a copy. */
+  readHead(share: Uint8Array, from: string): ShareHead {
+    const allowed = this.senders.filter((id) => id === from)
+    const head = decodeHead(share, this.descriptor.id, allowed, this.shape, this.#entryBytes)
+    this.#checkEntries(head)
+    return { senders: head.senders, entries: (head.entries ?? []).map((entry) => new Uint8Array(entry)) }
   }
 
-  /** @internal Frees the sum, once it is sealed or given up. */
-  release(): void {
-    this.#sum.release()
+  /** @internal What comes before the polynomials in the complete aggregate, unless the round lists its shares. */
+  get aggregateHead(): Uint8Array {
+    return encodeHead(this.descriptor.id, this.senders)
+  }
+
+  /** @internal Records shares that were checked and added elsewhere. `total` is `aggregateHead`, and the sum of all so far. */
+  enter(heads: readonly ShareHead[], total: Uint8Array): void {
+    const places = placesIn(total, this.shape)
+    this.#sum.enter(heads, this.shape.map(({ ring, form }, i) => ring.viewPacked(at(places, i), form)))
+    this.#total = total
   }
 
   /** @internal The words of a member's key share, from its own parcel alone. */
@@ -333,12 +347,14 @@ export class Protocol {
   }
 
   #read(bytes: Uint8Array, allowed: readonly string[], shape: readonly Slot[]): Share {
-    const { listing } = this.step.round
     const share = decodeShare(bytes, this.descriptor.id, allowed, shape, this.#entryBytes)
-    if (listing)
-      for (const [i, sender] of share.senders.entries())
-        checkEntry(this.context, listing, sender, at(share.entries ?? [], i))
+    this.#checkEntries(share)
     return share
+  }
+
+  #checkEntries({ senders, entries = [] }: ShareHead): void {
+    const { listing } = this.step.round
+    if (listing) for (const [i, sender] of senders.entries()) checkEntry(this.context, listing, sender, at(entries, i))
   }
 
   #checkComplete(): void {

@@ -1,8 +1,7 @@
 import { at, MheError } from '../base/errors.js'
-import { allocate, release } from '../base/platform.js'
-import { placesIn, type Slot } from '../define/packing.js'
-import { type Poly, writePacked, writeWords } from '../ring/index.js'
-import type { Share } from './share.js'
+import { allocate } from '../base/platform.js'
+import { type Poly, writeWords } from '../ring/index.js'
+import type { Share, ShareHead } from './share.js'
 
 /** A running sum of shares that records whom it is from. It holds one share's worth of memory. */
 export class Sum implements Share {
@@ -11,8 +10,6 @@ export class Sum implements Share {
   readonly #entries = new Map<string, Uint8Array>()
   #polys: readonly Poly[] = []
   #words: Uint8Array[] | undefined
-  /** The first share, if the sum may overwrite it. The polynomials are views of it. */
-  #adopted: Uint8Array | undefined
 
   get senders(): string[] {
     return [...this.#senders].sort()
@@ -30,15 +27,10 @@ export class Sum implements Share {
     return this.#senders.has(sender)
   }
 
-  /** Takes over the bytes of the one share so far, and adds the others into them. */
-  adopt(first: Uint8Array): void {
-    this.#adopted = first
-  }
-
-  /** Frees the polynomials. */
-  release(): void {
-    if (this.#adopted) release(this.#adopted)
-    for (const words of this.#words ?? []) release(words)
+  /** Records shares that were added elsewhere. `polys` are the sum of all so far. */
+  enter(heads: readonly ShareHead[], polys: readonly Poly[]): void {
+    for (const head of heads) this.#record(head)
+    this.#polys = polys
   }
 
   /** Returns false for a repeat, which changes nothing. */
@@ -53,18 +45,19 @@ export class Sum implements Share {
     }
     if (this.#senders.size === 0) this.#polys = polys
     else if (polys.length > 0) this.#become(polys.map((poly, i) => at(this.#polys, i).add(poly)))
-    for (const id of senders) this.#senders.add(id)
-    for (const [i, entry] of entries.entries()) this.#entries.set(at(senders, i), new Uint8Array(entry))
+    this.#record({ senders, entries })
     return true
   }
 
+  #record({ senders, entries = [] }: ShareHead): void {
+    for (const id of senders) this.#senders.add(id)
+    for (const [i, entry] of entries.entries()) this.#entries.set(at(senders, i), new Uint8Array(entry))
+  }
+
   #become(sums: readonly Poly[]): void {
-    if (this.#adopted) writePacked(sums, placesIn(this.#adopted, sums))
-    else {
-      const words = this.#words ?? sums.map(({ ring }: Slot) => allocate(ring.wordBytes))
-      writeWords(sums, words)
-      this.#polys = sums.map(({ ring, form }, i) => ring.viewWords(at(words, i), form))
-      this.#words = words
-    }
+    const words = this.#words ?? sums.map(({ ring }) => allocate(ring.wordBytes))
+    writeWords(sums, words)
+    this.#polys = sums.map(({ ring, form }, i) => ring.viewWords(at(words, i), form))
+    this.#words = words
   }
 }

@@ -7,7 +7,7 @@ import { checkInteger, MheError, reviveError } from '../../protocols/base/errors
 import { copyInTurns, largeBytes, withCopies } from './copies.js'
 import { movable } from './movable.js'
 import type { JobOutcome } from './pool-worker.js'
-import { Threads } from './threads.js'
+import { type Manner, Threads } from './threads.js'
 
 const MAX_THREADS = 8
 
@@ -42,17 +42,16 @@ export const prepareWorkers = (file: string, count: number): void => pool().grow
 /**
  * Calls the export `name` of `file` (a path in dist/) on a worker. Buffers in `transfer` move there.
  * The result moves back where it is a Uint8Array or has one as `bytes`. The callers' own limits bound the queue.
- * A task that `isBrief` may wait on a busy thread for others that are.
  */
 export async function runInWorker<Output>(
   file: string,
   name: string,
   input: unknown,
   transfer: Transferable[] = [],
-  { isBrief = false }: { isBrief?: boolean } = {},
+  manner: Manner = {},
 ): Promise<Output> {
   const run = async (sent: unknown, moving: Transferable[]): Promise<JobOutcome> =>
-    pool().run({ file: built(file), name, input: sent }, moving, isBrief)
+    pool().run({ file: built(file), name, input: sent }, moving, manner)
   const large = largeBytes(input, transfer)
   const runOnCopies = async (): Promise<JobOutcome> => {
     const copies = await copyInTurns(large)

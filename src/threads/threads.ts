@@ -5,10 +5,16 @@ import type { Job, JobOutcome } from './pool-worker.js'
 const IDLE_MS = 30_000
 const MAX_SENT = 3
 
-interface Waiting {
+export interface Manner {
+  /** It may wait on a busy thread for others that are brief. */
+  readonly isBrief?: boolean
+  /** It goes on with work that holds memory, so it goes before jobs that begin new work. */
+  readonly isFinishing?: boolean
+}
+
+interface Waiting extends Manner {
   readonly job: Job
   readonly transfer: readonly Transferable[]
-  readonly isBrief: boolean
   resolve(outcome: JobOutcome): void
   reject(error: unknown): void
 }
@@ -34,9 +40,11 @@ export class Threads {
   }
 
   /** Rejects if the job cannot be sent, or its thread dies. */
-  run(job: Job, transfer: readonly Transferable[], isBrief = false): Promise<JobOutcome> {
+  run(job: Job, transfer: readonly Transferable[], manner: Manner = {}): Promise<JobOutcome> {
     return new Promise((resolve, reject) => {
-      this.#queue.push({ job, transfer, isBrief, resolve, reject })
+      const queue = this.#queue
+      const place = manner.isFinishing ? queue.findLastIndex((each) => each.isFinishing) + 1 : queue.length
+      queue.splice(place, 0, { ...manner, job, transfer, resolve, reject })
       this.#dispatch()
     })
   }

@@ -1,6 +1,7 @@
 // Runs the executor's tasks on the pool. The first half runs on the caller's thread, the second on a worker.
 import { deserialize, serialize } from 'node:v8'
 import {
+  addShares,
   fingerprint,
   pairsFor,
   perform,
@@ -20,10 +21,11 @@ import { movable } from './movable.js'
 import { prepareWorkers, runInWorker, shared } from './pool.js'
 
 const MAX_CACHED_SESSIONS = 8
-/** Up to this size, a share's fingerprints cost the caller's thread about as much as a task would. */
+/** Up to this size, fingerprints and sums cost the caller's thread about as much as a task would. */
 const MAX_INLINE_BYTES = 256 << 10
 /** Up to this degree, the tasks of a round take some tens of milliseconds at most. */
 const MAX_BRIEF_DEGREE = 16_384
+const FINISHING = { isBrief: true, isFinishing: true }
 
 type PlainKeyShare =
   { readonly keyId: string; readonly words: Uint8Array; readonly recent: Uint8Array } | undefined
@@ -79,12 +81,17 @@ export const workerPool: Workers = {
     }
     const isBrief = session.parameters.degree <= MAX_BRIEF_DEGREE
     const moved = [secrets?.identity.seed, secrets?.pairKeys?.keys]
-    return runInWorker('src/threads/workers.js', 'performPlain', task, moved.flatMap(movable), { isBrief })
+    return runInWorker('src/threads/workers.js', 'performPlain', task, moved.flatMap(movable), { isBrief, isFinishing: work.step === 'output' })
   },
 
   async fingerprint(task) {
     if (task.share.length <= MAX_INLINE_BYTES) return fingerprint(task)
-    return runInWorker('src/threads/workers.js', 'fingerprint', task, movable(task.share), { isBrief: true })
+    return runInWorker('src/threads/workers.js', 'fingerprint', task, movable(task.share), FINISHING)
+  },
+
+  async addShares(task) {
+    if (task.shares.reduce((sum, { bytes }) => sum + bytes.length, 0) <= MAX_INLINE_BYTES) return addShares(task)
+    return runInWorker('src/threads/workers.js', 'addShares', task, [task.total, ...task.shares].flatMap(movable), FINISHING)
   },
 }
 
@@ -96,7 +103,7 @@ const sessions = new Map<string, Session>()
 
 /** @internal */
 export { heapBytes } from '../../protocols/ring/index.js'
-export { fingerprint }
+export { addShares, fingerprint }
 
 export async function performPlain(task: PlainTask): Promise<TaskOutput> {
   const output = await performOn(task)
