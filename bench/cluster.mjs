@@ -30,7 +30,7 @@ async function* measurePreset(parameters) {
   const { baseline, encryptor, check } = sealFor(cluster.session)
   const encrypt = encryptor((await coordinator.runSignature('CKG')).output)
   const rtgs = await against(baseline, BATCHES, sixteenKeys(cluster))
-  yield ratioRow(`${parameters} 16 RTGs`, rtgs, 30)
+  yield ratioRow(`${parameters} 16 RTGs`, rtgs, 25)
   const asRatio = (ms) => ({ ms, ratio: ms / rtgs.baselineMs })
   for (const [type, times] of Object.entries(first))
     yield ratioRow(`${parameters} ${type} run`, asRatio(median(times)))

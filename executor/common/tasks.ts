@@ -6,8 +6,8 @@ import { digest } from '../../protocols/base/hash.js'
 import { allocate, release } from '../../protocols/base/platform.js'
 import type { Report } from '../../protocols/define/define.js'
 import { packedBytes, placesIn } from '../../protocols/define/packing.js'
-import { addPacked } from '../../protocols/ring/index.js'
 import { type Inputs, keySignature, type Registry, sumKeySignature } from '../../protocols/registry.js'
+import { addPacked } from '../../protocols/ring/index.js'
 import {
   decodeRecord,
   findFault,
@@ -109,7 +109,11 @@ export function addShares({ rings, head, total, shares }: AddTask): AddOutput {
   const sums = placesIn(bytes, shape)
   const terms = [...shares.map((share) => placesIn(share.bytes, shape)), ...(total ? [sums] : [])]
   for (const [i, { ring }] of shape.entries()) {
-    const faulty = addPacked(ring.basis, terms.map((places) => at(places, i)), at(sums, i))
+    const faulty = addPacked(
+      ring.basis,
+      terms.map((places) => at(places, i)),
+      at(sums, i),
+    )
     if (faulty !== undefined) return fault(faulty)
   }
   for (const share of shares) release(share.bytes)

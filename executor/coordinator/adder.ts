@@ -114,10 +114,14 @@ export class Adder {
   /** Looks at a share that was turned down once more, in the way that its evidence will be judged. */
   #explain({ share, ...arrival }: Arrival): MheError {
     const { protocol, blame } = this.#options
-    if (digest(share) !== arrival.receipt.digest) return blame(arrival, 'it sent another share than it had signed')
+    if (digest(share) !== arrival.receipt.digest)
+      return blame(arrival, 'it sent another share than it had signed')
     const reason = addOrBlame(protocol, share, arrival.sender)
     if (reason) return blame(arrival, reason, share)
-    const error = new MheError('INTERNAL', `The share of ${arrival.sender} was turned down, but is well-formed.`)
+    const error = new MheError(
+      'INTERNAL',
+      `The share of ${arrival.sender} was turned down, but is well-formed.`,
+    )
     this.#options.abort(error)
     return error
   }

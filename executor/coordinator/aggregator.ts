@@ -79,7 +79,11 @@ export interface LiveRound extends RoundOptions {
 export const waitingFor = ({ asked, protocol }: LiveRound): string[] =>
   asked.size > 0 ? [...asked].sort() : protocol.missing
 
-const proofOf = ({ inputs }: Protocol, receipt: Receipt, share?: Uint8Array): Omit<Evidence, 'member' | 'descriptor'> => ({
+const proofOf = (
+  { inputs }: Protocol,
+  receipt: Receipt,
+  share?: Uint8Array,
+): Omit<Evidence, 'member' | 'descriptor'> => ({
   receipts: [receipt],
   inputs: [...inputs.values()],
   share,
@@ -149,7 +153,17 @@ export class Aggregator {
         this.#blame(descriptor, sender, reason, share && proofOf(protocol, receipt, share)),
     })
     const uploads = new PQueue({ concurrency })
-    return { ...options, protocol, scope, uploads, adder, digests, added, offers: new Map(), asked: new Set() }
+    return {
+      ...options,
+      protocol,
+      scope,
+      uploads,
+      adder,
+      digests,
+      added,
+      offers: new Map(),
+      asked: new Set(),
+    }
   }
 
   async #inTime<T>(round: LiveRound, work: () => Promise<T>): Promise<T> {
@@ -276,7 +290,12 @@ export class Aggregator {
     )
   }
 
-  async #pull({ protocol, adder }: LiveRound, peer: Peer, receipt: Receipt, signal: AbortSignal): Promise<void> {
+  async #pull(
+    { protocol, adder }: LiveRound,
+    peer: Peer,
+    receipt: Receipt,
+    signal: AbortSignal,
+  ): Promise<void> {
     if (receipt.size !== protocol.shareBytes(peer.id))
       throw this.#blame(protocol.descriptor, peer.id, WRONG_SIZE, proofOf(protocol, receipt))
     const share = await peer.call(

@@ -43,7 +43,11 @@ export class Ledger {
   }
 
   /** Stores the claim, its entry and `changes` in one write. A claim that is already made adds nothing. */
-  async record(claim: Claim, entry: Omit<LedgerEntry, 'time'>, changes: readonly Change[] = []): Promise<void> {
+  async record(
+    claim: Claim,
+    entry: Omit<LedgerEntry, 'time'>,
+    changes: readonly Change[] = [],
+  ): Promise<void> {
     const write = (): Promise<void> => this.#write(claim, entry, changes)
     const written = this.#recording.get(claim.name)?.then(write, write) ?? write()
     this.#recording.set(claim.name, written)
@@ -54,13 +58,20 @@ export class Ledger {
     }
   }
 
-  async #write(claim: Claim, { type, summary, details }: Omit<LedgerEntry, 'time'>, changes: readonly Change[]): Promise<void> {
+  async #write(
+    claim: Claim,
+    { type, summary, details }: Omit<LedgerEntry, 'time'>,
+    changes: readonly Change[],
+  ): Promise<void> {
     if (await this.holds(claim)) return
     const time = Date.now()
     const entry = Writer.format('ledger entry', VERSION).u64(time).text(type).text(summary).record(details)
     await this.#store.write([
       ...changes,
-      { key: `ledger/claims/${claim.name}`, value: Writer.format('claim', VERSION).text(claim.value).finish() },
+      {
+        key: `ledger/claims/${claim.name}`,
+        value: Writer.format('claim', VERSION).text(claim.value).finish(),
+      },
       { key: `${ENTRIES}${String(time).padStart(16, '0')}/${claim.name}`, value: entry.finish() },
     ])
   }

@@ -26,7 +26,15 @@ import { checkIsSafe } from './first-version.js'
 import { asMember, type Secrets, sharePolys } from './member.js'
 import { publicRandom } from './randomness.js'
 import { Result } from './result.js'
-import { decodeHead, decodeShare, encodeHead, encodeShare, type Share, type ShareHead, shareBytes } from './share.js'
+import {
+  decodeHead,
+  decodeShare,
+  encodeHead,
+  encodeShare,
+  type Share,
+  type ShareHead,
+  shareBytes,
+} from './share.js'
 import { Sum } from './sum.js'
 
 export interface ProtocolOptions {
@@ -322,7 +330,10 @@ export class Protocol {
   /** @internal Records shares that were checked and added elsewhere. `total` is `aggregateHead`, and the sum of all so far. */
   enter(heads: readonly ShareHead[], total: Uint8Array): void {
     const places = placesIn(total, this.shape)
-    this.#sum.enter(heads, this.shape.map(({ ring, form }, i) => ring.viewPacked(at(places, i), form)))
+    this.#sum.enter(
+      heads,
+      this.shape.map(({ ring, form }, i) => ring.viewPacked(at(places, i), form)),
+    )
     this.#total = total
   }
 
@@ -354,7 +365,8 @@ export class Protocol {
 
   #checkEntries({ senders, entries = [] }: ShareHead): void {
     const { listing } = this.step.round
-    if (listing) for (const [i, sender] of senders.entries()) checkEntry(this.context, listing, sender, at(entries, i))
+    if (listing)
+      for (const [i, sender] of senders.entries()) checkEntry(this.context, listing, sender, at(entries, i))
   }
 
   #checkComplete(): void {

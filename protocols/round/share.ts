@@ -17,7 +17,11 @@ export interface Share extends ShareHead {
   readonly polys: readonly Poly[]
 }
 
-export function encodeHead(descriptorId: string, senders: readonly string[], entries: Share['entries'] = []): Uint8Array {
+export function encodeHead(
+  descriptorId: string,
+  senders: readonly string[],
+  entries: Share['entries'] = [],
+): Uint8Array {
   const writer = Writer.format('share', VERSION).text(descriptorId)
   writer.list(senders, (id) => writer.text(id))
   for (const entry of entries) writer.raw(entry)
@@ -59,7 +63,12 @@ export function decodeHead(
   return reader.end(found)
 }
 
-function readHead(reader: Reader, descriptorId: string, allowed: readonly string[], entryBytes: number): ShareHead {
+function readHead(
+  reader: Reader,
+  descriptorId: string,
+  allowed: readonly string[],
+  entryBytes: number,
+): ShareHead {
   if (reader.text() !== descriptorId) reader.fail('it was made for another descriptor')
   const senders = reader.list(() => reader.text())
   const known = new Set(allowed)

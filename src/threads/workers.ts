@@ -81,7 +81,10 @@ export const workerPool: Workers = {
     }
     const isBrief = session.parameters.degree <= MAX_BRIEF_DEGREE
     const moved = [secrets?.identity.seed, secrets?.pairKeys?.keys]
-    return runInWorker('src/threads/workers.js', 'performPlain', task, moved.flatMap(movable), { isBrief, isFinishing: work.step === 'output' })
+    return runInWorker('src/threads/workers.js', 'performPlain', task, moved.flatMap(movable), {
+      isBrief,
+      isFinishing: work.step === 'output',
+    })
   },
 
   async fingerprint(task) {
@@ -90,8 +93,15 @@ export const workerPool: Workers = {
   },
 
   async addShares(task) {
-    if (task.shares.reduce((sum, { bytes }) => sum + bytes.length, 0) <= MAX_INLINE_BYTES) return addShares(task)
-    return runInWorker('src/threads/workers.js', 'addShares', task, [task.total, ...task.shares].flatMap(movable), FINISHING)
+    if (task.shares.reduce((sum, { bytes }) => sum + bytes.length, 0) <= MAX_INLINE_BYTES)
+      return addShares(task)
+    return runInWorker(
+      'src/threads/workers.js',
+      'addShares',
+      task,
+      [task.total, ...task.shares].flatMap(movable),
+      FINISHING,
+    )
   },
 }
 

@@ -38,14 +38,18 @@ test('a job that fails, cannot be sent or ends its thread costs no other job', a
 
   // Jobs that are sent ahead get their own outcomes.
   const delays = [30, 0, 10, 1, 2]
-  const brief = await Promise.all(delays.map((input) => threads.run({ file, name: 'late', input }, [], { isBrief: true })))
+  const brief = await Promise.all(
+    delays.map((input) => threads.run({ file, name: 'late', input }, [], { isBrief: true })),
+  )
   expect(brief.map(({ output }) => output)).toEqual(delays)
 
   // A job that finishes work goes before those that wait, but after others like it.
   const order = []
   const manners = [{}, {}, { isFinishing: true }, {}, { isFinishing: true }]
   await Promise.all(
-    manners.map((manner, input) => threads.run({ file, name: 'echo', input }, [], manner).then(() => order.push(input))),
+    manners.map((manner, input) =>
+      threads.run({ file, name: 'echo', input }, [], manner).then(() => order.push(input)),
+    ),
   )
   expect(order).toEqual([0, 2, 4, 1, 3])
 

@@ -1,18 +1,29 @@
 // How a pipe becomes a link: the dialling end greets, and a leading coordinator greets back.
 import type { Link, Listener } from '../../executor/transport.js'
 import { MheError } from '../../protocols/base/errors.js'
-import { BUNDLE_VERSION, decodeFrame, encodeClose, encodeFrame, malformed, reviveClose, WIRE_VERSION } from './frames.js'
+import {
+  BUNDLE_VERSION,
+  decodeFrame,
+  encodeClose,
+  encodeFrame,
+  malformed,
+  reviveClose,
+  WIRE_VERSION,
+} from './frames.js'
 import { type Abilities, FramedLink, type Pipe } from './link.js'
 
 const writeGreeting = (pipe: Pipe): void =>
-  void pipe.write(encodeFrame({ case: 'greeting', value: { version: WIRE_VERSION, bundleVersion: BUNDLE_VERSION } }))
+  void pipe.write(
+    encodeFrame({ case: 'greeting', value: { version: WIRE_VERSION, bundleVersion: BUNDLE_VERSION } }),
+  )
 
 /** What the other end can read. */
 async function readGreeting(pipe: Pipe): Promise<Abilities> {
   const frame = decodeFrame(await pipe.read())
   if (frame.case === 'close') throw reviveClose(frame.value)
   if (frame.case !== 'greeting') throw malformed('the first frame is not a greeting')
-  if (frame.value.version === WIRE_VERSION) return { readsBundles: frame.value.bundleVersion >= BUNDLE_VERSION }
+  if (frame.value.version === WIRE_VERSION)
+    return { readsBundles: frame.value.bundleVersion >= BUNDLE_VERSION }
   throw new MheError(
     'UNSUPPORTED_VERSION',
     `One end of the link speaks wire version ${frame.value.version} and the other version ${WIRE_VERSION}. Upgrade mhe-executor on the older node.`,

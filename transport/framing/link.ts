@@ -5,7 +5,16 @@ import { type Link, MAX_BODY_BYTES, type Message, type Receiver } from '../../ex
 import { at, MheError } from '../../protocols/base/errors.js'
 import { allocate, release } from '../../protocols/base/platform.js'
 import type { Bundle, Frame, Head } from '../gen/mhe_pb.js'
-import { decodeFrame, encodeBundle, MAX_BUNDLED_FRAMES, encodeChunk, encodeClose, encodeFrame, malformed, reviveClose } from './frames.js'
+import {
+  decodeFrame,
+  encodeBundle,
+  encodeChunk,
+  encodeClose,
+  encodeFrame,
+  MAX_BUNDLED_FRAMES,
+  malformed,
+  reviveClose,
+} from './frames.js'
 
 /** Carries whole frames in order, both ways. It has one read and one write under way at most. */
 export interface Pipe {
@@ -116,7 +125,8 @@ export class FramedLink implements Link {
     this.#incoming = undefined
     this.#pipe.close(encodeClose(reason))
     this.#resolveClosed?.(reason)
-    for (const queue of [this.#taken, this.#withoutBody, this.#withBody]) for (const { resolve } of queue.splice(0)) resolve()
+    for (const queue of [this.#taken, this.#withoutBody, this.#withBody])
+      for (const { resolve } of queue.splice(0)) resolve()
   }
 
   #enqueue({ id, content, body }: Message, resolve: () => void): void {
@@ -232,7 +242,8 @@ function takeFrame(message: Outgoing): Uint8Array {
 }
 
 function unbundle({ frames }: Bundle): Frame['kind'][] {
-  if (frames.length > MAX_BUNDLED_FRAMES) throw malformed(`a bundle of more than ${MAX_BUNDLED_FRAMES} frames`)
+  if (frames.length > MAX_BUNDLED_FRAMES)
+    throw malformed(`a bundle of more than ${MAX_BUNDLED_FRAMES} frames`)
   return frames.map(decodeFrame)
 }
 

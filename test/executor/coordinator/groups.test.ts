@@ -82,7 +82,9 @@ test.each([
   })
   const faults = record(rig.nodes.coordinator, 'fault')
   await expect(rig.run('RTG(step=1)')).rejects.toMatchObject({ code: 'FAULTY_PEER' })
-  expect(faults).toMatchObject([{ id: 'p1', reason: 'it sent another share than it had signed', evidence: undefined }])
+  expect(faults).toMatchObject([
+    { id: 'p1', reason: 'it sent another share than it had signed', evidence: undefined },
+  ])
 })
 
 test('claims of different names share a commit, and two of one name still conflict', async () => {
@@ -92,7 +94,19 @@ test('claims of different names share a commit, and two of one name still confli
   const ledger = new Ledger({ get: (key) => disk.get(key), write: (changes) => queue.write(changes) })
   const claim = (name, value) =>
     ledger.record({ name, value, conflict: 'Taken.' }, { type: 'round', summary: '', details: {} })
-  const outcomes = await Promise.allSettled([claim('a', '1'), claim('b', '1'), claim('a', '2'), claim('c', '1'), claim('a', '1')])
-  expect(outcomes.map(({ reason }) => reason?.code)).toEqual([undefined, undefined, 'LEDGER_CONFLICT', undefined, undefined])
+  const outcomes = await Promise.allSettled([
+    claim('a', '1'),
+    claim('b', '1'),
+    claim('a', '2'),
+    claim('c', '1'),
+    claim('a', '1'),
+  ])
+  expect(outcomes.map(({ reason }) => reason?.code)).toEqual([
+    undefined,
+    undefined,
+    'LEDGER_CONFLICT',
+    undefined,
+    undefined,
+  ])
   expect(commit).toHaveBeenCalledTimes(1)
 })

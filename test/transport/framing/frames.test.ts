@@ -52,12 +52,17 @@ test('frames keep the bytes of wire version 1', () => {
 })
 
 test('a bundle keeps its bytes, and counts as its frames in turn', async () => {
-  expect(Buffer.from(encodeBundle([hex('1a020102'), hex('9a0600')]))).toEqual(hex('2a0b 0a041a020102 0a039a0600'))
+  expect(Buffer.from(encodeBundle([hex('1a020102'), hex('9a0600')]))).toEqual(
+    hex('2a0b 0a041a020102 0a039a0600'),
+  )
   const frames = [head(1, 300), chunk(100), head(2, 0), chunk(200)]
   expect(Buffer.compare(encodeBundle(frames), encodeFrame({ case: 'bundle', value: { frames } }))).toBe(0)
   const seen = watch(new FramedLink('p0', scripted([encodeBundle(frames)])))
   await seen.closed()
-  expect(seen.messages.map(({ id, body }) => [id, body.length])).toEqual([[2, 0], [1, 300]])
+  expect(seen.messages.map(({ id, body }) => [id, body.length])).toEqual([
+    [2, 0],
+    [1, 300],
+  ])
 })
 
 test.each([
@@ -66,9 +71,15 @@ test.each([
 ])('messages that are ready together leave %s', async (_, bundleVersion, expected) => {
   const pipe = scripted([encodeFrame({ case: 'greeting', value: { version: WIRE_VERSION, bundleVersion } })])
   const link = await greet('coordinator', pipe)
-  const messages = [...Array.from({ length: 70 }, (_, id) => ping(id)), ping(70, noise(9)), ping(71, noise(100_000))]
+  const messages = [
+    ...Array.from({ length: 70 }, (_, id) => ping(id)),
+    ping(70, noise(9)),
+    ping(71, noise(100_000)),
+  ]
   await Promise.all(messages.map((message) => link.send(message)))
-  const kinds = pipe.written.map((frame) => (frame.case === 'bundle' ? `bundle ${frame.value.frames.length}` : frame.case))
+  const kinds = pipe.written.map((frame) =>
+    frame.case === 'bundle' ? `bundle ${frame.value.frames.length}` : frame.case,
+  )
   expect(kinds).toEqual(['greeting', ...expected])
 })
 
