@@ -37,7 +37,10 @@ async function visit(browser, path, code, data) {
     await saved
   })
   const seconds = (await processorTime(devTools)) - before
-  assert.match(await page.getByRole('status').innerText(), new RegExp(`${ROWS} of ${ROWS} row`))
+  assert.match(
+    await page.getByRole('status').innerText(),
+    new RegExp(`${ROWS.toLocaleString('en-US')} rows used`),
+  )
   const upload = await readFile(await (await saved).path())
   await page.close()
   return { openMs, readyMs, seconds, upload }

@@ -54,10 +54,9 @@ export async function read({ job: source, path, bytes, options = {} }) {
   if (bytes) choose(new File([new Uint8Array(bytes)], path))
   try {
     const job = parseJob(source)
-    const { inputs } = await job.read(path, options)
-    const { rows, notes, text, json } = await job.preview(path, options)
+    const { inputs, rows, notes } = await job.read(path, options)
     const values = Object.values(inputs).map((each) => [...each].join())
-    return { values, rows, notes, text: text(), json: formatJson(json()) }
+    return { values, rows, notes, json: formatJson(job.jsonOf(await job.ownResult(inputs))) }
   } catch ({ code, message }) {
     return { code, message }
   }

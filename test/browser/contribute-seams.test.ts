@@ -68,6 +68,16 @@ test.each([
   ['a file of many pieces', grouped, long],
   ['a fault far down', grouped, `${long}\nb,much`, {}, 'INVALID_DATA'],
   ['gzip', grouped, gzipSync(long)],
+  [
+    'gzip of many members',
+    grouped,
+    Buffer.concat([...long.match(/.{1,40001}/gs), ''].map((part) => gzipSync(part))),
+  ],
+  [
+    'gzip of two large members',
+    grouped,
+    Buffer.concat([long, `\n${long}`].map((part) => gzipSync(part, { level: 0 }))),
+  ],
   ['UTF-16', grouped, Buffer.from(`\ufeff${long}`, 'utf16le')],
   ['Windows-1252', grouped, Buffer.from('unit;pay\nCaf\xe9 \x80;1,5\n', 'latin1')],
   ['a byte with no meaning', grouped, Buffer.from('unit;pay\n\x81;1\n', 'latin1'), {}, 'INVALID_DATA'],
@@ -96,6 +106,16 @@ test.each([
   expect(
     await inChromium('read', { job, path, options, bytes: new Uint8Array(Buffer.from(content)) }),
   ).toEqual(expected)
+})
+
+test.each([
+  ['is cut short', (bytes) => bytes.subarray(0, -3)],
+  ['has a wrong checksum', (bytes) => bytes.with(-6, bytes.at(-6) ^ 1)],
+  ['has bytes after it', (bytes) => [...bytes, 1, 2, 3]],
+])('a second gzip member that %s is refused', async (_, spoil) => {
+  const bytes = new Uint8Array([...gzipSync('pay\n1\n'), ...spoil(new Uint8Array(gzipSync('2\n')))])
+  const { message } = await inChromium('read', { job: stats, path: 'pay.csv.gz', bytes })
+  expect(message).toMatch(/damaged or cut short/)
 })
 
 test.each(['float', 'integer'])("Node verifies a browser's proof from the %s kernel", async (kernel) => {

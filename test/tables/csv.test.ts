@@ -191,6 +191,9 @@ test('a renamed column takes the place of the one with the agreed name', async (
   ])
   expect(await read('pay,kg\n1,2', [pay, kg], { rename: { pay: 'kg', kg: 'pay' } })).toEqual([[2, 1]])
   await expect(read(content)).rejects.toThrow('--rename "NAME=city"')
+  await expect(read(content, [city], { rename: { Stat: 'city' } })).rejects.toThrow(
+    /"city" is to be read from a column "Stat", and there is no such column.*Correct --rename/,
+  )
   await expect(read(content, [pay], { rename: { Stadt: 'pay', 'Lohn (EUR)': 'pay' } })).rejects.toThrow(
     /same name/,
   )

@@ -9,6 +9,16 @@ import { type Invited, isUnderSumKey, type Job } from '../job.js'
 export const NONE_CONSENT =
   'The answer "We have none" is signed, but not encrypted: the coordinator and the members can see it. You then do not count as a contributor. It replaces any figures that you sent earlier.'
 
+/** Begins the paragraph that the page shows on request. */
+export const IN_FULL = 'In full: '
+
+/** A contributor has never seen a job file. */
+const withoutFields = (text = ''): string =>
+  text
+    .replace(/\. With minRows \d+, /, '. To protect small groups, ')
+    .replace('. minRows does not cover', '. That does not cover')
+    .replace('. minRows has no effect on a job of this type', '')
+
 const describeSumKey = ({ definition, testsCells }: Job, quorum: string): string =>
   [
     `The members hold the key in parts. To decrypt your figures, ${quorum} would have to break the rules together. Fewer cannot, even with the coordinator's help.`,
@@ -28,8 +38,9 @@ export function contributorConsent(job: Job, { by, names, untilMs }: Invited, se
     : `members with a total weight of ${threshold}`
   return [
     'Your file stays on this computer. Only figures worked out from it leave, and those are encrypted here.',
-    `The coordinator (${coordinator.id}) and the members (${listNames(members.map(({ id }) => id))}) learn who has contributed, and ${job.reveals}.`,
-    `There is one result, over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} invited contributors. Whoever has it, and the figures of the others in it, can work out yours${minContributors < names.size ? `: a dishonest coordinator and ${counted(minContributors - 1, 'contributor')} would be enough` : ''}. So can whoever compares it with a like result over others. Nothing checks that figures are true: a contributor who lies can spoil the result, or make it show more of your figures than is said above.`,
+    `The coordinator (${coordinator.id}) and the members (${listNames(members.map(({ id }) => id))}) learn who has contributed, and the result over all contributors together. ${job.gist}`,
+    `${IN_FULL}they learn ${withoutFields(job.reveals)}.`,
+    `There is one result, over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} invited contributors. Whoever has it, and the figures of the others in it, can work out yours${minContributors < names.size ? `: a dishonest coordinator and ${counted(minContributors - 1, 'contributor')} would be enough` : ''}. So can whoever compares it with a like result over others. A figure that rests on your rows alone, as for a group that nobody else has, is your own. Nothing checks that figures are true: a contributor who lies can spoil the result, or make it show more of your figures than is said above.`,
     isUnderSumKey(job, session)
       ? describeSumKey(job, quorum)
       : `The members hold the key in parts. While they all follow the rules, none of them can decrypt your figures, nor can the coordinator. But ${quorum} could if they broke the rules together, or the coordinator if that many turned off their checks on it. So could a single member that ran changed software, if it runs the coordinator or has its help. The same goes for earlier or later members who hold this key.`,

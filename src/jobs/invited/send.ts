@@ -46,6 +46,18 @@ function parseAnswer(text: string): unknown {
   }
 }
 
+/** The coordinator gives a reason for each refusal. So one without is that of a proxy in front of it. */
+function explainStatus(status: number, upload: Uint8Array): string {
+  const blameless = 'That is no fault of your file or your connection.'
+  if (status === 413)
+    return `A server on the way refuses the upload, of ${(upload.length / 1e6).toFixed(1)} MB, as too large. ${blameless} Ask whoever invited you to have that limit raised, or save the encrypted file and send them that.`
+  const cause =
+    status >= 500
+      ? 'The server answers, but the coordinator behind it does not'
+      : "The answer is not the coordinator's"
+  return `${cause}. ${status >= 500 ? `${blameless} ` : ''}${OR_SAVE}`
+}
+
 /** The receipt has its form. Its signature is for the caller to check. */
 export function post(url: string, upload: Uint8Array, parent?: AbortSignal): Promise<Receipt> {
   return scoped([parent], async ({ signal, deadline }) => {
@@ -54,8 +66,9 @@ export function post(url: string, upload: Uint8Array, parent?: AbortSignal): Pro
     for (let tries = 1; ; tries++) {
       const { status, text } = await httpPost(url + ROUTE, upload, options).catch((cause: unknown) => {
         throwIfAborted(signal)
-        const { message } = MheError.from(cause)
-        throw new MheError('UNAVAILABLE', `${url} cannot be reached. ${message} ${OR_SAVE}`, { cause })
+        const { code, message } = MheError.from(cause)
+        const what = code === 'UNAVAILABLE' ? 'cannot be reached' : 'has given no receipt'
+        throw new MheError('UNAVAILABLE', `${url} ${what}. ${message} ${OR_SAVE}`, { cause })
       })
       const answer = parseAnswer(text)
       checkVersion('receipt', envelope.safeParse(answer).data?.version ?? 1, 1)
@@ -67,7 +80,7 @@ export function post(url: string, upload: Uint8Array, parent?: AbortSignal): Pro
           ? reviveError(error.code, `${url} answers: "${printable(error.message)}" ${BEWARE}`)
           : new MheError(
               'UNAVAILABLE',
-              `${url} answers with status ${status}${status === 413 ? ' (too large for its proxy)' : ''}, and no receipt. ${OR_SAVE}`,
+              `${url} has given no receipt (status ${status}). ${explainStatus(status, upload)}`,
             )
       await sleep(PAUSE_MS, signal)
     }

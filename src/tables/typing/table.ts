@@ -80,10 +80,13 @@ export class Table {
     if (column < 0) {
       const { name: file, unit, header, names, delimiter } = this.grid
       const shown = names.slice(0, MAX_NAMES_SHOWN).map((other) => quote(other))
+      const misnamed = this.#misnamed(name)
       throw invalidData(
         header.line > 0 ? `${file}, ${unit} ${header.line}` : file,
-        `there is no column ${quote(name)}. The header has ${shown.join(', ')}${names.length > shown.length ? ' and more' : ''}. ` +
-          `If it has another name here, give --rename ${quote(`NAME=${name}`)}.` +
+        `${misnamed ?? `there is no column ${quote(name)}`}. The header has ${shown.join(', ')}${names.length > shown.length ? ' and more' : ''}. ` +
+          (misnamed
+            ? 'Correct --rename to one of those.'
+            : `If it has another name here, give --rename ${quote(`NAME=${name}`)}.`) +
           (header.line > 0 ? ` If the header is another ${unit}, give --header-row.` : '') +
           (delimiter
             ? ' If the names are split wrongly or garbled, give --delimiter or save the file as UTF-8.'
@@ -93,6 +96,20 @@ export class Table {
     const fault = this.faultOf(column)
     if (fault) throw fault
     return column
+  }
+
+  /** Why there is no column of this name, if the cause is a wrong renaming. */
+  #misnamed(name: string): string | undefined {
+    const key = foldName(name)
+    const renames = Object.entries(this.options.rename ?? {})
+    const [given] = renames.find(([, agreed]) => foldName(agreed) === key) ?? []
+    if (given !== undefined)
+      return `${quote(name)} is to be read from a column ${quote(given)}, and there is no such column`
+    const [, other] = renames.find(([ours]) => foldName(ours) === key) ?? []
+    const isTaken = other !== undefined && this.grid.names.some((each) => foldName(each) === key)
+    return isTaken
+      ? `${quote(other)} is read from the column ${quote(name)}, so that leaves none for ${quote(name)}`
+      : undefined
   }
 
   async *batches(columns: readonly number[]): AsyncGenerator<readonly Row[]> {

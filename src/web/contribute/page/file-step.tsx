@@ -1,104 +1,74 @@
-// Takes the file, and shows how it was read. It is read again whenever an option changes.
+// Takes the file, or the word that there is none, and shows how it was read.
 import type { VNode } from 'preact'
 import { useLayoutEffect, useState } from 'preact/hooks'
 import { printable, quote } from '../../../../protocols/base/errors.js'
-import { isCancelled, messageOf } from './link.js'
-import { type Entries, optionsOf } from './options.js'
-import { OptionsForm, Remedies } from './options-form.js'
-import type { Props } from './page.js'
-import { Problem } from './parts.js'
-import type { Reading } from './tasks.js'
+import { counted } from '../../../analyses/words.js'
+import type { Draft } from './draft.js'
+import { KeptOptions, Notes, OwnFigures } from './findings.js'
+import { Message, OptionsForm } from './options-form.js'
+import { Focused, Problem } from './parts.js'
+import type { About } from './tasks.js'
 
-interface Choice {
-  readonly file: File
-  readonly entries: Entries
-  /** Counts the files chosen. */
-  readonly number: number
+interface Props {
+  readonly about: About
+  readonly draft: Draft
 }
 
-function Findings({ rows, notes, figures }: Reading): VNode {
+function Outcome({ draft: { reading, problem, isSameProblem }, about: { inviter } }: Props): VNode | null {
+  if (problem)
+    return (
+      <Problem title="The file cannot be used yet" message={<Message text={problem} inviter={inviter} />}>
+        {isSameProblem && (
+          <p>The file was read again with your change to the options, and that did not help.</p>
+        )}
+      </Problem>
+    )
+  if (!reading) return null
+  const { notes, figures } = reading
+  if (!figures)
+    return (
+      <Problem
+        title="This file has no figures to give"
+        message="No row of it adds anything to the result, so it cannot be sent. It may be a blank template, or the wrong file or sheet. If you truly have no such rows, press “We have none” above."
+      >
+        {notes.length > 0 && <Notes notes={notes} inviter={inviter} />}
+      </Problem>
+    )
   return (
     <>
       {notes.length > 0 && (
-        <div class="box caution">
+        <div class="box caution" id="notes">
           <h3>Please check</h3>
-          <ul>
-            {notes.map((note) => (
-              <li key={note}>
-                {note}
-                <Remedies message={note} />
-              </li>
-            ))}
-          </ul>
+          <Notes notes={notes} inviter={inviter} />
         </div>
       )}
-      {figures.length > 0 && (
-        <>
-          <h3 id="figures">Your own figures</h3>
-          <p class="hint">
-            From your {rows.used} row(s) alone, for you to check. They leave this computer only once
-            encrypted.
-          </p>
-          {/* biome-ignore lint/a11y/noNoninteractiveTabindex: It scrolls sideways, also by keyboard. */}
-          <figure class="scroll" tabIndex={0} aria-labelledby="figures">
-            <pre>{figures.join('\n')}</pre>
-          </figure>
-        </>
-      )}
+      <OwnFigures {...figures} />
     </>
   )
 }
 
-export function FileStep({
-  link,
-  about: { columns },
-  isLocked,
-  onReading,
-}: Props & { isLocked: boolean; onReading(reading: Reading | undefined): void }): VNode {
-  const [choice, setChoice] = useState<Choice>()
-  const [outcome, setOutcome] = useState<Reading | string>()
-  const [isReading, setReading] = useState(false)
+function None({ noneConsent, needsAll, inviter }: About): VNode {
+  return (
+    <Focused class="box caution">
+      <h3>Your answer is “We have none”</h3>
+      <p>{noneConsent}</p>
+      {needsAll && (
+        <p>This survey needs figures from everyone invited, so it will have no result. Tell {inviter} too.</p>
+      )}
+      <p>Give this answer in step 4, or choose a file after all.</p>
+    </Focused>
+  )
+}
+
+/** A file may be dropped anywhere. The browser would otherwise leave the page to show it. Gives whether one is over the page. */
+function useDrop(take: ((files: File[]) => void) | undefined): boolean {
   const [isOver, setOver] = useState(false)
-
-  async function read(next: Choice): Promise<void> {
-    link.cancel()
-    setChoice(next)
-    setReading(true)
-    onReading(undefined)
-    try {
-      const reading = await link.call('read', { file: next.file, options: optionsOf(next.entries, columns) })
-      setOutcome(reading)
-      onReading(reading)
-    } catch (error) {
-      if (isCancelled(error)) return
-      setOutcome(messageOf(error))
-    }
-    setReading(false)
-  }
-
-  function take([file, second]: readonly File[]): void {
-    if (!file || isLocked) return
-    if (second) {
-      link.cancel()
-      setChoice(undefined)
-      setReading(false)
-      onReading(undefined)
-      setOutcome('Several files were dropped. Put all your rows in one file, and drop that.')
-      return
-    }
-    // Options suit one file only, and its rows may have moved since they were numbered.
-    const entries = file.name === choice?.file.name ? { ...choice.entries, totals: '' } : {}
-    setOutcome(undefined)
-    void read({ file, entries, number: (choice?.number ?? 0) + 1 })
-  }
-
-  // A file may be dropped anywhere. The browser would otherwise leave the page to show it.
   useLayoutEffect(() => {
     const onDrag = (event: DragEvent): void => {
       if (!event.dataTransfer?.types.includes('Files')) return
       event.preventDefault()
-      setOver(event.type === 'dragover' && !isLocked)
-      if (event.type === 'drop') take([...event.dataTransfer.files])
+      setOver(event.type === 'dragover' && take !== undefined)
+      if (event.type === 'drop') take?.([...event.dataTransfer.files])
     }
     const types = ['dragover', 'dragleave', 'drop'] as const
     for (const type of types) addEventListener(type, onDrag)
@@ -106,7 +76,13 @@ export function FileStep({
       for (const type of types) removeEventListener(type, onDrag)
     }
   })
+  return isOver
+}
 
+export function FileStep({ about, draft, isLocked }: Props & { isLocked: boolean }): VNode {
+  const { columns } = about
+  const { choice, reading, answer, isReading = false } = draft
+  const isOver = useDrop(isLocked ? undefined : draft.take)
   const name = printable(choice?.file.name ?? '')
   return (
     <fieldset disabled={isLocked} class="plain" aria-labelledby="step-3">
@@ -122,35 +98,34 @@ export function FileStep({
           type="file"
           aria-describedby="file-hint"
           onChange={({ currentTarget: input }) => {
-            take([...(input.files ?? [])])
+            draft.take([...(input.files ?? [])])
             // So that the same file, once mended, can be chosen again.
             input.value = ''
           }}
         />
       </label>
+      {answer && !answer.reading ? (
+        <None {...about} />
+      ) : (
+        <p class="hint">
+          No rows to give? Answer{' '}
+          <button type="button" class="link" onClick={draft.sayNone}>
+            We have none
+          </button>
+        </p>
+      )}
       {/* A browser that translates a page sends its text away. */}
       <p role="status" class="status" translate={false}>
         {isReading
           ? `Reading ${name}…`
-          : typeof outcome === 'object' &&
-            `${name}: ${outcome.rows.used} of ${outcome.rows.read} row(s) are used.`}
+          : reading &&
+            `${name}: ${reading.rows.used.toLocaleString('en-US')} of ${counted(reading.rows.read, 'row')} used.`}
       </p>
       <div aria-busy={isReading} translate={false}>
-        {typeof outcome === 'object' && <Findings {...outcome} />}
-        {typeof outcome === 'string' && (
-          <Problem title="The file cannot be used yet" message={outcome}>
-            <Remedies message={outcome} />
-          </Problem>
-        )}
+        <KeptOptions draft={draft} about={about} />
+        <Outcome draft={draft} about={about} />
       </div>
-      {choice && (
-        <OptionsForm
-          key={choice.number}
-          columns={columns}
-          entries={choice.entries}
-          onChange={(entries) => read({ ...choice, entries })}
-        />
-      )}
+      {choice && <OptionsForm key={choice.number} columns={columns} draft={draft} />}
     </fieldset>
   )
 }

@@ -1,7 +1,13 @@
-// The reading options, and the way to them from a message that names their flags.
+// The reading options, and the way to them from a message that names them.
 import type { VNode } from 'preact'
 import { quote } from '../../../../protocols/base/errors.js'
-import { COLUMN_FIELDS, type Entries, FILE_FIELDS, type Field, fieldsIn } from './options.js'
+import type { Draft } from './draft.js'
+import { COLUMN_FIELDS, FILE_FIELDS, type Field } from './options.js'
+import { inPageWords } from './wording.js'
+
+interface Edit {
+  readonly currentTarget: { readonly value: string }
+}
 
 function goTo({ flag }: Field, message: string): void {
   const inputs = [...document.querySelectorAll<HTMLElement>(`[data-flag="${flag}"]`)]
@@ -13,38 +19,39 @@ function goTo({ flag }: Field, message: string): void {
   input?.focus()
 }
 
-export function Remedies({ message }: { message: string }): VNode {
+/** A reader's note or error. Each option that it names leads to its field. */
+export function Message({ text, inviter }: { text: string; inviter: string }): VNode {
   return (
     <>
-      {fieldsIn(message).map((field) => (
-        <p key={field.flag} class="remedy">
-          On this page, <code>--{field.flag}</code> is the option{' '}
-          <button type="button" class="link" onClick={() => goTo(field, message)}>
-            {field.label}
+      {inPageWords(text, inviter).map((part, i) =>
+        typeof part === 'string' ? (
+          part
+        ) : (
+          <button key={i} type="button" class="link" onClick={() => goTo(part, text)}>
+            {part.label}
           </button>
-        </p>
-      ))}
+        ),
+      )}
     </>
   )
 }
 
-interface Props {
-  readonly columns: readonly string[]
-  readonly entries: Entries
-  onChange(entries: Entries): void
-}
-
-export function OptionsForm({ columns, entries, onChange }: Props): VNode {
+export function OptionsForm({ columns, draft }: { columns: readonly string[]; draft: Draft }): VNode {
+  const { entries } = draft
   const count = Object.values(entries).filter(Boolean).length
   function control({ flag, label, hint, choices }: Field, key = flag, column?: string): VNode {
     const id = `option-${key}`
+    const enter = ({ currentTarget }: Edit): void => draft.enter(key, currentTarget.value)
     const shared = {
       id,
       'data-flag': flag,
       'data-column': column,
       'aria-describedby': hint && `${id}-hint`,
-      onChange: ({ currentTarget }: { currentTarget: { value: string } }) =>
-        onChange({ ...entries, [key]: currentTarget.value }),
+      onInput: enter,
+      onChange(event: Edit) {
+        enter(event)
+        draft.apply()
+      },
     }
     return (
       <div key={key}>
@@ -82,10 +89,6 @@ export function OptionsForm({ columns, entries, onChange }: Props): VNode {
       <p class="hint">
         Most files need none. After typing in a field, press Enter or leave it, and the file is read again.
       </p>
-      <fieldset>
-        <legend>The whole file</legend>
-        <div class="fields">{FILE_FIELDS.map((field) => control(field))}</div>
-      </fieldset>
       {columns.map((column, i) => (
         <fieldset key={column}>
           <legend>The column {quote(column, 200)}</legend>
@@ -94,6 +97,10 @@ export function OptionsForm({ columns, entries, onChange }: Props): VNode {
           </div>
         </fieldset>
       ))}
+      <fieldset>
+        <legend>The whole file</legend>
+        <div class="fields">{FILE_FIELDS.map((field) => control(field))}</div>
+      </fieldset>
     </details>
   )
 }

@@ -1,5 +1,5 @@
 // The command line's options for reading a file, as the fields of a form.
-import { invalidArgument, quote } from '../../../../protocols/base/errors.js'
+import { invalidArgument, printable, quote } from '../../../../protocols/base/errors.js'
 import { foldName } from '../../../tables/cells/names.js'
 import type { TableOptions } from '../../../tables/options.js'
 
@@ -28,8 +28,8 @@ export const FILE_FIELDS: readonly Field[] = [
     label: 'Percentages',
     choices: [
       ['', 'As usual: 15% is 0.15'],
-      ['fraction', '15% is 0.15 (fraction)'],
-      ['points', '15% is 15 (points)'],
+      ['fraction', '15% is 0.15'],
+      ['points', '15% is 15'],
     ],
   },
   {
@@ -40,15 +40,15 @@ export const FILE_FIELDS: readonly Field[] = [
   {
     flag: 'codes',
     label: 'Codes with decimals',
-    choices: [AUTOMATIC, ['value', '1.0 is the code 1 (value)'], ['text', '1.0 is not the code 1 (text)']],
+    choices: [AUTOMATIC, ['value', '1.0 is the code 1'], ['text', '1.0 is not the code 1']],
   },
   {
     flag: 'blanks',
     label: 'Empty cells, where NA is a listed answer',
     choices: [
       ['', 'Stop and tell me'],
-      ['listed', 'They are that answer (listed)'],
-      ['missing', 'They have no value (missing)'],
+      ['listed', 'They are that answer'],
+      ['missing', 'They have no value'],
     ],
   },
   {
@@ -61,7 +61,7 @@ export const FILE_FIELDS: readonly Field[] = [
     label: 'If no row is in a listed group',
     choices: [
       ['', 'Stop and tell me'],
-      ['yes', 'Go on: we have none'],
+      ['yes', 'Go on anyway'],
     ],
   },
 ]
@@ -75,13 +75,26 @@ export const COLUMN_FIELDS: readonly Field[] = [
 /** What is typed or chosen, by the field's flag. A column's fields have its position after the flag. */
 export type Entries = Readonly<Record<string, string>>
 
-/** The fields whose flags a message names, in its order. */
-export const fieldsIn = (message: string): Field[] =>
-  [...new Set(message.match(/(?<=--)[a-z-]+/g))].flatMap((named) =>
-    [...FILE_FIELDS, ...COLUMN_FIELDS].filter(({ flag }) => flag === named),
-  )
+export const wordsFor = ({ choices }: Field, value: string): string =>
+  choices?.find(([choice]) => choice === value)?.[1] ?? value
 
-/** Messages show these options as on a command line, with the column's name on one side of "=". */
+/** A line for each option that is set. */
+export function describeEntries(entries: Entries, columns: readonly string[]): string[] {
+  const line = (field: Field, key: string, of = ''): string[] =>
+    entries[key] ? [`${field.label}${of}: ${printable(wordsFor(field, entries[key]))}`] : []
+  return [
+    ...FILE_FIELDS.flatMap((field) => line(field, field.flag)),
+    ...columns.flatMap((column, i) =>
+      COLUMN_FIELDS.flatMap((field) => line(field, `${field.flag}-${i}`, `, for ${quote(column, 200)}`)),
+    ),
+  ]
+}
+
+/** The options for the next file. Numbers of rows to leave out do not last: if the rows had moved, records would go. */
+export const carriedOver = (entries: Entries): Entries =>
+  /\d/.test(entries.totals ?? '') ? { ...entries, totals: '' } : entries
+
+/** Whoever knows the command line may write the column's name on one side of "=". */
 function withoutColumn(text: string, column: string): string {
   const [, left = '', right = ''] = /^"?(.*)=(.*?)"?$/.exec(text) ?? []
   if (foldName(left) === foldName(column)) return right.trim()

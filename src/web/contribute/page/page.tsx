@@ -2,11 +2,13 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import { CodeStep } from './code-step.js'
+import { useDelivery } from './delivery.js'
+import { useDraft } from './draft.js'
 import { FileStep } from './file-step.js'
 import type { Link } from './link.js'
 import { formatTime, Step } from './parts.js'
 import { SendStep } from './send-step.js'
-import type { About, Reading } from './tasks.js'
+import type { About } from './tasks.js'
 
 export interface Props {
   readonly link: Link
@@ -14,10 +16,11 @@ export interface Props {
 }
 
 export function Page(props: Props): VNode {
-  const { job, inviter, closesAt, consent } = props.about
+  const { link, about } = props
+  const { job, inviter, closesAt, consent, columns } = about
   const [name, setName] = useState<string>()
-  const [reading, setReading] = useState<Reading>()
-  const [isBusy, setBusy] = useState(false)
+  const draft = useDraft(link, columns)
+  const delivery = useDelivery(link, draft, [name ?? '', job])
   return (
     <>
       <header>
@@ -44,12 +47,19 @@ export function Page(props: Props): VNode {
                 <li key={paragraph}>{paragraph}</li>
               ))}
             </ul>
+            <details>
+              <summary>Exactly what the result shows, with the exceptions</summary>
+              <p>{about.consentInFull}</p>
+            </details>
           </Step>
           <Step number={3} title="Your file">
-            <FileStep {...props} isLocked={isBusy} onReading={setReading} />
+            <FileStep about={about} draft={draft} isLocked={delivery.isBusy} />
           </Step>
-          <Step number={4} title="Encrypt and send">
-            <SendStep {...props} name={name} reading={reading} onBusy={setBusy} />
+          <Step
+            number={4}
+            title={draft.answer && !draft.answer.reading ? 'Send your answer' : 'Encrypt and send'}
+          >
+            <SendStep about={about} answer={draft.answer} delivery={delivery} onStop={() => link.cancel()} />
           </Step>
         </>
       )}

@@ -2,13 +2,14 @@
 import type { ComponentChildren, VNode } from 'preact'
 import { useEffect, useRef } from 'preact/hooks'
 
-export const formatTime = (date: Date): string =>
+export const formatTime = (date: Date, hasSeconds = false): string =>
   date.toLocaleString('en-GB', {
     day: 'numeric',
     month: 'long',
     year: 'numeric',
     hour: '2-digit',
     minute: '2-digit',
+    second: hasSeconds ? '2-digit' : undefined,
     timeZoneName: 'short',
   })
 
@@ -23,7 +24,11 @@ export function Step(props: { number: number; title: string; children: Component
   )
 }
 
-export function Problem(props: { title: string; message: string; children?: ComponentChildren }): VNode {
+export function Problem(props: {
+  title: string
+  message: ComponentChildren
+  children?: ComponentChildren
+}): VNode {
   return (
     <div class="box problem" role="alert" id="problem">
       <h3>{props.title}</h3>
@@ -42,17 +47,4 @@ export function Focused(props: { class?: string; children: ComponentChildren }):
       {props.children}
     </div>
   )
-}
-
-/** Long enough for a dialog that asks where to save. */
-const DOWNLOAD_MS = 600_000
-
-/** `name` becomes a file's name on any system. */
-export function saveFile(name: string, extension: string, content: Uint8Array | string): string {
-  const link = document.createElement('a')
-  link.download = `${[...name.replace(/[^\p{L}\p{M}\p{N}]+/gu, '-').replace(/^-|-$/g, '')].slice(0, 60).join('') || 'input'}.${extension}`
-  link.href = URL.createObjectURL(new Blob([content as BlobPart], { type: 'application/octet-stream' }))
-  link.click()
-  setTimeout(() => URL.revokeObjectURL(link.href), DOWNLOAD_MS)
-  return link.download
 }

@@ -1,209 +1,217 @@
-// Encrypts what was read, and sends or saves it. The encrypted input is kept until another file is read.
+// Sends or saves the answer, and says at each stage what counts and what is left to do.
 import type { VNode } from 'preact'
-import { useEffect, useRef, useState } from 'preact/hooks'
-import { MheError, printable } from '../../../../protocols/base/errors.js'
-import type { Receipt } from '../../../jobs/invited/upload.js'
-import type { Props } from './page.js'
-import { Focused, formatTime, Problem, saveFile } from './parts.js'
-import type { Reading } from './tasks.js'
+import type { Delivery, Stage } from './delivery.js'
+import type { Answer } from './draft.js'
+import { Focused, formatTime, Problem } from './parts.js'
+import { ReceiptList } from './receipt.js'
+import type { About } from './tasks.js'
+import { describeVersion } from './version.js'
 
-/** How far the figures of one reading have come. */
-type Stage =
-  | { readonly is: 'encrypting'; readonly fraction: number }
-  | { readonly is: 'sending' | 'received' }
-  | { readonly is: 'saved'; readonly file: string }
-  | { readonly is: 'failed'; readonly error: MheError }
+interface Props {
+  readonly about: About
+  readonly answer: Answer | undefined
+  readonly delivery: Delivery
+  onStop(): void
+}
 
-/** These refusals ask for the figures to be encrypted again. */
-const SPOILT: readonly MheError['code'][] = ['MALFORMED', 'ALREADY_EXISTS', 'TOO_LARGE']
+function Busy({ stage, onStop }: { stage: Stage; onStop(): void }): VNode {
+  const doing = { reading: 'Reading your file…', sending: 'Sending, and waiting for the receipt…' }
+  return (
+    <Focused>
+      <p role="status" id="doing">
+        {stage.is === 'reading' || stage.is === 'sending' ? doing[stage.is] : 'Encrypting your figures…'} Keep
+        this page open.
+      </p>
+      <div class="row">
+        {stage.is === 'encrypting' && stage.fraction > 0 ? (
+          <progress key="known" aria-labelledby="doing" value={stage.fraction} />
+        ) : (
+          <progress key="unknown" aria-labelledby="doing" />
+        )}
+        <button type="button" disabled={stage.is === 'reading'} onClick={onStop}>
+          Stop
+        </button>
+      </div>
+    </Focused>
+  )
+}
 
-function Failure({ error, isEncrypted }: { error: MheError; isEncrypted: boolean }): VNode {
-  const [title, stopped] = isEncrypted
+function Failure({ error, wasSending }: Extract<Stage, { is: 'failed' }>): VNode {
+  const [title, stopped] = wasSending
     ? [
-        'There is no receipt for these figures',
-        'You stopped the sending. The figures may have arrived all the same. Sending them again does no harm.',
+        'There is no receipt for this version',
+        'You stopped the sending. It may have arrived all the same. Sending it again does no harm.',
       ]
     : ['Your figures are not encrypted yet', 'You stopped the encryption. Nothing has been sent.']
   return <Problem title={title} message={error.code === 'CANCELLED' ? stopped : error.message} />
 }
 
-function ReceiptList({ receipt }: { receipt: Receipt }): VNode {
-  const save = (): string =>
-    saveFile(`receipt ${receipt.contributor}`, 'json', `${JSON.stringify(receipt, undefined, 2)}\n`)
+function Saved({ about: { inviter, closesAt }, answer, delivery: { saved, refusal } }: Props): VNode {
+  const doubt = refusal
+    ? 'The coordinator has said that it does not know this survey.'
+    : closesAt.getTime() < Date.now() &&
+      `By this computer's clock, the survey closed on ${formatTime(closesAt)}.`
   return (
-    <>
-      <dl>
-        <dt>From</dt>
-        <dd>{printable(receipt.contributor)}</dd>
-        <dt>For</dt>
-        <dd>{printable(receipt.job)}</dd>
-        <dt>Received</dt>
-        <dd>{formatTime(new Date(receipt.receivedAt))}</dd>
-        <dt>Reference</dt>
-        <dd>
-          <code>{receipt.digest.replace(/.{8}(?!$)/g, '$& ')}</code>
-        </dd>
-      </dl>
-      <button type="button" onClick={save}>
-        Save the receipt
-      </button>
-    </>
+    <div class="box caution">
+      <h3>
+        {doubt
+          ? 'The file is saved, but will probably be refused'
+          : `One thing is left: send the file to ${inviter}`}
+      </h3>
+      <p>
+        Your browser is saving <strong translate={false}>{saved?.file}</strong>, usually in Downloads.{' '}
+        {answer?.reading && 'It is encrypted, so any way of sending it will do. You may rename it first. '}
+        If you have saved others, this one replaces them.
+      </p>
+      <p>
+        {doubt
+          ? `${doubt} Ask ${inviter} before you rely on this file.`
+          : `It takes effect only once it has been handed in, and that must be before the survey is run, and by ${formatTime(closesAt)} at the latest.`}
+      </p>
+    </div>
   )
 }
 
-export function SendStep({
-  link,
-  about: { url, inviter },
-  name,
-  reading,
-  onBusy,
-}: Props & { name: string; reading: Reading | undefined; onBusy(isBusy: boolean): void }): VNode {
-  const [latest, setLatest] = useState<Stage & { of: Reading }>()
-  const [receipt, setReceipt] = useState<Receipt>()
-  const encrypted = useRef<{ of: Reading; bytes: Uint8Array }>(undefined)
-  const stage = latest?.of === reading ? latest : undefined
-  const isAtRisk = stage !== undefined && stage.is !== 'saved' && stage.is !== 'received'
-
-  useEffect(() => {
-    const warn = (event: Event): void => event.preventDefault()
-    if (isAtRisk) addEventListener('beforeunload', warn)
-    return () => removeEventListener('beforeunload', warn)
-  }, [isAtRisk])
-
-  async function deliver(of: Reading, way: 'send' | 'save', isAnew = false): Promise<void> {
-    const reach = (next: Stage): void => setLatest({ ...next, of })
-    onBusy(true)
-    try {
-      if (isAnew || encrypted.current?.of !== of) {
-        const onProgress = (fraction: number): void => reach({ is: 'encrypting', fraction })
-        onProgress(0)
-        encrypted.current = { of, bytes: await link.call('encrypt', undefined, onProgress) }
-      }
-      const { bytes } = encrypted.current
-      if (way === 'save') return reach({ is: 'saved', file: saveFile(name, 'mhe', bytes) })
-      reach({ is: 'sending' })
-      setReceipt(await link.call('send', bytes))
-      reach({ is: 'received' })
-    } catch (error) {
-      reach({ is: 'failed', error: MheError.from(error) })
-    } finally {
-      onBusy(false)
-    }
-  }
-
-  const replace = (
-    <p class="hint">
-      To correct your figures,{' '}
-      <button type="button" class="link" onClick={() => document.getElementById('file')?.click()}>
-        choose another file
-      </button>{' '}
-      and go through this step again, now or on another day. The later figures replace these.
+/** What counts while the present answer has no receipt. */
+function Standing({
+  delivery: { received, saved, stage, refusal, isClosed, isUncertain },
+}: Props): VNode | null {
+  // The coordinator has dropped the survey, or holds a version from elsewhere.
+  if (refusal?.code === 'NOT_FOUND' || (stage?.is === 'failed' && stage.error.code === 'ALREADY_EXISTS'))
+    return null
+  const unless = isUncertain ? ', unless a later version has arrived without a receipt' : ''
+  const isSavedLater =
+    saved && stage?.is !== 'saved' && saved.version.number > (received?.version.number ?? 0)
+  const file = isSavedLater && (
+    <p translate={false}>
+      You have saved {saved.file}.{' '}
+      {isClosed
+        ? 'It counts only if it was handed in before the survey closed.'
+        : 'It takes effect once it is handed in.'}
     </p>
   )
-
-  if (stage?.is === 'encrypting' || stage?.is === 'sending') {
+  if (!received)
     return (
-      <Focused key="busy">
-        <p role="status" id="doing">
-          {stage.is === 'sending' ? 'Sending, and waiting for the receipt…' : 'Encrypting your figures…'} Keep
-          this page open.
-        </p>
-        <div class="row">
-          {stage.is === 'encrypting' && stage.fraction > 0 ? (
-            <progress key="known" aria-labelledby="doing" value={stage.fraction} />
-          ) : (
-            <progress key="unknown" aria-labelledby="doing" />
-          )}
-          <button type="button" onClick={() => link.cancel()}>
-            Stop
-          </button>
-        </div>
-      </Focused>
+      <>
+        {file}
+        {stage?.is === 'failed' && !isClosed && (
+          <p>If you sent figures on an earlier visit, those still count{unless}.</p>
+        )}
+      </>
     )
-  }
-  if (stage?.is === 'received' && receipt) {
-    return (
-      <Focused key="received">
-        <div class="box success">
-          <h3>Your figures have been received</h3>
-          <p>The coordinator has signed this receipt, and the signature is right. You can close this page.</p>
-          <ReceiptList receipt={receipt} />
-        </div>
-        {replace}
-      </Focused>
-    )
-  }
+  return (
+    <div class="box standing" id="standing">
+      <h3>What you sent earlier still counts</h3>
+      <p translate={false}>
+        {describeVersion(received.version)} {received.version.answer.reading ? 'stand' : 'stands'}
+        {unless || (!isClosed && ' until a later version is received')}.
+        {isClosed && ' That can no longer be changed.'}
+      </p>
+      {file}
+      <details>
+        <summary>Its receipt</summary>
+        <ReceiptList {...received} />
+      </details>
+    </div>
+  )
+}
 
-  const isEncrypted = reading !== undefined && encrypted.current?.of === reading
-  const refusal = stage?.is === 'failed' ? stage.error.code : undefined
-  const isAnew = !isEncrypted || SPOILT.some((code) => code === refusal)
-  const buttons = reading && (
+function Buttons({ about: { url }, answer, delivery: { stage, isReady, deliver } }: Props): VNode | null {
+  if (!answer) return null
+  const [send, save, saveAgain] = answer.reading
+    ? ['Encrypt and send', 'Encrypt and save a file', 'Save the encrypted file']
+    : ['Send this answer', 'Save it as a file', 'Save it as a file']
+  const isSaved = stage?.is === 'saved'
+  return (
     <div class="row">
       {url && (
-        <button
-          type="button"
-          class={stage?.is === 'saved' || refusal === 'EXPIRED' ? '' : 'primary'}
-          onClick={() => deliver(reading, 'send', isAnew)}
-        >
-          {isAnew ? 'Encrypt and send' : stage?.is === 'saved' ? 'Send from here' : 'Try sending again'}
+        <button type="button" class={isSaved ? '' : 'primary'} onClick={() => deliver('send')}>
+          {!isReady ? send : isSaved ? 'Send from here' : 'Try sending again'}
         </button>
       )}
-      <button
-        type="button"
-        class={url || isEncrypted ? '' : 'primary'}
-        onClick={() => deliver(reading, 'save')}
-      >
-        {isEncrypted ? 'Save the encrypted file' : 'Encrypt and save a file'}
+      <button type="button" class={url || isReady ? '' : 'primary'} onClick={() => deliver('save')}>
+        {isReady ? saveAgain : save}
       </button>
     </div>
   )
-  if (stage?.is === 'saved') {
+}
+
+function Prompt({ about: { url, inviter }, answer }: Props): VNode {
+  if (!answer) return <p class="muted">You can go on here once step 3 is done.</p>
+  const file = answer.reading ? 'an encrypted file' : 'a file'
+  return (
+    <p>
+      {answer.reading ? 'Go on if your figures look right and you accept step 2. ' : ''}
+      {url ? (
+        <>
+          {answer.reading ? 'They go, encrypted,' : 'Your answer goes'} to <strong>{url}</strong>. Or save{' '}
+          {file}, and send that to {inviter}.
+        </>
+      ) : (
+        `You get ${file} to send to ${inviter}.`
+      )}
+    </p>
+  )
+}
+
+const CORRECT = (
+  <p class="hint">
+    To correct it,{' '}
+    <button type="button" class="link" onClick={() => document.getElementById('file')?.click()}>
+      choose another file
+    </button>{' '}
+    and go through this step again, now or on another day while the survey is open. The later version replaces
+    this one.
+  </p>
+)
+
+export function SendStep(props: Props): VNode {
+  const { stage, received, saved, refusal, isBusy, isClosed } = props.delivery
+  if (stage && isBusy) return <Busy stage={stage} onStop={props.onStop} />
+  if (stage?.is === 'received' && received)
     return (
-      <Focused key="saved">
+      <Focused key="received">
+        <div class="box success">
+          <h3>{received.version.answer.reading ? 'Your figures have' : 'Your answer has'} been received</h3>
+          <p>The coordinator has signed this receipt, and the signature is right. You can close this page.</p>
+          {saved && <p translate={false}>There is no need to send {saved.file}.</p>}
+          <ReceiptList {...received} />
+        </div>
+        {CORRECT}
+      </Focused>
+    )
+  if (refusal && isClosed)
+    return (
+      <Focused key="closed">
+        <Problem title="This survey takes no more answers" message={refusal.message}>
+          <p>A saved file would be refused too, so there is nothing left to do on this page.</p>
+        </Problem>
+        <Standing {...props} />
+      </Focused>
+    )
+  if (!stage)
+    return (
+      <div>
+        <Prompt {...props} />
+        <Buttons {...props} />
+        <Standing {...props} />
+      </div>
+    )
+  return (
+    <Focused key={stage.is}>
+      {stage.is === 'saved' && <Saved {...props} />}
+      {stage.is === 'failed' && <Failure {...stage} />}
+      {stage.is === 'held' && (
         <div class="box caution">
-          <h3>One thing is left: send the file to {inviter}</h3>
+          <h3>Nothing has been sent or saved</h3>
           <p>
-            Your browser is saving <strong>{stage.file}</strong>, usually in Downloads. It is encrypted, so
-            any way of sending it will do. Your figures count only once it has been handed in.
+            The file was read again with the option that you changed, and step 3 has something new to check.
           </p>
         </div>
-        {buttons}
-        {replace}
-      </Focused>
-    )
-  }
-  if (stage?.is === 'failed') {
-    return (
-      <Focused key="failed">
-        <Failure error={stage.error} isEncrypted={isEncrypted} />
-        {buttons}
-      </Focused>
-    )
-  }
-  return (
-    <div>
-      {reading ? (
-        <p>
-          Go on if your figures look right and you accept step 2.{' '}
-          {url ? (
-            <>
-              They go, encrypted, to <strong>{url}</strong>. Or save them as an encrypted file, and send that
-              to {inviter}.
-            </>
-          ) : (
-            `You get an encrypted file to send to ${inviter}.`
-          )}
-        </p>
-      ) : (
-        <p class="muted">You can go on here once your file has been read.</p>
       )}
-      {buttons}
-      {receipt && (
-        <details>
-          <summary>The figures that you sent earlier count until you replace them</summary>
-          <ReceiptList receipt={receipt} />
-        </details>
-      )}
-    </div>
+      <Buttons {...props} />
+      <Standing {...props} />
+      {stage.is === 'saved' && CORRECT}
+    </Focused>
   )
 }
