@@ -125,23 +125,22 @@ class Walker {
     const { reach } = this.#walk
     const { babies } = routeOf(this.#walk)
     const p = at(this.#primes, levelOf(a))
-    let digits = babies.length > 0 ? decompose(space, at(a.halves, 1), a.form) : []
-    let start: Raised = toForm(space, a, 'ntt').halves.map((rows) => [
+    // Each multiple of the reach comes from the one before. The steps in between start from them, key by key.
+    const digits = babies.length > 0 ? [decompose(space, at(a.halves, 1), a.form)] : []
+    const raised = toForm(space, a, 'ntt').halves.map((rows) => [
       ...rows.map((row, i) => space.combine(space.prime(i), [[row, p]])),
       space.zeros(),
     ])
-    this.#babies.set(0, start)
-    let base = 0
-    for (const baby of babies) {
-      if (baby > base + reach) {
-        base += reach
-        start = this.#baby(base)
-        free(space, { halves: digits })
-        digits = this.#digitsOf(this.#copy(at(start, 1)))
-      }
-      this.#babies.set(baby, this.#rotate(at(start, 0), digits, baby - base))
+    this.#babies.set(0, raised)
+    const stepOf = (baby: number): number => ((baby - 1) % reach) + 1
+    const order = babies.toSorted((x, y) => stepOf(y) - stepOf(x) || x - y)
+    for (const baby of order) {
+      const base = baby - stepOf(baby)
+      const own = at(digits, base / reach)
+      this.#babies.set(baby, this.#rotate(at(this.#baby(base), 0), own, stepOf(baby)))
+      if (baby % reach === 0 && baby !== babies.at(-1)) digits.push(this.#digitsOf(this.#copy(at(this.#baby(baby), 1))))
+      if (order.findLast((other) => other - stepOf(other) === base) === baby) free(space, { halves: own })
     }
-    free(space, { halves: digits })
   }
 
   #baby(step: number): Raised {

@@ -57,10 +57,11 @@ export function multiplyKeys(
     const start = 8 * degree * (i < level ? i : space.parameters.primes.length - 1)
     for (const rows of sums) rows.push(space.take())
     const kernel = space.select(q, length)
-    for (let offset = 0; offset < 8 * degree; offset += 8 * length) {
+    for (let from = 0; from < 8 * degree; from += 8 * length) {
+      const offset = table === undefined ? from : at(space.halves(table), from / 16) & -(8 * length)
       const pieces = digits.map((row, j) => {
-        if (table === undefined) return row + offset
-        scratch.integer.permute(at(spares, j), row, table + offset / 4, length)
+        if (table === undefined) return row + from
+        scratch.integer.scatter(at(spares, j), row + from, table + from / 4, length)
         return at(spares, j)
       })
       for (const [half, rows] of sums.entries()) {
@@ -101,10 +102,13 @@ export function switchKey(
   return sums.map((sum, half) => divideRaised(space, sum, form, { addend: addends[half] }))
 }
 
-/** A row that holds the table of X → X^element in NTT form. */
+const inverseElement = ({ degree }: Workspace, element: number): number =>
+  Number(inverseOf(BigInt(element), BigInt(2 * degree)))
+
+/** A row that says where X → X^element takes each slot in NTT form. */
 export function permutationOf(space: Workspace, element: number): Row {
   const table = space.take()
-  space.scratch.integer.tabulatePermutation(table, space.degree, element)
+  space.scratch.integer.tabulatePermutation(table, space.degree, inverseElement(space, element))
   return table
 }
 
@@ -115,11 +119,10 @@ export function moveRows(
   by: { table: Row } | { element: number },
 ): Row[] {
   const { degree, scratch } = space
-  const back = 'element' in by ? Number(inverseOf(BigInt(by.element), BigInt(2 * degree))) : 0
   return rows.map((row, i) => {
     const out = space.take()
-    if ('table' in by) scratch.integer.permute(out, row, by.table, degree)
-    else space.select(space.prime(i)).substitute(out, row, back)
+    if ('table' in by) scratch.integer.scatter(out, row, by.table, degree)
+    else space.select(space.prime(i)).substitute(out, row, inverseElement(space, by.element))
     return out
   })
 }

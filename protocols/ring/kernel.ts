@@ -34,6 +34,7 @@ export interface IntegerKernel extends RowKernel {
   smallestRoot(root: bigint): bigint
   tabulatePermutation(table: number, degree: number, element: number): void
   permute(out: number, row: number, table: number, degree: number): void
+  scatter(out: number, row: number, table: number, count: number): void
   stretch(out: number, row: number, degree: number, times: number): void
   sampleError(plane: number, bytes: number, degree: number): void
   sampleBounded(

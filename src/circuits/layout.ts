@@ -3,7 +3,8 @@
 // A vector whose length divides the slot count repeats across one ciphertext, so that SEAL's
 // rotations wrap around it and a length of 1 is in every slot. Any other fills ciphertexts in
 // order, with zeros after its end. Every operation keeps this true, so a slot of a result holds a
-// value of the output, or zero, until it is blinded.
+// value of the output, or zero, until it is blinded. Only a last product with a large matrix may leave
+// the copies in the second row of slots rotated.
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 
 export const slotCount = ({ scheme, degree }: Parameters): number => (scheme === 'ckks' ? degree / 2 : degree)

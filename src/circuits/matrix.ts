@@ -26,6 +26,8 @@ export interface Placement {
   readonly span: number
   /** Under BFV and BGV, the one row of slots that holds entries. Without it, both hold the same. */
   readonly half?: number | undefined
+  /** If set, there are only this many diagonals, and the second row holds the others, rotated back by as much. */
+  readonly skew?: number | undefined
 }
 
 /** A matrix's diagonals that are not zero, and the steps that lead to them. It is plain data. */
@@ -48,6 +50,9 @@ const MAX_REACH = 8
 /** The rotated copies of the operand, and the keys of the baby steps, stay below these sizes where they can. */
 const MAX_BABY_BYTES = 128 << 20
 const MAX_KEY_BYTES = 192 << 20
+/** Each part repeats the baby steps, which pays from this many diagonals on. */
+const MIN_SPLIT = 256
+const FAR_SHARE = 0.44
 /** Cutting a polynomial into digits costs about as much as this many products of digits with a key. */
 const DIGITS_COST = 4
 
@@ -80,7 +85,7 @@ const largestOf = (list: Float64Array): number => list.reduce((a, b) => Math.max
 export function diagonalsOf(parameters: Parameters, matrix: Matrix, placement: Placement): Diagonals {
   const { rows, columns, values } = matrix
   const { period, height, width, first, span } = placement
-  const count = Math.min(height, width)
+  const count = placement.skew ?? Math.min(height, width)
   const peaks = new Float64Array(count)
   const rowSums = new Float64Array(rows)
   const columnSums = new Float64Array(period)
@@ -110,15 +115,27 @@ export function diagonalsOf(parameters: Parameters, matrix: Matrix, placement: P
 }
 
 /**
- * Fills `out` with the position among the matrix's values of what each slot of diagonal `move` holds, or −1 for
- * a zero. The diagonal is rotated back by `shift`.
+ * Diagonals whose moves end at 0, as two parts of about equal work if there are many. The far part has fewer,
+ * since it takes the near one's giant steps too. The sums of sizes stay those of the whole.
  */
-export function locate({ matrix, placement }: Diagonals, move: number, shift: number, out: Int32Array): void {
+export function splitDiagonals(diagonals: Diagonals): Diagonals[] {
+  const { walk } = diagonals
+  if (walk.moves.length < MIN_SPLIT) return [diagonals]
+  const border = walk.giant * Math.floor(at(walk.moves, Math.floor(FAR_SHARE * walk.moves.length)) / walk.giant)
+  const parts = [walk.moves.filter((move) => move < border), walk.moves.filter((move) => move >= border)]
+  return parts.map((moves) => ({ ...diagonals, walk: { ...walk, moves } }))
+}
+
+/**
+ * Fills `out` with the position among the matrix's values of what each slot of diagonal `move` holds, or −1 for
+ * a zero. The diagonal is rotated back by `shift`. `half` is the row of slots.
+ */
+export function locate({ matrix, placement }: Diagonals, move: number, shift: number, out: Int32Array, half = 0): void {
   const { rows, columns } = matrix
-  const { period, height, width } = placement
+  const { period, height, width, skew = 0 } = placement
   for (let slot = 0; slot < out.length; slot++) {
     const s = (slot - shift) & (period - 1)
-    const i = s & (height - 1)
+    const i = (s - half * skew) & (height - 1)
     const j = (s + move) & (width - 1)
     out[slot] = i < rows && j < columns ? i * columns + j : -1
   }

@@ -3,7 +3,7 @@
 import { at } from '../../protocols/base/errors.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import { chunkCount, repeats, slotCount } from './layout.js'
-import { blockOf, type Diagonals, diagonalsOf, type Matrix, powerOfTwoFrom } from './matrix.js'
+import { blockOf, type Diagonals, diagonalsOf, type Matrix, powerOfTwoFrom, splitDiagonals } from './matrix.js'
 import type { ProgramBuilder, Step } from './program.js'
 
 export interface Transform {
@@ -76,7 +76,29 @@ class Methods {
     const reading = isCyclic ? { width: columns, first: 0 } : { width: this.#row, first: 1 - height }
     const diagonals = diagonalsOf(this.#parameters, matrix, { period, height, span: period, ...reading })
     const mask = (): number[] => Array<number>(this.#slots).fill(0).fill(1, 0, rows)
-    return (source) => [this.#builder.multiplyPlain(this.#multiply(at(source, 0), diagonals), mask, size, 1)]
+    // The evaluator gives each part a thread. In a job, other parts of the circuit and other moduli fill the threads.
+    const parts = layout === 'first' ? splitDiagonals(diagonals) : [diagonals]
+    return (source) => {
+      const sum = this.#addAll(parts.map((part) => this.#multiply(at(source, 0), part)))
+      return [this.#builder.multiplyPlain(sum, mask, size, 1)]
+    }
+  }
+
+  /**
+   * A method for a large matrix whose operand and result repeat, if the result is only decrypted. Each row of slots
+   * takes half of the diagonals. The first row ends as it should, and the second has the same values, rotated.
+   */
+  halved(): Method | undefined {
+    const { matrix, spends } = this.#transform
+    const { rows: height, columns: width } = matrix
+    const suits = this.#repeats(height) && this.#repeats(width) && height <= width
+    if (spends !== 'all' || !suits || height <= FEW_DIAGONALS) return undefined
+    const skew = height / 2
+    const diagonals = diagonalsOf(this.#parameters, matrix, { period: width, height, width, first: 0, span: width, skew })
+    return (source) => {
+      const parts = this.#multiply(at(source, 0), diagonals)
+      return [this.#addAll([parts, this.#builder.rotate(this.#builder.rotate(parts, skew), 0)])]
+    }
   }
 
   /** Whether a vector of this length repeats within each row of slots. */
@@ -167,15 +189,15 @@ export function lowerTransform(
   if (spends === 'none' || builder.parameters.scheme === 'ckks') return methods.plain()(source)
   const fits = (steps: readonly Step[]): boolean =>
     steps.every((step) => builder.room(step, size) >= SPARE_BITS)
-  const masked = methods.masked()
-  const method = masked && fits(masked(source)) ? masked : methods.plain()
+  const quick = methods.halved() ?? methods.masked()
+  const method = quick && fits(quick(source)) ? quick : methods.plain()
   let result = method(source)
   // Each prime that the operand drops first saves a good part of the work.
   for (let fewer = source; spends === 'all' && fewer.every(({ level }) => level > 1); ) {
     fewer = fewer.map((step) => builder.drop(step))
-    const quicker = method(fewer)
-    if (!fits(quicker)) break
-    result = quicker
+    const lower = method(fewer)
+    if (!fits(lower)) break
+    result = lower
   }
   return result
 }

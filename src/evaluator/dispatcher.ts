@@ -11,9 +11,9 @@ import { kernelFor, machine } from '../../protocols/ring/kernel.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import type { Message, SlotValues } from '../circuits/evaluate.js'
 import { type Instruction, keyElements, toProgram } from '../circuits/interpret.js'
-import type { Step } from '../circuits/program.js'
+import { type Step, schedule } from '../circuits/program.js'
 import { keepFreedMemory } from '../threads/allocator.js'
-import { runInWorker } from '../threads/pool.js'
+import { runInWorker, threadLimit } from '../threads/pool.js'
 import { Keys, sharedKey } from './keys.js'
 import * as tasks from './tasks.js'
 
@@ -22,6 +22,8 @@ import * as tasks from './tasks.js'
 const MIN_PARALLEL_WORK = 1 << 19
 /** and always one above this, which would hold up the node. */
 const MAX_INLINE_WORK = 1 << 23
+/** The fewest hoisted rotations that get a thread of their own. */
+const MIN_SHARED_ROTATIONS = 6
 /** The integer kernel is about this much slower. */
 const INTEGER_COST = 5
 
@@ -57,6 +59,19 @@ export interface Loaded {
   readonly bounds: { readonly level: number }
   /** Under BFV, the same in NTT form, once a product with an array has needed it. */
   transformed?: Saved
+}
+
+type Edit = (operation: Instruction['operation']) => Instruction['operation']
+
+/** The roots, with loads in the place of some steps. Their wires count on from `first`. */
+function asLoads(roots: readonly Step[], done: readonly Step[], first: number): Step[] {
+  const copies = new Map<Step, Step>(
+    done.map((step, i) => [step, { ...step, operation: { op: 'load', wire: first + i, sites: [] }, operands: [] }]),
+  )
+  const copyOf = (step: Step): Step => copies.get(step) ?? step
+  for (const step of schedule(roots))
+    if (!copies.has(step)) copies.set(step, { ...step, operands: step.operands.map(copyOf) })
+  return roots.map(copyOf)
 }
 
 export class Dispatcher {
@@ -104,12 +119,33 @@ export class Dispatcher {
 
   /**
    * Several results, which may share steps. Their loads number the operands, and `edit` may change their instructions.
-   * The keys that are missing are made together.
+   * Hoisted rotations, and the parts of a product with a matrix, are divided among the threads.
    */
-  async compute(
+  async compute(roots: readonly Step[], operands: readonly Loaded[], edit?: Edit): Promise<Saved[]> {
+    const shares = this.#divide(roots)
+    if (shares.length > 1)
+      return (await Promise.all(shares.map((share) => this.#computeTogether(share, operands, edit)))).flat()
+    const parts = schedule(roots).filter(({ operation }) => operation.op === 'multiplyDiagonals')
+    if (parts.length < 2 || threadLimit() < 2) return this.#computeTogether(roots, operands, edit)
+    const made = await Promise.all(parts.map((part) => this.#computeTogether([part], operands, edit)))
+    const loaded = parts.map(({ level }, i) => ({ saved: at(at(made, i), 0), bounds: { level } }))
+    return this.#computeTogether(asLoads(roots, parts, operands.length), [...operands, ...loaded], edit)
+  }
+
+  /** Each thread makes the digits again, so it gets several rotations, and enough work for a worker. */
+  #divide(roots: readonly Step[]): (readonly Step[])[] {
+    if (!roots.every(({ operation }) => operation.op === 'rotate')) return [roots]
+    const work = 2 * roots.length * (at(roots, 0).level + 1) * this.#parameters.degree * this.#cost
+    const most = Math.min(threadLimit(), roots.length / MIN_SHARED_ROTATIONS, work / MIN_PARALLEL_WORK)
+    const size = Math.ceil(roots.length / Math.max(1, Math.floor(most)))
+    return Array.from({ length: Math.ceil(roots.length / size) }, (_, i) => roots.slice(i * size, (i + 1) * size))
+  }
+
+  /** The keys that are missing are made together. */
+  async #computeTogether(
     steps: readonly Step[],
     operands: readonly Loaded[],
-    edit: (operation: Instruction['operation']) => Instruction['operation'] = (operation) => operation,
+    edit: Edit = (operation) => operation,
   ): Promise<Saved[]> {
     const parameters = this.#parameters
     const { scheme, degree } = parameters
@@ -138,13 +174,13 @@ export class Dispatcher {
       const operand = at(operands, operation.wire)
       return transforms ? this.#transformed(operand) : operand.saved
     })
-    const results = await this.#run('compute', tasks.compute, work, (place) => ({
+    const { results } = await this.#run('compute', tasks.compute, work, (place) => ({
       parameters,
       program: { instructions: plain, roots },
       keys: new Map(keys.map(([element, key]) => [element, place(key)])),
       loads,
     }))
-    return [results].flat()
+    return results
   }
 
   /** A vector that is multiplied by one array is mostly multiplied by many. */

@@ -24,10 +24,10 @@ export function compute(task: {
   program: Program
   keys: SwitchingKeys
   loads: readonly Saved[]
-}): Movable | Saved[] {
+}): { results: Saved[]; bytes: Uint8Array[] } {
   const { parameters, program, keys, loads } = task
   const results = interpret(parameters, program, keys, (load) => [at(loads, load)])
-  return results.length === 1 ? movable(at(results, 0)) : results
+  return { results, bytes: results.map((saved) => movable(saved).bytes) }
 }
 
 export const decode = (task: {

@@ -48,7 +48,7 @@ describe.each(['bfv-8192', 'bgv-8192', 'ckks-16384'])('%s', async (preset) => {
       ? []
       : [
           [2, 300, 14],
-          [130, 100, 15],
+          [130, 130, 15],
         ]),
   ])('%i×%i times the first slots', async (rows, columns, slack) => {
     const matrix = matrixOf(rows, columns, value)
@@ -77,6 +77,15 @@ describe.each(['bfv-8192', 'bgv-8192', 'ckks-16384'])('%s', async (preset) => {
     }
     expect(rotated[4]).toBe(rotated[0])
     expect(await he.rotate(x, [])).toEqual([])
+  })
+
+  test.skipIf(isReal)('rotations that threads share have the bytes of those made alone', async () => {
+    const steps = range(14).map((i) => i + 1)
+    const rotated = await he.rotate(x, steps)
+    for (const step of [1, 8, 14]) {
+      const [alone] = await he.rotate(x, [step])
+      expect(Buffer.from(alone.toBytes()).equals(rotated[step - 1].toBytes())).toBe(true)
+    }
   })
 
   test('a participant gets the same bytes, from a loaded copy', async () => {

@@ -31,6 +31,27 @@ export function permute(out: usize, row: usize, table: usize, degree: u32): void
 }
 
 /**
+ * `permute` by the table of the inverse element, which says where each slot goes. It reads `count` slots in order,
+ * which is quicker where they are not in the cache. Slots in an aligned block go to one such block, and `out` is its start.
+ */
+export function scatter(out: usize, row: usize, table: usize, count: u32): void {
+  const mask: u32 = 8 * count - 1
+  let i: u32 = 0
+  do {
+    inline.always(movePair(out, row + i, load<u32>(table + (i >> 2)) & mask))
+    inline.always(movePair(out, row + i + 16, load<u32>(table + (i >> 2), 4) & mask))
+    inline.always(movePair(out, row + i + 32, load<u32>(table + (i >> 2), 8) & mask))
+    inline.always(movePair(out, row + i + 48, load<u32>(table + (i >> 2), 12) & mask))
+    i += 64
+  } while (i < mask)
+}
+
+function movePair(out: usize, from: usize, offset: u32): void {
+  store<u64>(out + offset, load<u64>(from))
+  store<u64>(out + (offset ^ 8), load<u64>(from, 8))
+}
+
+/**
  * From the NTT of p to that of p(X^times), in a ring of `degree`: each slot repeats. `times` is a power of
  * two from 2 on, and `out` must not be `row`.
  */

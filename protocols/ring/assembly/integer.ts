@@ -4,7 +4,7 @@ import { q, quotientOf, rowBytes, setModulus, shoup, square, trim } from './modu
 
 export { readWords, unpack, writePacked, writeWords } from './codec'
 export { addFraction, roundFraction, sampleBounded, sampleError, splitWords } from './digits'
-export { permute, stretch, tabulatePermutation } from './galois'
+export { permute, scatter, stretch, tabulatePermutation } from './galois'
 export { shift, substitute } from './shift'
 
 /** 2^64 mod q, and its Shoup quotient. */
