@@ -138,7 +138,8 @@ class Walker {
       const base = baby - stepOf(baby)
       const own = at(digits, base / reach)
       this.#babies.set(baby, this.#rotate(at(this.#baby(base), 0), own, stepOf(baby)))
-      if (baby % reach === 0 && baby !== babies.at(-1)) digits.push(this.#digitsOf(this.#copy(at(this.#baby(baby), 1))))
+      if (baby % reach === 0 && baby !== babies.at(-1))
+        digits.push(this.#digitsOf(this.#copy(at(this.#baby(baby), 1))))
       if (order.findLast((other) => other - stepOf(other) === base) === baby) free(space, { halves: own })
     }
   }

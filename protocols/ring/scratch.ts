@@ -5,6 +5,8 @@ import { discardMachine, type IntegerKernel, type Machine, machine } from './ker
 const PAGE_BYTES = 1 << 16
 /** A heap that grew beyond this is not kept for the next evaluation. */
 const MAX_KEPT_BYTES = 32 << 20
+/** Up to this size, a heap grows by no more than is asked for. */
+const SMALL_BYTES = 4 << 20
 /** The kernels read and write up to seven words past the end of a block. */
 const SLACK_BYTES = 64
 
@@ -70,7 +72,10 @@ export class Scratch {
     const top = address + Math.ceil(bytes / 64) * 64 + SLACK_BYTES
     if (top > this.#arena.maxBytes) throw new MheError('TOO_LARGE', this.#arena.tooLarge)
     if (top > this.#heap.length) {
-      this.#machine.memory.grow(Math.ceil((top - this.#heap.length) / PAGE_BYTES))
+      // V8 may collect garbage at each growth, so a large heap grows by half. Pages cost nothing until they are used.
+      const used = top - this.#arena.start
+      const wanted = Math.min(top + (used > SMALL_BYTES ? used / 2 : 0), this.#arena.maxBytes)
+      this.#machine.memory.grow(Math.ceil((wanted - this.#heap.length) / PAGE_BYTES))
       this.#heap = new Uint8Array(this.#machine.memory.buffer)
     }
     this.#top = top

@@ -29,7 +29,12 @@ function exactEncoder(space: Workspace, diagonals: Diagonals, entries: Int32Arra
   }
 }
 
-function realEncoder(space: Workspace, diagonals: Diagonals, entries: Int32Array, scale: bigint): Factors['encode'] {
+function realEncoder(
+  space: Workspace,
+  diagonals: Diagonals,
+  entries: Int32Array,
+  scale: bigint,
+): Factors['encode'] {
   const embedding = new QuickEmbedding(entries.length, scale)
   const valueAt = (slot: number): Scalar => {
     const entry = entries[slot] ?? -1

@@ -121,7 +121,8 @@ export function diagonalsOf(parameters: Parameters, matrix: Matrix, placement: P
 export function splitDiagonals(diagonals: Diagonals): Diagonals[] {
   const { walk } = diagonals
   if (walk.moves.length < MIN_SPLIT) return [diagonals]
-  const border = walk.giant * Math.floor(at(walk.moves, Math.floor(FAR_SHARE * walk.moves.length)) / walk.giant)
+  const border =
+    walk.giant * Math.floor(at(walk.moves, Math.floor(FAR_SHARE * walk.moves.length)) / walk.giant)
   const parts = [walk.moves.filter((move) => move < border), walk.moves.filter((move) => move >= border)]
   return parts.map((moves) => ({ ...diagonals, walk: { ...walk, moves } }))
 }
@@ -130,7 +131,13 @@ export function splitDiagonals(diagonals: Diagonals): Diagonals[] {
  * Fills `out` with the position among the matrix's values of what each slot of diagonal `move` holds, or −1 for
  * a zero. The diagonal is rotated back by `shift`. `half` is the row of slots.
  */
-export function locate({ matrix, placement }: Diagonals, move: number, shift: number, out: Int32Array, half = 0): void {
+export function locate(
+  { matrix, placement }: Diagonals,
+  move: number,
+  shift: number,
+  out: Int32Array,
+  half = 0,
+): void {
   const { rows, columns } = matrix
   const { period, height, width, skew = 0 } = placement
   for (let slot = 0; slot < out.length; slot++) {

@@ -3,7 +3,14 @@
 import { at } from '../../protocols/base/errors.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import { chunkCount, repeats, slotCount } from './layout.js'
-import { blockOf, type Diagonals, diagonalsOf, type Matrix, powerOfTwoFrom, splitDiagonals } from './matrix.js'
+import {
+  blockOf,
+  type Diagonals,
+  diagonalsOf,
+  type Matrix,
+  powerOfTwoFrom,
+  splitDiagonals,
+} from './matrix.js'
 import type { ProgramBuilder, Step } from './program.js'
 
 export interface Transform {
@@ -94,7 +101,14 @@ class Methods {
     const suits = this.#repeats(height) && this.#repeats(width) && height <= width
     if (spends !== 'all' || !suits || height <= FEW_DIAGONALS) return undefined
     const skew = height / 2
-    const diagonals = diagonalsOf(this.#parameters, matrix, { period: width, height, width, first: 0, span: width, skew })
+    const diagonals = diagonalsOf(this.#parameters, matrix, {
+      period: width,
+      height,
+      width,
+      first: 0,
+      span: width,
+      skew,
+    })
     return (source) => {
       const parts = this.#multiply(at(source, 0), diagonals)
       return [this.#addAll([parts, this.#builder.rotate(this.#builder.rotate(parts, skew), 0)])]

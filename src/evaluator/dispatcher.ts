@@ -66,7 +66,10 @@ type Edit = (operation: Instruction['operation']) => Instruction['operation']
 /** The roots, with loads in the place of some steps. Their wires count on from `first`. */
 function asLoads(roots: readonly Step[], done: readonly Step[], first: number): Step[] {
   const copies = new Map<Step, Step>(
-    done.map((step, i) => [step, { ...step, operation: { op: 'load', wire: first + i, sites: [] }, operands: [] }]),
+    done.map((step, i) => [
+      step,
+      { ...step, operation: { op: 'load', wire: first + i, sites: [] }, operands: [] },
+    ]),
   )
   const copyOf = (step: Step): Step => copies.get(step) ?? step
   for (const step of schedule(roots))
@@ -134,11 +137,13 @@ export class Dispatcher {
 
   /** Each thread makes the digits again, so it gets several rotations, and enough work for a worker. */
   #divide(roots: readonly Step[]): (readonly Step[])[] {
-    if (!roots.every(({ operation }) => operation.op === 'rotate')) return [roots]
+    if (roots.length < 2 || roots.some(({ operation }) => operation.op !== 'rotate')) return [roots]
     const work = 2 * roots.length * (at(roots, 0).level + 1) * this.#parameters.degree * this.#cost
     const most = Math.min(threadLimit(), roots.length / MIN_SHARED_ROTATIONS, work / MIN_PARALLEL_WORK)
     const size = Math.ceil(roots.length / Math.max(1, Math.floor(most)))
-    return Array.from({ length: Math.ceil(roots.length / size) }, (_, i) => roots.slice(i * size, (i + 1) * size))
+    return Array.from({ length: Math.ceil(roots.length / size) }, (_, i) =>
+      roots.slice(i * size, (i + 1) * size),
+    )
   }
 
   /** The keys that are missing are made together. */

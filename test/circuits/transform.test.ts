@@ -203,17 +203,27 @@ describe.each(['bfv', 'bgv', 'ckks'])('%s', (scheme) => {
       )
   })
 
-  test.skipIf(isReal).each([256, 512])('an output of 256×%i uses both rows, and no slot has a partial sum', (columns) => {
-    const value = valuesFrom(columns)
-    const matrix = matrixOf(256, columns, value)
-    const x = range(columns).map(value)
-    const { circuit } = trace((inputs) => ({ y: inputs.from('p0', 'x', { length: columns, max: 32768 }).transform(matrix) }))
-    const { builder, outputs } = lower(circuit, large.setting, 1, ['p0'])
-    const [step] = outputs[0].steps
-    const [result] = large.run([step], [large.encrypt(range(2048).map((slot) => x[slot % columns]))])
-    const y = reduced(times(matrix, x))
-    large.check(builder, step, result, range(2048).map((slot) => y[(slot < 1024 ? slot : slot + 128) % 256]))
-  })
+  test.skipIf(isReal).each([256, 512])(
+    'an output of 256×%i uses both rows, and no slot has a partial sum',
+    (columns) => {
+      const value = valuesFrom(columns)
+      const matrix = matrixOf(256, columns, value)
+      const x = range(columns).map(value)
+      const { circuit } = trace((inputs) => ({
+        y: inputs.from('p0', 'x', { length: columns, max: 32768 }).transform(matrix),
+      }))
+      const { builder, outputs } = lower(circuit, large.setting, 1, ['p0'])
+      const [step] = outputs[0].steps
+      const [result] = large.run([step], [large.encrypt(range(2048).map((slot) => x[slot % columns]))])
+      const y = reduced(times(matrix, x))
+      large.check(
+        builder,
+        step,
+        result,
+        range(2048).map((slot) => y[(slot < 1024 ? slot : slot + 128) % 256]),
+      )
+    },
+  )
 
   test.skipIf(isReal)('only a product that is an output spends its room on speed', () => {
     const value = valuesFrom(1)

@@ -37,29 +37,37 @@ test.each([...new Set([fastest, 'integer'])])(
   },
 )
 
-test.each([...new Set([fastest, 'integer'])])('%s: sums of products are exact at the ends of their bounds', (kernel) => {
-  useKernel(kernel)
-  Workspace.use(parameters, (space) => {
-    const wordsOf = (entry) => new Uint8Array(BigUint64Array.from({ length: DEGREE }, (_, i) => entry(i)).buffer)
-    for (const q of [5n, 65537n, 2n ** 43n - 1n, 2n ** 48n + 1n, TOP]) {
-      for (const count of [1, 8, 9, 17, 42]) {
-        // A stretch of −1 stands for words.
-        for (const stretch of [-1, 0, 1, 2, 3, 4]) {
-          const x = (j, i) => mod(-1n - BigInt(i * j) ** 3n, q)
-          const w = (j, i) => mod(-1n - BigInt(i + j) ** 5n, q)
-          const rows = (entry, read) => Array.from({ length: count }, (_, j) => read(wordsOf((i) => entry(j, i))))
-          const xs = rows(x, (words) => space.read(q, words))
-          const ws = rows(w, (words) => (stretch < 0 ? space.scratch.put(words, space.take()) : space.read(q, words)))
-          const out = space.take()
-          const products = space.listProducts(xs, ws)
-          if (stretch < 0) space.select(q).sumWordProducts(out, products, count)
-          else space.select(q).sumProducts(out, products, count, stretch)
-          const found = new Uint8Array(8 * DEGREE)
-          space.write(q, out, found)
-          const sum = (i) => xs.reduce((all, _, j) => all + x(j, i) * w(j, i >> Math.max(0, stretch)), 0n) % q
-          expect(found).toEqual(wordsOf(sum))
+test.each([...new Set([fastest, 'integer'])])(
+  '%s: sums of products are exact at the ends of their bounds',
+  (kernel) => {
+    useKernel(kernel)
+    Workspace.use(parameters, (space) => {
+      const wordsOf = (entry) =>
+        new Uint8Array(BigUint64Array.from({ length: DEGREE }, (_, i) => entry(i)).buffer)
+      for (const q of [5n, 65537n, 2n ** 43n - 1n, 2n ** 48n + 1n, TOP]) {
+        for (const count of [1, 8, 9, 17, 42]) {
+          // A stretch of −1 stands for words.
+          for (const stretch of [-1, 0, 1, 2, 3, 4]) {
+            const x = (j, i) => mod(-1n - BigInt(i * j) ** 3n, q)
+            const w = (j, i) => mod(-1n - BigInt(i + j) ** 5n, q)
+            const rows = (entry, read) =>
+              Array.from({ length: count }, (_, j) => read(wordsOf((i) => entry(j, i))))
+            const xs = rows(x, (words) => space.read(q, words))
+            const ws = rows(w, (words) =>
+              stretch < 0 ? space.scratch.put(words, space.take()) : space.read(q, words),
+            )
+            const out = space.take()
+            const products = space.listProducts(xs, ws)
+            if (stretch < 0) space.select(q).sumWordProducts(out, products, count)
+            else space.select(q).sumProducts(out, products, count, stretch)
+            const found = new Uint8Array(8 * DEGREE)
+            space.write(q, out, found)
+            const sum = (i) =>
+              xs.reduce((all, _, j) => all + x(j, i) * w(j, i >> Math.max(0, stretch)), 0n) % q
+            expect(found).toEqual(wordsOf(sum))
+          }
         }
       }
-    }
-  })
-})
+    })
+  },
+)
