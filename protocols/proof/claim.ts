@@ -27,6 +27,8 @@ export interface Claim {
   readonly covers: Coverage
   /** The plaintext modulus of each input; 0n under CKKS. They may differ only under BFV, for c1 alone. */
   readonly moduli: readonly bigint[]
+  /** The proof has the ranges of one for this many inputs. Default: its own number. */
+  readonly sizedFor?: number | undefined
 }
 
 /** A claim that can be proved. */
@@ -42,7 +44,7 @@ const names = ({ session, job, contributor, keyId }: ProofContext): string[] => 
   keyId,
 ]
 
-export function setUp({ context, publicKey, covers, moduli }: Claim): Setup {
+export function setUp({ context, publicKey, covers, moduli, sizedFor }: Claim): Setup {
   for (const name of names(context))
     checkInteger("The length of a name in a proof's context", name.length, 1, MAX_NAME_LENGTH)
   checkInteger('The number of ciphertexts in a proof', moduli.length, 1, MAX_BATCH)
@@ -60,7 +62,7 @@ export function setUp({ context, publicKey, covers, moduli }: Claim): Setup {
       refuse('A proof that covers c0 serves one plaintext modulus. Make a proof for each.')
   }
   const parameters = withPlainModulus(publicKey.parameters, at(moduli, 0))
-  return { parameters, ...shapeOf(parameters, covers, moduli.length) }
+  return { parameters, ...shapeOf(parameters, covers, moduli.length, sizedFor) }
 }
 
 /** The bytes are wiped: with the answer of a rejected try, its commitments would show the witness. */

@@ -30,13 +30,18 @@ export interface Shape {
   readonly ranges: readonly Range[]
 }
 
-/** The shape of a proof for `count` ciphertexts. It depends on the plaintext modulus only if c0 is covered. */
+/**
+ * The shape of a proof for `count` ciphertexts. It depends on the plaintext modulus only if c0 is covered.
+ * With the ranges of a proof for `sizedFor`, it guarantees only what that does, and takes fewer tries.
+ */
 export function shapeOf(
   { scheme, degree, plainModulus }: Parameters,
   covers: Coverage,
   count: number,
+  sizedFor = count,
 ): Shape {
   checkInteger('The number of ciphertexts in a proof', count, 1, MAX_BATCH)
+  checkInteger('The number that a proof is sized for', sizedFor, count, MAX_BATCH)
   if (covers === 'both' && scheme === 'ckks')
     throw new MheError('INVALID_ARGUMENT', 'Under CKKS a proof cannot bound c0. Prove c1 alone.')
   const rows = Math.ceil(CHALLENGE_BITS / Math.log2(2 * degree))
@@ -44,7 +49,7 @@ export function shapeOf(
     // |W·w| ≤ count·largest. One more covers the rounding in `magnitude` and `lift`, as bits ≤ 32.
     const margin = count * largest + 1
     // Of the rows·N coefficients, less than half a one is expected within the margin of either end.
-    const bits = bitLength(BigInt(4 * margin * rows * degree))
+    const bits = bitLength(BigInt(4 * (sizedFor * largest + 1) * rows * degree))
     return { ring: Ring.of(degree, [1n << BigInt(bits), ...unit]), bits, limit: 1 / 2 - margin / 2 ** bits }
   }
   // |v| = |t·e0 + r| < 22·t

@@ -38,6 +38,8 @@ export function claimOf(
   return {
     context: { session: session.id, job, contributor: site, keyId: key.id },
     parameters: session.parameters,
+    // The plan's noise allows for a whole batch, so a shorter one can spend two bits on fewer tries.
+    sizedFor: session.version >= 3 ? Math.min(4 * batch.length, engine.plan.proofs?.batch ?? 1) : undefined,
     publicKey: key.bytes,
     covers: engine.plan.proofs?.covers ?? 'both',
     moduli: batch.map(({ modulus }) => modulus),

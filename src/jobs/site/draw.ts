@@ -20,10 +20,10 @@ export function drawSupply(
   const width = Math.ceil(bitLength(modulus) / 8) + SPARE_BYTES
   const bytes = prg.stream()(length * width)
   prg.wipe()
-  const values = Array.from(
-    { length },
-    (_, i) => BigInt(`0x${toHex(bytes.subarray(i * width, (i + 1) * width))}`) % modulus,
-  )
+  const hex = toHex(bytes)
   bytes.fill(0)
-  return values
+  return Array.from(
+    { length },
+    (_, i) => BigInt(`0x${hex.slice(2 * i * width, 2 * (i + 1) * width)}`) % modulus,
+  )
 }

@@ -2,6 +2,7 @@
 import { expect, test } from 'vitest'
 import { addInputs, inputBytes, toCiphertext } from '../../../protocols/proof/input.js'
 import { encryptAndProve, verifyInputs } from '../../../protocols/proof/proof.js'
+import { shapeOf } from '../../../protocols/proof/shape.js'
 import { resolveParameters, withPlainModulus } from '../../../protocols/scheme/parameters.js'
 import { topRing } from '../../../protocols/scheme/rings.js'
 import { readPublicKey } from '../../../protocols/seal/read.js'
@@ -47,6 +48,22 @@ test.each([
   expect(residues(bench.ciphertext(bytes))).toEqual(sums.map((x) => x % 65537))
   const square = bench.square(bench.ciphertext(bytes), keys.createRelinKeys())
   expect(residues(square)).toEqual(sums.map((x) => (x * x) % 65537))
+})
+
+test('a proof that is sized for more inputs has their ranges and its own margins, and holds for no other size', async () => {
+  const { parameters, publicKey } = await setUp('bfv-8192')
+  const { ranges } = shapeOf(parameters, 'both', 2, 8)
+  expect(ranges.map(({ ring }) => ring)).toEqual(
+    shapeOf(parameters, 'both', 8).ranges.map(({ ring }) => ring),
+  )
+  expect(ranges.map(({ bits, limit }) => (1 / 2 - limit) * 2 ** bits)).toEqual([3, 43, 45])
+  expect(() => shapeOf(parameters, 'both', 2, 1)).toThrow(/sized for/)
+
+  const claim = { ...claimFor(publicKey, 'both', 2), sizedFor: 8 }
+  const proved = encryptAndProve(claim, [slots(parameters, [1]), slots(parameters, [2])])
+  verifyInputs(claim, proved)
+  for (const sizedFor of [undefined, 16])
+    expect(() => verifyInputs({ ...claim, sizedFor }, proved)).toThrow(/false proof/)
 })
 
 test('one proof for c1 serves several plaintext moduli', async () => {
