@@ -3,6 +3,8 @@ import { describe, expect, test } from 'vitest'
 import { invalidArgument } from '../../protocols/base/errors.js'
 import { mod } from '../../protocols/base/modular.js'
 import { resolveParameters } from '../../protocols/scheme/parameters.js'
+import { chebyshevValue } from '../../src/circuits/curves/chebyshev.js'
+import { signStages } from '../../src/circuits/curves/sign.js'
 import { imageOfCurve, prepare } from '../../src/circuits/curves/curve.js'
 import { approximationOf, inverseOf } from '../../src/circuits/curves/options.js'
 import { operandsOf } from '../../src/circuits/curves/recipe.js'
@@ -94,6 +96,8 @@ test.each([
 test.each([
   [1, 1],
   [10, 1],
+  [15, 1],
+  [3, 1],
   [100, 1],
   [2, 0.003],
   [1000, 1],
@@ -110,6 +114,21 @@ test.each([
     }
   },
 )
+
+test('the sign comes within its error for every gap, and never passes 1', () => {
+  const valueAt = ({ basis, coefficients }, x) =>
+    basis === 'powers'
+      ? coefficients.reduceRight((sum, c) => sum * x + c)
+      : chebyshevValue(coefficients, [-1, 1], x)
+  for (let least = 1; least >= 2 ** -13; least /= 1.15) {
+    for (const error of [2 ** -7, least / 8]) {
+      const stages = signStages(least, error)
+      const values = along([least, 1], 201).map((x) => stages.reduce((y, stage) => valueAt(stage, y), x))
+      expect(Math.max(...values)).toBeLessThanOrEqual(1)
+      expect(Math.min(...values)).toBeGreaterThanOrEqual(1 - error)
+    }
+  }
+})
 
 test.each([T, T * 114689n])('an exact comparison is right for every difference, modulo %s', (modulus) => {
   const range = [-37, 20]
@@ -197,7 +216,7 @@ describe('in a circuit', () => {
   test.each([
     ['degree 8', of((x) => x.polynomial(listOf(9, () => 0.3))), 'ckks-16384', /ckks-32768/],
     ['tanh', of((x) => x.approximate(Math.tanh, { range: [-4, 4] })), 'ckks-16384', /ckks-32768/],
-    ['a real comparison', of((x, y) => x.greater(y, { gap: 1 }), scores), 'ckks-16384', /32768/],
+    ['a real comparison', of((x, y) => x.greater(y, { gap: 1 }), scores), 'ckks-16384', /^ckks-32768$/],
     ['a large product', of((x, y) => x.multiply(y), { max: 1e6 }), 'ckks-16384', /primeBits/],
     ['an exact comparison', of((x, y) => x.greater(y), scores), 'bfv-8192', /bfv-16384/],
   ])('the parameters that the refusal of %s names do fit', (_, circuit, parameters, expected) => {

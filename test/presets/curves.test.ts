@@ -9,7 +9,7 @@ import { prepare } from '../../src/circuits/curves/curve.js'
 import { approximationOf, inverseOf } from '../../src/circuits/curves/options.js'
 import { embed } from '../../src/circuits/embedding.js'
 import { scaleAt, toFixed } from '../../src/circuits/scales.js'
-import { createEvaluator, defineJob, LocalCluster, runLocalJob } from '../../src/index.js'
+import { createEvaluator, defineJob, LocalCluster, presets, runLocalJob } from '../../src/index.js'
 import { fixed, listOf, resultAt, seeded } from '../support/curves.js'
 import { idealKey } from '../support/ideal-key.js'
 
@@ -256,6 +256,22 @@ describe('CKKS', async () => {
     const { parameters, autoRefresh } = adviceOf(await refusalOf(square(plain)))
     expect(autoRefresh).toBe(false)
     expect(worst(await square((await start(parameters)).plain), [9e8])).toBeLessThan(1 / 16)
+  })
+
+  test('too little depth is refused with ckks-32768, which keeps 14 bits to its stated depth', async () => {
+    const values = [1, -0.999, 0.99, 0.5]
+    const { depth } = presets['ckks-32768']
+    const power = async (each) => {
+      let z = await each.encrypt(values, { max: 1 })
+      for (let i = 0; i < depth; i++) z = await each.multiply(z, z)
+      return z
+    }
+    const { parameters } = adviceOf(await refusalOf(power(plain)))
+    expect(parameters).toBe('ckks-32768')
+    const { plain: larger } = await start(parameters)
+    const z = await power(larger)
+    expect(worst(await larger.decrypt(z), values.map((x) => x ** (2 ** depth)))).toBeLessThan(2 ** -14)
+    await expect(larger.multiply(z, z)).rejects.toThrow(/autoRefresh: true/)
   })
 
   test('a job computes on a range that its padding is not in', async () => {

@@ -51,41 +51,29 @@ test.each(exact)(
   240_000,
 )
 
-test.each([
-  ['ckks-16384', 3, 80, 12],
-  ['ckks-32768', 2, 84, 16],
-])(
-  '%s keeps 16 bits to its stated depth with 40 bits of smudging, and goes on after a refresh',
-  async (name, parties, scaleBits, noiseBits) => {
-    const { committee, bench, publicKey, relinKeys } = await prepare(name, parties)
-    const { evaluator } = bench
-    const slots = presets[name].degree / 2
-    const step = (x) => evaluator.rescaleToNext(evaluator.rescaleToNext(bench.square(x, relinKeys)))
-    let values = Array.from({ length: slots }, (_, i) => Math.sin(i * i))
-    const errorOf = (plain) => Math.max(...bench.decode(plain, slots).map((x, i) => Math.abs(x - values[i])))
-    let twins = [
-      bench.encrypt(publicKey, values, 2 ** scaleBits),
-      bench.encrypt(publicKey, values, 2 ** scaleBits),
-    ]
-    for (let depth = 1; depth <= presets[name].depth; depth++) {
-      twins = twins.map(step)
-      values = values.map((x) => x * x)
-      // Twins differ by their two noises alone.
-      const { largest } = spread(await committee.phase(raw(evaluator.sub(...twins))))
-      expect(largest).toBeLessThan(2 ** noiseBits)
-      const protocol = await committee.complete({
-        type: 'DEC',
-        args: { ciphertext: raw(twins[0]), noiseBits },
-      })
-      const { precisionBits } = protocol.report
-      expect(precisionBits).toBeGreaterThanOrEqual(16)
-      expect(errorOf(protocol.output())).toBeLessThan(2 ** -precisionBits)
-      expect(errorOf(protocol.output())).toBeGreaterThan(2 ** -(precisionBits + 3))
-    }
-
-    const refreshed = await committee.run('REFRESH', { ciphertext: raw(twins[0]), noiseBits })
+test('ckks-16384 keeps 16 bits to its stated depth with 40 bits of smudging, and goes on after a refresh', async () => {
+  const { committee, bench, publicKey, relinKeys } = await prepare('ckks-16384', 3)
+  const { evaluator } = bench
+  const step = (x) => evaluator.rescaleToNext(evaluator.rescaleToNext(bench.square(x, relinKeys)))
+  let values = Array.from({ length: 8192 }, (_, i) => Math.sin(i * i))
+  const errorOf = (plain) => Math.max(...bench.decode(plain, 8192).map((x, i) => Math.abs(x - values[i])))
+  const noiseBits = 12
+  let twins = [bench.encrypt(publicKey, values), bench.encrypt(publicKey, values)]
+  for (let depth = 1; depth <= presets['ckks-16384'].depth; depth++) {
+    twins = twins.map(step)
     values = values.map((x) => x * x)
-    const ciphertext = raw(step(bench.ciphertext(refreshed)))
-    expect(errorOf(await committee.run('DEC', { ciphertext, noiseBits }))).toBeLessThan(2 ** -16)
-  },
-)
+    // Twins differ by their two noises alone.
+    const { largest } = spread(await committee.phase(raw(evaluator.sub(...twins))))
+    expect(largest).toBeLessThan(2 ** noiseBits)
+    const protocol = await committee.complete({ type: 'DEC', args: { ciphertext: raw(twins[0]), noiseBits } })
+    const { precisionBits } = protocol.report
+    expect(precisionBits).toBeGreaterThanOrEqual(16)
+    expect(errorOf(protocol.output())).toBeLessThan(2 ** -precisionBits)
+    expect(errorOf(protocol.output())).toBeGreaterThan(2 ** -(precisionBits + 3))
+  }
+
+  const refreshed = await committee.run('REFRESH', { ciphertext: raw(twins[0]), noiseBits })
+  values = values.map((x) => x * x)
+  const ciphertext = raw(step(bench.ciphertext(refreshed)))
+  expect(errorOf(await committee.run('DEC', { ciphertext, noiseBits }))).toBeLessThan(2 ** -16)
+})

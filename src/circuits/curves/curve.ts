@@ -116,9 +116,9 @@ function writeReal(writer: RecipeWriter, curve: Curve, range: Range, refuse: Ref
   // step = (1 + sign)/2, and shortfall = x·(sign − 1)/2
   const constant = curve.kind === 'step' ? 0.5 : -0.5
   const result = stages.reduce(
-    (x, stage, i) => {
-      const series = i < stages.length - 1 ? stage : stage.map((c, n) => (n === 0 ? constant : c / 2))
-      return writeSeries(writer, writer.endStage(x), 'powers', series, true)
+    (x, { basis, coefficients }, i) => {
+      const series = i < stages.length - 1 ? coefficients : coefficients.map((c, n) => (n === 0 ? constant : c / 2))
+      return writeSeries(writer, writer.endStage(x), basis, series, true)
     },
     writer.times(INPUT, 1 / size),
   )

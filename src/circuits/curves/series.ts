@@ -37,7 +37,9 @@ export function writeSeries(
   const whole = degreeOf(series)
   if (whole < 1) return writer.plus(writer.times(x, 0), series[0] ?? 0)
   const cost = Number(isReal)
-  const longestSum = 2 ** Math.ceil(depthOf(whole + cost) / 2) - cost
+  // Up to degree 7, (c·x)·x² takes no more products than c·x³, and a large c does not multiply the rounding of x³.
+  const isShort = isReal && basis === 'powers' && whole < 8
+  const longestSum = isShort ? 1 : 2 ** Math.ceil(depthOf(whole + cost) / 2) - cost
   const known = new Map([[1, x]])
 
   function element(n: number): number {

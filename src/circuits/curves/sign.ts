@@ -1,10 +1,13 @@
 // The sign of a real number, as odd polynomials of degree 7 applied one after another. Each is the one nearest to 1
 // on what the last has left, by Remez's exchange, and moves the least value about six times further from 0.
-// Only +, −, × and ÷ are used, which give the same doubles on every machine.
+// Only +, −, ×, ÷ and √ are used, which give the same doubles on every machine.
 import { at } from '../../../protocols/base/errors.js'
+import type { Basis } from './series.js'
 
 const EXCHANGES = 12
 const SCAN_POINTS = 512
+/** What ckks-32768 leaves a circuit for the sign. A first stage of degree 15 costs more, and is taken only to reach this. */
+const SHALLOW_LEVELS = 7
 /** Keeps each stage below 1, whatever the doubles round. */
 const HEADROOM = 1 + 1e-9
 
@@ -54,9 +57,12 @@ function extremaOf(odd: Odd, least: number): number[] {
 }
 
 /** The polynomial with so many terms that maps [least, 1] into the narrowest [next, 1]. */
-function bestStage(least: number, terms: 2 | 4): { odd: Odd; next: number } {
-  const start = terms === 2 ? [0, 0.5, 1] : [0, 0.2, 0.55, 0.87, 1]
-  let points = start.map((part) => least + part * (1 - least))
+function bestStage(least: number, terms: 2 | 4 | 8): { odd: Odd; next: number } {
+  // The extrema's squares crowd towards both ends, about as this cubic does.
+  let points = Array.from({ length: terms + 1 }, (_, i) => {
+    const part = (i * i * (3 * terms - 2 * i)) / (terms * terms * terms)
+    return Math.sqrt(least * least + part * (1 - least * least))
+  })
   let odd: Odd = []
   for (let exchange = 0; exchange < EXCHANGES; exchange++) {
     // p(xᵢ) ± E = 1, with alternating signs
@@ -74,23 +80,51 @@ function bestStage(least: number, terms: 2 | 4): { odd: Odd; next: number } {
   return { odd: odd.map((c) => c / top), next: Math.min(...values) / top }
 }
 
-/**
- * The coefficients of each stage, from the constant one up. Together they map [0, 1] into itself, and [least, 1] into
- * [1 − error, 1]. The last has degree 3 if that is enough.
- */
-export function signStages(least: number, error: number): number[][] {
-  const stages: number[][] = []
+export interface Stage {
+  readonly basis: Basis
+  /** From the constant one up. */
+  readonly coefficients: readonly number[]
+}
+
+/** At degree 15 the coefficients of the powers pass 10,000, and would enlarge noise as much. Chebyshev's stay near 1. */
+function toStage(odd: Odd): Stage {
+  const powers: number[] = []
+  let power = REACH
+  for (const c of odd) {
+    powers.push(0, c / power)
+    power *= REACH * REACH
+  }
+  if (odd.length < 8) return { basis: 'powers', coefficients: powers }
+  // Horner's rule, with x·T₀ = T₁ and x·Tₙ = (Tₙ₋₁ + Tₙ₊₁)/2
+  const timesX = (series: readonly number[], n: number): number =>
+    ((series[n - 1] ?? 0) * (n === 1 ? 2 : 1) + (series[n + 1] ?? 0)) / 2
+  const coefficients = powers.reduceRight<number[]>(
+    (series, c) => powers.map((_, n) => timesX(series, n) + (n === 0 ? c : 0)),
+    [],
+  )
+  return { basis: 'chebyshev', coefficients }
+}
+
+/** The last stage has degree 3 if that is enough. */
+function stagesFrom(least: number, error: number, firstTerms: 4 | 8): Stage[] {
+  const stages: Stage[] = []
   for (let low = least; stages.length === 0 || 1 - low > error; ) {
     const short = bestStage(low / REACH, 2)
-    const { odd, next } = 1 - short.next <= error ? short : bestStage(low / REACH, 4)
-    const coefficients: number[] = []
-    let power = REACH
-    for (const c of odd) {
-      coefficients.push(0, c / power)
-      power *= REACH * REACH
-    }
-    stages.push(coefficients)
+    const terms = stages.length === 0 ? firstTerms : 4
+    const { odd, next } = 1 - short.next <= error ? short : bestStage(low / REACH, terms)
+    stages.push(toStage(odd))
     low = next
   }
   return stages
+}
+
+const levelsOf = (stages: readonly Stage[]): number =>
+  stages.reduce((sum, { coefficients }) => sum + 31 - Math.clz32(coefficients.length), 0)
+
+/** Together the stages map [0, 1] into itself, and [least, 1] into [1 − error, 1]. */
+export function signStages(least: number, error: number): Stage[] {
+  const usual = stagesFrom(least, error, 4)
+  if (levelsOf(usual) <= SHALLOW_LEVELS || least > 1 / 4) return usual
+  const shallow = stagesFrom(least, error, 8)
+  return levelsOf(shallow) <= SHALLOW_LEVELS ? shallow : usual
 }
