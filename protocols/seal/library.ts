@@ -15,6 +15,9 @@ export type { CipherText, PlainText }
 
 type Start = () => Promise<SEALLibrary>
 
+/** SEAL makes tables for every prime at every level, which takes many seconds at the largest degree. */
+type Levels = 'all' | 'top'
+
 interface Deletable {
   delete(): void
 }
@@ -44,9 +47,9 @@ async function load(): Promise<SEALLibrary> {
   return start(loaded)
 }
 
-function toolsFor(seal: SEALLibrary, parameters: Parameters): Tools {
+function toolsFor(seal: SEALLibrary, parameters: Parameters, levels: Levels): Tools {
   const bytes = writeParameters(parameters)
-  const key = toHex(bytes)
+  const key = `${levels} ${toHex(bytes)}`
   const known = contexts.get(key)
   if (known) return known
   for (const [oldest, { context, evaluator, encoder }] of contexts) {
@@ -57,7 +60,7 @@ function toolsFor(seal: SEALLibrary, parameters: Parameters): Tools {
   const loaded = seal.EncryptionParameters()
   loaded.loadArray(bytes)
   // `resolveParameters` holds the primes to a stricter limit than SEAL's own.
-  const context = seal.Context(loaded, true, seal.SecurityLevel.none)
+  const context = seal.Context(loaded, levels === 'all', seal.SecurityLevel.none)
   loaded.delete()
   const encoder =
     parameters.scheme === 'ckks' ? { ckks: seal.CKKSEncoder(context) } : { batch: seal.BatchEncoder(context) }
@@ -103,10 +106,14 @@ export class SealScope implements Tools {
 }
 
 /** Runs `work`, which must not wait for anything, and then frees all that it owns. */
-export async function withSeal<T>(parameters: Parameters, work: (scope: SealScope) => T): Promise<T> {
+export async function withSeal<T>(
+  parameters: Parameters,
+  work: (scope: SealScope) => T,
+  levels: Levels = 'all',
+): Promise<T> {
   library ??= load()
   const seal = await library
-  const scope = new SealScope(seal, toolsFor(seal, parameters))
+  const scope = new SealScope(seal, toolsFor(seal, parameters, levels))
   try {
     return work(scope)
   } catch (error) {

@@ -67,8 +67,13 @@ export async function encrypt(
 
 export async function decode(parameters: Parameters, plaintext: Uint8Array): Promise<SlotValues> {
   if (parameters.scheme !== 'ckks') return toSlots(readPlaintext(plaintext, parameters))
-  return withSeal(parameters, (scope) =>
-    scope.own(scope.seal.CKKSEncoder(scope.context)).decode(scope.load(scope.seal.PlainText(), plaintext)),
+  // A level's id covers its own primes only, so the plaintext is at the top level of these shorter parameters.
+  const level = Math.floor(plaintext.length / (8 * parameters.degree))
+  return withSeal(
+    { ...parameters, primes: parameters.primes.slice(0, level + 1) },
+    (scope) =>
+      scope.own(scope.seal.CKKSEncoder(scope.context)).decode(scope.load(scope.seal.PlainText(), plaintext)),
+    'top',
   )
 }
 

@@ -270,7 +270,12 @@ describe('CKKS', async () => {
     expect(parameters).toBe('ckks-32768')
     const { plain: larger } = await start(parameters)
     const z = await power(larger)
-    expect(worst(await larger.decrypt(z), values.map((x) => x ** (2 ** depth)))).toBeLessThan(2 ** -14)
+    expect(
+      worst(
+        await larger.decrypt(z),
+        values.map((x) => x ** (2 ** depth)),
+      ),
+    ).toBeLessThan(2 ** -14)
     await expect(larger.multiply(z, z)).rejects.toThrow(/autoRefresh: true/)
   })
 

@@ -117,7 +117,8 @@ function writeReal(writer: RecipeWriter, curve: Curve, range: Range, refuse: Ref
   const constant = curve.kind === 'step' ? 0.5 : -0.5
   const result = stages.reduce(
     (x, { basis, coefficients }, i) => {
-      const series = i < stages.length - 1 ? coefficients : coefficients.map((c, n) => (n === 0 ? constant : c / 2))
+      const series =
+        i < stages.length - 1 ? coefficients : coefficients.map((c, n) => (n === 0 ? constant : c / 2))
       return writeSeries(writer, writer.endStage(x), basis, series, true)
     },
     writer.times(INPUT, 1 / size),
