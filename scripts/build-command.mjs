@@ -2,11 +2,11 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { build } from 'esbuild'
-import { notices } from './bundle.mjs'
+import { notices, WITH_REQUIRE } from './bundle.mjs'
 
 /** Packages of many files that most commands load. All others stay outside. */
 const BUNDLED =
-  /^(zod|yaml|commander|fzstd|csv-\w+|p-queue|@(bufbuild|noble|peculiar|scure|stdlib)\/[\w-]+|@grpc\/grpc-js)($|\/)/
+  /^(zod|yaml|commander|fzstd|prom-client|reflect-metadata|csv-\w+|p-queue|@(bufbuild|noble|peculiar|scure|stdlib)\/[\w-]+|@grpc\/grpc-js)($|\/)/
 
 const taskFiles = readdirSync('dist/src', { recursive: true })
   .filter((path) => path.endsWith('.js'))
@@ -69,8 +69,7 @@ const built = await Promise.all([
     outdir: 'dist/bundle',
     splitting: true,
     format: 'esm',
-    // For the packages in CommonJS.
-    banner: { js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url);" },
+    banner: WITH_REQUIRE,
   }),
 ])
 const outputs = built.flatMap(({ metafile }) => Object.values(metafile.outputs))

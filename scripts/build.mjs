@@ -37,6 +37,7 @@ if (
   rmSync('dist', { recursive: true, force: true })
   node('node_modules/typescript/bin/tsc')
   node('scripts/build-command.mjs')
+  node('scripts/build-inlined.mjs')
   node('scripts/build-web.mjs')
   chmodSync('dist/src/cli/main.js', 0o755)
   writeFileSync('dist/.built', '')

@@ -3,6 +3,11 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { build } from 'esbuild'
 
+/** The head of a module that has packages in CommonJS inside it. */
+export const WITH_REQUIRE = {
+  js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url);",
+}
+
 const twin = (name) => resolve(`src/web/browser/${name}.ts`)
 
 /** Modules, and what stands for each in a browser. */

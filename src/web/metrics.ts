@@ -1,10 +1,10 @@
 // A coordinator's figures for Prometheus, and the routes that a supervisor asks.
 import { createServer } from 'node:http'
-import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client'
 import type { Executor } from '../../executor/executor.js'
 import { MheError } from '../../protocols/base/errors.js'
 import type { CoordinatorNode } from '../nodes/coordinator.js'
 import { type Listening, listen } from './http.js'
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from './prometheus.js'
 
 const MAX_CONNECTIONS = 64
 const REQUEST_TIMEOUT_MS = 10_000

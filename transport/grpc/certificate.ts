@@ -32,9 +32,8 @@ export async function createCard(identity: Identity, options: CardOptions | numb
     1,
     3,
   )
-  // Loaded here, because a running node needs neither. The library fails to load without the polyfill.
-  await import('reflect-metadata')
-  const x509 = await import('@peculiar/x509')
+  // Loaded here, because a running node does not need it.
+  const x509 = await import('./x509.js')
 
   const key = tlsKey(identity)
   const pkcs8 = key.export({ format: 'der', type: 'pkcs8' })
