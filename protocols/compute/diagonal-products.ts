@@ -68,8 +68,11 @@ function sumBatch(
   const stretch = Math.clz32(degree) - Math.clz32(space.degree)
   const length = Math.min(space.degree, Math.max(PIECE, 1 << stretch))
   const shelf = new Shelf(space, degree)
+  // The kernel reads all its rows in step, which is slow from memory. So each piece is first copied, in order.
+  const steps = new Set(batch.flatMap(({ shift, moves }) => moves.map((move) => move - shift)))
+  const pieces = new Map([...steps].map((step) => [step, space.take()]))
   const groups = batch.map(({ shift, moves }) => ({
-    babies: moves.map((move) => babyOf(move - shift)),
+    operands: moves.map((move) => pieces.get(move - shift) ?? 0),
     diagonals: moves.map((move) =>
       factors.encode(move, shift).map(([row, k]): Term => [shelf.store(row), k]),
     ),
@@ -80,23 +83,18 @@ function sumBatch(
     for (const { diagonals, transformed } of groups)
       for (const [k, terms] of diagonals.entries()) space.transform(q, terms, at(transformed, k), degree)
     const kernel = space.select(q, length)
-    const operands = groups.map(({ babies }) =>
-      [0, 1].map((half) => babies.map((baby) => at(at(baby, half), i))),
-    )
     for (let offset = 0; offset < 8 * space.degree; offset += 8 * length) {
       for (const half of [0, 1]) {
-        for (const [g, { transformed, sum }] of groups.entries()) {
-          const products = space.listProducts(
-            at(at(operands, g), half),
-            transformed,
-            offset,
-            offset >> stretch,
-          )
+        for (const [step, piece] of pieces)
+          space.scratch.copy(at(at(babyOf(step), half), i) + offset, piece, 8 * length)
+        for (const { operands, transformed, sum } of groups) {
+          const products = space.listProducts(operands, transformed, offset >> stretch)
           kernel.sumProducts(at(at(sum, half), i) + offset, products, transformed.length, stretch)
         }
       }
     }
   }
+  space.free(...pieces.values())
   shelf.free()
   return groups.map(({ sum }) => sum)
 }

@@ -165,12 +165,12 @@ export class Workspace {
     return row
   }
 
-  /** The address of a list of products for the kernel, from these offsets on. It lasts until the next list or `combine`. */
-  listProducts(xs: readonly number[], ws: readonly number[], xOffset = 0, wOffset = 0): number {
+  /** The address of a list of products for the kernel, with each w from `offset` on. It lasts until the next list or `combine`. */
+  listProducts(xs: readonly number[], ws: readonly number[], offset = 0): number {
     const list = new Uint32Array(this.#machine.memory.buffer, this.#terms, 2 * xs.length)
     for (let i = 0; i < xs.length; i++) {
-      list[2 * i] = (xs[i] ?? 0) + xOffset
-      list[2 * i + 1] = (ws[i] ?? 0) + wOffset
+      list[2 * i] = xs[i] ?? 0
+      list[2 * i + 1] = (ws[i] ?? 0) + offset
     }
     return this.#terms
   }

@@ -50,9 +50,6 @@ const MAX_REACH = 8
 /** The rotated copies of the operand, and the keys of the baby steps, stay below these sizes where they can. */
 const MAX_BABY_BYTES = 128 << 20
 const MAX_KEY_BYTES = 192 << 20
-/** Each part repeats the baby steps, which pays from this many diagonals on. */
-const MIN_SPLIT = 256
-const FAR_SHARE = 0.44
 /** Cutting a polynomial into digits costs about as much as this many products of digits with a key. */
 const DIGITS_COST = 4
 
@@ -112,19 +109,6 @@ export function diagonalsOf(parameters: Parameters, matrix: Matrix, placement: P
     rowSum: largestOf(rowSums),
     columnSum: largestOf(columnSums),
   }
-}
-
-/**
- * Diagonals whose moves end at 0, as two parts of about equal work if there are many. The far part has fewer,
- * since it takes the near one's giant steps too. The sums of sizes stay those of the whole.
- */
-export function splitDiagonals(diagonals: Diagonals): Diagonals[] {
-  const { walk } = diagonals
-  if (walk.moves.length < MIN_SPLIT) return [diagonals]
-  const border =
-    walk.giant * Math.floor(at(walk.moves, Math.floor(FAR_SHARE * walk.moves.length)) / walk.giant)
-  const parts = [walk.moves.filter((move) => move < border), walk.moves.filter((move) => move >= border)]
-  return parts.map((moves) => ({ ...diagonals, walk: { ...walk, moves } }))
 }
 
 /**

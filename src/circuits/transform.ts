@@ -3,14 +3,7 @@
 import { at } from '../../protocols/base/errors.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import { chunkCount, repeats, slotCount } from './layout.js'
-import {
-  blockOf,
-  type Diagonals,
-  diagonalsOf,
-  type Matrix,
-  powerOfTwoFrom,
-  splitDiagonals,
-} from './matrix.js'
+import { blockOf, type Diagonals, diagonalsOf, type Matrix, powerOfTwoFrom } from './matrix.js'
 import type { ProgramBuilder, Step } from './program.js'
 
 export interface Transform {
@@ -83,12 +76,7 @@ class Methods {
     const reading = isCyclic ? { width: columns, first: 0 } : { width: this.#row, first: 1 - height }
     const diagonals = diagonalsOf(this.#parameters, matrix, { period, height, span: period, ...reading })
     const mask = (): number[] => Array<number>(this.#slots).fill(0).fill(1, 0, rows)
-    // The evaluator gives each part a thread. In a job, other parts of the circuit and other moduli fill the threads.
-    const parts = layout === 'first' ? splitDiagonals(diagonals) : [diagonals]
-    return (source) => {
-      const sum = this.#addAll(parts.map((part) => this.#multiply(at(source, 0), part)))
-      return [this.#builder.multiplyPlain(sum, mask, size, 1)]
-    }
+    return (source) => [this.#builder.multiplyPlain(this.#multiply(at(source, 0), diagonals), mask, size, 1)]
   }
 
   /**

@@ -11,7 +11,7 @@ import { kernelFor, machine } from '../../protocols/ring/kernel.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import type { Message, SlotValues } from '../circuits/evaluate.js'
 import { type Instruction, keyElements, toProgram } from '../circuits/interpret.js'
-import { type Step, schedule } from '../circuits/program.js'
+import type { Step } from '../circuits/program.js'
 import { keepFreedMemory } from '../threads/allocator.js'
 import { runInWorker, threadLimit } from '../threads/pool.js'
 import { Keys, sharedKey } from './keys.js'
@@ -42,7 +42,7 @@ function switchingWork(
   const rows = (level + 1) * degree
   if (operation.op === 'multiply') return rows * (level + 2 + (scheme === 'bfv' ? 13 : 0))
   if (operation.op === 'decompose') return rows * level
-  if (operation.op === 'rotate') return rows * (operands.length > 1 ? 2 : level + 2)
+  if (operation.op === 'rotate') return rows * (operands.length > 1 ? level / 2 + 2 : level + 2)
   if (operation.op !== 'multiplyDiagonals') return 0
   const { walk, placement } = operation.diagonals
   const { babies, up, down } = routeOf(walk)
@@ -62,20 +62,6 @@ export interface Loaded {
 }
 
 type Edit = (operation: Instruction['operation']) => Instruction['operation']
-
-/** The roots, with loads in the place of some steps. Their wires count on from `first`. */
-function asLoads(roots: readonly Step[], done: readonly Step[], first: number): Step[] {
-  const copies = new Map<Step, Step>(
-    done.map((step, i) => [
-      step,
-      { ...step, operation: { op: 'load', wire: first + i, sites: [] }, operands: [] },
-    ]),
-  )
-  const copyOf = (step: Step): Step => copies.get(step) ?? step
-  for (const step of schedule(roots))
-    if (!copies.has(step)) copies.set(step, { ...step, operands: step.operands.map(copyOf) })
-  return roots.map(copyOf)
-}
 
 export class Dispatcher {
   readonly #parameters: Parameters
@@ -122,28 +108,24 @@ export class Dispatcher {
 
   /**
    * Several results, which may share steps. Their loads number the operands, and `edit` may change their instructions.
-   * Hoisted rotations, and the parts of a product with a matrix, are divided among the threads.
+   * Hoisted rotations that are too much for this thread are divided among the workers.
    */
   async compute(roots: readonly Step[], operands: readonly Loaded[], edit?: Edit): Promise<Saved[]> {
-    const shares = this.#divide(roots)
-    if (shares.length > 1)
-      return (await Promise.all(shares.map((share) => this.#computeTogether(share, operands, edit)))).flat()
-    const parts = schedule(roots).filter(({ operation }) => operation.op === 'multiplyDiagonals')
-    if (parts.length < 2 || threadLimit() < 2) return this.#computeTogether(roots, operands, edit)
-    const made = await Promise.all(parts.map((part) => this.#computeTogether([part], operands, edit)))
-    const loaded = parts.map(({ level }, i) => ({ saved: at(at(made, i), 0), bounds: { level } }))
-    return this.#computeTogether(asLoads(roots, parts, operands.length), [...operands, ...loaded], edit)
+    const size = Math.ceil(roots.length / this.#threadsFor(roots))
+    const shares: Promise<Saved[]>[] = []
+    for (let first = 0; first < roots.length; first += size)
+      shares.push(this.#computeTogether(roots.slice(first, first + size), operands, edit))
+    return (await Promise.all(shares)).flat()
   }
 
-  /** Each thread makes the digits again, so it gets several rotations, and enough work for a worker. */
-  #divide(roots: readonly Step[]): (readonly Step[])[] {
-    if (roots.length < 2 || roots.some(({ operation }) => operation.op !== 'rotate')) return [roots]
-    const work = 2 * roots.length * (at(roots, 0).level + 1) * this.#parameters.degree * this.#cost
-    const most = Math.min(threadLimit(), roots.length / MIN_SHARED_ROTATIONS, work / MIN_PARALLEL_WORK)
-    const size = Math.ceil(roots.length / Math.max(1, Math.floor(most)))
-    return Array.from({ length: Math.ceil(roots.length / size) }, (_, i) =>
-      roots.slice(i * size, (i + 1) * size),
-    )
+  /** Each thread makes the digits again, so it gets several rotations. */
+  #threadsFor(roots: readonly Step[]): number {
+    const most = Math.min(threadLimit(), Math.floor(roots.length / MIN_SHARED_ROTATIONS))
+    if (most < 2 || roots.some(({ operation }) => operation.op !== 'rotate')) return 1
+    const { level } = at(roots, 0)
+    const { instructions } = toProgram(roots)
+    const work = instructions.reduce((sum, each) => sum + switchingWork(this.#parameters, each, level), 0)
+    return work * this.#cost > MAX_INLINE_WORK ? most : 1
   }
 
   /** The keys that are missing are made together. */

@@ -79,10 +79,10 @@ describe.each(['bfv-8192', 'bgv-8192', 'ckks-16384'])('%s', async (preset) => {
     expect(await he.rotate(x, [])).toEqual([])
   })
 
-  test.skipIf(isReal)('rotations that threads share have the bytes of those made alone', async () => {
-    const steps = range(14).map((i) => i + 1)
+  test.runIf(isReal)('rotations that threads share have the bytes of those made alone', async () => {
+    const steps = range(12).map((i) => i + 1)
     const rotated = await he.rotate(x, steps)
-    for (const step of [1, 8, 14]) {
+    for (const step of [1, 7, 12]) {
       const [alone] = await he.rotate(x, [step])
       expect(Buffer.from(alone.toBytes()).equals(rotated[step - 1].toBytes())).toBe(true)
     }
