@@ -10,7 +10,7 @@ import { checkProtection, inputsDigest, isAuthentic } from '../messages/manifest
 import type { Statement } from '../messages/messages.js'
 import type { Planned } from '../rounds/planned.js'
 import { witnessesOf, witnessRule } from '../rounds/witnesses.js'
-import { refuseEarlier } from './recovery.js'
+import { refuseEarlier, refuseEarlierInvitation } from './recovery.js'
 import { hasWithdrawn } from './withdraw.js'
 
 export function refuse(message: string): never {
@@ -83,6 +83,7 @@ export async function agreeTo(
   const { parent } = round.definition.round ?? {}
   refuseLegacy(service.session, manifests)
   refuseEarlier(service, manifests)
+  refuseEarlierInvitation(service, round)
   const contributors = manifests.map(({ site }) => site)
   if (contributors.includes(service.nodeId) && (await hasWithdrawn(service, parent ?? id)))
     refuse(`It has withdrawn its input to the job ${quote(name)}, and this result has it.`)

@@ -3,10 +3,12 @@
 // it, so in a light round it signs the time of its recovery too, and every member that decrypts applies the same rule.
 import type { Service } from '../../../executor/service.js'
 import { MheError, quote } from '../../../protocols/base/errors.js'
+import { shortId } from '../../../protocols/session/signature.js'
+import type { Job } from '../job.js'
 import { isAuthentic, type Manifest } from '../messages/manifest.js'
 import { formats, services } from '../messages/messages.js'
 
-/** `manifests` are authentic. Those of a version-1 session have no time, and witness.ts goes by the invitation's. */
+/** `manifests` are authentic. Those of a version-1 session have no time. */
 export function refuseEarlier({ nodeId, ledgerLostMs }: Service, manifests: readonly Manifest[]): void {
   let latest = { site: nodeId, recoveredMs: ledgerLostMs }
   for (const { site, recoveredMs = 0 } of manifests)
@@ -18,6 +20,16 @@ export function refuseEarlier({ nodeId, ledgerLostMs }: Service, manifests: read
   throw new MheError(
     'REFUSED',
     `${latest.site} was recovered without its ledger after ${earlier.site} gave its input to the job ${quote(earlier.name)}, so it takes no part in that job. Run it under a new name.`,
+  )
+}
+
+/** Invited contributors' inputs have no time that a member could rely on, so it goes by the invitation's. */
+export function refuseEarlierInvitation(service: Service, job: Job): void {
+  if (!job.invited || job.invited.atMs >= service.ledgerLostMs) return
+  const root = job.definition.round?.parent ?? job.id(service.session)
+  throw new MheError(
+    'REFUSED',
+    `${service.nodeId} was recovered without its ledger after the invitation to the job ${quote(job.name, 100)} (${shortId(root)}), so it takes no part in that job.`,
   )
 }
 

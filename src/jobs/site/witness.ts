@@ -8,7 +8,7 @@ import { type Job, rosterOf } from '../job.js'
 import { inputsDigest } from '../messages/manifest.js'
 import { formats, SERVICE, services } from '../messages/messages.js'
 import { needsConfirming } from '../rounds/witnesses.js'
-import { refuseEarlier } from './recovery.js'
+import { refuseEarlier, refuseEarlierInvitation } from './recovery.js'
 import { Subscription } from './subscription.js'
 import { hasWithdrawn } from './withdraw.js'
 
@@ -20,11 +20,7 @@ export async function witness(executor: Executor, job: Job, signal: AbortSignal)
   const id = job.id(service.session)
   const root = job.definition.round?.parent ?? id
   const title = `the job ${quote(job.name, 100)} (${shortId(root)})`
-  if (job.invited && job.invited.atMs < service.ledgerLostMs)
-    throw new MheError(
-      'REFUSED',
-      `${service.nodeId} was recovered without its ledger after the invitation to ${title}, so it takes no part in that job.`,
-    )
+  refuseEarlierInvitation(service, job)
   await Subscription.of(executor).round(id, 'fixed', signal)
 
   const manifests = formats.inputSet.decode(
