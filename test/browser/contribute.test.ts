@@ -609,11 +609,10 @@ describe('behind nginx', () => {
 
     const { groups } = await proxied.run(' --report proxied.html').json()
     expect(groups.shop.columns.salary).toMatchObject({ count: 5, sum: 1100.5 })
-    d.write('forest.html', await renderReport(...(await hardToLabel.forest())))
-    for (const [name, words] of [
-      ['proxied.html', '1100.5'],
-      ['forest.html', 'lower 95%'],
-    ]) {
+    // Under curves, Firefox's boxes for Telugu are taller than the ink, and would count as a collision.
+    const kinds = Object.keys(hardToLabel).filter((kind) => kind !== 'curves')
+    for (const kind of kinds) d.write(`${kind}.html`, await renderReport(...(await hardToLabel[kind]())))
+    for (const name of ['proxied', ...kinds].map((kind) => `${kind}.html`)) {
       await page.goto(pathToFileURL(d.path(name)).href)
       for (const [width, kind] of [
         [360, 'narrow'],
@@ -627,7 +626,8 @@ describe('behind nginx', () => {
           kinds: [kind],
         })
       }
-      expect(await page.$eval('main', (main) => main.textContent)).toContain(words)
+      const words = { 'proxied.html': '1100.5', 'forest.html': 'lower 95%' }[name]
+      if (words) expect(await page.$eval('main', (main) => main.textContent)).toContain(words)
     }
     expect(faults).toEqual([])
   })

@@ -52,7 +52,7 @@ export const bins: Painter<'bins'> = (plot, { column, minRows }) => {
   const edgeWidth = Math.min(MAX_EDGE_WIDTH, widest(edges))
 
   function panel(width: number): Plot.PlotOptions {
-    const marginLeft = Math.max(widest(axis.ticks.map(axis.format)) + 8, edgeWidth / 2)
+    const marginLeft = Math.max(widest(axis.ticks.map(axis.format)) + 11, edgeWidth / 2)
     const marginRight = edgeWidth / 2 + 2
     const pixels = width - marginLeft - marginRight
     const slot = pixels / bars.length
