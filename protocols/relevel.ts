@@ -6,7 +6,7 @@
 // Under BFV and BGV, Mᵢ lives modulo t and leaves e bare, which shows the key.
 
 import { invalidArgument } from './base/errors.js'
-import { inverse, log2 } from './base/modular.js'
+import { inverse, log2, product } from './base/modular.js'
 import { arg } from './define/arguments.js'
 import { codec } from './define/codec.js'
 import { type Context, defineProtocol } from './define/define.js'
@@ -28,7 +28,7 @@ const args = {
   ...ciphertextArgs,
   /** The values in all slots are at most 2^valueBits in size. Default 0. */
   valueBits: arg.optional(arg.integer(0, 1000)),
-  /** The plaintext and its scale are both multiplied by factor / 2^192, which costs no prime. Default 2^192. */
+  /** The plaintext, its noise and its scale are all multiplied by factor / 2^192, which costs no prime. Default 2^192. */
   factor: arg.optional(arg.bigint),
 }
 type Args = typeof args
@@ -39,12 +39,22 @@ export function relevelBits(messageBits: number, noiseBits: number, margin: numb
   return top + Math.log2(2 ** (messageBits - top) + 2 ** (noiseBits - top)) + margin + Math.log2(16 * count)
 }
 
+/** The factor multiplies the noise too, so it may do no more than mend a scale. */
+function checkFactor(factor: bigint, scale: number, { primes }: Parameters): void {
+  const ratio = Number(factor) / Number(ONE)
+  const isTopScale = Math.abs((scale * ratio) / Number(product(primes.slice(-3, -1))) - 1) < 2 ** -40
+  if (isTopScale || (ratio >= 1 / 2 && ratio <= 2)) return
+  invalidArgument(
+    "The factor of RELEVEL must be from 2^191 to 2^193, or make the scale the product of the top level's last two primes.",
+  )
+}
+
 function check({ args, parameters, descriptor }: Context<Args>): undefined {
   if (parameters.scheme !== 'ckks')
     invalidArgument(
       'RELEVEL would show the key under BFV and BGV. Use REFRESH, which products may follow there.',
     )
-  if ((args.factor ?? ONE) <= 0n) invalidArgument('The factor of RELEVEL must be positive.')
+  checkFactor(args.factor ?? ONE, args.ciphertext.scale, parameters)
   if (args.noiseBits === undefined)
     refuseMargin("RELEVEL needs the argument noiseBits: log2 of a bound on the ciphertext's noise.")
   const { ring, scale } = args.ciphertext

@@ -40,7 +40,7 @@ export async function applyTo(
   range: Range,
 ): Promise<Contents> {
   const { padding } = x
-  const outside = padding ? outsideOf(padding, range) : []
+  const outside = padding ? outsideOf(padding, range, x.bounds.size) : []
   const unused = outside.includes(true)
     ? padding?.known.map((value, slot) => (outside[slot] ? value : Number.NaN))
     : undefined
@@ -55,7 +55,7 @@ const resized =
 /** The same ciphertext, whose hidden values are taken to be no larger than `promised`. */
 export function assume(performer: Performer, x: Contents, promised: number): Contents {
   if (!x.padding || promised >= x.bounds.size) return x
-  outsideOf(x.padding, [-promised, promised])
+  outsideOf(x.padding, [-promised, promised], x.bounds.size)
   const size = Math.min(x.bounds.size, sizeOfRange(hull([-promised, promised], x.padding.known)))
   const bounds = { ...x.bounds, size }
   const past = performer.admit('A result of this size', bounds, { operands: [x.past], replay: resized(size) })
@@ -85,6 +85,22 @@ function rangeOfDifference(performer: Performer, x: Contents, y: Other, promised
   const isPadded = !left && 'slots' in y && typeof y.slots === 'function' && xMin <= 0 && xMax >= 0
   const [yMin, yMax] = rangeAgainst(isPadded ? hull(ofY, [0]) : ofY, right, left)
   return [xMin - yMax, xMax - yMin]
+}
+
+/**
+ * An exact comparison with an array's zeros, where the range has none, would give a polynomial of the other operand,
+ * which shows it. So there the array goes on with the end of the range that leaves 0 for a step, and x for a maximum.
+ */
+export function filledUp(
+  values: ArrayLike<number | bigint>,
+  slots: number,
+  kind: Compared['kind'],
+  options: CompareOptions | undefined,
+): ArrayLike<number | bigint> {
+  const [min, max] = toRange(options?.range, invalidArgument)
+  if ((min <= 0 && max >= 0) || !(values.length < slots)) return values
+  const end = kind === 'step' ? Math.floor(max) : Math.ceil(min)
+  return [...Array.from(values), ...Array<number>(slots - values.length).fill(end)]
 }
 
 export interface Compared {

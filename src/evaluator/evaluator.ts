@@ -27,11 +27,11 @@ import { scaleAt, toDouble } from '../circuits/scales.js'
 import type { Constant, MatrixRows } from '../circuits/trace.js'
 import { lowerTransform } from '../circuits/transform.js'
 import type { Build } from './budget.js'
-import { applyTo, assume, compare, knownRange } from './curves.js'
+import { applyTo, assume, compare, filledUp, knownRange } from './curves.js'
 import { type Contents, Encrypted } from './encrypted.js'
 import type { Replay } from './history.js'
 import { layoutFor, type TransformOptions, toMatrix } from './matrix.js'
-import { paddingAfter } from './padding.js'
+import { afterSum, paddingAfter } from './padding.js'
 import { Performer } from './performer.js'
 import { isCoordinator, serveKeys } from './service.js'
 import { type EncryptOptions, negated, sizeFor, sizeOf, toNumber, toScalars, toSigned } from './values.js'
@@ -152,11 +152,11 @@ export class Evaluator {
   }
 
   add(a: Encrypted, b: Encrypted | Constant): Promise<Encrypted> {
-    return this.#add('add', a, b)
+    return this.#sumOf('add', a, b)
   }
 
   subtract(a: Encrypted, b: Encrypted | Constant): Promise<Encrypted> {
-    return this.#add('subtract', a, b)
+    return this.#sumOf('subtract', a, b)
   }
 
   async multiply(a: Encrypted, b: Encrypted | Constant): Promise<Encrypted> {
@@ -343,16 +343,31 @@ export class Evaluator {
   #compare(
     kind: 'step' | 'shortfall',
     a: Encrypted,
-    b: Encrypted | Constant,
+    given: Encrypted | Constant,
     options: CompareOptions,
   ): ReturnType<typeof compare> {
     const x = this.#open(a)
+    const isExactArray =
+      !x.padding && typeof given === 'object' && given !== null && !(given instanceof Encrypted)
+    const b = isExactArray ? filledUp(given, this.slots, kind, options) : given
     const y =
       b instanceof Encrypted
         ? this.#open(b)
         : { slots: this.#constant(b)[0], given: typeof b === 'object' ? Array.from(b, Number) : [Number(b)] }
-    const subtract = async (): Promise<Contents> => this.#open(await this.subtract(a, b))
+    // The range of the difference covers the slots that only one operand uses.
+    const subtract = async (): Promise<Contents> => this.#open(await this.#add('subtract', a, b))
     return compare(this.#performer, { kind, x, y, subtract }, options)
+  }
+
+  async #sumOf(op: 'add' | 'subtract', a: Encrypted, b: Encrypted | Constant): Promise<Encrypted> {
+    const result = await this.#add(op, a, b)
+    const sum = this.#open(result)
+    if (!sum.padding) return result
+    const terms = [a, b].flatMap(
+      (term) => (term instanceof Encrypted && this.#open(term).padding?.known) || [],
+    )
+    const used = typeof b === 'object' && !(b instanceof Encrypted) ? b.length : undefined
+    return this.#wrap({ ...sum, padding: afterSum(sum.padding, terms, used) })
   }
 
   async #add(op: 'add' | 'subtract', a: Encrypted, b: Encrypted | Constant): Promise<Encrypted> {

@@ -9,20 +9,40 @@ import { sourceOf } from './refreshes.js'
 export interface Padding {
   /** Each slot's value if that is public, and otherwise NaN. */
   readonly known: Float64Array
-  /** After a load that gave no `length`: the same, for the case that the loaded slots are unused. */
-  readonly blank?: Float64Array | undefined
+  /**
+   * NaN where a slot is hidden but may not be in use, so that a promise may not have meant it. The other hidden slots
+   * have arbitrary numbers, which let this array go through a program as `known` does.
+   */
+  readonly doubts?: Float64Array | undefined
 }
 
-export const paddingAfter = (length: number | undefined, slots: number): Padding => ({
-  known: new Float64Array(slots).fill(Number.NaN, 0, length),
-  blank: length === undefined ? new Float64Array(slots) : undefined,
-})
+/** Without a length, nothing is known of any slot. */
+export function paddingAfter(length: number | undefined, slots: number): Padding {
+  const known = new Float64Array(slots).fill(Number.NaN, 0, length)
+  return { known, doubts: length === undefined ? known : undefined }
+}
+
+/** Numbers that no sum cancels stand for the hidden slots that are in use. */
+const doubtsOf = ({ known, doubts }: Padding, wire: number): Float64Array =>
+  known.map((value, slot) => {
+    if (!Number.isNaN(value) || Number.isNaN(doubts?.[slot])) return value
+    return Math.sqrt(2.1 + slot + wire * known.length) / 1000
+  })
+
+/** The padding of a sum of these terms. A value that is in every slot, such as a total, also lands in a shorter term's unused ones. */
+export function afterSum(sum: Padding, terms: readonly Float64Array[], used = sum.known.length): Padding {
+  if (!terms.some((known) => known.every(Number.isNaN))) return sum
+  const isUnused = (slot: number): boolean =>
+    slot >= used || terms.some((known) => !Number.isNaN(known[slot]))
+  const doubts = doubtsOf(sum, 0).map((value, slot) => (isUnused(slot) ? Number.NaN : value))
+  return doubts.some(Number.isNaN) ? { ...sum, doubts } : sum
+}
 
 /** The number of hidden slots, if they come first and zeros follow. */
-export function lengthOf({ known, blank }: Padding): number | undefined {
+export function lengthOf({ known, doubts }: Padding): number | undefined {
   const length = known.findLastIndex(Number.isNaN) + 1
   const isPadded = known.every((value, slot) => (slot < length ? Number.isNaN(value) : value === 0))
-  return isPadded && !blank ? length : undefined
+  return isPadded && !doubts ? length : undefined
 }
 
 export function listSlots(slots: Slots, count: number): Float64Array {
@@ -107,26 +127,20 @@ function follow(roots: readonly Step[], loads: readonly Float64Array[]): Float64
 
 /** That of each root. The loads number the operands. */
 export function paddingsOf(roots: readonly Step[], operands: readonly Padding[]): Padding[] {
-  const isLoaded = operands.some(({ blank }) => blank)
-  const blanks = isLoaded
-    ? follow(
-        roots,
-        operands.map(({ known, blank }) => blank ?? known),
-      )
-    : []
-  return follow(
-    roots,
-    operands.map(({ known }) => known),
-  ).map((known, i) => ({ known, blank: blanks[i] }))
+  const doubted = operands.some(({ doubts }) => doubts) ? follow(roots, operands.map(doubtsOf)) : []
+  const knowns = operands.map(({ known }) => known)
+  return follow(roots, knowns).map((known, i) => ({
+    known,
+    doubts: doubted[i]?.some(Number.isNaN) ? doubted[i] : undefined,
+  }))
 }
 
-/** Which slots hold a public value outside the range. It refuses where that cannot be told. */
-export function outsideOf({ known, blank }: Padding, [min, max]: Range): boolean[] {
-  const isOutside = (value: number): boolean => value < min || value > max
-  if (blank?.some((value, slot) => isOutside(value) && Number.isNaN(known[slot]))) {
+/** Which slots hold a public value outside the range. `size` bounds all slots, and a tighter range is refused if one is in doubt. */
+export function outsideOf({ known, doubts }: Padding, [min, max]: Range, size: number): boolean[] {
+  if (doubts && (min > -size || max < size)) {
     invalidArgument(
-      'The range must hold in every slot, and it would not in the unused ones of a ciphertext that was loaded. Give load the option "length": the number of slots in use.',
+      'A promised range must hold in every slot, and here some may be unused and hold anything. Give load the option "length": the number of slots in use, which zeros follow. After a sum of a short vector and a value that is in every slot, multiply by an array with a 1 for each slot in use.',
     )
   }
-  return Array.from(known, isOutside)
+  return Array.from(known, (value) => value < min || value > max)
 }

@@ -126,7 +126,9 @@ describe('under CKKS', async () => {
     ])
     expect(await start({ valueBits: 15, noiseBits: 95 })).toBe('INSUFFICIENT_MARGIN')
     expect(await start({ noiseBits: undefined })).toBe('INSUFFICIENT_MARGIN')
-    expect(await start({ factor: 0n })).toBe('INVALID_ARGUMENT')
+    // A large factor would lift the noise above the flood of a decryption that has counted rightly.
+    for (const factor of [0n, 1n, 3n << 192n, 1n << 256n])
+      expect(await start({ factor })).toBe('INVALID_ARGUMENT')
     await expect(committee.start({ type: 'RELEVEL', args: { ...args, valueBits: 16 } }, set)).rejects.toThrow(
       /has 4 primes or more/,
     )

@@ -219,6 +219,24 @@ describe('CKKS', async () => {
     expect(worst(await he.decrypt(loaded), [Math.sqrt(92), Math.sqrt(99), 0])).toBeLessThan(0.001)
   })
 
+  test('a promise is refused where unused slots may hold what its maker has not thought of', async () => {
+    const options = { range: [-1, 1], degree: 3 }
+    const x = await he.encrypt([1.5, 2.5], { max: 3 })
+    const shifted = await he.subtract(x, 2)
+    const everywhere = await he.encrypt(repeated([2]), { max: 3 })
+    const centred = await he.subtract(x, everywhere)
+    for (const z of [
+      await he.load(shifted.toBytes(), shifted),
+      centred,
+      await he.subtract(everywhere, [1.5, 2.5]),
+    ]) {
+      await expect(he.approximate(z, Math.sin, options)).rejects.toThrow(/must hold in every slot/)
+      await expect(he.assume(await he.add(z, 1), { max: 2 })).rejects.toThrow(/must hold in every slot/)
+    }
+    const cured = await he.approximate(await he.multiply(centred, [1, 1]), Math.sin, options)
+    expect(worst(await he.decrypt(cured), [Math.sin(-0.5), Math.sin(0.5), 0])).toBeLessThan(0.002)
+  })
+
   test('policies decide on each refresh, and one for REFRESH allows nothing new', async () => {
     const worn = await plain.polynomial(await he.encrypt([0.5], { max: 1 }), [0, 0, 0, 0, 0, 0, 0, 0, 1])
     rig.policy = ({ type }) => type === 'REFRESH' || 'Only REFRESH.'
@@ -332,6 +350,14 @@ describe.each(['bfv-8192', 'bgv-8192'])('%s', async (preset) => {
     )
     await expect(he.greater(x, y)).rejects.toThrow(/"range"/)
     await expect(he.inverse(x, { range: [1, 8] })).rejects.toThrow(/real numbers/)
+  })
+
+  test('the slots after an array show nothing of a total that is in all of them', async () => {
+    const total = await he.encrypt(Array(he.slots).fill(105))
+    await check(await he.greater(total, [102, 107], { range: [100, 108] }), [
+      1,
+      ...Array(he.slots - 1).fill(0),
+    ])
   })
 
   test('a comparison that has no room runs under either advice, and a policy can refuse its refreshes', async () => {
