@@ -39,7 +39,7 @@ function project(name, ...install) {
 }
 
 /** The pages whose TypeScript blocks are whole programs. */
-const pages = ['README.md', 'docs/library.md', 'docs/evaluator.md', 'docs/rounds.md']
+const pages = ['README.md', 'docs/library.md', 'docs/evaluator.md', 'docs/depth.md', 'docs/rounds.md']
 
 function useIn(folder, ...nodes) {
   const programs = pages.flatMap((page) =>

@@ -52,7 +52,7 @@ export function checksOf({ checksOpen }: Model, { extras }: Design, minRows: num
       'They see the sum of the weights, the weighted means of the outcome and of any offset, and one more iteration to start from',
     minRows > 1 &&
       (weights || offset) &&
-      `They learn which halves of the 32 splits hold ${minRows} rows for any weight and offset too`,
+      'For any weight and offset, they learn the 64 yes-or-no answers of a check that it is not nearly all one value',
     minRows > 1 &&
       crossings.length > 0 &&
       `They learn which cells of ${quoteEach(crossings.map(({ name }) => name))} have too few rows`,
@@ -69,7 +69,7 @@ function testsOf({ isBySite }: Model, design: Design, minRows: number): string[]
   if (minRows <= 1) return ['No count is too small to be opened, so these sums can give single rows away']
   const spread = isBySite
     ? `whether ${minRows} rows differ from their own site's commonest value`
-    : `which halves of 32 fixed splits of all numbers hold ${minRows} rows`
+    : `64 yes-or-no answers that check that ${minRows} rows differ from the rest, and can show its common values`
   return [
     `Before all that, they learn which categories and which values of a 0/1 outcome or event have too few rows; the number of rows, ` +
       `unless it is below ${minRows}, since the model needs ${leastRows(design, minRows)}${design.extras.usesSite ? ' or more' : ''}; and for each other column but a time, ${spread}`,
