@@ -9,7 +9,7 @@ export const UNCOVERED = {
     'counts of missing values, which are shown however small unless their group is. They include each value that the job itself makes missing, ' +
     'and each that the analysis cannot use, such as an event of 2 or a negative time, and so can count a rare value',
   splits:
-    "the 64 yes-or-no answers of a check that a column is not nearly all one value, which can show its common values",
+    'the 64 yes-or-no answers of a check that a column is not nearly all one value, which can show its common values',
   rareValue:
     'a rare value or an outlier in a column that has three values or more, which its sums can give away',
   margin:
