@@ -84,3 +84,36 @@ test.each([
     ])
   },
 )
+
+const TOTAL = { isTotal: true, allowNoMatch: true }
+const POLICY = { tables: [], allow: ['stats'], minRows: 5, version: 2, zeros: 'withhold' }
+
+test('one question with an expression shows a person in a session of version 3 too, as the plain lines and the policy say', async () => {
+  const fields = { columns: 'v', minRows: 5, zeros: 'withhold', derive: { v: 'id + 1e6 * age * (id == 7)' } }
+  const { json } = await runAnalysis('stats', fields, [people.slice(0, 25), people.slice(25)], TOTAL)
+  expect(Math.floor(JSON.parse(json).columns.v.sum / 1e6)).toBe(people[7].age)
+
+  const gistOf = (job) => parseJob(JSON.stringify({ name: 'j', ...job })).gist
+  const model = { type: 'regression', family: 'linear', outcome: 'age', predictors: ['rare'] }
+  const weighted = { ...model, weights: '1 + 1e9 * (id == 7)' }
+  for (const job of [
+    { type: 'stats', ...fields },
+    weighted,
+    { type: 'plan', analyses: { a: model, b: weighted } },
+  ])
+    expect(gistOf(job)).toContain('an expression or a formula, which can single out a row')
+  for (const job of [model, { type: 'stats', ...fields, epsilon: 1, bounds: { v: [0, 40] } }])
+    expect(gistOf(job)).not.toContain('single out')
+
+  const wordsOf = (policy) => describePolicy(policy, { members: [], version: 3 }).join('\n')
+  const first = { tables: [], allow: ['stats'], minRows: 5 }
+  for (const policy of [
+    { ...POLICY, exact: 'allow' },
+    { ...POLICY, exact: 'ask', ask: true },
+    { ...first, ask: true },
+  ])
+    expect(wordsOf(policy)).toContain('One exact job with an expression or a formula can show a single row')
+  // These answer no such job.
+  for (const policy of [{ ...POLICY, exact: 'refuse' }, first])
+    expect(wordsOf(policy)).not.toContain('expression')
+})

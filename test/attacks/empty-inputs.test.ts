@@ -1,6 +1,6 @@
 // Contributors with no rows must not make up the number that hides the others. The data is made up.
 import { expect, test, vi } from 'vitest'
-import { cancelJob, runJob, submitInput } from '../../src/index.js'
+import { cancelJob, JobSite, runJob, submitInput } from '../../src/index.js'
 import { readHead, readItems, writeUpload } from '../../src/jobs/invited/upload.js'
 import { formats, services } from '../../src/jobs/messages/messages.js'
 import { describeProgress } from '../../src/jobs/operator/client.js'
@@ -119,4 +119,21 @@ test('ending a survey deletes who has none', async () => {
   expect((await listed(hub, job)).advice).toMatch(/needs figures from 3, so it has no result unless/)
   await cancelJob(hub.jobs, job, { deleteInputs: true })
   expect(await keysOf(net.homes.hub.store, job.id(net.session))).toEqual([])
+})
+
+test('who contributes shows who has a row that meets the filter, whatever minRows is, and all are told so', async () => {
+  only({})
+  const { net, hub, job, opened, upload, contributors } = await survey(
+    `${HISTOGRAM}minRows: 5\nzeros: withhold\nwhere: ward == "y"\n`,
+    { version: 3 },
+  )
+  await submitInput(hub.jobs, await upload(0, 'xxxxxxy'))
+  await expect(upload(1, 'xxxxxxx')).rejects.toThrow(/No row of this file adds anything/)
+  await submitInput(hub.jobs, contributors[1].declareNone())
+  expect(await listed(hub, job)).toMatchObject({ haveNone: [NAMES[1]], missing: [NAMES[2]] })
+  expect(opened.consent).toContain(
+    'That you contribute shows them that you have at least one row that counts',
+  )
+  const { consent } = await JobSite.prepare({ session: net.session, id: 'a', job })
+  expect(consent).toContain('Who contributes shows which of them have a row that counts')
 })

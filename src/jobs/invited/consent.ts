@@ -7,7 +7,7 @@ import { type Invited, isUnderSumKey, type Job } from '../job.js'
 
 /** For a contributor who is about to say that it has no rows. */
 export const NONE_CONSENT =
-  'The answer "We have none" is signed, but not encrypted: the coordinator and the members can see it. You then do not count as a contributor. It replaces any figures that you sent earlier.'
+  'The answer "We have none" is signed, but not encrypted: the coordinator and the members can see it. You then do not count as a contributor. It replaces any figures that you sent earlier, though a dishonest coordinator could still use those.'
 
 /** Begins the paragraph that the page shows on request. */
 export const IN_FULL = 'In full: '
@@ -38,7 +38,7 @@ export function contributorConsent(job: Job, { by, names, untilMs }: Invited, se
     : `members with a total weight of ${threshold}`
   return [
     'Your file stays on this computer. Only figures worked out from it leave, and those are encrypted here.',
-    `The coordinator (${coordinator.id}) and the members (${listNames(members.map(({ id }) => id))}) learn who has contributed, and the result over all contributors together. ${job.gist}`,
+    `The coordinator (${coordinator.id}) and the members (${listNames(members.map(({ id }) => id))}) learn who has contributed, and the result over all contributors together. ${job.gist} That you contribute shows them that you have at least one row that counts, even where small counts are withheld.`,
     `${IN_FULL}they learn ${withoutFields(job.reveals)}.`,
     `There is one result, over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} invited contributors. Whoever has it, and the figures of the others in it, can work out yours${minContributors < names.size ? `: a dishonest coordinator and ${counted(minContributors - 1, 'contributor')} would be enough` : ''}. So can whoever compares it with a like result over others. A figure that rests on your rows alone, as for a group that nobody else has, is your own. Nothing checks that figures are true: a contributor who lies can spoil the result, or make it show more of your figures than is said above.`,
     isUnderSumKey(job, session)

@@ -46,6 +46,9 @@ const EXACT = {
   refuse: 'Jobs that want exact figures are refused.',
 }
 
+const EXPRESSIONS =
+  'One exact job with an expression or a formula can show a single row, whatever minRows is. Only a person who reads it before approving can stop that.'
+
 const PUBLIC =
   "The operator sees each table's name, its columns with their types, bounds and categories, and what is left of its budget. No row decides whether a job is refused, unless it makes the whole table unreadable. The operator also sees how long this site takes, which no noise hides."
 
@@ -69,6 +72,7 @@ export function describePolicy(policy: Policy, session: Session, own?: AnalysesO
     ...tables.map(describeTable),
     ...(exact ? [PUBLIC, EXACT[exact]] : []),
     ...(exact === 'refuse' ? [] : describeSmallCounts(allowed, policy)),
+    ...((exact ? exact !== 'refuse' : ask) ? [EXPRESSIONS] : []),
     ...(exact ? [] : [ask ? ASKS : ASKS_NOBODY, FIRST_VERSION]),
     ...(session.version <= 2 ? [TRUST_IN_MEMBERS] : [TRUST_UNDER_SUM_KEY]),
     ...(session.version > 2 && allow.includes('overlap') ? [TRUST_IN_OVERLAP] : []),

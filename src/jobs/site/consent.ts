@@ -164,7 +164,7 @@ function describeInvited(job: Job, { by, names }: Invited, session: Session, ros
   const oneSet = isStrict
     ? `${witnessRule(session, roster, sites)?.text}, so one set counts even if members lie.`
     : `More than half of the members record one set of their inputs, so there is one result${isUnderSumKey(job, session) ? ` while no member lies. ${SINGLES_OUT}` : '.'}`
-  return `It runs over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} contributors whom ${by} has invited: ${listNames([...names.values()].map((name) => quote(name)))}. ${by} knows their codes, and could pose as any of them. ${oneSet} Only an honest coordinator takes each contributor's last input.`
+  return `It runs over ${minContributors < names.size ? `at least ${minContributors} of the` : 'all'} ${names.size} contributors whom ${by} has invited: ${listNames([...names.values()].map((name) => quote(name)))}. ${by} knows their codes, and could pose as any of them. ${oneSet} Only an honest coordinator takes each contributor's last input. Who contributes shows which of them have a row that counts, whatever minRows is.`
 }
 
 const describeCheck = (trustCoordinator: boolean): string =>

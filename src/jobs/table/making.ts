@@ -71,6 +71,7 @@ export interface Blueprint {
 
 const EXPRESSIONS_WARNING =
   'An expression can single out a row in ways that no test for small cells finds, so read each one'
+const EXPRESSIONS_IN_BRIEF = ' It has an expression or a formula, which can single out a row.'
 
 /** @internal If it `mayBeReleased` and needs no session of version 3, it is of the job as sessions of version 1 and 2 run it. */
 export function blueprintOf(
@@ -132,14 +133,15 @@ function consentOf({ fields, selection, schema, answer, hasExpressions }: Bluepr
 } {
   const { table, privacy } = fields
   const read = schema.columns.map(({ name }) => name)
+  const canSingleOut = hasExpressions && !privacy
   return {
     reveals:
       answer.reveals +
       (table ? `. It reads the table ${quote(table, 200)}` : '') +
       describeSelection(selection) +
-      (hasExpressions && !privacy ? `. ${EXPRESSIONS_WARNING}` : '') +
+      (canSingleOut ? `. ${EXPRESSIONS_WARNING}` : '') +
       answer.disclosure.map((sentence) => `. ${sentence}`).join(''),
-    gist: answer.gist + selectionInBrief(selection, read),
+    gist: answer.gist + (canSingleOut ? EXPRESSIONS_IN_BRIEF : '') + selectionInBrief(selection, read),
   }
 }
 
