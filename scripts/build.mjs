@@ -34,7 +34,8 @@ if (
     ...filesIn('scripts'),
   ])
 ) {
-  rmSync('dist', { recursive: true, force: true })
+  // A command that ends just now writes its compiled code there.
+  rmSync('dist', { recursive: true, force: true, maxRetries: 3 })
   node('node_modules/typescript/bin/tsc')
   node('scripts/build-command.mjs')
   node('scripts/build-inlined.mjs')

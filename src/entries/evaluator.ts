@@ -6,6 +6,7 @@ export type {
   InverseOptions,
   RangeOptions,
 } from '../circuits/curves/options.js'
+export type { ComparisonOptions } from '../evaluator/curves.js'
 export type { Encrypted } from '../evaluator/encrypted.js'
 export {
   type AssumeOptions,

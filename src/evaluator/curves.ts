@@ -1,5 +1,5 @@
 // Polynomials, comparisons and promises on the evaluator's ciphertexts. The arithmetic is that of circuits.
-import { at, invalidArgument } from '../../protocols/base/errors.js'
+import { at, checkInteger, invalidArgument } from '../../protocols/base/errors.js'
 import { applyCurve } from '../circuits/curves/apply.js'
 import { type Curve, imageOfCurve, prepare } from '../circuits/curves/curve.js'
 import { type Range, sizeOfRange } from '../circuits/curves/grid.js'
@@ -103,24 +103,50 @@ export function filledUp(
   return [...Array.from(values), ...Array<number>(slots - values.length).fill(end)]
 }
 
+export interface ComparisonOptions extends CompareOptions {
+  /** BFV and BGV: how many slots to compare. Two ciphertexts need it, unless the range holds 0. */
+  readonly length?: number | undefined
+}
+
+/**
+ * The mask that keeps an exact comparison to the slots in use, if it needs one. Past the end of the shorter of two
+ * ciphertexts, a zero outside the range would give a polynomial of the other operand, which shows it.
+ */
+export function maskFor(
+  options: ComparisonOptions | undefined,
+  slots: number,
+  areBothHidden: boolean,
+): number[] | undefined {
+  const [min, max] = toRange(options?.range, invalidArgument)
+  const length = options?.length
+  if (length === undefined && areBothHidden && (min > 0 || max < 0))
+    invalidArgument(
+      'This range does not hold 0, so a slot that only one of the ciphertexts uses would show its value. Give the option "length": how many slots both use.',
+    )
+  if (length === undefined || checkInteger('The option length', length, 1, slots) === slots) return undefined
+  return Array<number>(length).fill(1)
+}
+
 export interface Compared {
   readonly kind: 'step' | 'shortfall'
   readonly x: Contents
   readonly y: Other
   /** Gives x − y. */
   subtract(): Promise<Contents>
+  /** Whether that is 0 in the slots that are left out. */
+  readonly isMasked: boolean
 }
 
 /** A curve of x − y, and a bound on the sizes of both operands. */
 export async function compare(
   performer: Performer,
-  { kind, x, y, subtract }: Compared,
+  { kind, x, y, subtract, isMasked }: Compared,
   options: CompareOptions | undefined,
 ): Promise<{ result: Contents; size: number }> {
   const needsRange = options?.range !== undefined || performer.parameters.scheme !== 'ckks'
   const promised = needsRange ? toRange(options?.range, invalidArgument) : undefined
   const curve = { kind, gap: toGap(options?.gap, invalidArgument) }
-  const range = rangeOfDifference(performer, x, y, promised)
+  const range = hull(rangeOfDifference(performer, x, y, promised), isMasked ? [0] : [])
   prepare(curve, range, performer.parameters.plainModulus, invalidArgument)
   const sizeOf = (each: Other): number =>
     'given' in each

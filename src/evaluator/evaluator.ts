@@ -12,7 +12,6 @@ import {
   type ApproximateOptions,
   type Approximation,
   approximationOf,
-  type CompareOptions,
   checkCoefficients,
   type InverseOptions,
   inverseOf,
@@ -27,7 +26,7 @@ import { scaleAt, toDouble } from '../circuits/scales.js'
 import type { Constant, MatrixRows } from '../circuits/trace.js'
 import { lowerTransform } from '../circuits/transform.js'
 import type { Build } from './budget.js'
-import { applyTo, assume, compare, filledUp, knownRange } from './curves.js'
+import { applyTo, assume, type ComparisonOptions, compare, filledUp, knownRange, maskFor } from './curves.js'
 import { type Contents, Encrypted } from './encrypted.js'
 import type { Replay } from './history.js'
 import { layoutFor, type TransformOptions, toMatrix } from './matrix.js'
@@ -267,12 +266,12 @@ export class Evaluator {
   }
 
   /** 1 where `a` is the larger, and otherwise 0. Under CKKS, anything from 0 to 1 where they differ by less than `gap`. */
-  async greater(a: Encrypted, b: Encrypted | Constant, options: CompareOptions): Promise<Encrypted> {
+  async greater(a: Encrypted, b: Encrypted | Constant, options: ComparisonOptions): Promise<Encrypted> {
     return this.#wrap((await this.#compare('step', a, b, options)).result)
   }
 
   /** The larger in each slot. Under CKKS it is right to within `gap`. */
-  async max(a: Encrypted, b: Encrypted | Constant, options: CompareOptions): Promise<Encrypted> {
+  async max(a: Encrypted, b: Encrypted | Constant, options: ComparisonOptions): Promise<Encrypted> {
     const { result, size } = await this.#compare('shortfall', a, b, options)
     const other = result.bounds.size
     return this.#apply('This maximum', [this.#open(a), result], size, (builder, steps) =>
@@ -344,7 +343,7 @@ export class Evaluator {
     kind: 'step' | 'shortfall',
     a: Encrypted,
     given: Encrypted | Constant,
-    options: CompareOptions,
+    options: ComparisonOptions,
   ): ReturnType<typeof compare> {
     const x = this.#open(a)
     const isExactArray =
@@ -354,9 +353,15 @@ export class Evaluator {
       b instanceof Encrypted
         ? this.#open(b)
         : { slots: this.#constant(b)[0], given: typeof b === 'object' ? Array.from(b, Number) : [Number(b)] }
-    // The range of the difference covers the slots that only one operand uses.
-    const subtract = async (): Promise<Contents> => this.#open(await this.#add('subtract', a, b))
-    return compare(this.#performer, { kind, x, y, subtract }, options)
+    if (x.padding && options?.length !== undefined)
+      invalidArgument('Under CKKS the evaluator follows the slots in use itself. Leave "length" out.')
+    // Under CKKS, the range of the difference covers the slots that only one operand uses.
+    const mask = x.padding ? undefined : maskFor(options, this.slots, b instanceof Encrypted)
+    const subtract = async (): Promise<Contents> => {
+      const difference = await this.#add('subtract', a, b)
+      return this.#open(mask ? await this.multiply(difference, mask) : difference)
+    }
+    return compare(this.#performer, { kind, x, y, subtract, isMasked: mask !== undefined }, options)
   }
 
   async #sumOf(op: 'add' | 'subtract', a: Encrypted, b: Encrypted | Constant): Promise<Encrypted> {

@@ -360,6 +360,21 @@ describe.each(['bfv-8192', 'bgv-8192'])('%s', async (preset) => {
     ])
   })
 
+  test('nor do the slots after a shorter ciphertext, which would without their mask', async () => {
+    const range = [100, 108]
+    const short = await he.encrypt([102])
+    const restOf = async (total, length) => {
+      const long = await he.encrypt([total, total])
+      await expect(he.greater(long, short, { range })).rejects.toThrow(/"length"/)
+      return (await he.decrypt(await he.greater(long, short, { range, length }))).slice(0, 2)
+    }
+    expect([await restOf(105, 1), await restOf(106, 1)]).toEqual([
+      [1, 0],
+      [1, 0],
+    ])
+    expect(await restOf(105, he.slots)).not.toEqual(await restOf(106, he.slots))
+  })
+
   test('a comparison that has no room runs under either advice, and a policy can refuse its refreshes', async () => {
     const compare = async (each) =>
       each.decrypt(
