@@ -11,6 +11,9 @@ import { freeAddress } from './deployment.mjs'
 
 export const MAIN = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url))
 const TIMEOUT_MS = 1_800_000
+/** Nodes are idle if they take less processor time than this in half a second. */
+const IDLE_MS = 150
+const MAX_LOOKS = 120
 
 /** `main` is the entry of the command. */
 export async function withCommand(use, main = MAIN) {
@@ -50,10 +53,14 @@ export async function withCommand(use, main = MAIN) {
         if (args[0] === 'participant') setPriority(child.pid, 19)
         return child
       },
-      /** Of all processes so far. It first waits until each probe has written again. */
+      /** Of all processes so far, once they are idle. Sites go on after a job, and would slow the next. */
       async processorMs() {
-        await setTimeout(500)
-        return (await readProbes()).reduce((sum, probe) => sum + probe.processorMs, 0)
+        for (let last = Number.NEGATIVE_INFINITY, looks = 0; ; looks++) {
+          await setTimeout(500)
+          const total = (await readProbes()).reduce((sum, probe) => sum + probe.processorMs, 0)
+          if (total - last < IDLE_MS || looks === MAX_LOOKS) return total
+          last = total
+        }
       },
       /** Stops the nodes, and gives the largest value that the probe saw in these commands. */
       async largest(field, ...commands) {
