@@ -6,7 +6,6 @@ export type {
   InverseOptions,
   RangeOptions,
 } from '../circuits/curves/options.js'
-export type { ComparisonOptions } from '../evaluator/curves.js'
 export type { Encrypted } from '../evaluator/encrypted.js'
 export {
   type AssumeOptions,
@@ -21,4 +20,4 @@ export {
 } from '../evaluator/evaluator.js'
 export type { TransformOptions } from '../evaluator/matrix.js'
 export { serveKeys } from '../evaluator/service.js'
-export type { EncryptOptions } from '../evaluator/values.js'
+export type { ComparisonOptions, EncryptOptions } from '../evaluator/values.js'

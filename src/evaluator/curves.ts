@@ -11,6 +11,7 @@ import type { Contents } from './encrypted.js'
 import type { Replay } from './history.js'
 import { listSlots, outsideOf } from './padding.js'
 import type { Performer } from './performer.js'
+import type { ComparisonOptions } from './values.js'
 
 export const knownRange = ({ bounds: { size } }: Contents): Range => [-size, size]
 
@@ -101,11 +102,6 @@ export function filledUp(
   if ((min <= 0 && max >= 0) || !(values.length < slots)) return values
   const end = kind === 'step' ? Math.floor(max) : Math.ceil(min)
   return [...Array.from(values), ...Array<number>(slots - values.length).fill(end)]
-}
-
-export interface ComparisonOptions extends CompareOptions {
-  /** BFV and BGV: how many slots to compare. Two ciphertexts need it, unless the range holds 0. */
-  readonly length?: number | undefined
 }
 
 /**

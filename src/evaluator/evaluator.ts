@@ -26,14 +26,14 @@ import { scaleAt, toDouble } from '../circuits/scales.js'
 import type { Constant, MatrixRows } from '../circuits/trace.js'
 import { lowerTransform } from '../circuits/transform.js'
 import type { Build } from './budget.js'
-import { applyTo, assume, type ComparisonOptions, compare, filledUp, knownRange, maskFor } from './curves.js'
+import { applyTo, assume, compare, filledUp, knownRange, maskFor } from './curves.js'
 import { type Contents, Encrypted } from './encrypted.js'
 import type { Replay } from './history.js'
 import { layoutFor, type TransformOptions, toMatrix } from './matrix.js'
 import { afterSum, paddingAfter } from './padding.js'
 import { Performer } from './performer.js'
 import { isCoordinator, serveKeys } from './service.js'
-import { type EncryptOptions, negated, sizeFor, sizeOf, toNumber, toScalars, toSigned } from './values.js'
+import { type ComparisonOptions, type EncryptOptions, negated, sizeFor, sizeOf, toNumber, toScalars, toSigned } from './values.js'
 
 /** The most steps in one call of `rotate`. Each has a key, which is stored for good. */
 const MAX_HOISTED = 256

@@ -26,13 +26,13 @@ test("it shows the rows used, the rows left out and the site's own figures, with
 })
 
 test("its text keeps the file's text from the terminal, and a CSV file loads no reader of another format", async () => {
-  const run = check('', { env: { NODE_DEBUG: 'esm' } })
+  const run = check('', { env: { NODE_DEBUG: 'module' } })
   expect(await run.ok()).toMatch(
     /3 of 5 row\(s\) are used.*Warning: [^\n]*"\\u\{1b\}\[2J".*a +fee +2 +-7\.5/s,
   )
   expect(run.stderr).not.toMatch(/node_modules\/(hyparquet|fflate|saxen)/)
   d.write('data.xlsx', 'PK\x03\x04')
-  const other = d.mhe('job check job.yaml --data data.xlsx', { env: { NODE_DEBUG: 'esm' } })
+  const other = d.mhe('job check job.yaml --data data.xlsx', { env: { NODE_DEBUG: 'module' } })
   await other.fails(/node_modules\/fflate/)
 })
 
