@@ -19,6 +19,7 @@ test.each([
   { minRows: 5, isZeroSmall: false, length: 4200, products: 1 },
   { minRows: 7, isZeroSmall: true, length: 15, products: 1 },
   { minRows: 8, isZeroSmall: true, length: 45, products: 2, hasLimits: true },
+  { minRows: 56, isZeroSmall: true, length: 120, products: 2, hasLimits: true },
 ])('$length cells under minRows $minRows take $products round(s) of products', async (each) => {
   const { minRows, isZeroSmall, length, products, hasLimits } = each
   const listed = (make) => (hasLimits ? Array.from({ length }, (_, cell) => make(cell)) : undefined)

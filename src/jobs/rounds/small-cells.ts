@@ -8,7 +8,7 @@ import { primesFrom } from '../../circuits/remedies.js'
 import type { Inputs } from '../../circuits/values.js'
 import { invalidJob } from '../job.js'
 import type { Rounds } from './rounds.js'
-import { listOf, testInSteps, testShares, type ZeroTest } from './zero-test.js'
+import { listOf, type Repeated, testInSteps, testShares, type ZeroTest } from './zero-test.js'
 
 const LEAST_MODULUS = 65_537
 const STEP = 'testing for small cells'
@@ -101,13 +101,15 @@ function zeroTestOf(rounds: Rounds, cells: SmallCells): ZeroTest {
 export async function areSmall(rounds: Rounds, cells: SmallCells): Promise<boolean[]> {
   const { length, minRows, isZeroSmall } = cells
   if (minRows <= (isZeroSmall ? 0 : 1)) return listOf(length, () => false)
-  return testInSteps(rounds, zeroTestOf(rounds, cells), {
+  const counts: Repeated = {
     vector: (inputs, size) => inputs.sumOfAll('counts', { length: size, ...rangeOf(cells) }),
     async inputs(data, size) {
       const own = await capped(cells, data)
       return { counts: listOf(size, (i) => at(own, i % length)) }
     },
-  })
+  }
+  // Four factors to a round is what release 0.2 takes.
+  return testInSteps(rounds, zeroTestOf(rounds, cells), counts, 4)
 }
 
 /**

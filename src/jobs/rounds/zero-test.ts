@@ -69,11 +69,11 @@ export async function testShares(rounds: Rounds, test: ZeroTest, { own }: Shares
   }
   if (roots <= MOST_ROOTS_AT_ONCE && (await rounds.fits(whole)))
     return zerosIn((await rounds.open(whole)).integers.product ?? [], length)
-  return testInSteps(rounds, test, { vector: (inputs, size) => inputs.fromShares(sharesOf(size)) })
+  return testInSteps(rounds, test, { vector: (inputs, size) => inputs.fromShares(sharesOf(size)) }, 8)
 }
 
-/** The test with two or four factors to a round, whose products go on as additive shares. */
-export async function testInSteps(rounds: Rounds, test: ZeroTest, values: Repeated): Promise<boolean[]> {
+/** The test with up to `mostFactors` to a round, as many as fit. Their products go on as additive shares. */
+export async function testInSteps(rounds: Rounds, test: ZeroTest, values: Repeated, mostFactors: 4 | 8): Promise<boolean[]> {
   const { step, modulus, length, roots, rootOf } = test
   // A vector has one run of values for each group of factors. A short group repeats a factor, which keeps its zeros.
   const first = (width: number): JobRound<'product'> => {
@@ -91,7 +91,8 @@ export async function testInSteps(rounds: Rounds, test: ZeroTest, values: Repeat
       inputs: (data) => values.inputs?.(data, size) ?? {},
     }
   }
-  const width = roots > 2 && (await rounds.fits(first(4))) ? 4 : 2
+  let width: number = mostFactors
+  while (width > 2 && !(roots > width / 2 && (await rounds.fits(first(width))))) width /= 2
 
   for (let opened = await rounds.open(first(width)); ; ) {
     const { own, length: size = 0 } = opened.shares.product ?? {}
