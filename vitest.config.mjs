@@ -2,7 +2,8 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { defineConfig } from 'vitest/config'
 
 /** These folders have scripts of their own. */
-const SLOW = /^test\/(attacks|browser|clusters|fuzz|intervals|postgres|presets|processes|r|release|simulation)\//
+const SLOW =
+  /^test\/(attacks|browser|clusters|fuzz|intervals|postgres|presets|processes|r|release|simulation)\//
 const LOGIC = /^test\/(analyses|circuits|protocols|tables|web)\//
 
 const files = readdirSync('test', { recursive: true })

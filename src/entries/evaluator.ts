@@ -7,17 +7,17 @@ export type {
   RangeOptions,
 } from '../circuits/curves/options.js'
 export type { Encrypted } from '../evaluator/encrypted.js'
-export {
-  type AssumeOptions,
-  createEvaluator,
-  type DecryptOptions,
-  type Evaluator,
-  type EvaluatorOptions,
-  type LoadOptions,
-  type ReceiveOptions,
-  type RefreshOptions,
-  type SumOptions,
-} from '../evaluator/evaluator.js'
+export { createEvaluator, type Evaluator } from '../evaluator/evaluator.js'
 export type { TransformOptions } from '../evaluator/matrix.js'
+export type {
+  AssumeOptions,
+  ComparisonOptions,
+  DecryptOptions,
+  EvaluatorOptions,
+  LoadOptions,
+  ReceiveOptions,
+  RefreshOptions,
+  SumOptions,
+} from '../evaluator/options.js'
 export { serveKeys } from '../evaluator/service.js'
-export type { ComparisonOptions, EncryptOptions } from '../evaluator/values.js'
+export type { EncryptOptions } from '../evaluator/values.js'

@@ -9,9 +9,9 @@ import type { Slots } from '../circuits/program.js'
 import type { Build } from './budget.js'
 import type { Contents } from './encrypted.js'
 import type { Replay } from './history.js'
+import type { ComparisonOptions } from './options.js'
 import { listSlots, outsideOf } from './padding.js'
 import type { Performer } from './performer.js'
-import type { ComparisonOptions } from './values.js'
 
 export const knownRange = ({ bounds: { size } }: Contents): Range => [-size, size]
 

@@ -1,5 +1,5 @@
 // Computing on ciphertexts, one operation at a time. Each is a small program of the kind that jobs run.
-import type { Executor, RunOptions, WaitOptions } from '../../executor/executor.js'
+import type { Executor, RunOptions } from '../../executor/executor.js'
 import { at, checkInteger, invalidArgument, MheError } from '../../protocols/base/errors.js'
 import { toSaved } from '../../protocols/compute/formats.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
@@ -30,63 +30,25 @@ import { applyTo, assume, compare, filledUp, knownRange, maskFor } from './curve
 import { type Contents, Encrypted } from './encrypted.js'
 import type { Replay } from './history.js'
 import { layoutFor, type TransformOptions, toMatrix } from './matrix.js'
+import type {
+  AssumeOptions,
+  ComparisonOptions,
+  DecryptOptions,
+  EvaluatorOptions,
+  LoadOptions,
+  ReceiveOptions,
+  RefreshOptions,
+  SumOptions,
+} from './options.js'
 import { afterSum, paddingAfter } from './padding.js'
 import { Performer } from './performer.js'
+import { rotateHoisted, shiftOf, sumOfAll, windowSum } from './rotations.js'
 import { isCoordinator, serveKeys } from './service.js'
-import { type ComparisonOptions, type EncryptOptions, negated, sizeFor, sizeOf, toNumber, toScalars, toSigned } from './values.js'
-
-/** The most steps in one call of `rotate`. Each has a key, which is stored for good. */
-const MAX_HOISTED = 256
-
-export interface LoadOptions extends EncryptOptions {
-  /** log₂ of a bound on the ciphertext's noise, such as its `noiseBits` when it was saved. It is taken on trust. */
-  readonly noiseBits: number
-  /** CKKS: how many slots are in use. The others must hold zero, and no promised range then needs to hold in them. */
-  readonly length?: number | undefined
-}
-
-export interface EvaluatorOptions {
-  /** Coordinator: has the members refresh a ciphertext wherever room would run out. Their policies decide each time. */
-  readonly autoRefresh?: boolean | undefined
-}
-
-export interface RefreshOptions extends RunOptions {
-  /** CKKS: `true` runs REFRESH. `false` runs RELEVEL, which products may follow, and is the default under `autoRefresh`. */
-  readonly flood?: boolean | undefined
-}
-
-/** A promise that no value is larger in size than `max`, or that all lie in `range`. */
-export type AssumeOptions = RangeOptions | { readonly max: number }
-
-export interface SumOptions {
-  /** How many slots to add, from the first on and within one row. Default: all. */
-  readonly length?: number | undefined
-}
-
-export interface DecryptOptions extends RunOptions {
-  /** BFV and BGV: give bigints. */
-  readonly bigint?: boolean | undefined
-}
-
-export type ReceiveOptions = WaitOptions & Pick<DecryptOptions, 'bigint'>
+import { type EncryptOptions, negated, sizeFor, sizeOf, toNumber, toScalars, toSigned } from './values.js'
 
 const replayFresh =
   (size: number): Replay =>
   (budget) => ({ bounds: budget.fresh(size), correction: 1n })
-
-const hoisting =
-  (steps: readonly number[]): Build =>
-  (builder, loads) =>
-    builder.rotations(at(loads, 0), steps)
-
-const doublings = (slots: number): number[] => Array.from({ length: Math.log2(slots) }, (_, i) => 2 ** i)
-
-/** The sum of all slots. The step of a whole row swaps the rows. */
-const buildSum: Build = (builder, loads) =>
-  doublings(slotCount(builder.parameters)).reduce(
-    (sum, step) => builder.add('add', sum, builder.rotate(sum, step), 0, 0),
-    at(loads, 0),
-  )
 
 /**
  * Encrypts, computes and decrypts under a session's key. Operations work slot by slot, and under BFV and
@@ -184,8 +146,11 @@ export class Evaluator {
   rotate(a: Encrypted, steps: readonly number[]): Promise<Encrypted[]>
   async rotate(a: Encrypted, step: number | readonly number[]): Promise<Encrypted | Encrypted[]> {
     const operand = this.#open(a)
-    if (Array.isArray(step)) return this.#rotateHoisted(a, step)
-    const shift = this.#shiftOf(step)
+    if (Array.isArray(step)) {
+      const results = await rotateHoisted(this.#performer, operand, step)
+      return results.map((each) => (each === operand ? a : this.#wrap(each)))
+    }
+    const shift = shiftOf(this.#parameters, step)
     if (shift === 0) return a
     return this.#apply('This rotation', [operand], operand.bounds.size, (builder, steps) =>
       builder.rotate(at(steps, 0), shift),
@@ -212,22 +177,8 @@ export class Evaluator {
    */
   async sum(a: Encrypted, { length }: SumOptions = {}): Promise<Encrypted> {
     const operand = this.#open(a)
-    if (length === undefined) {
-      // Checked as a whole before any key is made. Its past is that whole too, since a larger ring takes a step more.
-      const what = 'A sum of all slots, with no "length",'
-      const { past } = this.#performer.plan(what, [operand], operand.bounds.size * this.slots, buildSum)
-      let total = a
-      for (const step of doublings(this.slots)) total = await this.#addRotated(total, total, step)
-      return this.#wrap({ ...this.#open(total), past })
-    }
-    checkInteger('The length', length, 1, this.#parameters.degree / 2)
-    // Slot i of `window` holds the sum of `step` slots from i on, and that of `total` of length mod `step`.
-    let [window, total]: [Encrypted, Encrypted | undefined] = [a, undefined]
-    for (let step = 1; step <= length; step *= 2) {
-      if (length & step) total = total ? await this.#addRotated(window, total, step) : window
-      if (2 * step <= length) window = await this.#addRotated(window, window, step)
-    }
-    return this.multiply(total ?? window, [1])
+    if (length === undefined) return this.#wrap(await sumOfAll(this.#performer, operand))
+    return this.multiply(this.#wrap(await windowSum(this.#performer, operand, length)), [1])
   }
 
   /** CKKS: the same ciphertext with a smaller `max`. Nobody can check the promise, and a false one can show the key. */
@@ -388,44 +339,6 @@ export class Evaluator {
     return this.#apply(what, [left, right], size + other, (builder, steps) =>
       builder.add(op, at(steps, 0), at(steps, 1), size, other),
     )
-  }
-
-  /** The step from 0 to below a row's length that does the same. */
-  #shiftOf(step: unknown): number {
-    const row = this.#parameters.degree / 2
-    return ((checkInteger('The step', step, -this.slots, this.slots) % row) + row) % row
-  }
-
-  async #rotateHoisted(a: Encrypted, steps: readonly number[]): Promise<Encrypted[]> {
-    const operand = this.#open(a)
-    checkInteger('The number of steps', steps.length, 0, MAX_HOISTED)
-    const shifts = Array.from(steps, (step) => this.#shiftOf(step))
-    const waiting = [...new Set(shifts)].filter((shift) => shift > 0)
-    const results = new Map<number, Encrypted>()
-    // A group's keys are in memory together. The bytes do not depend on the groups.
-    while (waiting.length > 0) {
-      const group = waiting.splice(0, this.#performer.dispatcher.keptKeys)
-      const rotated = await this.#performer.apply(
-        'These rotations',
-        [operand],
-        operand.bounds.size,
-        hoisting(group),
-      )
-      for (const [i, contents] of rotated.entries()) results.set(at(group, i), this.#wrap(contents))
-    }
-    return shifts.map((shift) => results.get(shift) ?? a)
-  }
-
-  /** a + b rotated. The step of a whole row swaps the rows. */
-  #addRotated(a: Encrypted, b: Encrypted, step: number): Promise<Encrypted> {
-    const left = this.#open(a)
-    const right = this.#open(b)
-    const size = left.bounds.size
-    const other = right.bounds.size
-    return this.#apply('This sum', a === b ? [left] : [left, right], size + other, (builder, steps) => {
-      const moved = builder.rotate(at(steps, steps.length - 1), step % (this.#parameters.degree / 2))
-      return builder.add('add', at(steps, 0), moved, size, other)
-    })
   }
 
   /** A public operand, and the size of its largest value. */

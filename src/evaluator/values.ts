@@ -1,14 +1,8 @@
 // Checks a user's numbers. An error gives a value's position, and never the value, which may be a secret.
-import type { CompareOptions } from '../circuits/curves/options.js'
 import { invalidArgument, MheError } from '../../protocols/base/errors.js'
 import type { Parameters } from '../../protocols/scheme/parameters.js'
 import type { Scalar } from '../circuits/circuit.js'
 import { slotCount } from '../circuits/layout.js'
-
-export interface ComparisonOptions extends CompareOptions {
-  /** BFV and BGV: how many slots to compare. Two ciphertexts need it, unless the range holds 0. */
-  readonly length?: number | undefined
-}
 
 export interface EncryptOptions {
   /** CKKS needs it, and the other schemes ignore it: a public bound on the size of every value. */

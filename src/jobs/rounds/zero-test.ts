@@ -73,7 +73,12 @@ export async function testShares(rounds: Rounds, test: ZeroTest, { own }: Shares
 }
 
 /** The test with up to `mostFactors` to a round, as many as fit. Their products go on as additive shares. */
-export async function testInSteps(rounds: Rounds, test: ZeroTest, values: Repeated, mostFactors: 4 | 8): Promise<boolean[]> {
+export async function testInSteps(
+  rounds: Rounds,
+  test: ZeroTest,
+  values: Repeated,
+  mostFactors: 4 | 8,
+): Promise<boolean[]> {
   const { step, modulus, length, roots, rootOf } = test
   // A vector has one run of values for each group of factors. A short group repeats a factor, which keeps its zeros.
   const first = (width: number): JobRound<'product'> => {
