@@ -141,8 +141,9 @@ export class Question {
       this.#tell('refused', message)
     } finally {
       this.#move('over')
-      // A refusal is repeated until the operator's try has ended.
-      if (!this.refusal) this.stop()
+      // A refusal is repeated until the operator's try has ended. So is the word that the job has ended here,
+      // since the coordinator may be restored from a backup before it has announced that end.
+      if (!this.refusal && this.latest.state !== 'open') this.stop()
     }
   }
 
