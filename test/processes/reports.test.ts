@@ -28,7 +28,7 @@ test('mhe demo writes a report: of the tour, of shared columns, and of a job', a
   expect(rowsIn(d.path('tour.html'))[0]).toMatch(/^age 14 752 /)
 
   expect(await d.mhe('demo a.csv b.csv --report pooled.html').ok()).toMatch(/age +4 +180/)
-  expect(rowsIn(d.path('pooled.html'))).toEqual(['age 4 180 45.000000 166.666667'])
+  expect(rowsIn(d.path('pooled.html'))).toEqual(['age 4 180 45 166.666667'])
 
   job('wards')
   const run = d.mhe('demo a.csv b.csv --job wards.yaml --csv --report pooled.html')
