@@ -1,9 +1,10 @@
 // A trial's whole paper as one plan, through `mhe demo`. The data is made up.
 import assert from 'node:assert/strict'
 import { withCommand } from './command.mjs'
-import { row, timeMs, toMb } from './measure.mjs'
+import { median, row, timeMs, toMb } from './measure.mjs'
 
 const SITES = ['north.csv', 'south.csv', 'west.csv']
+const RUNS = 3
 const categories = { arm: ['none', 'one', 'both'], sex: ['female', 'male'], grade: ['low', 'middle', 'high'] }
 const model = (family, formula, rest) => ({ type: 'regression', family, formula, ...rest })
 
@@ -66,10 +67,13 @@ const demo = (analyses, rowCount) =>
   })
 
 export default async function* () {
-  const { seconds } = await demo(WHOLE, 310)
+  const all = [WHOLE, ...CHAINS]
+  const times = all.map(() => [])
+  // They take turns, so that all see the same machine.
+  for (let run = 0; run < RUNS; run++)
+    for (const [i, analyses] of all.entries()) times[i].push((await demo(analyses, 310)).seconds)
+  const [seconds, ...alone] = times.map(median)
   yield row('a plan of 7 analyses, 3 sites of 310 rows', seconds, 's', { atMost: 30 })
-  const alone = []
-  for (const chain of CHAINS) alone.push((await demo(chain, 310)).seconds)
   yield row('that plan, against its slowest chain alone', seconds / Math.max(...alone), 'times', {
     atMost: 1.5,
     note: alone.map((each) => `${each.toFixed(1)} s`).join(', '),
