@@ -148,7 +148,8 @@ export class Evaluator {
     const operand = this.#open(a)
     if (Array.isArray(step)) {
       const results = await rotateHoisted(this.#performer, operand, step)
-      return results.map((each) => (each === operand ? a : this.#wrap(each)))
+      const wrapped = new Map(results.map((each) => [each, each === operand ? a : this.#wrap(each)]))
+      return results.map((each) => wrapped.get(each) ?? a)
     }
     const shift = shiftOf(this.#parameters, step)
     if (shift === 0) return a
