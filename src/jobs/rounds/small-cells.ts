@@ -51,8 +51,12 @@ export function smallCellsOf<Data>(
 /** With two factors to a round, which any session allows. */
 export const mostRounds = (minRows: number): number => 1 + Math.max(1, Math.ceil(Math.log2(minRows)))
 
-function modulusFor({ session: { parameters }, mostSites }: Rounds, minRows: number, offset = 0): number {
-  const floor = minRows * mostSites + offset + 1
+function modulusFor(
+  { session: { parameters }, mostSites }: Rounds,
+  minRows: number,
+  offsets?: readonly number[],
+): number {
+  const floor = minRows * mostSites + highestOf(offsets) + 1
   if (parameters.scheme !== 'bgv')
     return Number(at(primesFrom(BigInt(Math.max(floor, LEAST_MODULUS)), 1, parameters), 0))
   if (parameters.plainModulus >= floor) return Number(parameters.plainModulus)
@@ -83,12 +87,12 @@ async function capped(cells: SmallCells, data: Inputs): Promise<number[]> {
 }
 
 /** The roots of a cell are the values of c that make it small. */
-function zeroTestOf(rounds: Rounds, cells: SmallCells): ZeroTest {
+function zeroTestOf(cells: SmallCells, modulus: number): ZeroTest {
   const { length, minRows, isZeroSmall, below, offsets, sparesZero } = cells
   const least = isZeroSmall ? 0 : 1
   return {
     step: STEP,
-    modulus: modulusFor(rounds, minRows, highestOf(offsets)),
+    modulus,
     length,
     roots: minRows - least,
     rootOf: (cell, k) =>
@@ -109,7 +113,7 @@ export async function areSmall(rounds: Rounds, cells: SmallCells): Promise<boole
     },
   }
   // Four factors to a round is what release 0.2 takes.
-  return testInSteps(rounds, zeroTestOf(rounds, cells), counts, 4)
+  return testInSteps(rounds, zeroTestOf(cells, modulusFor(rounds, minRows, cells.offsets)), counts, 4)
 }
 
 /**
@@ -120,7 +124,7 @@ export async function areSmallAcrossKeys(rounds: Rounds, cells: SmallCells): Pro
   const { minRows, isZeroSmall, below, sparesZero, offsets = listOf(cells.length, () => 0) } = cells
   const length = cells.length + 2
   checkTestable(rounds, minRows)
-  const { modulus } = zeroTestOf(rounds, cells)
+  const modulus = modulusFor(rounds, minRows, offsets)
   const prepared = await rounds.prepareSum({
     step: STEP,
     modulus,
@@ -129,14 +133,14 @@ export async function areSmallAcrossKeys(rounds: Rounds, cells: SmallCells): Pro
   })
   // With the offsets in the shares, most tests have the same roots for all cells.
   const shares = await prepared.share([isZeroSmall ? 0 : 1, ...offsets, minRows - 1])
-  const test = zeroTestOf(rounds, {
+  const controlled = {
     ...cells,
     length,
     offsets: undefined,
     below: below && [minRows, ...below, minRows],
     sparesZero: sparesZero && [false, ...sparesZero, false],
-  })
-  const small = await testShares(rounds, { ...test, modulus }, shares)
+  }
+  const small = await testShares(rounds, zeroTestOf(controlled, modulus), shares)
   if (small[0] && small.at(-1)) return small.slice(1, -1)
   throw new MheError(
     'DECRYPTION_FAILED',
