@@ -23,7 +23,7 @@ export async function checkedSumKey(service: Service, signal: AbortSignal): Prom
   return sumKeysOf(service).get(toHex(await service.request(lightServices.key, EMPTY, signal)), signal)
 }
 
-interface Encrypted {
+interface SignedInput {
   readonly manifest: Manifest
   /** The generation of the general key, encoded. */
   readonly key: Uint8Array
@@ -44,7 +44,7 @@ export class Encrypter {
     this.#pads = new OwnPads(executor.session.id, executor.nodeId)
   }
 
-  async encrypt(job: string, planned: Planned, inputs: Inputs, signal: AbortSignal): Promise<Encrypted> {
+  async encrypt(job: string, planned: Planned, inputs: Inputs, signal: AbortSignal): Promise<SignedInput> {
     const service = this.#service
     const { nodeId, session, store, ledgerLostMs } = service
     const save = (index: number, value: Uint8Array): Promise<void> =>
